@@ -1,0 +1,70 @@
+"""Secrecy-rate design for MIMO links with a beyond-diagonal RIS, as a Pymanopt plugin.
+
+    channels = Scenario().draw(seed=0)
+    result = solve(channels, power=1.0, noise_bob=1e-7, noise_eve=1e-7, groups=4)
+
+The geometry is in `pymanopt_bdris.manifolds` and `pymanopt_bdris.optimizers`.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ._checks import InputError as InputError
+    from ._checks import SolverError as SolverError
+    from .files.channels import load_channels as load_channels
+    from .files.results import load_results as load_results
+    from .files.results import save_results as save_results
+    from .methods.custom import maximize as maximize
+    from .methods.pprcgd import lagrangian_subproblem as lagrangian_subproblem
+    from .methods.result import Result as Result
+    from .methods.result import Status as Status
+    from .methods.schemes import compare as compare
+    from .methods.solve import solve as solve
+    from .model.channels import Channels as Channels
+    from .model.estimation import Kronecker as Kronecker
+    from .model.scenario import Scenario as Scenario
+    from .model.scoring import evaluate as evaluate
+    from .model.scoring import simulate as simulate
+    from .model.units import watts as watts
+    from .studies.reproduce import reproduce as reproduce
+    from .studies.sweep import sweep as sweep
+
+__version__ = "0.1.0"
+
+# A name is imported on first use, so that a manifold loads no plotting, compiler or cluster code.
+_HOMES = {
+    "Channels": ".model.channels",
+    "InputError": "._checks",
+    "Kronecker": ".model.estimation",
+    "Result": ".methods.result",
+    "Scenario": ".model.scenario",
+    "SolverError": "._checks",
+    "Status": ".methods.result",
+    "compare": ".methods.schemes",
+    "evaluate": ".model.scoring",
+    "lagrangian_subproblem": ".methods.pprcgd",
+    "load_channels": ".files.channels",
+    "load_results": ".files.results",
+    "maximize": ".methods.custom",
+    "reproduce": ".studies.reproduce",
+    "save_results": ".files.results",
+    "simulate": ".model.scoring",
+    "solve": ".methods.solve",
+    "sweep": ".studies.sweep",
+    "watts": ".model.units",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name in ("manifolds", "optimizers"):
+        return importlib.import_module(f".{name}", __name__)
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    globals()[name] = getattr(importlib.import_module(_HOMES[name], __name__), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__", "manifolds", "optimizers"]

@@ -1,0 +1,60 @@
+"""Matrix factors shared by the manifolds and the model. All act on stacks of matrices."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+def adjoint(matrix: Array) -> Array:
+    return matrix.conj().mT
+
+
+def symmetric_part(matrix: Array) -> Array:
+    return (matrix + matrix.mT) / 2
+
+
+def hermitian_part(matrix: Array) -> Array:
+    return (matrix + adjoint(matrix)) / 2
+
+
+def complex_normal(shape: tuple[int, ...], rng: np.random.Generator | None) -> Array:
+    """CN(0, 1) entries. Without `rng` they come from NumPy's global state, as in Pymanopt."""
+    draw = np.random.standard_normal if rng is None else rng.standard_normal
+    return draw((*shape, 2)).view(np.complex128)[..., 0] * np.sqrt(0.5)
+
+
+def q_factor(matrix: Array) -> Array:
+    """The Q of the QR decomposition whose R has a positive diagonal."""
+    Q, R = np.linalg.qr(matrix)
+    diagonal = np.diagonal(R, axis1=-2, axis2=-1).real
+    return Q * np.where(diagonal < 0, -1, 1)[..., None, :]
+
+
+def polar_factor(matrix: Array) -> Array:
+    """The nearest matrix with orthonormal columns."""
+    U, _, Vh = np.linalg.svd(matrix, full_matrices=False)
+    return U @ Vh
+
+
+def takagi_factor(matrix: Array) -> Array:
+    """A unitary Q with matrix = Q diag(sigma) Q^T, sigma >= 0, for a complex symmetric matrix.
+
+    Q's columns x + jy are the leading eigenvectors (x, y) of [[Re, Im], [Im, -Re]], which holds
+    for repeated singular values too. The QR completes Q where the matrix is singular.
+    """
+    n = matrix.shape[-1]
+    embedding = np.empty((*matrix.shape[:-2], 2 * n, 2 * n))
+    embedding[..., :n, :n], embedding[..., n:, n:] = matrix.real, -matrix.real
+    embedding[..., :n, n:] = embedding[..., n:, :n] = matrix.imag
+    leading = np.linalg.eigh(embedding)[1][..., : n - 1 : -1]
+    # LAPACK's R has a real diagonal, so columns change by a sign at most, which Q Q^T ignores.
+    return np.linalg.qr(leading[..., :n, :] + 1j * leading[..., n:, :])[0]
+
+
+def nearest_symmetric_unitary(matrix: Array) -> Array:
+    """The polar factor of the symmetric part, itself symmetric even where that part is singular."""
+    Q = takagi_factor(symmetric_part(matrix))
+    return Q @ Q.mT
