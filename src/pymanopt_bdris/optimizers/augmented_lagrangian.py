@@ -1,0 +1,204 @@
+"""Algorithm 2 of the paper, for any equality constraint."""
+
+import copy
+import math
+from collections.abc import Callable
+from itertools import count
+from typing import Any
+
+import autograd.numpy as anp
+import numpy as np
+import pymanopt
+from pymanopt import Problem
+from pymanopt.optimizers.optimizer import Optimizer
+
+from .._checks import fraction, positive_number
+from .._linalg import Array
+from .base import Iterate, ReportingOptimizer, Solution, Stop
+from .fletcher_reeves import FletcherReeves
+from .wolfe import riemannian_gradient
+
+# Feasible rounds in a row whose inner optimizer may miss the final tolerance.
+_PATIENCE = 3
+
+
+def penalty(h: Array, rho: float, multipliers: Array | float) -> float:
+    """Re <multipliers, h> + |h|^2 / (2 rho), in a form whose autograd gradient is finite at 0."""
+    return anp.sum(anp.real(anp.conj(h) * (multipliers + h / (2 * rho))))
+
+
+class AugmentedLagrangian(ReportingOptimizer):
+    """Minimise f on a manifold subject to h = 0, through the subproblems
+
+        f / scale + Re <multipliers, h> + |h|^2 / (2 rho).
+
+    After each round the violation is max |h|. If it fell below `required_progress` times its last
+    value the multipliers gain h / rho; otherwise rho shrinks. The inner tolerance shrinks every
+    round. The run has converged when the violation is below `min_violation` and the gradient norm
+    of the subproblem below `min_gradient_norm`. An iteration is one round.
+
+    Args:
+        constraint: h, which takes the cost's arguments and returns a real or complex array.
+        constraint_gradient: given a point and an array V shaped like h, returns the Euclidean
+            gradient of Re <V, h> there. By default autograd finds it.
+        inner_optimizer: any Pymanopt optimizer, by default `FletcherReeves`. It is copied, and the
+            copy's gradient tolerance and limits are set each round.
+        rho, rho_factor: the first penalty parameter and its factor (the paper's gamma_1).
+        tolerance, tolerance_factor: the first inner tolerance and its factor (gamma_2).
+        required_progress: gamma_3.
+        min_violation: eta_min. `min_gradient_norm` is epsilon_min.
+        cost_scale: gives each round's positive `scale` from its initial point, so that tolerances
+            are relative for a cost that spans many orders of magnitude. By default it is 1.
+        subproblem: builds each round's problem from rho, the multipliers and the scale, for callers
+            with a faster way to differentiate it than term by term.
+        **options: `callback`, and Pymanopt's stopping, verbosity and log options.
+    """
+
+    def __init__(
+        self,
+        constraint: Callable[..., Array],
+        *,
+        constraint_gradient: Callable[[Any, Array], Any] | None = None,
+        inner_optimizer: Optimizer | None = None,
+        rho: float = 1.0,
+        rho_factor: float = 0.5,
+        tolerance: float = 1e-2,
+        tolerance_factor: float = 0.5,
+        required_progress: float = 0.8,
+        min_violation: float = 1e-5,
+        cost_scale: Callable[[Any], float] | None = None,
+        subproblem: Callable[[float, Array, float], Problem] | None = None,
+        **options: Any,
+    ) -> None:
+        super().__init__(**{"max_iterations": 100, "max_cost_evaluations": math.inf} | options)
+        self._constraint, self._constraint_gradient = constraint, constraint_gradient
+        self._inner_optimizer = inner_optimizer or FletcherReeves(verbosity=0)
+        self._rho = positive_number("rho", rho)
+        self._rho_factor = fraction("rho_factor", rho_factor)
+        self._tolerance = positive_number("tolerance", tolerance)
+        self._tolerance_factor = fraction("tolerance_factor", tolerance_factor)
+        self._required_progress = fraction("required_progress", required_progress)
+        self._min_violation = positive_number("min_violation", min_violation)
+        self._cost_scale = cost_scale or (lambda point: 1.0)
+        self._own_subproblem = subproblem
+
+    def run(self, problem: Problem, *, initial_point: Any = None) -> Solution:
+        """Minimise `problem` subject to the constraint, from `initial_point` or a random point."""
+        point = problem.manifold.random_point() if initial_point is None else initial_point
+        self._begin(inner_optimizer=str(self._inner_optimizer), rho=self._rho)
+        constraint = _at_points(problem, self._constraint)
+        h, rho, tolerance = np.asarray(constraint(point)), self._rho, self._tolerance
+        violation, multipliers, scale = (
+            float(abs(h).max()),
+            np.zeros_like(h),
+            self._cost_scale(point),
+        )
+        gradient = riemannian_gradient(self._subproblem(problem, rho, multipliers, scale), point)
+        norm = float(problem.manifold.norm(point, gradient))
+        evaluations, steps, misses, used_rho = 0, 0, 0, rho
+
+        for iteration in count():
+            details = {"violation": violation, "rho": used_rho, "inner_iterations": steps}
+            iterate = Iterate(iteration, point, float(problem.cost(point)), norm, details)
+            feasible = violation < self._min_violation
+            converged = feasible and norm < self._min_gradient_norm
+            if stop := self._reason_to_stop(iterate, converged, evaluations):
+                break
+            at_limit = tolerance < self._min_gradient_norm
+            misses = misses + 1 if feasible and at_limit else 0
+            if misses > _PATIENCE:
+                stop = Stop.INNER_STALLED
+                break
+
+            subproblem = self._subproblem(problem, rho, multipliers, scale)
+            inner = self._inner(tolerance, evaluations).run(subproblem, initial_point=point)
+            point, steps, used_rho = inner.point, inner.iterations, rho
+            evaluations += inner.cost_evaluations or steps
+            h, previous_violation = np.asarray(constraint(point)), violation
+            violation = float(abs(h).max())
+            # Once the constraint holds, a smaller rho would only make the subproblem stiffer.
+            if violation >= max(self._required_progress * previous_violation, self._min_violation):
+                rho *= self._rho_factor
+            else:
+                # The paper prints this with the opposite sign, which does not converge.
+                multipliers = multipliers + h / rho
+            if not at_limit:
+                tolerance *= self._tolerance_factor
+
+            previous_scale, scale = scale, self._cost_scale(point)
+            multipliers = multipliers * (previous_scale / scale)
+            gradient = riemannian_gradient(subproblem, point)
+            norm = float(problem.manifold.norm(point, gradient)) * (previous_scale / scale)
+        assert stop is not None
+        return self._finish(
+            stop,
+            iterate,
+            cost_evaluations=evaluations,
+            violation=violation,
+            multipliers=multipliers * scale,
+        )
+
+    def _inner(self, tolerance: float, evaluations: int) -> Optimizer:
+        """Pymanopt's optimizers take limits only when built, so a copy has them overwritten."""
+        inner = copy.copy(self._inner_optimizer)
+        inner._min_gradient_norm = tolerance
+        inner._min_step_size = min(inner._min_step_size, self._min_step_size)
+        inner._max_time = min(inner._max_time, self._time_left())
+        inner._max_cost_evaluations = min(
+            inner._max_cost_evaluations, self._max_cost_evaluations - evaluations
+        )
+        return inner
+
+    def _subproblem(
+        self, problem: Problem, rho: float, multipliers: Array, scale: float
+    ) -> Problem:
+        if self._own_subproblem:
+            return self._own_subproblem(rho, multipliers, scale)
+        manifold = problem.manifold
+
+        @pymanopt.function.autograd(manifold)
+        def cost(*arrays: Array) -> float:
+            return penalty(self._constraint(*arrays), rho, multipliers)
+
+        gradient = None
+        if by_hand := self._constraint_gradient:
+            constraint = _at_points(problem, self._constraint)
+
+            def gradient(point: Any) -> Any:
+                euclidean = by_hand(point, multipliers + constraint(point) / rho)
+                return manifold.euclidean_to_riemannian_gradient(point, euclidean)
+
+        return _Penalized(problem, scale, Problem(manifold, cost), gradient)
+
+
+def _at_points(problem: Problem, function: Callable[..., Array]) -> Callable[[Any], Array]:
+    """Turn a function of the cost's arguments into a function of a point."""
+    decorate = pymanopt.function.numpy(problem.manifold)
+    return Problem(problem.manifold, decorate(lambda *arrays: function(*arrays))).cost
+
+
+class _Penalized(Problem):
+    """f / scale + penalty. The derivatives of f stay its problem's own, from whichever backend."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        scale: float,
+        added: Problem,
+        added_gradient: Callable[[Any], Any] | None,
+    ) -> None:
+        self.manifold, self.preconditioner = problem.manifold, problem.preconditioner
+        self._problem, self._scale, self._added = problem, scale, added
+        self._added_gradient = added_gradient or added.riemannian_gradient
+
+    def cost(self, point: Any) -> float:
+        return self._problem.cost(point) / self._scale + self._added.cost(point)
+
+    def riemannian_gradient(self, point: Any) -> Any:
+        own = self._problem.riemannian_gradient(point)
+        return (self._added_gradient(point) * self._scale + own) / self._scale
+
+    def riemannian_hessian(self, point: Any, tangent_vector: Any) -> Any:
+        own = self._problem.riemannian_hessian(point, tangent_vector)
+        added = self._added.riemannian_hessian(point, tangent_vector)
+        return (added * self._scale + own) / self._scale
