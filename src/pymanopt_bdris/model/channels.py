@@ -1,0 +1,154 @@
+"""The five links of one channel realisation."""
+
+from dataclasses import dataclass
+from itertools import combinations
+from math import prod
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import InputError, complex_array, dimensions
+from .._linalg import Array
+
+LINKS = ("H_ab", "H_ae", "H_ai", "H_ib", "H_ie")
+DIRECT_LINKS = ("H_ab", "H_ae")
+
+# What the rows and columns of each link count.
+AXES = {
+    "H_ab": ("Bob's antennas", "transmit antennas"),
+    "H_ae": ("Eve's antennas", "transmit antennas"),
+    "H_ai": ("elements", "transmit antennas"),
+    "H_ib": ("Bob's antennas", "elements"),
+    "H_ie": ("Eve's antennas", "elements"),
+}
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Channels:
+    """Links between Alice (a), Bob (b), Eve (e) and the surface (i), each receiver x transmitter.
+
+    H_ab is Nb x Nt, H_ae Ne x Nt, H_ai M x Nt, H_ib Nb x M and H_ie Ne x M. A blocked direct link
+    may be `None` or empty, and a link with one antenna at either end may be a 1-D array. The links
+    are kept as read-only complex copies.
+    """
+
+    H_ab: Array
+    H_ae: Array
+    H_ai: Array
+    H_ib: Array
+    H_ie: Array
+
+    def __init__(
+        self,
+        H_ab: ArrayLike | None,
+        H_ae: ArrayLike | None,
+        H_ai: ArrayLike,
+        H_ib: ArrayLike,
+        H_ie: ArrayLike,
+    ) -> None:
+        given: tuple[Any, ...] = (H_ab, H_ae, H_ai, H_ib, H_ie)
+        arrays = {
+            name: complex_array(name, () if link is None else link)
+            for name, link in zip(LINKS, given, strict=True)
+        }
+        shapes = matrix_shapes({name: array.shape for name, array in arrays.items()})
+        for name, array in arrays.items():
+            matrix = array.reshape(shapes[name]) if array.size else np.zeros(shapes[name], complex)
+            matrix.flags.writeable = False
+            object.__setattr__(self, name, matrix)
+
+    @property
+    def elements(self) -> int:
+        return self.H_ai.shape[0]
+
+    @property
+    def transmit_antennas(self) -> int:
+        return self.H_ai.shape[1]
+
+    @property
+    def bob_antennas(self) -> int:
+        return self.H_ib.shape[0]
+
+    @property
+    def eve_antennas(self) -> int:
+        return self.H_ie.shape[0]
+
+    def __repr__(self) -> str:
+        return (
+            f"Channels(Nt={self.transmit_antennas}, Nb={self.bob_antennas}, "
+            f"Ne={self.eve_antennas}, M={self.elements})"
+        )
+
+
+def checked_channels(channels: object) -> Channels:
+    if not isinstance(channels, Channels):
+        raise InputError(
+            f"channels must be a Channels object, not {type(channels).__name__}. Make one with "
+            "Channels(H_ab=...), Scenario().draw() or one item of load_channels(path)."
+        )
+    return channels
+
+
+Shapes = dict[str, tuple[int, ...]]
+
+
+def matrix_shapes(shapes: Shapes) -> Shapes:
+    """The matrix shape of each link, or an error that names the link that does not fit."""
+    for name, shape in shapes.items():
+        if len(shape) > 2 and 0 not in shape:
+            raise InputError(
+                f"{name} is {dimensions(shape)}, not a matrix. Pass one realisation at a time."
+            )
+        if 0 in shape and name not in DIRECT_LINKS:
+            raise InputError(f"{name} is empty. Only H_ab and H_ae may be; use zeros for no link.")
+    if fitted := _fit(shapes):
+        return fitted
+    raise InputError(_misfit(shapes))
+
+
+def _fit(shapes: Shapes) -> Shapes | None:
+    def fits(shape: tuple[int, ...], matrix: tuple[int, ...]) -> bool:
+        vector = len(shape) < 2 and 1 in matrix and prod(shape) == prod(matrix)
+        return shape == matrix or 0 in shape or vector
+
+    length = prod(shapes["H_ai"])
+    for M, Nt in [shapes["H_ai"]] if len(shapes["H_ai"]) == 2 else [(length, 1), (1, length)]:
+        Nb, Ne = prod(shapes["H_ib"]) // M, prod(shapes["H_ie"]) // M
+        wanted: Shapes = dict(
+            zip(LINKS, [(Nb, Nt), (Ne, Nt), (M, Nt), (Nb, M), (Ne, M)], strict=True)
+        )
+        if all(fits(shapes[name], wanted[name]) for name in LINKS):
+            return wanted
+    return None
+
+
+def _misfit(shapes: Shapes) -> str:
+    """Blame the fewest links whose transposition would do; failing that, the first clash."""
+    matrices = [name for name in LINKS if len(shapes[name]) == 2 and 0 not in shapes[name]]
+    for size in range(1, len(matrices) + 1):
+        for names in combinations(matrices, size):
+            if _fit(shapes | {name: shapes[name][::-1] for name in names}):
+                clauses = (
+                    f"{name} is {dimensions(shapes[name])} but the other links need "
+                    f"{dimensions(shapes[name][::-1])} ({' x '.join(AXES[name])})."
+                    for name in names
+                )
+                return (
+                    f"{' '.join(clauses)} Is it transposed? Only you can tell a transpose from a "
+                    "conjugate transpose, so turn it yourself."
+                )
+    found = ", ".join(f"{name} {dimensions(shapes[name])}" for name in LINKS)
+    for first, second in combinations(matrices, 2):
+        for meaning in set(AXES[first]) & set(AXES[second]):
+            a, b = (shapes[name][AXES[name].index(meaning)] for name in (first, second))
+            if a != b:
+                return (
+                    f"{first} is {dimensions(shapes[first])} ({' x '.join(AXES[first])}) but "
+                    f"{second} is {dimensions(shapes[second])} ({' x '.join(AXES[second])}): "
+                    f"they disagree on the number of {meaning}. The links are {found}."
+                )
+    return (
+        f"The links do not fit together: {found}. "
+        "Expected H_ab Nb x Nt, H_ae Ne x Nt, H_ai M x Nt, H_ib Nb x M and H_ie Ne x M."
+    )

@@ -1,0 +1,106 @@
+"""A scattering matrix in factored form, and the susceptances that realise it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import InputError, dimensions, positive_number
+from .._linalg import Array, nearest_symmetric_unitary, symmetric_part
+
+# The order of the largest dense M x M matrix that is built: 4 GiB of complex numbers.
+MAX_DENSE_ELEMENTS = 16_384
+
+
+def check_dense(order: int) -> None:
+    if order > MAX_DENSE_ELEMENTS:
+        raise InputError(
+            f"A dense {order}x{order} matrix is past the limit of {MAX_DENSE_ELEMENTS:,} "
+            "elements. Results of `solve` can be applied in factored form: `result.surface @ X`."
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Surface:
+    """Block-diagonal Theta with the symmetric unitary blocks I + V_g (S_g - I) V_g^T.
+
+    `basis` stacks the G real n x m matrices V_g with orthonormal (or zero) columns, and `core` the G
+    symmetric unitary m x m matrices S_g. The default solver has m <= 4 Ns, so storing Theta and
+    applying it with `surface @ X` are linear in M.
+    """
+
+    basis: Array
+    core: Array
+
+    @classmethod
+    def from_blocks(cls, blocks: Array) -> "Surface":
+        """The surface nearest to a G x n x n stack of blocks."""
+        basis = np.broadcast_to(np.eye(blocks.shape[-1]), blocks.shape)
+        return cls(basis, nearest_symmetric_unitary(blocks))
+
+    @property
+    def groups(self) -> int:
+        return self.basis.shape[0]
+
+    @property
+    def elements(self) -> int:
+        return self.groups * self.basis.shape[1]
+
+    def __matmul__(self, matrix: ArrayLike) -> Array:
+        """Theta times a vector or matrix of M rows, without building Theta."""
+        X = np.asarray(matrix)
+        if X.ndim not in (1, 2) or len(X) != self.elements:
+            raise InputError(
+                f"The surface has {self.elements} elements and cannot multiply "
+                f"{dimensions(X.shape)}: expected {self.elements} rows."
+            )
+        grouped = X.reshape(*self.basis.shape[:2], -1)
+        inside = self.basis.mT @ grouped
+        return (grouped + self.basis @ (self.core @ inside - inside)).reshape(X.shape)
+
+    def blocks(self) -> Array:
+        """The blocks of Theta, G x n x n."""
+        check_dense(self.basis.shape[1])
+        blocks = self._expand(self.core - np.eye(self.core.shape[-1]))
+        np.einsum("gii->gi", blocks)[...] += 1
+        return blocks
+
+    def dense(self) -> Array:
+        """Theta, M x M."""
+        check_dense(self.elements)
+        return _block_diagonal(self.blocks())
+
+    def susceptance(self, reference_impedance: float = 50.0) -> Array:
+        """The real symmetric M x M matrix B, in siemens, with Theta = (I + jZ0 B)^-1 (I - jZ0 B).
+
+        Raises `InputError` if Theta has the eigenvalue -1, which no finite B gives.
+        """
+        Z0 = positive_number("reference_impedance", reference_impedance)
+        check_dense(self.elements)
+        identity = np.eye(self.core.shape[-1])
+        distance = np.linalg.svd(identity + self.core, compute_uv=False)[:, -1]
+        if distance.min() < 1e-7:
+            raise InputError(
+                f"No finite susceptance matrix realises this surface: group {distance.argmin()} "
+                "(counting from 0) has the eigenvalue -1, which is a short circuit. Theta times a "
+                "small phase, such as exp(0.001j), has a finite one and nearly the same rate."
+            )
+        cayley = np.linalg.solve(identity + self.core, identity - self.core)
+        return _block_diagonal(self._expand(symmetric_part(cayley.imag) / Z0))
+
+    def _expand(self, core: Array) -> Array:
+        """V_g core_g V_g^T, where the real V_g acts on real and imaginary parts alike."""
+        right = np.ascontiguousarray(core @ self.basis.mT)
+        return (self.basis @ right.view(float)).view(core.dtype)
+
+    def __repr__(self) -> str:
+        return f"Surface(elements={self.elements}, groups={self.groups})"
+
+
+def _block_diagonal(blocks: Array) -> Array:
+    groups, size, _ = blocks.shape
+    if groups == 1:
+        return blocks[0]
+    matrix = np.zeros((groups, size, groups, size), blocks.dtype)
+    matrix[np.arange(groups), :, np.arange(groups), :] = blocks
+    return matrix.reshape(groups * size, groups * size)

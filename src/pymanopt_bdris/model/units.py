@@ -1,0 +1,44 @@
+"""Decibels, and powers written with their unit."""
+
+import math
+import re
+
+from .._checks import InputError, positive_number
+
+_WATTS_IN = {"kW": 1e3, "W": 1.0, "mW": 1e-3, "uW": 1e-6, "µW": 1e-6, "nW": 1e-9, "pW": 1e-12}
+_REFERENCE_WATTS = {"dbw": 1.0, "dbm": 1e-3}
+_QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(\w*)")
+
+
+def from_db(decibels: float) -> float:
+    """The power ratio that `decibels` stands for."""
+    try:
+        return 10 ** (decibels / 10)
+    except OverflowError:
+        return math.inf
+
+
+def to_db(ratio: float) -> float:
+    """A power ratio in dB, or watts in dBW."""
+    return 10 * math.log10(ratio)
+
+
+def watts(power: float | str, name: str = "power") -> float:
+    """A positive power in watts, from a number of watts or text such as "-40dBm" or "2 W"."""
+    if not isinstance(power, str):
+        return positive_number(name, power)
+    match = _QUANTITY.fullmatch(power.strip().replace("−", "-").replace("μ", "µ"))
+    number, unit = match.groups() if match else ("", "?")
+    if not unit:
+        raise InputError(
+            f"{name} {number} is ambiguous without a unit: "
+            f"write {number}dBm, {number}dBW or {number.lstrip('-')}W."
+        )
+    if unit.lower() in _REFERENCE_WATTS:
+        return positive_number(name, _REFERENCE_WATTS[unit.lower()] * from_db(float(number)))
+    if unit in _WATTS_IN:
+        return positive_number(name, _WATTS_IN[unit] * float(number))
+    raise InputError(
+        f"{name} {power!r} is not a power: write a number and one of dBW, dBm, W or mW, "
+        "as in -40dBm."
+    )
