@@ -1,0 +1,1 @@
+"""Methods for the secrecy problem, and `solve`, which runs them."""

@@ -1,0 +1,1 @@
+"""The default solver: quasi-Newton steps on the compact form, compiled. See docs/fast.md."""

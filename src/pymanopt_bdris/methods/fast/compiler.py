@@ -1,0 +1,63 @@
+"""How the kernels are compiled: by Numba, on first use, cached where that is possible."""
+
+import hashlib
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Nothing relies on how a kernel treats NaN: loops are bounded and `solve` checks what comes out.
+_OPTIONS: dict[str, Any] = {"fastmath": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+# Numba notices edits to a function's own file only, yet its cache holds the callees too.
+_SOURCES = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))]
+_FINGERPRINT = hashlib.sha256(b"".join(s for s in _SOURCES if b"@kernel" in s)).hexdigest()[:12]
+
+
+def kernel(function: Function) -> Function:
+    """Compile `function` when it is first needed."""
+    function.__qualname__ += f"_{_FINGERPRINT}"
+    try:
+        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:  # Numba found no folder that it can write to.
+        return cast(Function, numba.njit(**_OPTIONS)(function))
+
+
+class _Compilation(event.Listener):
+    """Runs around each kernel that is compiled, and not read from the cache.
+
+    It explains the wait, once, and shortens it: LLVM optimises a kernel again inside each of its
+    callers, and above level 1 that takes a quarter longer for code that is no faster.
+    """
+
+    def __init__(self) -> None:
+        self.announced = False
+        self.levels: list[Any] = []
+
+    def on_start(self, started: event.Event) -> None:
+        dispatcher = started.data["dispatcher"]
+        self.levels.append(numba.config.OPT)
+        if not str(dispatcher.py_func.__module__).startswith(__package__):
+            return
+        numba.config.OPT = type(numba.config.OPT)(1)
+        if not self.announced:
+            self.announced = True
+            outlook = (
+                "Later runs reuse the result."
+                if dispatcher.stats.cache_path
+                else "No cache folder is writable; set NUMBA_CACHE_DIR to one to keep the result."
+            )
+            notice = f"Compiling the fast solver, which takes up to half a minute. {outlook}"
+            print(notice, file=sys.stderr, flush=True)
+
+    def on_end(self, ended: event.Event) -> None:
+        if self.levels:
+            numba.config.OPT = self.levels.pop()
+
+
+event.register("numba:compile", _Compilation())

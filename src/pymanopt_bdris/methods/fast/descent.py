@@ -1,0 +1,101 @@
+"""One round of the default solver: preconditioned BFGS in one chart."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .compact import Links, chart_at, propagate, propagate_adjoint, rate_gap
+from .compiler import kernel
+from .curvature import precondition, stiff_directions
+from .stacks import Reals, Stack, above, add, assign, inner, rows, scaled, unit, zeros
+
+# The most steps in one chart. BFGS remembers all of them.
+STEPS = 100
+# Points have unit scale, and the chart is trusted this far in one step.
+MAX_STEP = 0.5
+# Eve's curvature is worth computing once it is this many times that of the rest.
+STIFF = 40.0
+# How much of Z joins the next anchor. It leaves Theta as it is and moves T away from singular.
+LIFT = 0.1
+
+
+class Round(NamedTuple):
+    """Where a round ended."""
+
+    W: Stack
+    anchor: Stack
+    X: Stack
+    Z: Stack
+    costs: Reals  # at the start and after each step
+    evaluations: int
+    stationary: bool  # in this chart
+
+
+@kernel
+def descend(links: Links, W: Stack, anchor: Stack, eve_gain: float, tolerance: float) -> Round:
+    """Step until the predicted gain is under `tolerance` nats, or that fraction of a small rate."""
+    streams = W.shape[0]
+    chart = chart_at(links, anchor)
+    point = above(W, zeros(streams, 1, chart.basis.shape[0]))
+    signals = propagate(links, chart, point)
+    cost, dY = rate_gap(links, signals.Y)
+    gradient = propagate_adjoint(links, chart, signals, dY)
+
+    bob = links.bob_rows
+    nu = max(-inner(rows(signals.Y, 0, bob), rows(dY, 0, bob)), 1e-8)
+    threshold = max(tolerance * min(nu, 1.0), 1e-15 * (1 + abs(cost)))
+    stiff = zeros(0, 1, 0)
+    if eve_gain > STIFF * nu:
+        stiff = stiff_directions(links, chart, signals, nu)
+
+    # BFGS keeps pairs s, y of step and change in gradient, scaled so that <s, y> = 1.
+    pairs = np.empty((STEPS, 2, *point.shape), np.complex128)
+    weights, costs = np.zeros(STEPS), np.zeros(STEPS + 1)
+    costs[0], stored, steps, evaluations = cost, 0, 0, 1
+    stretch, stationary = 1.0, False
+    while steps < STEPS:
+        direction = scaled(-1.0, gradient)
+        for i in range(stored - 1, -1, -1):
+            weights[i] = inner(pairs[i, 0], direction)
+            add(direction, -weights[i], pairs[i, 1])
+        direction = precondition(stiff, nu, direction)
+        for i in range(stored):
+            add(direction, weights[i] - inner(pairs[i, 1], direction), pairs[i, 0])
+        slope = inner(gradient, direction)
+        if not -slope > threshold:
+            stationary = abs(slope) <= threshold
+            break
+
+        length = min(stretch, MAX_STEP / np.sqrt(inner(direction, direction)))
+        accepted, tries = False, 0
+        while True:
+            trial = add(scaled(1.0, point), length, direction)
+            trial_signals = propagate(links, chart, trial)
+            trial_cost, dY = rate_gap(links, trial_signals.Y)
+            tries += 1
+            accepted = trial_cost <= cost + 1e-4 * length * slope
+            if accepted or tries == 12:
+                break
+            parabola = -slope * length / (2 * (trial_cost - cost - length * slope))
+            length *= min(parabola, 0.5) if parabola > 0.1 else 0.1
+        evaluations += tries
+        if not accepted:
+            break
+
+        trial_gradient = propagate_adjoint(links, chart, trial_signals, dY)
+        change = add(scaled(1.0, trial_gradient), -1.0, gradient)
+        curvature = length * inner(direction, change)
+        if curvature > -1e-3 * length * slope:
+            assign(pairs[stored, 0], length / np.sqrt(curvature), direction)
+            assign(pairs[stored, 1], 1 / np.sqrt(curvature), change)
+            stored, stretch = stored + 1, 1.0
+        else:
+            stretch = 3 * length  # Near a saddle there is nothing to learn; leave it quickly.
+        point, signals, cost, gradient = trial, trial_signals, trial_cost, trial_gradient
+        steps += 1
+        costs[steps] = cost
+
+    anchor = unit(add(unit(signals.C), LIFT, unit(signals.Z)))
+    return Round(
+        signals.W, anchor, signals.X, signals.Z, costs[: steps + 1], evaluations, stationary
+    )

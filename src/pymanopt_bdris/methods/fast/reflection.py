@@ -1,0 +1,84 @@
+"""The surface that best steers X towards C, applied to X, and the derivative of that map.
+
+Among symmetric unitary blocks, Re tr(C^H Theta X) is largest at Theta = polar(T), with
+T = C X^H + conj(X) C^T. The thin QR [C, conj X] = Q [c, conj x] gives T = Q S Q^T with
+S = c x^H + conj(x) c^T of order at most 2 Ns, so only S is ever decomposed.
+"""
+
+from typing import NamedTuple
+
+from .compiler import kernel
+from .decompositions import svd, thin_qr
+from .stacks import (
+    Reals,
+    Stack,
+    add,
+    add_product,
+    adjoint,
+    adjoint_product,
+    beside,
+    conjugate,
+    product,
+    scaled,
+    transpose,
+    zeros,
+)
+
+
+class Reflection(NamedTuple):
+    """The factors that `reflect` found, for `reflect_adjoint`: S = U diag(sigma) V^H."""
+
+    Q: Stack
+    c: Stack
+    x: Stack
+    U: Stack
+    sigma: Reals
+    V: Stack
+    incident: Stack  # V^H x
+
+
+@kernel
+def reflect(C: Stack, X: Stack) -> tuple[Stack, Reflection]:
+    """Z = polar(C X^H + conj(X) C^T) X in every group."""
+    streams = X.shape[0]
+    Q, R = thin_qr(beside(C, conjugate(X)))
+    c, x = R[:streams], conjugate(R[streams:])
+    half = product(c, transpose(R[streams:]))
+    U, sigma, V = svd(add(transpose(half), 1.0, half))
+    incident = adjoint_product(V, x)
+    return product(Q, product(U, incident)), Reflection(Q, c, x, U, sigma, V, incident)
+
+
+@kernel
+def reflect_adjoint(factors: Reflection, dZ: Stack) -> tuple[Stack, Stack]:
+    """Turn a gradient in Z into the gradients in C and X."""
+    Q, c, x, U, sigma, V, incident = factors
+    inside = adjoint_product(Q, dZ)
+    outside = add_product(scaled(1.0, dZ), Q, scaled(-1.0, inside))
+    outgoing = adjoint_product(U, inside)
+
+    # Within the range of T its polar factor turns by (E - E^H)_ij / (sigma_i + sigma_j);
+    # out of that range it tilts by 1 / sigma_i.
+    E = product(outgoing, adjoint(incident))
+    turn, tilt = zeros(*E.shape), zeros(*incident.shape)
+    for g in range(sigma.shape[0]):
+        for i in range(sigma.shape[1]):
+            if sigma[g, i] > 0:
+                for j in range(sigma.shape[1]):
+                    if sigma[g, j] > 0:
+                        skew = E[j, g, i] - E[i, g, j].conjugate()
+                        turn[j, g, i] = skew * (1 / (sigma[g, i] + sigma[g, j]))
+                for s in range(incident.shape[0]):
+                    tilt[s, g, i] = incident[s, g, i] * (1 / sigma[g, i])
+    tilt = product(V, tilt)
+    half = product(product(U, turn), adjoint(V))
+    # Where S lacks rank, part of the span of Q is out of range too.
+    unused = add_product(inside, U, scaled(-1.0, outgoing))
+    add_product(half, unused, adjoint(tilt))
+    dS = add(transpose(half), 1.0, half)
+
+    dC = add_product(product(Q, product(dS, x)), outside, adjoint_product(tilt, x))
+    conjugate_c = conjugate(c)
+    within = add_product(conjugate(product(V, outgoing)), dS, conjugate_c)
+    dX = add_product(product(Q, within), outside, adjoint_product(tilt, conjugate_c))
+    return dC, conjugate(dX)

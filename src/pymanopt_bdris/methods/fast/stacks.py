@@ -1,0 +1,162 @@
+"""Linear algebra on stacks of small complex matrices, one matrix per group.
+
+A stack is a C-ordered array indexed `[column, group, row]`. Columns are then contiguous, and a
+reshape turns G blocks of n rows into one matrix of M = G n rows without a copy. These loops stand
+in for BLAS and LAPACK, whose call overhead and threads cost more than matrices this small.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .compiler import kernel
+
+Stack = NDArray[np.complex128]
+Reals = NDArray[np.float64]
+
+
+@kernel
+def zeros(columns: int, groups: int, rows: int) -> Stack:
+    return np.zeros((columns, groups, rows), np.complex128)
+
+
+@kernel
+def regroup(A: Stack, groups: int) -> Stack:
+    """A view of the same rows, cut into `groups` blocks."""
+    return A.reshape(A.shape[0], groups, A.shape[1] * A.shape[2] // groups)
+
+
+@kernel
+def add_product(out: Stack, A: Stack, B: Stack) -> Stack:
+    """out += A B."""
+    for j in range(B.shape[0]):
+        for k in range(A.shape[0]):
+            for g in range(A.shape[1]):
+                factor = B[j, g, k]
+                for i in range(A.shape[2]):
+                    out[j, g, i] += A[k, g, i] * factor
+    return out
+
+
+@kernel
+def product(A: Stack, B: Stack) -> Stack:
+    """A B."""
+    return add_product(zeros(B.shape[0], A.shape[1], A.shape[2]), A, B)
+
+
+@kernel
+def adjoint_product(A: Stack, B: Stack) -> Stack:
+    """A^H B."""
+    out = zeros(B.shape[0], A.shape[1], A.shape[0])
+    for j in range(B.shape[0]):
+        for k in range(A.shape[0]):
+            for g in range(A.shape[1]):
+                total = 0j
+                for i in range(A.shape[2]):
+                    total += A[k, g, i].conjugate() * B[j, g, i]
+                out[j, g, k] = total
+    return out
+
+
+@kernel
+def add(out: Stack, scale: float, A: Stack) -> Stack:
+    """out += scale A."""
+    target, source = out.flat, A.flat
+    for i in range(A.size):
+        target[i] += scale * source[i]
+    return out
+
+
+@kernel
+def assign(out: Stack, scale: float, A: Stack) -> Stack:
+    """out = scale A."""
+    target, source = out.flat, A.flat
+    for i in range(A.size):
+        target[i] = scale * source[i]
+    return out
+
+
+@kernel
+def scaled(scale: float, A: Stack) -> Stack:
+    return assign(np.empty(A.shape, np.complex128), scale, A)
+
+
+@kernel
+def inner(A: Stack, B: Stack) -> float:
+    """Re tr(A^H B), summed over the groups."""
+    a, b, total = A.flat, B.flat, 0.0
+    for i in range(A.size):
+        total += a[i].real * b[i].real + a[i].imag * b[i].imag
+    return total
+
+
+@kernel
+def conjugate(A: Stack) -> Stack:
+    out = zeros(*A.shape)
+    target, source = out.flat, A.flat
+    for i in range(A.size):
+        target[i] = source[i].conjugate()
+    return out
+
+
+@kernel
+def transpose(A: Stack) -> Stack:
+    out = zeros(A.shape[2], A.shape[1], A.shape[0])
+    for j in range(A.shape[0]):
+        for g in range(A.shape[1]):
+            for i in range(A.shape[2]):
+                out[i, g, j] = A[j, g, i]
+    return out
+
+
+@kernel
+def adjoint(A: Stack) -> Stack:
+    return conjugate(transpose(A))
+
+
+@kernel
+def unit(A: Stack) -> Stack:
+    """A over its norm, or zero if A is."""
+    energy = inner(A, A)
+    return scaled(1 / np.sqrt(energy) if energy > 0 else 0.0, A)
+
+
+@kernel
+def rows(A: Stack, start: int, stop: int) -> Stack:
+    """A copy of the rows from `start` to `stop`."""
+    out = zeros(A.shape[0], A.shape[1], stop - start)
+    for j in range(A.shape[0]):
+        for g in range(A.shape[1]):
+            for i in range(stop - start):
+                out[j, g, i] = A[j, g, start + i]
+    return out
+
+
+@kernel
+def above(A: Stack, B: Stack) -> Stack:
+    """The rows of A, then those of B."""
+    out = zeros(A.shape[0], A.shape[1], A.shape[2] + B.shape[2])
+    for j in range(A.shape[0]):
+        for g in range(A.shape[1]):
+            for i in range(A.shape[2]):
+                out[j, g, i] = A[j, g, i]
+            for i in range(B.shape[2]):
+                out[j, g, A.shape[2] + i] = B[j, g, i]
+    return out
+
+
+@kernel
+def beside(A: Stack, B: Stack) -> Stack:
+    """The columns of A, then those of B."""
+    out = zeros(A.shape[0] + B.shape[0], A.shape[1], A.shape[2])
+    add(out[: A.shape[0]], 1.0, A)
+    add(out[A.shape[0] :], 1.0, B)
+    return out
+
+
+@kernel
+def identity(size: int, groups: int) -> Stack:
+    out = zeros(size, groups, size)
+    for j in range(size):
+        for g in range(groups):
+            out[j, g, j] = 1
+    return out

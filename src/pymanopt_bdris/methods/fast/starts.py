@@ -1,0 +1,38 @@
+"""The first start, made from the channels' singular vectors."""
+
+from .compact import Links
+from .compiler import kernel
+from .decompositions import thin_qr
+from .stacks import Stack, add, add_product, adjoint_product, inner, product, scaled, unit
+
+
+@kernel
+def strongest_modes(links: Links, W: Stack, U: Stack) -> tuple[Stack, Stack]:
+    """W and C that put each stream on one of Bob's best modes, in phase with the direct link.
+
+    W (Nt x Ns) and U (Nb x Ns) are random guesses for the modes' two ends.
+    """
+    D_adjoint, F_adjoint = links.D_adjoint[: links.bob_rows], links.F_adjoint[: links.bob_rows]
+    # Orthogonal iteration on |F|^2 A^H A + D^H D and on |A|^2 F F^H + D D^H, where the spectral
+    # norms are estimated along the way.
+    for _ in range(6):
+        X, C = product(links.A, W), product(F_adjoint, U)
+        incident, outgoing = inner(X[:1], X[:1]), inner(C[:1], C[:1])
+        next_W = scaled(outgoing, adjoint_product(links.A, X))
+        next_U = scaled(incident, adjoint_product(F_adjoint, C))
+        W = orthonormal(add_product(next_W, D_adjoint, adjoint_product(D_adjoint, W)), W)
+        U = orthonormal(add(next_U, 1.0, adjoint_product(D_adjoint, product(D_adjoint, U))), U)
+    direct = adjoint_product(product(D_adjoint, U), W)
+    for s in range(U.shape[0]):
+        size = abs(direct[s, 0, s])
+        if size > 0:
+            for k in range(U.shape[2]):
+                U[s, 0, k] *= direct[s, 0, s] * (1 / size)
+    # Eve's rows of Lambda start at zero, so that the first step serves Bob alone.
+    return W, product(F_adjoint, U)
+
+
+@kernel
+def orthonormal(iterate: Stack, previous: Stack) -> Stack:
+    """A trace of the previous iterate keeps the columns independent where the links lack rank."""
+    return thin_qr(add(unit(iterate), 1e-6, previous))[0]

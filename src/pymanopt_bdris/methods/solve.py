@@ -1,0 +1,121 @@
+"""The one entry point: check, whiten, run the starts, and scale the best back."""
+
+import dataclasses
+import importlib
+import math
+from collections.abc import Iterable, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._checks import SolverError, one_of, whole_number
+from .._threads import single_blas_thread
+from ..model.bounds import upper_bound
+from ..model.channels import Channels
+from ..model.estimation import CsiError, checked_error
+from ..model.rates import Rates, rates
+from ..model.wiretap import NOISE, POWER, Wiretap, whiten
+from .method import Method
+from .result import Result, Run, Settings, Status
+
+# Imported when chosen, so that the default solver does not wait for Pymanopt to load.
+METHODS = {
+    "auto": (".auto", "Auto"),
+    "p-prcgd": (".pprcgd", "PPRCGD"),
+    "ao": (".ao", "AlternatingOptimization"),
+}
+
+
+def solve(
+    channels: Channels,
+    power: float | str = POWER,
+    noise_bob: float | str = NOISE,
+    noise_eve: float | str = NOISE,
+    *,
+    streams: int | None = None,
+    groups: int = 1,
+    csi_error: CsiError = 0.0,
+    method: str = "auto",
+    starts: int | None = None,
+    seed: int | None = 0,
+    **options: Any,
+) -> Result:
+    """Design the beamformer W and the surface Theta for the highest secrecy rate.
+
+    Args:
+        channels: the five links, or their estimates if there is a `csi_error`.
+        power, noise_bob, noise_eve: watts, or text such as "-40dBm". The defaults are the paper's.
+        streams: Ns, at most min(Nt, Nb); by default min(2, Nt, Nb).
+        groups: G, which divides M. 1 is fully connected and M is diagonal.
+        csi_error: the uncertainty delta (error variance over mean entry power), or a mapping from
+            link names to error variances or `Kronecker` covariances.
+        method: "auto" (fast), "p-prcgd" (the paper's) or "ao" (its baseline).
+        starts: how many starts to take the best of. By default the method chooses.
+        seed: fixes the result. `None` draws a seed and records it in `result.settings`.
+        **options: the method's own parameters, listed in docs/methods.md.
+
+    Raises:
+        InputError: an argument cannot be used; the message says why.
+        SolverError: no start gave a finite design.
+    """
+    algorithm = make_method(method, options)
+    if seed is None:
+        seed = int(np.random.default_rng().integers(2**53))
+    rng = np.random.default_rng(whole_number("seed", seed, least=0))
+    with single_blas_thread():
+        wiretap = whiten(channels, power, noise_bob, noise_eve, streams, groups, csi_error)
+        count = start_count(algorithm, wiretap, starts)
+        run, scores = best_run(wiretap, (algorithm.run(wiretap, rng, n) for n in range(count)))
+    settings = Settings(
+        wiretap.power,
+        *wiretap.noises,
+        streams=wiretap.streams,
+        groups=wiretap.groups,
+        csi_error=checked_error(csi_error),
+        method=method,
+        starts=count,
+        seed=int(seed),
+        options=options,
+    )
+    return Result(
+        math.sqrt(wiretap.power) * run.design.W,
+        run.design.surface,
+        *scores,
+        status=run.status,
+        history=run.history,
+        settings=settings,
+        _bound=partial(upper_bound, wiretap),
+    )
+
+
+def make_method(method: str, options: Mapping[str, Any]) -> Method:
+    module, name = METHODS[one_of("method", method, METHODS)]
+    kind = getattr(importlib.import_module(module, __package__), name)
+    for option in options:
+        known = [field.name for field in dataclasses.fields(kind)]
+        if option not in known:
+            arguments = [field.name for field in dataclasses.fields(Settings)][:-1]
+            one_of(f"option for method {method!r}:", option, known + arguments)
+    return kind(**options)
+
+
+def start_count(algorithm: Method, wiretap: Wiretap, starts: int | None) -> int:
+    return algorithm.default_starts(wiretap) if starts is None else whole_number("starts", starts)
+
+
+def best_run(wiretap: Wiretap, runs: Iterable[Run]) -> tuple[Run, Rates]:
+    """The run whose design has the highest secrecy rate, recomputed from that design."""
+    best = None
+    for run in runs:
+        W, surface = run.design
+        if not np.isfinite(W.sum() + surface.core.sum() + surface.basis.sum()):
+            continue
+        scores = rates(wiretap, W, surface.__matmul__)
+        # Starts that reach one optimum differ by rounding; among those, a converged one counts.
+        merit = scores.rate_bob - scores.rate_eve + 1e-7 * (run.status is Status.CONVERGED)
+        if best is None or merit > best[0]:
+            best = merit, run, scores
+    if best is None:
+        raise SolverError("No start gave a finite design. Check the units of power and noise.")
+    return best[1:]
