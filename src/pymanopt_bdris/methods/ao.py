@@ -3,13 +3,14 @@
 import math
 import time
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 import pymanopt
 from pymanopt.manifolds import ComplexEuclidean
 
 from .._checks import InputError, positive_number, whole_number
-from .._linalg import Array, nearest_symmetric_unitary
+from .._linalg import Array, adjoint, polar_factor, symmetric_part
 from ..model.rates import by_blocks, log_ratio
 from ..model.surface import Surface
 from ..model.wiretap import Wiretap
@@ -25,12 +26,12 @@ from .result import Design, Run, Status
 class AlternatingOptimization(Method):
     """Each round solves for W, takes Euclidean conjugate-gradient steps in Theta, and projects.
 
-    The method has converged when a round gains less than `tolerance` bits.
+    The method has converged when a round gains less than `tolerance` nats.
     """
 
     tolerance: float = 1e-6
     max_rounds: int = 2000
-    max_inner_iterations: int = 5
+    max_inner_iterations: int = 3
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -52,7 +53,7 @@ class AlternatingOptimization(Method):
                 W = fresh
             Theta, cost = self._surface_step(wiretap, W, Theta)
             costs.append(cost)
-            if costs[-2] - cost < self.tolerance * math.log(2):
+            if costs[-2] - cost < self.tolerance:
                 status = Status.CONVERGED
                 break
             if time.monotonic() > deadline:
@@ -78,11 +79,28 @@ class AlternatingOptimization(Method):
             callback=path.append, max_iterations=self.max_inner_iterations, verbosity=0
         ).run(pymanopt.Problem(space, ratio, euclidean_gradient=gradient), initial_point=Theta)
 
-        # Projection can lose more than the steps gained. Then fall back on the first step, along
-        # the gradient, and shorten it until it helps, so that the rate never falls.
-        first = path[min(1, len(path) - 1)].point - Theta
-        for step in (path[-1].point - Theta, *(first / 4**n for n in range(12))):
-            projected = nearest_symmetric_unitary(Theta + step)
-            if (lower := log_ratio(wiretap, W, by_blocks(projected))) < cost:
-                return projected, lower
-        return Theta, cost
+        # Projection can lose what the steps gained. Then fall back on the first step, along the
+        # gradient, and shorten it until it helps, so that the rate never falls.
+        X = (wiretap.A @ W).reshape(*Theta.shape[:2], -1)
+        first, best = path[min(1, len(path) - 1)].point - Theta, (Theta, cost)
+        for step in chain([path[-1].point - Theta], (first / 4**n for n in range(12))):
+            projected = project_step(Theta, step, X)
+            if (lower := log_ratio(wiretap, W, by_blocks(projected))) < best[1]:
+                best = projected, lower
+            if cost - best[1] > self.tolerance:
+                break
+        return best
+
+
+def project_step(Theta: Array, step: Array, X: Array) -> Array:
+    """The polar factor of Theta + sym(step), for a step C X^H, as every gradient in Theta is.
+
+    That sum is Theta (I + E), where E acts only on a subspace of dimension 4 Ns. Decomposing it
+    there gives the same matrix as a full SVD of each block, at a small part of the cost.
+    """
+    C, inverse = step @ X, adjoint(Theta)
+    span = np.concatenate([X, C.conj(), inverse @ C, inverse @ X.conj()], axis=-1)
+    basis = np.linalg.qr(span)[0]
+    image, identity = Theta @ basis, np.eye(basis.shape[-1])
+    turn = polar_factor(identity + adjoint(image) @ (symmetric_part(step) @ basis))
+    return symmetric_part(Theta + image @ (turn - identity) @ adjoint(basis))

@@ -27,6 +27,10 @@ from .result import Design, Run
 
 GRADIENTS = ("autograd", "lemma1")
 
+# Each round starts with its cost scaled to this. It is the ratio near the optimum of the paper's
+# scenario, so rho and the tolerances mean at any SNR what they mean there without scaling.
+COST_LEVEL = 2.0**-4
+
 
 def lagrangian_subproblem(
     channels: Channels,
@@ -146,7 +150,7 @@ class PPRCGD(Method):
         optimizer = self._optimizer(
             callback=record,
             # The ratio is 2^-rate. Unscaled, its gradient meets any tolerance at high SNR.
-            cost_scale=ratio.cost if self.rescale else None,
+            cost_scale=(lambda point: ratio.cost(point) / COST_LEVEL) if self.rescale else None,
             subproblem=lambda *round: _subproblem(wiretap, manifold, self.gradient, *round),
         )
         solution = optimizer.run(ratio, initial_point=point)

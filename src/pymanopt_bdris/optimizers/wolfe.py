@@ -39,6 +39,10 @@ class StrongWolfe:
 
     These are the paper's sigma_1 and sigma_2. The first test allows for the cost's rounding error,
     so that the slope can still guide the search once differences in cost are lost.
+
+    A transport by projection makes f' only an approximation to the derivative of f, so a long
+    curved step may offer no point that meets both tests. If the bracket closes without one, the
+    lowest point found is taken; it meets the first.
     """
 
     sufficient_decrease: float = 1e-4
@@ -83,8 +87,8 @@ class StrongWolfe:
                     high = low
                 low = trial
             length = _extrapolate(previous, low) if high is None else _interpolate(low, high)
-            if length == low.length:
-                break
+            if high and abs(high.length - low.length) < 1e-2 * low.length:
+                return low, evaluations
         return None, evaluations
 
 

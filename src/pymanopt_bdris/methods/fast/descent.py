@@ -13,8 +13,9 @@ from .stacks import Reals, Stack, above, add, assign, inner, rows, scaled, unit,
 STEPS = 100
 # Points have unit scale, and the chart is trusted this far in one step.
 MAX_STEP = 0.5
-# Eve's curvature is worth computing once it is this many times that of the rest.
-STIFF = 40.0
+# Eve's curvature costs 2 Ne Ns gradients. It repays them once it is five times that many times
+# the curvature of the rest, or this many times in any case.
+STIFF = 100.0
 # How much of Z joins the next anchor. It leaves Theta as it is and moves T away from singular.
 LIFT = 0.1
 
@@ -45,7 +46,8 @@ def descend(links: Links, W: Stack, anchor: Stack, eve_gain: float, tolerance: f
     nu = max(-inner(rows(signals.Y, 0, bob), rows(dY, 0, bob)), 1e-8)
     threshold = max(tolerance * min(nu, 1.0), 1e-15 * (1 + abs(cost)))
     stiff = zeros(0, 1, 0)
-    if eve_gain > STIFF * nu:
+    worthwhile = min(10 * streams * (links.floor.size - bob), STIFF)
+    if eve_gain > worthwhile * nu and inner(gradient, gradient) > nu * threshold:
         stiff = stiff_directions(links, chart, signals, nu)
 
     # BFGS keeps pairs s, y of step and change in gradient, scaled so that <s, y> = 1.
