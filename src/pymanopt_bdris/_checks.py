@@ -25,6 +25,13 @@ def whole_number(name: str, value: Any, least: int = 1) -> int:
     return int(value)
 
 
+def checked_seed(seed: Any) -> int:
+    """Seeds are stored as 64-bit integers."""
+    if whole_number("seed", seed, least=0) >= 2**63:
+        raise InputError(f"seed must be below 2**63, not {seed}.")
+    return int(seed)
+
+
 def finite_number(name: str, value: Any) -> float:
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()

@@ -7,7 +7,7 @@ import autograd.numpy as anp
 import numpy as np
 import pymanopt
 
-from .._checks import InputError, fraction, group_size, whole_number
+from .._checks import InputError, checked_seed, fraction, group_size, whole_number
 from .._linalg import Array
 from .._threads import single_blas_thread
 from ..model.surface import check_dense
@@ -56,7 +56,7 @@ def maximize(
     check_dense(elements)
     amplitude, tolerance = watts(power) ** 0.5, fraction("tolerance", tolerance)
     manifold = exact_manifold(shape, (groups, size, size))
-    rng = np.random.default_rng(whole_number("seed", seed, least=0))
+    rng = np.random.default_rng(checked_seed(seed))
 
     def design(W: Array, blocks: Array) -> tuple[Array, Array]:
         spread = anp.reshape(blocks, (groups, size, 1, size)) * np.eye(groups)[:, None, :, None]

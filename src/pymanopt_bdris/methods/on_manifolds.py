@@ -1,7 +1,6 @@
 """Descent on the exact manifolds, sphere x symmetric unitary^G, for any autograd cost."""
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np

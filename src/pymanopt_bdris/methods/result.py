@@ -7,8 +7,9 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from .._linalg import Array
+from ..model.channels import Channels
 from ..model.estimation import CsiError
-from ..model.surface import Surface
+from ..model.surface import REFERENCE_IMPEDANCE, Surface
 
 
 class Status(Enum):
@@ -77,6 +78,7 @@ class Result:
     status: Status
     history: dict[str, Array]
     settings: Settings
+    channels: Channels
     _bound: float | Callable[[], float]
 
     @property
@@ -93,7 +95,7 @@ class Result:
         """A rate that no design on these channels exceeds, computed when first read."""
         return self._bound() if callable(self._bound) else self._bound
 
-    def susceptance(self, reference_impedance: float = 50.0) -> Array:
+    def susceptance(self, reference_impedance: float = REFERENCE_IMPEDANCE) -> Array:
         """The matrix B, in siemens, that realises Theta. See `Surface.susceptance`."""
         return self.surface.susceptance(reference_impedance)
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import InputError, group_size, one_of, whole_number
+from .._checks import InputError, checked_seed, group_size, one_of, whole_number
 from .._linalg import Array, complex_normal, q_factor
 from .._threads import single_blas_thread
 from ..model.bounds import upper_bound
@@ -89,7 +89,7 @@ class Comparison:
         self._wiretap = whiten(channels, power, noise_bob, noise_eve, streams, 1, csi_error)
         self._method = make_method(method, options)
         self._groups, self._starts = whole_number("groups", groups), starts
-        self._seed = whole_number("seed", seed, least=0)
+        self._seed = checked_seed(seed)
         self._solved: dict[str, tuple[Run, Rates, float]] = {}
         with single_blas_thread():
             self._bound = upper_bound(self._wiretap)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import SolverError, one_of, whole_number
+from .._checks import SolverError, checked_seed, one_of, whole_number
 from .._threads import single_blas_thread
 from ..model.bounds import upper_bound
 from ..model.channels import Channels
@@ -62,7 +62,7 @@ def solve(
     algorithm = make_method(method, options)
     if seed is None:
         seed = int(np.random.default_rng().integers(2**53))
-    rng = np.random.default_rng(whole_number("seed", seed, least=0))
+    rng = np.random.default_rng(checked_seed(seed))
     with single_blas_thread():
         wiretap = whiten(channels, power, noise_bob, noise_eve, streams, groups, csi_error)
         count = start_count(algorithm, wiretap, starts)
@@ -85,6 +85,7 @@ def solve(
         status=run.status,
         history=run.history,
         settings=settings,
+        channels=channels,
         _bound=partial(upper_bound, wiretap),
     )
 

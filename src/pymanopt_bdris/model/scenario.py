@@ -7,6 +7,7 @@ import numpy as np
 
 from .._checks import (
     InputError,
+    checked_seed,
     dimensions,
     finite_number,
     non_negative_number,
@@ -88,7 +89,7 @@ class Scenario:
     def draw(self, seed: int = 0) -> Channels:
         """One realisation. Each link has its own random stream, so a change to one end of the
         system leaves the fading of the links that do not touch it as it was."""
-        streams = np.random.default_rng(whole_number("seed", seed, least=0)).spawn(len(_ENDS))
+        streams = np.random.default_rng(checked_seed(seed)).spawn(len(_ENDS))
         return Channels(*(self._link(link, rng) for link, rng in zip(_ENDS, streams, strict=True)))
 
     def _shape(self, link: str) -> tuple[int, int]:

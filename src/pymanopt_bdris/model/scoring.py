@@ -5,7 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import InputError, complex_array, dimensions, finite_number, whole_number
+from .._checks import (
+    InputError,
+    checked_seed,
+    complex_array,
+    dimensions,
+    finite_number,
+    whole_number,
+)
 from .._linalg import Array
 from .._threads import single_blas_thread
 from .channels import Channels, checked_channels
@@ -70,7 +77,7 @@ def simulate(
     """
     _design(channels, W, Theta)
     errors = link_errors(checked_error(csi_error), channels)
-    rng = np.random.default_rng(whole_number("seed", seed, least=0))
+    rng = np.random.default_rng(checked_seed(seed))
 
     def score() -> Rates:
         estimates = {name: getattr(channels, name) for name in errors}

@@ -10,6 +10,8 @@ from .._linalg import Array, nearest_symmetric_unitary, symmetric_part
 
 # The order of the largest dense M x M matrix that is built: 4 GiB of complex numbers.
 MAX_DENSE_ELEMENTS = 16_384
+# Z0, in ohms.
+REFERENCE_IMPEDANCE = 50.0
 
 
 def check_dense(order: int) -> None:
@@ -70,7 +72,7 @@ class Surface:
         check_dense(self.elements)
         return _block_diagonal(self.blocks())
 
-    def susceptance(self, reference_impedance: float = 50.0) -> Array:
+    def susceptance(self, reference_impedance: float = REFERENCE_IMPEDANCE) -> Array:
         """The real symmetric M x M matrix B, in siemens, with Theta = (I + jZ0 B)^-1 (I - jZ0 B).
 
         Raises `InputError` if Theta has the eigenvalue -1, which no finite B gives.
