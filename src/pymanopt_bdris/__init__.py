@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from .model.scoring import simulate as simulate
     from .model.units import watts as watts
     from .studies.reproduce import reproduce as reproduce
+    from .studies.sweep import load_sweep as load_sweep
     from .studies.sweep import sweep as sweep
 
 __version__ = "0.1.0"
@@ -46,6 +47,7 @@ _HOMES = {
     "lagrangian_subproblem": ".methods.pprcgd",
     "load_channels": ".files.channels",
     "load_results": ".files.results",
+    "load_sweep": ".studies.sweep",
     "maximize": ".methods.custom",
     "reproduce": ".studies.reproduce",
     "save_results": ".files.results",

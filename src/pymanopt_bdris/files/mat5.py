@@ -51,7 +51,7 @@ def _node(value: Any) -> Node:
 def _check_layout(data: memoryview) -> None:
     """SciPy allocates whatever a file declares, and crashes on an unknown element type. So the
     tags are walked first, and a variable is unpacked only if its declared size is in bounds."""
-    order, total = "<" if data[126:128] == b"IM" else ">", 0
+    order, total = "<" if bytes(data[126:128]) == b"IM" else ">", 0
     if len(data) < 128:
         raise ValueError("the header is incomplete")
     for kind, body in _elements(data[128:], order):

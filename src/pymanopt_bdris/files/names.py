@@ -40,8 +40,8 @@ def find_links(variables: Mapping[str, Variable], names: Mapping[str, str]) -> d
         matches = _matches(variables, wanted, exact=link in names)
         if len(matches) > 1:
             raise InputError(
-                f"{link} could be any of {', '.join(matches)}. Choose with --map {link}={matches[0]} "
-                "(in Python, `names`)."
+                f"{link} could be any of {', '.join(matches)}. "
+                f"Choose with --map {link}={matches[0]} (in Python, `names`)."
             )
         if matches:
             found[link] = variable = variables[matches[0]]

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._checks import InputError
 from .._linalg import Array
-from ..methods.result import Result, Settings, Status
+from ..methods.result import RATES, Result, Settings, Status
 from ..model.channels import LINKS, Channels
 from ..model.estimation import Kronecker
 from ..model.surface import REFERENCE_IMPEDANCE, Surface
@@ -25,7 +25,6 @@ MAX_DENSE_ENTRIES = 2**24
 # MATLAB reads variables of up to 2 GiB from a v5 file.
 MAX_MAT_BYTES = 2**31
 
-_RATES = ("secrecy_rate", "rate_bob", "rate_eve", "upper_bound")
 _FACTORS = ("W", "Theta_basis", "Theta_core", *LINKS)
 
 
@@ -58,7 +57,7 @@ def save_results(path: str | PathLike[str], results: Result | Iterable[Result]) 
         ],
     }
     arrays: dict[str, Any] = {name: [each[name] for each in matrices] for name in matrices[0]}
-    for name in (*_RATES, "converged"):
+    for name in (*RATES, "converged"):
         arrays[name] = [getattr(result, name) for result in results]
     for name in ("power", "noise_bob", "noise_eve", "streams", "groups", "seed"):
         arrays[name] = [getattr(result.settings, name) for result in results]
@@ -111,7 +110,7 @@ def load_results(path: str | PathLike[str]) -> list[Result]:
         # MATLAB adds and drops axes of length one, so the shapes come from the record.
         arrays = {
             name: _read(variables, name).reshape(*shapes.get(name, ()), count)
-            for name in (*_FACTORS, *_RATES)
+            for name in (*_FACTORS, *RATES)
         }
         if not all(np.isfinite(array).all() for array in arrays.values()):
             raise ValueError("it holds numbers that are not finite")
@@ -160,7 +159,7 @@ def _result(arrays: Mapping[str, Array], details: Mapping[str, Any]) -> Result:
     if isinstance(settings["csi_error"], dict):
         settings["csi_error"] = {link: _error(e) for link, e in settings["csi_error"].items()}
     basis, core = (np.moveaxis(arrays[name], -1, 0) for name in ("Theta_basis", "Theta_core"))
-    secrecy_rate, rate_bob, rate_eve, bound = (float(arrays[name]) for name in _RATES)
+    secrecy_rate, rate_bob, rate_eve, bound = (float(arrays[name]) for name in RATES)
     return Result(
         W=arrays["W"].astype(complex),
         surface=Surface(basis.astype(float), core.astype(complex)),

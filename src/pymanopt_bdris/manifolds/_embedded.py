@@ -32,7 +32,7 @@ class EmbeddedManifold(RiemannianSubmanifold):
     def inner_product(
         self, point: Array, tangent_vector_a: Array, tangent_vector_b: Array
     ) -> float:
-        return np.vdot(tangent_vector_a, tangent_vector_b).real
+        return np.float64(np.vdot(tangent_vector_a, tangent_vector_b).real)
 
     def norm(self, point: Array, tangent_vector: Array) -> float:
         return np.sqrt(self.inner_product(point, tangent_vector, tangent_vector))

@@ -11,6 +11,9 @@ from ..model.channels import Channels
 from ..model.estimation import CsiError
 from ..model.surface import REFERENCE_IMPEDANCE, Surface
 
+# The figures that every table and file gives for a solve.
+RATES = ("secrecy_rate", "rate_bob", "rate_eve", "upper_bound")
+
 
 class Status(Enum):
     """Why a method stopped. The design is feasible and its rate exact in every case."""

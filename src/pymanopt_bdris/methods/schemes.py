@@ -104,8 +104,9 @@ class Comparison:
     def _run(self, scheme: str) -> tuple[Run, Rates, float]:
         if scheme in self._solved:
             return self._solved[scheme]
-        started, rng = time.perf_counter(), np.random.default_rng(self._seed)
+        rng = np.random.default_rng(self._seed)
         wiretap, method, fixed = self._problem(scheme, rng)
+        started = time.perf_counter()
         starts = range(start_count(method, wiretap, self._starts))
         run, scores = best_run(wiretap, (method.run(wiretap, rng, start) for start in starts))
         if fixed:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import SolverError, checked_seed, one_of, whole_number
+from .._checks import InputError, SolverError, checked_seed, one_of, whole_number
 from .._threads import single_blas_thread
 from ..model.bounds import upper_bound
 from ..model.channels import Channels
@@ -25,6 +25,7 @@ METHODS = {
     "p-prcgd": (".pprcgd", "PPRCGD"),
     "ao": (".ao", "AlternatingOptimization"),
 }
+_ARGUMENTS = [field.name for field in dataclasses.fields(Settings) if field.name != "options"]
 
 
 def solve(
@@ -90,15 +91,22 @@ def solve(
     )
 
 
-def make_method(method: str, options: Mapping[str, Any]) -> Method:
+def _method_class(method: str) -> type[Method]:
     module, name = METHODS[one_of("method", method, METHODS)]
-    kind = getattr(importlib.import_module(module, __package__), name)
+    return getattr(importlib.import_module(module, __package__), name)
+
+
+def option_names(method: str) -> list[str]:
+    return [field.name for field in dataclasses.fields(_method_class(method))]
+
+
+def make_method(method: str, options: Mapping[str, Any]) -> Method:
     for option in options:
-        known = [field.name for field in dataclasses.fields(kind)]
-        if option not in known:
-            arguments = [field.name for field in dataclasses.fields(Settings)][:-1]
-            one_of(f"option for method {method!r}:", option, known + arguments)
-    return kind(**options)
+        if option in _ARGUMENTS:
+            raise InputError(f"{option} is an argument of its own, not an option of a method.")
+        # The arguments are offered too, since a misspelt one arrives here as an option.
+        one_of(f"option for method {method!r}:", option, [*option_names(method), *_ARGUMENTS])
+    return _method_class(method)(**options)
 
 
 def start_count(algorithm: Method, wiretap: Wiretap, starts: int | None) -> int:

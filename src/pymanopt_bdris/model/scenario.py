@@ -68,7 +68,7 @@ class Scenario:
     def __post_init__(self) -> None:
         for node, size in _SIZES.items():
             whole_number(size, getattr(self, size))
-            object.__setattr__(self, node, _position(node, getattr(self, node)))
+            object.__setattr__(self, node, position(node, getattr(self, node)))
         if self.rician_factor != math.inf:
             non_negative_number("rician_factor", self.rician_factor)
         finite_number("reference_gain_db", self.reference_gain_db)
@@ -118,7 +118,7 @@ def _steering(antennas: int, angle: float) -> Array:
     return np.exp(1j * math.pi * math.sin(angle) * np.arange(antennas))
 
 
-def _position(name: str, value: Position) -> Position:
+def position(name: str, value: Position) -> Position:
     try:
         x, y = value
     except (TypeError, ValueError):

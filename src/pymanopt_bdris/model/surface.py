@@ -26,8 +26,8 @@ def check_dense(order: int) -> None:
 class Surface:
     """Block-diagonal Theta with the symmetric unitary blocks I + V_g (S_g - I) V_g^T.
 
-    `basis` stacks the G real n x m matrices V_g with orthonormal (or zero) columns, and `core` the G
-    symmetric unitary m x m matrices S_g. The default solver has m <= 4 Ns, so storing Theta and
+    `basis` stacks the G real n x m matrices V_g with orthonormal (or zero) columns, and `core` the
+    G symmetric unitary m x m matrices S_g. The default solver has m <= 4 Ns, so storing Theta and
     applying it with `surface @ X` are linear in M.
     """
 

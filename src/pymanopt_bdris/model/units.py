@@ -32,7 +32,7 @@ def watts(power: float | str, name: str = "power") -> float:
     if not unit:
         raise InputError(
             f"{name} {number} is ambiguous without a unit: "
-            f"write {number}dBm, {number}dBW or {number.lstrip('-')}W."
+            f"write {number}dBm or {number}dBW, or give watts as in 1e-7W."
         )
     if unit.lower() in _REFERENCE_WATTS:
         return positive_number(name, _REFERENCE_WATTS[unit.lower()] * from_db(float(number)))

@@ -70,7 +70,8 @@ class AugmentedLagrangian(ReportingOptimizer):
         subproblem: Callable[[float, Array, float], Problem] | None = None,
         **options: Any,
     ) -> None:
-        super().__init__(**{"max_iterations": 100, "max_cost_evaluations": math.inf} | options)
+        options = {"max_iterations": 100, "max_cost_evaluations": math.inf} | options
+        super().__init__(**options)
         self._constraint, self._constraint_gradient = constraint, constraint_gradient
         self._inner_optimizer = inner_optimizer or FletcherReeves(verbosity=0)
         self._rho = positive_number("rho", rho)

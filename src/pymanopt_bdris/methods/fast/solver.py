@@ -47,14 +47,15 @@ class CompactSolver:
         self.eve_gain = (_norm(D[eve]) + _norm(F[eve]) * _norm(adjoint(A) @ A) ** 0.5) ** 2
 
     def from_singular_vectors(self, rng: np.random.Generator) -> Run:
+        """Descend from Bob's strongest modes, which is the start least likely to miss."""
         W, U, jitter = self._noise(rng)
         W, C = strongest_modes(self.links, W, U)
-        return self._run(W, _unit(C) + 1e-6 * _unit(jitter), FIRST_EVE_GAIN)
+        return self._run(W, _jittered(C, jitter), FIRST_EVE_GAIN)
 
     def from_random(self, rng: np.random.Generator) -> Run:
         W, U, jitter = self._noise(rng)
         C = U[:, 0] @ self.links.F_adjoint[: self.links.bob_rows, 0]
-        return self._run(_unit(W), _unit(C[:, None]) + 1e-6 * _unit(jitter), FIRST_EVE_GAIN)
+        return self._run(_unit(W), _jittered(C[:, None], jitter), FIRST_EVE_GAIN)
 
     def from_design(self, design: Design) -> Run:
         """Descend from `design` with Eve at full strength, so that the rate can only rise."""
@@ -62,8 +63,7 @@ class CompactSolver:
         return self._run(stack(design.W), _unit(stack(Z)), math.inf)
 
     def _noise(self, rng: np.random.Generator) -> list[Stack]:
-        """Random W, Bob's rows of Lambda, and a jitter for C: groups that Bob cannot see would
-        otherwise have C = 0, which defines no surface."""
+        """Random values for W, for Bob's rows of Lambda, and for C."""
         elements, antennas = self.wiretap.A.shape
         sizes = antennas, self.wiretap.bob_rows, elements
         return [complex_normal((self.wiretap.streams, 1, rows), rng) for rows in sizes]
@@ -107,6 +107,11 @@ class CompactSolver:
         factor = np.ones(len(self.links.floor))
         factor[self.links.bob_rows :] = attenuation
         return self.links._replace(floor=factor, leakage=factor * self.links.leakage)
+
+
+def _jittered(C: Array, noise: Array) -> Array:
+    """A group that Bob cannot see would otherwise have C = 0, which defines no surface."""
+    return _unit(C) + 1e-6 * _unit(noise)
 
 
 def _norm(matrix: Array) -> float:

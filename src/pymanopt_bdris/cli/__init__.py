@@ -1,0 +1,1 @@
+"""The `bdris` command: parsing and printing only."""

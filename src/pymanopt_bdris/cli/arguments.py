@@ -1,0 +1,42 @@
+"""Options that several commands share, and KEY=VALUE text."""
+
+import re
+import tomllib
+from collections.abc import Iterable
+from contextlib import suppress
+from typing import Annotated, Any
+
+from typer import Option
+
+from .._checks import InputError
+
+Jobs = Annotated[int | None, Option(help="Processes to use.", show_default="all cores")]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Run on the Dask scheduler at this address.")
+]
+
+
+def pairs(flag: str, texts: Iterable[str] | None) -> dict[str, str]:
+    """KEY=VALUE items, given one to a flag or separated by commas."""
+    found: dict[str, str] = {}
+    for text in texts or ():
+        # A comma inside brackets belongs to the value.
+        for item in re.split(r",(?![^\[]*\])", text):
+            key, _, value = (part.strip() for part in item.partition("="))
+            if not key or not value:
+                raise InputError(f"{flag} takes KEY=VALUE, not {item!r}.")
+            if found.setdefault(key, value) != value:
+                raise InputError(f"{flag} gives {key} twice.")
+    return found
+
+
+def typed_pairs(flag: str, texts: Iterable[str] | None) -> dict[str, Any]:
+    return {key: literal(value) for key, value in pairs(flag, texts).items()}
+
+
+def literal(text: str) -> Any:
+    """The number, truth value or list that `text` spells, or else the text."""
+    for parse in (int, float, lambda text: tomllib.loads(f"value = {text}")["value"]):
+        with suppress(ValueError):
+            return parse(text)
+    return text

@@ -1,0 +1,1 @@
+"""Many solves: sweeps, the paper's figures, and plots."""

@@ -1,0 +1,59 @@
+"""Regenerating the paper's figures."""
+
+import math
+from collections.abc import Iterable
+from os import PathLike
+from pathlib import Path
+
+from .._checks import InputError, checked_seed, one_of, whole_number
+from ..files.writing import check_target, write_text
+from .experiments import Experiments
+from .figures import FIGURES
+from .parallel import check_jobs
+from .quoted import quoted_table
+from .table import Sweep
+
+
+def reproduce(
+    out: str | PathLike[str],
+    figures: Iterable[str] = (),
+    *,
+    realizations: int = 200,
+    slow_realizations: int | None = None,
+    method: str = "auto",
+    seed: int = 0,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = True,
+) -> dict[str, Sweep]:
+    """Write the named figures, or all twelve, to `out`, and return the sweeps behind them.
+
+    Each figure is a PNG and a PDF. The sweeps are kept under `out/data`, where a second run
+    resumes them, and `paper-numbers.md` sets the paper's quoted numbers beside the measured ones.
+
+    Args:
+        slow_realizations: for AO and P-PRCGD; by default a tenth of `realizations`. With 0 the
+            sweeps leave AO out.
+        method: "auto" or "p-prcgd", for FC and GC in the sweeps.
+        jobs, scheduler, progress: as in `sweep`.
+    """
+    names = [figures] if isinstance(figures, str) else list(figures) or list(FIGURES)
+    for name in names:
+        one_of("figure", name, FIGURES)
+    whole_number("realizations", realizations)
+    slow = math.ceil(realizations / 10) if slow_realizations is None else slow_realizations
+    if whole_number("slow_realizations", slow, least=0) > realizations:
+        raise InputError(f"slow_realizations = {slow} is more than realizations = {realizations}.")
+    one_of("method", method, ("auto", "p-prcgd"))
+    check_jobs(jobs)
+    numbers = Path(out) / "paper-numbers.md"
+    check_target(numbers, (".md",))
+
+    experiments = Experiments(
+        Path(out), realizations, slow, method, checked_seed(seed), jobs, scheduler, progress
+    )
+    for name in dict.fromkeys(names):
+        FIGURES[name](experiments, Path(out) / name)
+    if text := quoted_table(experiments):
+        write_text(numbers, text)
+    return {name: table for name, (_, table) in experiments.done.items()}

@@ -1,0 +1,136 @@
+"""The solves of a sweep, and statistics over their realisations."""
+
+import csv
+import io
+import json
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+from itertools import product
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import stdtrit
+
+from .._checks import one_of
+from .._linalg import Array
+from ..files.writing import write_text
+from ..methods.result import RATES
+from ..model.units import to_db
+from .folder import Journal, Row
+from .study import POWERS, Study
+
+FAILED = "FAILED"
+
+
+class Estimate(NamedTuple):
+    """A mean and the half-width of its 95% confidence interval; NaN where samples are too few."""
+
+    mean: float
+    margin: float
+
+
+def estimate(samples: Array) -> Estimate:
+    """Student's t interval over the samples that are not NaN."""
+    samples = samples[~np.isnan(samples)]
+    if (count := len(samples)) < 2:
+        return Estimate(float(samples[0]) if count else math.nan, math.nan)
+    margin = stdtrit(count - 1, 0.975) * samples.std(ddof=1) / math.sqrt(count)
+    return Estimate(float(samples.mean()), float(margin))
+
+
+def gain(samples: Array, baseline: Array) -> Estimate:
+    """The ratio of two means less one, in percent, over the draws that both have."""
+    both = ~np.isnan(samples + baseline)
+    if not (base := baseline[both].sum()):
+        return Estimate(math.nan, math.nan)
+    ratio = samples[both].sum() / base
+    # The delta method: the ratio varies as the mean of these residuals does.
+    residuals = (samples - ratio * baseline)[both] / (base / both.sum())
+    return Estimate(100 * float(ratio - 1), 100 * estimate(residuals).margin)
+
+
+def column(key: str, value: Any) -> tuple[str, Any]:
+    """A varied key and its value as the table shows them: powers in decibels, lists as JSON."""
+    if key == "power":
+        return "power_dbw", round(to_db(value), 9)
+    if key in POWERS:
+        return f"{key}_dbm", round(to_db(value) + 30, 9)
+    return key, json.dumps(value) if isinstance(value, list | dict) else value
+
+
+class Sweep:
+    """A sweep's table. `rows` has a dict per solve, as in results.csv; failures have no rates."""
+
+    def __init__(self, study: Study, journal: Journal) -> None:
+        self._study, self._journal = study, journal
+        self._labels = [dict(column(*item) for item in point.items()) for point in study.points]
+        self.rows: list[Row] = [
+            {key: value for key, value in row.items() if key != "seconds"} for row in self._solves()
+        ]
+
+    @property
+    def failed(self) -> int:
+        return sum(row["status"] == FAILED for row in self.rows)
+
+    @property
+    def not_converged(self) -> int:
+        """Solves that ended early with a feasible design. They are part of the means."""
+        return sum(not row["converged"] for row in self.rows) - self.failed
+
+    def samples(self, scheme: str, quantity: str = "secrecy_rate") -> Array:
+        """A points x realisations array of a rate or of "seconds", NaN where there is none."""
+        study = self._study
+        one_of("scheme in this sweep:", scheme, study.schemes)
+        one_of("quantity", quantity, (*RATES, "seconds"))
+        values = np.full((len(study.points), len(study.channel_seeds)), np.nan)
+        for task, rows in self._journal.items():
+            for row in rows:
+                if row["scheme"] == scheme and row["status"] != FAILED:
+                    values[task] = row[quantity]
+        return values
+
+    def summary(self) -> list[Row]:
+        """A dict per point and scheme, as in summary.csv."""
+        counts: dict[tuple[int, str], Counter[str]] = defaultdict(Counter)
+        for (point, _), rows in self._journal.items():
+            for row in rows:
+                counts[point, row["scheme"]][row["status"]] += 1
+        samples = {(s, rate): self.samples(s, rate) for s in self._study.schemes for rate in RATES}
+        summary = []
+        for (point, label), scheme in product(enumerate(self._labels), self._study.schemes):
+            statuses = counts[point, scheme]
+            solved = statuses.total() - statuses[FAILED]
+            row = label | {"scheme": scheme, "solved": solved, "failed": statuses[FAILED]}
+            row["not_converged"] = solved - statuses["CONVERGED"]
+            for rate in RATES:
+                mean, margin = estimate(samples[scheme, rate][point])
+                for name, value in ((rate, mean), (f"{rate}_ci95", margin)):
+                    row[name] = None if math.isnan(value) else value
+            summary.append(row)
+        return summary
+
+    def _solves(self) -> Iterable[Row]:
+        for (point, realization), rows in sorted(self._journal.items()):
+            for row in rows:
+                yield (
+                    self._labels[point]
+                    | {"scheme": row["scheme"], "realization": realization}
+                    | row
+                )
+
+    def write_tables(self, folder: Path) -> None:
+        write_csv(folder / "results.csv", self.rows)
+        write_csv(folder / "summary.csv", self.summary())
+        # Apart from the results, which are the same on every run.
+        kept = (*self._labels[0], "scheme", "realization", "seconds")
+        write_csv(folder / "timings.csv", [{k: row[k] for k in kept} for row in self._solves()])
+
+
+def write_csv(path: Path, rows: list[Row]) -> None:
+    text = io.StringIO()
+    writer = csv.DictWriter(text, list(rows[0]), lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(rows)
+    write_text(path, text.getvalue())
