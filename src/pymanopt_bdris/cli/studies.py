@@ -46,7 +46,7 @@ def reproduce(
     realizations: Annotated[int, Option(help="Channel draws per point; 2 is a quick run.")] = 200,
     slow_realizations: Annotated[
         int | None,
-        Option(help="Draws for AO and P-PRCGD; 0 leaves AO out.", show_default="a tenth as many"),
+        Option(help="Draws for AO and P-PRCGD; 0 leaves AO out.", show_default="1 in 20"),
     ] = None,
     method: Annotated[str, Option(help="auto or p-prcgd, for FC and GC in the sweeps.")] = "auto",
     seed: Annotated[int, Option(help="Seeds the channels and the starts.")] = 0,

@@ -14,7 +14,7 @@ from .._linalg import Array, adjoint, polar_factor, symmetric_part
 from ..model.rates import by_blocks, log_ratio
 from ..model.surface import Surface
 from ..model.wiretap import Wiretap
-from ..optimizers import FletcherReeves, Iterate
+from ..optimizers import FletcherReeves, Iterate, StrongWolfe
 from .auto import best_beamformer
 from .lemma1 import log_ratio_and_gradients
 from .method import Method
@@ -65,18 +65,24 @@ class AlternatingOptimization(Method):
     def _surface_step(self, wiretap: Wiretap, W: Array, Theta: Array) -> tuple[Array, float]:
         space, cost = ComplexEuclidean(*Theta.shape), log_ratio(wiretap, W, by_blocks(Theta))
 
+        last: list[Array] = []  # The line search asks for a gradient only where it just costed.
+
         @pymanopt.function.numpy(space)
         def ratio(free: Array) -> float:
-            return np.exp(log_ratio(wiretap, W, by_blocks(free)) - cost)
+            value, _, dTheta = log_ratio_and_gradients(wiretap, W, free)
+            last[:] = [np.exp(value - cost) * dTheta]
+            return np.exp(value - cost)
 
         @pymanopt.function.numpy(space)
         def gradient(free: Array) -> Array:
-            value, _, dTheta = log_ratio_and_gradients(wiretap, W, free)
-            return np.exp(value - cost) * dTheta
+            return last[0]
 
         path: list[Iterate] = []
         FletcherReeves(
-            callback=path.append, max_iterations=self.max_inner_iterations, verbosity=0
+            line_search=StrongWolfe(curvature=0.4),
+            callback=path.append,
+            max_iterations=self.max_inner_iterations,
+            verbosity=0,
         ).run(pymanopt.Problem(space, ratio, euclidean_gradient=gradient), initial_point=Theta)
 
         # Projection can lose what the steps gained. Then fall back on the first step, along the

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._checks import fraction
 from .._linalg import Array
+from ..model.rates import Rates
 from ..model.wiretap import Wiretap
 from .method import Method
 from .result import Design, Run
@@ -26,9 +27,9 @@ class Auto(Method):
         super().__post_init__()
         fraction("tolerance", self.tolerance)
 
-    def default_starts(self, wiretap: Wiretap) -> int:
+    def default_starts(self, wiretap: Wiretap, first: Rates) -> int:
         """More than one start only on the kinds of problem where a single one was seen to miss."""
-        if wiretap.block_shape[-1] <= 2:
+        if wiretap.block_shape[-1] <= 2 or first.rate_eve > first.rate_bob / 5:
             return 5
         eve_antennas = len(wiretap.D) - wiretap.bob_rows
         cannot_null = wiretap.A.shape[1] < eve_antennas + wiretap.streams

@@ -27,9 +27,9 @@ from .result import Design, Run
 
 GRADIENTS = ("autograd", "lemma1")
 
-# Each round starts with its cost scaled to this. It is the ratio near the optimum of the paper's
-# scenario, so rho and the tolerances mean at any SNR what they mean there without scaling.
-COST_LEVEL = 2.0**-4
+# Each round starts with its cost scaled to this. It is about the ratio at the optimum of the
+# paper's scenario, so rho and the tolerances mean at any SNR what they mean there unscaled.
+COST_LEVEL = 2.0**-5
 
 
 def lagrangian_subproblem(

@@ -13,13 +13,12 @@ from .._threads import single_blas_thread
 from ..model.bounds import upper_bound
 from ..model.channels import Channels
 from ..model.estimation import CsiError
-from ..model.rates import Rates
 from ..model.surface import Surface, check_dense
 from ..model.wiretap import NOISE, POWER, Wiretap, whiten
 from .auto import Auto
-from .method import Method
-from .result import Run, Status
-from .solve import best_run, make_method, start_count
+from .method import Method, Scored, score
+from .result import Design, Status
+from .solve import make_method
 
 SCHEMES = ("UPPER-FC", "FC", "GC", "AO-FC", "AO-GC", "D-RIS", "R-FC", "WO-RIS")
 GROUPED_SCHEMES = ("GC", "AO-GC")
@@ -90,37 +89,37 @@ class Comparison:
         self._method = make_method(method, options)
         self._groups, self._starts = whole_number("groups", groups), starts
         self._seed = checked_seed(seed)
-        self._solved: dict[str, tuple[Run, Rates, float]] = {}
+        self._solved: dict[str, tuple[Scored, float]] = {}
         with single_blas_thread():
             self._bound = upper_bound(self._wiretap)
 
     def solve(self, scheme: str) -> Outcome:
         with single_blas_thread():
-            run, scores, seconds = self._run(scheme)
+            (run, scores), seconds = self._run(scheme)
         surface = None if scheme == "WO-RIS" else run.design.surface
         W = self._wiretap.power**0.5 * run.design.W
         return Outcome(W, surface, *scores, self._bound, run.status, seconds)
 
-    def _run(self, scheme: str) -> tuple[Run, Rates, float]:
+    def _run(self, scheme: str) -> tuple[Scored, float]:
         if scheme in self._solved:
             return self._solved[scheme]
         rng = np.random.default_rng(self._seed)
         wiretap, method, fixed = self._problem(scheme, rng)
         started = time.perf_counter()
-        starts = range(start_count(method, wiretap, self._starts))
-        run, scores = best_run(wiretap, (method.run(wiretap, rng, start) for start in starts))
-        if fixed:
-            run = run._replace(design=run.design._replace(surface=fixed))
+        best, _ = method.best_of(wiretap, rng, self._starts)
         seconds = time.perf_counter() - started
+        if fixed:
+            best = best._replace(run=best.run._replace(design=Design(best.run.design.W, fixed)))
 
         if isinstance(method, Auto) and (narrower := self._narrower(scheme)):
-            other = self._run(narrower)[0]
-            if _gap(best_run(wiretap, [other])[1]) > _gap(scores):
+            other = self._run(narrower)[0].run
+            if score(wiretap, other).merit > best.merit:
                 started = time.perf_counter()
-                run, scores = best_run(wiretap, [run, method.run_from(wiretap, other.design)])
+                improved = score(wiretap, method.run_from(wiretap, other.design))
+                best = max(best, improved, key=lambda scored: scored.merit)
                 seconds += time.perf_counter() - started
-        self._solved[scheme] = run, scores, seconds
-        return self._solved[scheme]
+        self._solved[scheme] = best, seconds
+        return best, seconds
 
     def _problem(
         self, scheme: str, rng: np.random.Generator
@@ -155,7 +154,3 @@ class Comparison:
         if scheme == "FC" and len(self._wiretap.A) % self._groups == 0:
             return "GC"
         return "D-RIS" if scheme in ("FC", "GC") else None
-
-
-def _gap(scores: Rates) -> float:
-    return scores.rate_bob - scores.rate_eve

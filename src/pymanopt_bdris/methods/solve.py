@@ -3,21 +3,20 @@
 import dataclasses
 import importlib
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from .._checks import InputError, SolverError, checked_seed, one_of, whole_number
+from .._checks import InputError, checked_seed, one_of
 from .._threads import single_blas_thread
 from ..model.bounds import upper_bound
 from ..model.channels import Channels
 from ..model.estimation import CsiError, checked_error
-from ..model.rates import Rates, rates
-from ..model.wiretap import NOISE, POWER, Wiretap, whiten
+from ..model.wiretap import NOISE, POWER, whiten
 from .method import Method
-from .result import Result, Run, Settings, Status
+from .result import Result, Settings
 
 # Imported when chosen, so that the default solver does not wait for Pymanopt to load.
 METHODS = {
@@ -58,7 +57,7 @@ def solve(
 
     Raises:
         InputError: an argument cannot be used; the message says why.
-        SolverError: no start gave a finite design.
+        SolverError: the method ended on a design that is not finite.
     """
     algorithm = make_method(method, options)
     if seed is None:
@@ -66,8 +65,7 @@ def solve(
     rng = np.random.default_rng(checked_seed(seed))
     with single_blas_thread():
         wiretap = whiten(channels, power, noise_bob, noise_eve, streams, groups, csi_error)
-        count = start_count(algorithm, wiretap, starts)
-        run, scores = best_run(wiretap, (algorithm.run(wiretap, rng, n) for n in range(count)))
+        (run, scores), count = algorithm.best_of(wiretap, rng, starts)
     settings = Settings(
         wiretap.power,
         *wiretap.noises,
@@ -107,24 +105,3 @@ def make_method(method: str, options: Mapping[str, Any]) -> Method:
         # The arguments are offered too, since a misspelt one arrives here as an option.
         one_of(f"option for method {method!r}:", option, [*option_names(method), *_ARGUMENTS])
     return _method_class(method)(**options)
-
-
-def start_count(algorithm: Method, wiretap: Wiretap, starts: int | None) -> int:
-    return algorithm.default_starts(wiretap) if starts is None else whole_number("starts", starts)
-
-
-def best_run(wiretap: Wiretap, runs: Iterable[Run]) -> tuple[Run, Rates]:
-    """The run whose design has the highest secrecy rate, recomputed from that design."""
-    best = None
-    for run in runs:
-        W, surface = run.design
-        if not np.isfinite(W.sum() + surface.core.sum() + surface.basis.sum()):
-            continue
-        scores = rates(wiretap, W, surface.__matmul__)
-        # Starts that reach one optimum differ by rounding; among those, a converged one counts.
-        merit = scores.rate_bob - scores.rate_eve + 1e-7 * (run.status is Status.CONVERGED)
-        if best is None or merit > best[0]:
-            best = merit, run, scores
-    if best is None:
-        raise SolverError("No start gave a finite design. Check the units of power and noise.")
-    return best[1:]

@@ -20,28 +20,53 @@ def water_filling(gains: Array) -> float:
 def upper_bound(wiretap: Wiretap) -> float:
     """Water-filling over bounds on the singular values of Bob's channel H = D + F Theta A.
 
-    Let f and a be the singular values of F and A, counted from 0. Leave out the j strongest left
-    singular vectors of F and the k strongest right ones of A; what remains of H has, for any c > 0
-    and any unitary Theta,
-
-        [[0, H], [H^H, 0]]  <=  N = [[c F F^H, D], [D^H, A^H A / c]].
-
-    Interlacing then bounds singular value i + j + k of H by eigenvalue i of N. With c = a_k / f_j
-    this is never looser than the Weyl-Horn bound sigma_i(D) + f_j a_k, and unlike that bound it
-    sees how the direct link is aligned with the reflected one.
+    Capacity is symmetric, increasing and convex in the logarithms of the singular values, so it is
+    enough to bound the product of the k largest for each k. docs/methods.md has the proofs.
     """
     D, F, A = wiretap.D[: wiretap.bob_rows], wiretap.F[: wiretap.bob_rows], wiretap.A
-    (f, U), (a, V) = _spectrum(F @ adjoint(F)), _spectrum(adjoint(A) @ A)
-    D = adjoint(U) @ D @ V
-    sigma = np.full(wiretap.streams, np.inf)
-    for j in range(wiretap.streams):
-        for k in range(wiretap.streams - j):
+    grams = F @ adjoint(F), adjoint(A) @ A
+    (f, U), (a, V) = map(_spectrum, grams)
+    bounds = [_one_by_one(adjoint(U) @ D @ V, f, a, wiretap.streams)]
+    for k in range(wiretap.streams):
+        if f[k] and a[k]:
+            bounds.append(_as_one_product(D, *grams, f[k] / a[k])[: wiretap.streams])
+    # The floor keeps the logarithms finite, and can only raise the bound.
+    log_products = np.log(np.maximum(bounds, 1e-100)).cumsum(axis=1).min(axis=0)
+    return water_filling(np.exp(2 * np.diff(log_products, prepend=0)))
+
+
+def _one_by_one(D: Array, f: Array, a: Array, count: int) -> Array:
+    """A bound on each singular value, never looser than Weyl and Horn's sigma_i(D) + f_j a_k.
+
+    f and a are the singular values of F and A, and D is written in their singular vectors. Without
+    the j strongest of F and the k strongest of A, what remains of H has, for every c > 0,
+
+        [[0, H], [H^H, 0]]  <=  N = [[c F F^H, D], [D^H, A^H A / c]],
+
+    so eigenvalue i of N bounds singular value i + j + k of H, all counted from 0. Here
+    c = a_k / f_j. Unlike Weyl's bound, this sees how the direct link lines up with the other.
+    """
+    sigma = np.full(count, np.inf)
+    for j in range(count):
+        for k in range(count - j):
             diagonal = np.concatenate([a[k] * _squared_over(f[j:]), f[j] * _squared_over(a[k:])])
             N = np.diag(diagonal).astype(complex)
             N[len(f) - j :, : len(f) - j] = adjoint(D[j:, k:])
-            leading = np.linalg.eigvalsh(N, UPLO="L")[::-1][: wiretap.streams - j - k]
-            sigma[j + k :] = np.minimum(sigma[j + k :], leading)
-    return water_filling(np.maximum(sigma, 0) ** 2)
+            leading = np.linalg.eigvalsh(N, UPLO="L")[::-1][: count - j - k]
+            sigma[j + k :] = np.minimum(sigma[j + k :], leading + 1e-15 * len(N) * leading[0])
+    return sigma
+
+
+def _as_one_product(D: Array, outgoing: Array, incident: Array, balance: float) -> Array:
+    """Values whose leading products bound those of H, by Horn's inequality.
+
+    Any split D = L R gives H = [F, L] diag(Theta, I) [A; R], with a unitary matrix in the middle.
+    This bound knows that Theta cannot spend the strongest modes on every stream at once.
+    """
+    U, d, Vh = np.linalg.svd(D, full_matrices=False)
+    left = _spectrum(outgoing + balance * (U * d) @ adjoint(U))[0]
+    right = _spectrum(incident + (adjoint(Vh) * d) @ Vh / balance)[0]
+    return left[: len(d)] * right[: len(d)]
 
 
 def _spectrum(gram: Array) -> tuple[Array, Array]:

@@ -23,7 +23,7 @@ def plot_result(result: Result, path: Path, note: str = "") -> None:
         rate = result.history["secrecy_rate"]
         softened = result.history.get("eve_attenuation_db", 0 * rate) > 0
         if softened.any():
-            label = "With Eve attenuated, on the way to her full strength"
+            label = "While Eve is attenuated"
             progress.plot(np.where(softened, rate, np.nan), ":", color="C1", label=label)
         label = f"Secrecy rate, ending at {result.secrecy_rate:.4f}"
         progress.plot(np.where(softened, np.nan, rate), ".-", markersize=2, label=label)

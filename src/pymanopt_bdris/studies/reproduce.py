@@ -32,7 +32,7 @@ def reproduce(
     resumes them, and `paper-numbers.md` sets the paper's quoted numbers beside the measured ones.
 
     Args:
-        slow_realizations: for AO and P-PRCGD; by default a tenth of `realizations`. With 0 the
+        slow_realizations: for AO and P-PRCGD; by default a twentieth of `realizations`. With 0 the
             sweeps leave AO out.
         method: "auto" or "p-prcgd", for FC and GC in the sweeps.
         jobs, scheduler, progress: as in `sweep`.
@@ -41,7 +41,7 @@ def reproduce(
     for name in names:
         one_of("figure", name, FIGURES)
     whole_number("realizations", realizations)
-    slow = math.ceil(realizations / 10) if slow_realizations is None else slow_realizations
+    slow = math.ceil(realizations / 20) if slow_realizations is None else slow_realizations
     if whole_number("slow_realizations", slow, least=0) > realizations:
         raise InputError(f"slow_realizations = {slow} is more than realizations = {realizations}.")
     one_of("method", method, ("auto", "p-prcgd"))

@@ -27,6 +27,7 @@ _SETTINGS: Any = {
     "legend.frameon": False,
     "legend.handlelength": 2.8,
     "axes.grid": True,
+    "axes.axisbelow": True,
     "axes.linewidth": 0.6,
     "grid.color": "0.9",
     "grid.linewidth": 0.5,
@@ -83,7 +84,7 @@ def drawn(
                 for panel in panels
                 for handle, label in zip(*panel.get_legend_handles_labels(), strict=True)
             }
-            width = min(5, 110 // (max(map(len, entries)) + 9))
+            width = min(5, 150 // (max(map(len, entries)) + 9))
             figure.legend(entries.values(), entries, loc="outside upper center", ncols=width)
         if note:
             figure.supxlabel(textwrap.fill(note, 145), fontsize=7.5, color="0.25")
