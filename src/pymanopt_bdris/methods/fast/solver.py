@@ -12,6 +12,7 @@ from ..result import Design, Run, Status
 from .compact import Links
 from .completion import complete
 from .descent import descend
+from .reduction import Reduction
 from .stacks import Stack
 from .starts import strongest_modes
 
@@ -20,8 +21,13 @@ FIRST_EVE_GAIN = 300.0
 EVE_GAIN_GROWTH = 30.0
 
 
-def stack(matrix: Array) -> Stack:
-    return np.array(matrix.T[:, None, :], np.complex128, order="C")
+def stack(array: Array) -> Stack:
+    """A matrix as a stack of one group."""
+    return np.array(array.T[:, None, :], np.complex128, order="C")
+
+
+def matrix(stacked: Stack) -> Array:
+    return stacked[:, 0].T
 
 
 class CompactSolver:
@@ -32,7 +38,8 @@ class CompactSolver:
     ) -> None:
         self.wiretap, self.tolerance, self.max_rounds = wiretap, tolerance, max_rounds
         self.deadline = time.monotonic() + max_time
-        A, D, F = wiretap.A, wiretap.D, wiretap.F
+        self.reduction = Reduction(wiretap)
+        A, D, F = self.reduction.A, wiretap.D, self.reduction.F
         self.links = Links(
             A=stack(A),
             D_adjoint=stack(adjoint(D)),
@@ -48,27 +55,25 @@ class CompactSolver:
 
     def from_singular_vectors(self, rng: np.random.Generator) -> Run:
         """Descend from Bob's strongest modes, which is the start least likely to miss."""
-        W, U, jitter = self._noise(rng)
-        W, C = strongest_modes(self.links, W, U)
-        return self._run(W, _jittered(C, jitter), FIRST_EVE_GAIN)
+        antennas, _, elements = self.links.A.shape
+        guesses = self._noise(antennas, rng), self._noise(self.links.bob_rows, rng)
+        W, C = strongest_modes(self.links, *guesses)
+        # A group that Bob cannot see would otherwise have C = 0, which defines no surface.
+        return self._run(W, _unit(C) + 1e-6 * self._noise(elements, rng), FIRST_EVE_GAIN)
 
     def from_random(self, rng: np.random.Generator) -> Run:
-        W, U, jitter = self._noise(rng)
-        C = U[:, 0] @ self.links.F_adjoint[: self.links.bob_rows, 0]
-        return self._run(_unit(W), _jittered(C[:, None], jitter), FIRST_EVE_GAIN)
+        antennas, _, elements = self.links.A.shape
+        return self._run(self._noise(antennas, rng), self._noise(elements, rng), FIRST_EVE_GAIN)
 
     def from_design(self, design: Design) -> Run:
         """Descend from `design` with Eve at full strength, so that the rate can only rise."""
-        Z = design.surface @ (self.wiretap.A @ design.W)
+        Z = self.reduction.reduce(design.surface @ (self.wiretap.A @ design.W))
         return self._run(stack(design.W), _unit(stack(Z)), math.inf)
 
-    def _noise(self, rng: np.random.Generator) -> list[Stack]:
-        """Random values for W, for Bob's rows of Lambda, and for C."""
-        elements, antennas = self.wiretap.A.shape
-        sizes = antennas, self.wiretap.bob_rows, elements
-        return [complex_normal((self.wiretap.streams, 1, rows), rng) for rows in sizes]
+    def _noise(self, rows: int, rng: np.random.Generator) -> Array:
+        return _unit(complex_normal((self.wiretap.streams, 1, rows), rng))
 
-    def _run(self, W: Stack, anchor: Stack, gain: float) -> Run:
+    def _run(self, W: Array, anchor: Array, gain: float) -> Run:
         costs, attenuations, status = [], [], Status.ITERATION_LIMIT
         for number in range(self.max_rounds):
             attenuation = self.eve_gain / gain if self.eve_gain > 3 * gain else 1.0
@@ -93,13 +98,14 @@ class CompactSolver:
                 break
             if ended.stationary or settled:
                 gain *= EVE_GAIN_GROWTH
-        basis, core = complete(ended.X, ended.Z, self.wiretap.groups)
+        X, Z = self.reduction.restore(matrix(ended.X), matrix(ended.Z))
+        basis, core = complete(stack(X), stack(Z), self.wiretap.groups)
         surface = Surface(basis.real.transpose(1, 2, 0).copy(), core.transpose(1, 2, 0))
         history = {
             "secrecy_rate": np.maximum(np.concatenate(costs) / -math.log(2), 0),
             "eve_attenuation_db": np.array(attenuations),
         }
-        return Run(Design(W[:, 0].T.copy(), surface), status, history)
+        return Run(Design(matrix(W).copy(), surface), status, history)
 
     def _attenuated(self, attenuation: float) -> Links:
         if attenuation == 1:
@@ -109,14 +115,9 @@ class CompactSolver:
         return self.links._replace(floor=factor, leakage=factor * self.links.leakage)
 
 
-def _jittered(C: Array, noise: Array) -> Array:
-    """A group that Bob cannot see would otherwise have C = 0, which defines no surface."""
-    return _unit(C) + 1e-6 * _unit(noise)
+def _norm(array: Array) -> float:
+    return math.sqrt(np.vdot(array, array).real)
 
 
-def _norm(matrix: Array) -> float:
-    return math.sqrt(np.vdot(matrix, matrix).real)
-
-
-def _unit(matrix: Array) -> Array:
-    return matrix * (1 / (_norm(matrix) or 1))
+def _unit(array: Array) -> Array:
+    return array * (1 / (_norm(array) or 1))
