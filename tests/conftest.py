@@ -1,0 +1,39 @@
+import sys
+
+import matplotlib
+import pytest
+from hypothesis import HealthCheck, settings
+
+import pymanopt_bdris as bdris
+from pymanopt_bdris.cli.app import main
+
+matplotlib.use("Agg")
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=40,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def small():
+    """A quick system in which no two sizes are equal."""
+    sizes = {"transmit_antennas": 5, "bob_antennas": 3, "eve_antennas": 2, "elements": 12}
+    return bdris.Scenario(**sizes, reference_gain_db=-25).draw(seed=1)
+
+
+@pytest.fixture
+def cli(monkeypatch, capsys):
+    """Run `bdris` in this process and return its status, output and error output."""
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["bdris", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stopped:
+            main()
+        return stopped.value.code, *capsys.readouterr()
+
+    return run

@@ -1,0 +1,79 @@
+"""Test data, and formulas written independently of the package's."""
+
+from pathlib import Path
+
+import numpy as np
+from hypothesis import strategies as st
+from scipy.linalg import block_diag
+
+import pymanopt_bdris as bdris
+
+ROOT = Path(__file__).parents[1]
+DATA = ROOT / "tests" / "data"
+LINKS = ("H_ab", "H_ae", "H_ai", "H_ib", "H_ie")
+CASES = {p.stem: p for p in [*sorted(DATA.glob("cases/*.npz")), ROOT / "examples/ray-traced.npz"]}
+UNIT = {"power": 1.0, "noise_bob": 1.0, "noise_eve": 1.0}
+
+seeds = st.integers(0, 2**32)
+
+
+def gaussian(rng, *shape):
+    return (rng.standard_normal(shape) + 1j * rng.standard_normal(shape)) / np.sqrt(2)
+
+
+def random_links(seed, Nt=4, Nb=3, Ne=2, M=6):
+    rng = np.random.default_rng(seed)
+    shapes = [(Nb, Nt), (Ne, Nt), (M, Nt), (Nb, M), (Ne, M)]
+    return {name: gaussian(rng, *shape) for name, shape in zip(LINKS, shapes, strict=True)}
+
+
+def random_surface(rng, elements, groups):
+    factors = np.linalg.qr(gaussian(rng, groups, elements // groups, elements // groups))[0]
+    return block_diag(*(Q @ Q.T for Q in factors))
+
+
+@st.composite
+def systems(draw):
+    """Small channels of any shape, some of low rank, real or with a link missing, and settings."""
+    Nt, Nb, Ne, size, groups = (draw(st.integers(1, most)) for most in (4, 3, 3, 5, 3))
+    links = random_links(draw(seeds), Nt, Nb, Ne, size * groups)
+    for name, link in links.items():
+        rank_one = np.outer(link[:, 0], link[0])
+        links[name] = [link, link, link, link.real, rank_one, 0 * link][draw(st.integers(0, 5))]
+    power = 10.0 ** draw(st.integers(-3, 4))
+    settings = {"power": power, "groups": groups, "streams": draw(st.integers(1, min(Nt, Nb)))}
+    return bdris.Channels(**links), UNIT | settings
+
+
+def load_case(name):
+    with np.load(CASES[name]) as data:
+        keys = ("power", "noise_bob", "noise_eve", "groups", "streams")
+        channels = bdris.Channels(**{link: data[link] for link in LINKS})
+        return channels, {key: data[key].item() for key in keys}, data["best_known_rate"].item()
+
+
+def link_rates(channels, W, Theta, noise_bob, noise_eve):
+    def rate(direct, reflected, noise):
+        Y = (direct + reflected @ Theta @ channels.H_ai) @ W
+        return np.log2(1 + np.linalg.svd(Y, compute_uv=False) ** 2 / noise).sum()
+
+    return rate(channels.H_ab, channels.H_ib, noise_bob), rate(
+        channels.H_ae, channels.H_ie, noise_eve
+    )
+
+
+def assert_on_constraints(W, Theta, power, groups):
+    size = len(Theta) // groups
+    assert abs(np.linalg.norm(W) ** 2 / power - 1) < 1e-10
+    assert abs(Theta - Theta.T).max() < 1e-10
+    assert abs(Theta @ Theta.conj().T - np.eye(len(Theta))).max() < 1e-10
+    assert not (Theta * (1 - np.kron(np.eye(groups), np.ones((size, size))))).any()
+
+
+def assert_sound(result):
+    """The design is feasible, and the reported rates are its own."""
+    s = result.settings
+    assert_on_constraints(result.W, result.Theta, s.power, s.groups)
+    bob, eve = link_rates(result.channels, result.W, result.Theta, s.noise_bob, s.noise_eve)
+    reported = result.secrecy_rate, result.rate_bob, result.rate_eve
+    np.testing.assert_allclose(reported, (max(0, bob - eve), bob, eve), atol=1e-8, rtol=0)

@@ -1,0 +1,55 @@
+"""Every example, and every Python, TOML and `bdris` block in the manual, is run."""
+
+import re
+import runpy
+import shlex
+import shutil
+
+import pytest
+from support import DATA, ROOT
+
+import pymanopt_bdris as bdris
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+CLAIMS = {
+    "quick_start": lambda v: v["result"].converged and v["Theta"].shape == (80, 80),
+    "drop_in_pymanopt": lambda v: all(abs(f - 1) < 1e-8 for f in v["fractions"].values()),
+    "lemma1_cross_check": lambda v: max(v["errors"]) < 1e-10,
+    "several_eavesdroppers": lambda v: v["against_all"].min() > v["against_one"].min() + 0.1,
+    "artificial_noise": lambda v: v["rates"][3] > v["rates"][0] + 0.1,
+    "multi_user_sum_rate": lambda v: v["rates"][1] > v["rates"][4] > v["rates"][16],
+    "ray_traced": lambda v: abs(v["outcomes"]["FC"].secrecy_rate - 15.330235) < 1e-4,
+}
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.stem)
+def test_example(path):
+    assert CLAIMS[path.stem](runpy.run_path(str(path)))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_page(page, tmp_path, monkeypatch, cli):
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(ROOT / "examples", "examples")
+    shutil.copy(DATA / "channel-files/stack-last-axis.mat", "channels.mat")
+    shutil.copy(DATA / "channel-files/other-names.mat", "workspace.mat")
+    text, names = page.read_text("utf-8"), {}
+    for language, code in re.findall(r"```(\w+)\n(.*?)```", text, re.S):
+        if language == "python":
+            exec(code, names)
+        elif language == "toml":
+            (tmp_path / "study.toml").write_text(code, "utf-8")
+        elif language == "sh":
+            # The paper's figures take minutes, and have tests of their own.
+            for command in re.findall(r"^bdris ((?:solve|sweep).*)", code, re.M):
+                assert cli(*shlex.split(command, comments=True))[0] == 0
+    for target in re.findall(r"\]\((?!http)([^)#]+)", text):
+        assert (page.parent / target).exists()
+
+
+def test_every_public_name_is_in_the_manual():
+    manual = (ROOT / "docs/api.md").read_text("utf-8")
+    for module in (bdris, bdris.manifolds, bdris.optimizers):
+        for name in module.__all__:
+            assert getattr(module, name).__doc__
+            assert f"`{name}" in manual

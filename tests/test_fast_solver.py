@@ -1,0 +1,116 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from hypothesis import given
+from support import CASES, UNIT, assert_sound, load_case, random_links, systems
+
+import pymanopt_bdris as bdris
+from pymanopt_bdris.methods.auto import Auto
+from pymanopt_bdris.methods.correlated import refine
+from pymanopt_bdris.methods.fast import reduction
+from pymanopt_bdris.methods.method import score
+from pymanopt_bdris.methods.result import Design
+from pymanopt_bdris.model.wiretap import whiten
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_reference_cases_from_ten_seeds(name):
+    channels, settings, best_known = load_case(name)
+    for seed in range(10):
+        result = bdris.solve(channels, **settings, seed=seed)
+        assert result.converged
+        assert best_known - 1e-4 <= result.secrecy_rate <= result.upper_bound
+        assert_sound(result)
+
+
+@given(system=systems())
+def test_any_system_gives_a_design_that_the_exact_manifolds_cannot_improve(system):
+    channels, settings = system
+    result = bdris.solve(channels, **settings)
+    assert_sound(result)
+    assert result.converged
+    assert result.history["secrecy_rate"][-1] == pytest.approx(result.secrecy_rate, abs=1e-6)
+    design = Design(result.W / np.linalg.norm(result.W), result.surface)
+    polished = refine(whiten(channels, **settings, csi_error=0), design, 1e-8, 15, np.inf)
+    assert polished.history["secrecy_rate"][-1] <= result.secrecy_rate + 1e-4
+
+
+def test_from_minus_30_to_80_db():
+    """The paper's scenario is near 10 dB. At high SNR each decade adds log2(10) per stream."""
+    channels, settings, _ = load_case("paper-group")
+    rates = []
+    for power in 10.0 ** np.arange(-4, 9):
+        result = bdris.solve(channels, **settings | {"power": power})
+        best = bdris.solve(channels, **settings | {"power": power}, starts=5, seed=1)
+        assert result.converged
+        assert result.secrecy_rate >= best.secrecy_rate - 1e-5 * min(1, best.secrecy_rate)
+        assert_sound(result)
+        rates.append(result.secrecy_rate)
+    assert rates[1] / rates[0] == pytest.approx(10, rel=0.01)
+    assert rates[-1] - rates[-2] == pytest.approx(2 * np.log2(10), abs=1e-4)
+
+
+@pytest.mark.parametrize("factor", [1e-8, 1e8])
+@pytest.mark.parametrize("scaled", [("H_ab", "H_ae", "H_ai"), ("H_ab", "H_ae", "H_ib", "H_ie")])
+def test_units_do_not_matter(factor, scaled):
+    channels, settings, best_known = load_case("high-snr")
+    links = vars(channels) | {name: factor * getattr(channels, name) for name in scaled}
+    noise = {key: factor**2 * settings[key] for key in ("noise_bob", "noise_eve")}
+    result = bdris.solve(bdris.Channels(**links), **settings | noise)
+    assert result.secrecy_rate == pytest.approx(best_known, abs=1e-5)
+
+
+@pytest.mark.parametrize("name", ["high-snr", "ray-traced"])
+def test_nulling_eve_is_not_stiff(name):
+    """Without the preconditioner and continuation these take 500 steps or more."""
+    channels, settings, _ = load_case(name)
+    assert len(bdris.solve(channels, **settings).history["secrecy_rate"]) < 150
+
+
+def test_a_first_start_on_a_saddle_is_not_taken_for_no_secrecy():
+    """Bob's best start also serves Eve best, yet a phase of 180 degrees cancels her entirely."""
+    ones = np.ones(8)
+    result = bdris.solve(bdris.Channels(1.0, 8.0, ones, 0.5 * ones, ones), **UNIT)
+    assert result.secrecy_rate == pytest.approx(np.log2(1 + 3**2), abs=0.02)
+
+
+@pytest.mark.parametrize("delta", [0, 0.05])
+def test_the_reduction_of_large_blocks_is_exact(monkeypatch, delta):
+    channels = bdris.Scenario(elements=120, transmit_antennas=4).draw(0)
+    reduced = bdris.solve(channels, groups=2, csi_error=delta)
+    monkeypatch.setattr(reduction, "_WORTHWHILE", np.inf)
+    whole = bdris.solve(channels, groups=2, csi_error=delta)
+    assert reduced.secrecy_rate == pytest.approx(whole.secrecy_rate, abs=1e-6)
+
+
+@pytest.mark.parametrize("elements", [6, 60])
+def test_a_warm_start_begins_at_the_given_design(elements):
+    channels = bdris.Channels(**random_links(0, M=elements))
+    narrow = bdris.solve(channels, **UNIT, groups=elements)
+    wiretap = whiten(channels, **UNIT, streams=2, groups=1, csi_error=0)
+    run = Auto().run_from(wiretap, Design(narrow.W, narrow.surface))
+    assert run.history["secrecy_rate"][0] == pytest.approx(narrow.secrecy_rate, abs=1e-9)
+    assert score(wiretap, run).rates.secrecy_rate > narrow.secrecy_rate
+
+
+def test_compiling_is_announced_and_works_with_nowhere_to_cache():
+    code = """
+import numpy, numba.core.caching
+numba.core.caching.CacheImpl._locator_classes = []
+from pymanopt_bdris.methods.fast.stacks import inner
+print(inner(*2 * [numpy.ones((1, 1, 3), complex)]))
+"""
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    assert done.stdout == "3.0\n"
+    assert "Compiling the fast solver" in done.stderr
+    assert "NUMBA_CACHE_DIR" in done.stderr
+
+
+def test_a_later_process_compiles_nothing(small):
+    bdris.solve(small)
+    done = subprocess.run(
+        [sys.executable, "-m", "pymanopt_bdris", "solve"], capture_output=True, check=True
+    )
+    assert done.stderr == b""

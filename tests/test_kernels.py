@@ -1,0 +1,129 @@
+"""The compiled kernels against NumPy, autograd and finite differences."""
+
+import autograd
+import autograd.numpy as anp
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from support import UNIT, gaussian, random_links, random_surface, seeds
+
+import pymanopt_bdris as bdris
+from pymanopt_bdris.methods.fast import compact, curvature
+from pymanopt_bdris.methods.fast.completion import complete
+from pymanopt_bdris.methods.fast.decompositions import svd, thin_qr
+from pymanopt_bdris.methods.fast.solver import CompactSolver, matrix, stack
+from pymanopt_bdris.model.rates import by_blocks, log_ratio
+from pymanopt_bdris.model.surface import Surface
+from pymanopt_bdris.model.wiretap import whiten
+
+sizes = st.integers(1, 6)
+
+
+def matrices(stacked):
+    return stacked.transpose(1, 2, 0)
+
+
+def low_rank_stack(seed, rows, columns, rank):
+    rng = np.random.default_rng(seed)
+    return (
+        (gaussian(rng, 2, rows, rank) @ gaussian(rng, 2, rank, columns)).transpose(2, 0, 1).copy()
+    )
+
+
+@given(seeds, sizes, sizes, sizes)
+def test_thin_qr(seed, rows, columns, rank):
+    A = low_rank_stack(seed, rows, columns, rank)
+    Q, R = map(matrices, thin_qr(A))
+    np.testing.assert_allclose(Q @ R, matrices(A), atol=1e-12)
+    gram = Q.conj().mT @ Q
+    np.testing.assert_allclose(gram, gram.real.round() * np.eye(min(rows, columns)), atol=1e-12)
+
+
+@given(seeds, sizes, sizes)
+def test_svd(seed, size, rank):
+    A = low_rank_stack(seed, size, size, rank)
+    U, sigma, V = svd(A)
+    product = (matrices(U) * sigma[:, None]) @ matrices(V).conj().mT
+    np.testing.assert_allclose(product, matrices(A), atol=1e-12)
+    np.testing.assert_allclose(-np.sort(-sigma), np.linalg.svdvals(matrices(A)), atol=1e-12)
+
+
+def setting(links, groups, delta=0.0):
+    rng = np.random.default_rng(0)
+    wiretap = whiten(bdris.Channels(**links), **UNIT, streams=2, groups=groups, csi_error=delta)
+    compiled = CompactSolver(wiretap, 1e-8, 1, 1).links
+    chart = compact.chart_at(compiled, stack(gaussian(rng, len(wiretap.A), 2)))
+    return wiretap, compiled, chart, gaussian(rng, 2, 1, 4 + len(chart.basis))
+
+
+def cost_and_gradient(links, chart, point):
+    signals = compact.propagate(links, chart, point)
+    cost, dY = compact.rate_gap(links, signals.Y)
+    return cost, compact.propagate_adjoint(links, chart, signals, dY)
+
+
+@pytest.mark.parametrize("delta", [0, 0.1])
+@pytest.mark.parametrize(("elements", "groups"), [(4, 1), (12, 2), (6, 2), (6, 3), (6, 6), (9, 1)])
+def test_the_compact_form_against_autograd(elements, groups, delta):
+    wiretap, links, chart, point = setting(random_links(1, M=elements), groups, delta)
+
+    def reference(point):
+        W = point[:4] / anp.sqrt(anp.sum(anp.real(point[:4] * anp.conj(point[:4]))))
+        C = matrix(chart.anchor) + matrix(chart.basis) @ point[4:]
+        C, X = (anp.reshape(part, (groups, -1, 2)) for part in (C, wiretap.A @ W))
+        half = C @ anp.conj(anp.swapaxes(X, 1, 2))
+        T = half + anp.swapaxes(half, 1, 2)
+        # Newton and Schulz's iteration tends to the polar factor using only products.
+        T = T / anp.sqrt(anp.sum(anp.real(T * anp.conj(T)), axis=(1, 2), keepdims=True))
+        for _ in range(25):
+            T = 1.5 * T - 0.5 * T @ anp.conj(anp.swapaxes(T, 1, 2)) @ T
+        return log_ratio(wiretap, W, by_blocks(T))
+
+    cost, gradient = cost_and_gradient(links, chart, point)
+    expected, conjugate_gradient = autograd.value_and_grad(reference)(matrix(point))
+    assert cost == pytest.approx(expected, abs=1e-10)
+    np.testing.assert_allclose(matrix(gradient), conjugate_gradient.conj(), atol=1e-10)
+
+
+@pytest.mark.parametrize("groups", [1, 2, 4])
+def test_the_gradient_in_line_of_sight_where_the_polar_factor_lacks_rank(groups):
+    links = random_links(2, M=8)
+    links["H_ai"] = np.outer(links["H_ai"][:, 0], links["H_ai"][0])
+    _, links, chart, point = setting(links, groups)
+    step = 1e-6 * gaussian(np.random.default_rng(1), *point.shape)
+    ahead, behind = (cost_and_gradient(links, chart, point + sign * step)[0] for sign in (1, -1))
+    predicted = np.vdot(cost_and_gradient(links, chart, point)[1], step).real
+    assert predicted == pytest.approx((ahead - behind) / 2, rel=1e-6)
+
+
+def test_the_preconditioner_inverts_eves_gauss_newton_matrix():
+    _, links, chart, point = setting(random_links(3), groups=2)
+    signals = compact.propagate(links, chart, point)
+    Y = matrix(signals.Y)[3:]
+    left = np.linalg.inv(np.linalg.cholesky(np.eye(2) + Y @ Y.conj().T))
+    right = np.linalg.inv(np.linalg.cholesky(np.eye(2) + Y.conj().T @ Y)).conj().T
+
+    def weighted(step):
+        moved = compact.propagate(links, chart, point + step.view(complex).reshape(point.shape))
+        return (left @ matrix(moved.Y)[3:] @ right).ravel().view(float)
+
+    steps = 1e-6 * np.eye(2 * point.size)
+    J = np.sqrt(2) * np.array([weighted(step) - weighted(-step) for step in steps]).T / 2e-6
+    gradient = gaussian(np.random.default_rng(0), *point.shape)
+    expected = np.linalg.solve(0.3 * np.eye(J.shape[1]) + J.T @ J, gradient.ravel().view(float))
+    stiff = curvature.stiff_directions(links, chart, signals, 0.3)
+    actual = curvature.precondition(stiff, 0.3, gradient).ravel().view(float)
+    np.testing.assert_allclose(actual, expected, atol=1e-7)
+
+
+@given(seeds, st.integers(1, 12), st.sampled_from([1, 1e-6, 1e-12, 0]), st.booleans())
+def test_completion_maps_x_to_z_however_weak_a_stream_is(seed, size, weakness, real):
+    rng = np.random.default_rng(seed)
+    X = gaussian(rng, 2 * size, 2) * [1, weakness] @ np.linalg.qr(gaussian(rng, 2, 2))[0]
+    X, Theta = (X.real, -np.eye(2 * size)) if real else (X, random_surface(rng, 2 * size, 2))
+    basis, core = complete(stack(X), stack(Theta @ X), 2)
+    found = Surface(matrices(basis).real, matrices(core)).dense()
+    np.testing.assert_allclose(found @ X, Theta @ X, atol=1e-7)
+    np.testing.assert_allclose(found @ found.conj(), np.eye(2 * size), atol=1e-12)
+    np.testing.assert_allclose(found, found.T, atol=1e-12)
