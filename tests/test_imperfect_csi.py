@@ -6,6 +6,7 @@ from support import LINKS, UNIT, assert_on_constraints, gaussian, random_links, 
 
 import pymanopt_bdris as bdris
 from pymanopt_bdris.model.estimation import draw_error, error_covariances
+from pymanopt_bdris.optimizers import LBFGS
 
 NOISE = {"noise_bob": 0.5, "noise_eve": 2.0}
 links = random_links(0)
@@ -100,7 +101,9 @@ def test_no_error_is_perfect_csi(small, method):
 def test_both_methods_reach_one_optimum_and_beat_a_design_that_ignores_the_error(error):
     settings = {"power": 0.5, "groups": 2, **NOISE}
     fast = bdris.solve(channels, **settings, csi_error=error, starts=2)
-    paper = bdris.solve(channels, **settings, csi_error=error, method="p-prcgd")
+    paper = bdris.solve(
+        channels, **settings, csi_error=error, method="p-prcgd", inner_optimizer=LBFGS(verbosity=0)
+    )
     naive = bdris.solve(channels, **settings)
     assert fast.converged
     assert fast.secrecy_rate == pytest.approx(paper.secrecy_rate, abs=1e-4)

@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pymanopt.manifolds import Euclidean, Product, Sphere
 from pymanopt.optimizers import ConjugateGradient, TrustRegions
+from pymanopt.optimizers.line_search import BackTrackingLineSearcher
 from pymanopt.optimizers.optimizer import OptimizerResult
 from support import gaussian, seeds
 
@@ -101,8 +102,8 @@ def test_a_riemannian_gradient_by_hand_on_a_product(optimizer):
 def test_every_limit_is_honoured_and_named(optimizer, options, stop):
     result = optimizer(verbosity=0, **options).run(ROSENBROCK, initial_point=START)
     assert (result.stop, result.stopping_criterion) == (stop, stop.value)
-    assert result.iterations <= 3
-    assert result.cost_evaluations <= options.get("max_cost_evaluations", 100)
+    assert result.iterations <= options.get("max_iterations", result.cost_evaluations)
+    assert result.cost_evaluations <= options.get("max_cost_evaluations", 20)
 
 
 @both
@@ -132,7 +133,7 @@ def test_log_callback_and_verbosity(optimizer, capsys):
     assert "Gradient norm" in capsys.readouterr().out
 
 
-@pytest.mark.parametrize("inner", [FletcherReeves, LBFGS, ConjugateGradient, TrustRegions])
+@pytest.mark.parametrize("inner", [FletcherReeves, LBFGS, TrustRegions])
 @pytest.mark.parametrize("gradient", [None, lambda point, V: np.array([0, 0, V[0]])])
 def test_augmented_lagrangian_against_a_closed_form(inner, gradient):
     """Minimising x + z on the sphere with z = 0.6 gives x = -0.8 and the multiplier -1.75."""
@@ -156,6 +157,21 @@ def test_augmented_lagrangian_with_a_stock_inner_optimizer_on_a_product():
     )
     result = optimizer.run(problem, initial_point=[np.eye(2)[0], np.zeros(2)])
     np.testing.assert_allclose(result.point[1], [0.6, 0.8], atol=1e-4)
+
+
+def test_an_inner_optimizer_that_stalls_is_reported():
+    """Pymanopt's line searches see no gradient, and cannot resolve the last digits."""
+    inner = ConjugateGradient(
+        line_searcher=BackTrackingLineSearcher(max_iterations=40), verbosity=0
+    )
+    optimizer = AugmentedLagrangian(
+        lambda x: x[2:] - 0.6, inner_optimizer=inner, min_gradient_norm=1e-12, verbosity=0
+    )
+    result = optimizer.run(
+        autograd_problem(Sphere(3), lambda x: x[0] + x[2]), initial_point=np.eye(3)[1]
+    )
+    assert result.stop is Stop.INNER_STALLED
+    np.testing.assert_allclose(result.point, [-0.8, 0, 0.6], atol=1e-4)
 
 
 def test_an_impossible_constraint_is_not_convergence():

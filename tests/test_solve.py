@@ -25,7 +25,8 @@ def test_one_antenna_everywhere(method, groups):
     links = random_links(0, Nt=1, Nb=1, Ne=1)
     norms = (np.linalg.norm(links[name].reshape(groups, -1), axis=1) for name in ("H_ib", "H_ai"))
     gain = abs(links["H_ab"].item()) + np.dot(*norms)
-    result = bdris.solve(without(links, "H_ae", "H_ie"), **UNIT, groups=groups, method=method)
+    options = {"method": method} | ({"tolerance": 1e-9} if method == "ao" else {})
+    result = bdris.solve(without(links, "H_ae", "H_ie"), **UNIT, groups=groups, **options)
     assert result.secrecy_rate == pytest.approx(np.log2(1 + gain**2), abs=1e-5)
     assert_sound(result)
 

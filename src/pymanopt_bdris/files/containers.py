@@ -14,6 +14,10 @@ from .._linalg import Array
 from .variables import MAX_BYTES, Leaf, Node, Variable, check_size, flatten
 
 _HDF5 = b"\x89HDF"
+_PICKLED = (
+    "holds pickled Python objects, which are never loaded because they can run code; "
+    "save a numeric array instead, with numpy.stack for a list"
+)
 
 
 @contextmanager
@@ -78,7 +82,7 @@ def _npz(path: Path) -> Iterator[Node]:
                 header = formats.read_array_header_1_0 if first else formats.read_array_header_2_0
                 shape, _, dtype = header(file)
             size = math.prod(shape) * dtype.itemsize
-            return Leaf(shape, partial(read, member, size), pickled=dtype.hasobject)
+            return Leaf(shape, partial(read, member, size), _PICKLED if dtype.hasobject else "")
 
         members = (name for name in archive.namelist() if name.endswith(".npy"))
         yield {member.removesuffix(".npy"): leaf(member) for member in members}

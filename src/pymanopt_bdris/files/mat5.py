@@ -1,5 +1,6 @@
 """MAT-files v5 to v7, read by SciPy once their declared sizes have been checked."""
 
+import io
 import math
 import struct
 import warnings
@@ -14,7 +15,7 @@ import scipy.io
 import scipy.sparse
 from scipy.io.matlab import MatlabFunction, MatlabOpaque
 
-from .variables import MAX_BYTES, MAX_ENTRIES, Node, check_depth, check_size, loaded
+from .variables import EMPTY, MAX_BYTES, MAX_ENTRIES, Node, check_depth, check_size, loaded
 
 # Element types and array classes, from MathWorks' "MAT-File Format".
 _MATRIX, _COMPRESSED = 14, 15
@@ -25,11 +26,29 @@ _CELL, _STRUCT, _OBJECT, _SPARSE, _OPAQUE = 1, 2, 3, 5, 17
 @contextmanager
 def read_mat5(path: Path) -> Iterator[Node]:
     check_size("The file", path.stat().st_size, MAX_BYTES, "bytes")
-    _check_layout(memoryview(path.read_bytes()))
-    with path.open("rb") as file, warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # About parts of a workspace that are of no use here.
-        variables = scipy.io.loadmat(file)
-    yield {name: _node(value) for name, value in variables.items() if not name.startswith("__")}
+    data = memoryview(path.read_bytes())
+    if len(data) < 128:
+        raise ValueError("the header is incomplete")
+    header = bytes(data[:128])
+    order = "<" if header.endswith(b"IM") else ">"
+    tree: dict[str, Node] = {}
+    for body in _variables(data[128:], order):
+        tree |= _load(header, body, order)
+    yield tree
+
+
+def _load(header: bytes, body: memoryview, order: str) -> dict[str, Node]:
+    """One variable at a time, so that an unreadable one in a workspace does not hide the rest."""
+    try:
+        _check_element(_MATRIX, body, order, depth=0)
+        alone = io.BytesIO(b"".join([header, struct.pack(f"{order}II", _MATRIX, len(body)), body]))
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # About parts of a workspace that are of no use here.
+            variables = scipy.io.loadmat(alone)
+        return {name: _node(value) for name, value in variables.items() if name[:2] != "__"}
+    except (ValueError, TypeError) as error:
+        name = bytes(list(_elements(body, order))[2][1]).decode("latin-1")
+        return {name: EMPTY._replace(fault=f"cannot be read ({str(error).rstrip('.')})")}
 
 
 def _node(value: Any) -> Node:
@@ -48,25 +67,28 @@ def _node(value: Any) -> Node:
     return loaded(value)
 
 
-def _check_layout(data: memoryview) -> None:
-    """SciPy allocates whatever a file declares, and crashes on an unknown element type. So the
-    tags are walked first, and a variable is unpacked only if its declared size is in bounds."""
-    order, total = "<" if bytes(data[126:128]) == b"IM" else ">", 0
-    if len(data) < 128:
-        raise ValueError("the header is incomplete")
-    for kind, body in _elements(data[128:], order):
+def _variables(data: memoryview, order: str) -> Iterator[memoryview]:
+    """The body of each variable, unpacked only if its declared size is within the limit."""
+    total = 0
+    for kind, body in _elements(data, order):
         size = len(body) + 8
         if kind == _COMPRESSED:
             size = struct.unpack(f"{order}II", zlib.decompressobj().decompress(body, 8))[1] + 8
         total += size
         check_size("Unpacked, the file", total, MAX_BYTES, "bytes")
         if kind == _COMPRESSED:
-            unpacked = memoryview(zlib.decompressobj().decompress(body, size))
+            stream = zlib.decompressobj()
+            unpacked = memoryview(stream.decompress(body, size + 8))
+            if not stream.eof:  # Only at its end has the checksum been verified.
+                raise ValueError("a compressed variable does not end where it should")
             kind, body = next(_elements(unpacked, order))
-        _check_element(kind, body, order, depth=0)
+        if kind != _MATRIX:
+            raise ValueError(f"unknown element type {kind}")
+        yield body
 
 
 def _check_element(kind: int, body: memoryview, order: str, depth: int) -> None:
+    """SciPy allocates whatever is declared and crashes on an unknown type, so look first."""
     check_depth(depth)
     if kind != _MATRIX:
         if kind not in _DATA_TYPES:

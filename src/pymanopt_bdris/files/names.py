@@ -45,11 +45,8 @@ def find_links(variables: Mapping[str, Variable], names: Mapping[str, str]) -> d
             )
         if matches:
             found[link] = variable = variables[matches[0]]
-            if isinstance(variable, Leaf) and variable.pickled:
-                raise InputError(
-                    f"{matches[0]} holds pickled Python objects, which are never loaded because "
-                    "they can run code. Save it as a numeric array, with numpy.stack for a list."
-                )
+            if isinstance(variable, Leaf) and variable.fault:
+                raise InputError(f"{matches[0]} {variable.fault}.")
         elif fold(wanted) == BLOCKED and link in DIRECT_LINKS:
             found[link] = EMPTY
     if missing := [link for link in LINKS if link not in found]:

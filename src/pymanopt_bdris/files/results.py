@@ -149,8 +149,8 @@ def _add_dense(results: Sequence[Result], matrices: list[dict[str, Array]]) -> l
 
 def _read(variables: Mapping[str, Variable], name: str) -> Array:
     variable = variables[name]
-    if not isinstance(variable, Leaf):
-        raise ValueError(f"{name} is a cell array")
+    if not isinstance(variable, Leaf) or variable.fault:
+        raise ValueError(f"{name} is not a plain array")
     return variable.read()
 
 

@@ -19,7 +19,7 @@ MAX_DEPTH = 32
 class Leaf(NamedTuple):
     shape: tuple[int, ...]
     read: Callable[[], Array]
-    pickled: bool = False
+    fault: str = ""  # why it cannot be used, to follow its name
 
 
 # A struct is a dict; a cell array or struct array is a list; None is anything of no use here.
@@ -77,5 +77,5 @@ def entries(variable: Variable) -> int:
 
 def describe(variable: Variable) -> str:
     if isinstance(variable, Leaf):
-        return "pickled objects, never loaded" if variable.pickled else dimensions(variable.shape)
+        return variable.fault or dimensions(variable.shape)
     return f"{len(variable)} of {dimensions(variable[0].shape)}"

@@ -6,7 +6,7 @@ import re
 from .._checks import InputError, positive_number
 
 _WATTS_IN = {"kW": 1e3, "W": 1.0, "mW": 1e-3, "uW": 1e-6, "µW": 1e-6, "nW": 1e-9, "pW": 1e-12}
-_REFERENCE_WATTS = {"dbw": 1.0, "dbm": 1e-3}
+_DB_ABOVE_WATT = {"dbw": 0, "dbm": -30}
 _QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(\w*)")
 
 
@@ -34,8 +34,8 @@ def watts(power: float | str, name: str = "power") -> float:
             f"{name} {number} is ambiguous without a unit: "
             f"write {number}dBm or {number}dBW, or give watts as in 1e-7W."
         )
-    if unit.lower() in _REFERENCE_WATTS:
-        return positive_number(name, _REFERENCE_WATTS[unit.lower()] * from_db(float(number)))
+    if unit.lower() in _DB_ABOVE_WATT:
+        return positive_number(name, from_db(float(number) + _DB_ABOVE_WATT[unit.lower()]))
     if unit in _WATTS_IN:
         return positive_number(name, _WATTS_IN[unit] * float(number))
     raise InputError(

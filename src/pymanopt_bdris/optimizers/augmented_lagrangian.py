@@ -42,7 +42,8 @@ class AugmentedLagrangian(ReportingOptimizer):
         constraint_gradient: given a point and an array V shaped like h, returns the Euclidean
             gradient of Re <V, h> there. By default autograd finds it.
         inner_optimizer: any Pymanopt optimizer, by default `FletcherReeves`. It is copied, and the
-            copy's gradient tolerance and limits are set each round.
+            copy's gradient tolerance and limits are set each round. Pymanopt's own line
+            searches tend to stall short of the default tolerances; its `TrustRegions` does not.
         rho, rho_factor: the first penalty parameter and its factor (the paper's gamma_1).
         tolerance, tolerance_factor: the first inner tolerance and its factor (gamma_2).
         required_progress: gamma_3.
