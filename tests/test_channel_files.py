@@ -177,6 +177,13 @@ def test_sparse_in_v73(tmp_path):
     assert_same(loaded, [DRAWS[0] | {"H_ai": matrix.toarray()}])
 
 
+def test_a_complex_type_with_a_damaged_layout_is_not_read(tmp_path):
+    layout = np.dtype([("real", "<f8"), ("imag", "<f4")])
+    path = mat73(tmp_path / "a.mat", lambda file: file.create_dataset("H_ai", (4, 6), layout))
+    with pytest.raises(bdris.InputError, match="neither real nor complex"):
+        bdris.load_channels(path)
+
+
 def test_declared_sizes_are_refused_before_allocating(tmp_path, load):
     header = io.BytesIO()
     np.lib.format.write_array_header_1_0(

@@ -65,8 +65,16 @@ def _read(dataset: Any) -> Array:
     if dataset.external or dataset.is_virtual:
         raise ValueError(f"{dataset.name} keeps its data in another file")
     check_size(dataset.name, math.prod(dataset.shape) * dataset.dtype.itemsize, MAX_BYTES, "bytes")
-    array = np.asarray(dataset[()]).T
-    return array["real"] + 1j * array["imag"] if array.dtype.names else array
+    if not dataset.dtype.names:
+        return np.asarray(dataset[()]).T
+    # HDF5 writes out of bounds if a damaged header makes the two parts overlap.
+    part = dataset.dtype[0]
+    if dataset.dtype != np.dtype([("real", part), ("imag", part)]):
+        raise ValueError(f"{dataset.name} is neither real nor complex")
+    parts = np.asarray(dataset[()]).T
+    array = parts["real"].astype(complex)
+    array.imag = parts["imag"]
+    return array
 
 
 def _read_text(dataset: Any) -> Array:
