@@ -29,7 +29,8 @@ class Auto(Method):
 
     def default_starts(self, wiretap: Wiretap, first: Rates) -> int:
         """More than one start only on the kinds of problem where a single one was seen to miss."""
-        if wiretap.block_shape[-1] <= 2 or first.rate_eve > first.rate_bob / 5:
+        tiny_groups = wiretap.block_shape[-1] <= 2 and wiretap.F.any()
+        if tiny_groups or first.rate_eve > first.rate_bob / 5:
             return 5
         eve_antennas = len(wiretap.D) - wiretap.bob_rows
         cannot_null = wiretap.A.shape[1] < eve_antennas + wiretap.streams

@@ -58,8 +58,8 @@ class Experiments:
         return self._with_method("rician", counts, RICIAN)
 
     def starts(self) -> tuple[Study, Sweep]:
-        """Many starts on one draw: the paper's 100 trials, of three starts each."""
-        seeds = [*range(BEST_OF * min(self.realizations, 100))]
+        """Many starts on one draw: the paper's 100, or fewer in a quick run."""
+        seeds = [*range(min(max(self.realizations, BEST_OF + 1), 100))]
         return self._run("starts", {"FC": 1, "AO-FC": 1}, PAPER_METHOD, {"solver_seed": seeds})
 
     def times(self) -> tuple[tuple[Study, Sweep], tuple[Study, Sweep]]:

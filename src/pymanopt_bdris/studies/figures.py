@@ -6,15 +6,15 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import FixedLocator, MaxNLocator
 
 from .._linalg import Array
 from ..methods.solve import solve
 from ..model.scenario import Scenario
 from .experiments import BEST_OF, PAPER_METHOD, RICIAN, SWEEPS, Experiments
-from .plots import curves, log_scale, plot_sweep, provenance, shortfalls, x_axis
+from .plots import curves, plot_sweep, provenance, shortfalls, x_axis
 from .style import RATE, band, drawn, look, png_and_pdf
-from .table import Sweep, gain, write_csv
+from .table import Sweep, estimate, gain, write_csv
 
 
 def convergence(experiments: Experiments, stem: Path) -> None:
@@ -23,13 +23,15 @@ def convergence(experiments: Experiments, stem: Path) -> None:
     note = "P-PRCGD on one realisation. The rate is that of the feasible design nearest to each "
     note += "iterate, and need not rise in every round."
     rows = []
-    with drawn(png_and_pdf(stem), 1, 2, note) as (rate, violation):
+    with drawn(png_and_pdf(stem), 1, 3, note) as (rate, distance, violation):
         for index, groups in enumerate((1, 2, 4, 8)):
             history = solve(channels, groups=groups, **settings).history
             rounds = np.arange(len(history["rho"]))
             label = f"GC, $G$ = {groups}" if groups > 1 else "FC"
             # Round 0, the random start, lies far below and would flatten the rest.
             rate.plot(rounds[1:], history["secrecy_rate"][1:], label=label, **look(index))
+            remaining = abs(history["secrecy_rate"] - history["secrecy_rate"][-1])
+            distance.semilogy(rounds[1:-1], remaining[1:-1], **look(index))
             violation.semilogy(rounds[1:], history["violation"][1:], **look(index))
             rows += [
                 {"groups": groups, "round": n} | {key: values[n] for key, values in history.items()}
@@ -37,22 +39,24 @@ def convergence(experiments: Experiments, stem: Path) -> None:
             ]
         rate.set(xlabel="Outer round", ylabel=f"Secrecy rate {RATE}")
         violation.set(xlabel="Outer round", ylabel=r"Constraint violation $\eta$")
-        for axes in (rate, violation):
-            axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+        distance.set(xlabel="Outer round", ylabel=f"Distance from the final rate {RATE}")
+        for axes in (rate, distance, violation):
+            axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
     write_csv(experiments.folder / "data" / "convergence.csv", rows)
 
 
 def trials(table: Sweep, scheme: str) -> tuple[Array, Array]:
-    """Each trial's rate from its first start, and from the best of its three."""
-    rates = table.samples(scheme).reshape(-1, BEST_OF)
-    return rates[:, 0], np.fmax.reduce(rates, axis=1)
+    """Each start's rate, and the best of it and the next two."""
+    rates = table.samples(scheme)[:, 0]
+    return rates, np.fmax.reduce([np.roll(rates, -shift) for shift in range(BEST_OF)])
 
 
 def starts(experiments: Experiments, stem: Path) -> None:
     table = experiments.starts()[1]
     count = len(trials(table, "FC")[0])
     best = np.nanmax([table.samples(scheme) for scheme in ("FC", "AO-FC")])
-    note = f"{count} trials on one realisation, fully connected. The best rate found is "
+    note = f"{count} starts on one realisation, fully connected. Best of three takes each start "
+    note += "with the next two. The best rate found is "
     note += f"{best:.6f} bits/s/Hz. RMSE is about each curve's own mean, in bits/s/Hz."
     with drawn(png_and_pdf(stem), 1, 2, note + shortfalls(table)) as (rate, gap):
         for scheme, name in (("FC", "P-PRCGD"), ("AO-FC", "AO-FC")):
@@ -64,27 +68,35 @@ def starts(experiments: Experiments, stem: Path) -> None:
                 label = f"{name}, {kind}: RMSE {np.nanstd(values):.1e}"
                 rate.plot(np.arange(1, count + 1), values, label=label, **line)
                 gap.semilogy(np.arange(1, count + 1), np.maximum(best - values, 1e-12), **line)
-        rate.set(xlabel="Trial", ylabel=f"Secrecy rate {RATE}")
+        rate.set(xlabel="Start", ylabel=f"Secrecy rate {RATE}")
         rate.ticklabel_format(useOffset=False)
-        gap.set(xlabel="Trial", ylabel=f"Shortfall from the best {RATE}")
+        gap.set(xlabel="Start", ylabel=f"Shortfall from the best {RATE}")
 
 
 def running_time(experiments: Experiments, stem: Path) -> None:
-    (study, papers), (default, ours) = experiments.times()
-    note = (
-        f"Means and 95% confidence bands over {experiments.slow} realisations, each solve on one "
-    )
+    titles = ("The paper's algorithms (FC and GC by P-PRCGD)", "The default solver")
+    note = f"Geometric means and 95% bands over {experiments.slow} realisations, each solve on one "
     note += "core. P-PRCGD uses the gradients of Lemma 1."
-    with drawn(png_and_pdf(stem), 1, 2, note + shortfalls(papers) + shortfalls(ours)) as panels:
-        shown = (
-            (papers, study.schemes, "The paper's algorithms (FC and GC by P-PRCGD)"),
-            (ours, default.schemes, "The default solver"),
-        )
-        for axes, (table, schemes, title) in zip(panels, shown, strict=True):
-            seconds = {scheme: table.samples(scheme, "seconds") for scheme in schemes}
-            curves(axes, study, seconds, "Time per solve (s)")
-            log_scale(axes)
+    note += "".join(shortfalls(table) for _, table in experiments.times())
+    with drawn(png_and_pdf(stem), 1, 2, note) as panels:
+        for axes, (study, table), title in zip(panels, experiments.times(), titles, strict=True):
+            # Times are too skewed for a band about their plain mean.
+            decades = {name: np.log10(table.samples(name, "seconds")) for name in study.schemes}
+            curves(axes, study, decades, "Time per solve (s)")
+            axes.yaxis.set_major_locator(
+                FixedLocator(np.log10(np.outer(10.0 ** np.arange(-4, 4), [1, 3])).ravel().tolist())
+            )
+            axes.yaxis.set_major_formatter(lambda decade, _: f"{10**decade:g}")
             axes.set_title(title)
+
+
+def csi_error(experiments: Experiments, stem: Path) -> None:
+    study, table = experiments.sweep("csi-error")
+    with drawn(png_and_pdf(stem), 1, 2, provenance(study, table)) as (rate, loss):
+        samples = {scheme: table.samples(scheme) for scheme in study.schemes}
+        curves(rate, study, samples, f"Secrecy rate {RATE}")
+        lost = {s: 100 * (v[0] - v) / estimate(v[0]).mean for s, v in samples.items()}
+        curves(loss, study, lost, r"Loss of secrecy rate from $\delta = 0$ (%)")
 
 
 def secrecy_rate(name: str, experiments: Experiments, stem: Path) -> None:
@@ -99,7 +111,9 @@ def bob_and_eve(experiments: Experiments, stem: Path) -> None:
         curves(bob, study, samples, f"Bob's rate {RATE}")
         samples = {s: table.samples(s, "rate_eve") for s in study.schemes if s != "UPPER-FC"}
         curves(eve, study, samples, f"Eve's rate {RATE}")
-        log_scale(eve)
+        # Fitted to the means, since a band may reach below zero.
+        means = np.array([line.get_ydata() for line in eve.lines])
+        eve.set(ylim=(np.nanmin(means) / 2, np.nanmax(means) * 2), yscale="log")
 
 
 def rician(experiments: Experiments, stem: Path) -> None:
@@ -125,6 +139,7 @@ FIGURES: dict[str, Callable[[Experiments, Path], None]] = {
     "starts": starts,
     "running-time": running_time,
     **{name: partial(secrecy_rate, name) for name in SWEEPS},
+    "csi-error": csi_error,
     "bob-and-eve": bob_and_eve,
     "rician": rician,
 }

@@ -76,12 +76,6 @@ def shortfalls(table: Sweep) -> str:
     return "".join(f" {what}: {count} solves." for what, count in counts.items() if count)
 
 
-def log_scale(axes: Axes) -> None:
-    """A logarithmic y axis fitted to the means, since a band may reach below zero."""
-    means = np.array([line.get_ydata() for line in axes.lines])
-    axes.set(ylim=(np.nanmin(means) / 2, np.nanmax(means) * 2), yscale="log")
-
-
 def _draws(count: int) -> str:
     return f"{count} realisation{'s' * (count != 1)}"
 
