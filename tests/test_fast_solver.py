@@ -64,7 +64,6 @@ def test_units_do_not_matter(factor, scaled):
 
 @pytest.mark.parametrize("name", ["high-snr", "ray-traced"])
 def test_nulling_eve_is_not_stiff(name):
-    """Without the preconditioner and continuation these take 500 steps or more."""
     channels, settings, _ = load_case(name)
     assert len(bdris.solve(channels, **settings).history["secrecy_rate"]) < 150
 

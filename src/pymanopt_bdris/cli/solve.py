@@ -102,10 +102,12 @@ def solve(
         check_target(plot, (".png", ".pdf", ".svg"))
 
     results = solve_all(realisations, settings | method_options, jobs)
-    print(as_json(results) if json else summary(source, results))
-    if out:
-        for line in (*save_results(out, results), f"Saved {out}"):
-            note(line)
+    try:  # Neither a closed pipe nor a full disk should cost the other copy of the results.
+        notes = [*save_results(out, results), f"Saved {out}"] if out else []
+    finally:
+        print(as_json(results) if json else summary(source, results))
+    for line in notes:
+        note(line)
     if plot:
         from ..studies.design_plot import plot_result
 

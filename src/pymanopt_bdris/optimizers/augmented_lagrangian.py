@@ -90,11 +90,8 @@ class AugmentedLagrangian(ReportingOptimizer):
         self._begin(inner_optimizer=str(self._inner_optimizer), rho=self._rho)
         constraint = _at_points(problem, self._constraint)
         h, rho, tolerance = np.asarray(constraint(point)), self._rho, self._tolerance
-        violation, multipliers, scale = (
-            float(abs(h).max()),
-            np.zeros_like(h),
-            self._cost_scale(point),
-        )
+        violation, multipliers = float(abs(h).max()), np.zeros_like(h)
+        scale = self._cost_scale(point)
         gradient = riemannian_gradient(self._subproblem(problem, rho, multipliers, scale), point)
         norm = float(problem.manifold.norm(point, gradient))
         evaluations, steps, misses, used_rho = 0, 0, 0, rho

@@ -13,8 +13,8 @@ from .stacks import Reals, Stack, above, add, assign, inner, rows, scaled, unit,
 STEPS = 100
 # Points have unit scale, and the chart is trusted this far in one step.
 MAX_STEP = 0.5
-# Eve's curvature costs 2 Ne Ns gradients. It repays them once it is five times that many times
-# the curvature of the rest, or this many times in any case.
+# Eve's curvature costs 2 Ne Ns gradients, and repays them once her gain over nu passes 10 Ne Ns.
+# Past this ratio it is computed whatever it costs.
 STIFF = 100.0
 # How much of Z joins the next anchor. It leaves Theta as it is and moves T away from singular.
 LIFT = 0.1
@@ -28,7 +28,6 @@ class Round(NamedTuple):
     X: Stack
     Z: Stack
     costs: Reals  # at the start and after each step
-    evaluations: int
     stationary: bool  # in this chart
 
 
@@ -53,7 +52,7 @@ def descend(links: Links, W: Stack, anchor: Stack, eve_gain: float, tolerance: f
     # BFGS keeps pairs s, y of step and change in gradient, scaled so that <s, y> = 1.
     pairs = np.empty((STEPS, 2, *point.shape), np.complex128)
     weights, costs = np.zeros(STEPS), np.zeros(STEPS + 1)
-    costs[0], stored, steps, evaluations = cost, 0, 0, 1
+    costs[0], stored, steps = cost, 0, 0
     stretch, stationary = 1.0, False
     while steps < STEPS:
         direction = scaled(-1.0, gradient)
@@ -69,7 +68,7 @@ def descend(links: Links, W: Stack, anchor: Stack, eve_gain: float, tolerance: f
             break
 
         length = min(stretch, MAX_STEP / np.sqrt(inner(direction, direction)))
-        accepted, tries = False, 0
+        tries = 0
         while True:
             trial = add(scaled(1.0, point), length, direction)
             trial_signals = propagate(links, chart, trial)
@@ -80,7 +79,6 @@ def descend(links: Links, W: Stack, anchor: Stack, eve_gain: float, tolerance: f
                 break
             parabola = -slope * length / (2 * (trial_cost - cost - length * slope))
             length *= min(parabola, 0.5) if parabola > 0.1 else 0.1
-        evaluations += tries
         if not accepted:
             break
 
@@ -98,6 +96,4 @@ def descend(links: Links, W: Stack, anchor: Stack, eve_gain: float, tolerance: f
         costs[steps] = cost
 
     anchor = unit(add(unit(signals.C), LIFT, unit(signals.Z)))
-    return Round(
-        signals.W, anchor, signals.X, signals.Z, costs[: steps + 1], evaluations, stationary
-    )
+    return Round(signals.W, anchor, signals.X, signals.Z, costs[: steps + 1], stationary)
