@@ -7,6 +7,7 @@ import numpy as np
 
 from .._checks import fraction
 from .._linalg import Array
+from ..model.bounds import upper_bound
 from ..model.rates import Rates
 from ..model.wiretap import Wiretap
 from .method import Method
@@ -29,8 +30,10 @@ class Auto(Method):
 
     def default_starts(self, wiretap: Wiretap, first: Rates) -> int:
         """More than one start only on the kinds of problem where a single one was seen to miss."""
+        if first.rate_eve > first.rate_bob / 5:
+            return 5
         tiny_groups = wiretap.block_shape[-1] <= 2 and wiretap.F.any()
-        if tiny_groups or first.rate_eve > first.rate_bob / 5:
+        if tiny_groups and first.secrecy_rate < 0.97 * upper_bound(wiretap):
             return 5
         eve_antennas = len(wiretap.D) - wiretap.bob_rows
         cannot_null = wiretap.A.shape[1] < eve_antennas + wiretap.streams

@@ -1,6 +1,7 @@
 """Plots of a sweep: each scheme's mean against the first varied key."""
 
 import math
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -72,8 +73,13 @@ def provenance(study: Study, table: Sweep) -> str:
 
 
 def shortfalls(table: Sweep) -> str:
-    counts = {"Failed and left out": table.failed, "Stopped before converging": table.not_converged}
-    return "".join(f" {what}: {count} solves." for what, count in counts.items() if count)
+    """The solves of each scheme that failed or stopped early."""
+    note = ""
+    for failed, what in ((True, "Failed and left out"), (False, "Stopped before converging")):
+        rows = (row for row in table.rows if not row["converged"] and bool(row["error"]) == failed)
+        if counts := Counter(row["scheme"] for row in rows):
+            note += f" {what}: {', '.join(f'{n} of {name}' for name, n in sorted(counts.items()))}."
+    return note
 
 
 def _draws(count: int) -> str:
