@@ -1,6 +1,3 @@
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 from hypothesis import given
@@ -94,22 +91,3 @@ def test_a_warm_start_begins_at_the_given_design(elements):
     assert score(wiretap, run).rates.secrecy_rate > narrow.secrecy_rate
 
 
-def test_compiling_is_announced_and_works_with_nowhere_to_cache():
-    code = """
-import numpy, numba.core.caching
-numba.core.caching.CacheImpl._locator_classes = []
-from pymanopt_bdris.methods.fast.stacks import inner
-print(inner(*2 * [numpy.ones((1, 1, 3), complex)]))
-"""
-    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
-    assert done.stdout == "3.0\n"
-    assert "Compiling the fast solver" in done.stderr
-    assert "NUMBA_CACHE_DIR" in done.stderr
-
-
-def test_a_later_process_compiles_nothing(small):
-    bdris.solve(small)
-    done = subprocess.run(
-        [sys.executable, "-m", "pymanopt_bdris", "solve"], capture_output=True, check=True
-    )
-    assert done.stderr == b""

@@ -3,16 +3,20 @@
 import hashlib
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
 
+from .cache import RecoveringCache
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Nothing relies on how a kernel treats NaN: loops are bounded and `solve` checks what comes out.
-_OPTIONS: dict[str, Any] = {"fastmath": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+# No `fastmath`. LLVM optimises a kernel anew inside each caller, and with leave to reorder sums the
+# copies round differently. Which copy runs depends on what was compiled and what was loaded.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 # Numba notices edits to a function's own file only, yet its cache holds the callees too.
 _SOURCES = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))]
@@ -22,10 +26,10 @@ _FINGERPRINT = hashlib.sha256(b"".join(s for s in _SOURCES if b"@kernel" in s)).
 def kernel(function: Function) -> Function:
     """Compile `function` when it is first needed."""
     function.__qualname__ += f"_{_FINGERPRINT}"
-    try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:  # Numba found no folder that it can write to.
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+    compiled = numba.njit(**_OPTIONS)(function)
+    with suppress(RuntimeError):  # Numba found no folder that it can write to.
+        compiled._cache = RecoveringCache(function)
+    return cast(Function, compiled)
 
 
 class _Compilation(event.Listener):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .compiler import kernel
-from .stacks import Reals, Stack, identity, scaled, zeros
+from .stacks import Reals, Stack, identity, scaled, times, zeros
 
 # A direction or singular value this far below its neighbours is rounding error.
 NEGLIGIBLE = 1e-14
@@ -47,7 +47,7 @@ def thin_qr(A: Stack) -> tuple[Stack, Stack]:
             if rank < width and left > NEGLIGIBLE**2 * whole:
                 R[j, g, rank] = np.sqrt(left)
                 for i in range(height):
-                    Q[rank, g, i] = rest[i] * (1 / np.sqrt(left))
+                    Q[rank, g, i] = times(1 / np.sqrt(left), rest[i])
                 rank += 1
     return Q, R
 
@@ -84,14 +84,14 @@ def svd(A: Stack) -> tuple[Stack, Reals, Stack]:
                     root = np.sqrt(half * half + coupling)
                     scale = 1 / np.sqrt(2 * root * (abs(half) + root))
                     cosine = (abs(half) + root) * scale
-                    sine = overlap * (scale if half >= 0 else -scale)
+                    sine = times(scale if half >= 0 else -scale, overlap)
                     for i in range(size):
                         x, y = U[p, g, i], U[q, g, i]
-                        U[p, g, i] = cosine * x - sine.conjugate() * y
-                        U[q, g, i] = sine * x + cosine * y
+                        U[p, g, i] = times(cosine, x) - sine.conjugate() * y
+                        U[q, g, i] = sine * x + times(cosine, y)
                         x, y = V[p, g, i], V[q, g, i]
-                        V[p, g, i] = cosine * x - sine.conjugate() * y
-                        V[q, g, i] = sine * x + cosine * y
+                        V[p, g, i] = times(cosine, x) - sine.conjugate() * y
+                        V[q, g, i] = sine * x + times(cosine, y)
         if settled:
             break
     for j in range(size):
@@ -102,5 +102,5 @@ def svd(A: Stack) -> tuple[Stack, Reals, Stack]:
             sigma[g, j] = np.sqrt(energy) if energy > floor[g] else 0.0
             shrink = 1 / sigma[g, j] if energy > floor[g] else 0.0
             for i in range(size):
-                U[j, g, i] *= shrink
+                U[j, g, i] = times(shrink, U[j, g, i])
     return U, sigma, V

@@ -20,6 +20,12 @@ def zeros(columns: int, groups: int, rows: int) -> Stack:
 
 
 @kernel
+def times(scale: float, z: complex) -> complex:
+    """Numba would make `scale` complex first, and multiply four times."""
+    return complex(scale * z.real, scale * z.imag)
+
+
+@kernel
 def regroup(A: Stack, groups: int) -> Stack:
     """A view of the same rows, cut into `groups` blocks."""
     return A.reshape(A.shape[0], groups, A.shape[1] * A.shape[2] // groups)
@@ -62,7 +68,7 @@ def add(out: Stack, scale: float, A: Stack) -> Stack:
     """out += scale A."""
     target, source = out.flat, A.flat
     for i in range(A.size):
-        target[i] += scale * source[i]
+        target[i] += times(scale, source[i])
     return out
 
 
@@ -71,7 +77,7 @@ def assign(out: Stack, scale: float, A: Stack) -> Stack:
     """out = scale A."""
     target, source = out.flat, A.flat
     for i in range(A.size):
-        target[i] = scale * source[i]
+        target[i] = times(scale, source[i])
     return out
 
 
@@ -83,10 +89,15 @@ def scaled(scale: float, A: Stack) -> Stack:
 @kernel
 def inner(A: Stack, B: Stack) -> float:
     """Re tr(A^H B), summed over the groups."""
-    a, b, total = A.flat, B.flat, 0.0
-    for i in range(A.size):
-        total += a[i].real * b[i].real + a[i].imag * b[i].imag
-    return total
+    # Four sums, so that the processor need not wait for each addition to end.
+    a, b, even, odd = A.flat, B.flat, 0j, 0j
+    for i in range(0, A.size - 1, 2):
+        even += complex(a[i].real * b[i].real, a[i].imag * b[i].imag)
+        odd += complex(a[i + 1].real * b[i + 1].real, a[i + 1].imag * b[i + 1].imag)
+    if A.size % 2:
+        last = A.size - 1
+        even += complex(a[last].real * b[last].real, a[last].imag * b[last].imag)
+    return (even + odd).real + (even + odd).imag
 
 
 @kernel

@@ -1,0 +1,51 @@
+"""Numba's cache of compiled kernels, made safe to lose: whatever goes wrong costs a compilation."""
+
+import pickle
+import sys
+import zlib
+from contextlib import suppress
+from functools import cache
+from typing import Any
+
+from numba.core import caching, serialize
+
+
+class _Checksummed(caching.CompileResultCacheImpl):
+    """LLVM aborts the process on damaged machine code, so it must never be shown any."""
+
+    def reduce(self, compiled: Any) -> tuple[int, bytes]:
+        data = serialize.dumps(super().reduce(compiled))
+        return zlib.crc32(data), data
+
+    def rebuild(self, context: Any, payload: tuple[int, bytes]) -> Any:
+        checksum, data = payload
+        if zlib.crc32(data) != checksum:
+            raise ValueError("the checksum does not match")
+        return super().rebuild(context, pickle.loads(data))
+
+
+class RecoveringCache(caching.FunctionCache):
+    _impl_class = _Checksummed
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # Damaged bytes can make unpickling raise anything.
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        try:
+            super().save_overload(signature, compiled)
+        except Exception:  # A full disk, or a damaged index that could not be flushed.
+            _report_unsaved(self.cache_path)
+
+
+@cache
+def _report_unsaved(folder: str) -> None:
+    print(
+        f"Cannot keep the compiled solver in {folder}, so the next run compiles it again. "
+        "Set NUMBA_CACHE_DIR to a folder that can be written to.",
+        file=sys.stderr,
+    )
