@@ -12,7 +12,7 @@ from stock import solve_stock
 from threadpoolctl import threadpool_limits
 
 import pymanopt_bdris as bdris
-from pymanopt_bdris.studies.style import drawn, look
+from pymanopt_bdris.plots.style import drawn, look
 
 
 class Timing(NamedTuple):

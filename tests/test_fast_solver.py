@@ -6,9 +6,9 @@ from support import CASES, UNIT, assert_sound, load_case, random_links, systems
 import pymanopt_bdris as bdris
 from pymanopt_bdris.methods.auto import Auto
 from pymanopt_bdris.methods.correlated import refine
-from pymanopt_bdris.methods.fast import reduction
 from pymanopt_bdris.methods.method import score
-from pymanopt_bdris.methods.result import Design
+from pymanopt_bdris.methods.run import Design
+from pymanopt_bdris.model import reduction
 from pymanopt_bdris.model.wiretap import whiten
 
 
@@ -89,5 +89,3 @@ def test_a_warm_start_begins_at_the_given_design(elements):
     run = Auto().run_from(wiretap, Design(narrow.W, narrow.surface))
     assert run.history["secrecy_rate"][0] == pytest.approx(narrow.secrecy_rate, abs=1e-9)
     assert score(wiretap, run).rates.secrecy_rate > narrow.secrecy_rate
-
-

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from support import UNIT, gaussian, link_rates, random_links, random_surface, seeds, systems
 
 import pymanopt_bdris as bdris
-from pymanopt_bdris.model.bounds import water_filling
+from pymanopt_bdris.bounds.singular_values import water_filling
 from pymanopt_bdris.model.surface import Surface
 
 

@@ -2,14 +2,14 @@ import numpy as np
 import pytest
 
 import pymanopt_bdris as bdris
-from pymanopt_bdris.studies import experiments, figures
-from pymanopt_bdris.studies.table import gain
+from pymanopt_bdris._statistics import gain
+from pymanopt_bdris.paper import experiments, figures
 
 
 @pytest.fixture
 def miniature(monkeypatch):
     """The slow methods stop after two rounds on small surfaces; all else is as shipped."""
-    from pymanopt_bdris.methods import schemes
+    from pymanopt_bdris.solving import compare as schemes
 
     make_method = schemes.make_method
     monkeypatch.setattr(

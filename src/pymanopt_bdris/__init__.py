@@ -15,19 +15,19 @@ if TYPE_CHECKING:
     from .files.channels import load_channels as load_channels
     from .files.results import load_results as load_results
     from .files.results import save_results as save_results
-    from .methods.custom import maximize as maximize
     from .methods.pprcgd import lagrangian_subproblem as lagrangian_subproblem
-    from .methods.result import Result as Result
-    from .methods.result import Status as Status
-    from .methods.schemes import compare as compare
-    from .methods.solve import solve as solve
+    from .methods.run import Status as Status
     from .model.channels import Channels as Channels
     from .model.estimation import Kronecker as Kronecker
     from .model.scenario import Scenario as Scenario
     from .model.scoring import evaluate as evaluate
     from .model.scoring import simulate as simulate
     from .model.units import watts as watts
-    from .studies.reproduce import reproduce as reproduce
+    from .paper.reproduce import reproduce as reproduce
+    from .solving.compare import compare as compare
+    from .solving.maximize import maximize as maximize
+    from .solving.result import Result as Result
+    from .solving.solve import solve as solve
     from .studies.sweep import load_sweep as load_sweep
     from .studies.sweep import sweep as sweep
 
@@ -38,21 +38,21 @@ _HOMES = {
     "Channels": ".model.channels",
     "InputError": "._checks",
     "Kronecker": ".model.estimation",
-    "Result": ".methods.result",
+    "Result": ".solving.result",
     "Scenario": ".model.scenario",
     "SolverError": "._checks",
-    "Status": ".methods.result",
-    "compare": ".methods.schemes",
+    "Status": ".methods.run",
+    "compare": ".solving.compare",
     "evaluate": ".model.scoring",
     "lagrangian_subproblem": ".methods.pprcgd",
     "load_channels": ".files.channels",
     "load_results": ".files.results",
     "load_sweep": ".studies.sweep",
-    "maximize": ".methods.custom",
-    "reproduce": ".studies.reproduce",
+    "maximize": ".solving.maximize",
+    "reproduce": ".paper.reproduce",
     "save_results": ".files.results",
     "simulate": ".model.scoring",
-    "solve": ".methods.solve",
+    "solve": ".solving.solve",
     "sweep": ".studies.sweep",
     "watts": ".model.units",
 }

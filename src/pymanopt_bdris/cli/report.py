@@ -8,8 +8,8 @@ from math import inf
 from statistics import fmean
 
 from .. import __version__
-from ..methods.result import RATES, Result
 from ..model.units import to_db
+from ..solving.result import RATES, Result
 
 JSON_VERSION = 1
 # A longer table would scroll the totals away; --json and --out hold every row.

@@ -10,9 +10,9 @@ from .._checks import InputError, one_of
 from ..files.channels import load_channels
 from ..files.results import check_storable, save_results
 from ..files.writing import check_target
-from ..methods.solve import make_method
 from ..model.scenario import Scenario
 from ..model.units import watts
+from ..solving.solve import make_method
 from ..studies.batch import solve_all
 from .arguments import Jobs, literal, pairs, typed_pairs
 from .report import as_json, note, summary
@@ -109,7 +109,7 @@ def solve(
     for line in notes:
         note(line)
     if plot:
-        from ..studies.design_plot import plot_result
+        from ..plots.design import plot_result
 
         which = f"Realisation 1 of {len(results)}." if len(results) > 1 else ""
         plot_result(results[0], plot, which)

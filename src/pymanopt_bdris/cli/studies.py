@@ -54,7 +54,7 @@ def reproduce(
     scheduler: Scheduler = None,
 ) -> None:
     """Regenerate the paper's figures. Run it again to resume."""
-    from ..studies.reproduce import reproduce
+    from ..paper.reproduce import reproduce
 
     with _resumable():
         tables = reproduce(

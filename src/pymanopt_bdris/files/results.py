@@ -10,10 +10,11 @@ import numpy as np
 
 from .._checks import InputError
 from .._linalg import Array
-from ..methods.result import RATES, Result, Settings, Status
+from ..methods.run import Status
 from ..model.channels import LINKS, Channels
 from ..model.estimation import Kronecker
 from ..model.surface import REFERENCE_IMPEDANCE, Surface
+from ..solving.result import RATES, Result, Settings
 from .containers import open_variables
 from .variables import Leaf, Variable, check_size, entries
 from .writing import atomic, check_format, check_target, library_versions

@@ -1,1 +1,1 @@
-"""Methods for the secrecy problem, and `solve`, which runs them."""
+"""Methods that search for a design, one to a file or folder."""

@@ -19,7 +19,7 @@ from .auto import best_beamformer
 from .lemma1 import log_ratio_and_gradients
 from .method import Method
 from .on_manifolds import exact_manifold
-from .result import Design, Run, Status
+from .run import Design, Run, Status
 
 
 @dataclass(frozen=True, kw_only=True)

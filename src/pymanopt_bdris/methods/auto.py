@@ -7,11 +7,11 @@ import numpy as np
 
 from .._checks import fraction
 from .._linalg import Array
-from ..model.bounds import upper_bound
+from ..bounds.singular_values import upper_bound
 from ..model.rates import Rates
 from ..model.wiretap import Wiretap
 from .method import Method
-from .result import Design, Run
+from .run import Design, Run
 
 if TYPE_CHECKING:
     from .fast.solver import CompactSolver

@@ -8,7 +8,7 @@ from ..model.rates import by_blocks, log_ratio
 from ..model.surface import Surface
 from ..model.wiretap import Wiretap
 from .on_manifolds import dense_blocks, descend, exact_manifold
-from .result import Design, Run
+from .run import Design, Run
 
 
 def refine(

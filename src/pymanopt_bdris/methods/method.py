@@ -10,7 +10,7 @@ import numpy as np
 from .._checks import SolverError, positive_number, whole_number
 from ..model.rates import Rates, rates
 from ..model.wiretap import Wiretap
-from .result import Run, Status
+from .run import Run, Status
 
 
 class Scored(NamedTuple):

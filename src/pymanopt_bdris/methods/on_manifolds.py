@@ -11,7 +11,7 @@ from .._linalg import Array
 from ..manifolds import ComplexSphere, SymmetricUnitary
 from ..manifolds.product import SeededProduct
 from ..optimizers import LBFGS, Stop
-from .result import Status
+from .run import Status
 
 # The most entries in the G dense blocks, of which these methods hold dozens of copies.
 MAX_BLOCK_ENTRIES = 4096**2

@@ -23,7 +23,7 @@ from ..optimizers.augmented_lagrangian import penalty
 from .lemma1 import log_ratio_and_gradients
 from .method import Method
 from .on_manifolds import dense_blocks, status_of
-from .result import Design, Run
+from .run import Design, Run
 
 GRADIENTS = ("autograd", "lemma1")
 

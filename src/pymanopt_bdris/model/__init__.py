@@ -1,1 +1,1 @@
-"""The radio model: channels, scenario, surface, estimation error, rates and their bound."""
+"""The radio model: channels, scenario, surface, estimation error and rates."""

@@ -88,7 +88,7 @@ class StrongWolfe:
                 low = trial
             length = _extrapolate(previous, low) if high is None else _interpolate(low, high)
             if high and abs(high.length - low.length) < 1e-2 * low.length:
-                return low, evaluations
+                return (low if low.cost < start.cost else None), evaluations
         return None, evaluations
 
 

@@ -1,1 +1,1 @@
-"""Many solves: sweeps, the paper's figures, and plots."""
+"""Many solves: studies, their folders and tables, and the workers that run them."""

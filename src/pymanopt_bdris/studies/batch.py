@@ -6,9 +6,9 @@ from functools import partial
 from typing import Any
 
 from ..files.layout import in_realisation
-from ..methods.result import Result
-from ..methods.solve import solve
 from ..model.channels import Channels
+from ..solving.result import Result
+from ..solving.solve import solve
 from .parallel import check_jobs, progress_bar, run_tasks
 
 # Up to this many solves by the default solver take less time than starting the workers.

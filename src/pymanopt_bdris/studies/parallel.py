@@ -12,8 +12,8 @@ from itertools import islice
 from typing import Any, TypeVar
 
 from .._checks import InputError, SolverError, whole_number
-from ..methods.solve import solve
 from ..model.scenario import Scenario
+from ..solving.solve import solve
 
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")

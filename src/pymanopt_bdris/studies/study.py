@@ -15,12 +15,12 @@ import numpy as np
 
 from .._checks import InputError, checked_seed, finite_number, group_size, one_of, whole_number
 from ..files.variables import MAX_REALISATIONS
-from ..methods.schemes import GROUPED_SCHEMES, GROUPS, checked_schemes
-from ..methods.solve import METHODS, make_method, option_names
 from ..model.estimation import Kronecker, checked_error
 from ..model.scenario import Scenario, position
 from ..model.units import watts
 from ..model.wiretap import NOISE, POWER, stream_count
+from ..solving.compare import GROUPED_SCHEMES, GROUPS, checked_schemes
+from ..solving.solve import METHODS, make_method, option_names
 
 FORMAT_VERSION = 1
 MAX_FILE_BYTES = 2**20

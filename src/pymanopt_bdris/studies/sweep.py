@@ -6,9 +6,9 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..methods.result import RATES
-from ..methods.schemes import Comparison
 from ..model.scenario import Scenario
+from ..solving.compare import Comparison
+from ..solving.result import RATES
 from .folder import Row, claimed, journal_writer, read_journal, read_record
 from .parallel import check_jobs, progress_bar, run_tasks, warm_up
 from .study import Study, make_study, read_study
@@ -31,7 +31,7 @@ def sweep(
         scheduler: the address of a Dask scheduler to use instead.
         progress: whether to show a bar on standard error.
     """
-    from .plots import plot_sweep
+    from .figure import plot_sweep
 
     checked = make_study(study) if isinstance(study, Mapping) else read_study(Path(study))
     check_jobs(jobs)

@@ -6,13 +6,13 @@ import time
 import numpy as np
 
 from ..._linalg import Array, adjoint, complex_normal
+from ...model.reduction import Reduction
 from ...model.surface import Surface
 from ...model.wiretap import Wiretap
-from ..result import Design, Run, Status
+from ..run import Design, Run, Status
 from .compact import Links
 from .completion import complete
 from .descent import descend
-from .reduction import Reduction
 from .stacks import Stack
 from .starts import strongest_modes
 

@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .._linalg import Array
+from .._statistics import estimate, gain
+from ..studies.table import Sweep
 from .experiments import Experiments
 from .figures import trials
-from .table import Sweep, estimate, gain
 
 
 class Quoted(NamedTuple):

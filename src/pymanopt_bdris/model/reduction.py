@@ -7,8 +7,8 @@ Then the links U_g^T A_g and F_g U_g, with blocks of order Nt + K + Ns, are an e
 
 import numpy as np
 
-from ..._linalg import Array, adjoint
-from ...model.wiretap import Wiretap
+from .._linalg import Array, adjoint
+from .wiretap import Wiretap
 
 # The QR repays its cost once it shrinks the blocks by this factor.
 _WORTHWHILE = 4

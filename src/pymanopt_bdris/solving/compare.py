@@ -10,14 +10,14 @@ import numpy as np
 from .._checks import InputError, checked_seed, group_size, one_of, whole_number
 from .._linalg import Array, complex_normal, q_factor
 from .._threads import single_blas_thread
-from ..model.bounds import upper_bound
+from ..bounds.singular_values import upper_bound
+from ..methods.auto import Auto
+from ..methods.method import Method, Scored, score
+from ..methods.run import Design, Status
 from ..model.channels import Channels
 from ..model.estimation import CsiError
 from ..model.surface import Surface, check_dense
 from ..model.wiretap import NOISE, POWER, Wiretap, whiten
-from .auto import Auto
-from .method import Method, Scored, score
-from .result import Design, Status
 from .solve import make_method
 
 SCHEMES = ("UPPER-FC", "FC", "GC", "AO-FC", "AO-GC", "D-RIS", "R-FC", "WO-RIS")

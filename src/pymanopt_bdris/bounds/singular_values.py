@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._linalg import Array, adjoint
-from .wiretap import Wiretap
+from ..model.wiretap import Wiretap
 
 
 def water_filling(gains: Array) -> float:

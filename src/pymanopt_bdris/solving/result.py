@@ -1,49 +1,18 @@
-"""What a method hands to `solve`, and what `solve` hands to the user."""
+"""What `solve` hands to the user."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from enum import Enum
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 from .._linalg import Array
+from ..methods.run import Status
 from ..model.channels import Channels
 from ..model.estimation import CsiError
 from ..model.surface import REFERENCE_IMPEDANCE, Surface
 
 # The figures that every table and file gives for a solve.
 RATES = ("secrecy_rate", "rate_bob", "rate_eve", "upper_bound")
-
-
-class Status(Enum):
-    """Why a method stopped. The design is feasible and its rate exact in every case."""
-
-    CONVERGED = "The design is stationary to the method's tolerance."
-    ITERATION_LIMIT = "The method ran out of rounds before it converged. Raise max_rounds."
-    TIME_LIMIT = "The method ran out of time before it converged. Raise max_time."
-    STALLED = (
-        "The method could make no more progress, short of a stationary point. "
-        "Try more starts, or another method."
-    )
-
-    @property
-    def message(self) -> str:
-        return self.value
-
-
-class Design(NamedTuple):
-    """A beamformer of unit norm and a surface."""
-
-    W: Array
-    surface: Surface
-
-
-class Run(NamedTuple):
-    """The end of one start of one method."""
-
-    design: Design
-    status: Status
-    history: dict[str, Array]
 
 
 @dataclass(frozen=True)

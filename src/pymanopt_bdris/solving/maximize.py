@@ -10,10 +10,10 @@ import pymanopt
 from .._checks import InputError, checked_seed, fraction, group_size, whole_number
 from .._linalg import Array
 from .._threads import single_blas_thread
+from ..methods.on_manifolds import Descent, descend, exact_manifold
+from ..methods.run import Status
 from ..model.surface import check_dense
 from ..model.units import watts
-from .on_manifolds import Descent, descend, exact_manifold
-from .result import Status
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,12 +9,13 @@ import numpy as np
 from matplotlib.ticker import FixedLocator, MaxNLocator
 
 from .._linalg import Array
-from ..methods.solve import solve
+from .._statistics import estimate, gain
 from ..model.scenario import Scenario
+from ..plots.style import RATE, band, drawn, look, png_and_pdf
+from ..solving.solve import solve
+from ..studies.figure import curves, plot_sweep, provenance, shortfalls, x_axis
+from ..studies.table import Sweep, write_csv
 from .experiments import BEST_OF, PAPER_METHOD, RICIAN, SWEEPS, Experiments
-from .plots import curves, plot_sweep, provenance, shortfalls, x_axis
-from .style import RATE, band, drawn, look, png_and_pdf
-from .table import Sweep, estimate, gain, write_csv
 
 
 def convergence(experiments: Experiments, stem: Path) -> None:

@@ -6,11 +6,11 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ..methods.schemes import SCHEMES
-from .folder import claimed
-from .study import Study, make_study
-from .sweep import run_study
-from .table import Sweep
+from ..solving.compare import SCHEMES
+from ..studies.folder import claimed
+from ..studies.study import Study, make_study
+from ..studies.sweep import run_study
+from ..studies.table import Sweep
 
 # The ranges are the paper's. It does not give the steps.
 SWEEPS: dict[str, dict[str, list[Any]]] = {

@@ -11,18 +11,18 @@ import numpy as np
 
 from .._checks import InputError, checked_seed, one_of
 from .._threads import single_blas_thread
-from ..model.bounds import upper_bound
+from ..bounds.singular_values import upper_bound
+from ..methods.method import Method
 from ..model.channels import Channels
 from ..model.estimation import CsiError, checked_error
 from ..model.wiretap import NOISE, POWER, whiten
-from .method import Method
 from .result import Result, Settings
 
 # Imported when chosen, so that the default solver does not wait for Pymanopt to load.
 METHODS = {
-    "auto": (".auto", "Auto"),
-    "p-prcgd": (".pprcgd", "PPRCGD"),
-    "ao": (".ao", "AlternatingOptimization"),
+    "auto": ("..methods.auto", "Auto"),
+    "p-prcgd": ("..methods.pprcgd", "PPRCGD"),
+    "ao": ("..methods.ao", "AlternatingOptimization"),
 }
 _ARGUMENTS = [field.name for field in dataclasses.fields(Settings) if field.name != "options"]
 

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.colors import LogNorm
 from matplotlib.ticker import MaxNLocator
 
-from ..methods.result import Result
+from ..solving.result import Result
 from .style import RATE, drawn
 
 # A larger surface is shown by this corner of Theta, which costs no dense M x M matrix.

@@ -7,11 +7,11 @@ from pathlib import Path
 
 from .._checks import InputError, checked_seed, one_of, whole_number
 from ..files.writing import check_target, write_text
+from ..studies.parallel import check_jobs
+from ..studies.table import Sweep
 from .experiments import Experiments
 from .figures import FIGURES
-from .parallel import check_jobs
 from .quoted import quoted_table
-from .table import Sweep
 
 
 def reproduce(

@@ -8,9 +8,10 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .._linalg import Array
+from .._statistics import estimate
+from ..plots.style import RATE, band, drawn, look, png_and_pdf
 from .study import Study
-from .style import RATE, band, drawn, look, png_and_pdf
-from .table import Sweep, column, estimate
+from .table import Sweep, column
 
 _LABELS = {
     "transmit_antennas": "Transmit antennas $N_t$",

@@ -11,8 +11,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from .._statistics import Estimate
 from ..files.writing import atomic
-from .table import Estimate
 
 RATE = "(bits/s/Hz)"
 # The two columns of an IEEE journal, in inches.

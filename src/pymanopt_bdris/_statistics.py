@@ -1,0 +1,36 @@
+"""Means over random draws, with their confidence intervals."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtrit
+
+from ._linalg import Array
+
+
+class Estimate(NamedTuple):
+    """A mean and the half-width of its 95% confidence interval; NaN where samples are too few."""
+
+    mean: float
+    margin: float
+
+
+def estimate(samples: Array) -> Estimate:
+    """Student's t interval over the samples that are not NaN."""
+    samples = samples[~np.isnan(samples)]
+    if (count := len(samples)) < 2:
+        return Estimate(float(samples[0]) if count else math.nan, math.nan)
+    margin = stdtrit(count - 1, 0.975) * samples.std(ddof=1) / math.sqrt(count)
+    return Estimate(float(samples.mean()), float(margin))
+
+
+def gain(samples: Array, baseline: Array) -> Estimate:
+    """The ratio of two means less one, in percent, over the draws that both have."""
+    both = ~np.isnan(samples + baseline)
+    if not (base := baseline[both].sum()):
+        return Estimate(math.nan, math.nan)
+    ratio = samples[both].sum() / base
+    # The delta method: the ratio varies as the mean of these residuals does.
+    residuals = (samples - ratio * baseline)[both] / (base / both.sum())
+    return Estimate(100 * float(ratio - 1), 100 * estimate(residuals).margin)

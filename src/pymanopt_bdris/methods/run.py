@@ -1,0 +1,38 @@
+"""What a method hands back."""
+
+from enum import Enum
+from typing import NamedTuple
+
+from .._linalg import Array
+from ..model.surface import Surface
+
+
+class Status(Enum):
+    """Why a method stopped. The design is feasible and its rate exact in every case."""
+
+    CONVERGED = "The design is stationary to the method's tolerance."
+    ITERATION_LIMIT = "The method ran out of rounds before it converged. Raise max_rounds."
+    TIME_LIMIT = "The method ran out of time before it converged. Raise max_time."
+    STALLED = (
+        "The method could make no more progress, short of a stationary point. "
+        "Try more starts, or another method."
+    )
+
+    @property
+    def message(self) -> str:
+        return self.value
+
+
+class Design(NamedTuple):
+    """A beamformer of unit norm and a surface."""
+
+    W: Array
+    surface: Surface
+
+
+class Run(NamedTuple):
+    """The end of one start of one method."""
+
+    design: Design
+    status: Status
+    history: dict[str, Array]

@@ -1,0 +1,1 @@
+"""Drawing: one style, and the figures that need no study."""
