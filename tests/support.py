@@ -7,6 +7,8 @@ from hypothesis import strategies as st
 from scipy.linalg import block_diag
 
 import pymanopt_bdris as bdris
+from pymanopt_bdris.model.conditions import checked_conditions
+from pymanopt_bdris.model.wiretap import whiten
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
@@ -43,6 +45,10 @@ def systems(draw):
     power = 10.0 ** draw(st.integers(-3, 4))
     settings = {"power": power, "groups": groups, "streams": draw(st.integers(1, min(Nt, Nb)))}
     return bdris.Channels(**links), UNIT | settings
+
+
+def whitened(channels, **conditions):
+    return whiten(channels, checked_conditions(**conditions))
 
 
 def load_case(name):

@@ -1,15 +1,15 @@
 import numpy as np
 import pytest
 from hypothesis import given
-from support import CASES, UNIT, assert_sound, load_case, random_links, systems
+from support import CASES, UNIT, assert_sound, load_case, random_links, systems, whitened
 
 import pymanopt_bdris as bdris
 from pymanopt_bdris.methods.auto import Auto
-from pymanopt_bdris.methods.correlated import refine
-from pymanopt_bdris.methods.method import score
+from pymanopt_bdris.methods.correlated import CorrelatedSolver
+from pymanopt_bdris.methods.fast import solver
 from pymanopt_bdris.methods.run import Design
-from pymanopt_bdris.model import reduction
-from pymanopt_bdris.model.wiretap import whiten
+from pymanopt_bdris.methods.search import score
+from pymanopt_bdris.methods.watch import Watch
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -30,7 +30,9 @@ def test_any_system_gives_a_design_that_the_exact_manifolds_cannot_improve(syste
     assert result.converged
     assert result.history["secrecy_rate"][-1] == pytest.approx(result.secrecy_rate, abs=1e-6)
     design = Design(result.W / np.linalg.norm(result.W), result.surface)
-    polished = refine(whiten(channels, **settings, csi_error=0), design, 1e-8, 15, np.inf)
+    polished = CorrelatedSolver(whitened(channels, **settings), None, 1e-8, 15).resume(
+        design, Watch()
+    )
     assert polished.history["secrecy_rate"][-1] <= result.secrecy_rate + 1e-4
 
 
@@ -76,7 +78,7 @@ def test_a_first_start_on_a_saddle_is_not_taken_for_no_secrecy():
 def test_the_reduction_of_large_blocks_is_exact(monkeypatch, delta):
     channels = bdris.Scenario(elements=120, transmit_antennas=4).draw(0)
     reduced = bdris.solve(channels, groups=2, csi_error=delta)
-    monkeypatch.setattr(reduction, "_WORTHWHILE", np.inf)
+    monkeypatch.setattr(solver, "_WORTHWHILE", np.inf)
     whole = bdris.solve(channels, groups=2, csi_error=delta)
     assert reduced.secrecy_rate == pytest.approx(whole.secrecy_rate, abs=1e-6)
 
@@ -85,7 +87,7 @@ def test_the_reduction_of_large_blocks_is_exact(monkeypatch, delta):
 def test_a_warm_start_begins_at_the_given_design(elements):
     channels = bdris.Channels(**random_links(0, M=elements))
     narrow = bdris.solve(channels, **UNIT, groups=elements)
-    wiretap = whiten(channels, **UNIT, streams=2, groups=1, csi_error=0)
-    run = Auto().run_from(wiretap, Design(narrow.W, narrow.surface))
+    wiretap = whitened(channels, **UNIT)
+    run = Auto().solver(wiretap).resume(Design(narrow.W, narrow.surface), Watch())
     assert run.history["secrecy_rate"][0] == pytest.approx(narrow.secrecy_rate, abs=1e-9)
     assert score(wiretap, run).rates.secrecy_rate > narrow.secrecy_rate

@@ -6,16 +6,15 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import UNIT, gaussian, random_links, random_surface, seeds
+from support import UNIT, gaussian, random_links, random_surface, seeds, whitened
 
 import pymanopt_bdris as bdris
 from pymanopt_bdris.methods.fast import compact, curvature
 from pymanopt_bdris.methods.fast.completion import complete
 from pymanopt_bdris.methods.fast.decompositions import svd, thin_qr
 from pymanopt_bdris.methods.fast.solver import CompactSolver, matrix, stack
-from pymanopt_bdris.model.rates import by_blocks, log_ratio
-from pymanopt_bdris.model.surface import Surface
-from pymanopt_bdris.model.wiretap import whiten
+from pymanopt_bdris.model.rates import log_ratio
+from pymanopt_bdris.model.surface import Surface, by_blocks
 
 sizes = st.integers(1, 6)
 
@@ -51,8 +50,8 @@ def test_svd(seed, size, rank):
 
 def setting(links, groups, delta=0.0):
     rng = np.random.default_rng(0)
-    wiretap = whiten(bdris.Channels(**links), **UNIT, streams=2, groups=groups, csi_error=delta)
-    compiled = CompactSolver(wiretap, 1e-8, 1, 1).links
+    wiretap = whitened(bdris.Channels(**links), **UNIT, streams=2, groups=groups, csi_error=delta)
+    compiled = CompactSolver(wiretap, 1e-8, 1).links
     chart = compact.chart_at(compiled, stack(gaussian(rng, len(wiretap.A), 2)))
     return wiretap, compiled, chart, gaussian(rng, 2, 1, 4 + len(chart.basis))
 

@@ -1,7 +1,7 @@
 """Secrecy-rate design for MIMO links with a beyond-diagonal RIS, as a Pymanopt plugin.
 
     channels = Scenario().draw(seed=0)
-    result = solve(channels, power=1.0, noise_bob=1e-7, noise_eve=1e-7, groups=4)
+    result = solve(channels, power="0dBW", noise="-40dBm", groups=4)
 
 The geometry is in `pymanopt_bdris.manifolds` and `pymanopt_bdris.optimizers`.
 """
@@ -11,21 +11,25 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from ._checks import InputError as InputError
+    from ._checks import InputWarning as InputWarning
     from ._checks import SolverError as SolverError
     from .files.channels import load_channels as load_channels
     from .files.results import load_results as load_results
     from .files.results import save_results as save_results
-    from .methods.pprcgd import lagrangian_subproblem as lagrangian_subproblem
     from .methods.run import Status as Status
+    from .methods.watch import Progress as Progress
     from .model.channels import Channels as Channels
     from .model.estimation import Kronecker as Kronecker
     from .model.scenario import Scenario as Scenario
+    from .model.scoring import differentiable_rates as differentiable_rates
     from .model.scoring import evaluate as evaluate
     from .model.scoring import simulate as simulate
     from .model.units import watts as watts
     from .paper.reproduce import reproduce as reproduce
     from .solving.compare import compare as compare
     from .solving.maximize import maximize as maximize
+    from .solving.problems import SecrecyProblem as SecrecyProblem
+    from .solving.problems import lagrangian_subproblem as lagrangian_subproblem
     from .solving.result import Result as Result
     from .solving.solve import solve as solve
     from .studies.sweep import load_sweep as load_sweep
@@ -37,14 +41,18 @@ __version__ = "0.1.0"
 _HOMES = {
     "Channels": ".model.channels",
     "InputError": "._checks",
+    "InputWarning": "._checks",
     "Kronecker": ".model.estimation",
+    "Progress": ".methods.watch",
     "Result": ".solving.result",
     "Scenario": ".model.scenario",
+    "SecrecyProblem": ".solving.problems",
     "SolverError": "._checks",
     "Status": ".methods.run",
     "compare": ".solving.compare",
+    "differentiable_rates": ".model.scoring",
     "evaluate": ".model.scoring",
-    "lagrangian_subproblem": ".methods.pprcgd",
+    "lagrangian_subproblem": ".solving.problems",
     "load_channels": ".files.channels",
     "load_results": ".files.results",
     "load_sweep": ".studies.sweep",

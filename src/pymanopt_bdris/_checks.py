@@ -1,9 +1,13 @@
-"""The package's two exceptions, and the checks that every entry point shares."""
+"""The package's exceptions and its warning, and the checks that every entry point shares."""
 
 import difflib
 import math
 import numbers
+import sys
+import warnings
 from collections.abc import Collection, Iterable
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,6 +21,24 @@ class InputError(ValueError):
 
 class SolverError(RuntimeError):
     """A method produced no finite design."""
+
+
+class InputWarning(UserWarning):
+    """The input was used as given, but is probably not what was meant."""
+
+
+def warn(message: str) -> None:
+    """Issue an `InputWarning` at the line that called the package."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(f"{__package__}."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, InputWarning, stacklevel=level)
+
+
+def truth_value(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be true or false, not {value!r}.")
+    return bool(value)
 
 
 def whole_number(name: str, value: Any, least: int = 1) -> int:
@@ -33,8 +55,8 @@ def checked_seed(seed: Any) -> int:
 
 
 def finite_number(name: str, value: Any) -> float:
-    if isinstance(value, np.ndarray) and value.ndim == 0:
-        value = value.item()
+    if getattr(value, "ndim", None) == 0:
+        value = as_numpy(value).item()
     if isinstance(value, bool) or not isinstance(value, float | numbers.Real):
         raise InputError(f"{name} must be a real number, not {value!r}.")
     if not math.isfinite(value):
@@ -85,12 +107,38 @@ def dimensions(shape: Iterable[int]) -> str:
     return "x".join(map(str, shape)) or "a scalar"
 
 
-def complex_array(name: str, value: Any) -> Array:
-    """A finite complex copy of anything array-like, sparse matrices included."""
+def user_path(path: str | PathLike[str]) -> Path:
+    """A path with `~` expanded, which no shell does in Python, or after `--out=`."""
     try:
-        array = np.asarray(value.toarray() if hasattr(value, "toarray") else value)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{name} is not a rectangular array of numbers.") from error
+        return Path(path).expanduser()
+    except RuntimeError:  # No such user: the name merely begins with a tilde.
+        return Path(path)
+
+
+def as_numpy(value: Any) -> Array:
+    """The values of anything array-like: sparse, a PyTorch tensor, a JAX array, or a list."""
+    if isinstance(value, np.ndarray):
+        return np.asarray(value)
+    # An array of either library can exist only if its user has imported it.
+    torch, jax = sys.modules.get("torch"), sys.modules.get("jax")
+    if torch and isinstance(value, torch.Tensor):
+        dense = value.detach().to_dense().cpu()
+        return (dense.double() if dense.is_floating_point() else dense).numpy(force=True)
+    if jax and isinstance(value, jax.Array):
+        values = np.asarray(jax.lax.stop_gradient(value))
+        return values.astype(float) if values.dtype.kind == "V" else values  # As bfloat16 is.
+    if (torch or jax) and isinstance(value, list | tuple):
+        return np.asarray([as_numpy(item) for item in value])
+    return np.asarray(value.toarray() if hasattr(value, "toarray") else value)
+
+
+def complex_array(name: str, value: Any) -> Array:
+    """A finite complex copy of anything array-like."""
+    try:
+        array = as_numpy(value)
+    except (TypeError, ValueError, RuntimeError) as error:
+        reason = str(error).partition("\n")[0].rstrip(".")
+        raise InputError(f"{name} is not a rectangular array of numbers ({reason}).") from error
     if array.dtype.kind not in "biufc":
         raise InputError(f"{name} must hold numbers, not values of type {array.dtype}.")
     if not np.isfinite(array).all():

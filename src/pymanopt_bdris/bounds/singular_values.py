@@ -1,9 +1,20 @@
 """A proven upper bound on Bob's rate, and so on the secrecy rate, of every design."""
 
+from weakref import WeakKeyDictionary
+
 import numpy as np
 
 from .._linalg import Array, adjoint
+from .._threads import single_blas_thread
 from ..model.wiretap import Wiretap
+
+# This many of A's singular values are used as they are; the weaker ones are rounded up, in runs.
+_EXACT_MODES = 16
+_RUNS = 4
+# The most singular vectors that `_one_by_one` removes. Its cost is quadratic in this.
+_DEPTH = 16
+
+_KNOWN: WeakKeyDictionary[Wiretap, float] = WeakKeyDictionary()
 
 
 def water_filling(gains: Array) -> float:
@@ -18,21 +29,53 @@ def water_filling(gains: Array) -> float:
 
 
 def upper_bound(wiretap: Wiretap) -> float:
+    """The bound in bits, computed once for each problem however often it is asked for."""
+    if wiretap not in _KNOWN:
+        with single_blas_thread():
+            _KNOWN[wiretap] = _bound(wiretap)
+    return _KNOWN[wiretap]
+
+
+def _bound(wiretap: Wiretap) -> float:
     """Water-filling over bounds on the singular values of Bob's channel H = D + F Theta A.
 
     Capacity is symmetric, increasing and convex in the logarithms of the singular values, so it is
     enough to bound the product of the k largest for each k. docs/methods.md has the proofs.
     """
-    D, F, A = wiretap.D[: wiretap.bob_rows], wiretap.F[: wiretap.bob_rows], wiretap.A
-    grams = F @ adjoint(F), adjoint(A) @ A
-    (f, U), (a, V) = map(_spectrum, grams)
-    bounds = [_one_by_one(adjoint(U) @ D @ V, f, a, wiretap.streams)]
-    for k in range(wiretap.streams):
+    bob, streams = wiretap.receivers[0], wiretap.streams
+    f, U = _spectrum(wiretap.F[bob] @ adjoint(wiretap.F[bob]))
+    a, D = _transmit_modes(wiretap.A, adjoint(U) @ wiretap.D[bob], max(_EXACT_MODES, 2 * streams))
+    bounds = [_one_by_one(D, f, a, streams)]
+    for k in range(streams):
         if f[k] and a[k]:
-            bounds.append(_as_one_product(D, *grams, f[k] / a[k])[: wiretap.streams])
+            bounds.append(_as_one_product(D, f, a, f[k] / a[k])[:streams])
     # The floor keeps the logarithms finite, and can only raise the bound.
     log_products = np.log(np.maximum(bounds, 1e-100)).cumsum(axis=1).min(axis=0)
     return water_filling(np.exp(2 * np.diff(log_products, prepend=0)))
+
+
+def _transmit_modes(A: Array, D: Array, exact: int) -> tuple[Array, Array]:
+    """Few values a, largest first, that bound those of A, and D in their singular vectors.
+
+    Among equal singular values only the Nb directions that D sees matter. So the null space of A
+    shrinks to Nb directions, and so does each run of weak values once raised to its largest.
+    """
+    if len(A) + len(D) < A.shape[1]:
+        R = _narrowed(np.vstack([A, D]))
+        A, D = R[: len(A)], R[len(A) :]
+    a, V = _spectrum(adjoint(A) @ A)
+    D = D @ V
+    if len(a) <= exact + _RUNS * len(D):
+        return a, D
+    runs = np.array_split(np.arange(exact, len(a)), _RUNS)
+    values = [a[:exact], *(np.full(len(D), a[run[0]]) for run in runs)]
+    columns = [D[:, :exact], *(_narrowed(D[:, run]) for run in runs)]
+    return np.concatenate(values), np.hstack(columns)
+
+
+def _narrowed(wide: Array) -> Array:
+    """The square matrix L for which wide = L Q, where Q has orthonormal rows."""
+    return adjoint(np.asarray(np.linalg.qr(adjoint(wide), mode="r")))
 
 
 def _one_by_one(D: Array, f: Array, a: Array, count: int) -> Array:
@@ -47,8 +90,8 @@ def _one_by_one(D: Array, f: Array, a: Array, count: int) -> Array:
     c = a_k / f_j. Unlike Weyl's bound, this sees how the direct link lines up with the other.
     """
     sigma = np.full(count, np.inf)
-    for j in range(count):
-        for k in range(count - j):
+    for j in range(min(count, _DEPTH)):
+        for k in range(min(count, _DEPTH) - j):
             diagonal = np.concatenate([a[k] * _squared_over(f[j:]), f[j] * _squared_over(a[k:])])
             N = np.diag(diagonal).astype(complex)
             N[len(f) - j :, : len(f) - j] = adjoint(D[j:, k:])
@@ -57,24 +100,28 @@ def _one_by_one(D: Array, f: Array, a: Array, count: int) -> Array:
     return sigma
 
 
-def _as_one_product(D: Array, outgoing: Array, incident: Array, balance: float) -> Array:
+def _as_one_product(D: Array, f: Array, a: Array, balance: float) -> Array:
     """Values whose leading products bound those of H, by Horn's inequality.
 
     Any split D = L R gives H = [F, L] diag(Theta, I) [A; R], with a unitary matrix in the middle.
     This bound knows that Theta cannot spend the strongest modes on every stream at once.
     """
     U, d, Vh = np.linalg.svd(D, full_matrices=False)
-    left = _spectrum(outgoing + balance * (U * d) @ adjoint(U))[0]
-    right = _spectrum(incident + (adjoint(Vh) * d) @ Vh / balance)[0]
+    left = _roots(np.linalg.eigvalsh(np.diag(f**2) + balance * (U * d) @ adjoint(U)))
+    right = _roots(np.linalg.eigvalsh(np.diag(a**2) + (adjoint(Vh) * d) @ Vh / balance))
     return left[: len(d)] * right[: len(d)]
 
 
 def _spectrum(gram: Array) -> tuple[Array, Array]:
     """Singular values, largest first, and singular vectors of a matrix with this Gram matrix."""
     values, vectors = np.linalg.eigh(gram)
+    return _roots(values), vectors[:, ::-1]
+
+
+def _roots(eigenvalues: Array) -> Array:
     # Rounding may only raise a value: the bound has to hold for nearly singular links too.
-    slack = 1e-15 * len(gram) * values[-1]
-    return np.sqrt(np.maximum(values[::-1], 0) + slack), vectors[:, ::-1]
+    slack = 1e-15 * len(eigenvalues) * eigenvalues[-1]
+    return np.sqrt(np.maximum(eigenvalues[::-1], 0) + slack)
 
 
 def _squared_over(values: Array) -> Array:

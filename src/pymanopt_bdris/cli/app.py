@@ -1,12 +1,14 @@
 """The commands, and the one place where errors become messages."""
 
 import sys
-from typing import Annotated
+import warnings
+from functools import partial
+from typing import Annotated, Any
 
 import typer
 
 from .. import __version__
-from .._checks import InputError, SolverError
+from .._checks import InputError, InputWarning, SolverError
 from .solve import solve
 from .studies import reproduce, sweep
 
@@ -35,13 +37,22 @@ def main() -> None:
     if reconfigure := getattr(sys.stdout, "reconfigure", None):
         reconfigure(errors="replace")
     try:
-        app(prog_name="bdris")
+        with warnings.catch_warnings(action="always", category=InputWarning):
+            warnings.showwarning = partial(_show_warning, set())
+            app(prog_name="bdris")
     except InputError as error:
         _fail(str(error), 2)
     except SolverError as error:
         _fail(str(error), 1)
     except MemoryError:
         _fail("This problem does not fit in this computer's memory.", 1)
+
+
+def _show_warning(shown: set[str], message: Warning | str, *where: Any, **more: Any) -> None:
+    """Each warning once, without the line of code that it came from."""
+    if str(message) not in shown:
+        shown.add(str(message))
+        print(f"Warning: {message}", file=sys.stderr)
 
 
 def _fail(message: str, status: int) -> None:

@@ -21,7 +21,7 @@ def pairs(flag: str, texts: Iterable[str] | None) -> dict[str, str]:
     found: dict[str, str] = {}
     for text in texts or ():
         # A comma inside brackets belongs to the value.
-        for item in re.split(r",(?![^\[]*\])", text):
+        for item in re.split(r",(?![^(\[{]*[)\]}])", text):
             key, _, value = (part.strip() for part in item.partition("="))
             if not key or not value:
                 raise InputError(f"{flag} takes KEY=VALUE, not {item!r}.")

@@ -3,13 +3,14 @@
 import json
 import sys
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from math import inf
 from statistics import fmean
 
 from .. import __version__
 from ..model.units import to_db
 from ..solving.result import RATES, Result
+from .running import Batch
 
 JSON_VERSION = 1
 # A longer table would scroll the totals away; --json and --out hold every row.
@@ -23,24 +24,37 @@ def note(text: str) -> None:
     print(text, file=sys.stderr)
 
 
-def as_json(results: Sequence[Result]) -> str:
+def as_json(batch: Batch) -> str:
+    results = list(batch.results.values())
     entries = [
         {name: getattr(result, name) for name in (*RATES, "converged")}
-        | {"status": result.status.name}
-        for result in results
+        | {"status": result.status.name, "realization": number}
+        | {"streams": result.W.shape[1], "power": result.power}
+        for number, result in batch.results.items()
     ]
+    failed = [{"realization": n, "error": error} for n, error in sorted(batch.failures.items())]
     settings = vars(results[0].settings)
     # JSON has no infinity, which is how a limit is switched off.
     options = {key: "inf" if value == inf else value for key, value in settings["options"].items()}
-    document = {"format_version": JSON_VERSION, "version": __version__}
-    return json.dumps(
-        document | {"settings": settings | {"options": options}, "results": entries}, indent=2
-    )
+    document: dict[str, object] = {"format_version": JSON_VERSION, "version": __version__}
+    document |= {"settings": settings | {"options": options}, "results": entries}
+    return json.dumps(document | {"realizations": batch.total, "failed": failed}, indent=2)
 
 
-def summary(source: str, results: Sequence[Result]) -> str:
-    body = _one(results[0]) if len(results) == 1 else _many(results)
+def summary(source: str, batch: Batch) -> str:
+    results = list(batch.results.values())
+    body = _one(results[0]) if batch.total == 1 else _many(batch.results)
     return "\n".join([*_header(source, results), "", *body])
+
+
+def shortfall(batch: Batch) -> list[str]:
+    """Why some realisations have no result."""
+    failures = sorted(batch.failures.items())
+    lines = [f"Realisation {number} failed: {error}" for number, error in failures[:_MOST_ROWS]]
+    if batch.exit_status:
+        finished = f"{len(batch.results)} of {_count(batch.total, 'realisation')} solved."
+        lines.append(f"{batch.cut_short} {finished}".strip())
+    return lines
 
 
 def _header(source: str, results: Sequence[Result]) -> list[str]:
@@ -51,15 +65,21 @@ def _header(source: str, results: Sequence[Result]) -> list[str]:
         surface = "diagonal" if size == 1 else "fully connected"
     varied = len({repr(result.channels) for result in results}) > 1
     noise_bob, noise_eve = (to_db(noise) + 30 for noise in (settings.noise_bob, settings.noise_eve))
+    eve = f"Eve {channels.eve_antennas}" if channels.eve_antennas else "no Eve"
+    starts = _count(settings.starts or 1, "start")
+    streams = [result.W.shape[1] for result in results]
+    power = f"{_span([round(to_db(result.power), 6) + 0 for result in results])} dBW"
     return [
         f"Channels  {source}" + " (sizes are those of the first realisation)" * varied,
-        f"Antennas  Alice {channels.transmit_antennas}, Bob {channels.bob_antennas}, "
-        f"Eve {channels.eve_antennas}; {_count(settings.streams, 'stream')}",
+        f"Antennas  Alice {channels.transmit_antennas}, Bob {channels.bob_antennas}, {eve}; "
+        f"{_span(streams)} stream{'s' * (max(streams) > 1)}",
         f"Surface   {_count(channels.elements, 'element')}, {surface}",
-        f"Power     {to_db(settings.power):.4g} dBW; noise {noise_bob:.4g} dBm at Bob, "
-        f"{noise_eve:.4g} dBm at Eve",
+        f"Power     {power}"
+        + f" of at most {to_db(settings.power):.4g}" * settings.power_cap
+        + f"; noise {noise_bob:.4g} dBm at Bob"
+        + f", {noise_eve:.4g} dBm at Eve" * bool(channels.eve_antennas),
         *([f"CSI error {settings.csi_error}"] if settings.csi_error else []),
-        f"Method    {settings.method}, {_count(settings.starts, 'start')}, seed {settings.seed}",
+        f"Method    {settings.method}, {starts}, seed {settings.seed}",
     ]
 
 
@@ -79,14 +99,15 @@ def _one(result: Result) -> list[str]:
     return lines
 
 
-def _many(results: Sequence[Result]) -> list[str]:
+def _many(numbered: Mapping[int, Result]) -> list[str]:
     def row(label: object, rates: list[float]) -> str:
         return f"{label:>11}" + "".join(f"{rate:14.6f}" for rate in rates)
 
+    results = list(numbered.values())
     rates = [[getattr(result, name) for name in RATES] for result in results]
     titles = ("Secrecy rate", "Bob's rate", "Eve's rate", "Upper bound")
     lines = ["Realisation" + "".join(f"{title:>14}" for title in titles)]
-    lines += [row(number, each) for number, each in enumerate(rates[:_MOST_ROWS], start=1)]
+    lines += [row(number, each) for number, each in zip(numbered, rates[:_MOST_ROWS], strict=False)]
     if len(rates) > _MOST_ROWS:
         lines.append(f"{'...':>11}  and {len(rates) - _MOST_ROWS} more; see --json or --out")
     lines.append(row("Mean", [fmean(column) for column in zip(*rates, strict=True)]) + " bits/s/Hz")
@@ -99,6 +120,10 @@ def _many(results: Sequence[Result]) -> list[str]:
             f"No secrecy is possible with any design found in {exposed} of {len(results)}."
         )
     return lines
+
+
+def _span(values: Sequence[float]) -> str:
+    return " to ".join(dict.fromkeys(f"{value:.4g}" for value in (min(values), max(values))))
 
 
 def _count(number: int, noun: str) -> str:

@@ -4,18 +4,22 @@ import dataclasses
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Exit, Option
 
-from .._checks import InputError, one_of
+from .._checks import InputError, one_of, user_path
 from ..files.channels import load_channels
 from ..files.results import check_storable, save_results
 from ..files.writing import check_target
+from ..methods.registry import make_method
 from ..model.scenario import Scenario
 from ..model.units import watts
-from ..solving.solve import make_method
-from ..studies.batch import solve_all
+from ..solving.advice import advice
+from ..solving.settings import checked_settings
+from ..studies.batch import check_all
+from ..studies.parallel import check_jobs
 from .arguments import Jobs, literal, pairs, typed_pairs
-from .report import as_json, note, summary
+from .report import as_json, note, shortfall, summary
+from .running import Batch, run_batch
 
 _LINK, _SOLVER, _FILE, _OUTPUT = "The link", "The solver", "Reading FILE", "Output"
 
@@ -27,16 +31,30 @@ def _option(panel: str, text: str, *names: str, **settings: Any) -> Any:
 def solve(
     file: Annotated[
         Path | None,
-        Argument(help="A .npz or .mat file with H_ab, H_ae, H_ai, H_ib and H_ie.", metavar="FILE"),
+        Argument(
+            help="A .npz or .mat file, or a folder, with H_ab, H_ae, H_ai, H_ib and H_ie.",
+            metavar="FILE",
+        ),
     ] = None,
     power: Annotated[str, _option(_LINK, "Transmit power, with its unit.")] = "0dBW",
+    power_cap: Annotated[
+        bool, _option(_LINK, "Use less than --power where that gains.", "--power-cap")
+    ] = False,
     noise: Annotated[str, _option(_LINK, "Noise power at both receivers.")] = "-40dBm",
     noise_bob: Annotated[str | None, _option(_LINK, "Bob's noise power, if different.")] = None,
     noise_eve: Annotated[str | None, _option(_LINK, "Eve's noise power, if different.")] = None,
-    streams: Annotated[int | None, _option(_LINK, "Streams.", show_default="up to 2")] = None,
+    streams: Annotated[
+        str | None,
+        _option(
+            _LINK, "Streams, or auto for the best number.", show_default="up to 2", metavar="N|auto"
+        ),
+    ] = None,
     groups: Annotated[int, _option(_LINK, "Groups: 1 is fully connected, M is diagonal.")] = 1,
     csi_error: Annotated[
-        str, _option(_LINK, "Uncertainty delta, or variances as H_ai=1e-9,H_ib=2e-7.")
+        str,
+        _option(
+            _LINK, "Uncertainty delta; or per link, a delta or a variance: H_ie=10%,H_ai=1e-9."
+        ),
     ] = "0",
     scenario: Annotated[
         list[str] | None,
@@ -52,13 +70,25 @@ def solve(
     jobs: Jobs = None,
     names: Annotated[
         list[str] | None,
-        _option(_FILE, "The variable that holds a link, as H_ai=G.", "--map", metavar="LINK=NAME"),
+        _option(
+            _FILE,
+            "What holds a link, as H_ai=G, H_ab=Hd(1,:), H_ib=fb' or H_ae=none.",
+            "--map",
+            metavar="LINK=NAME",
+        ),
     ] = None,
     stack_axis: Annotated[
         str | None, _option(_FILE, "The axis that counts realisations.", metavar="first|last")
     ] = None,
     two_d: Annotated[
-        str | None, _option(_FILE, "What 2-D links beside 3-D ones are.", metavar="shared|stacked")
+        str | None,
+        _option(
+            _FILE, "A 2-D link is one matrix, or a vector a realisation.", metavar="shared|stacked"
+        ),
+    ] = None,
+    complex_axis: Annotated[
+        str | None,
+        _option(_FILE, "The axis that holds real and imaginary parts.", metavar="first|last|N"),
     ] = None,
     json: Annotated[bool, _option(_OUTPUT, "Print one JSON object instead.", "--json")] = False,
     out: Annotated[Path | None, _option(_OUTPUT, "Save the results as .npz or .mat.")] = None,
@@ -69,50 +99,78 @@ def solve(
     """Solve the channels in FILE, or a draw of the paper's scenario."""
     method_options = typed_pairs("--set", options)
     make_method(method, method_options)
-    watts(noise, "--noise")
-    settings = {
-        "power": watts(power, "--power"),
-        "noise_bob": watts(noise_bob or noise, "--noise-bob"),
-        "noise_eve": watts(noise_eve or noise, "--noise-eve"),
-        "streams": streams,
-        "groups": groups,
-        "csi_error": (
-            typed_pairs("--csi-error", [csi_error]) if "=" in csi_error else literal(csi_error)
-        ),
-        "method": method,
-        "starts": starts,
-        "seed": seed,
+    powers = {"power": power, "noise": noise, "noise_bob": noise_bob, "noise_eve": noise_eve}
+    arguments: dict[str, Any] = {
+        name: watts(text, f"--{name.replace('_', '-')}")
+        for name, text in powers.items()
+        if text is not None
     }
+    settings = checked_settings(
+        **arguments,
+        power_cap=power_cap,
+        streams=None if streams is None else literal(streams),
+        groups=groups,
+        csi_error=typed_pairs("--csi-error", [csi_error])
+        if "=" in csi_error
+        else literal(csi_error),
+        method=method,
+        starts=starts,
+        seed=seed,
+        **method_options,
+    )
+    check_jobs(jobs)
+    out, plot = (target and user_path(target) for target in (out, plot))
     if file is None:
-        if names or stack_axis or two_d:
-            raise InputError("--map, --stack-axis and --two-d describe a FILE, and none is given.")
+        if names or stack_axis or two_d or complex_axis:
+            raise InputError(
+                "--map, --stack-axis, --two-d and --complex-axis need a FILE, and none is given."
+            )
         source = "the paper's scenario" + (f" with {', '.join(scenario)}" if scenario else "")
         realisations = [_scenario(typed_pairs("--scenario", scenario)).draw(seed)]
     else:
         if scenario:
             raise InputError("--scenario draws the channels, so it cannot go with a FILE.")
-        source, mapping = str(file), pairs("--map", names)
-        realisations = load_channels(file, mapping, stack_axis=stack_axis, two_d=two_d)
+        source = str(file)
+        realisations = load_channels(
+            file,
+            pairs("--map", names),
+            stack_axis=stack_axis,
+            two_d=two_d,
+            complex_axis=None if complex_axis is None else literal(complex_axis),
+        )
         for target in (out, plot):
-            if target and target.exists() and target.samefile(file):
+            if target and target.exists() and target.samefile(user_path(file)):
                 raise InputError(f"{target} is the input file, and is not overwritten.")
     if out:
         check_storable(out, realisations)
     if plot:
         check_target(plot, (".png", ".pdf", ".svg"))
+    check_all(realisations, settings)
 
-    results = solve_all(realisations, settings | method_options, jobs)
+    batch = run_batch(realisations, settings, jobs)
+    if batch.results:
+        _deliver(batch, as_json(batch) if json else summary(source, batch), out, plot)
+    for line in shortfall(batch) or advice(list(batch.results.values()), settings):
+        note(line)
+    if batch.exit_status:
+        raise Exit(batch.exit_status)
+
+
+def _deliver(batch: Batch, text: str, out: Path | None, plot: Path | None) -> None:
+    notes = []
     try:  # Neither a closed pipe nor a full disk should cost the other copy of the results.
-        notes = [*save_results(out, results), f"Saved {out}"] if out else []
+        if target := out and batch.target(out):
+            notes = save_results(target, batch.results.values(), realizations=list(batch.results))
+            notes.append(f"Saved {target}")
     finally:
-        print(as_json(results) if json else summary(source, results))
+        print(text)
     for line in notes:
         note(line)
     if plot:
         from ..plots.design import plot_result
 
-        which = f"Realisation 1 of {len(results)}." if len(results) > 1 else ""
-        plot_result(results[0], plot, which)
+        number, result = next(iter(batch.results.items()))
+        plot_result(result, plot, f"Realisation {number} of {batch.total}." * (batch.total > 1))
         note(f"Saved {plot}")
 
 

@@ -46,9 +46,11 @@ def reproduce(
     realizations: Annotated[int, Option(help="Channel draws per point; 2 is a quick run.")] = 200,
     slow_realizations: Annotated[
         int | None,
-        Option(help="Draws for AO and P-PRCGD; 0 leaves AO out.", show_default="1 in 20"),
+        Option(help="Draws for AO and the timings; 0 leaves AO out.", show_default="1 in 20"),
     ] = None,
-    method: Annotated[str, Option(help="auto or p-prcgd, for FC and GC in the sweeps.")] = "auto",
+    method: Annotated[
+        str, Option(help="p-prcgd leaves out the default solver's FC and GC.")
+    ] = "auto",
     seed: Annotated[int, Option(help="Seeds the channels and the starts.")] = 0,
     jobs: Jobs = None,
     scheduler: Scheduler = None,

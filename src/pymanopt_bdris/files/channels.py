@@ -1,58 +1,127 @@
 """Reading channel realisations from a file."""
 
 from collections.abc import Mapping
+from contextlib import suppress
+from functools import partial
 from os import PathLike
-from pathlib import Path
 
-from .._checks import InputError, one_of
+import numpy as np
+
+from .._checks import InputError, one_of, user_path, warn
 from .._linalg import Array
-from ..model.channels import DIRECT_LINKS, Channels
-from .containers import open_variables
-from .layout import AXES, TWO_D, in_realisation, only_layout
+from ..model.channels import OPTIONAL_LINKS, Channels
+from .axes import checked_complex_axis, has_too_many_axes, joined_planes, squeezed
+from .containers import is_matlab, open_variables
+from .layout import AXES, TWO_D, Layout, Misfit, in_realisation, only_layout, with_axes
 from .names import checked_names, find_links
-from .variables import EMPTY, Variable, check_size, describe, entries, leaves
+from .variables import EMPTY, Variable, describe, each_leaf, entries, leaves
+
+Links = dict[str, Variable]
 
 
 def load_channels(
     path: str | PathLike[str],
-    names: Mapping[str, str] | None = None,
+    names: Mapping[str, str | None] | None = None,
     *,
     stack_axis: str | None = None,
     two_d: str | None = None,
+    complex_axis: str | int | None = None,
 ) -> list[Channels]:
-    """Every realisation in a .npz or .mat file. docs/files.md lists the forms that are read.
+    """Every realisation in a .npz or .mat file, or in a folder with a file for each link.
+
+    docs/files.md lists the forms that are read.
 
     Args:
-        names: the variable that holds each link, where that is not the link's own name.
-        stack_axis: "first" or "last", the axis of 3-D links that counts realisations.
-        two_d: whether 2-D links beside them are one "shared" matrix or "stacked" vectors.
+        names: what holds each link, where that is not the link's own name: a variable, perhaps with
+            subscripts or a transpose, as in "Hd(1,:)", "Hd[0]" or "hb'"; or None for no such link.
+        stack_axis: "first" or "last", the axis that counts realisations.
+        two_d: whether a 2-D link is one "shared" matrix, or "stacked" vectors, one a realisation.
+        complex_axis: "first", "last" or the number of an axis that holds real and imaginary parts.
 
-    The last two are needed only where the shapes allow more than one reading.
+    An option that has nothing to act on in this file is refused.
     """
-    names = checked_names(names or {})
-    axes = [one_of("stack axis", stack_axis, AXES)] if stack_axis else list(AXES)
-    roles = [one_of("role of 2-D links", two_d, TWO_D)] if two_d else list(TWO_D)
-    with open_variables(Path(path)) as variables:
-        links = find_links(variables, names)
-        for name, variable in links.items():
-            check_size(name, entries(variable))
-            if any(len(leaf.shape) > (3 if leaf is variable else 2) for leaf in leaves(variable)):
-                raise InputError(
-                    f"{name} is {describe(variable)}, which has too many axes. Keep one frequency "
-                    "and put all realisations along one axis, or in one cell array."
-                )
-        links = {name: _unless_blocked(name, variable) for name, variable in links.items()}
-        layout = only_layout(links, axes, roles)
-        series = {name: layout.read(link) for name, link in links.items()}
+    path, wanted = user_path(path), checked_names(names or {})
+    axis = None if stack_axis is None else one_of("stack axis", stack_axis, AXES)
+    role = None if two_d is None else one_of("role of 2-D links", two_d, TWO_D)
+    planes = None if complex_axis is None else checked_complex_axis(complex_axis)
+
+    def prepare(variable: Variable) -> Variable:
+        return variable if planes is None else each_leaf(partial(joined_planes, planes), variable)
+
+    def fits(links: Links) -> bool:
+        return bool(_arranged(links, axis, role))
+
+    with open_variables(path) as variables:
+        stored = find_links(variables, wanted, prepare, fits)
+        links, layout = _arranged(stored, axis, role)
+        # MATLAB drops a last axis of length one, so there a single realisation may have had it.
+        _check_options_apply(
+            links, layout, None if axis == "last" and is_matlab(path) else axis, role
+        )
+        series = {name: layout.read(name, link) for name, link in links.items()}
         count = layout.realisations
-        return [_channels(series, number, count) for number in range(count)]
+        realisations = [_channels(series, number, count) for number in range(count)]
+
+    if axis and not layout.stacked:
+        warn(f"No link in {path} has a third axis, so --stack-axis last found nothing to count.")
+    if (
+        count == 2
+        and layout.stacked
+        and not any(np.iscomplexobj(each[0]) for each in series.values())
+    ):
+        warn(
+            f"{path} was read as two realisations with real links. If those are the real and "
+            f"imaginary parts of one, give --complex-axis {layout.axis} (in Python, "
+            "`complex_axis`)."
+        )
+    elif count > 1 and not axis and any(map(has_too_many_axes, stored.values())):
+        warn(
+            f"Axes of length one in {path} were dropped, and the {layout.axis} that remains was "
+            f"read as {count} realisations. If it counts paths, add them up before saving. "
+            f"--stack-axis {layout.axis} (in Python, `stack_axis`) confirms this reading."
+        )
+    return realisations
+
+
+def _arranged(stored: Links, axis: str | None, role: str | None) -> tuple[Links, Layout]:
+    """The links as they are if they fit so, and otherwise without their spare axes."""
+    links = {name: _unless_blocked(name, variable) for name, variable in stored.items()}
+    if not any(map(has_too_many_axes, links.values())):
+        try:
+            return links, only_layout(links, axis, role)
+        except Misfit:
+            with suppress(InputError):
+                return (fewer := squeezed(links)), only_layout(fewer, axis, role)
+            raise
+    fewer = squeezed(links)
+    for name, link in fewer.items():
+        if has_too_many_axes(link):
+            planes = 2 in leaves(link)[0].shape
+            raise InputError(
+                f"{name} is {describe(stored[name])}, which has too many axes. Keep one frequency, "
+                f"as in --map {name}={name}[...,0], and put all realisations along one axis."
+                + " If an axis holds real and imaginary parts, name it with --complex-axis."
+                * planes
+            )
+    return fewer, only_layout(fewer, axis, role)
+
+
+def _check_options_apply(links: Links, layout: Layout, axis: str | None, role: str | None) -> None:
+    flat = with_axes(links, 2)
+    if role and not (flat & layout.stacked if role == "stacked" else flat):
+        raise InputError(f"--two-d {role} has no 2-D link to act on in this file. Leave it out.")
+    if axis and not layout.stacked:
+        raise InputError(
+            f"--stack-axis {axis} has nothing to count, since no link is 3-D. If each 2-D link "
+            "holds one vector for each realisation, add --two-d stacked. Otherwise leave it out."
+        )
 
 
 def _unless_blocked(name: str, variable: Variable) -> Variable:
-    """A direct link saved as the number 0 is blocked, like one saved as []."""
+    """A link that may be absent is so if it was saved as the number 0, as if saved as []."""
     if isinstance(variable, list):
         return [leaf for item in variable for leaf in leaves(_unless_blocked(name, item))]
-    if name in DIRECT_LINKS and entries(variable) == 1 and (variable.read() == 0).all():
+    if name in OPTIONAL_LINKS and entries(variable) == 1 and (variable.read() == 0).all():
         return EMPTY
     return variable
 

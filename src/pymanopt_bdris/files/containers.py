@@ -1,88 +1,104 @@
-"""Opening a .npz or .mat file. The format is told from the contents, not from the name."""
+"""Opening a .npz or .mat file, or a folder. The format is told from the contents, not the name."""
 
-import math
-import zipfile
+import errno
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
-from functools import partial
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from pathlib import Path
-
-import numpy as np
+from typing import cast
 
 from .._checks import InputError
-from .._linalg import Array
-from .variables import MAX_BYTES, Leaf, Node, Variable, check_size, flatten
+from .foreign import HDF5, NPY, foreign_file
+from .npy import npy_leaf, read_npz
+from .variables import Node, Variable, check_size, flatten, unusable
 
-_HDF5 = b"\x89HDF"
-_PICKLED = (
-    "holds pickled Python objects, which are never loaded because they can run code; "
-    "save a numeric array instead, with numpy.stack for a list"
-)
+_SUFFIXES = (".npy", ".npz", ".mat")
+_MOST_FILES = 1000
 
 
 @contextmanager
 def open_variables(path: Path) -> Iterator[dict[str, Variable]]:
-    """The file's variables, readable inside the block. Every error raised there names the file."""
+    """The variables by dotted name, readable inside the block. Every error there names the file."""
+    with open_tree(path) as tree:
+        yield flatten(tree)
+
+
+@contextmanager
+def open_tree(path: Path) -> Iterator[dict[str, Node]]:
+    """Likewise, but everything at the top level, whether or not it is of use."""
     try:
-        with path.open("rb") as file:
-            head = file.read(1024)
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}.") from error
-    try:
-        with _reader(path, head) as tree:
-            yield flatten(tree)
+        with _folder(path) if path.is_dir() else _reader(path) as tree:
+            yield cast(dict[str, Node], tree)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
     except MemoryError as error:
         raise InputError(f"{path} does not fit in this computer's memory.") from error
+    except Warning:  # The caller has turned warnings into errors.
+        raise
     except Exception as error:  # The readers raise a dozen unrelated types on a damaged file.
-        raise InputError(
-            f"{path} is damaged or cut short ({error or type(error).__name__}). "
-            "Copy or save it again."
-        ) from error
+        raise InputError(_failure(path, error)) from error
 
 
-def _reader(path: Path, head: bytes) -> AbstractContextManager[Node]:
-    if head.startswith(b"PK"):
-        return _npz(path)
-    if head.startswith(b"MATLAB") and head[512:516] == _HDF5:
-        from .mat73 import read_mat73
+def is_matlab(path: Path) -> bool:
+    return path.is_dir() or not _head(path).startswith(b"PK")
 
-        return read_mat73(path)
-    if head.startswith(b"MATLAB") or head[126:128] in (b"IM", b"MI"):
-        from .mat5 import read_mat5
 
-        return read_mat5(path)
-    if not head:
-        raise InputError("The file is empty.")
-    if head.startswith((b"#", b"Octave-1-", b"\x1f\x8b", _HDF5)):
-        raise InputError(
-            "This looks like one of Octave's own formats or plain HDF5, not a MAT-file. "
-            "In Octave or MATLAB, save it again with: save -v7 channels.mat"
-        )
-    raise InputError(
-        "This is neither a .npz archive nor a MAT-file (v5 to v7.3), or it is damaged. Save the "
-        "five links with numpy.savez, or with: save -v7 channels.mat"
+def _failure(path: Path, error: Exception) -> str:
+    code = error.errno if isinstance(error, OSError) else None
+    if code == errno.EAGAIN or "unable to lock" in str(error).lower():
+        return f"{path} is locked by another program, such as MATLAB. Close it there, or copy it."
+    if isinstance(error, OSError) and code and error.filename:
+        return f"Cannot read {error.filename}: {error.strerror}."
+    return (
+        f"{path} is damaged or cut short ({error or type(error).__name__}). Copy or save it again."
     )
 
 
+def _head(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.read(1024)
+
+
+def _reader(path: Path) -> AbstractContextManager[Node]:
+    head = _head(path)
+    if head.startswith((b"PK\3\4", b"PK\5\6")):
+        return read_npz(path)
+    if head.startswith(b"MATLAB") and head[512:516] == HDF5:
+        from .mat73 import read_mat73
+
+        return read_mat73(path)
+    if head.startswith(b"MATLAB") or head[124:128] in (b"\0\1IM", b"\1\0MI"):
+        from .mat5 import read_mat5
+
+        return read_mat5(path)
+    raise InputError(foreign_file(head))
+
+
 @contextmanager
-def _npz(path: Path) -> Iterator[Node]:
-    with zipfile.ZipFile(path) as archive:
+def _folder(folder: Path) -> Iterator[Node]:
+    """Each file that holds one variable is a variable, named by the file's stem."""
+    paths = [p for p in sorted(folder.iterdir()) if p.suffix.lower() in _SUFFIXES and p.is_file()]
+    check_size("The folder", len(paths), _MOST_FILES, "files")
+    tree: dict[str, Node] = {}
+    faulty: dict[str, Node] = {}
+    with ExitStack() as files:
+        for path in (path for path in paths if not path.name.startswith(".")):
+            try:
+                nodes = _nodes(path, files)
+            except Exception as error:  # It matters only if a link is wanted from this file.
+                reason = str(error) if isinstance(error, InputError) else _failure(path, error)
+                faulty[path.stem] = unusable(f"cannot be read ({reason.rstrip('.')})")
+                continue
+            if len(nodes) == 1 and tree.setdefault(path.stem, nodes[0]) is not nodes[0]:
+                raise InputError(f"Two files are named {path.stem}. Move one of them.")
+        if not tree:
+            raise InputError(
+                "Cannot read this folder, since no file in it holds a single array. Name a .npz or "
+                ".mat file with all the links, or a folder with a .npy or .mat file for each."
+            )
+        yield faulty | tree
 
-        def read(member: str, size: int) -> Array:
-            check_size(member.removesuffix(".npy"), size, MAX_BYTES, "bytes")
-            with archive.open(member) as file:
-                return np.lib.format.read_array(file, allow_pickle=False)
 
-        def leaf(member: str) -> Leaf:
-            with archive.open(member) as file:
-                first = np.lib.format.read_magic(file) == (1, 0)
-                formats = np.lib.format
-                header = formats.read_array_header_1_0 if first else formats.read_array_header_2_0
-                shape, _, dtype = header(file)
-            size = math.prod(shape) * dtype.itemsize
-            return Leaf(shape, partial(read, member, size), _PICKLED if dtype.hasobject else "")
-
-        members = (name for name in archive.namelist() if name.endswith(".npy"))
-        yield {member.removesuffix(".npy"): leaf(member) for member in members}
+def _nodes(path: Path, files: ExitStack) -> list[Node]:
+    if _head(path).startswith(NPY):
+        return [npy_leaf(path.stem, lambda: path.open("rb"))]
+    return list(cast(dict[str, Node], files.enter_context(_reader(path))).values())

@@ -17,24 +17,41 @@ AXES = {"first": 0, "last": -1}
 TWO_D = ("shared", "stacked")
 
 
-class Layout(NamedTuple):
-    """One reading: the axis that counts realisations, and what 2-D links beside 3-D ones are."""
+class Misfit(InputError):
+    """The links fit together in no reading."""
 
-    axis: str = "first"
-    two_d: str = "shared"
+
+class Layout(NamedTuple):
+    """One reading: the axis that counts realisations, and the links that have such an axis."""
+
+    axis: str
+    stacked: frozenset[str]
     realisations: int = 1
 
-    def stacks(self, link: Variable) -> bool:
-        lowest = 2 if self.two_d == "stacked" else 3
-        return isinstance(link, Leaf) and len(link.shape) >= lowest and 0 not in link.shape
+    def shape(self, name: str, leaf: Leaf) -> tuple[int, ...]:
+        """The shape of one realisation."""
+        if name not in self.stacked:
+            return leaf.shape
+        shape = leaf.shape[1:] if self.axis == "first" else leaf.shape[:-1]
+        return shape[::-1] if leaf.turned else shape
 
-    def read(self, link: Variable) -> Array | list[Array]:
+    def read(self, name: str, link: Variable) -> Array | list[Array]:
         """The link, indexed by realisation."""
         if isinstance(link, list):
             return [leaf.read() for leaf in link]
-        if self.stacks(link):
-            return np.moveaxis(link.read(), AXES[self.axis], 0)
-        return [link.read()] * self.realisations
+        if name not in self.stacked:
+            return [link.read()] * self.realisations
+        series = np.moveaxis(link.read(), AXES[self.axis], 0)
+        return series.mT if link.turned else series
+
+
+def with_axes(links: Mapping[str, Variable], count: int) -> frozenset[str]:
+    """The links that are plain arrays with this many axes, and not empty."""
+    return frozenset(
+        name
+        for name, link in links.items()
+        if isinstance(link, Leaf) and len(link.shape) == count and 0 not in link.shape
+    )
 
 
 @contextmanager
@@ -48,14 +65,28 @@ def in_realisation(number: int, count: int) -> Iterator[None]:
         raise InputError(f"Realisation {number + 1} of {count}: {error}") from error
 
 
-def only_layout(links: Mapping[str, Variable], axes: list[str], roles: list[str]) -> Layout:
-    """The one reading in which the links fit together. Anything else is an error."""
-    if not any(map(Layout().stacks, links.values())):
-        axes, roles = axes[:1], ["shared"]
+def only_layout(links: Mapping[str, Variable], axis: str | None, two_d: str | None) -> Layout:
+    """The one reading that the options allow and in which the links fit, or else an error."""
+    deep, flat = with_axes(links, 3), with_axes(links, 2)
+    axes = [axis] if axis else list(AXES)
+    if two_d == "stacked":
+        try:
+            return _only(links, axes, [deep | flat])
+        except Misfit:
+            if "H_ai" not in flat:
+                raise
+        # Alice and the surface stand still, so their link is often saved once.
+        return _only(links, axes, [deep | flat - {"H_ai"}])
+    if not deep:
+        return _only(links, axes[:1], [deep])
+    return _only(links, axes, [deep] if two_d else [deep, deep | flat])
+
+
+def _only(links: Mapping[str, Variable], axes: list[str], stacks: list[frozenset[str]]) -> Layout:
     fitting: dict[object, Layout] = {}
     uneven, misshapen = [], []
-    for role, axis in product(roles, axes):
-        counts, shapes = _split(links, Layout(axis, role))
+    for stacked, axis in product(stacks, axes):
+        counts, shapes = _split(links, Layout(axis, stacked))
         where = f"With realisations on the {axis} axis: " if len(axes) > 1 else ""
         if len(set(counts.values())) > 1:
             found = ", ".join(f"{name} has {count}" for name, count in counts.items())
@@ -72,10 +103,10 @@ def only_layout(links: Mapping[str, Variable], axes: list[str], roles: list[str]
         check_size("The file", total * count // len(fitted))
         # Two readings are one if they cut the same links in the same way.
         cut = (axis, *counts) if count > 1 else tuple(fitted[0].values())
-        fitting.setdefault(cut, Layout(axis, role, count))
+        fitting.setdefault(cut, Layout(axis, stacked, count))
 
     if not fitting:
-        raise InputError(" ".join(dict.fromkeys(misshapen or uneven[: len(axes)])))
+        raise Misfit(" ".join(dict.fromkeys(misshapen or uneven[: len(axes)])))
     if len(fitting) > 1:
         raise InputError(_ambiguity(links, list(fitting.values())))
     return fitting.popitem()[1]
@@ -100,12 +131,11 @@ def _split(links: Mapping[str, Variable], layout: Layout) -> tuple[dict[str, int
     counts: dict[str, int] = {}
     shapes: dict[str, list[tuple[int, ...]]] = {}
     for name, link in links.items():
-        shapes[name] = [leaf.shape for leaf in leaves(link)]
+        shapes[name] = [layout.shape(name, leaf) for leaf in leaves(link)]
         if isinstance(link, list):
             counts[name] = len(link)
-        elif layout.stacks(link):
+        elif name in layout.stacked:
             counts[name] = link.shape[AXES[layout.axis]]
-            shapes[name] = [link.shape[1:] if layout.axis == "first" else link.shape[:-1]]
     longest = max(map(len, shapes.values()))
     return counts, [{k: each[n % len(each)] for k, each in shapes.items()} for n in range(longest)]
 

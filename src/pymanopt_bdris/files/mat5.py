@@ -7,6 +7,7 @@ import warnings
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -15,12 +16,23 @@ import scipy.io
 import scipy.sparse
 from scipy.io.matlab import MatlabFunction, MatlabOpaque
 
-from .variables import EMPTY, MAX_BYTES, MAX_ENTRIES, Node, check_depth, check_size, loaded
+from .variables import (
+    MAX_BYTES,
+    MAX_ENTRIES,
+    Cell,
+    Node,
+    check_depth,
+    check_size,
+    loaded,
+    matlab_object,
+    unusable,
+)
 
 # Element types and array classes, from MathWorks' "MAT-File Format".
 _MATRIX, _COMPRESSED = 14, 15
 _DATA_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
 _CELL, _STRUCT, _OBJECT, _SPARSE, _OPAQUE = 1, 2, 3, 5, 17
+_SCIPYS = ("__header__", "__version__", "__globals__")
 
 
 @contextmanager
@@ -41,29 +53,35 @@ def _load(header: bytes, body: memoryview, order: str) -> dict[str, Node]:
     """One variable at a time, so that an unreadable one in a workspace does not hide the rest."""
     try:
         _check_element(_MATRIX, body, order, depth=0)
+        parts = [bytes(part[:64]) for _, part in islice(_elements(body, order), 4)]
+        if parts and struct.unpack_from(f"{order}I", parts[0])[0] & 0xFF == _OPAQUE:
+            return {parts[1].decode("latin-1"): matlab_object(parts[-1].decode("latin-1"))}
         alone = io.BytesIO(b"".join([header, struct.pack(f"{order}II", _MATRIX, len(body)), body]))
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # About parts of a workspace that are of no use here.
             variables = scipy.io.loadmat(alone)
-        return {name: _node(value) for name, value in variables.items() if name[:2] != "__"}
+        return {name: _node(value) for name, value in variables.items() if name not in _SCIPYS}
     except (ValueError, TypeError) as error:
         name = bytes(list(_elements(body, order))[2][1]).decode("latin-1")
-        return {name: EMPTY._replace(fault=f"cannot be read ({str(error).rstrip('.')})")}
+        return {name: unusable(f"cannot be read ({str(error).rstrip('.')})")}
 
 
 def _node(value: Any) -> Node:
     if scipy.sparse.issparse(value):
         value.check_format(full_check=True)
         return loaded(value)
-    if not isinstance(value, np.ndarray) or isinstance(value, MatlabFunction | MatlabOpaque):
+    if isinstance(value, MatlabOpaque):
+        kind = value.ravel()[0][-2]  # The class comes just before the data.
+        return matlab_object(kind.decode("latin-1") if isinstance(kind, bytes) else str(kind))
+    if not isinstance(value, np.ndarray) or isinstance(value, MatlabFunction):
         return None
     if value.dtype.names:
         structs: list[Node] = [
             {name: _node(item[name]) for name in value.dtype.names} for item in value.ravel("F")
         ]
-        return structs[0] if len(structs) == 1 else structs
+        return structs[0] if len(structs) == 1 else Cell(value.shape, structs)
     if value.dtype.hasobject:
-        return [_node(item) for item in value.ravel("F")]
+        return Cell(value.shape, [_node(item) for item in value.ravel("F")])
     return loaded(value)
 
 

@@ -17,10 +17,12 @@ from .variables import (
     EMPTY,
     MAX_BYTES,
     MAX_REALISATIONS,
+    Cell,
     Leaf,
     Node,
     check_depth,
     check_size,
+    matlab_object,
 )
 
 
@@ -38,18 +40,27 @@ def read_mat73(path: Path) -> Iterator[Node]:
                     return Leaf(shape, partial(_read_sparse, item, shape))
                 # A struct array is a struct of cells, which flattens to the same variables.
                 return {name: node(item[name], depth + 1) for name in _fields(item)}
-            if not isinstance(item, h5py.Dataset) or "MATLAB_object_decode" in item.attrs:
+            if not isinstance(item, h5py.Dataset):
                 return None
+            if "MATLAB_object_decode" in item.attrs:
+                return matlab_object(_class(item) or "object")
             if item.attrs.get("MATLAB_empty"):
                 return EMPTY
             if h5py.check_ref_dtype(item.dtype):
                 check_size(f"The cell array {item.name}", item.size, MAX_REALISATIONS, "items")
-                return [node(file[reference], depth + 1) for reference in _read(item).ravel("F")]
-            if item.attrs.get("MATLAB_class") in (b"char", "char"):
+                references = _read(item)
+                items = [node(file[reference], depth + 1) for reference in references.ravel("F")]
+                return Cell(references.shape, items)
+            if _class(item) == "char":
                 return Leaf((1,), partial(_read_text, item))
             return Leaf(item.shape[::-1], partial(_read, item))
 
         yield node(file, 0)
+
+
+def _class(item: Any) -> str:
+    name = item.attrs.get("MATLAB_class", "")
+    return name.decode("latin-1") if isinstance(name, bytes) else str(name)
 
 
 def _fields(group: Any) -> list[str]:

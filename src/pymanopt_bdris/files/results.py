@@ -8,18 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import InputError
+from .._checks import InputError, user_path
 from .._linalg import Array
 from ..methods.run import Status
 from ..model.channels import LINKS, Channels
 from ..model.estimation import Kronecker
 from ..model.surface import REFERENCE_IMPEDANCE, Surface
-from ..solving.result import RATES, Result, Settings
+from ..solving.result import RATES, Result
+from ..solving.settings import Settings
 from .containers import open_variables
-from .variables import Leaf, Variable, check_size, entries
-from .writing import atomic, check_format, check_target, library_versions
+from .ownership import check_replaceable, checksum, plain_array, read_record
+from .variables import check_size, entries
+from .writing import atomic, check_target, library_versions
 
-FORMAT, FORMAT_VERSION = "pymanopt-bdris result file", 1
+FORMAT, FORMAT_VERSION = "pymanopt-bdris result file", 2
 
 # Theta and B are stored dense, beside the factors, while they have this many entries in all.
 MAX_DENSE_ENTRIES = 2**24
@@ -27,56 +29,72 @@ MAX_DENSE_ENTRIES = 2**24
 MAX_MAT_BYTES = 2**31
 
 _FACTORS = ("W", "Theta_basis", "Theta_core", *LINKS)
+_COUNTS = ("streams", "groups", "realization", "format_version")
 
 
-def save_results(path: str | PathLike[str], results: Result | Iterable[Result]) -> list[str]:
+def save_results(
+    path: str | PathLike[str],
+    results: Result | Iterable[Result],
+    *,
+    realizations: Sequence[int] | None = None,
+) -> list[str]:
     """Write results, with their channels and settings, to a .npz or .mat file, atomically.
 
-    An earlier result file is replaced; a file that holds other arrays is not. Returns notes for
-    the user on anything that the file had to leave out.
+    A result file that is still as it was written is replaced, and any other file is not.
+    `realizations` numbers the results, by default from 1. Returns notes for the user on anything
+    that the file had to leave out.
     """
-    path, results = Path(path), [results] if isinstance(results, Result) else list(results)
+    path, results = user_path(path), [results] if isinstance(results, Result) else list(results)
     if not results or not all(isinstance(result, Result) for result in results):
         raise InputError("save_results needs one or more results of `solve`.")
+    numbers = range(1, len(results) + 1) if realizations is None else realizations
+    if len(numbers) != len(results):
+        raise InputError(f"There are {len(results)} results but {len(numbers)} realizations.")
+    if len({result.surface.groups for result in results}) > 1:
+        raise InputError("Results in one file must have the same groups. Save these apart.")
     check_storable(path, [result.channels for result in results])
-    matrices = [_matrices(result) for result in results]
-    shapes = [{name: matrix.shape for name, matrix in each.items()} for each in matrices]
-    if any(each != shapes[0] for each in shapes):
-        raise InputError(
-            "Results in one file must have the same streams, groups and method. Save these apart."
-        )
+    streams = max(result.W.shape[1] for result in results)
+    rank = max(result.surface.core.shape[-1] for result in results)
+    matrices = [_matrices(result, streams, rank) for result in results]
+    shapes = {name: matrix.shape for name, matrix in matrices[0].items()}
     notes = _add_dense(results, matrices)
 
+    columns: dict[str, Any] = {name: [each[name] for each in matrices] for name in matrices[0]}
+    for name in (*RATES, "converged"):
+        columns[name] = [getattr(result, name) for result in results]
+    for name in ("power", "noise_bob", "noise_eve", "streams", "groups", "seed"):
+        columns[name] = [getattr(result.settings, name) for result in results]
+    arrays: dict[str, Any] = {
+        name: np.stack(values, axis=-1) if len(results) > 1 else np.asarray(values[0])
+        for name, values in (columns | {"realization": list(numbers)}).items()
+    }
+    arrays |= {"Z0": REFERENCE_IMPEDANCE, "format_version": FORMAT_VERSION}
     record = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
         "versions": library_versions(),
-        "shapes": shapes[0],
+        "shapes": shapes,
+        "checksums": {name: checksum(array) for name, array in arrays.items()},
         "results": [
             {"status": item.status.name, "settings": vars(item.settings), "history": item.history}
             for item in results
         ],
     }
-    arrays: dict[str, Any] = {name: [each[name] for each in matrices] for name in matrices[0]}
-    for name in (*RATES, "converged"):
-        arrays[name] = [getattr(result, name) for result in results]
-    for name in ("power", "noise_bob", "noise_eve", "streams", "groups", "seed"):
-        arrays[name] = [getattr(result.settings, name) for result in results]
-    arrays = {
-        name: np.stack(values, axis=-1) if len(results) > 1 else np.asarray(values[0])
-        for name, values in arrays.items()
-    }
-    arrays |= {"Z0": REFERENCE_IMPEDANCE, "format_version": FORMAT_VERSION}
-    # As bytes in a .npz, where text would take four bytes a character.
-    text = json.dumps(record, default=to_json)
+    _write(path, arrays, json.dumps(record, default=to_json))
+    return notes
+
+
+def _write(path: Path, arrays: dict[str, Any], record: str) -> None:
     with atomic(path) as file:
         if path.suffix.lower() == ".npz":
-            np.savez(file, record=np.bytes_(text), **arrays)
+            # As bytes, since text would take four bytes a character.
+            np.savez(file, record=np.bytes_(record), **arrays)
         else:
             import scipy.io
 
-            scipy.io.savemat(file, arrays | {"record": text}, oned_as="column")
-    return notes
+            # MATLAB rounds whatever touches an integer. The seed stays one, to keep all its digits.
+            doubles = {name: np.asarray(arrays[name], float) for name in _COUNTS}
+            scipy.io.savemat(file, arrays | doubles | {"record": record}, oned_as="column")
 
 
 def check_storable(path: Path, realisations: Sequence[Channels]) -> None:
@@ -89,28 +107,18 @@ def check_storable(path: Path, realisations: Sequence[Channels]) -> None:
     largest = max(getattr(realisations[0], name).nbytes for name in LINKS) * len(realisations)
     if path.suffix.lower() == ".mat" and largest >= MAX_MAT_BYTES:
         raise InputError(f"Cannot write {path}: a MAT variable is limited to 2 GiB. Use .npz.")
-    try:
-        with open_variables(path) as variables:
-            foreign = not {"record", "format_version", "Theta_core"} <= variables.keys()
-    except InputError:
-        return
-    if foreign:
-        raise InputError(
-            f"{path} holds other data than results, and is not overwritten. Choose another name."
-        )
+    check_replaceable(path, FORMAT, FORMAT_VERSION)
 
 
 def load_results(path: str | PathLike[str]) -> list[Result]:
     """Every result in a file that `save_results` or `bdris solve --out` wrote."""
-    with open_variables(Path(path)) as variables:
-        text = _read(variables, "record").item() if "record" in variables else "null"
-        record = json.loads(text)
-        check_format(record, FORMAT, FORMAT_VERSION)
+    with open_variables(user_path(path)) as variables:
+        record = read_record(variables, FORMAT, FORMAT_VERSION)
         check_size("The file", sum(entries(variables[name]) for name in _FACTORS))
         count, shapes = len(record["results"]), record["shapes"]
         # MATLAB adds and drops axes of length one, so the shapes come from the record.
         arrays = {
-            name: _read(variables, name).reshape(*shapes.get(name, ()), count)
+            name: plain_array(variables, name).reshape(*shapes.get(name, ()), count)
             for name in (*_FACTORS, *RATES)
         }
         if not all(np.isfinite(array).all() for array in arrays.values()):
@@ -128,10 +136,19 @@ def to_json(value: Any) -> Any:
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)
 
 
-def _matrices(result: Result) -> dict[str, Array]:
-    factors = (np.moveaxis(array, 0, -1) for array in (result.surface.basis, result.surface.core))
+def _matrices(result: Result, streams: int, rank: int) -> dict[str, Array]:
+    """The factors, padded to the sizes that all results in the file share."""
+    W, basis, core = result.W, result.surface.basis, result.surface.core
+    used = core.shape[-1]
+    padded = np.tile(np.eye(rank, dtype=complex), (len(core), 1, 1))
+    padded[:, :used, :used] = core
+    factors = (
+        np.pad(W, [(0, 0), (0, streams - W.shape[1])]),
+        np.moveaxis(np.pad(basis, [(0, 0), (0, 0), (0, rank - used)]), 0, -1),
+        np.moveaxis(padded, 0, -1),
+    )
     links = (getattr(result.channels, name) for name in LINKS)
-    return dict(zip(_FACTORS, (result.W, *factors, *links), strict=True))
+    return dict(zip(_FACTORS, (*factors, *links), strict=True))
 
 
 def _add_dense(results: Sequence[Result], matrices: list[dict[str, Array]]) -> list[str]:
@@ -148,13 +165,6 @@ def _add_dense(results: Sequence[Result], matrices: list[dict[str, Array]]) -> l
     return notes
 
 
-def _read(variables: Mapping[str, Variable], name: str) -> Array:
-    variable = variables[name]
-    if not isinstance(variable, Leaf) or variable.fault:
-        raise ValueError(f"{name} is not a plain array")
-    return variable.read()
-
-
 def _result(arrays: Mapping[str, Array], details: Mapping[str, Any]) -> Result:
     settings = dict(details["settings"])
     if isinstance(settings["csi_error"], dict):
@@ -162,7 +172,7 @@ def _result(arrays: Mapping[str, Array], details: Mapping[str, Any]) -> Result:
     basis, core = (np.moveaxis(arrays[name], -1, 0) for name in ("Theta_basis", "Theta_core"))
     secrecy_rate, rate_bob, rate_eve, bound = (float(arrays[name]) for name in RATES)
     return Result(
-        W=arrays["W"].astype(complex),
+        W=arrays["W"][:, : settings["streams"]].astype(complex),
         surface=Surface(basis.astype(float), core.astype(complex)),
         secrecy_rate=secrecy_rate,
         rate_bob=rate_bob,
@@ -175,7 +185,7 @@ def _result(arrays: Mapping[str, Array], details: Mapping[str, Any]) -> Result:
     )
 
 
-def _error(stored: Any) -> float | Kronecker:
+def _error(stored: Any) -> float | str | Kronecker:
     if not isinstance(stored, dict):
         return stored
     return Kronecker(

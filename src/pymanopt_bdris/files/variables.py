@@ -16,14 +16,30 @@ MAX_REALISATIONS = 10**6
 MAX_DEPTH = 32
 
 
+class Place(NamedTuple):
+    """One item of a cell or struct array of this shape, in MATLAB's linear order."""
+
+    shape: tuple[int, ...]
+    number: int
+
+
 class Leaf(NamedTuple):
     shape: tuple[int, ...]
     read: Callable[[], Array]
     fault: str = ""  # why it cannot be used, to follow its name
+    places: tuple[Place, ...] = ()  # the cells that hold it, outermost first
+    turned: bool = False  # in a 3-D array: whether each realisation is to be transposed
 
 
-# A struct is a dict; a cell array or struct array is a list; None is anything of no use here.
-Node: TypeAlias = "Leaf | dict[str, Node] | list[Node] | None"
+class Cell(NamedTuple):
+    """A cell array or a struct array."""
+
+    shape: tuple[int, ...]
+    items: "list[Node]"
+
+
+# A struct is a dict, and None is anything of no use here.
+Node: TypeAlias = "Leaf | Cell | dict[str, Node] | None"
 # One array, or one for each realisation.
 Variable = Leaf | list[Leaf]
 
@@ -34,6 +50,18 @@ def loaded(array: Any) -> Leaf:
 
 
 EMPTY = loaded(np.zeros((0, 0)))
+
+
+def unusable(fault: str) -> Leaf:
+    return EMPTY._replace(fault=fault)
+
+
+def matlab_object(kind: str) -> Leaf:
+    cure = {"table": "table2array", "timetable": "table2array", "gpuArray": "gather"}.get(kind)
+    return unusable(
+        f"is a MATLAB {kind}, which only MATLAB can read; save it as a plain matrix"
+        + (f", with {cure}" if cure else "")
+    )
 
 
 def check_size(what: str, count: int, limit: int = MAX_ENTRIES, unit: str = "entries") -> None:
@@ -59,16 +87,21 @@ def flatten(node: Node, path: str = "") -> dict[str, Variable]:
         children = (flatten(child, f"{path}.{name}".lstrip(".")) for name, child in node.items())
         return {name: variable for child in children for name, variable in child.items()}
     series: dict[str, list[Leaf]] = {}
-    for item in node:
+    for number, item in enumerate(node.items):
         for name, variable in flatten(item, path).items():
-            series.setdefault(name, []).extend(leaves(variable))
-    if not node:
-        return {path: EMPTY}
-    return dict(series)
+            series.setdefault(name, []).extend(
+                leaf._replace(places=(Place(node.shape, number), *leaf.places))
+                for leaf in leaves(variable)
+            )
+    return dict(series) if node.items else {path: EMPTY}
 
 
 def leaves(variable: Variable) -> list[Leaf]:
     return [variable] if isinstance(variable, Leaf) else variable
+
+
+def each_leaf(change: Callable[[Leaf], Leaf], variable: Variable) -> Variable:
+    return change(variable) if isinstance(variable, Leaf) else list(map(change, variable))
 
 
 def entries(variable: Variable) -> int:

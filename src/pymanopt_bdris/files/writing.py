@@ -3,6 +3,7 @@
 import os
 import platform
 import secrets
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from importlib.metadata import version
@@ -20,6 +21,8 @@ def atomic(path: Path) -> Iterator[BinaryIO]:
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         with temporary.open("wb") as file:
+            with suppress(FileNotFoundError):  # Before any data, which may be private.
+                shutil.copymode(target, temporary)
             yield file
             file.flush()
             os.fsync(file.fileno())
@@ -43,6 +46,8 @@ def check_target(path: Path, suffixes: tuple[str, ...]) -> None:
     folder = next(parent for parent in path.resolve().parents if os.path.lexists(parent))
     if path.is_dir():
         raise InputError(f"Cannot write {path}: it is a folder.")
+    if path.exists() and not (path.is_file() and os.access(path, os.W_OK)):
+        raise InputError(f"Cannot write {path}: it is read-only, or not an ordinary file.")
     if not folder.is_dir() or not os.access(folder, os.W_OK):
         raise InputError(f"Cannot write {path}: {folder} is not a folder that can be written to.")
 

@@ -4,6 +4,7 @@ Each is embedded in the complex matrices with the real inner product Re tr(A^H B
 vectors are arrays shaped like points. As in Pymanopt, `k > 1` stacks k copies along a first axis.
 """
 
+from . import _tangent_lists  # noqa: F401
 from .complex_sphere import ComplexSphere
 from .complex_stiefel import ComplexStiefel
 from .complex_symmetric import ComplexSymmetric

@@ -6,8 +6,11 @@ import math
 import numpy as np
 from pymanopt.manifolds.manifold import RiemannianSubmanifold
 
-from .._checks import whole_number
+from .._checks import InputError, dimensions, whole_number
 from .._linalg import Array, complex_normal
+
+# Single precision leaves a point closer than this to its manifold.
+OFF_MANIFOLD = 1e-5
 
 
 def stacked_shape(k: int, rows: int, columns: int) -> tuple[int, ...]:
@@ -15,15 +18,35 @@ def stacked_shape(k: int, rows: int, columns: int) -> tuple[int, ...]:
 
 
 class EmbeddedManifold(RiemannianSubmanifold):
-    """Subclasses give `projection`, `weingarten`, `retraction` and `_nearest_point`."""
+    """Subclasses give `projection`, `weingarten`, `retraction`, `nearest_point`, `_defect`."""
 
     def __init__(self, name: str, dimension: int, shape: tuple[int, ...]) -> None:
         self._shape = shape
         super().__init__(name, dimension)
 
     @abc.abstractmethod
-    def _nearest_point(self, matrix: Array) -> Array:
+    def nearest_point(self, matrix: Array) -> Array:
         """The point nearest to an ambient matrix."""
+
+    @abc.abstractmethod
+    def _defect(self, matrix: Array) -> float:
+        """The largest error in the equations that define the manifold."""
+
+    def euclidean_to_riemannian_gradient(self, point: Array, euclidean_gradient: Array) -> Array:
+        """Pymanopt's own optimizers take any initial point, so this is where a bad one is met."""
+        if np.shape(point) != self._shape:
+            fault = f"is {dimensions(np.shape(point))}, not {dimensions(self._shape)}"
+            raise InputError(f"The point {fault} as on the {self}.")
+        if not np.iscomplexobj(point) and not np.iscomplexobj(euclidean_gradient):
+            raise InputError(
+                "The point has a real type, for which autograd drops the imaginary part of the "
+                "gradient. Start from point.astype(complex)."
+            )
+        if self._defect(point) > OFF_MANIFOLD:
+            raise InputError(
+                f"The point is not on the {self}. Start from manifold.nearest_point(point)."
+            )
+        return self.projection(point, euclidean_gradient)
 
     @property
     def typical_dist(self) -> float:
@@ -48,7 +71,7 @@ class EmbeddedManifold(RiemannianSubmanifold):
 
     def random_point(self, rng: np.random.Generator | None = None) -> Array:
         """A random point, drawn from `rng` or, as in Pymanopt, from NumPy's global state."""
-        return self._nearest_point(complex_normal(self._shape, rng))
+        return self.nearest_point(complex_normal(self._shape, rng))
 
     def random_tangent_vector(self, point: Array, rng: np.random.Generator | None = None) -> Array:
         vector = self.projection(point, complex_normal(self._shape, rng))

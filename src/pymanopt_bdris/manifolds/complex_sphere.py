@@ -24,8 +24,11 @@ class ComplexSphere(EmbeddedManifold):
     def typical_dist(self) -> float:
         return math.pi
 
-    def _nearest_point(self, matrix: Array) -> Array:
-        return matrix / np.linalg.norm(matrix)
+    def nearest_point(self, matrix: Array) -> Array:
+        return matrix / complex(np.linalg.norm(matrix))
+
+    def _defect(self, matrix: Array) -> float:
+        return abs(self.inner_product(matrix, matrix, matrix) - 1)
 
     def projection(self, point: Array, vector: Array) -> Array:
         return vector - self.inner_product(point, point, vector) * point
@@ -34,7 +37,7 @@ class ComplexSphere(EmbeddedManifold):
         return -self.inner_product(point, point, normal_vector) * tangent_vector
 
     def retraction(self, point: Array, tangent_vector: Array) -> Array:
-        return self._nearest_point(point + tangent_vector)
+        return self.nearest_point(point + tangent_vector)
 
     def exp(self, point: Array, tangent_vector: Array) -> Array:
         angle = self.norm(point, tangent_vector)

@@ -25,8 +25,11 @@ class ComplexStiefel(EmbeddedManifold):
         self._orthonormalize = _RETRACTIONS[one_of("retraction", retraction, _RETRACTIONS)]
         super().__init__(f"Complex Stiefel St({n},{p}) (k={k})", k * p * (2 * n - p), shape)
 
-    def _nearest_point(self, matrix: Array) -> Array:
-        return polar_factor(matrix)
+    def nearest_point(self, matrix: Array) -> Array:
+        return polar_factor(np.asarray(matrix, complex))
+
+    def _defect(self, matrix: Array) -> float:
+        return abs(adjoint(matrix) @ matrix - np.eye(matrix.shape[-1])).max()
 
     def projection(self, point: Array, vector: Array) -> Array:
         return vector - point @ hermitian_part(adjoint(point) @ vector)

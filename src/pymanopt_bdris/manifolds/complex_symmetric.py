@@ -17,8 +17,11 @@ class ComplexSymmetric(EmbeddedManifold):
         shape = stacked_shape(k, whole_number("n", n), n)
         super().__init__(f"Complex symmetric {n}x{n} matrices (k={k})", k * n * (n + 1), shape)
 
-    def _nearest_point(self, matrix: Array) -> Array:
-        return symmetric_part(matrix)
+    def nearest_point(self, matrix: Array) -> Array:
+        return symmetric_part(np.asarray(matrix, complex))
+
+    def _defect(self, matrix: Array) -> float:
+        return abs(matrix - matrix.mT).max() / max(abs(matrix).max(), 1)
 
     def projection(self, point: Array, vector: Array) -> Array:
         return symmetric_part(vector)

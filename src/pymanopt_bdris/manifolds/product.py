@@ -19,6 +19,9 @@ class SeededProduct(Product):
     def random_point(self, rng: np.random.Generator | None = None) -> list[Array]:
         return [manifold.random_point(rng) for manifold in self.manifolds]
 
+    def nearest_point(self, matrices: Sequence[Array]) -> list[Array]:
+        return self._dispatch("nearest_point")(matrices)
+
     def _dispatch(
         self,
         method_name: str,

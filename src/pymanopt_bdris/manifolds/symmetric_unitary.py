@@ -1,5 +1,7 @@
 """The manifold of lossless reciprocal scattering matrices."""
 
+import numpy as np
+
 from .._checks import whole_number
 from .._linalg import Array, adjoint, nearest_symmetric_unitary, polar_factor, symmetric_part
 from ._embedded import EmbeddedManifold, stacked_shape
@@ -20,8 +22,12 @@ class SymmetricUnitary(EmbeddedManifold):
         name = f"Symmetric unitary {n}x{n} matrices (k={k})"
         super().__init__(name, k * n * (n + 1) // 2, shape)
 
-    def _nearest_point(self, matrix: Array) -> Array:
+    def nearest_point(self, matrix: Array) -> Array:
         return nearest_symmetric_unitary(matrix)
+
+    def _defect(self, matrix: Array) -> float:
+        unitary = adjoint(matrix) @ matrix - np.eye(matrix.shape[-1])
+        return max(abs(unitary).max(), abs(matrix - matrix.mT).max())
 
     def projection(self, point: Array, vector: Array) -> Array:
         return symmetric_part(vector - point @ adjoint(vector) @ point) / 2

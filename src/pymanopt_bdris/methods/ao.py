@@ -1,32 +1,38 @@
 """The alternating optimisation that the paper compares with."""
 
 import math
-import time
 from dataclasses import dataclass
 from itertools import chain
 
+import autograd.numpy as anp
 import numpy as np
 import pymanopt
 from pymanopt.manifolds import ComplexEuclidean
 
-from .._checks import InputError, positive_number, whole_number
-from .._linalg import Array, adjoint, polar_factor, symmetric_part
-from ..model.rates import by_blocks, log_ratio
-from ..model.surface import Surface
+from .._checks import positive_number, whole_number
+from .._linalg import Array, adjoint, nearest_symmetric_unitary, polar_factor, symmetric_part
+from ..model.rates import log_ratio, rates
+from ..model.reduction import Reduction
+from ..model.surface import by_blocks, dense_blocks
 from ..model.wiretap import Wiretap
 from ..optimizers import FletcherReeves, Iterate, StrongWolfe
-from .auto import best_beamformer
+from .auto import Auto
 from .lemma1 import log_ratio_and_gradients
-from .method import Method
+from .method import Method, Solver
 from .on_manifolds import exact_manifold
 from .run import Design, Run, Status
+from .search import score
+from .watch import Watch
+
+# A design that moving W and Theta together improves by more bits than this is on a plateau.
+_PLATEAU = 1e-3
 
 
 @dataclass(frozen=True, kw_only=True)
 class AlternatingOptimization(Method):
     """Each round solves for W, takes Euclidean conjugate-gradient steps in Theta, and projects.
 
-    The method has converged when a round gains less than `tolerance` nats.
+    The method stops when a round gains less than `tolerance` nats.
     """
 
     tolerance: float = 1e-6
@@ -38,72 +44,118 @@ class AlternatingOptimization(Method):
         positive_number("tolerance", self.tolerance)
         whole_number("max_inner_iterations", self.max_inner_iterations)
 
-    def run(self, wiretap: Wiretap, rng: np.random.Generator, start: int) -> Run:
-        if wiretap.correlated:
-            raise InputError('method="ao" covers i.i.d. errors only. Use "auto" or "p-prcgd".')
-        deadline = time.monotonic() + self.max_time
-        shape = wiretap.A.shape[1], wiretap.streams
-        W, Theta = exact_manifold(shape, wiretap.block_shape).random_point(rng)
-        Theta = Theta.reshape(wiretap.block_shape)
-        costs, status = [log_ratio(wiretap, W, by_blocks(Theta))], Status.ITERATION_LIMIT
-        for _ in range(self.max_rounds):
+    def check(self, wiretap: Wiretap) -> None:
+        dense_blocks(Reduction(wiretap).block_shape)
+
+    def solver(self, wiretap: Wiretap) -> Solver:
+        return _Solver(self, Reduction(wiretap))
+
+
+class _Solver:
+    def __init__(self, method: AlternatingOptimization, reduction: Reduction) -> None:
+        self._method, self._reduction, self._wiretap = method, reduction, reduction.problem
+
+    def start(self, rng: np.random.Generator, number: int, watch: Watch) -> Run:
+        wiretap = self._wiretap
+        manifold = exact_manifold((wiretap.A.shape[1], wiretap.streams), wiretap.block_shape)
+        W, Theta = manifold.random_point(rng)
+        return self._run(W, Theta.reshape(wiretap.block_shape), rng, watch)
+
+    def resume(self, design: Design, watch: Watch) -> Run:
+        return self._run(design.W, self._reduction.blocks(*design), np.random.default_rng(0), watch)
+
+    def _run(self, W: Array, Theta: Array, rng: np.random.Generator, watch: Watch) -> Run:
+        costs, status = [self._cost(W, Theta)], Status.ITERATION_LIMIT
+        for _ in range(self._method.max_rounds):
             # A fresh start, unlike the last W, can revive a stream that an earlier Theta starved.
-            fresh = best_beamformer(wiretap, by_blocks(Theta)(wiretap.A), rng).design.W
-            if log_ratio(wiretap, fresh, by_blocks(Theta)) < costs[-1]:
+            solver = Auto().solver(self._wiretap.with_fixed_surface(Theta))
+            fresh = solver.start(rng, 0, Watch()).design.W
+            if self._cost(fresh, Theta) < costs[-1]:
                 W = fresh
-            Theta, cost = self._surface_step(wiretap, W, Theta)
+            Theta, cost = self._surface_step(W, Theta)
             costs.append(cost)
-            if costs[-2] - cost < self.tolerance:
+            interruption = watch.round(max(cost / -math.log(2), 0))
+            if costs[-2] - cost < self._method.tolerance:
                 status = Status.CONVERGED
                 break
-            if time.monotonic() > deadline:
-                status = Status.TIME_LIMIT
+            if interruption:
+                status = interruption
                 break
-        history = {"secrecy_rate": np.maximum(np.array(costs) / -math.log(2), 0)}
-        return Run(Design(W, Surface.from_blocks(Theta)), status, history)
+        design = Design(W, self._reduction.surface(Theta))
+        if status is Status.CONVERGED and self._on_plateau(design, costs[-1]):
+            status = Status.STALLED
+        return Run(design, status, {"secrecy_rate": np.maximum(np.array(costs) / -math.log(2), 0)})
 
-    def _surface_step(self, wiretap: Wiretap, W: Array, Theta: Array) -> tuple[Array, float]:
-        space, cost = ComplexEuclidean(*Theta.shape), log_ratio(wiretap, W, by_blocks(Theta))
+    def _on_plateau(self, design: Design, cost: float) -> bool:
+        """In a narrow valley neither W nor Theta can gain alone, so small gains prove nothing.
 
-        last: list[Array] = []  # The line search asks for a gradient only where it just costed.
+        The default solver tells whether both together can. Its design is not used.
+        """
+        whole = self._reduction.original
+        onward = score(whole, Auto().solver(whole).resume(design, Watch()))
+        return onward.rates.advantage + cost / math.log(2) > _PLATEAU
 
-        @pymanopt.function.numpy(space)
-        def ratio(free: Array) -> float:
-            value, _, dTheta = log_ratio_and_gradients(wiretap, W, free)
-            last[:] = [np.exp(value - cost) * dTheta]
-            return np.exp(value - cost)
+    def _cost(self, W: Array, Theta: Array) -> float:
+        return -math.log(2) * rates(self._wiretap, W, by_blocks(Theta)).advantage
 
-        @pymanopt.function.numpy(space)
-        def gradient(free: Array) -> Array:
-            return last[0]
-
+    def _surface_step(self, W: Array, Theta: Array) -> tuple[Array, float]:
+        wiretap, cost = self._wiretap, self._cost(W, Theta)
         path: list[Iterate] = []
         FletcherReeves(
             line_search=StrongWolfe(curvature=0.4),
             callback=path.append,
-            max_iterations=self.max_inner_iterations,
+            max_iterations=self._method.max_inner_iterations,
             verbosity=0,
-        ).run(pymanopt.Problem(space, ratio, euclidean_gradient=gradient), initial_point=Theta)
+        ).run(_free_surface(wiretap, W, cost), initial_point=Theta)
 
         # Projection can lose what the steps gained. Then fall back on the first step, along the
         # gradient, and shorten it until it helps, so that the rate never falls.
-        X = (wiretap.A @ W).reshape(*Theta.shape[:2], -1)
+        X = None if wiretap.correlated else (wiretap.A @ W).reshape(*Theta.shape[:2], -1)
         first, best = path[min(1, len(path) - 1)].point - Theta, (Theta, cost)
         for step in chain([path[-1].point - Theta], (first / 4**n for n in range(12))):
             projected = project_step(Theta, step, X)
-            if (lower := log_ratio(wiretap, W, by_blocks(projected))) < best[1]:
+            if (lower := self._cost(W, projected)) < best[1]:
                 best = projected, lower
-            if cost - best[1] > self.tolerance:
+            if cost - best[1] > self._method.tolerance:
                 break
         return best
 
 
-def project_step(Theta: Array, step: Array, X: Array) -> Array:
-    """The polar factor of Theta + sym(step), for a step C X^H, as every gradient in Theta is.
+def _free_surface(wiretap: Wiretap, W: Array, cost: float) -> pymanopt.Problem:
+    """The determinant ratio over its present value, as a function of unconstrained blocks."""
+    space = ComplexEuclidean(*wiretap.block_shape)
+    if wiretap.correlated:
 
-    That sum is Theta (I + E), where E acts only on a subspace of dimension 4 Ns. Decomposing it
-    there gives the same matrix as a full SVD of each block, at a small part of the cost.
+        @pymanopt.function.autograd(space)
+        def traced(free: Array) -> float:
+            return anp.exp(log_ratio(wiretap, W, by_blocks(free)) - cost)
+
+        return pymanopt.Problem(space, traced)
+
+    last: list[Array] = []  # The line search asks for a gradient only where it just costed.
+
+    @pymanopt.function.numpy(space)
+    def ratio(free: Array) -> float:
+        value, _, dTheta = log_ratio_and_gradients(wiretap, W, free)
+        last[:] = [np.exp(value - cost) * dTheta]
+        return np.exp(value - cost)
+
+    @pymanopt.function.numpy(space)
+    def gradient(free: Array) -> Array:
+        return last[0]
+
+    return pymanopt.Problem(space, ratio, euclidean_gradient=gradient)
+
+
+def project_step(Theta: Array, step: Array, X: Array | None) -> Array:
+    """The polar factor of Theta + sym(step).
+
+    Without correlated errors every gradient in Theta, and so the step, has the form C X^H. The sum
+    is then Theta (I + E), where E acts only on a subspace of dimension 4 Ns. Decomposing it there
+    gives the same matrix as a full SVD of each block, at a small part of the cost.
     """
+    if X is None:
+        return nearest_symmetric_unitary(Theta + step)
     C, inverse = step @ X, adjoint(Theta)
     span = np.concatenate([X, C.conj(), inverse @ C, inverse @ X.conj()], axis=-1)
     basis = np.linalg.qr(span)[0]

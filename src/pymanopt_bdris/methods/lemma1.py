@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._linalg import Array, adjoint
-from ..model.rates import by_blocks
+from ..model.surface import by_blocks
 from ..model.wiretap import Wiretap
 
 
@@ -19,9 +19,10 @@ def log_ratio_and_gradients(wiretap: Wiretap, W: Array, Theta: Array) -> tuple[f
     Y = (wiretap.D @ W + wiretap.F @ by_blocks(Theta)(X)) / np.sqrt(noise)
     value, dY = 0.0, np.empty_like(Y)
     for sign, rows in zip((-1, 1), wiretap.receivers, strict=True):
-        gram = np.eye(wiretap.streams) + adjoint(Y[rows]) @ Y[rows]
-        value += sign * np.linalg.slogdet(gram)[1]
-        dY[rows] = 2 * sign * Y[rows] @ np.linalg.inv(gram)
+        # At high SNR, forming I + Y^H Y would lose the identity.
+        U, modes, Vh = np.linalg.svd(Y[rows], full_matrices=False)
+        value += sign * np.log1p(modes**2).sum()
+        dY[rows] = (U * (2 * sign * modes / (1 + modes**2))) @ Vh
 
     # With estimation error the noise grows with |X|^2, which adds a term along X.
     through_noise = -np.vdot(dY, Y * wiretap.leakage[:, None] / noise).real

@@ -17,6 +17,7 @@ class Status(Enum):
         "The method could make no more progress, short of a stationary point. "
         "Try more starts, or another method."
     )
+    STOPPED = "The callback stopped the method before it converged."
 
     @property
     def message(self) -> str:

@@ -13,6 +13,7 @@ from .._linalg import Array
 
 LINKS = ("H_ab", "H_ae", "H_ai", "H_ib", "H_ie")
 DIRECT_LINKS = ("H_ab", "H_ae")
+OPTIONAL_LINKS = (*DIRECT_LINKS, "H_ie")
 
 # What the rows and columns of each link count.
 AXES = {
@@ -29,8 +30,9 @@ class Channels:
     """Links between Alice (a), Bob (b), Eve (e) and the surface (i), each receiver x transmitter.
 
     H_ab is Nb x Nt, H_ae Ne x Nt, H_ai M x Nt, H_ib Nb x M and H_ie Ne x M. A blocked direct link
-    may be `None` or empty, and a link with one antenna at either end may be a 1-D array. The links
-    are kept as read-only complex copies.
+    may be `None` or empty, as may H_ie; without H_ae and H_ie there is no Eve, and Ne is 0. A link
+    with one antenna at either end may be a 1-D array. The links are kept as read-only complex
+    copies, detached from PyTorch or JAX if they come from there.
     """
 
     H_ab: Array
@@ -45,7 +47,7 @@ class Channels:
         H_ae: ArrayLike | None,
         H_ai: ArrayLike,
         H_ib: ArrayLike,
-        H_ie: ArrayLike,
+        H_ie: ArrayLike | None,
     ) -> None:
         given: tuple[Any, ...] = (H_ab, H_ae, H_ai, H_ib, H_ie)
         arrays = {
@@ -100,8 +102,10 @@ def matrix_shapes(shapes: Shapes) -> Shapes:
             raise InputError(
                 f"{name} is {dimensions(shape)}, not a matrix. Pass one realisation at a time."
             )
-        if 0 in shape and name not in DIRECT_LINKS:
-            raise InputError(f"{name} is empty. Only H_ab and H_ae may be; use zeros for no link.")
+        if 0 in shape and name not in OPTIONAL_LINKS:
+            raise InputError(
+                f"{name} is empty. Only H_ab, H_ae and H_ie may be; use zeros for no link."
+            )
     if fitted := _fit(shapes):
         return fitted
     raise InputError(_misfit(shapes))
@@ -114,7 +118,8 @@ def _fit(shapes: Shapes) -> Shapes | None:
 
     length = prod(shapes["H_ai"])
     for M, Nt in [shapes["H_ai"]] if len(shapes["H_ai"]) == 2 else [(length, 1), (1, length)]:
-        Nb, Ne = prod(shapes["H_ib"]) // M, prod(shapes["H_ie"]) // M
+        Nb = prod(shapes["H_ib"]) // M
+        Ne = prod(shapes["H_ie"]) // M or prod(shapes["H_ae"]) // Nt
         wanted: Shapes = dict(
             zip(LINKS, [(Nb, Nt), (Ne, Nt), (M, Nt), (Nb, M), (Ne, M)], strict=True)
         )

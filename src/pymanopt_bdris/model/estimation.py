@@ -1,6 +1,7 @@
 """Channel estimation error: the true link is the estimate plus a Gaussian error."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,7 +9,7 @@ import autograd.numpy as anp
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import InputError, complex_array, dimensions, non_negative_number, one_of
+from .._checks import InputError, complex_array, dimensions, non_negative_number, one_of, warn
 from .._linalg import Array, adjoint, complex_normal
 from .channels import AXES, LINKS, Channels
 
@@ -38,46 +39,75 @@ class Kronecker:
             matrix.flags.writeable = False
             object.__setattr__(self, side, matrix)
 
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The shape of the link that this error fits."""
+        return len(self.receive), len(self.transmit)
+
     @cached_property
     def _roots(self) -> list[Array]:
         spectra = (np.linalg.eigh(matrix) for matrix in (self.receive, self.transmit))
         return [(U * np.sqrt(np.maximum(values, 0))) @ adjoint(U) for values, U in spectra]
 
 
-# The uncertainty delta, or for each link that has an error its variance or covariances.
-CsiError = float | Mapping[str, float | Kronecker]
+# The uncertainty delta, or for each link that has an error: its variance, its own delta as text
+# such as "10%", or its covariances.
+CsiError = float | str | Mapping[str, float | str | Kronecker]
 Errors = dict[str, float | Kronecker]
 
 
 def checked_error(csi_error: CsiError) -> CsiError:
     """A plain copy of `csi_error`, checked as far as is possible without the channels."""
     if not isinstance(csi_error, Mapping):
-        return non_negative_number("csi_error", csi_error)
-    return {
-        one_of("link in csi_error", link, LINKS): (
-            error
-            if isinstance(error, Kronecker)
-            else non_negative_number(f"The error variance of {link}", error)
-        )
-        for link, error in csi_error.items()
-    }
+        return _delta("csi_error", csi_error)
+    checked: dict[str, float | str | Kronecker] = {}
+    for link, error in csi_error.items():
+        one_of("link in csi_error", link, LINKS)
+        number = None if isinstance(error, Kronecker) else _delta(f"The error of {link}", error)
+        checked[link] = error if number is None or isinstance(error, str) else number
+    return checked
+
+
+def _delta(name: str, value: object) -> float:
+    if isinstance(value, str) and value.strip().endswith("%"):
+        with suppress(ValueError):
+            value = float(value.strip()[:-1]) / 100
+    return non_negative_number(name, value)
 
 
 def link_errors(csi_error: CsiError, channels: Channels) -> Errors:
     """Each link's error. Delta is the error variance over the link's mean entry power."""
-    links = {name: getattr(channels, name) for name in LINKS}
-    if not isinstance(csi_error, Mapping):
-        return {name: csi_error * np.vdot(H, H).real / H.size for name, H in links.items()}
-    for name, error in csi_error.items():
-        if isinstance(error, Kronecker):
-            sizes = len(error.receive), len(error.transmit)
-            if sizes != links[name].shape:
-                raise InputError(
-                    f"The error covariances of {name} have orders {sizes[0]} (receive) and "
-                    f"{sizes[1]} (transmit), but the link is {dimensions(links[name].shape)} "
-                    f"({' x '.join(AXES[name])})."
-                )
-    return {name: csi_error.get(name, 0.0) for name in LINKS}
+    errors: Errors = {}
+    for name in LINKS:
+        H = getattr(channels, name)
+        error = csi_error.get(name, 0.0) if isinstance(csi_error, Mapping) else csi_error
+        if isinstance(error, str) or not isinstance(csi_error, Mapping):
+            error = _delta(name, error) * _mean_power(H)
+        elif isinstance(error, Kronecker) and H.shape != error.shape:
+            raise InputError(
+                f"The error covariances of {name} have orders {error.shape[0]} (receive) and "
+                f"{error.shape[1]} (transmit), but the link is {dimensions(H.shape)} "
+                f"({' x '.join(AXES[name])})."
+            )
+        errors[name] = error
+    return errors
+
+
+def warn_of_huge_errors(csi_error: CsiError, channels: Channels) -> None:
+    """A variance above its link's power is most likely a delta. A link of zeros has no estimate."""
+    for name, error in csi_error.items() if isinstance(csi_error, Mapping) else ():
+        if isinstance(error, str):
+            continue
+        if 0 < _mean_power(getattr(channels, name)) < mean_variance(error):
+            warn(
+                f"The error variance of {name}, {mean_variance(error):.3g}, exceeds the mean power "
+                "of the link itself. A plain number for one link is an absolute variance. For a "
+                f'share of the link\'s power, write a percentage, as in {name}="10%".'
+            )
+
+
+def _mean_power(H: Array) -> float:
+    return float(np.vdot(H, H).real) / max(H.size, 1)
 
 
 def mean_variance(error: float | Kronecker) -> float:

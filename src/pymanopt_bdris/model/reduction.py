@@ -5,45 +5,82 @@ the orthonormal U_g span [F_g^H, conj A_g] and Ns further directions, which take
 Then the links U_g^T A_g and F_g U_g, with blocks of order Nt + K + Ns, are an equivalent problem.
 """
 
+from dataclasses import replace
+from functools import cached_property
+
 import numpy as np
 
-from .._linalg import Array, adjoint
+from .._linalg import Array, adjoint, nearest_symmetric_unitary
+from .surface import Surface
 from .wiretap import Wiretap
-
-# The QR repays its cost once it shrinks the blocks by this factor.
-_WORTHWHILE = 4
 
 
 class Reduction:
-    """`A` and `F` are the links to solve with. Blocks that are small already are left alone."""
+    """`problem` is the one to solve. It is `wiretap` itself unless its blocks shrink `least` times.
 
-    def __init__(self, wiretap: Wiretap) -> None:
-        self.A, self.F, self.groups = wiretap.A, wiretap.F, wiretap.groups
-        self.basis: Array | None = None
-        elements, antennas = self.A.shape
-        receivers, streams = len(self.F), wiretap.streams
-        if wiretap.block_shape[-1] >= _WORTHWHILE * (antennas + receivers + streams):
-            span = np.hstack([adjoint(self.F), self.A.conj(), np.zeros((elements, streams))])
-            self.basis, R = np.linalg.qr(self._grouped(span))
-            R = R.reshape(-1, R.shape[-1])
-            self.F, self.A = adjoint(R[:, :receivers]), R[:, receivers:-streams].conj()
+    Correlated errors depend on all of Theta, so with them nothing is reduced.
+    """
+
+    def __init__(self, wiretap: Wiretap, least: float = 1.0) -> None:
+        self.original, (groups, size, _) = wiretap, wiretap.block_shape
+        order = wiretap.A.shape[1] + len(wiretap.F) + wiretap.streams
+        self._reduces = size > least * order and not wiretap.correlated
+        self.block_shape = (groups, order, order) if self._reduces else wiretap.block_shape
+
+    @cached_property
+    def problem(self) -> Wiretap:
+        if not self._reduces:
+            return self.original
+        R, receivers = self._factors[1].reshape(-1, self.block_shape[-1]), len(self.original.F)
+        A, F = R[:, receivers : -self.original.streams].conj(), adjoint(R[:, :receivers])
+        return replace(self.original, A=A, F=F)
+
+    @cached_property
+    def _factors(self) -> tuple[Array, Array]:
+        A, F, streams = self.original.A, self.original.F, self.original.streams
+        span = np.hstack([adjoint(F), A.conj(), np.zeros((len(A), streams))])
+        return np.linalg.qr(self._grouped(span))
+
+    @property
+    def _basis(self) -> Array:
+        return self._factors[0]
 
     def reduce(self, Z: Array) -> Array:
         """The reflected signal of the small problem that is received as Z is."""
-        if self.basis is None:
+        if not self._reduces:
             return Z
-        spanning, grouped = self.basis[..., : -Z.shape[1]], self._grouped(Z)
+        spanning, grouped = self._basis[..., : -Z.shape[1]], self._grouped(Z)
         inside = adjoint(spanning) @ grouped
         rest = np.linalg.qr(grouped - spanning @ inside, mode="r")
         return np.concatenate([inside, rest], axis=1).reshape(-1, Z.shape[1])
 
     def restore(self, X: Array, Z: Array) -> tuple[Array, Array]:
         """The incident and reflected signals at the real elements."""
-        if self.basis is None:
+        if not self._reduces:
             return X, Z
-        both = self.basis @ self._grouped(np.hstack([X.conj(), Z]))
+        both = self._basis @ self._grouped(np.hstack([X.conj(), Z]))
         conjugate_X, Z = np.hsplit(both.reshape(-1, both.shape[-1]), 2)
         return conjugate_X.conj(), Z
 
+    def blocks(self, W: Array, surface: Surface) -> Array:
+        """Small blocks under which W is received as it is under `surface`."""
+        if not self._reduces:
+            return surface.blocks()
+        X = self._grouped(self.problem.A @ W)
+        Z = self._grouped(self.reduce(surface @ (self.original.A @ W)))
+        return nearest_symmetric_unitary(Z @ adjoint(X))
+
+    def surface(self, blocks: Array) -> Surface:
+        """The real surface that acts as the symmetric unitary blocks nearest to these do.
+
+        It is U blocks U^T, completed within the real span of U and the identity outside that.
+        """
+        if not self._reduces:
+            return Surface.from_blocks(blocks)
+        V = np.linalg.qr(np.concatenate([self._basis.real, self._basis.imag], axis=-1))[0]
+        U = V.mT @ self._basis
+        rest = np.linalg.qr(U, mode="complete")[0][..., U.shape[-1] :]
+        return Surface(V, U @ nearest_symmetric_unitary(blocks) @ U.mT + rest @ rest.mT)
+
     def _grouped(self, matrix: Array) -> Array:
-        return matrix.reshape(self.groups, -1, matrix.shape[1])
+        return matrix.reshape(self.original.groups, -1, matrix.shape[1])

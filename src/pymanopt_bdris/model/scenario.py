@@ -45,7 +45,8 @@ class Scenario:
     A link of length d has the mean power gain C0 (d / D0)^-exponent, with C0 =
     `reference_gain_db` and D0 = `reference_distance`. Direct links are Rayleigh; links through the
     surface are Rician between half-wavelength linear arrays. `rician_factor` is a plain ratio:
-    0 is Rayleigh and `math.inf` pure line of sight. Positions are (x, y) in metres.
+    0 is Rayleigh and `math.inf` pure line of sight. Positions are (x, y) in metres. With
+    `eve_antennas=0` there is no Eve.
     """
 
     transmit_antennas: int = 24
@@ -67,7 +68,7 @@ class Scenario:
 
     def __post_init__(self) -> None:
         for node, size in _SIZES.items():
-            whole_number(size, getattr(self, size))
+            whole_number(size, getattr(self, size), least=0 if node == "eve" else 1)
             object.__setattr__(self, node, position(node, getattr(self, node)))
         if self.rician_factor != math.inf:
             non_negative_number("rician_factor", self.rician_factor)

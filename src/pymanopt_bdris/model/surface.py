@@ -1,17 +1,31 @@
 """A scattering matrix in factored form, and the susceptances that realise it."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
+import autograd.numpy as anp
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import InputError, dimensions, positive_number
+from .._checks import InputError, as_numpy, dimensions, positive_number
 from .._linalg import Array, nearest_symmetric_unitary, symmetric_part
 
 # The order of the largest dense M x M matrix that is built: 4 GiB of complex numbers.
 MAX_DENSE_ELEMENTS = 16_384
+# The most entries in G dense blocks, for methods that hold dozens of copies of them.
+MAX_BLOCK_ENTRIES = 4096**2
 # Z0, in ohms.
 REFERENCE_IMPEDANCE = 50.0
+
+
+Reflect = Callable[[Array], Array]
+
+
+def by_blocks(blocks: Array) -> Reflect:
+    """X -> Theta X for a stack of blocks, in a form that autograd can differentiate."""
+    size = blocks.shape[-1]
+    return lambda X: anp.reshape(blocks @ anp.reshape(X, (-1, size, X.shape[1])), X.shape)
 
 
 def check_dense(order: int) -> None:
@@ -20,6 +34,17 @@ def check_dense(order: int) -> None:
             f"A dense {order}x{order} matrix is past the limit of {MAX_DENSE_ELEMENTS:,} "
             "elements. Results of `solve` can be applied in factored form: `result.surface @ X`."
         )
+
+
+def dense_blocks(block_shape: tuple[int, ...]) -> tuple[int, ...]:
+    """The shape of the blocks as a point of a manifold, which has no first axis when G = 1."""
+    groups, size, _ = block_shape
+    if math.prod(block_shape) > MAX_BLOCK_ENTRIES:
+        raise InputError(
+            f"This method keeps Theta's blocks dense, and {groups} of {size}x{size} are past its "
+            f"limit of {MAX_BLOCK_ENTRIES:,} entries. Use more groups, or the default solver."
+        )
+    return block_shape if groups > 1 else block_shape[1:]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -50,7 +75,7 @@ class Surface:
 
     def __matmul__(self, matrix: ArrayLike) -> Array:
         """Theta times a vector or matrix of M rows, without building Theta."""
-        X = np.asarray(matrix)
+        X = as_numpy(matrix)
         if X.ndim not in (1, 2) or len(X) != self.elements:
             raise InputError(
                 f"The surface has {self.elements} elements and cannot multiply "

@@ -4,15 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._checks import InputError, group_size, whole_number
-from .._linalg import Array, adjoint
+from .._checks import InputError, group_size
+from .._linalg import Array, adjoint, norm
 from .channels import DIRECT_LINKS, Channels, checked_channels
-from .estimation import CsiError, Errors, Kronecker, checked_error, link_errors, mean_variance
-from .units import to_db, watts
-
-# The paper's defaults, in watts: 0 dBW and -40 dBm.
-POWER = 1.0
-NOISE = 1e-7
+from .conditions import Conditions
+from .estimation import Errors, Kronecker, link_errors, mean_variance, warn_of_huge_errors
+from .surface import by_blocks
+from .units import to_db
 
 # Past this ratio the noise is smaller than the signal's rounding error.
 MAX_SNR = 1e24
@@ -24,6 +22,7 @@ class Wiretap:
 
     Bob's rows come first, then Eve's. A has unit norm, and the noise is independent from row to
     row with variance 1 + leakage[k] |X|^2: this is the paper's J_r for i.i.d. errors, diagonalised.
+    Of that 1, the share `thermal[k]` is thermal noise and the rest grows with the power.
     With `correlated` errors the rows are whitened for thermal noise alone, and `leakage` is zero.
     """
 
@@ -31,6 +30,7 @@ class Wiretap:
     D: Array
     F: Array
     leakage: Array
+    thermal: Array
     bob_rows: int
     streams: int
     groups: int
@@ -39,6 +39,7 @@ class Wiretap:
     channels: Channels
     errors: Errors
     correlated: bool
+    fixed: Array | None = None  # the blocks of a Theta that is not being designed
 
     @property
     def receivers(self) -> tuple[slice, slice]:
@@ -50,50 +51,73 @@ class Wiretap:
         size = len(self.A) // self.groups
         return self.groups, size, size
 
+    @property
+    def eve_gain(self) -> float:
+        """Eve's largest power gain, roughly: |A^H A| is near the squared spectral norm of A."""
+        A, eve = self.A, self.receivers[1]
+        gram = adjoint(A) @ A if len(A) > A.shape[1] else A @ adjoint(A)
+        return (norm(self.D[eve]) + norm(self.F[eve]) * norm(gram) ** 0.5) ** 2
+
+    def at_power(self, power: float) -> "Wiretap":
+        thermal = self.thermal * (self.power / power)
+        floor = 1 - self.thermal + thermal
+        scale = 1 / np.sqrt(floor)[:, None]
+        D, F, leakage = self.D * scale, self.F * scale, self.leakage / floor
+        return replace(self, D=D, F=F, leakage=leakage, thermal=thermal / floor, power=power)
+
     def uncorrelated(self) -> "Wiretap":
         """The same problem with i.i.d. errors of the same mean variances."""
-        variances = {name: mean_variance(error) for name, error in self.errors.items()}
-        return whiten(self.channels, self.power, *self.noises, self.streams, self.groups, variances)
+        variances: Errors = {name: mean_variance(error) for name, error in self.errors.items()}
+        white = self._with(self.channels, variances, self.groups)
+        return white if self.fixed is None else white.with_fixed_surface(self.fixed)
 
     def without_eve(self) -> "Wiretap":
-        audible = (np.arange(len(self.D)) < self.bob_rows)[:, None]
-        return replace(self, D=self.D * audible, F=self.F * audible)
+        c = self.channels
+        alone = Channels(c.H_ab, None, c.H_ai, c.H_ib, None)
+        errors = {name: 0.0 if name.endswith("e") else e for name, e in self.errors.items()}
+        return self._with(alone, errors, self.groups)
 
     def without_surface(self) -> "Wiretap":
         """The direct links alone. The error that would arrive through the surface goes too."""
         c = self.channels
         bare = Channels(c.H_ab, c.H_ae, 0 * c.H_ai[:1], 0 * c.H_ib[:, :1], 0 * c.H_ie[:, :1])
-        errors = {name: error for name, error in self.errors.items() if name in DIRECT_LINKS}
-        return whiten(bare, self.power, *self.noises, self.streams, 1, errors)
+        errors = {name: e if name in DIRECT_LINKS else 0.0 for name, e in self.errors.items()}
+        return self._with(bare, errors, 1)
 
-    def with_fixed_surface(self, reflected: Array) -> "Wiretap":
-        """The problem in W alone, with Theta A = `reflected` folded into the direct links."""
-        return replace(self, D=self.D + self.F @ reflected, F=np.zeros_like(self.F), groups=1)
+    def with_fixed_surface(self, blocks: Array) -> "Wiretap":
+        """The problem in W alone, with these blocks of Theta folded into the direct links."""
+        D = self.D + by_blocks(blocks.mT)(self.F.T).T @ self.A
+        return replace(self, D=D, F=np.zeros_like(self.F), groups=1, fixed=blocks)
+
+    def _with(self, channels: Channels, errors: Errors, groups: int) -> "Wiretap":
+        return _whitened(channels, errors, self.power, self.noises, self.streams, groups)
 
 
-def whiten(
-    channels: Channels,
-    power: float | str,
-    noise_bob: float | str,
-    noise_eve: float | str,
-    streams: int | None,
-    groups: int,
-    csi_error: CsiError,
-) -> Wiretap:
-    """Check a problem's settings against its channels and scale the units out of it."""
+def whiten(channels: Channels, conditions: Conditions) -> Wiretap:
+    """Check a problem's conditions against its channels and scale the units out of it."""
     checked_channels(channels)
-    power = watts(power, "power")
-    noises = watts(noise_bob, "noise_bob"), watts(noise_eve, "noise_eve")
-    streams = stream_count(streams, channels.transmit_antennas, channels.bob_antennas)
-    group_size(channels.elements, groups)
-    csi_error = checked_error(csi_error)
-    errors = link_errors(csi_error, channels) if csi_error else {}
+    streams = conditions.stream_count(channels.transmit_antennas, channels.bob_antennas)
+    group_size(channels.elements, conditions.groups)
+    errors = link_errors(conditions.csi_error, channels) if conditions.csi_error else {}
+    warn_of_huge_errors(conditions.csi_error, channels)
+    noises = conditions.noise_bob, conditions.noise_eve
+    return _whitened(channels, errors, conditions.power, noises, streams, conditions.groups)
+
+
+def _whitened(
+    channels: Channels,
+    errors: Errors,
+    power: float,
+    noises: tuple[float, float],
+    streams: int,
+    groups: int,
+) -> Wiretap:
     correlated = any(isinstance(error, Kronecker) for error in errors.values())
     variance = {} if correlated else {name: mean_variance(error) for name, error in errors.items()}
 
     with np.errstate(all="ignore"):  # Overflow is reported below, by its cause.
         gain = float(np.linalg.norm(channels.H_ai)) or 1.0
-        direct, reflected, leakage = [], [], []
+        direct, reflected, leakage, thermal = [], [], [], []
         for ar, ir, noise in zip(("H_ab", "H_ae"), ("H_ib", "H_ie"), noises, strict=True):
             H_ar, H_ir = getattr(channels, ar), getattr(channels, ir)
             floor = np.full(len(H_ar), noise / power)
@@ -106,6 +130,7 @@ def whiten(
             direct.append(H_ar * scale)
             reflected.append(H_ir * (scale * gain))
             leakage.append(variance.get(ir, 0.0) * gain * gain / floor)
+            thermal.append(noise / power / floor)
         D, F = np.concatenate(direct), np.concatenate(reflected)
         if not np.vdot(D, D).real + np.vdot(F, F).real < MAX_SNR:
             raise InputError(
@@ -117,24 +142,13 @@ def whiten(
         D=D,
         F=F,
         leakage=np.concatenate(leakage),
+        thermal=np.concatenate(thermal),
         bob_rows=channels.bob_antennas,
         streams=streams,
-        groups=int(groups),
+        groups=groups,
         power=power,
         noises=noises,
         channels=channels,
         errors=errors,
         correlated=correlated,
     )
-
-
-def stream_count(streams: int | None, transmit_antennas: int, bob_antennas: int) -> int:
-    most = min(transmit_antennas, bob_antennas)
-    if streams is None:
-        return min(2, most)
-    if whole_number("streams", streams) > most:
-        raise InputError(
-            f"streams = {streams} is more than min(Nt, Nb) = min({transmit_antennas}, "
-            f"{bob_antennas}). Use at most {most}."
-        )
-    return int(streams)

@@ -10,16 +10,22 @@ import autograd.numpy as anp
 import numpy as np
 import pymanopt
 from pymanopt import Problem
+from pymanopt.optimizers import NelderMead, ParticleSwarm
+from pymanopt.optimizers.line_search import AdaptiveLineSearcher
 from pymanopt.optimizers.optimizer import Optimizer
 
-from .._checks import fraction, positive_number
+from .._checks import InputError, fraction, positive_number
 from .._linalg import Array
 from .base import Iterate, ReportingOptimizer, Solution, Stop
 from .fletcher_reeves import FletcherReeves
+from .start import first_gradient, starting_point
 from .wolfe import riemannian_gradient
 
-# Feasible rounds in a row whose inner optimizer may miss the final tolerance.
+# Rounds in a row in which the inner optimizer may be stuck, or miss the final tolerance.
 _PATIENCE = 3
+# Stock conjugate gradients begin each round with a step of length 1 and give up after ten halvings,
+# though a round that starts near its optimum needs a far shorter one.
+_HALVINGS = 50
 
 
 def penalty(h: Array, rho: float, multipliers: Array | float) -> float:
@@ -41,9 +47,9 @@ class AugmentedLagrangian(ReportingOptimizer):
         constraint: h, which takes the cost's arguments and returns a real or complex array.
         constraint_gradient: given a point and an array V shaped like h, returns the Euclidean
             gradient of Re <V, h> there. By default autograd finds it.
-        inner_optimizer: any Pymanopt optimizer, by default `FletcherReeves`. It is copied, and the
-            copy's gradient tolerance and limits are set each round. Pymanopt's own line
-            searches tend to stall short of the default tolerances; its `TrustRegions` does not.
+        inner_optimizer: any Pymanopt optimizer that uses gradients, by default `FletcherReeves`.
+            It is copied, and the copy's gradient tolerance and limits are set each round. If it
+            makes no progress for several rounds, the run stops with `Stop.INNER_STALLED`.
         rho, rho_factor: the first penalty parameter and its factor (the paper's gamma_1).
         tolerance, tolerance_factor: the first inner tolerance and its factor (gamma_2).
         required_progress: gamma_3.
@@ -74,6 +80,11 @@ class AugmentedLagrangian(ReportingOptimizer):
         options = {"max_iterations": 100, "max_cost_evaluations": math.inf} | options
         super().__init__(**options)
         self._constraint, self._constraint_gradient = constraint, constraint_gradient
+        if isinstance(inner_optimizer, NelderMead | ParticleSwarm):
+            raise InputError(
+                f"{inner_optimizer} cannot be the inner optimizer: each round has to go on from "
+                "one point until the gradient is small. Use one that follows the gradient."
+            )
         self._inner_optimizer = inner_optimizer or FletcherReeves(verbosity=0)
         self._rho = positive_number("rho", rho)
         self._rho_factor = fraction("rho_factor", rho_factor)
@@ -86,15 +97,15 @@ class AugmentedLagrangian(ReportingOptimizer):
 
     def run(self, problem: Problem, *, initial_point: Any = None) -> Solution:
         """Minimise `problem` subject to the constraint, from `initial_point` or a random point."""
-        point = problem.manifold.random_point() if initial_point is None else initial_point
+        point = starting_point(problem.manifold, initial_point)
         self._begin(inner_optimizer=str(self._inner_optimizer), rho=self._rho)
         constraint = _at_points(problem, self._constraint)
         h, rho, tolerance = np.asarray(constraint(point)), self._rho, self._tolerance
         violation, multipliers = float(abs(h).max()), np.zeros_like(h)
         scale = self._cost_scale(point)
-        gradient = riemannian_gradient(self._subproblem(problem, rho, multipliers, scale), point)
-        norm = float(problem.manifold.norm(point, gradient))
-        evaluations, steps, misses, used_rho = 0, 0, 0, rho
+        subproblem = self._subproblem(problem, rho, multipliers, scale)
+        norm = self._norm(subproblem, point, first_gradient(subproblem, point))
+        evaluations, steps, misses, used_rho, stuck = 0, 0, 0, rho, False
 
         for iteration in count():
             details = {"violation": violation, "rho": used_rho, "inner_iterations": steps}
@@ -104,13 +115,16 @@ class AugmentedLagrangian(ReportingOptimizer):
             if stop := self._reason_to_stop(iterate, converged, evaluations):
                 break
             at_limit = tolerance < self._min_gradient_norm
-            misses = misses + 1 if feasible and at_limit else 0
+            misses = misses + 1 if stuck or (feasible and at_limit) else 0
             if misses > _PATIENCE:
                 stop = Stop.INNER_STALLED
                 break
 
             subproblem = self._subproblem(problem, rho, multipliers, scale)
             inner = self._inner(tolerance, evaluations).run(subproblem, initial_point=point)
+            # Left to go on, such rounds would shrink rho until the penalty drowned the cost.
+            before = subproblem.cost(point)
+            stuck = before - inner.cost <= 1e-13 * abs(before) and inner.gradient_norm >= tolerance
             point, steps, used_rho = inner.point, inner.iterations, rho
             evaluations += inner.cost_evaluations or steps
             h, previous_violation = np.asarray(constraint(point)), violation
@@ -127,7 +141,7 @@ class AugmentedLagrangian(ReportingOptimizer):
             previous_scale, scale = scale, self._cost_scale(point)
             multipliers = multipliers * (previous_scale / scale)
             gradient = riemannian_gradient(subproblem, point)
-            norm = float(problem.manifold.norm(point, gradient)) * (previous_scale / scale)
+            norm = self._norm(subproblem, point, gradient) * (previous_scale / scale)
         assert stop is not None
         return self._finish(
             stop,
@@ -140,12 +154,15 @@ class AugmentedLagrangian(ReportingOptimizer):
     def _inner(self, tolerance: float, evaluations: int) -> Optimizer:
         """Pymanopt's optimizers take limits only when built, so a copy has them overwritten."""
         inner = copy.copy(self._inner_optimizer)
-        inner._min_gradient_norm = tolerance
+        inner._min_gradient_norm, inner._preconditioned_norm = tolerance, self._preconditioned_norm
         inner._min_step_size = min(inner._min_step_size, self._min_step_size)
         inner._max_time = min(inner._max_time, self._time_left())
         inner._max_cost_evaluations = min(
             inner._max_cost_evaluations, self._max_cost_evaluations - evaluations
         )
+        if isinstance(getattr(inner, "_line_searcher", None), AdaptiveLineSearcher):
+            inner._line_searcher = searcher = copy.copy(inner._line_searcher)
+            searcher._max_iterations = max(searcher._max_iterations, _HALVINGS)
         return inner
 
     def _subproblem(

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from enum import Enum
 from typing import Any
 
+from pymanopt import Problem
 from pymanopt.optimizers.optimizer import Optimizer, OptimizerResult
 from pymanopt.tools.printer import ColumnPrinter
 
@@ -24,8 +25,8 @@ class Stop(Enum):
         "or the gradient is wrong; check_gradient tells which."
     )
     INNER_STALLED = (
-        "Stopped: the constraint holds, but the inner optimizer cannot reach min_gradient_norm. "
-        "Give it more iterations or loosen that tolerance."
+        "Stopped: the inner optimizer cannot reach the gradient norm that is asked of it. "
+        "Give it more iterations, loosen min_gradient_norm, or use another."
     )
     NOT_FINITE = "Stopped: the cost or its gradient is not finite. Try another initial point."
     CALLBACK = "Stopped by the callback."
@@ -63,11 +64,21 @@ class Solution(OptimizerResult):
 
 class ReportingOptimizer(Optimizer):
     """Takes Pymanopt's options and a `callback`, which sees the initial point and every iterate
-    and may return True to stop."""
+    and may return True to stop.
 
-    def __init__(self, *, callback: Callback | None = None, **options: Any) -> None:
+    With `preconditioned_norm` the gradient norm is sqrt(<g, P g>) for the problem's preconditioner
+    P. On a stiff problem this still tells what is left to gain, where |g| is lost in rounding.
+    """
+
+    def __init__(
+        self, *, callback: Callback | None = None, preconditioned_norm: bool = False, **options: Any
+    ) -> None:
         super().__init__(**options)
-        self._callback = callback
+        self._callback, self._preconditioned_norm = callback, preconditioned_norm
+
+    def _norm(self, problem: Problem, point: Any, gradient: Any) -> float:
+        dual = problem.preconditioner(point, gradient) if self._preconditioned_norm else gradient
+        return math.sqrt(abs(problem.manifold.inner_product(point, gradient, dual).real))
 
     def _begin(self, **parameters: Any) -> None:
         self._start_time = time.time()

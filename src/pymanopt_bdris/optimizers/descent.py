@@ -8,7 +8,8 @@ from typing import Any, Protocol
 from pymanopt import Problem
 
 from .base import Iterate, ReportingOptimizer, Solution, Stop
-from .wolfe import StrongWolfe, Trial, riemannian_gradient
+from .start import first_gradient, starting_point
+from .wolfe import StrongWolfe, Trial
 
 
 class Directions(Protocol):
@@ -33,13 +34,13 @@ class WolfeDescent(ReportingOptimizer):
     def run(self, problem: Problem, *, initial_point: Any = None) -> Solution:
         """Minimise `problem` from `initial_point`, or from a random point."""
         manifold = problem.manifold
-        point = manifold.random_point() if initial_point is None else initial_point
+        point = starting_point(manifold, initial_point)
         self._begin(line_search=self._line_search)
-        here = Trial(0.0, point, float(problem.cost(point)), riemannian_gradient(problem, point))
+        here = Trial(0.0, point, float(problem.cost(point)), first_gradient(problem, point))
         directions, evaluations, step_size = self._directions(problem), 1, math.nan
 
         for iteration in count():
-            norm = float(manifold.norm(here.point, here.gradient).real)
+            norm = self._norm(problem, here.point, here.gradient)
             iterate = Iterate(iteration, here.point, here.cost, norm, {"step_size": step_size})
             converged = norm < self._min_gradient_norm or norm == 0
             if stop := self._reason_to_stop(iterate, converged, evaluations):

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
 from pymanopt import Problem
 
 from .._checks import InputError, fraction, whole_number
@@ -64,20 +65,14 @@ class StrongWolfe:
 
         Returns the accepted trial, or None if there is none, and the number of costs evaluated.
         """
-        manifold, rounding = problem.manifold, 1e-14 * abs(start.cost)
+        rounding = 1e-14 * abs(start.cost)
         low, high, evaluations = start, None, 0
         while evaluations < min(self.max_evaluations, budget):
-            point = manifold.retraction(start.point, length * start.direction)
-            trial = Trial(length, point, float(problem.cost(point)))
-            evaluations += 1
             ceiling = min(start.cost + self.sufficient_decrease * length * start.slope, low.cost)
-            if -math.inf < trial.cost <= ceiling + rounding:
-                gradient = riemannian_gradient(problem, point)
-                direction = manifold.transport(start.point, point, start.direction)
-                slope = float(manifold.inner_product(point, gradient, direction).real)
-                trial = trial._replace(gradient=gradient, direction=direction, slope=slope)
-                if abs(slope) <= -self.curvature * start.slope:
-                    return trial, evaluations
+            trial = _evaluate(problem, start, length, ceiling + rounding)
+            evaluations += 1
+            if abs(trial.slope) <= -self.curvature * start.slope:
+                return trial, evaluations
 
             previous = low
             if not math.isfinite(trial.slope):
@@ -90,6 +85,23 @@ class StrongWolfe:
             if high and abs(high.length - low.length) < 1e-2 * low.length:
                 return (low if low.cost < start.cost else None), evaluations
         return None, evaluations
+
+
+def _evaluate(problem: Problem, start: Trial, length: float, ceiling: float) -> Trial:
+    """The trial at `length`. One that cannot be evaluated has an infinite cost: it is too long."""
+    manifold = problem.manifold
+    try:
+        with np.errstate(all="ignore"):
+            point = manifold.retraction(start.point, length * start.direction)
+            cost = float(problem.cost(point))
+            if not -math.inf < cost <= ceiling:
+                return Trial(length, point, cost)
+            gradient = riemannian_gradient(problem, point)
+            direction = manifold.transport(start.point, point, start.direction)
+            slope = float(manifold.inner_product(point, gradient, direction).real)
+    except (np.linalg.LinAlgError, ArithmeticError):
+        return Trial(length, None, math.inf)
+    return Trial(length, point, cost, gradient, direction, slope)
 
 
 def _secant(a: Trial, b: Trial) -> float:

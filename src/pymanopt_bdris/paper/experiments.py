@@ -26,17 +26,25 @@ RICIAN: dict[str, list[Any]] = {
     "rician_factor": [0, 0.125, 0.25, 0.5, 1, 2, 5, 10],
     "power": ["0dBW", "6dBW"],
 }
-# P-PRCGD as the paper runs it, with its own gradients.
-PAPER_METHOD = {"method": "p-prcgd", "gradient": "lemma1"}
+TUNED = {"method": "p-prcgd", "gradient": "lemma1"}
+PRINTED = TUNED | {"tuned": False}
+# The tuned method is quick enough for this many draws a point, however few AO gets.
+TUNED_REALIZATIONS = 20
+# The printed method is timed for as many seconds as there are realisations, up to this.
+TIME_CAP = 20
 BEST_OF = 3
-_AO = ("AO-FC", "AO-GC")
+_OWN, _AO = ("FC", "GC"), ("AO-FC", "AO-GC")
+
+
+def _varied(name: str) -> dict[str, list[Any]]:
+    return RICIAN if name == "rician" else SWEEPS[name]
 
 
 @dataclass
 class Experiments:
     folder: Path
     realizations: int
-    slow_realizations: int  # for AO and P-PRCGD; 0 leaves AO out of the sweeps
+    slow_realizations: int  # for AO and the timings; 0 leaves AO out of the sweeps
     method: str
     seed: int
     jobs: int | None
@@ -48,35 +56,44 @@ class Experiments:
     def slow(self) -> int:
         return max(self.slow_realizations, 1)
 
-    def sweep(self, name: str) -> tuple[Study, Sweep]:
-        counts = dict.fromkeys(SCHEMES, self.realizations)
-        counts |= dict.fromkeys(_AO, self.slow_realizations)
-        return self._with_method(name, counts, SWEEPS[name])
+    @property
+    def time_cap(self) -> int:
+        return min(self.realizations, TIME_CAP)
 
-    def rician(self) -> tuple[Study, Sweep]:
-        counts = dict.fromkeys(("FC", "GC", "D-RIS"), self.realizations)
-        return self._with_method("rician", counts, RICIAN)
+    def sweep(self, name: str) -> tuple[Study, Sweep]:
+        """Every scheme, with FC and GC by `method`."""
+        schemes = ("FC", "GC", "D-RIS") if name == "rician" else SCHEMES
+        counts = {s: self.slow_realizations if s in _AO else self.realizations for s in schemes}
+        if self.method == "auto":
+            return self._run(name, counts, {}, _varied(name))
+        return self._run(name, counts | dict.fromkeys(_OWN, self.slow), TUNED, _varied(name))
+
+    def own_curves(self, name: str) -> tuple[Study, Sweep] | None:
+        """FC and GC by P-PRCGD on the first draws of a sweep, unless that used it already."""
+        if self.method != "auto":
+            return None
+        count = max(self.slow_realizations, min(self.realizations, TUNED_REALIZATIONS))
+        return self._run(f"{name}-p-prcgd", dict.fromkeys(_OWN, count), TUNED, _varied(name))
 
     def starts(self) -> tuple[Study, Sweep]:
-        """Many starts on one draw: the paper's 100, or fewer in a quick run."""
+        """Many random starts on one draw: the paper's 100, or fewer in a quick run."""
         seeds = [*range(min(max(self.realizations, BEST_OF + 1), 100))]
-        return self._run("starts", {"FC": 1, "AO-FC": 1}, PAPER_METHOD, {"solver_seed": seeds})
+        return self._run("starts", {"FC": 1, "AO-FC": 1}, PRINTED, {"solver_seed": seeds})
 
-    def times(self) -> tuple[tuple[Study, Sweep], tuple[Study, Sweep]]:
-        """The paper's methods, and the default solver on the same draws."""
-        papers = dict.fromkeys(("FC", "GC", *_AO), self.slow)
-        ours = dict.fromkeys(("FC", "GC", "D-RIS", "R-FC", "WO-RIS"), self.slow)
-        return (
-            self._run("time-paper", papers, PAPER_METHOD, SWEEPS["elements"]),
-            self._run("time-default", ours, {}, SWEEPS["elements"]),
-        )
-
-    def _with_method(
-        self, name: str, counts: dict[str, int], vary: dict[str, list[Any]]
-    ) -> tuple[Study, Sweep]:
-        if self.method == "auto":
-            return self._run(name, counts, {}, vary)
-        return self._run(name, counts | {"FC": self.slow, "GC": self.slow}, PAPER_METHOD, vary)
+    def times(self) -> dict[str, tuple[Study, Sweep]]:
+        """Fully and group connected, by each method on the same draws."""
+        methods: dict[str, tuple[tuple[str, ...], dict[str, Any]]] = {
+            "printed": (_OWN, PRINTED | {"max_time": self.time_cap}),
+            "tuned": (_OWN, TUNED),
+            "ao": (_AO, {}),
+            "default": (_OWN, {}),
+        }
+        return {
+            name: self._run(
+                f"time-{name}", dict.fromkeys(schemes, self.slow), solver, SWEEPS["elements"]
+            )
+            for name, (schemes, solver) in methods.items()
+        }
 
     def _run(
         self, name: str, counts: dict[str, int], solver: dict[str, Any], vary: dict[str, list[Any]]
@@ -89,6 +106,6 @@ class Experiments:
             digest = hashlib.sha256(json.dumps(asdict(study)).encode()).hexdigest()[:8]
             folder = self.folder / "data" / f"{name}-{digest}"
             with claimed(folder, study):
-                label = f"{name:17}" if self.progress else None
+                label = f"{name:25}" if self.progress else None
                 self.done[name] = study, run_study(study, folder, self.jobs, self.scheduler, label)
         return self.done[name]

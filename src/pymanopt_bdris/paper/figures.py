@@ -3,26 +3,35 @@
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from matplotlib.ticker import FixedLocator, MaxNLocator
+from matplotlib.ticker import MaxNLocator
 
 from .._linalg import Array
 from .._statistics import estimate, gain
 from ..model.scenario import Scenario
-from ..plots.style import RATE, band, drawn, look, png_and_pdf
+from ..plots.style import BY_P_PRCGD, RATE, band, drawn, look, png_and_pdf
 from ..solving.solve import solve
-from ..studies.figure import curves, plot_sweep, provenance, shortfalls, x_axis
+from ..studies.figure import curves, draws, plot_sweep, provenance, shortfalls, x_axis
+from ..studies.study import Study
 from ..studies.table import Sweep, write_csv
-from .experiments import BEST_OF, PAPER_METHOD, RICIAN, SWEEPS, Experiments
+from .experiments import BEST_OF, PRINTED, RICIAN, SWEEPS, Experiments
+
+# The methods that are timed, each with the scheme whose line style it borrows.
+_METHODS = {
+    "P-PRCGD as printed": "GC",
+    "P-PRCGD, tuned": "FC",
+    "AO": "D-RIS",
+    "Default solver": "UPPER-FC",
+}
 
 
 def convergence(experiments: Experiments, stem: Path) -> None:
     channels = Scenario().draw(experiments.seed)
-    settings: dict[str, Any] = {"seed": experiments.seed, **PAPER_METHOD}
-    note = "P-PRCGD on one realisation. The rate is that of the feasible design nearest to each "
-    note += "iterate, and need not rise in every round."
+    settings: dict[str, Any] = {"seed": experiments.seed, **PRINTED}
+    note = "P-PRCGD as printed, on one realisation. The rate is that of the feasible design "
+    note += "nearest to each iterate, and need not rise in every round."
     rows = []
     with drawn(png_and_pdf(stem), 1, 3, note) as (rate, distance, violation):
         for index, groups in enumerate((1, 2, 4, 8)):
@@ -56,8 +65,8 @@ def starts(experiments: Experiments, stem: Path) -> None:
     table = experiments.starts()[1]
     count = len(trials(table, "FC")[0])
     best = np.nanmax([table.samples(scheme) for scheme in ("FC", "AO-FC")])
-    note = f"{count} starts on one realisation, fully connected. Best of three takes each start "
-    note += "with the next two. The best rate found is "
+    note = f"{count} random starts on one realisation, fully connected; P-PRCGD as printed. "
+    note += "Best of three takes each start with the next two. The best rate found is "
     note += f"{best:.6f} bits/s/Hz. RMSE is about each curve's own mean, in bits/s/Hz."
     with drawn(png_and_pdf(stem), 1, 2, note + shortfalls(table)) as (rate, gap):
         for scheme, name in (("FC", "P-PRCGD"), ("AO-FC", "AO-FC")):
@@ -75,57 +84,107 @@ def starts(experiments: Experiments, stem: Path) -> None:
 
 
 def running_time(experiments: Experiments, stem: Path) -> None:
-    titles = ("The paper's algorithms (FC and GC by P-PRCGD)", "The default solver")
-    note = f"Geometric means and 95% bands over {experiments.slow} realisations, each solve on one "
-    note += "core. P-PRCGD uses the gradients of Lemma 1."
-    note += "".join(shortfalls(table) for _, table in experiments.times())
+    times = experiments.times()
+    stopped = sum(row["status"] == "TIME_LIMIT" for row in times["printed"][1].rows)
+    note = f"Geometric means and 95% bands over {draws(experiments.slow)}, each solve on one core. "
+    note += f"The printed method was stopped at {experiments.time_cap} s in {stopped} of "
+    note += f"{len(times['printed'][1].rows)} solves, so its curve understates its time."
+    note += "".join(shortfalls(times[name][1]) for name in ("tuned", "ao", "default"))
     with drawn(png_and_pdf(stem), 1, 2, note) as panels:
-        for axes, (study, table), title in zip(panels, experiments.times(), titles, strict=True):
-            # Times are too skewed for a band about their plain mean.
-            decades = {name: np.log10(table.samples(name, "seconds")) for name in study.schemes}
-            curves(axes, study, decades, "Time per solve (s)")
-            axes.yaxis.set_major_locator(
-                FixedLocator(np.log10(np.outer(10.0 ** np.arange(-4, 4), [1, 3])).ravel().tolist())
-            )
+        for index, axes in enumerate(panels):
+            for (study, table), (label, style) in zip(
+                times.values(), _METHODS.items(), strict=True
+            ):
+                # Times are too skewed for a band about their plain mean.
+                decades = np.log10(table.samples(study.schemes[index], "seconds"))
+                band(
+                    axes,
+                    list(x_axis(axes, study)),
+                    list(map(estimate, decades)),
+                    label,
+                    **look(style),
+                )
+            axes.yaxis.set_major_locator(MaxNLocator(integer=True))
             axes.yaxis.set_major_formatter(lambda decade, _: f"{10**decade:g}")
-            axes.set_title(title)
+            axes.set(ylabel="Time per solve (s)", title=("Fully connected", "Four groups")[index])
+        panels[1].sharey(panels[0])
+        panels[0].autoscale()
+
+
+class _Curves(NamedTuple):
+    """A sweep, with P-PRCGD's own curves beside those of the default solver."""
+
+    study: Study
+    table: Sweep
+    own: tuple[Study, Sweep] | None
+
+    def own_samples(self, quantity: str = "secrecy_rate") -> dict[str, Array]:
+        if self.own is None:
+            return {}
+        study, table = self.own
+        missing = len(self.study.channel_seeds) - len(study.channel_seeds)
+        return {
+            f"{scheme}{BY_P_PRCGD}": np.pad(
+                table.samples(scheme, quantity), [(0, 0), (0, missing)], constant_values=np.nan
+            )
+            for scheme in study.schemes
+        }
+
+    def samples(self, quantity: str = "secrecy_rate") -> dict[str, Array]:
+        others = {scheme: self.table.samples(scheme, quantity) for scheme in self.study.schemes}
+        return self.own_samples(quantity) | others
+
+    @property
+    def own_note(self) -> str:
+        if self.own is None:
+            return ""
+        study, table = self.own
+        note = f" P-PRCGD, tuned, over the first {draws(len(study.channel_seeds))}."
+        return note + shortfalls(table, BY_P_PRCGD)
+
+    @property
+    def note(self) -> str:
+        return provenance(self.study, self.table) + self.own_note
+
+
+def _curves(experiments: Experiments, name: str) -> _Curves:
+    return _Curves(*experiments.sweep(name), experiments.own_curves(name))
 
 
 def csi_error(experiments: Experiments, stem: Path) -> None:
-    study, table = experiments.sweep("csi-error")
-    with drawn(png_and_pdf(stem), 1, 2, provenance(study, table)) as (rate, loss):
-        samples = {scheme: table.samples(scheme) for scheme in study.schemes}
-        curves(rate, study, samples, f"Secrecy rate {RATE}")
+    found = _curves(experiments, "csi-error")
+    with drawn(png_and_pdf(stem), 1, 2, found.note) as (rate, loss):
+        samples = found.samples()
+        curves(rate, found.study, samples, f"Secrecy rate {RATE}")
         lost = {s: 100 * (v[0] - v) / estimate(v[0]).mean for s, v in samples.items()}
-        curves(loss, study, lost, r"Loss of secrecy rate from $\delta = 0$ (%)")
+        curves(loss, found.study, lost, r"Loss of secrecy rate from $\delta = 0$ (%)")
 
 
 def secrecy_rate(name: str, experiments: Experiments, stem: Path) -> None:
-    plot_sweep(*experiments.sweep(name), stem)
+    found = _curves(experiments, name)
+    plot_sweep(found.study, found.table, stem, found.own_samples(), found.own_note)
 
 
 def bob_and_eve(experiments: Experiments, stem: Path) -> None:
-    study, table = experiments.sweep("elements")
-    note = provenance(study, table) + " UPPER-FC has no Eve."
-    with drawn(png_and_pdf(stem), 1, 2, note) as (bob, eve):
-        samples = {scheme: table.samples(scheme, "rate_bob") for scheme in study.schemes}
-        curves(bob, study, samples, f"Bob's rate {RATE}")
-        samples = {s: table.samples(s, "rate_eve") for s in study.schemes if s != "UPPER-FC"}
-        curves(eve, study, samples, f"Eve's rate {RATE}")
+    found = _curves(experiments, "elements")
+    with drawn(png_and_pdf(stem), 1, 2, found.note + " UPPER-FC has no Eve.") as (bob, eve):
+        curves(bob, found.study, found.samples("rate_bob"), f"Bob's rate {RATE}")
+        samples = {s: rates for s, rates in found.samples("rate_eve").items() if s != "UPPER-FC"}
+        curves(eve, found.study, samples, f"Eve's rate {RATE}")
         # Fitted to the means, since a band may reach below zero.
         means = np.array([line.get_ydata() for line in eve.lines])
         eve.set(ylim=(np.nanmin(means) / 2, np.nanmax(means) * 2), yscale="log")
 
 
 def rician(experiments: Experiments, stem: Path) -> None:
-    study, table = experiments.rician()
+    found = _curves(experiments, "rician")
     factors, powers = RICIAN["rician_factor"], RICIAN["power"]
-    with drawn(png_and_pdf(stem), 1, 2, provenance(study, table)) as panels:
+    with drawn(png_and_pdf(stem), 1, 2, found.note) as panels:
         for index, (axes, power) in enumerate(zip(panels, powers, strict=True)):
-            x = list(x_axis(axes, study))
-            diagonal = table.samples("D-RIS")[index :: len(powers)]
-            for scheme in ("FC", "GC"):
-                rates = table.samples(scheme)[index :: len(powers)]
+            x = list(x_axis(axes, found.study))
+            samples = {s: rates[index :: len(powers)] for s, rates in found.samples().items()}
+            diagonal = samples.pop("D-RIS")
+            for scheme, rates in samples.items():
                 band(axes, x, list(map(gain, rates, diagonal)), scheme, **look(scheme))
             axes.set_xscale("symlog", linthresh=0.125, linscale=0.3)
             axes.set_xticks(x, [f"{factor:g}" for factor in factors])

@@ -3,9 +3,8 @@
 import math
 from collections.abc import Iterable
 from os import PathLike
-from pathlib import Path
 
-from .._checks import InputError, checked_seed, one_of, whole_number
+from .._checks import InputError, checked_seed, one_of, user_path, whole_number
 from ..files.writing import check_target, write_text
 from ..studies.parallel import check_jobs
 from ..studies.table import Sweep
@@ -32,9 +31,10 @@ def reproduce(
     resumes them, and `paper-numbers.md` sets the paper's quoted numbers beside the measured ones.
 
     Args:
-        slow_realizations: for AO and P-PRCGD; by default a twentieth of `realizations`. With 0 the
-            sweeps leave AO out.
-        method: "auto" or "p-prcgd", for FC and GC in the sweeps.
+        slow_realizations: for AO and the running times; by default a twentieth of `realizations`.
+            With 0 the sweeps leave AO out. P-PRCGD's curves get this many, and 20 if there are.
+        method: "auto" draws FC and GC by the default solver as well as by P-PRCGD. "p-prcgd"
+            draws them by that alone, on `slow_realizations`.
         jobs, scheduler, progress: as in `sweep`.
     """
     names = [figures] if isinstance(figures, str) else list(figures) or list(FIGURES)
@@ -45,15 +45,16 @@ def reproduce(
     if whole_number("slow_realizations", slow, least=0) > realizations:
         raise InputError(f"slow_realizations = {slow} is more than realizations = {realizations}.")
     one_of("method", method, ("auto", "p-prcgd"))
-    check_jobs(jobs)
-    numbers = Path(out) / "paper-numbers.md"
+    check_jobs(jobs, scheduler)
+    folder = user_path(out)
+    numbers = folder / "paper-numbers.md"
     check_target(numbers, (".md",))
 
     experiments = Experiments(
-        Path(out), realizations, slow, method, checked_seed(seed), jobs, scheduler, progress
+        folder, realizations, slow, method, checked_seed(seed), jobs, scheduler, progress
     )
     for name in dict.fromkeys(names):
-        FIGURES[name](experiments, Path(out) / name)
+        FIGURES[name](experiments, folder / name)
     if text := quoted_table(experiments):
         write_text(numbers, text)
     return {name: table for name, (_, table) in experiments.done.items()}

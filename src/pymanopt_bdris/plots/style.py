@@ -15,6 +15,7 @@ from .._statistics import Estimate
 from ..files.writing import atomic
 
 RATE = "(bits/s/Hz)"
+BY_P_PRCGD = " by P-PRCGD"
 # The two columns of an IEEE journal, in inches.
 PAGE_WIDTH = 7.16
 
@@ -47,6 +48,8 @@ _LOOKS = {
     "UPPER-FC": ("#000000", "^", 5.0, "--"),
     "R-FC": ("#CC79A7", "v", 6.0, "-"),
     "WO-RIS": ("#666666", "*", 5.0, "-."),
+    f"FC{BY_P_PRCGD}": ("#003B5C", ".", 5.0, "-"),
+    f"GC{BY_P_PRCGD}": ("#7A2E00", "1", 8.0, "--"),
     "Bound": ("#000000", "", 0.0, (0, (1, 1.5))),
 }
 
@@ -84,7 +87,7 @@ def drawn(
                 for panel in panels
                 for handle, label in zip(*panel.get_legend_handles_labels(), strict=True)
             }
-            width = min(5, 150 // (max(map(len, entries)) + 9))
+            width = min(5, 175 // (max(map(len, entries)) + 9))
             figure.legend(entries.values(), entries, loc="outside upper center", ncols=width)
         if note:
             figure.supxlabel(textwrap.fill(note, 145), fontsize=7.5, color="0.25")

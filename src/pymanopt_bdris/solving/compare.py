@@ -2,46 +2,34 @@
 
 import time
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._checks import InputError, checked_seed, group_size, one_of, whole_number
-from .._linalg import Array, complex_normal, q_factor
+from .._checks import InputError, SolverError, group_size, one_of
+from .._linalg import complex_normal, q_factor
 from .._threads import single_blas_thread
 from ..bounds.singular_values import upper_bound
 from ..methods.auto import Auto
-from ..methods.method import Method, Scored, score
-from ..methods.run import Design, Status
+from ..methods.method import Method
+from ..methods.registry import make_method
+from ..methods.run import Design
+from ..methods.search import Scored, Search, better, score
+from ..methods.watch import Watch
 from ..model.channels import Channels
-from ..model.estimation import CsiError
 from ..model.surface import Surface, check_dense
-from ..model.wiretap import NOISE, POWER, Wiretap, whiten
-from .solve import make_method
+from ..model.wiretap import Wiretap, whiten
+from .result import Outcome
+from .settings import Settings, checked_settings, find
 
 SCHEMES = ("UPPER-FC", "FC", "GC", "AO-FC", "AO-GC", "D-RIS", "R-FC", "WO-RIS")
 GROUPED_SCHEMES = ("GC", "AO-GC")
+# A design for any of these is one for those before it too.
+NESTED_SCHEMES = ("UPPER-FC", "FC", "GC", "D-RIS")
 # The paper's number of groups in the group-connected schemes.
 GROUPS = 4
-
-
-@dataclass(frozen=True, eq=False)
-class Outcome:
-    """One scheme's design and rates. `surface` is None for WO-RIS; `seconds` is its own solve's."""
-
-    W: Array
-    surface: Surface | None
-    secrecy_rate: float
-    rate_bob: float
-    rate_eve: float
-    upper_bound: float
-    status: Status
-    seconds: float
-
-    @property
-    def converged(self) -> bool:
-        return self.status is Status.CONVERGED
 
 
 def compare(
@@ -52,8 +40,13 @@ def compare(
     `settings` are the arguments of `solve`. `groups` (4 by default) applies to GC and AO-GC, and
     `method` with its options to FC and GC.
     """
-    comparison = Comparison(channels, **settings)
-    return {name: comparison.solve(name) for name in checked_schemes(schemes)}
+    comparison = Comparison(channels, checked_schemes(schemes), comparison_settings(**settings))
+    comparison.check()
+    return {name: comparison.solve(name) for name in comparison.schemes}
+
+
+def comparison_settings(**settings: Any) -> Settings:
+    return checked_settings(**{"groups": GROUPS, **settings})
 
 
 def checked_schemes(schemes: Iterable[str]) -> tuple[str, ...]:
@@ -62,95 +55,93 @@ def checked_schemes(schemes: Iterable[str]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(one_of("scheme", name, SCHEMES) for name in schemes))
 
 
-class Comparison:
-    """Solves schemes on demand. A scheme's result does not depend on which others are asked for.
+class _Solved(NamedTuple):
+    best: Scored
+    wiretap: Wiretap  # at the power that was used
+    seconds: float
 
-    A design for D-RIS is also one for GC, a design for GC one for FC, and so on up to UPPER-FC.
-    Where the default solver ends below the narrower scheme, it goes on from that scheme's design,
-    so the rates are ordered on every draw.
+
+class Comparison:
+    """Solves `schemes` on demand, and no others.
+
+    Where the default solver ends below the next of the nested schemes that was asked for, it goes
+    on from that scheme's design, so their rates are ordered on every draw.
     """
 
-    def __init__(
-        self,
-        channels: Channels,
-        *,
-        power: float | str = POWER,
-        noise_bob: float | str = NOISE,
-        noise_eve: float | str = NOISE,
-        streams: int | None = None,
-        groups: int = GROUPS,
-        csi_error: CsiError = 0.0,
-        method: str = "auto",
-        starts: int | None = None,
-        seed: int = 0,
-        **options: Any,
-    ) -> None:
-        self._wiretap = whiten(channels, power, noise_bob, noise_eve, streams, 1, csi_error)
-        self._method = make_method(method, options)
-        self._groups, self._starts = whole_number("groups", groups), starts
-        self._seed = checked_seed(seed)
-        self._solved: dict[str, tuple[Scored, float]] = {}
-        with single_blas_thread():
-            self._bound = upper_bound(self._wiretap)
+    def __init__(self, channels: Channels, schemes: Iterable[str], settings: Settings) -> None:
+        self.schemes, self._settings = tuple(schemes), settings
+        self._wiretap = whiten(channels, replace(settings, groups=1))
+        self._solved: dict[str, _Solved] = {}
+
+    def check(self) -> None:
+        """Refuse, before any scheme is solved, what one of them cannot take."""
+        for scheme in self.schemes:
+            self._method(scheme).check(self._problem(scheme))
 
     def solve(self, scheme: str) -> Outcome:
         with single_blas_thread():
-            (run, scores), seconds = self._run(scheme)
-        surface = None if scheme == "WO-RIS" else run.design.surface
-        W = self._wiretap.power**0.5 * run.design.W
-        return Outcome(W, surface, *scores, self._bound, run.status, seconds)
+            (run, rates, _), wiretap, seconds = self._run(scheme)
+        return Outcome(
+            wiretap.power**0.5 * run.design.W,
+            None if scheme == "WO-RIS" else run.design.surface,
+            *rates,
+            status=run.status,
+            history=run.history,
+            seconds=seconds,
+            _bound=partial(upper_bound, self._wiretap),
+        )
 
-    def _run(self, scheme: str) -> tuple[Scored, float]:
+    def _run(self, scheme: str) -> _Solved:
         if scheme in self._solved:
             return self._solved[scheme]
-        rng = np.random.default_rng(self._seed)
-        wiretap, method, fixed = self._problem(scheme, rng)
-        started = time.perf_counter()
-        best, _ = method.best_of(wiretap, rng, self._starts)
-        seconds = time.perf_counter() - started
-        if fixed:
-            best = best._replace(run=best.run._replace(design=Design(best.run.design.W, fixed)))
+        method, problem = self._method(scheme), self._problem(scheme)
+        if scheme == "R-FC":
+            # Q Q^T with Haar-distributed Q is uniform on the symmetric unitary matrices.
+            rng = np.random.default_rng(self._settings.seed)
+            Q = q_factor(complex_normal(problem.block_shape, rng))
+            problem = problem.with_fixed_surface(Q @ Q.mT)
+        narrower = self._narrower(scheme) if isinstance(method, Auto) else None
 
-        if isinstance(method, Auto) and (narrower := self._narrower(scheme)):
-            other = self._run(narrower)[0].run
-            if score(wiretap, other).merit > best.merit:
-                started = time.perf_counter()
-                improved = score(wiretap, method.run_from(wiretap, other.design))
-                best = max(best, improved, key=lambda scored: scored.merit)
-                seconds += time.perf_counter() - started
-        self._solved[scheme] = best, seconds
-        return best, seconds
+        started, watch = time.perf_counter(), Watch(method.max_time)
+        best, used = find(method, problem, self._settings, watch)
+        if narrower:
+            there = problem.at_power(narrower.wiretap.power)
+            if score(there, narrower.best.run).merit > best.merit:
+                search = Search(method, there, self._settings.seed, 1, watch)
+                improved = better(best, search.resume(narrower.best.run.design))
+                best, used = improved, used if improved is best else there
+        if problem.fixed is not None:
+            surface = Surface(np.eye(len(problem.A))[None], problem.fixed)
+            best = best.with_design(Design(best.run.design.W, surface))
+        self._solved[scheme] = _Solved(best, used, time.perf_counter() - started)
+        return self._solved[scheme]
 
-    def _problem(
-        self, scheme: str, rng: np.random.Generator
-    ) -> tuple[Wiretap, Method, Surface | None]:
-        """A scheme's problem, its method, and its surface if that is not optimised."""
+    def _method(self, scheme: str) -> Method:
+        if scheme in ("FC", "GC"):
+            return make_method(self._settings.method, self._settings.options)
+        return make_method("ao" if scheme.startswith("AO") else "auto", {})
+
+    def _problem(self, scheme: str) -> Wiretap:
         wiretap, elements = self._wiretap, len(self._wiretap.A)
-        if scheme in GROUPED_SCHEMES:
-            group_size(elements, self._groups)
-            wiretap = replace(wiretap, groups=self._groups)
         match scheme:
-            case "FC" | "GC":
-                return wiretap, self._method, None
-            case "AO-FC" | "AO-GC":
-                return wiretap, make_method("ao", {}), None
-            case "UPPER-FC":
-                return wiretap.without_eve(), Auto(), None
+            case "GC" | "AO-GC":
+                group_size(elements, self._settings.groups)
+                return replace(wiretap, groups=self._settings.groups)
             case "D-RIS":
-                return replace(wiretap, groups=elements), Auto(), None
-        if wiretap.correlated:
-            raise InputError(f"{scheme} covers i.i.d. errors only, not Kronecker ones.")
-        if scheme == "WO-RIS":
-            return wiretap.without_surface(), Auto(), None
-        check_dense(elements)
-        # Q Q^T with Haar-distributed Q is uniform on the symmetric unitary matrices.
-        Q = q_factor(complex_normal((1, elements, elements), rng))
-        surface = Surface(np.eye(elements)[None], Q @ Q.mT)
-        return wiretap.with_fixed_surface(surface @ wiretap.A), Auto(), surface
+                return replace(wiretap, groups=elements)
+            case "UPPER-FC":
+                return wiretap.without_eve()
+            case "WO-RIS":
+                return wiretap.without_surface()
+            case "R-FC":
+                check_dense(elements)
+        return wiretap
 
-    def _narrower(self, scheme: str) -> str | None:
-        if scheme == "UPPER-FC":
-            return "FC"
-        if scheme == "FC" and len(self._wiretap.A) % self._groups == 0:
-            return "GC"
-        return "D-RIS" if scheme in ("FC", "GC") else None
+    def _narrower(self, scheme: str) -> _Solved | None:
+        nested = [name for name in NESTED_SCHEMES if name in self.schemes]
+        if scheme not in nested[:-1]:
+            return None
+        try:
+            return self._run(nested[nested.index(scheme) + 1])
+        except (InputError, SolverError, MemoryError):  # It fails again in its own turn.
+            return None

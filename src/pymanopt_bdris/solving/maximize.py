@@ -1,7 +1,6 @@
 """Any objective of the beamformer and the surface."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import autograd.numpy as anp
 import numpy as np
@@ -11,24 +10,10 @@ from .._checks import InputError, checked_seed, fraction, group_size, whole_numb
 from .._linalg import Array
 from .._threads import single_blas_thread
 from ..methods.on_manifolds import Descent, descend, exact_manifold
-from ..methods.run import Status
-from ..model.surface import check_dense
+from ..model.surface import Surface, check_dense
 from ..model.units import watts
-
-
-@dataclass(frozen=True, eq=False)
-class Optimum:
-    """The best design that `maximize` found. `history` is its objective at each iteration."""
-
-    W: Array
-    Theta: Array
-    value: float
-    status: Status
-    history: Array
-
-    @property
-    def converged(self) -> bool:
-        return self.status is Status.CONVERGED
+from ..optimizers.start import first_gradient
+from .result import Optimum
 
 
 def maximize(
@@ -80,7 +65,8 @@ def maximize(
     with single_blas_thread():
         runs = [run(manifold.random_point(rng)) for _ in range(whole_number("starts", starts))]
     W, blocks, costs, status = min(runs, key=lambda ended: ended.costs[-1])
-    return Optimum(*design(W, blocks), float(-costs[-1]), status, -costs)
+    surface = Surface.from_blocks(blocks.reshape(groups, size, size))
+    return Optimum(amplitude * W, surface, status=status, value=float(-costs[-1]), history=-costs)
 
 
 def _check_value(value: object) -> None:
@@ -94,7 +80,9 @@ def _check_value(value: object) -> None:
 
 def _gradient(problem: pymanopt.Problem, point: list[Array]) -> list[Array]:
     try:
-        return problem.riemannian_gradient(point)
+        return first_gradient(problem, point)
+    except InputError:
+        raise
     except (TypeError, AttributeError, ValueError, NotImplementedError) as error:
         raise InputError(
             f"Autograd cannot differentiate the objective ({error}). Write it with "

@@ -1,107 +1,117 @@
-"""The one entry point: check, whiten, run the starts, and scale the best back."""
+"""The one entry point: check, whiten, search, and scale the best design back."""
 
-import dataclasses
-import importlib
 import math
-from collections.abc import Mapping
+import sys
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import numpy as np
-
-from .._checks import InputError, checked_seed, one_of
+from .._checks import InputError, warn, whole_number
 from .._threads import single_blas_thread
 from ..bounds.singular_values import upper_bound
-from ..methods.method import Method
+from ..methods.power import less_power_gains
+from ..methods.watch import Callback, Progress, Watch
 from ..model.channels import Channels
-from ..model.estimation import CsiError, checked_error
-from ..model.wiretap import NOISE, POWER, whiten
-from .result import Result, Settings
+from ..model.conditions import POWER, Power, Streams
+from ..model.estimation import CsiError
+from .result import Result
+from .settings import Settings, checked_settings, find, prepare
 
-# Imported when chosen, so that the default solver does not wait for Pymanopt to load.
-METHODS = {
-    "auto": ("..methods.auto", "Auto"),
-    "p-prcgd": ("..methods.pprcgd", "PPRCGD"),
-    "ao": ("..methods.ao", "AlternatingOptimization"),
-}
-_ARGUMENTS = [field.name for field in dataclasses.fields(Settings) if field.name != "options"]
+LESS_POWER = (
+    "Less power would give a higher secrecy rate here, since the estimation error grows with it. "
+    "With power_cap=True (--power-cap) the best power up to the given one is used."
+)
 
 
 def solve(
     channels: Channels,
-    power: float | str = POWER,
-    noise_bob: float | str = NOISE,
-    noise_eve: float | str = NOISE,
+    power: Power = POWER,
+    noise_bob: Power | None = None,
+    noise_eve: Power | None = None,
     *,
-    streams: int | None = None,
+    noise: Power | None = None,
+    streams: Streams = None,
     groups: int = 1,
     csi_error: CsiError = 0.0,
+    power_cap: bool = False,
     method: str = "auto",
     starts: int | None = None,
     seed: int | None = 0,
+    verbosity: int = 0,
+    callback: Callback | None = None,
     **options: Any,
 ) -> Result:
     """Design the beamformer W and the surface Theta for the highest secrecy rate.
 
     Args:
         channels: the five links, or their estimates if there is a `csi_error`.
-        power, noise_bob, noise_eve: watts, or text such as "-40dBm". The defaults are the paper's.
-        streams: Ns, at most min(Nt, Nb); by default min(2, Nt, Nb).
+        power: watts, or text such as "20dBW". The default is the paper's 0 dBW.
+        noise: the noise power at both receivers, likewise; by default the paper's -40 dBm.
+        noise_bob, noise_eve: one receiver's noise power, in place of `noise`.
+        streams: Ns, at most min(Nt, Nb); by default min(2, Nt, Nb). "auto" finds the best number.
         groups: G, which divides M. 1 is fully connected and M is diagonal.
         csi_error: the uncertainty delta (error variance over mean entry power), or a mapping from
-            link names to error variances or `Kronecker` covariances.
+            link names to error variances, deltas such as "10%", or `Kronecker` covariances.
+        power_cap: whether less than `power` may be used, which can gain with a `csi_error`.
         method: "auto" (fast), "p-prcgd" (the paper's) or "ao" (its baseline).
         starts: how many starts to take the best of. By default the method chooses.
         seed: fixes the result. `None` draws a seed and records it in `result.settings`.
+        verbosity: 1 prints how the solve ended on standard error, and 2 every round as well.
+        callback: is given a `Progress` after every round, and may return True to stop.
         **options: the method's own parameters, listed in docs/methods.md.
 
     Raises:
         InputError: an argument cannot be used; the message says why.
         SolverError: the method ended on a design that is not finite.
     """
-    algorithm = make_method(method, options)
-    if seed is None:
-        seed = int(np.random.default_rng().integers(2**53))
-    rng = np.random.default_rng(checked_seed(seed))
-    with single_blas_thread():
-        wiretap = whiten(channels, power, noise_bob, noise_eve, streams, groups, csi_error)
-        (run, scores), count = algorithm.best_of(wiretap, rng, starts)
-    settings = Settings(
-        wiretap.power,
-        *wiretap.noises,
-        streams=wiretap.streams,
-        groups=wiretap.groups,
-        csi_error=checked_error(csi_error),
+    settings = checked_settings(
+        power=power,
+        noise=noise,
+        noise_bob=noise_bob,
+        noise_eve=noise_eve,
+        streams=streams,
+        groups=groups,
+        csi_error=csi_error,
+        power_cap=power_cap,
         method=method,
-        starts=count,
-        seed=int(seed),
-        options=options,
+        starts=starts,
+        seed=seed,
+        **options,
     )
+    if callback is not None and not callable(callback):
+        raise InputError(f"callback must be a function, not {callback!r}.")
+    if whole_number("verbosity", verbosity, least=0) > 1:
+        callback = partial(_print_round, callback)
+    result = solve_with(channels, settings, callback)
+    if verbosity:
+        print(f"{result.secrecy_rate:.6f} bits/s/Hz. {result.status.message}", file=sys.stderr)
+    return result
+
+
+def solve_with(channels: Channels, settings: Settings, callback: Callback | None = None) -> Result:
+    with single_blas_thread():
+        method, wiretap = prepare(channels, settings)
+        best, used = find(method, wiretap, settings, Watch(method.max_time, callback))
+        (W, surface), rates = best.run.design, best.rates
+        if not settings.power_cap and less_power_gains(used, best.run.design, rates.secrecy_rate):
+            warn(LESS_POWER)
     return Result(
-        math.sqrt(wiretap.power) * run.design.W,
-        run.design.surface,
-        *scores,
-        status=run.status,
-        history=run.history,
-        settings=settings,
+        math.sqrt(used.power) * W,
+        surface,
+        *rates,
+        status=best.run.status,
+        history=best.run.history,
+        settings=replace(settings, streams=W.shape[1], starts=best.starts),
         channels=channels,
         _bound=partial(upper_bound, wiretap),
     )
 
 
-def _method_class(method: str) -> type[Method]:
-    module, name = METHODS[one_of("method", method, METHODS)]
-    return getattr(importlib.import_module(module, __package__), name)
-
-
-def option_names(method: str) -> list[str]:
-    return [field.name for field in dataclasses.fields(_method_class(method))]
-
-
-def make_method(method: str, options: Mapping[str, Any]) -> Method:
-    for option in options:
-        if option in _ARGUMENTS:
-            raise InputError(f"{option} is an argument of its own, not an option of a method.")
-        # The arguments are offered too, since a misspelt one arrives here as an option.
-        one_of(f"option for method {method!r}:", option, [*option_names(method), *_ARGUMENTS])
-    return _method_class(method)(**options)
+def _print_round(callback: Callback | None, progress: Progress) -> bool | None:
+    details = "".join(f"  {name} {value:<8.3g}" for name, value in progress.details.items())
+    print(
+        f"run {progress.run}  round {progress.round:<3}  {progress.seconds:7.3f} s  "
+        f"secrecy_rate {progress.secrecy_rate:.6f}{details}".rstrip(),
+        file=sys.stderr,
+    )
+    return callback(progress) if callback else None

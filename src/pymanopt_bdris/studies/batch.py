@@ -1,45 +1,62 @@
 """Solving every realisation of a channel file."""
 
-from collections.abc import Mapping, Sequence
+import warnings
+from collections.abc import Generator, Sequence
 from contextlib import closing
 from functools import partial
-from typing import Any
 
+from .._checks import InputWarning
 from ..files.layout import in_realisation
+from ..methods.watch import Callback
 from ..model.channels import Channels
 from ..solving.result import Result
-from ..solving.solve import solve
-from .parallel import check_jobs, progress_bar, run_tasks
+from ..solving.settings import Settings, prepare
+from ..solving.solve import solve_with
+from .parallel import progress_bar, run_tasks
 
 # Up to this many solves by the default solver take less time than starting the workers.
 _FEW = 32
 
+# A realisation's number, from 1, with its result or the reason that it has none.
+Solved = tuple[int, Result | str]
+
+
+def check_all(realisations: Sequence[Channels], settings: Settings) -> None:
+    """Refuse now what would be refused in the middle of the work."""
+    for number, channels in enumerate(realisations):
+        with in_realisation(number, len(realisations)):
+            prepare(channels, settings)
+
 
 def solve_all(
-    realisations: Sequence[Channels], settings: Mapping[str, Any], jobs: int | None
-) -> list[Result]:
-    """`solve(channels, **settings)` for each, in order, with a progress bar for several."""
-    check_jobs(jobs)
+    realisations: Sequence[Channels], settings: Settings, jobs: int | None, callback: Callback
+) -> Generator[Solved, None, None]:
+    """Yield each realisation when finished. `callback` follows a lone one, and a bar several."""
     count = len(realisations)
     if count == 1:
-        return [solve(realisations[0], **settings)]
-    if jobs is None and count <= _FEW and settings.get("method", "auto") == "auto":
+        yield 1, _quietly(realisations[0], settings, callback)
+        return
+    if jobs is None and count <= _FEW and settings.method == "auto":
         jobs = 1
-    results = {}
-    function = partial(_solve, settings, count)
+    tasks = list(enumerate(realisations, start=1))
     with (
         progress_bar("Solving", count, 0, shown=True) as advance,
-        closing(run_tasks(function, list(enumerate(realisations)), jobs)) as outcomes,
+        closing(run_tasks(partial(_solve, settings), tasks, jobs)) as outcomes,
     ):
-        for number, result in outcomes:
-            results[number] = result
+        for outcome in outcomes:
+            yield outcome
             advance(1)
-    return [results[number] for number in range(count)]
 
 
-def _solve(
-    settings: Mapping[str, Any], count: int, task: tuple[int, Channels]
-) -> tuple[int, Result]:
+def _solve(settings: Settings, task: tuple[int, Channels]) -> Solved:
     number, channels = task
-    with in_realisation(number, count):
-        return number, solve(channels, **settings)
+    try:
+        return number, _quietly(channels, settings)
+    except Exception as error:  # One realisation must not cost the others.
+        return number, f"{type(error).__name__}: {error}"
+
+
+def _quietly(channels: Channels, settings: Settings, callback: Callback | None = None) -> Result:
+    """`check_all` has given the warnings, once for all realisations."""
+    with warnings.catch_warnings(action="ignore", category=InputWarning):
+        return solve_with(channels, settings, callback)

@@ -63,7 +63,7 @@ def curves(axes: Axes, study: Study, samples: dict[str, Array], label: str) -> N
 def provenance(study: Study, table: Sweep) -> str:
     """What a figure has to say about where its numbers come from."""
     most = max(study.realizations.values())
-    note = f"Means and 95% confidence bands over {_draws(most)}"
+    note = f"Means and 95% confidence bands over {draws(most)}"
     for count in sorted(set(study.realizations.values()) - {most}):
         fewer = [scheme for scheme, n in study.realizations.items() if n == count]
         note += f"; {', '.join(fewer)} over the first {count}"
@@ -73,27 +73,30 @@ def provenance(study: Study, table: Sweep) -> str:
     return note + shortfalls(table)
 
 
-def shortfalls(table: Sweep) -> str:
+def shortfalls(table: Sweep, suffix: str = "") -> str:
     """The solves of each scheme that failed or stopped early."""
     note = ""
     for failed, what in ((True, "Failed and left out"), (False, "Stopped before converging")):
         rows = (row for row in table.rows if not row["converged"] and bool(row["error"]) == failed)
-        if counts := Counter(row["scheme"] for row in rows):
+        if counts := Counter(row["scheme"] + suffix for row in rows):
             note += f" {what}: {', '.join(f'{n} of {name}' for name, n in sorted(counts.items()))}."
     return note
 
 
-def _draws(count: int) -> str:
+def draws(count: int) -> str:
     return f"{count} realisation{'s' * (count != 1)}"
 
 
-def plot_sweep(study: Study, table: Sweep, stem: Path) -> None:
+def plot_sweep(
+    study: Study, table: Sweep, stem: Path, more: dict[str, Array] | None = None, remark: str = ""
+) -> None:
     """A row of panels for each combination of the other keys.
 
     Optimised schemes often differ by less than a line's width. So where two or more are close, a
-    second panel shows their difference from one of them, draw by draw.
+    second panel shows their difference from one of them, draw by draw. `more` adds curves on the
+    same draws, which `remark` explains.
     """
-    samples = {scheme: table.samples(scheme) for scheme in study.schemes}
+    samples = (more or {}) | {scheme: table.samples(scheme) for scheme in study.schemes}
     samples["Bound"] = np.fmax.reduce([table.samples(s, "upper_bound") for s in study.schemes])
     reference = "FC" if "FC" in samples else study.schemes[0]
     differences = {name: values - samples[reference] for name, values in samples.items()}
@@ -102,7 +105,7 @@ def plot_sweep(study: Study, table: Sweep, stem: Path) -> None:
 
     combinations = len(study.points) // len(next(iter(study.vary.values()), [None]))
     rows, columns = min(combinations, _MOST_PANELS), 1 + (len(close) > 1)
-    note = provenance(study, table)
+    note = provenance(study, table) + remark
     if rows < combinations:
         note += f" Only the first {rows} of {combinations} combinations are drawn."
     with drawn(png_and_pdf(stem), rows, columns, note) as panels:

@@ -25,7 +25,9 @@ Journal = dict[tuple[int, int], list[Row]]
 @contextmanager
 def claimed(folder: Path, study: Study) -> Iterator[None]:
     """Hold `folder` for this study. A folder that is someone else's is left as it was."""
-    _check_owner(folder, study)
+    if _check_owner(folder, study) is None:
+        # Only for a new folder: one that holds finished rows must always resume.
+        study.check_limits()
     try:
         folder.mkdir(parents=True, exist_ok=True)
         lock = filelock.FileLock(folder / LOCK).acquire(blocking=False)
@@ -38,8 +40,12 @@ def claimed(folder: Path, study: Study) -> Iterator[None]:
     with lock:
         # Again, since another run may have come and gone before the lock was taken.
         record = _check_owner(folder, study) or _new_record(study)
+        before = json.dumps(record)
+        record["study"]["realizations"] = study.realizations
+        record["channel_seeds"] = study.channel_seeds
         if (versions := library_versions()) not in record["versions"]:
             record["versions"].append(versions)
+        if json.dumps(record) != before:
             write_text(folder / RECORD, json.dumps(record, indent=1) + "\n")
         yield
 
@@ -69,18 +75,19 @@ def _check_owner(folder: Path, study: Study) -> dict[str, Any] | None:
             f"{folder} holds a sweep with different settings ({', '.join(differences)}). "
             "Choose another folder."
         )
+    for scheme, count in stored.realizations.items():
+        if study.realizations[scheme] < count:
+            raise InputError(
+                f"{folder} holds a sweep with different settings: {count} realizations of "
+                f"{scheme}, not {study.realizations[scheme]}. Their number may grow but not shrink."
+            )
     return record
 
 
 def _differences(a: Study, b: Study) -> list[str]:
     def settings(study: Study) -> dict[str, Any]:
         order = {"schemes": study.schemes, "order of [vary]": list(study.vary)}
-        return (
-            study.fixed
-            | study.vary
-            | order
-            | {"realizations": study.realizations, "seed": study.seed}
-        )
+        return study.fixed | study.vary | order | {"seed": study.seed}
 
     first, second = settings(a), settings(b)
     return [key for key in first | second if first.get(key) != second.get(key)]
@@ -101,7 +108,7 @@ def read_record(folder: Path) -> tuple[dict[str, Any], Study]:
 
 
 def read_journal(folder: Path) -> Journal:
-    """A line that a kill cut short is passed over, so its task runs again."""
+    """A task's last line counts. One that a kill cut short is passed over."""
     journal: Journal = {}
     if (folder / JOURNAL).exists():
         for line in (folder / JOURNAL).read_bytes().splitlines():

@@ -6,12 +6,11 @@ import threading
 import time
 import warnings
 from collections.abc import Callable, Generator, Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from functools import cache
-from itertools import islice
 from typing import Any, TypeVar
 
-from .._checks import InputError, SolverError, whole_number
+from .._checks import SolverError, warn, whole_number
 from ..model.scenario import Scenario
 from ..solving.solve import solve
 
@@ -35,16 +34,20 @@ def run_tasks(
     if not tasks:
         return
     if scheduler:
-        yield from _on_cluster(function, tasks, scheduler)
+        from .cluster import on_cluster
+
+        yield from on_cluster(function, tasks, scheduler)
     elif jobs == 1 or len(tasks) == 1:
         yield from map(function, tasks)
     else:
         yield from _on_cores(function, tasks, jobs)
 
 
-def check_jobs(jobs: int | None) -> None:
+def check_jobs(jobs: int | None, scheduler: str | None = None) -> None:
     if jobs is not None:
         whole_number("jobs", jobs)
+        if scheduler:
+            warn("jobs counts local processes, so it has no effect beside a scheduler.")
 
 
 def _on_cores(
@@ -63,12 +66,42 @@ def _on_cores(
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".*adjusting the input task iterator", UserWarning)
-            with closing(parallel(joblib.delayed(function)(task) for task in tasks)) as outcomes:
+            with ExitStack() as stack:
+                with _interrupt_deferred():
+                    calls = (joblib.delayed(function)(task) for task in tasks)
+                    outcomes = stack.enter_context(closing(parallel(calls)))
                 yield from outcomes
     except TerminatedWorkerError as error:
         raise SolverError(
             "A worker process was killed, perhaps for lack of memory. Try again with fewer jobs."
         ) from error
+
+
+@contextmanager
+def _interrupt_deferred() -> Iterator[None]:
+    """Hold Ctrl-C back while workers are spawned, and have them born deaf to it.
+
+    A worker inherits the blocked signal, which covers its imports until `_follow_parent` runs.
+    """
+    if os.name != "posix" or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    from multiprocessing import resource_tracker
+
+    from joblib.externals.loky.backend import resource_tracker as loky_tracker
+
+    pressed: list[int] = []
+    handler = signal.signal(signal.SIGINT, lambda number, _: pressed.append(number))
+    for tracker in (resource_tracker, loky_tracker):
+        tracker.ensure_running()  # Now, since starting one unblocks the signal.
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+        signal.signal(signal.SIGINT, handler)
+    if pressed:
+        signal.raise_signal(signal.SIGINT)
 
 
 def _follow_parent(parent: int) -> None:
@@ -82,34 +115,6 @@ def _follow_parent(parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if os.name == "posix":
         threading.Thread(target=watch, daemon=True).start()
-
-
-def _on_cluster(
-    function: Callable[[Task], Outcome], tasks: Sequence[Task], scheduler: str
-) -> Iterator[Outcome]:
-    try:
-        import distributed
-    except ImportError as error:
-        raise InputError(
-            'A scheduler needs the Dask extra. In a clone, run: pip install ".[dask]"'
-        ) from error
-    try:
-        client = distributed.Client(scheduler, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"Cannot reach a Dask scheduler at {scheduler}: {error}") from error
-    with client:
-        waiting = (client.submit(function, task, pure=False) for task in tasks)
-        running = distributed.as_completed(list(islice(waiting, 4096)), loop=client.loop)
-        for future in running:
-            try:
-                outcome = future.result()
-            except Exception as error:  # A lost worker or scheduler, or a missing package there.
-                raise SolverError(
-                    f"The cluster could not run a task ({error!r}). Check that every worker has "
-                    "this version of pymanopt-bdris, then run the same command to resume."
-                ) from error
-            running.update(islice(waiting, 1))
-            yield outcome
 
 
 @contextmanager

@@ -15,12 +15,13 @@ import numpy as np
 
 from .._checks import InputError, checked_seed, finite_number, group_size, one_of, whole_number
 from ..files.variables import MAX_REALISATIONS
-from ..model.estimation import Kronecker, checked_error
+from ..methods.registry import METHODS, option_names
+from ..model.conditions import NOISE, POWER
 from ..model.scenario import Scenario, position
 from ..model.units import watts
-from ..model.wiretap import NOISE, POWER, stream_count
-from ..solving.compare import GROUPED_SCHEMES, GROUPS, checked_schemes
-from ..solving.solve import METHODS, make_method, option_names
+from ..solving.compare import GROUPED_SCHEMES, Comparison, checked_schemes, comparison_settings
+from ..solving.settings import Settings
+from .errors import from_plain, to_plain
 
 FORMAT_VERSION = 1
 MAX_FILE_BYTES = 2**20
@@ -30,7 +31,16 @@ POWERS = ("power", "noise", "noise_bob", "noise_eve")
 _NODES = ("alice", "surface", "bob", "eve")
 _COORDINATES = {f"{node}_{axis}": (node, i) for node in _NODES for i, axis in enumerate("xy")}
 _SCENARIO_KEYS = (*(field.name for field in dataclasses.fields(Scenario)), *_COORDINATES)
-_SOLVER_KEYS = (*POWERS, "streams", "groups", "csi_error", "method", "starts", "solver_seed")
+_SOLVER_KEYS = (
+    *POWERS,
+    "streams",
+    "groups",
+    "csi_error",
+    "power_cap",
+    "method",
+    "starts",
+    "solver_seed",
+)
 # The paper's symbols, which look like none of the keys.
 _SYMBOLS = {
     "M": "elements",
@@ -92,6 +102,22 @@ class Study:
         if "solver_seed" in solver:
             solver["seed"] = solver.pop("solver_seed")
         return Scenario(**scenario), solver
+
+    def check_limits(self) -> None:
+        """Refuse a point whose first draw is too large, or too strong, for one of the schemes."""
+        for point, varied in enumerate(self.points):
+            scenario, solver = self.setting(point)
+            try:
+                channels = scenario.draw(self.channel_seeds[0])
+                Comparison(channels, self.schemes, solver_settings(solver)).check()
+            except InputError as error:
+                where = f"At point {point + 1} of the study ({', '.join(varied)}): " * bool(varied)
+                raise InputError(f"{where}{error}") from error
+
+
+def solver_settings(solver: Mapping[str, Any]) -> Settings:
+    """The solver's keys of one point, from the plain form in which a study keeps them."""
+    return comparison_settings(**{**solver, "csi_error": from_plain(solver.get("csi_error", 0.0))})
 
 
 def read_study(path: Path) -> Study:
@@ -210,10 +236,7 @@ def _value(key: str, value: Any) -> Any:
     if key in POWERS:
         return watts(str(value), key)  # As text, so that a bare number is refused as ambiguous.
     if key == "csi_error":
-        error = checked_error(value)
-        if isinstance(error, Mapping) and Kronecker in map(type, error.values()):
-            raise InputError("A study takes csi_error as a number or as variances, not Kronecker.")
-        return error
+        return to_plain(value)
     if key in _COORDINATES:
         return finite_number(key, value)
     if key in _NODES:
@@ -223,11 +246,7 @@ def _value(key: str, value: Any) -> Any:
 
 def _check_point(study: Study, point: int) -> None:
     scenario, solver = study.setting(point)
-    stream_count(solver.get("streams"), scenario.transmit_antennas, scenario.bob_antennas)
-    groups = whole_number("groups", solver.get("groups", GROUPS))
+    settings = solver_settings(solver)
+    settings.stream_count(scenario.transmit_antennas, scenario.bob_antennas)
     if any(scheme in GROUPED_SCHEMES for scheme in study.schemes):
-        group_size(scenario.elements, groups)
-    whole_number("starts", solver.get("starts", 1))
-    checked_seed(solver.get("seed", 0))
-    options = {key: value for key, value in solver.items() if key not in (*_SOLVER_KEYS, "seed")}
-    make_method(solver.get("method", "auto"), options)
+        group_size(scenario.elements, settings.groups)

@@ -1,17 +1,21 @@
 """Running a study into a folder."""
 
-from collections.abc import Mapping
+import warnings
+from collections.abc import Iterator, Mapping
 from contextlib import closing
+from functools import cache
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from .._checks import InputWarning, user_path
 from ..model.scenario import Scenario
-from ..solving.compare import Comparison
+from ..model.units import to_db
+from ..solving.compare import NESTED_SCHEMES, Comparison
 from ..solving.result import RATES
-from .folder import Row, claimed, journal_writer, read_journal, read_record
+from .folder import Journal, Row, claimed, journal_writer, read_journal, read_record
 from .parallel import check_jobs, progress_bar, run_tasks, warm_up
-from .study import Study, make_study, read_study
+from .study import Study, make_study, read_study, solver_settings
 from .table import FAILED, Sweep
 
 
@@ -33,25 +37,26 @@ def sweep(
     """
     from .figure import plot_sweep
 
-    checked = make_study(study) if isinstance(study, Mapping) else read_study(Path(study))
-    check_jobs(jobs)
-    with claimed(Path(out), checked):
-        table = run_study(checked, Path(out), jobs, scheduler, "Sweep" if progress else None)
-        plot_sweep(checked, table, Path(out) / "secrecy_rate")
+    checked = make_study(study) if isinstance(study, Mapping) else read_study(user_path(study))
+    check_jobs(jobs, scheduler)
+    with claimed(folder := user_path(out), checked):
+        table = run_study(checked, folder, jobs, scheduler, "Sweep" if progress else None)
+        plot_sweep(checked, table, folder / "secrecy_rate")
     return table
 
 
 def load_sweep(folder: str | PathLike[str]) -> Sweep:
     """The solves that a sweep's folder holds so far."""
-    return Sweep(read_record(Path(folder))[1], read_journal(Path(folder)))
+    return Sweep(read_record(user_path(folder))[1], read_journal(user_path(folder)))
 
 
 class _Task(NamedTuple):
-    """All the schemes on one draw at one point."""
+    """The schemes of one draw at one point. `kept` has the rows that need not be solved again."""
 
     point: int
     realization: int
     schemes: list[str]
+    kept: dict[str, Row]
     scenario: Scenario
     solver: dict[str, Any]
     seed: int
@@ -62,15 +67,10 @@ def run_study(
 ) -> Sweep:
     """Solve whatever a claimed folder lacks and write its tables. `label` names the bar."""
     journal = read_journal(folder)
-    settings = [study.setting(point) for point in range(len(study.points))]
-    tasks = [
-        _Task(point, draw, [s for s, n in study.realizations.items() if draw < n], *setting, seed)
-        for draw, seed in enumerate(study.channel_seeds)
-        for point, setting in enumerate(settings)
-        if (point, draw) not in journal
-    ]
+    tasks = list(_tasks(study, journal))
+    lacking = {task[:2]: len(task.schemes) - len(task.kept) for task in tasks}
     total = len(study.points) * sum(study.realizations.values())
-    done = sum(map(len, journal.values()))
+    done = total - sum(lacking.values())
     with (
         journal_writer(folder) as append,
         progress_bar(label or "", total, done, shown=label is not None) as advance,
@@ -79,28 +79,50 @@ def run_study(
         for point, draw, rows in outcomes:
             append(point, draw, rows)
             journal[point, draw] = rows
-            advance(len(rows))
+            advance(lacking[point, draw])
     table = Sweep(study, journal)
     table.write_tables(folder)
     return table
 
 
+def _tasks(study: Study, journal: Journal) -> Iterator[_Task]:
+    """A failed row is tried again, since its cause may have passed."""
+    settings = [study.setting(point) for point in range(len(study.points))]
+    for draw, seed in enumerate(study.channel_seeds):
+        schemes = [scheme for scheme, count in study.realizations.items() if draw < count]
+        for point, setting in enumerate(settings):
+            rows = journal.get((point, draw), ())
+            kept = {row["scheme"]: row for row in rows if row["status"] != FAILED}
+            # A scheme that this draw lacks may offer the wider ones a better design.
+            for place, scheme in enumerate(NESTED_SCHEMES):
+                if scheme in schemes and scheme not in kept:
+                    kept = {s: row for s, row in kept.items() if s not in NESTED_SCHEMES[:place]}
+            if len(kept) < len(schemes):
+                yield _Task(point, draw, schemes, kept, *setting, seed)
+
+
 def _solve(task: _Task) -> tuple[int, int, list[Row]]:
     warm_up()
-    solver: dict[str, Any] = {"seed": task.seed} | task.solver
-    comparison, rows = None, []
-    for scheme in task.schemes:
-        row: Row = {"scheme": scheme, "channel_seed": task.seed, "solver_seed": solver["seed"]}
+    settings = solver_settings({"seed": task.seed} | task.solver)
+
+    @cache
+    def comparison() -> Comparison:
+        with warnings.catch_warnings(action="ignore", category=InputWarning):  # Given at the start.
+            return Comparison(task.scenario.draw(task.seed), task.schemes, settings)
+
+    def solved(scheme: str) -> Row:
+        row: Row = {"scheme": scheme, "channel_seed": task.seed, "solver_seed": settings.seed}
         row |= dict.fromkeys(RATES) | {"converged": False, "status": FAILED}
         row |= {"error": "", "seconds": None}
         try:
-            comparison = comparison or Comparison(task.scenario.draw(task.seed), **solver)
-            outcome = comparison.solve(scheme)
+            outcome = comparison().solve(scheme)
             row |= {name: getattr(outcome, name) for name in (*RATES, "converged", "seconds")}
-            row["status"] = outcome.status.name
-        except (
-            Exception
-        ) as error:  # One bad draw must not cost the sweep; its row says what failed.
-            row["error"] = f"{type(error).__name__}: {error}"
-        rows.append(row)
-    return task.point, task.realization, rows
+        except Exception as error:  # One bad draw must not cost the sweep.
+            return row | {"error": f"{type(error).__name__}: {error}"}
+        if settings.streams == "auto":
+            row["streams_used"] = outcome.W.shape[1]
+        if settings.power_cap:
+            row["power_used_dbw"] = round(to_db(outcome.power), 9)
+        return row | {"status": outcome.status.name}
+
+    return task.point, task.realization, [task.kept.get(s) or solved(s) for s in task.schemes]

@@ -18,6 +18,7 @@ from .._statistics import estimate
 from ..files.writing import write_text
 from ..model.units import to_db
 from ..solving.result import RATES
+from .errors import label
 from .folder import Journal, Row
 from .study import POWERS, Study
 
@@ -30,7 +31,9 @@ def column(key: str, value: Any) -> tuple[str, Any]:
         return "power_dbw", round(to_db(value), 9)
     if key in POWERS:
         return f"{key}_dbm", round(to_db(value) + 30, 9)
-    return key, json.dumps(value) if isinstance(value, list | dict) else value
+    if isinstance(value, dict):
+        return key, label(value)
+    return key, json.dumps(value) if isinstance(value, list) else value
 
 
 class Sweep:
@@ -72,10 +75,10 @@ class Sweep:
                 counts[point, row["scheme"]][row["status"]] += 1
         samples = {(s, rate): self.samples(s, rate) for s in self._study.schemes for rate in RATES}
         summary = []
-        for (point, label), scheme in product(enumerate(self._labels), self._study.schemes):
+        for (point, varied), scheme in product(enumerate(self._labels), self._study.schemes):
             statuses = counts[point, scheme]
             solved = statuses.total() - statuses[FAILED]
-            row = label | {"scheme": scheme, "solved": solved, "failed": statuses[FAILED]}
+            row = varied | {"scheme": scheme, "solved": solved, "failed": statuses[FAILED]}
             row["not_converged"] = solved - statuses["CONVERGED"]
             for rate in RATES:
                 mean, margin = estimate(samples[scheme, rate][point])
@@ -103,7 +106,8 @@ class Sweep:
 
 def write_csv(path: Path, rows: list[Row]) -> None:
     text = io.StringIO()
-    writer = csv.DictWriter(text, list(rows[0]), lineterminator="\n")
+    columns = dict.fromkeys(key for row in rows for key in row)
+    writer = csv.DictWriter(text, list(columns), lineterminator="\n")
     writer.writeheader()
     writer.writerows(rows)
     write_text(path, text.getvalue())

@@ -1,0 +1,94 @@
+"""Following a solve at the terminal, and keeping what is finished when it is cut short."""
+
+import signal
+import sys
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, field
+from itertools import count
+from pathlib import Path
+
+from .._checks import SolverError
+from ..methods.watch import Callback, Progress
+from ..model.channels import Channels
+from ..solving.result import Result
+from ..solving.settings import Settings
+from ..studies.batch import solve_all
+
+
+@dataclass
+class Batch:
+    """What became of a file's realisations, by their numbers from 1."""
+
+    total: int
+    results: dict[int, Result] = field(default_factory=dict)
+    failures: dict[int, str] = field(default_factory=dict)
+    cut_short: str = ""  # why the rest were not tried
+    exit_status: int = 0
+
+    def target(self, out: Path) -> Path:
+        """Where to save. A part of the results never replaces an earlier file."""
+        if len(self.results) == self.total or not out.exists():
+            return out
+        names = (f"{out.stem}.partial{n if n > 1 else ''}{out.suffix}" for n in count(1))
+        return next(path for path in map(out.with_name, names) if not path.exists())
+
+
+def run_batch(realisations: Sequence[Channels], settings: Settings, jobs: int | None) -> Batch:
+    batch = Batch(len(realisations))
+    try:
+        with (
+            _terminate_as_interrupt(),
+            _progress_line(at_once=settings.method != "auto") as callback,
+            closing(solve_all(realisations, settings, jobs, callback)) as outcomes,
+        ):
+            for number, outcome in outcomes:
+                if isinstance(outcome, str):
+                    batch.failures[number], batch.exit_status = outcome, 1
+                else:
+                    batch.results[number] = outcome
+    except KeyboardInterrupt:
+        batch.cut_short, batch.exit_status = "Interrupted.", 130
+    except SolverError as error:
+        if not batch.results:
+            raise
+        batch.cut_short, batch.exit_status = str(error), 1
+    batch.results = dict(sorted(batch.results.items()))
+    return batch
+
+
+@contextmanager
+def _terminate_as_interrupt() -> Iterator[None]:
+    """A cluster's queue ends a job with SIGTERM."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+
+
+@contextmanager
+def _progress_line(at_once: bool) -> Iterator[Callback]:
+    """One line that is rewritten at a terminal, and a line every few seconds in a log."""
+    terminal, due, width = sys.stderr.isatty(), 0.0 if at_once else 2.0, 0
+
+    def show(progress: Progress) -> None:
+        nonlocal due, width
+        if progress.seconds >= due:
+            due = progress.seconds + (0.1 if terminal else 5.0)
+            line = (
+                f"Run {progress.run + 1}, round {progress.round}: "
+                f"{progress.secrecy_rate:.6f} bits/s/Hz after {progress.seconds:.1f} s"
+            )
+            print(line.ljust(width), end="\r" if terminal else "\n", file=sys.stderr, flush=True)
+            width = len(line) * terminal
+
+    try:
+        yield show
+    finally:
+        if width:
+            print(" " * width, end="\r", file=sys.stderr, flush=True)

@@ -1,0 +1,57 @@
+"""Power as a cap.
+
+With exact channels full power is never worse. With estimation error it can be: the error grows with
+the power until it hides thermal noise, and with it any advantage that Bob had in that noise.
+"""
+
+from collections.abc import Callable
+from functools import cache
+
+from ..bounds.singular_values import upper_bound
+from ..model.rates import rates
+from ..model.units import from_db
+from ..model.wiretap import Wiretap
+from .run import Design
+from .search import SAME, Scored
+
+# The rate need not have one peak in the power, so a grid of this step finds where to look closely.
+_STEP_DB = 5.0
+# A gain, in bits, that is worth a warning.
+_NOTICEABLE = 1e-3
+
+
+def at_best_power(wiretap: Wiretap, solve: Callable[[Wiretap], Scored]) -> Wiretap:
+    """The problem at the power, up to its own, at which `solve` finds the highest rate."""
+    if not wiretap.errors:
+        return wiretap
+    from scipy.optimize import minimize_scalar
+
+    @cache
+    def problem(backoff: float) -> Wiretap:
+        return wiretap.at_power(wiretap.power / from_db(backoff)) if backoff else wiretap
+
+    @cache
+    def rate(backoff: float) -> float:
+        return solve(problem(backoff)).rates.secrecy_rate
+
+    best, backoff = 0.0, _STEP_DB
+    # The bound falls with the power, so nothing is missed below where this ends.
+    while upper_bound(problem(backoff)) > rate(best) + SAME:
+        if rate(backoff) > rate(best) + SAME:
+            best = backoff
+        backoff += _STEP_DB
+    if best == 0 and rate(0.1) <= rate(0.0):
+        return wiretap
+    bounds = max(best - _STEP_DB, 0), best + _STEP_DB
+    peak = minimize_scalar(lambda x: -rate(float(x)), bounds=bounds, options={"xatol": 0.01})
+    return problem(float(peak.x) if -peak.fun > rate(best) + SAME else best)
+
+
+def less_power_gains(wiretap: Wiretap, design: Design, secrecy_rate: float) -> bool:
+    """Whether this very design does noticeably better when turned down."""
+    for backoff in (1, 3, 10, 20, 30, 40, 60) if wiretap.errors else ():
+        quieter = wiretap.at_power(wiretap.power / from_db(backoff))
+        gain = rates(quieter, design.W, design.surface.__matmul__).secrecy_rate - secrecy_rate
+        if not 0 <= gain <= _NOTICEABLE:
+            return gain > 0
+    return False

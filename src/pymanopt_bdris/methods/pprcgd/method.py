@@ -1,0 +1,181 @@
+"""`method="p-prcgd"`: Algorithms 1 and 2, as printed or tuned."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pymanopt
+from pymanopt.optimizers.optimizer import Optimizer
+
+from ..._checks import InputError, one_of, positive_number, truth_value, warn, whole_number
+from ..._linalg import Array
+from ...model.rates import rates
+from ...model.reduction import Reduction
+from ...model.surface import Surface, dense_blocks
+from ...model.wiretap import Wiretap
+from ...optimizers import AugmentedLagrangian, FletcherReeves, Iterate, StrongWolfe
+from ..method import Method, Solver
+from ..on_manifolds import status_of
+from ..run import Design, Run
+from ..watch import Watch
+from .preconditioner import Preconditioner
+from .start import beside_eve
+from .subproblem import (
+    COST_LEVEL,
+    GRADIENTS,
+    chosen_gradient,
+    constraint,
+    lagrangian,
+    split_manifold,
+)
+
+# The defaults that depend on `tuned`.
+_PRINTED = {"rho": 1.0, "tolerance": 1e-2, "curvature": 0.1}
+_TUNED = {"rho": 0.1, "tolerance": 1e-3, "curvature": 0.4}
+_OF_FLETCHER_REEVES = (
+    "sufficient_decrease",
+    "curvature",
+    "restart_threshold",
+    "max_inner_iterations",
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class PPRCGD(Method):
+    """The parameters of `method="p-prcgd"`; docs/methods.md gives the paper's symbol for each."""
+
+    tuned: bool = True
+    gradient: str | None = None
+    rho: float | None = None
+    rho_factor: float = 0.5
+    tolerance: float | None = None
+    tolerance_factor: float = 0.5
+    required_progress: float = 0.8
+    min_gradient_norm: float = 1e-6
+    min_violation: float = 1e-5
+    sufficient_decrease: float = 1e-4
+    curvature: float | None = None
+    restart_threshold: float = 0.2
+    retraction: str = "qr"
+    rescale: bool = True
+    max_rounds: int = 60
+    max_inner_iterations: int = 1000
+    inner_optimizer: Optimizer | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.gradient is not None:
+            one_of("gradient", self.gradient, GRADIENTS)
+        one_of("retraction", self.retraction, ("qr", "polar"))
+        positive_number("min_gradient_norm", self.min_gradient_norm)
+        whole_number("max_inner_iterations", self.max_inner_iterations)
+        truth_value("tuned", self.tuned)
+        truth_value("rescale", self.rescale)
+        if not isinstance(self.inner_optimizer, Optimizer | None):
+            raise InputError("inner_optimizer must be a Pymanopt optimizer, such as LBFGS().")
+        self.optimizer(min_violation=self.min_violation)  # It checks the remaining parameters.
+
+    def check(self, wiretap: Wiretap) -> None:
+        chosen_gradient(self.gradient, wiretap)
+        dense_blocks(self.reduction(wiretap).block_shape)
+        for name in _OF_FLETCHER_REEVES if self.inner_optimizer else ():
+            if getattr(self, name) != getattr(PPRCGD, name):
+                warn(f"{name} has no effect, since inner_optimizer brings its own. Set it there.")
+
+    def solver(self, wiretap: Wiretap) -> Solver:
+        return _Solver(self, self.reduction(wiretap))
+
+    def reduction(self, wiretap: Wiretap) -> Reduction:
+        return Reduction(wiretap, least=1 if self.tuned else math.inf)
+
+    def optimizer(self, **arguments: Any) -> AugmentedLagrangian:
+        inner = self.inner_optimizer or FletcherReeves(
+            line_search=StrongWolfe(self.sufficient_decrease, self._value("curvature")),
+            restart_threshold=self.restart_threshold,
+            max_iterations=self.max_inner_iterations,
+            max_cost_evaluations=math.inf,
+            max_time=math.inf,
+            verbosity=0,
+        )
+        return AugmentedLagrangian(
+            constraint,
+            inner_optimizer=inner,
+            rho=self._value("rho"),
+            rho_factor=self.rho_factor,
+            tolerance=self._value("tolerance"),
+            tolerance_factor=self.tolerance_factor,
+            required_progress=self.required_progress,
+            min_gradient_norm=self.min_gradient_norm,
+            preconditioned_norm=self.tuned,
+            max_iterations=self.max_rounds,
+            verbosity=0,
+            **arguments,
+        )
+
+    def _value(self, name: str) -> float:
+        given = getattr(self, name)
+        return (_TUNED if self.tuned else _PRINTED)[name] if given is None else given
+
+
+class _Solver:
+    def __init__(self, method: PPRCGD, reduction: Reduction) -> None:
+        self._method, self._reduction, self._wiretap = method, reduction, reduction.problem
+        # The start and the preconditioner need only be roughly right.
+        self._white = self._wiretap.uncorrelated() if self._wiretap.correlated else self._wiretap
+        self._manifold = split_manifold(self._wiretap, method.retraction)
+        self._ratio = pymanopt.Problem(**lagrangian(self._wiretap, self._manifold, method.gradient))
+
+    def start(self, rng: np.random.Generator, number: int, watch: Watch) -> Run:
+        if self._method.tuned and number == 0:
+            return self._run(self._point(*beside_eve(self._white, rng)), watch)
+        return self._run(self._manifold.random_point(rng), watch)
+
+    def resume(self, design: Design, watch: Watch) -> Run:
+        return self._run(self._point(design.W, self._reduction.blocks(*design)), watch)
+
+    def _point(self, W: Array, blocks: Array) -> list[Array]:
+        Theta = blocks.reshape(dense_blocks(blocks.shape))
+        return [W, Theta, Theta]
+
+    def _subproblem(self, rho: float, Phi: Array, scale: float) -> pymanopt.Problem:
+        method = self._method
+        stiffness = Preconditioner(self._white, rho, scale) if method.tuned else None
+        arguments = lagrangian(self._wiretap, self._manifold, method.gradient, rho, Phi, scale)
+        return pymanopt.Problem(**arguments, preconditioner=stiffness)
+
+    def _run(self, point: list[Array], watch: Watch) -> Run:
+        method, wiretap = self._method, self._wiretap
+        history: dict[str, list[float]] = {}
+        interruption = None
+
+        def record(iterate: Iterate) -> bool:
+            nonlocal interruption
+            W, Theta, _ = iterate.point
+            nearest = Surface.from_blocks(Theta.reshape(wiretap.block_shape))
+            values = {
+                "secrecy_rate": rates(wiretap, W, nearest.__matmul__).secrecy_rate,
+                "relaxed_rate": max(0.0, -math.log2(iterate.cost)),
+                "gradient_norm": iterate.gradient_norm,
+                **iterate.details,
+            }
+            for name, value in values.items():
+                history.setdefault(name, []).append(value)
+            interruption = watch.round(**values) if iterate.iteration else None
+            return interruption is not None
+
+        solution = method.optimizer(
+            callback=record,
+            # The ratio is 2^-rate. Unscaled, its gradient meets any tolerance at high SNR.
+            cost_scale=(lambda at: self._ratio.cost(at) / COST_LEVEL) if method.rescale else None,
+            subproblem=self._subproblem,
+            # Rounding Theta to a feasible one must not undo the null that keeps a strong Eve out.
+            min_violation=method.min_violation / max(1, 1e-2 * math.sqrt(wiretap.eve_gain)),
+            max_time=watch.time_left,
+        ).run(self._ratio, initial_point=point)
+        W, Theta, _ = solution.point
+        return Run(
+            Design(W, self._reduction.surface(Theta.reshape(wiretap.block_shape))),
+            status_of(solution.stop, interruption),
+            {name: np.array(values, float) for name, values in history.items()},
+        )

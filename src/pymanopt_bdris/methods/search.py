@@ -1,0 +1,137 @@
+"""From a method's single runs to the best design: over starts, and over numbers of streams."""
+
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._checks import SolverError
+from ..bounds.singular_values import upper_bound
+from ..model.rates import Rates, rates
+from ..model.wiretap import Wiretap
+from .method import Method, Solver
+from .run import Design, Run, Status
+from .streams import narrowed, padded, stream_rates, widened
+from .watch import Watch
+
+# Rates this close, in bits, are one optimum reached twice.
+SAME = 1e-6
+# An Eve with a lower rate than this is far from saturation, where the plateaus are.
+_FAINT = 0.1
+
+
+class Scored(NamedTuple):
+    """A run with the rates of its design, recomputed independently of the method."""
+
+    run: Run
+    rates: Rates
+    starts: int = 1
+
+    @property
+    def merit(self) -> float:
+        """Runs that reach one optimum differ by rounding; among those a converged one wins."""
+        return self.rates.advantage + 1e-7 * (self.run.status is Status.CONVERGED)
+
+    def with_design(self, design: Design) -> "Scored":
+        return self._replace(run=self.run._replace(design=design))
+
+
+def score(wiretap: Wiretap, run: Run) -> Scored:
+    W, surface = run.design
+    if not np.isfinite(W.sum() + surface.core.sum()):
+        raise SolverError("The method ended on a design that is not finite. Try another seed.")
+    return Scored(run, rates(wiretap, W, surface.__matmul__))
+
+
+def better(first: Scored, second: Scored) -> Scored:
+    return second._replace(starts=first.starts) if second.merit > first.merit else first
+
+
+@dataclass
+class Search:
+    """One method on one problem. `starts=None` leaves their number to `_advised_starts`."""
+
+    method: Method
+    wiretap: Wiretap
+    seed: int
+    starts: int | None
+    watch: Watch
+    _problems: dict[int, Wiretap] = field(default_factory=dict)
+    _solvers: dict[int, Solver] = field(default_factory=dict)
+    _found: dict[int, Scored] = field(default_factory=dict)
+
+    def best(self, streams: int) -> Scored:
+        """The best design found with this many streams, of which some may carry no power."""
+        if streams not in self._found:
+            rng = np.random.default_rng(self.seed)
+            best = self._start(streams, rng, 0)
+            advised = _advised_starts(self._problem(streams), best.rates)
+            best = best._replace(starts=self.starts or (advised if self.method.restarts else 1))
+            for number in range(1, best.starts):
+                if not self.watch.stopped:
+                    best = better(best, self._start(streams, rng, number))
+            if streams > 1 and self._may_revisit(best):
+                best = self._against_fewer(best, streams, rng, doubtful=advised > 1)
+            self._found[streams] = best
+        return self._found[streams]
+
+    def fewest_best(self) -> Scored:
+        """The design with the fewest streams that more streams do not improve on."""
+        best = self.best(1)
+        for streams in range(2, self.wiretap.streams + 1):
+            # Two more that gained nothing end the search, since Nt and Nb may be large.
+            if self.watch.stopped or streams > best.run.design.W.shape[1] + 2:
+                break
+            if (wider := self.best(streams)).merit > best.merit + SAME:
+                best = wider
+        return best
+
+    def resume(self, design: Design) -> Scored:
+        streams = design.W.shape[1]
+        self.watch.begin_run()
+        return score(self.wiretap, self._solver(streams).resume(design, self.watch))
+
+    def _start(self, streams: int, rng: np.random.Generator, number: int) -> Scored:
+        self.watch.begin_run()
+        return score(self.wiretap, self._solver(streams).start(rng, number, self.watch))
+
+    def _may_revisit(self, best: Scored) -> bool:
+        return best.run.status is not Status.TIME_LIMIT and not self.watch.stopped
+
+    def _against_fewer(
+        self, best: Scored, streams: int, rng: np.random.Generator, doubtful: bool
+    ) -> Scored:
+        """Try the design without its worst stream, and the best of a stream less with one more."""
+        if not doubtful and best.rates.rate_eve < _FAINT:
+            return best
+        terms, mixtures = stream_rates(self.wiretap, best.run.design)
+        if not doubtful and terms[-1] > -SAME:
+            return best
+        if terms[-1] > 0 and best.rates.advantage >= upper_bound(self._problem(streams - 1)):
+            return best
+        fewer = self.best(streams - 1)
+        fewer = better(fewer, self.resume(narrowed(best.run.design, mixtures[:, :-1])))
+        best = better(best, fewer.with_design(padded(fewer.run.design, streams)))
+        return better(best, self.resume(widened(fewer.run.design, rng)))
+
+    def _problem(self, streams: int) -> Wiretap:
+        if streams == self.wiretap.streams:
+            return self.wiretap
+        return self._problems.setdefault(streams, replace(self.wiretap, streams=streams))
+
+    def _solver(self, streams: int) -> Solver:
+        if streams not in self._solvers:
+            self._solvers[streams] = self.method.solver(self._problem(streams))
+        return self._solvers[streams]
+
+
+def _advised_starts(wiretap: Wiretap, first: Rates) -> int:
+    """More than one start only on the kinds of problem where a single one was seen to miss."""
+    if first.rate_eve > first.rate_bob / 5:
+        return 5
+    tiny_groups = wiretap.block_shape[-1] <= 2 and wiretap.F.any()
+    if tiny_groups and first.secrecy_rate < 0.97 * upper_bound(wiretap):
+        return 5
+    eve_antennas = len(wiretap.D) - wiretap.bob_rows
+    cannot_null = wiretap.A.shape[1] < eve_antennas + wiretap.streams
+    return 3 if cannot_null or wiretap.streams > 2 else 1

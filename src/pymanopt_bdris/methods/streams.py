@@ -1,0 +1,45 @@
+"""Moves between designs with different numbers of streams.
+
+At high SNR a stream that Eve hears better than Bob costs a fixed number of bits at almost any
+power, so it has almost no gradient. No descent removes it; these moves do.
+"""
+
+import numpy as np
+
+from .._linalg import Array, complex_normal
+from ..model.rates import white_signals
+from ..model.wiretap import Wiretap
+from .run import Design
+
+
+def stream_rates(wiretap: Wiretap, design: Design) -> tuple[Array, Array]:
+    """R_b - R_e as a sum over streams, in bits, largest first, and the mixtures that carry them.
+
+    The terms are the logarithms of the eigenvalues of the pencil (I + Y_b^H Y_b, I + Y_e^H Y_e).
+    """
+    identity = np.eye(design.W.shape[1])
+    signals = white_signals(wiretap, design.W, design.surface.__matmul__)
+    bob, eve = (np.linalg.qr(np.vstack([Y, identity]), mode="r") for Y in signals)
+    inverse = np.linalg.inv(eve)
+    _, ratios, Vh = np.linalg.svd(bob @ inverse)
+    return 2 * np.log2(ratios), inverse @ Vh.conj().T
+
+
+def narrowed(design: Design, mixtures: Array) -> Design:
+    """The design with only these mixtures of its streams, which keep their terms of the rate."""
+    W = design.W @ np.linalg.qr(mixtures)[0]
+    if not W.any():  # They carried no power.
+        W = design.W[:, np.argsort(-np.linalg.norm(design.W, axis=0))[: W.shape[1]]]
+    return Design(W / np.linalg.norm(W), design.surface)
+
+
+def widened(design: Design, rng: np.random.Generator, share: float = 0.01) -> Design:
+    """The design with one more stream, in a random direction and with this share of the power."""
+    column = complex_normal((len(design.W), 1), rng)
+    column *= np.sqrt(share) / np.linalg.norm(column)
+    return Design(np.hstack([np.sqrt(1 - share) * design.W, column]), design.surface)
+
+
+def padded(design: Design, streams: int) -> Design:
+    """The same design, with columns of zeros for the streams that it does not use."""
+    return Design(np.pad(design.W, [(0, 0), (0, streams - design.W.shape[1])]), design.surface)

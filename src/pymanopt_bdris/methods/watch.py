@@ -1,0 +1,58 @@
+"""Following a solve from outside: its time limit, and reports of its progress."""
+
+import math
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+from .run import Status
+
+
+@dataclass(frozen=True)
+class Progress:
+    """What the `callback` of `solve` sees after each round.
+
+    Attributes:
+        run: counts the starts, and the continuations from other designs, from 0.
+        round: counts the rounds of this run, from 1.
+        seconds: since the solve began.
+        secrecy_rate: at this round's design, in bits/s/Hz.
+        details: the round's other entries in `Result.history`.
+    """
+
+    run: int
+    round: int
+    seconds: float
+    secrecy_rate: float
+    details: Mapping[str, float]
+
+
+Callback = Callable[[Progress], bool | None]
+
+
+class Watch:
+    """One solve's clock. A method calls `round` after each of its rounds, and obeys the answer."""
+
+    def __init__(self, max_time: float = math.inf, callback: Callback | None = None) -> None:
+        self._max_time, self._callback = max_time, callback
+        self._began = time.monotonic()
+        self._deadline, self._run, self._round = self._began + max_time, -1, 0
+        self.stopped = False
+
+    def begin_run(self) -> None:
+        self._deadline, self._run, self._round = time.monotonic() + self._max_time, self._run + 1, 0
+
+    @property
+    def time_left(self) -> float:
+        return self._deadline - time.monotonic()
+
+    def round(self, secrecy_rate: float, **details: float) -> Status | None:
+        """Report a round. Returns the reason to stop here, if there is one."""
+        self._round += 1
+        if self._callback:
+            seconds = time.monotonic() - self._began
+            progress = Progress(self._run, self._round, seconds, secrecy_rate, details)
+            self.stopped |= bool(self._callback(progress))
+        if self.stopped:
+            return Status.STOPPED
+        return Status.TIME_LIMIT if self.time_left < 0 else None

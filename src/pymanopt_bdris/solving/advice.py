@@ -1,0 +1,58 @@
+"""Settings that would have given a higher rate."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from .._checks import InputWarning
+from ..methods.power import less_power_gains
+from ..methods.run import Design
+from ..model.wiretap import whiten
+from .result import Result
+from .settings import Settings
+from .solve import LESS_POWER, solve_with
+
+# Trying more streams costs a few solves, so it is done on this many realisations at most.
+_PROBES = 5
+# A gain, in bits, that is worth a line.
+_WORTHWHILE = 0.01
+
+
+def advice(results: Sequence[Result], asked: Settings) -> list[str]:
+    with warnings.catch_warnings(action="ignore", category=InputWarning):
+        lines = [] if asked.streams == "auto" else _on_streams(results)
+        if asked.csi_error and not asked.power_cap and any(map(_too_loud, results)):
+            lines.append(LESS_POWER)
+    return lines
+
+
+def _too_loud(result: Result) -> bool:
+    design = Design(result.W / result.power**0.5, result.surface)
+    return less_power_gains(whiten(result.channels, result.settings), design, result.secrecy_rate)
+
+
+def _on_streams(results: Sequence[Result]) -> list[str]:
+    best, gain = None, _WORTHWHILE
+    for result in [result for result in results if _uses_all_it_may(result)][:_PROBES]:
+        # Both by the default solver, so that the gain is not that of a change of method.
+        same = replace(result.settings, method="auto", options={}, starts=None)
+        wider = solve_with(result.channels, replace(same, streams="auto"))
+        reached = max(result.secrecy_rate, solve_with(result.channels, same).secrecy_rate)
+        if wider.W.shape[1] > result.W.shape[1] and wider.secrecy_rate - reached > gain:
+            best, gain = wider, wider.secrecy_rate - reached
+    if best is None:
+        return []
+    where = " on one of the realisations tried" if len(results) > 1 else ""
+    return [
+        f"More streams would gain: {best.W.shape[1]} give {gain:.3g} bits/s/Hz more{where}. "
+        "With --streams auto the best number is used."
+    ]
+
+
+def _uses_all_it_may(result: Result) -> bool:
+    """Whether there is room for another stream, and none of the present ones is idle."""
+    room = min(result.channels.transmit_antennas, result.channels.bob_antennas)
+    modes = np.linalg.svd(result.W, compute_uv=False)
+    return len(modes) < room and modes[-1] > 1e-2 * modes[0]

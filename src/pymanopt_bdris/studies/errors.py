@@ -1,0 +1,68 @@
+"""`csi_error` in a form that TOML and JSON can hold, for a study.
+
+A `Kronecker` is the table {receive = [[...]], transmit = [[...]]}, with complex entries as text.
+"""
+
+import json
+import zlib
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .._checks import InputError
+from ..model.estimation import CsiError, Kronecker, checked_error
+
+_SIDES = ("receive", "transmit")
+
+
+def from_plain(csi_error: Any) -> CsiError:
+    if isinstance(csi_error, Mapping):
+        csi_error = {
+            link: _kronecker(link, error) if isinstance(error, Mapping) else error
+            for link, error in csi_error.items()
+        }
+    return checked_error(csi_error)
+
+
+def to_plain(csi_error: Any) -> Any:
+    """Checked, and written in one way only, so that two studies can be compared."""
+    if not isinstance(checked := from_plain(csi_error), Mapping):
+        return checked
+    return {link: _table(e) if isinstance(e, Kronecker) else e for link, e in checked.items()}
+
+
+def label(csi_error: Mapping[str, Any]) -> str:
+    """For a table's cell or an axis, where a checksum has to stand for two matrices."""
+    return json.dumps(
+        {
+            link: f"Kronecker {zlib.crc32(json.dumps(e).encode()):08x}"
+            if isinstance(e, dict)
+            else e
+            for link, e in csi_error.items()
+        }
+    )
+
+
+def _table(error: Kronecker) -> dict[str, Any]:
+    return {
+        side: [[str(z) if z.imag else z.real for z in row] for row in getattr(error, side).tolist()]
+        for side in _SIDES
+    }
+
+
+def _kronecker(link: str, table: Mapping[str, Any]) -> Kronecker:
+    if set(table) != set(_SIDES):
+        raise InputError(f"The error of {link} needs the keys receive and transmit, and no others.")
+    try:
+        matrices = [np.array([list(map(_number, row)) for row in table[side]]) for side in _SIDES]
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"The covariances of {link} must be lists of equally long rows of numbers. Write a "
+            'complex one as text, such as "1-2j".'
+        ) from error
+    return Kronecker(*matrices)
+
+
+def _number(entry: Any) -> complex:
+    return complex(entry.replace(" ", "").replace("i", "j") if isinstance(entry, str) else entry)
