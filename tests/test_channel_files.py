@@ -101,7 +101,7 @@ def test_cells_of_structs_in_a_struct(load):
 
 def test_two_candidates_need_a_choice(load):
     variables = {"estimate": DRAWS[0], "truth": DRAWS[1]}
-    with pytest.raises(bdris.InputError, match=r"estimate\.H_ab, truth\.H_ab. Choose with --map"):
+    with pytest.raises(bdris.InputError, match=r"estimate\.H_ab \(3x4\), truth\.H_ab .*--map"):
         load(variables)
     assert_same(load(variables, names={name: f"truth.{name}" for name in LINKS}), DRAWS[1:2])
 

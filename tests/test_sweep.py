@@ -163,13 +163,13 @@ def test_a_failed_solve_is_counted_and_in_no_mean(finished, tmp_path, cli, monke
 @pytest.mark.parametrize(
     "vary",
     [{}, {"method": ["auto", "ao"]}, {"rician_factor": [np.inf, 0]}, {"bob": [(55, 0), (60, 1)]},
-     {"power": ["400dBW"]}],
+     {"streams": [1, "auto"]}, {"csi_error": [0, {"H_ie": "10%"}], "power_cap": [False, True]}],
 )  # fmt: skip
 def test_any_kind_of_axis_is_plotted_and_resumed(tmp_path, vary):
     scenario = {"elements": 2, "transmit_antennas": 2}
     study = {"schemes": ["FC"], "realizations": 1, "scenario": scenario, "vary": vary}
     sweep = bdris.sweep(study, tmp_path, jobs=1, progress=False)
-    assert sweep.failed == ("power" in vary)
+    assert not sweep.failed
     assert bdris.sweep(study, tmp_path, progress=False).rows == sweep.rows
 
 

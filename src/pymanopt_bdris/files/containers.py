@@ -88,7 +88,8 @@ def _folder(folder: Path) -> Iterator[Node]:
                 reason = str(error) if isinstance(error, InputError) else _failure(path, error)
                 faulty[path.stem] = unusable(f"cannot be read ({reason.rstrip('.')})")
                 continue
-            if len(nodes) == 1 and tree.setdefault(path.stem, nodes[0]) is not nodes[0]:
+            alone = len(nodes) == 1 and len(flatten(nodes[0])) == 1
+            if alone and tree.setdefault(path.stem, nodes[0]) is not nodes[0]:
                 raise InputError(f"Two files are named {path.stem}. Move one of them.")
         if not tree:
             raise InputError(

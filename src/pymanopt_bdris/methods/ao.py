@@ -3,13 +3,15 @@
 import math
 from dataclasses import dataclass
 from itertools import chain
+from operator import attrgetter
+from typing import NamedTuple
 
 import autograd.numpy as anp
 import numpy as np
 import pymanopt
 from pymanopt.manifolds import ComplexEuclidean
 
-from .._checks import positive_number, whole_number
+from .._checks import positive_number, truth_value, whole_number
 from .._linalg import Array, adjoint, nearest_symmetric_unitary, polar_factor, symmetric_part
 from ..model.rates import log_ratio, rates
 from ..model.reduction import Reduction
@@ -22,26 +24,35 @@ from .method import Method, Solver
 from .on_manifolds import exact_manifold
 from .run import Design, Run, Status
 from .search import score
+from .streams import has_idle_stream
 from .watch import Watch
 
 # A design that moving W and Theta together improves by more bits than this is on a plateau.
 _PLATEAU = 1e-3
+# An extrapolated round is kept if it gains this share of the tolerance.
+_LEAST_GAIN = 1e-3
+# Steps in Theta before the first in W.
+_FIRST_STEPS = 3
 
 
 @dataclass(frozen=True, kw_only=True)
 class AlternatingOptimization(Method):
     """Each round solves for W, takes Euclidean conjugate-gradient steps in Theta, and projects.
 
-    The method stops when a round gains less than `tolerance` nats.
+    Plain alternation crawls along narrow valleys for thousands of rounds. With `extrapolate`, a
+    round begins one more step along the surface's last move, for as long as that gains. The method
+    stops when a plain round and the extrapolated ones after it gain less than `tolerance` nats.
     """
 
     tolerance: float = 1e-6
     max_rounds: int = 2000
     max_inner_iterations: int = 3
+    extrapolate: bool = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
         positive_number("tolerance", self.tolerance)
+        truth_value("extrapolate", self.extrapolate)
         whole_number("max_inner_iterations", self.max_inner_iterations)
 
     def check(self, wiretap: Wiretap) -> None:
@@ -49,6 +60,15 @@ class AlternatingOptimization(Method):
 
     def solver(self, wiretap: Wiretap) -> Solver:
         return _Solver(self, Reduction(wiretap))
+
+
+class _Point(NamedTuple):
+    W: Array
+    Theta: Array
+    cost: float
+
+
+_cost_of = attrgetter("cost")
 
 
 class _Solver:
@@ -65,41 +85,58 @@ class _Solver:
         return self._run(design.W, self._reduction.blocks(*design), np.random.default_rng(0), watch)
 
     def _run(self, W: Array, Theta: Array, rng: np.random.Generator, watch: Watch) -> Run:
+        tolerance = self._method.tolerance
         costs, status = [self._cost(W, Theta)], Status.ITERATION_LIMIT
-        for _ in range(self._method.max_rounds):
-            # A fresh start, unlike the last W, can revive a stream that an earlier Theta starved.
-            solver = Auto().solver(self._wiretap.with_fixed_surface(Theta))
-            fresh = solver.start(rng, 0, Watch()).design.W
-            if self._cost(fresh, Theta) < costs[-1]:
-                W = fresh
-            Theta, cost = self._surface_step(W, Theta)
+        # A W step on a surface that serves no stream yet would switch the weaker ones off for good.
+        for _ in range(_FIRST_STEPS):
+            W, Theta, costs[0] = self._surface_step(_Point(W, Theta, costs[0]))
+        previous, plain = Theta, 0  # the surface before the last round, and the last plain round
+        for number in range(self._method.max_rounds):
+            reached = None
+            if previous is not Theta:
+                reached = self._round(W, _extrapolated(previous, Theta), rng)
+            if reached is None or reached.cost > costs[-1] - _LEAST_GAIN * tolerance:
+                if number and costs[plain] - costs[-1] < tolerance:
+                    status = Status.CONVERGED
+                    break
+                reached, plain = self._round(W, Theta, rng), number
+            previous = Theta if self._method.extrapolate else reached.Theta
+            W, Theta, cost = reached
             costs.append(cost)
-            interruption = watch.round(max(cost / -math.log(2), 0))
-            if costs[-2] - cost < self._method.tolerance:
-                status = Status.CONVERGED
-                break
-            if interruption:
+            if interruption := watch.round(max(cost / -math.log(2), 0)):
                 status = interruption
                 break
         design = Design(W, self._reduction.surface(Theta))
-        if status is Status.CONVERGED and self._on_plateau(design, costs[-1]):
+        if status is Status.CONVERGED and self._on_plateau(design, costs[-1], rng):
             status = Status.STALLED
         return Run(design, status, {"secrecy_rate": np.maximum(np.array(costs) / -math.log(2), 0)})
 
-    def _on_plateau(self, design: Design, cost: float) -> bool:
-        """In a narrow valley neither W nor Theta can gain alone, so small gains prove nothing.
+    def _round(self, W: Array, Theta: Array, rng: np.random.Generator) -> _Point:
+        # A fresh start, unlike the last W, can revive a stream that an earlier Theta starved.
+        solver = Auto().solver(self._wiretap.with_fixed_surface(Theta))
+        beamformers = W, solver.start(rng, 0, Watch()).design.W
+        best = min((_Point(W, Theta, self._cost(W, Theta)) for W in beamformers), key=_cost_of)
+        return self._surface_step(best)
 
-        The default solver tells whether both together can. Its design is not used.
+    def _on_plateau(self, design: Design, cost: float, rng: np.random.Generator) -> bool:
+        """Small gains prove nothing in a narrow valley, or where a stream has been switched off.
+
+        The default solver tells whether W and Theta together can gain. Its design is not used.
         """
         whole = self._reduction.original
-        onward = score(whole, Auto().solver(whole).resume(design, Watch()))
-        return onward.rates.advantage + cost / math.log(2) > _PLATEAU
+        solver = Auto().solver(whole)
+        runs = [solver.resume(design, Watch())]
+        if has_idle_stream(design.W):
+            runs.append(solver.start(rng, 0, Watch()))
+        return (
+            max(score(whole, run).rates.advantage for run in runs) + cost / math.log(2) > _PLATEAU
+        )
 
     def _cost(self, W: Array, Theta: Array) -> float:
         return -math.log(2) * rates(self._wiretap, W, by_blocks(Theta)).advantage
 
-    def _surface_step(self, W: Array, Theta: Array) -> tuple[Array, float]:
-        wiretap, cost = self._wiretap, self._cost(W, Theta)
+    def _surface_step(self, best: _Point) -> _Point:
+        wiretap, (W, Theta, cost) = self._wiretap, best
         path: list[Iterate] = []
         FletcherReeves(
             line_search=StrongWolfe(curvature=0.4),
@@ -111,14 +148,23 @@ class _Solver:
         # Projection can lose what the steps gained. Then fall back on the first step, along the
         # gradient, and shorten it until it helps, so that the rate never falls.
         X = None if wiretap.correlated else (wiretap.A @ W).reshape(*Theta.shape[:2], -1)
-        first, best = path[min(1, len(path) - 1)].point - Theta, (Theta, cost)
+        first = path[min(1, len(path) - 1)].point - Theta
         for step in chain([path[-1].point - Theta], (first / 4**n for n in range(12))):
             projected = project_step(Theta, step, X)
-            if (lower := self._cost(W, projected)) < best[1]:
-                best = projected, lower
-            if cost - best[1] > self._method.tolerance:
+            if (lower := self._cost(W, projected)) < best.cost:
+                best = _Point(W, projected, lower)
+            elif best.cost < cost:  # Shorter steps will gain less still.
+                break
+            if cost - best.cost > self._method.tolerance:
                 break
         return best
+
+
+def _extrapolated(previous: Array, Theta: Array) -> Array:
+    """The geodesic from `previous` through Theta, followed for as far again."""
+    ahead = Theta @ adjoint(previous) @ Theta
+    # One Newton-Schulz step, or the rounding error would double in every round.
+    return symmetric_part(1.5 * ahead - 0.5 * ahead @ adjoint(ahead) @ ahead)
 
 
 def _free_surface(wiretap: Wiretap, W: Array, cost: float) -> pymanopt.Problem:

@@ -25,6 +25,11 @@ def stream_rates(wiretap: Wiretap, design: Design) -> tuple[Array, Array]:
     return 2 * np.log2(ratios), inverse @ Vh.conj().T
 
 
+def has_idle_stream(W: Array) -> bool:
+    modes = np.linalg.svd(W, compute_uv=False)
+    return bool(modes[-1] < 1e-2 * modes[0])
+
+
 def narrowed(design: Design, mixtures: Array) -> Design:
     """The design with only these mixtures of its streams, which keep their terms of the rate."""
     W = design.W @ np.linalg.qr(mixtures)[0]

@@ -4,11 +4,10 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
-
 from .._checks import InputWarning
 from ..methods.power import less_power_gains
 from ..methods.run import Design
+from ..methods.streams import has_idle_stream
 from ..model.wiretap import whiten
 from .result import Result
 from .settings import Settings
@@ -54,5 +53,4 @@ def _on_streams(results: Sequence[Result]) -> list[str]:
 def _uses_all_it_may(result: Result) -> bool:
     """Whether there is room for another stream, and none of the present ones is idle."""
     room = min(result.channels.transmit_antennas, result.channels.bob_antennas)
-    modes = np.linalg.svd(result.W, compute_uv=False)
-    return len(modes) < room and modes[-1] > 1e-2 * modes[0]
+    return result.W.shape[1] < room and not has_idle_stream(result.W)

@@ -113,6 +113,8 @@ class Study:
             except InputError as error:
                 where = f"At point {point + 1} of the study ({', '.join(varied)}): " * bool(varied)
                 raise InputError(f"{where}{error}") from error
+            except (MemoryError, ArithmeticError):  # Not the study's fault; its rows will say so.
+                continue
 
 
 def solver_settings(solver: Mapping[str, Any]) -> Settings:

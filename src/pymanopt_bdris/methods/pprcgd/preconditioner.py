@@ -31,11 +31,16 @@ class Preconditioner:
     def __init__(self, wiretap: Wiretap, rho: float, scale: float) -> None:
         self._wiretap, self._rho, self._scale = wiretap, rho, scale
         self._inverse: _Inverse | None = None
+        self._last: tuple[Any, Any] | None = None
 
     def __call__(self, point: list[Array], vector: Any) -> Any:
         if self._inverse is None or self._inverse.point is not point:
             self._inverse = _Inverse(self._wiretap, point, self._rho, self._scale)
-        return type(vector)(_UNIT * part for part in self._inverse.times(*vector))
+            self._last = None
+        # The stopping test and the next direction both ask for the gradient's image.
+        if self._last is None or self._last[0] is not vector:
+            self._last = vector, type(vector)(_UNIT * p for p in self._inverse.times(*vector))
+        return self._last[1]
 
 
 class _Inverse:
