@@ -6,8 +6,12 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
+from .._linalg import Array
+from ..model.scenario import Scenario
 from ..solving.compare import SCHEMES
+from ..solving.solve import solve
 from ..studies.folder import claimed
+from ..studies.parallel import run_tasks
 from ..studies.study import Study, make_study
 from ..studies.sweep import run_study
 from ..studies.table import Sweep
@@ -26,11 +30,11 @@ RICIAN: dict[str, list[Any]] = {
     "rician_factor": [0, 0.125, 0.25, 0.5, 1, 2, 5, 10],
     "power": ["0dBW", "6dBW"],
 }
-TUNED = {"method": "p-prcgd", "gradient": "lemma1"}
-PRINTED = TUNED | {"tuned": False}
-# The tuned method is quick enough for this many draws a point, however few AO gets.
+TUNED: dict[str, Any] = {"method": "p-prcgd", "gradient": "lemma1"}
+PRINTED: dict[str, Any] = TUNED | {"tuned": False}
+# The tuned method gets half the draws up to this many, however few AO gets.
 TUNED_REALIZATIONS = 20
-# The printed method is timed for as many seconds as there are realisations, up to this.
+# The printed method is timed for half a second per realisation asked for, up to this many.
 TIME_CAP = 20
 BEST_OF = 3
 _OWN, _AO = ("FC", "GC"), ("AO-FC", "AO-GC")
@@ -38,6 +42,11 @@ _OWN, _AO = ("FC", "GC"), ("AO-FC", "AO-GC")
 
 def _varied(name: str) -> dict[str, list[Any]]:
     return RICIAN if name == "rician" else SWEEPS[name]
+
+
+def _history(task: tuple[int, int]) -> tuple[int, dict[str, Array]]:
+    seed, groups = task
+    return groups, solve(Scenario().draw(seed), groups=groups, seed=seed, **PRINTED).history
 
 
 @dataclass
@@ -57,8 +66,8 @@ class Experiments:
         return max(self.slow_realizations, 1)
 
     @property
-    def time_cap(self) -> int:
-        return min(self.realizations, TIME_CAP)
+    def time_cap(self) -> float:
+        return min(self.realizations / 2, TIME_CAP)
 
     def sweep(self, name: str) -> tuple[Study, Sweep]:
         """Every scheme, with FC and GC by `method`."""
@@ -72,8 +81,14 @@ class Experiments:
         """FC and GC by P-PRCGD on the first draws of a sweep, unless that used it already."""
         if self.method != "auto":
             return None
-        count = max(self.slow_realizations, min(self.realizations, TUNED_REALIZATIONS))
+        half = (self.realizations + 1) // 2
+        count = max(self.slow_realizations, min(half, TUNED_REALIZATIONS))
         return self._run(f"{name}-p-prcgd", dict.fromkeys(_OWN, count), TUNED, _varied(name))
+
+    def histories(self) -> dict[int, dict[str, Array]]:
+        """The rounds of the printed method on one draw, by the number of groups."""
+        tasks = [(self.seed, groups) for groups in (1, 2, 4, 8)]
+        return dict(sorted(run_tasks(_history, tasks, self.jobs, self.scheduler)))
 
     def starts(self) -> tuple[Study, Sweep]:
         """Many random starts on one draw: the paper's 100, or fewer in a quick run."""

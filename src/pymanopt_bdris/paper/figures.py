@@ -3,20 +3,18 @@
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from .._linalg import Array
 from .._statistics import estimate, gain
-from ..model.scenario import Scenario
 from ..plots.style import BY_P_PRCGD, RATE, band, drawn, look, png_and_pdf
-from ..solving.solve import solve
 from ..studies.figure import curves, draws, plot_sweep, provenance, shortfalls, x_axis
 from ..studies.study import Study
 from ..studies.table import Sweep, write_csv
-from .experiments import BEST_OF, PRINTED, RICIAN, SWEEPS, Experiments
+from .experiments import BEST_OF, RICIAN, SWEEPS, Experiments
 
 # The methods that are timed, each with the scheme whose line style it borrows.
 _METHODS = {
@@ -28,14 +26,11 @@ _METHODS = {
 
 
 def convergence(experiments: Experiments, stem: Path) -> None:
-    channels = Scenario().draw(experiments.seed)
-    settings: dict[str, Any] = {"seed": experiments.seed, **PRINTED}
     note = "P-PRCGD as printed, on one realisation. The rate is that of the feasible design "
     note += "nearest to each iterate, and need not rise in every round."
     rows = []
     with drawn(png_and_pdf(stem), 1, 3, note) as (rate, distance, violation):
-        for index, groups in enumerate((1, 2, 4, 8)):
-            history = solve(channels, groups=groups, **settings).history
+        for index, (groups, history) in enumerate(experiments.histories().items()):
             rounds = np.arange(len(history["rho"]))
             label = f"GC, $G$ = {groups}" if groups > 1 else "FC"
             # Round 0, the random start, lies far below and would flatten the rest.
@@ -87,7 +82,7 @@ def running_time(experiments: Experiments, stem: Path) -> None:
     times = experiments.times()
     stopped = sum(row["status"] == "TIME_LIMIT" for row in times["printed"][1].rows)
     note = f"Geometric means and 95% bands over {draws(experiments.slow)}, each solve on one core. "
-    note += f"The printed method was stopped at {experiments.time_cap} s in {stopped} of "
+    note += f"The printed method was stopped at {experiments.time_cap:g} s in {stopped} of "
     note += f"{len(times['printed'][1].rows)} solves, so its curve understates its time."
     note += "".join(shortfalls(times[name][1]) for name in ("tuned", "ao", "default"))
     with drawn(png_and_pdf(stem), 1, 2, note) as panels:

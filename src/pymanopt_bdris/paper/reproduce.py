@@ -32,7 +32,7 @@ def reproduce(
 
     Args:
         slow_realizations: for AO and the running times; by default a twentieth of `realizations`.
-            With 0 the sweeps leave AO out. P-PRCGD's curves get this many, and 20 if there are.
+            With 0 the sweeps leave AO out. P-PRCGD's curves get at least this many too.
         method: "auto" draws FC and GC by the default solver as well as by P-PRCGD. "p-prcgd"
             draws them by that alone, on `slow_realizations`.
         jobs, scheduler, progress: as in `sweep`.

@@ -96,6 +96,7 @@ def drawn(
             undated = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(kind)
             with atomic(path) as file:
                 figure.savefig(file, format=kind, dpi=200, metadata=undated)
+            figure.set_layout_engine("none")  # It costs a drawing, and would come out the same.
 
 
 def png_and_pdf(stem: Path) -> list[Path]:

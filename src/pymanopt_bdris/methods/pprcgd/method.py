@@ -31,8 +31,8 @@ from .subproblem import (
 )
 
 # The defaults that depend on `tuned`.
-_PRINTED = {"rho": 1.0, "tolerance": 1e-2, "curvature": 0.1}
-_TUNED = {"rho": 0.1, "tolerance": 1e-3, "curvature": 0.4}
+_PRINTED = {"rho": 1.0, "tolerance": 1e-2, "tolerance_factor": 0.5, "curvature": 0.1}
+_TUNED = {"rho": 0.1, "tolerance": 2.5e-4, "tolerance_factor": 0.25, "curvature": 0.4}
 _OF_FLETCHER_REEVES = (
     "sufficient_decrease",
     "curvature",
@@ -50,7 +50,7 @@ class PPRCGD(Method):
     rho: float | None = None
     rho_factor: float = 0.5
     tolerance: float | None = None
-    tolerance_factor: float = 0.5
+    tolerance_factor: float | None = None
     required_progress: float = 0.8
     min_gradient_norm: float = 1e-6
     min_violation: float = 1e-5
@@ -104,7 +104,7 @@ class PPRCGD(Method):
             rho=self._value("rho"),
             rho_factor=self.rho_factor,
             tolerance=self._value("tolerance"),
-            tolerance_factor=self.tolerance_factor,
+            tolerance_factor=self._value("tolerance_factor"),
             required_progress=self.required_progress,
             min_gradient_norm=self.min_gradient_norm,
             preconditioned_norm=self.tuned,

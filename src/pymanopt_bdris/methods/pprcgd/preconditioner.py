@@ -20,6 +20,7 @@ from .subproblem import COST_LEVEL
 
 # The curvatures of log(cost) in W and in the surface, away from Eve. Found by experiment.
 _CURVATURE_W, _CURVATURE_SURFACE = 2.0, 0.25
+_LEAST_SHARE = 0.01
 # A constant factor changes no step. With this one, a preconditioned gradient norm of 1e-6 leaves
 # about 1e-8 nats to gain, which is where the default solver stops.
 _UNIT = COST_LEVEL**2
@@ -49,7 +50,8 @@ class _Inverse:
         log_ratio, self._rows_W, self._rows_Theta = _heard_by_eve(wiretap, *point[:2])
         self._cost = np.exp(log_ratio) / scale
         self._soft_W = 1 / (_CURVATURE_W * self._cost)
-        self._soft_surface = 1 / (_CURVATURE_SURFACE * self._cost)
+        share = _surface_share(wiretap, *point[:2])
+        self._soft_surface = 1 / (_CURVATURE_SURFACE * share * self._cost)
         self._capacitance = self._woodbury_matrix()
 
     def times(self, dW: Array, dTheta: Array, dPsi: Array) -> list[Array]:
@@ -93,6 +95,13 @@ class _Inverse:
         )
         images = np.stack([linear + antilinear, 1j * (linear - antilinear)], axis=-1)
         return np.stack([images.real, images.imag], axis=1).reshape(2 * count, 2 * count)
+
+
+def _surface_share(wiretap: Wiretap, W: Array, Theta: Array) -> float:
+    """How much of Bob's signal comes by way of the surface. A faint one hardly bends the cost."""
+    bob = wiretap.receivers[0]
+    reflected = norm(wiretap.F[bob] @ by_blocks(Theta)(wiretap.A @ W))
+    return max(reflected / (reflected + norm(wiretap.D[bob] @ W) or 1), _LEAST_SHARE)
 
 
 def _heard_by_eve(wiretap: Wiretap, W: Array, Theta: Array) -> tuple[float, Array, Array]:
