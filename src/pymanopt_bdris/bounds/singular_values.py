@@ -8,9 +8,9 @@ from .._linalg import Array, adjoint
 from .._threads import single_blas_thread
 from ..model.wiretap import Wiretap
 
-# This many of A's singular values are used as they are; the weaker ones are rounded up, in runs.
-_EXACT_MODES = 16
-_RUNS = 4
+# Up to this many of A's singular values are used as they are. Of more, the weak ones are pooled.
+_MOST_MODES = 132
+_POOLS = 12
 # The most singular vectors that `_one_by_one` removes. Its cost is quadratic in this.
 _DEPTH = 16
 
@@ -44,7 +44,9 @@ def _bound(wiretap: Wiretap) -> float:
     """
     bob, streams = wiretap.receivers[0], wiretap.streams
     f, U = _spectrum(wiretap.F[bob] @ adjoint(wiretap.F[bob]))
-    a, D = _transmit_modes(wiretap.A, adjoint(U) @ wiretap.D[bob], max(_EXACT_MODES, 2 * streams))
+    a, D = _transmit_modes(
+        wiretap.A, adjoint(U) @ wiretap.D[bob], max(_MOST_MODES // 4, 2 * streams)
+    )
     bounds = [_one_by_one(D, f, a, streams)]
     for k in range(streams):
         if f[k] and a[k]:
@@ -55,22 +57,25 @@ def _bound(wiretap: Wiretap) -> float:
 
 
 def _transmit_modes(A: Array, D: Array, exact: int) -> tuple[Array, Array]:
-    """Few values a, largest first, that bound those of A, and D in their singular vectors.
+    """Few values a, largest first, that stand for those of A, and D in their singular vectors.
 
-    Among equal singular values only the Nb directions that D sees matter. So the null space of A
-    shrinks to Nb directions, and so does each run of weak values once raised to its largest.
+    Among equal singular values only the Nb directions that D sees matter, so the null space of A
+    shrinks to Nb directions at no loss. The leading eigenvalues that the bounds take depend on the
+    weak values only through D (x - a^2)^-1 D^H, which is convex in a^2. So sharing each weak
+    value's column between the two nearest of a few levels can only raise them, and only slightly.
     """
     if len(A) + len(D) < A.shape[1]:
         R = _narrowed(np.vstack([A, D]))
         A, D = R[: len(A)], R[len(A) :]
     a, V = _spectrum(adjoint(A) @ A)
     D = D @ V
-    if len(a) <= exact + _RUNS * len(D):
+    if len(a) <= max(_MOST_MODES, exact + _POOLS * len(D)):
         return a, D
-    runs = np.array_split(np.arange(exact, len(a)), _RUNS)
-    values = [a[:exact], *(np.full(len(D), a[run[0]]) for run in runs)]
-    columns = [D[:, :exact], *(_narrowed(D[:, run]) for run in runs)]
-    return np.concatenate(values), np.hstack(columns)
+    levels = np.unique(a[exact] ** 2 * (1 - np.linspace(0, 1, _POOLS) ** 2))
+    shares = (np.interp(a[exact:] ** 2, levels, unit) for unit in np.eye(len(levels))[::-1])
+    pools = [_narrowed(D[:, exact:] * np.sqrt(share)) for share in shares]
+    values = np.repeat(np.sqrt(levels[::-1]), len(D))
+    return np.concatenate([a[:exact], values]), np.hstack([D[:, :exact], *pools])
 
 
 def _narrowed(wide: Array) -> Array:

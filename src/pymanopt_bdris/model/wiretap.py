@@ -58,6 +58,12 @@ class Wiretap:
         gram = adjoint(A) @ A if len(A) > A.shape[1] else A @ adjoint(A)
         return (norm(self.D[eve]) + norm(self.F[eve]) * norm(gram) ** 0.5) ** 2
 
+    def attenuated(self, factor: float) -> "Wiretap":
+        """The problem in which all of Eve's noise is this many times stronger."""
+        scale = np.ones((len(self.D), 1))
+        scale[self.bob_rows :] = factor**-0.5
+        return replace(self, D=self.D * scale, F=self.F * scale)
+
     def at_power(self, power: float) -> "Wiretap":
         thermal = self.thermal * (self.power / power)
         floor = 1 - self.thermal + thermal

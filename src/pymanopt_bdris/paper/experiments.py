@@ -35,7 +35,7 @@ PRINTED: dict[str, Any] = TUNED | {"tuned": False}
 # The tuned method gets half the draws up to this many, however few AO gets.
 TUNED_REALIZATIONS = 20
 # The printed method is timed for half a second per realisation asked for, up to this many.
-TIME_CAP = 20
+TIME_CAP = 15
 BEST_OF = 3
 _OWN, _AO = ("FC", "GC"), ("AO-FC", "AO-GC")
 

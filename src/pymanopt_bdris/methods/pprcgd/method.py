@@ -1,7 +1,7 @@
 """`method="p-prcgd"`: Algorithms 1 and 2, as printed or tuned."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -33,6 +33,8 @@ from .subproblem import (
 # The defaults that depend on `tuned`.
 _PRINTED = {"rho": 1.0, "tolerance": 1e-2, "tolerance_factor": 0.5, "curvature": 0.1}
 _TUNED = {"rho": 0.1, "tolerance": 2.5e-4, "tolerance_factor": 0.25, "curvature": 0.4}
+# The preconditioner copes with an Eve up to this power gain, and with this much more at a time.
+_FIRST_EVE_GAIN, _EVE_GAIN_GROWTH = 1e4, 100.0
 _OF_FLETCHER_REEVES = (
     "sufficient_decrease",
     "curvature",
@@ -127,12 +129,28 @@ class _Solver:
         self._ratio = pymanopt.Problem(**lagrangian(self._wiretap, self._manifold, method.gradient))
 
     def start(self, rng: np.random.Generator, number: int, watch: Watch) -> Run:
-        if self._method.tuned and number == 0:
-            return self._run(self._point(*beside_eve(self._white, rng)), watch)
-        return self._run(self._manifold.random_point(rng), watch)
+        if not self._method.tuned:
+            return self._run(self._manifold.random_point(rng), watch)
+        point = (
+            self._manifold.random_point(rng)
+            if number
+            else self._point(*beside_eve(self._white, rng))
+        )
+        return self._run(self._past_weaker_eves(point, watch), watch)
 
     def resume(self, design: Design, watch: Watch) -> Run:
         return self._run(self._point(design.W, self._reduction.blocks(*design)), watch)
+
+    def _past_weaker_eves(self, point: list[Array], watch: Watch) -> list[Array]:
+        """A few rounds against ever stronger Eves, to walk her valley while it is still wide."""
+        method, gain = self._method, _FIRST_EVE_GAIN
+        steps = min(method.max_inner_iterations, 100)
+        brief = replace(method, max_rounds=min(method.max_rounds, 3), max_inner_iterations=steps)
+        while (attenuation := self._white.eve_gain / gain) > 3 and watch.time_left > 0:
+            stage = _Solver(brief, Reduction(self._white.attenuated(attenuation), math.inf))
+            W, surface = stage._run(point, Watch(watch.time_left)).design
+            point, gain = self._point(W, surface.blocks()), gain * _EVE_GAIN_GROWTH
+        return point
 
     def _point(self, W: Array, blocks: Array) -> list[Array]:
         Theta = blocks.reshape(dense_blocks(blocks.shape))
