@@ -1,17 +1,22 @@
-"""How often the default solve misses the best of 20 starts: python benchmarks/reliability.py"""
+"""How often the default solve misses a better design: python benchmarks/reliability.py"""
 
 import argparse
 import math
 import time
+import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from peer import peer_rate
+from threadpoolctl import threadpool_limits
 
 import pymanopt_bdris as bdris
 
 RAYLEIGH = {"rician_factor": 0}
+# A high SNR, against an Eve whom W cannot null.
+PLATEAU, LOUD = {"elements": 16}, {"power": 10, "noise_bob": 1e-12, "noise_eve": 1e-12}
 # Changes to the paper's scenario, and arguments of `solve`.
 KINDS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
     "paper, fully connected": ({}, {}),
@@ -34,6 +39,12 @@ KINDS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
         {"groups": 8, "power": 1e3},
     ),
     "two antennas": ({"elements": 32, "transmit_antennas": 2, "bob_antennas": 2}, {"power": 1e3}),
+    "plateau, two antennas": (PLATEAU | {"transmit_antennas": 2, "eve_antennas": 4}, LOUD),
+    "plateau, four antennas": (PLATEAU | {"transmit_antennas": 4, "eve_antennas": 8}, LOUD),
+    "plateau, four groups": (
+        PLATEAU | {"transmit_antennas": 4, "eve_antennas": 8},
+        LOUD | {"groups": 4},
+    ),
     "unequal noise": ({"elements": 48}, {"groups": 3, "power": 2, "noise_eve": 4e-9}),
     "ray-traced, perturbed": ({}, {"noise_bob": 1e-12, "noise_eve": 1e-12}),
 }
@@ -56,32 +67,56 @@ def timed(channels: bdris.Channels, **settings: Any) -> tuple[float, float]:
     return rate, time.perf_counter() - start
 
 
+def many_starts(channels: bdris.Channels, **settings: Any) -> float:
+    """The best of 20 starts with each number of streams up to the one asked for."""
+    most = bdris.solve(channels, **settings).settings.streams
+    return max(
+        timed(channels, **settings | {"streams": streams}, starts=20, seed=1)[0]
+        for streams in range(1, most + 1)
+    )
+
+
+def tally(gaps: np.ndarray) -> str:
+    return f"{np.sum(gaps <= 1e-4)}/{len(gaps)}"
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--draws", type=int, default=50, help="channels of each kind")
-    draws = parser.parse_args().draws
+    parser.add_argument("--peer-draws", type=int, default=10, help="of those, for the peer too")
+    parser.add_argument("--only", default="", help="the kinds whose names contain this")
+    arguments = parser.parse_args()
     timed(bdris.Scenario().draw())
-    print("| Kind | Within 1e-4 bit | Worst gap | Median time | Time at δ = 0.05 / time at δ = 0 |")
-    print("|---|---|---|---|---|")
-    hits = 0
+    print(
+        "| Kind | Reaches 20 starts | Reaches the peer | Worst gap | Peer reaches it "
+        "| Median time | Time at δ = 0.05, as a ratio |"
+    )
+    print("|---" * 7 + "|")
+    own_gaps, peer_gaps = [], []
     for kind, (changes, settings) in KINDS.items():
+        if arguments.only not in kind:
+            continue
         draw = perturbed_ray_tracing if "ray-traced" in kind else bdris.Scenario(**changes).draw
-        rows = []
-        for channels in map(draw, range(1000, 1000 + draws)):
-            rate, seconds = timed(channels, **settings)
-            uncertain = timed(channels, csi_error=0.05, **settings)[1]
-            rows.append(
-                (timed(channels, starts=20, seed=1, **settings)[0] - rate, seconds, uncertain)
-            )
-        gaps, seconds, uncertain = np.array(rows).T
-        hits += (within := np.sum(gaps <= 1e-4))
+        draws = [draw(seed) for seed in range(1000, 1000 + arguments.draws)]
+        rates, seconds = np.array([timed(channels, **settings) for channels in draws]).T
+        uncertain = [timed(channels, csi_error=0.05, **settings)[1] for channels in draws]
+        own = [many_starts(channels, **settings) for channels in draws] - rates
+        peers = [peer_rate(channels, **settings) for channels in draws[: arguments.peer_draws]]
+        peer = peers - rates[: len(peers)]
+        own_gaps += list(own)
+        peer_gaps += list(peer)
         print(
-            f"| {kind} | {within}/{draws} | {max(gaps.max(), 0):.0e} "
+            f"| {kind} | {tally(own)} | {tally(peer)} | {max(*own, *peer, 0):.0e} | {tally(-peer)} "
             f"| {1e3 * np.median(seconds):.1f} ms | {np.median(uncertain / seconds):.1f} |",
             flush=True,
         )
-    print(f"| all | {hits}/{draws * len(KINDS)} | | | |")
+    own, peer = np.array(own_gaps), np.array(peer_gaps)
+    print(f"| all | {tally(own)} | {tally(peer)} | | {tally(-peer)} | | |")
 
 
 if __name__ == "__main__":
-    main()
+    with (
+        threadpool_limits(1),
+        warnings.catch_warnings(action="ignore", category=bdris.InputWarning),
+    ):
+        main()

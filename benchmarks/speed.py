@@ -30,8 +30,8 @@ def solve_ours(
 
 SOLVERS = {
     "Default": solve_ours,
-    "P-PRCGD, autograd": partial(solve_ours, method="p-prcgd"),
-    "P-PRCGD, Lemma 1": partial(solve_ours, method="p-prcgd", gradient="lemma1"),
+    "P-PRCGD, tuned": partial(solve_ours, method="p-prcgd"),
+    "P-PRCGD as printed": partial(solve_ours, method="p-prcgd", tuned=False),
     "Stock Pymanopt": solve_stock,
 }
 

@@ -1,7 +1,9 @@
 import sys
 
 import matplotlib
+import numpy as np
 import pytest
+import scipy.io
 from hypothesis import HealthCheck, settings
 
 import pymanopt_bdris as bdris
@@ -37,3 +39,15 @@ def cli(monkeypatch, capsys):
         return stopped.value.code, *capsys.readouterr()
 
     return run
+
+
+@pytest.fixture
+def load(tmp_path):
+    """Save variables, then load them as channels."""
+
+    def round_trip(variables, suffix=".mat", **options):
+        path = tmp_path / f"channels{suffix}"
+        scipy.io.savemat(path, variables) if suffix == ".mat" else np.savez(path, **variables)
+        return bdris.load_channels(path, **options)
+
+    return round_trip

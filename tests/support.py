@@ -83,3 +83,21 @@ def assert_sound(result):
     bob, eve = link_rates(result.channels, result.W, result.Theta, s.noise_bob, s.noise_eve)
     reported = result.secrecy_rate, result.rate_bob, result.rate_eve
     np.testing.assert_allclose(reported, (max(0, bob - eve), bob, eve), atol=1e-8, rtol=0)
+
+
+def assert_same(loaded, draws):
+    assert len(loaded) == len(draws)
+    for channels, links in zip(loaded, draws, strict=True):
+        for name in LINKS:
+            np.testing.assert_array_equal(getattr(channels, name), links[name], strict=False)
+
+
+def stacked(draws, axis):
+    return {name: np.stack([draw[name] for draw in draws], axis) for name in LINKS}
+
+
+def cell(items):
+    array = np.empty(len(items), object)
+    for index, item in enumerate(items):
+        array[index] = item
+    return array

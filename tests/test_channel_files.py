@@ -10,7 +10,7 @@ import scipy.io
 import scipy.sparse
 from hypothesis import given
 from hypothesis import strategies as st
-from support import DATA, LINKS, random_links
+from support import DATA, LINKS, assert_same, cell, random_links, stacked
 
 import pymanopt_bdris as bdris
 
@@ -23,36 +23,6 @@ DRAWS = [random_links(seed) for seed in range(5)]
 def rates(path, *names):
     realisations = bdris.load_channels(path, *names)
     return [bdris.solve(channels, "20dBW", groups=2).secrecy_rate for channels in realisations]
-
-
-@pytest.fixture
-def load(tmp_path):
-    """Save variables, then load them as channels."""
-
-    def round_trip(variables, suffix=".mat", **options):
-        path = tmp_path / f"channels{suffix}"
-        scipy.io.savemat(path, variables) if suffix == ".mat" else np.savez(path, **variables)
-        return bdris.load_channels(path, **options)
-
-    return round_trip
-
-
-def assert_same(loaded, draws):
-    assert len(loaded) == len(draws)
-    for channels, links in zip(loaded, draws, strict=True):
-        for name in LINKS:
-            np.testing.assert_array_equal(getattr(channels, name), links[name], strict=False)
-
-
-def stacked(draws, axis):
-    return {name: np.stack([draw[name] for draw in draws], axis) for name in LINKS}
-
-
-def cell(items):
-    array = np.empty(len(items), object)
-    for index, item in enumerate(items):
-        array[index] = item
-    return array
 
 
 @pytest.mark.parametrize(

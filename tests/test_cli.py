@@ -100,3 +100,8 @@ def test_bad_input_is_one_line(cli, arguments, message):
     status, output, errors = cli(*arguments)
     assert (status, output, errors.count("\n")) == (2, "", 1)
     assert message in errors
+
+
+def test_a_slow_method_shows_its_progress_beside_clean_json(cli):
+    _, output, errors = cli("solve", "--scenario", "elements=8", "--method", "p-prcgd", "--json")
+    assert (len(rates(output)), errors.startswith("Run 1, round 1: ")) == (1, True)

@@ -77,6 +77,7 @@ def test_delta_variances_and_white_kronecker_errors_agree():
     np.testing.assert_allclose(others, [first, first], rtol=1e-12)
 
 
+@pytest.mark.filterwarnings("ignore::pymanopt_bdris.InputWarning")
 def test_the_kronecker_gradient_against_finite_differences():
     problem = bdris.lagrangian_subproblem(
         channels, **UNIT, groups=2, csi_error=correlated(), rho=1e6
@@ -126,6 +127,7 @@ def test_simulated_outage_against_the_rayleigh_closed_form():
     assert drawn.mean == pytest.approx(np.e * exp1(1) / np.log(2), abs=0.04)
 
 
+@pytest.mark.filterwarnings("ignore::pymanopt_bdris.InputWarning")
 def test_bad_covariances_are_refused():
     with pytest.raises(bdris.InputError, match="positive semidefinite"):
         bdris.Kronecker(-np.eye(2), np.eye(2))

@@ -92,6 +92,7 @@ def test_vectors_and_blocked_links():
 
 
 @given(system=systems(), seed=seeds)
+@pytest.mark.filterwarnings("ignore::pymanopt_bdris.InputWarning")
 def test_evaluate_scores_any_design(system, seed):
     channels, _ = system
     rng = np.random.default_rng(seed)
@@ -107,6 +108,7 @@ def test_water_filling():
 
 
 @given(system=systems(), seed=seeds, delta=st.sampled_from([0, 0.05]))
+@pytest.mark.filterwarnings("ignore::pymanopt_bdris.InputWarning")
 def test_no_design_exceeds_the_bound(system, seed, delta):
     channels, settings = system
     bound = bdris.solve(channels, **settings, csi_error=delta).upper_bound

@@ -8,7 +8,7 @@ from pymanopt_bdris.paper import experiments, figures
 
 @pytest.fixture
 def miniature(monkeypatch):
-    """The slow methods stop after two rounds on small surfaces; all else is as shipped."""
+    """The slow methods stop after two rounds, and the sweeps are shorter."""
     from pymanopt_bdris.solving import compare as schemes
 
     make_method = schemes.make_method
@@ -19,7 +19,12 @@ def miniature(monkeypatch):
             name, {**options, "max_rounds": 2} if name == "ao" else options
         ),
     )
-    monkeypatch.setitem(experiments.PAPER_METHOD, "max_rounds", 2)
+    for method in (experiments.PRINTED, experiments.TUNED):
+        monkeypatch.setitem(method, "max_rounds", 2)
+    for name, vary in experiments.SWEEPS.items():
+        if name != "bob-position":
+            monkeypatch.setitem(experiments.SWEEPS, name, {k: v[:4] for k, v in vary.items()})
+    monkeypatch.setitem(experiments.RICIAN, "rician_factor", [0, 5])
     monkeypatch.setitem(experiments.SWEEPS, "elements", {"elements": [32, 64]})
 
 
@@ -32,6 +37,9 @@ def test_every_figure_and_quoted_number(miniature, tmp_path):
     for name in experiments.SWEEPS:
         rates = [sweeps[name].samples(scheme) for scheme in ("UPPER-FC", "FC", "GC", "D-RIS")]
         assert np.diff([sweeps[name].samples("FC", "upper_bound"), *rates], axis=0).max() <= 1e-6
+        own = sweeps[f"{name}-p-prcgd"]
+        assert own.rows[0]["channel_seed"] == sweeps[name].rows[0]["channel_seed"]
+        assert own.samples("FC")[:, 0] == pytest.approx(rates[1][:, 0], rel=0.05)
 
     lines = (tmp_path / "paper-numbers.md").read_text("utf-8").splitlines()
     assert len(lines) == 2 + 35

@@ -1,6 +1,9 @@
 import re
 import shutil
 import subprocess
+import sys
+import zipfile
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -132,3 +135,80 @@ def test_frozen_version_1_files(name, count):
         assert result.converged
         assert (result.settings.power, result.settings.seed) == (100, 7)
         assert result.history["secrecy_rate"][-1] == pytest.approx(result.secrecy_rate)
+
+
+@pytest.mark.parametrize("name", ["results.npz", "results.mat"])
+def test_frozen_version_2_files(name, small, tmp_path):
+    results = bdris.load_results(DATA / "format-2" / name)
+    assert [(r.W.shape[1], r.settings.power_cap) for r in results] == [(1, False), (2, True)]
+    for result in results:
+        assert_sound(result)
+        assert result.settings.seed == 2**62 + 1
+    assert bdris.save_results(shutil.copy(DATA / "format-2" / name, tmp_path), results) == []
+
+
+def test_counts_are_doubles_in_matlab_and_the_seed_is_exact(small, tmp_path):
+    bdris.save_results(tmp_path / "r.mat", bdris.solve(small, seed=2**62 + 1))
+    kinds = {name: kind for name, _, kind in scipy.io.whosmat(tmp_path / "r.mat")}
+    assert {name for name, kind in kinds.items() if "int" in kind} == {"seed"}
+    assert scipy.io.loadmat(tmp_path / "r.mat")["seed"].item() == 2**62 + 1
+
+
+@formats
+def test_no_eve_and_different_streams_come_back(tmp_path, suffix):
+    channels = bdris.Scenario(elements=12, eve_antennas=0).draw()
+    saved = [bdris.solve(channels, 1e4, streams=n, csi_error={"H_ai": "5%"}) for n in (3, 1)]
+    bdris.save_results(tmp_path / f"r{suffix}", saved)
+    for before, after in zip(saved, bdris.load_results(tmp_path / f"r{suffix}"), strict=True):
+        np.testing.assert_array_equal(after.W, before.W)
+        np.testing.assert_allclose(after.Theta, before.Theta, atol=1e-15)
+        assert (after.settings, after.channels.eve_antennas) == (before.settings, 0)
+
+
+def assert_left_alone(path, result, message="not overwritten"):
+    before = path.read_bytes()
+    with pytest.raises(bdris.InputError, match=message):
+        bdris.save_results(path, result)
+    assert path.read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    "name", ["as-saved/version-4.mat", "octave-text.mat", "truncated.mat", "v73.mat", "clean.npz"]
+)
+def test_a_file_that_is_not_ours_is_left_alone(small, tmp_path, name):
+    assert_left_alone(
+        Path(shutil.copy(DATA / "channel-files" / name, tmp_path)), bdris.solve(small)
+    )
+
+
+@pytest.mark.parametrize("origin", ["format-1", "format-2"])
+@pytest.mark.parametrize("value", [np.eye(2), "notes", {}], ids=["array", "text", "struct"])
+def test_appended_variables_are_kept(small, tmp_path, origin, value):
+    path, result = Path(shutil.copy(DATA / origin / "results.mat", tmp_path)), bdris.solve(small)
+    with path.open("r+b") as file:
+        file.seek(0, 2)
+        scipy.io.savemat(file, {"mine": value})
+    assert_left_alone(path, result, r"added or changed \(mine\)")
+    bdris.save_results(shutil.copy(DATA / origin / "results.mat", tmp_path), result)
+    assert len(bdris.load_results(path)) == 1
+
+
+def test_a_changed_variable_or_an_added_member_is_kept(small, tmp_path):
+    path, result = tmp_path / "r.npz", bdris.solve(small)
+    bdris.save_results(path, result)
+    arrays = dict(np.load(path))
+    with zipfile.ZipFile(path, "a") as archive:
+        archive.writestr("notes.txt", "mine")
+    assert_left_alone(path, result, r"\(notes.txt\)")
+    np.savez(path, **arrays | {"B": arrays["B"].round(3)})
+    assert_left_alone(path, result, r"\(B\)")
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="POSIX modes")
+def test_the_mode_is_kept_and_the_tilde_expanded(tmp_path, monkeypatch, cli):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    (tmp_path / "r.mat").touch(0o600)
+    assert cli("solve", "--scenario", "elements=4", "--out=~/r.mat")[0] == 0
+    bdris.save_results("~/r.mat", bdris.load_results("~/r.mat"))
+    assert (tmp_path / "r.mat").stat().st_mode & 0o777 == 0o600
+    assert bdris.load_channels("~/r.mat")[0].elements == 4

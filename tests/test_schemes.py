@@ -10,6 +10,7 @@ from support import (
     assert_on_constraints,
     gaussian,
     link_rates,
+    load_case,
     random_links,
     random_surface,
     seeds,
@@ -18,6 +19,7 @@ from support import (
 
 import pymanopt_bdris as bdris
 from pymanopt_bdris.methods.ao import project_step
+from pymanopt_bdris.methods.auto import Auto
 
 ORDER = ("UPPER-FC", "FC", "GC", "D-RIS")
 
@@ -67,7 +69,7 @@ def test_fixed_surface_schemes_against_the_generalised_eigenvalue():
 
 
 def test_without_a_surface_its_estimation_error_is_gone_too(small):
-    errors = (0, {"H_ai": 1.0, "H_ib": 1.0})
+    errors = (0, {"H_ai": "1000%", "H_ib": "1000%"})
     a, b = (bdris.compare(small, ["WO-RIS"], csi_error=error)["WO-RIS"] for error in errors)
     assert a.secrecy_rate == pytest.approx(b.secrecy_rate)
 
@@ -84,3 +86,61 @@ def test_aos_projection_is_the_polar_factor(seed, size):
 def test_ao_never_loses_rate(small):
     history = bdris.solve(small, method="ao", groups=2).history["secrecy_rate"]
     assert np.diff(history).min() >= 0
+
+
+@pytest.mark.parametrize("name", ["eve-14", "paper-192", "plateau-groups"])
+def test_ao_reaches_the_best_known_rate(name):
+    channels, settings, best_known = load_case(name)
+    result = bdris.solve(channels, **settings, method="ao")
+    assert (result.converged, result.secrecy_rate) == (True, pytest.approx(best_known, abs=1e-4))
+
+
+def test_ao_calls_no_plateau_converged():
+    valley = bdris.Scenario(eve_antennas=14).draw(5)
+    plain = bdris.solve(valley, method="ao", extrapolate=False, tolerance=1e-4)
+    assert plain.secrecy_rate < bdris.solve(valley).secrecy_rate - 1e-3
+    channels, settings, best_known = load_case("two-antennas")
+    starved = bdris.solve(channels, **settings, method="ao")
+    assert starved.secrecy_rate < best_known - 0.1
+    assert plain.status is starved.status is bdris.Status.STALLED
+
+
+def test_only_the_schemes_asked_for_are_solved(small, monkeypatch):
+    solver, groups = Auto.solver, []
+    monkeypatch.setattr(
+        Auto, "solver", lambda m, problem: groups.append(problem.groups) or solver(m, problem)
+    )
+    bdris.compare(small, ["FC"])
+    assert set(groups) == {1}
+    bdris.compare(small, ["FC", "D-RIS"])
+    assert set(groups) == {1, 12}
+
+
+def test_kronecker_errors_in_every_scheme():
+    """White covariances give the rates of plain variances, though by other code."""
+    channels = bdris.Channels(**random_links(0, 3, 1, 1, 4))
+    variances = {"H_ab": 0.1, "H_ai": 0.05, "H_ie": 0.2}
+    white = {
+        name: bdris.Kronecker(
+            variance * np.eye(len(H := getattr(channels, name))), np.eye(H.shape[1])
+        )
+        for name, variance in variances.items()
+    }
+    plain, general = (
+        bdris.compare(channels, **UNIT, groups=2, csi_error=e) for e in (variances, white)
+    )
+    for name, outcome in general.items():
+        assert outcome.secrecy_rate == pytest.approx(plain[name].secrecy_rate, abs=1e-4)
+
+
+def test_each_scheme_reports_its_own_rate_under_correlated_errors():
+    channels = bdris.Channels(**random_links(0, 3, 1, 1, 4))
+    errors = {"H_ib": bdris.Kronecker([[0.1]], 0.9 ** abs(np.subtract.outer(*[np.arange(4)] * 2)))}
+    schemes = ["FC", "AO-GC", "R-FC", "D-RIS"]
+    given = UNIT | {"groups": 2, "csi_error": errors, "method": "p-prcgd"}
+    for outcome in bdris.compare(channels, schemes, **given).values():
+        scored = bdris.evaluate(channels, outcome.W, outcome.Theta, noise=1, csi_error=errors)
+        assert (outcome.converged, outcome.secrecy_rate) == (
+            True,
+            pytest.approx(scored.secrecy_rate),
+        )

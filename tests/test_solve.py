@@ -10,6 +10,7 @@ from support import UNIT, assert_sound, random_links
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import pymanopt_bdris as bdris
+from pymanopt_bdris.bounds import singular_values
 
 methods = pytest.mark.parametrize("method", ["auto", "p-prcgd", "ao"])
 
@@ -145,3 +146,30 @@ def test_default_streams():
 def test_bad_settings_are_refused_by_name(small, arguments, message):
     with pytest.raises(bdris.InputError, match=message):
         bdris.solve(small, **arguments)
+
+
+@pytest.mark.parametrize("method", ["auto", "p-prcgd", "ao"])
+def test_a_callback_follows_the_rounds_and_can_stop_them(small, method, capsys):
+    seen = []
+    whole = bdris.solve(small, method=method, callback=seen.append, verbosity=2)
+    assert [progress.round for progress in seen] == list(range(1, len(seen) + 1))
+    assert seen[-1].secrecy_rate == pytest.approx(whole.secrecy_rate)
+    assert capsys.readouterr().err.count("\n") == len(seen) + 1
+    stopped = bdris.solve(small, method=method, starts=3, callback=lambda progress: True)
+    assert stopped.status is bdris.Status.STOPPED
+    assert capsys.readouterr() == ("", "")
+    assert_sound(stopped)
+
+
+@pytest.mark.parametrize(("antennas", "elements"), [(200, 6), (200, 180)])
+def test_the_bound_on_few_modes_against_the_bound_on_all(monkeypatch, antennas, elements):
+    channels = bdris.Channels(**random_links(0, antennas, 2, 1, elements))
+    quick = bdris.solve(channels, **UNIT, max_rounds=1).upper_bound
+
+    def all_modes(A, D, exact):
+        _, a, Vh = np.linalg.svd(A)
+        return np.pad(a, (0, antennas - len(a))), D @ Vh.conj().T
+
+    monkeypatch.setattr(singular_values, "_transmit_modes", all_modes)
+    whole = bdris.solve(channels, **UNIT, max_rounds=1).upper_bound
+    assert -1e-7 < quick - whole < (1e-6 if elements < 100 else 1e-3)

@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import time
+import tomllib
 
 import numpy as np
 import pytest
@@ -225,3 +226,22 @@ def test_a_frozen_version_1_folder_opens_and_resumes(tmp_path):
     (folder / "journal.jsonl").write_bytes(b"\n".join(lines[:-1]))
     resumed = bdris.sweep(frozen / "study.toml", folder, progress=False).rows
     assert [row["secrecy_rate"] for row in resumed] == pytest.approx(rates, abs=1e-5)
+
+
+def test_kronecker_errors_from_a_file_and_from_python_are_one_study(tmp_path):
+    text = """schemes = ["GC", "WO-RIS"]
+realizations = 1
+[scenario]
+transmit_antennas = 2
+elements = 4
+[solver.csi_error.H_ae]
+receive = [[2e-10, "1e-10j"], ["-1e-10i", 2e-10]]
+transmit = [[1, 0], [0, 1]]
+"""
+    rows = bdris.sweep(write(tmp_path / "s.toml", text), tmp_path / "out", progress=False).rows
+    errors = {"H_ae": bdris.Kronecker(1e-10 * np.array([[2, 1j], [-1j, 2]]), np.eye(2))}
+    study = tomllib.loads(text) | {"solver": {"csi_error": errors}}
+    assert bdris.sweep(study, tmp_path / "out", progress=False).rows == rows
+    channels = bdris.Scenario(**study["scenario"]).draw(rows[0]["channel_seed"])
+    result = bdris.solve(channels, groups=4, csi_error=errors, seed=rows[0]["solver_seed"])
+    assert (rows[0]["secrecy_rate"], rows[1]["error"]) == (result.secrecy_rate, "")

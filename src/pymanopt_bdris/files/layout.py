@@ -106,7 +106,9 @@ def _only(links: Mapping[str, Variable], axes: list[str], stacks: list[frozenset
         fitting.setdefault(cut, Layout(axis, stacked, count))
 
     if not fitting:
-        raise Misfit(" ".join(dict.fromkeys(misshapen or uneven[: len(axes)])))
+        reason = " ".join(dict.fromkeys(misshapen or uneven[: len(axes)]))
+        cure = " In --map, NAME' is the conjugate transpose and NAME.' the plain one."
+        raise Misfit(reason + cure * ("transposed?" in reason))
     if len(fitting) > 1:
         raise InputError(_ambiguity(links, list(fitting.values())))
     return fitting.popitem()[1]

@@ -58,7 +58,7 @@ def find_links(
         try:
             return apply(expression.steps, prepare(variable))
         except InputError as error:
-            raise InputError(f"{names.get(link, expression.name)} (for {link}): {error}") from error
+            raise InputError(f"{link}={names.get(link, expression.name)}: {error}") from error
 
     def fitting(link: str) -> Iterator[Expression]:
         options = (each or [Expression(BLOCKED)] for each in candidates.values())

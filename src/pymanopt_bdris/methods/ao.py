@@ -23,7 +23,7 @@ from .lemma1 import log_ratio_and_gradients
 from .method import Method, Solver
 from .on_manifolds import exact_manifold
 from .run import Design, Run, Status
-from .search import score
+from .search import Search, better
 from .streams import has_idle_stream
 from .watch import Watch
 
@@ -107,7 +107,7 @@ class _Solver:
                 status = interruption
                 break
         design = Design(W, self._reduction.surface(Theta))
-        if status is Status.CONVERGED and self._on_plateau(design, costs[-1], rng):
+        if status is Status.CONVERGED and self._on_plateau(design, costs[-1]):
             status = Status.STALLED
         return Run(design, status, {"secrecy_rate": np.maximum(np.array(costs) / -math.log(2), 0)})
 
@@ -118,19 +118,17 @@ class _Solver:
         best = min((_Point(W, Theta, self._cost(W, Theta)) for W in beamformers), key=_cost_of)
         return self._surface_step(best)
 
-    def _on_plateau(self, design: Design, cost: float, rng: np.random.Generator) -> bool:
+    def _on_plateau(self, design: Design, cost: float) -> bool:
         """Small gains prove nothing in a narrow valley, or where a stream has been switched off.
 
         The default solver tells whether W and Theta together can gain. Its design is not used.
         """
         whole = self._reduction.original
-        solver = Auto().solver(whole)
-        runs = [solver.resume(design, Watch())]
+        search = Search(Auto(), whole, seed=0, starts=None, watch=Watch())
+        onward = search.resume(design)
         if has_idle_stream(design.W):
-            runs.append(solver.start(rng, 0, Watch()))
-        return (
-            max(score(whole, run).rates.advantage for run in runs) + cost / math.log(2) > _PLATEAU
-        )
+            onward = better(onward, search.best(whole.streams))
+        return onward.rates.advantage + cost / math.log(2) > _PLATEAU
 
     def _cost(self, W: Array, Theta: Array) -> float:
         return -math.log(2) * rates(self._wiretap, W, by_blocks(Theta)).advantage

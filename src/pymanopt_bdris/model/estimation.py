@@ -99,10 +99,13 @@ def warn_of_huge_errors(csi_error: CsiError, channels: Channels) -> None:
         if isinstance(error, str):
             continue
         if 0 < _mean_power(getattr(channels, name)) < mean_variance(error):
+            cure = (
+                " A plain number for one link is an absolute variance. For a share of the link's "
+                f'power, write a percentage, as in {name}="10%".'
+            )
             warn(
                 f"The error variance of {name}, {mean_variance(error):.3g}, exceeds the mean power "
-                "of the link itself. A plain number for one link is an absolute variance. For a "
-                f'share of the link\'s power, write a percentage, as in {name}="10%".'
+                "of the link itself." + cure * (not isinstance(error, Kronecker))
             )
 
 

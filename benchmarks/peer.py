@@ -1,0 +1,72 @@
+"""A reference that shares no code, parametrisation, start or stopping rule with the package.
+
+Each block is Q (I - jB) (I + jB)^-1 Q^T for real symmetric B, and SciPy's L-BFGS-B searches W and B
+from a random Q. Every number of streams is tried, and the power is raised in stages.
+"""
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.stats import unitary_group
+
+import pymanopt_bdris as bdris
+
+
+def peer_rate(
+    channels: bdris.Channels,
+    power: float = 1.0,
+    noise_bob: float = 1e-7,
+    noise_eve: float = 1e-7,
+    streams: int = 2,
+    groups: int = 1,
+    seed: int = 0,
+) -> float:
+    """The best secrecy rate that the peer finds with at most this many streams."""
+    rng, c = np.random.default_rng(seed), channels
+    scale = np.sqrt(power / np.repeat([noise_bob, noise_eve], [c.bob_antennas, c.eve_antennas]))
+    D, F = (scale[:, None] * np.vstack(pair) for pair in ((c.H_ab, c.H_ae), (c.H_ib, c.H_ie)))
+    gain = np.linalg.norm(D, 2) + np.linalg.norm(F, 2) * np.linalg.norm(c.H_ai, 2)
+    stages = [*(min(10.0**n / gain, 1) for n in range(1, int(np.log10(gain)) + 1)), 1, 1]
+    size, rates = c.elements // groups, [0.0]
+    for count in range(1, min(streams, c.transmit_antennas, c.bob_antennas) + 1):
+        W = rng.standard_normal((c.transmit_antennas, 2 * count)).view(complex)
+        Q = np.array([unitary_group.rvs(size, random_state=rng) for _ in range(groups)])
+        for level in stages:
+            W, Q, rate = _stage(c.H_ai, level * D, level * F, c.bob_antennas, W, Q)
+        rates.append(rate)
+    return max(rates)
+
+
+def _stage(
+    A: np.ndarray, D: np.ndarray, F: np.ndarray, bob_rows: int, W: np.ndarray, Q: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, float]:
+    grouped, identity = (*Q.shape[:2], -1), np.eye(Q.shape[-1])
+    A = (Q.mT @ A.reshape(grouped)).reshape(A.shape)
+    F = (Q.mT @ F.T.reshape(grouped)).reshape(F.T.shape).T
+
+    def unpack(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        B = x[2 * W.size :].reshape(Q.shape)
+        return x[: 2 * W.size].view(complex).reshape(W.shape), (B + B.mT) / 2
+
+    def cost_and_gradient(x: np.ndarray) -> tuple[float, np.ndarray]:
+        free, B = unpack(x)
+        V, S = free / np.linalg.norm(free), np.linalg.inv(identity + 1j * B)
+        X = (A @ V).reshape(grouped)
+        Y = D @ V + F @ (2 * S @ X - X).reshape(len(A), -1)
+        cost, dY = 0.0, np.empty_like(Y)
+        for sign, rows in ((-1, slice(bob_rows)), (1, slice(bob_rows, None))):
+            U, modes, Vh = np.linalg.svd(Y[rows], full_matrices=False)
+            cost += sign * np.log1p(modes**2).sum()
+            dY[rows] = U * (2 * sign * modes / (1 + modes**2)) @ Vh
+        dZ = (F.conj().T @ dY).reshape(grouped)
+        back = 2 * S.conj() @ dZ
+        dV = D.conj().T @ dY + A.conj().T @ (back - dZ).reshape(len(A), -1)
+        dW = (dV - np.vdot(V, dV).real * V) / np.linalg.norm(free)
+        dB = (1j * back @ (S @ X).conj().mT).real
+        return cost, np.concatenate([dW.ravel().view(float), (dB + dB.mT).ravel() / 2])
+
+    start = np.concatenate([(W / np.linalg.norm(W)).ravel().view(float), np.zeros(Q.size)])
+    options = {"maxiter": 500, "maxcor": 30, "ftol": 1e-13, "gtol": 1e-7}
+    found = minimize(cost_and_gradient, start, jac=True, method="L-BFGS-B", options=options)
+    W, B = unpack(found.x)
+    values, axes = np.linalg.eigh(B)
+    return W, Q @ (axes * np.exp(-1j * np.arctan(values))[:, None, :]), -found.fun / np.log(2)

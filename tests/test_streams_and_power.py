@@ -1,0 +1,92 @@
+import json
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from peer import peer_rate
+from support import UNIT, assert_sound, load_case, random_links, seeds
+
+import pymanopt_bdris as bdris
+
+EXPOSED = bdris.Scenario(transmit_antennas=2, eve_antennas=4, elements=16)
+LOUD = {"power": 10.0, "noise_bob": 1e-12, "noise_eve": 1e-12}
+UNCERTAIN = {"noise_bob": "-60dBm", "csi_error": 0.1}
+RICH = {"transmit_antennas": 4, "eve_antennas": 1, "elements": 16, "rician_factor": 0}
+
+
+@pytest.mark.parametrize("method", ["auto", "p-prcgd", "ao"])
+def test_a_harmful_stream_is_dropped(method):
+    result = bdris.solve(EXPOSED.draw(1), **LOUD, method=method, seed=1)
+    assert result.secrecy_rate == pytest.approx(0.186057, abs=1e-5)
+    assert result.W.shape == (2, 2)
+    assert_sound(result)
+
+
+@pytest.mark.parametrize(("antennas", "groups"), [(2, 1), (4, 1), (4, 4)])
+def test_plateaus_against_an_independent_solver(antennas, groups):
+    scenario = bdris.Scenario(transmit_antennas=antennas, eve_antennas=2 * antennas, elements=16)
+    for channels in map(scenario.draw, range(3)):
+        rate = bdris.solve(channels, **LOUD, groups=groups).secrecy_rate
+        assert rate >= peer_rate(channels, **LOUD, groups=groups) - 1e-4
+
+
+def test_the_independent_solver_finds_a_known_optimum():
+    channels, conditions, best_known = load_case("plateau-groups")
+    assert peer_rate(channels, **conditions) == pytest.approx(best_known, abs=1e-4)
+
+
+@settings(max_examples=25)
+@given(seeds, st.integers(2, 4), st.integers(1, 6), st.integers(0, 8), st.sampled_from([1, 2, 4]))
+def test_more_streams_never_give_less(seed, antennas, eves, decades, groups):
+    channels = bdris.Channels(**random_links(seed, antennas, 3, eves, 4))
+    given = {"power": 10.0**decades, "noise": 1, "groups": groups}
+    counts = range(1, min(antennas, 3) + 1)
+    rates = [bdris.solve(channels, **given, streams=count).secrecy_rate for count in counts]
+    assert np.diff(rates).min() > -1e-5
+    assert bdris.solve(channels, **given, streams="auto").secrecy_rate > max(rates) - 1e-5
+
+
+def test_auto_streams_are_those_of_water_filling():
+    """Without a surface or Eve, gains of 4, 1 and 0.01 at unit power fill two modes."""
+    channels = bdris.Channels(np.diag([2, 1, 0.1]), None, np.zeros((1, 3)), np.zeros((3, 1)), None)
+    result = bdris.solve(channels, **UNIT, streams="auto")
+    assert (result.W.shape, result.settings.streams) == ((3, 2), 2)
+    assert result.secrecy_rate == pytest.approx(np.log2(4 * 1.125**2))
+
+
+def test_the_command_says_when_more_streams_would_gain(cli):
+    flags = ("solve", "--json", "--power", "40dBW")
+    flags += ("--scenario", ",".join(f"{key}={value}" for key, value in RICH.items()))
+    _, two, advice = cli(*flags)
+    _, best, silence = cli(*flags, "--streams", "auto")
+    two, best = (json.loads(output)["results"][0] for output in (two, best))
+    gain = best["secrecy_rate"] - two["secrecy_rate"]
+    assert f"{best['streams']} give {gain:.3g} bits/s/Hz more" in advice
+    assert (two["streams"], silence, cli("solve")[2]) == (2, "", "")
+
+
+def test_a_power_cap_against_a_grid_of_powers():
+    channels = EXPOSED.draw(0)
+    with pytest.warns(bdris.InputWarning, match="power_cap=True"):
+        grid = [bdris.solve(channels, f"{n}dBW", **UNCERTAIN).secrecy_rate for n in range(0, 41, 4)]
+    assert (grid[5], grid[10]) == pytest.approx((6.59, 5.34), abs=0.005)
+    capped = bdris.solve(channels, "40dBW", **UNCERTAIN, power_cap=True)
+    assert max(grid) <= capped.secrecy_rate <= min(max(grid) + 0.1, capped.upper_bound)
+    assert capped.power < 100 < capped.settings.power
+    scored = bdris.evaluate(channels, capped.W, capped.Theta, noise="-40dBm", **UNCERTAIN)
+    assert scored.secrecy_rate == pytest.approx(capped.secrecy_rate)
+
+
+@pytest.mark.parametrize("delta", [0, 0.05])
+def test_a_cap_changes_nothing_where_full_power_is_best(small, delta):
+    full, capped = (bdris.solve(small, csi_error=delta, power_cap=cap) for cap in (False, True))
+    assert (capped.secrecy_rate, capped.power) == (full.secrecy_rate, pytest.approx(1))
+
+
+def test_the_command_says_when_less_power_would_gain(cli):
+    flags = ("solve", "--scenario", "transmit_antennas=2,eve_antennas=4,elements=16")
+    flags += ("--power", "40dBW", "--noise-bob", "-60dBm", "--csi-error", 0.1)
+    assert cli(*flags)[2].count("--power-cap") == 1
+    _, output, errors = cli(*flags, "--power-cap")
+    assert ("of at most 40" in output, errors) == (True, "")
