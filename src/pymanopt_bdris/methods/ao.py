@@ -61,6 +61,18 @@ class AlternatingOptimization(Method):
     def solver(self, wiretap: Wiretap) -> Solver:
         return _Solver(self, Reduction(wiretap))
 
+    def is_on_plateau(self, wiretap: Wiretap, design: Design) -> bool:
+        """Small gains prove nothing in a narrow valley, or where a stream has been switched off.
+
+        The default solver tells whether W and Theta together can gain. Its design is not used.
+        """
+        search = Search(Auto(), wiretap, seed=0, starts=None, watch=Watch())
+        onward = search.resume(design)
+        if has_idle_stream(design.W):
+            onward = better(onward, search.best(wiretap.streams))
+        here = rates(wiretap, design.W, design.surface.__matmul__)
+        return onward.rates.advantage - here.advantage > _PLATEAU
+
 
 class _Point(NamedTuple):
     W: Array
@@ -107,8 +119,6 @@ class _Solver:
                 status = interruption
                 break
         design = Design(W, self._reduction.surface(Theta))
-        if status is Status.CONVERGED and self._on_plateau(design, costs[-1]):
-            status = Status.STALLED
         return Run(design, status, {"secrecy_rate": np.maximum(np.array(costs) / -math.log(2), 0)})
 
     def _round(self, W: Array, Theta: Array, rng: np.random.Generator) -> _Point:
@@ -117,18 +127,6 @@ class _Solver:
         beamformers = W, solver.start(rng, 0, Watch()).design.W
         best = min((_Point(W, Theta, self._cost(W, Theta)) for W in beamformers), key=_cost_of)
         return self._surface_step(best)
-
-    def _on_plateau(self, design: Design, cost: float) -> bool:
-        """Small gains prove nothing in a narrow valley, or where a stream has been switched off.
-
-        The default solver tells whether W and Theta together can gain. Its design is not used.
-        """
-        whole = self._reduction.original
-        search = Search(Auto(), whole, seed=0, starts=None, watch=Watch())
-        onward = search.resume(design)
-        if has_idle_stream(design.W):
-            onward = better(onward, search.best(whole.streams))
-        return onward.rates.advantage + cost / math.log(2) > _PLATEAU
 
     def _cost(self, W: Array, Theta: Array) -> float:
         return -math.log(2) * rates(self._wiretap, W, by_blocks(Theta)).advantage

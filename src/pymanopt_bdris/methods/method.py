@@ -41,5 +41,9 @@ class Method(abc.ABC):
     def check(self, wiretap: Wiretap) -> None:  # noqa: B027
         """Refuse, without solving, a problem that this method cannot take."""
 
+    def is_on_plateau(self, wiretap: Wiretap, design: Design) -> bool:
+        """Whether a design that met this method's own test is not converged after all."""
+        return False
+
     @abc.abstractmethod
     def solver(self, wiretap: Wiretap) -> Solver: ...

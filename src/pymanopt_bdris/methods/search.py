@@ -72,6 +72,9 @@ class Search:
                     best = better(best, self._start(streams, rng, number))
             if streams > 1 and self._may_revisit(best):
                 best = self._against_fewer(best, streams, rng, doubtful=advised > 1)
+            run, problem = best.run, self._problem(streams)
+            if run.status is Status.CONVERGED and self.method.is_on_plateau(problem, run.design):
+                best = best._replace(run=run._replace(status=Status.STALLED))
             self._found[streams] = best
         return self._found[streams]
 
