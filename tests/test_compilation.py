@@ -33,10 +33,10 @@ def notices(cache, prelude=""):
 def test_a_kernel_rounds_exactly_as_its_source_is_written():
     """So every compiled copy of it agrees, whether fresh or cached, on any processor."""
     a, b = gaussian(np.random.default_rng(0), 2, 1, 1, 1000)
-    total = 0.0
-    for x, y in zip(a.ravel().tolist(), b.ravel().tolist(), strict=True):
-        total += x.real * y.real + x.imag * y.imag
-    assert adjoint_product(a, b).item().real == total
+    lanes = np.zeros(4)
+    for x, y in zip(a.view(float).reshape(-1, 4), b.view(float).reshape(-1, 4), strict=True):
+        lanes += x * y
+    assert adjoint_product(a, b).item().real == (lanes[0] + lanes[2]) + (lanes[1] + lanes[3])
 
 
 def test_compiling_is_announced_and_works_with_nowhere_to_cache(tmp_path):

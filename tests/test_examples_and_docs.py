@@ -16,7 +16,7 @@ CLAIMS = {
     "drop_in_pymanopt": lambda v: all(abs(f - 1) < 1e-8 for f in v["fractions"].values()),
     "constrained_problem": lambda v: max(v["rates"].values()) - min(v["rates"].values()) < 1e-4,
     "lemma1_cross_check": lambda v: max(v["errors"]) < 1e-10,
-    "several_eavesdroppers": lambda v: v["against_all"].min() > v["against_one"].min() + 0.1,
+    "several_eavesdroppers": lambda v: v["alone"] > v["colluding"] + 0.01,
     "artificial_noise": lambda v: v["rates"][3] > v["rates"][0] + 0.1,
     "multi_user_sum_rate": lambda v: v["rates"][1] > v["rates"][4] > v["rates"][16],
     "ray_traced": lambda v: abs(v["outcomes"]["FC"].secrecy_rate - 15.330235) < 1e-4,

@@ -12,7 +12,9 @@ import pymanopt_bdris as bdris
 from pymanopt_bdris.methods.fast import compact, curvature
 from pymanopt_bdris.methods.fast.completion import complete
 from pymanopt_bdris.methods.fast.decompositions import svd, thin_qr
+from pymanopt_bdris.methods.fast.goal import Goal, secrecy_cost
 from pymanopt_bdris.methods.fast.solver import CompactSolver, matrix, stack
+from pymanopt_bdris.methods.fast.stacks import identity, zeros
 from pymanopt_bdris.model.rates import log_ratio
 from pymanopt_bdris.model.surface import Surface, by_blocks
 
@@ -42,7 +44,7 @@ def test_thin_qr(seed, rows, columns, rank):
 @given(seeds, sizes, sizes)
 def test_svd(seed, size, rank):
     A = low_rank_stack(seed, size, size, rank)
-    U, sigma, V = svd(A)
+    U, sigma, V = svd(A, identity(size, len(matrices(A))))
     product = (matrices(U) * sigma[:, None]) @ matrices(V).conj().mT
     np.testing.assert_allclose(product, matrices(A), atol=1e-12)
     np.testing.assert_allclose(-np.sort(-sigma), np.linalg.svdvals(matrices(A)), atol=1e-12)
@@ -56,9 +58,14 @@ def setting(links, groups, delta=0.0):
     return wiretap, compiled, chart, gaussian(rng, 2, 1, 4 + len(chart.basis))
 
 
+def propagate(links, chart, point):
+    return compact.propagate(links, chart, point, compact.first_guess(links, len(point)))
+
+
 def cost_and_gradient(links, chart, point):
-    signals = compact.propagate(links, chart, point)
-    cost, dY = compact.rate_gap(links, signals.Y)
+    signals = propagate(links, chart, point)
+    goal = Goal(np.array([0, 3, 5]), 1, 2, np.ones(1), False, 1.0)
+    cost, dY, _ = secrecy_cost(goal, signals.Y)
     return cost, compact.propagate_adjoint(links, chart, signals, dY)
 
 
@@ -98,20 +105,20 @@ def test_the_gradient_in_line_of_sight_where_the_polar_factor_lacks_rank(groups)
 
 def test_the_preconditioner_inverts_eves_gauss_newton_matrix():
     _, links, chart, point = setting(random_links(3), groups=2)
-    signals = compact.propagate(links, chart, point)
+    signals = propagate(links, chart, point)
     Y = matrix(signals.Y)[3:]
     left = np.linalg.inv(np.linalg.cholesky(np.eye(2) + Y @ Y.conj().T))
     right = np.linalg.inv(np.linalg.cholesky(np.eye(2) + Y.conj().T @ Y)).conj().T
 
     def weighted(step):
-        moved = compact.propagate(links, chart, point + step.view(complex).reshape(point.shape))
+        moved = propagate(links, chart, point + step.view(complex).reshape(point.shape))
         return (left @ matrix(moved.Y)[3:] @ right).ravel().view(float)
 
     steps = 1e-6 * np.eye(2 * point.size)
     J = np.sqrt(2) * np.array([weighted(step) - weighted(-step) for step in steps]).T / 2e-6
     gradient = gaussian(np.random.default_rng(0), *point.shape)
     expected = np.linalg.solve(0.3 * np.eye(J.shape[1]) + J.T @ J, gradient.ravel().view(float))
-    stiff = curvature.stiff_directions(links, chart, signals, 0.3)
+    stiff = curvature.stiff_directions(links, np.array([[3, 5, 1, 1]]), chart, signals, 0.3)
     actual = curvature.precondition(stiff, 0.3, gradient).ravel().view(float)
     np.testing.assert_allclose(actual, expected, atol=1e-7)
 
@@ -121,7 +128,7 @@ def test_completion_maps_x_to_z_however_weak_a_stream_is(seed, size, weakness, r
     rng = np.random.default_rng(seed)
     X = gaussian(rng, 2 * size, 2) * [1, weakness] @ np.linalg.qr(gaussian(rng, 2, 2))[0]
     X, Theta = (X.real, -np.eye(2 * size)) if real else (X, random_surface(rng, 2 * size, 2))
-    basis, core = complete(stack(X), stack(Theta @ X), 2)
+    basis, core = complete(stack(X), stack(Theta @ X), zeros(0, 2, size), zeros(0, 2, 0), 1e-9)
     found = Surface(matrices(basis).real, matrices(core)).dense()
     np.testing.assert_allclose(found @ X, Theta @ X, atol=1e-7)
     np.testing.assert_allclose(found @ found.conj(), np.eye(2 * size), atol=1e-12)

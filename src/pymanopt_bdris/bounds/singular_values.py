@@ -37,12 +37,26 @@ def upper_bound(wiretap: Wiretap) -> float:
 
 
 def _bound(wiretap: Wiretap) -> float:
+    """No Bob gets more than he would alone, and all together no more than if they cooperated."""
+    network, streams, weights = wiretap.network, wiretap.streams, np.array(wiretap.network.weights)
+    alone = np.array([_capacity(wiretap, rows, streams) for rows in network.rows[: network.bobs]])
+    if network.bobs == 1:
+        return float(weights[0] * alone[0])
+    modes = min(network.bobs * streams, wiretap.A.shape[1])
+    together = _capacity(wiretap, wiretap.receivers[0], modes)
+    if network.objective == "min":
+        return float(min((weights * alone).min(), together / (1 / weights).sum()))
+    order = np.argsort(-weights)  # The heaviest Bobs get as much as both limits allow.
+    shares = np.diff(np.minimum(alone[order].cumsum(), together), prepend=0)
+    return float(weights[order] @ shares)
+
+
+def _capacity(wiretap: Wiretap, bob: slice, streams: int) -> float:
     """Water-filling over bounds on the singular values of Bob's channel H = D + F Theta A.
 
     Capacity is symmetric, increasing and convex in the logarithms of the singular values, so it is
     enough to bound the product of the k largest for each k. docs/methods.md has the proofs.
     """
-    bob, streams = wiretap.receivers[0], wiretap.streams
     f, U = _spectrum(wiretap.F[bob] @ adjoint(wiretap.F[bob]))
     a, D = _transmit_modes(
         wiretap.A, adjoint(U) @ wiretap.D[bob], max(_MOST_MODES // 4, 2 * streams)

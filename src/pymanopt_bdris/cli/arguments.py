@@ -1,6 +1,5 @@
 """Options that several commands share, and KEY=VALUE text."""
 
-import re
 import tomllib
 from collections.abc import Iterable
 from contextlib import suppress
@@ -20,14 +19,32 @@ def pairs(flag: str, texts: Iterable[str] | None) -> dict[str, str]:
     """KEY=VALUE items, given one to a flag or separated by commas."""
     found: dict[str, str] = {}
     for text in texts or ():
-        # A comma inside brackets belongs to the value.
-        for item in re.split(r",(?![^(\[{]*[)\]}])", text):
+        for item in _split(text):
             key, _, value = (part.strip() for part in item.partition("="))
             if not key or not value:
                 raise InputError(f"{flag} takes KEY=VALUE, not {item!r}.")
             if found.setdefault(key, value) != value:
                 raise InputError(f"{flag} gives {key} twice.")
     return found
+
+
+def _split(text: str) -> list[str]:
+    """At commas, except that one inside brackets belongs to the value."""
+    items, depth = [""], 0
+    for letter in text:
+        depth += (letter in "([{") - (letter in ")]}")
+        if letter == "," and depth <= 0:
+            items.append("")
+        else:
+            items[-1] += letter
+    return items
+
+
+def numbers(flag: str, text: str) -> list[Any]:
+    values = [literal(item.strip()) for item in text.strip("[] ").split(",")]
+    if not all(type(value) in (int, float) for value in values):
+        raise InputError(f"{flag} takes numbers separated by commas, not {text!r}.")
+    return values
 
 
 def typed_pairs(flag: str, texts: Iterable[str] | None) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from math import inf
 from statistics import fmean
 
 from .. import __version__
+from .._linalg import norm
 from ..model.units import to_db
 from ..solving.result import RATES, Result
 from .running import Batch
@@ -29,7 +30,8 @@ def as_json(batch: Batch) -> str:
     entries = [
         {name: getattr(result, name) for name in (*RATES, "converged")}
         | {"status": result.status.name, "realization": number}
-        | {"streams": result.W.shape[1], "power": result.power}
+        | {"streams": result.settings.streams, "power": result.power}
+        | {"secrecy_rates": result.secrecy_rates.tolist(), "noise_share": _noise_share(result)}
         for number, result in batch.results.items()
     ]
     failed = [{"realization": n, "error": error} for n, error in sorted(batch.failures.items())]
@@ -65,29 +67,54 @@ def _header(source: str, results: Sequence[Result]) -> list[str]:
         surface = "diagonal" if size == 1 else "fully connected"
     varied = len({repr(result.channels) for result in results}) > 1
     noise_bob, noise_eve = (to_db(noise) + 30 for noise in (settings.noise_bob, settings.noise_eve))
-    eve = f"Eve {channels.eve_antennas}" if channels.eve_antennas else "no Eve"
+    bob, eve = (
+        _receivers("Bob", channels.antennas_by_bob),
+        _receivers("Eve", channels.antennas_by_eve),
+    )
+    bobs = len(channels.antennas_by_bob)
+    aim = (
+        "weighted " * bool(settings.weights) + {"sum": "sum", "min": "minimum"}[settings.objective]
+    )
+    drawn = f"; designed for {settings.eve_draws} draws of Eve" * bool(settings.eve_draws)
     starts = _count(settings.starts or 1, "start")
-    streams = [result.W.shape[1] for result in results]
+    streams = [result.W.shape[1] // bobs for result in results]
     power = f"{_span([round(to_db(result.power), 6) + 0 for result in results])} dBW"
     return [
         f"Channels  {source}" + " (sizes are those of the first realisation)" * varied,
-        f"Antennas  Alice {channels.transmit_antennas}, Bob {channels.bob_antennas}, {eve}; "
-        f"{_span(streams)} stream{'s' * (max(streams) > 1)}",
+        f"Antennas  Alice {channels.transmit_antennas}, {bob}, {eve}; "
+        f"{_span(streams)} stream{'s' * (max(streams) > 1)}{' each' * (bobs > 1)}",
+        *([f"Objective the {aim} of the secrecy rates"] if bobs > 1 else []),
         f"Surface   {_count(channels.elements, 'element')}, {surface}",
         f"Power     {power}"
-        + f" of at most {to_db(settings.power):.4g}" * settings.power_cap
+        + f" of at most {to_db(settings.power):.4g}"
+        * bool(settings.power_cap or settings.target_rate)
         + f"; noise {noise_bob:.4g} dBm at Bob"
         + f", {noise_eve:.4g} dBm at Eve" * bool(channels.eve_antennas),
-        *([f"CSI error {settings.csi_error}"] if settings.csi_error else []),
+        *([f"CSI error {settings.csi_error}{drawn}"] if settings.csi_error else []),
         f"Method    {settings.method}, {starts}, seed {settings.seed}",
     ]
 
 
+def _receivers(name: str, antennas: Sequence[int]) -> str:
+    if not antennas:
+        return f"no {name}"
+    if len(antennas) > 1 and len(set(antennas)) == 1:
+        return f"{len(antennas)} {name}s with {antennas[0]} each"
+    return f"{name}{'s' * (len(antennas) > 1)} {' + '.join(map(str, antennas))}"
+
+
+def _noise_share(result: Result) -> float:
+    return norm(result.V) ** 2 / result.power
+
+
 def _one(result: Result) -> list[str]:
+    by_bob = "".join(f"{rate:10.6f}" for rate in result.secrecy_rates)
     lines = [
         f"Secrecy rate  {result.secrecy_rate:9.6f} bits/s/Hz",
         f"  Bob's rate  {result.rate_bob:9.6f}",
         f"  Eve's rate  {result.rate_eve:9.6f}",
+        *([f"  By Bob     {by_bob}"] if len(result.secrecy_rates) > 1 else []),
+        *([f"  Noise       {_noise_share(result):9.2%} of the power"] if result.V.size else []),
         f"Upper bound   {result.upper_bound:9.6f}  (no design can gain more than "
         f"{max(result.upper_bound - result.secrecy_rate, 0):.3g})",
         "Converged." if result.converged else f"Not converged. {result.status.message}",

@@ -11,10 +11,9 @@ from pathlib import Path
 
 from .._checks import SolverError
 from ..methods.watch import Callback, Progress
-from ..model.channels import Channels
 from ..solving.result import Result
 from ..solving.settings import Settings
-from ..studies.batch import solve_all
+from ..studies.batch import Job, solve_all
 
 
 @dataclass
@@ -35,7 +34,7 @@ class Batch:
         return next(path for path in map(out.with_name, names) if not path.exists())
 
 
-def run_batch(realisations: Sequence[Channels], settings: Settings, jobs: int | None) -> Batch:
+def run_batch(realisations: Sequence[Job], settings: Settings, jobs: int | None) -> Batch:
     batch = Batch(len(realisations))
     try:
         with (

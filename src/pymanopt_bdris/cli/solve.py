@@ -1,6 +1,7 @@
 """`bdris solve`."""
 
 import dataclasses
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,20 +9,22 @@ from typer import Argument, Exit, Option
 
 from .._checks import InputError, one_of, user_path
 from ..files.channels import load_channels
-from ..files.results import check_storable, save_results
+from ..files.results import check_storable, load_results, load_surfaces, save_results
 from ..files.writing import check_target
 from ..methods.registry import make_method
+from ..model.channels import Channels
 from ..model.scenario import Scenario
 from ..model.units import watts
 from ..solving.advice import advice
 from ..solving.settings import checked_settings
-from ..studies.batch import check_all
+from ..studies.batch import Job, check_all
 from ..studies.parallel import check_jobs
-from .arguments import Jobs, literal, pairs, typed_pairs
+from .arguments import Jobs, literal, numbers, pairs, typed_pairs
 from .report import as_json, note, shortfall, summary
 from .running import Batch, run_batch
 
-_LINK, _SOLVER, _FILE, _OUTPUT = "The link", "The solver", "Reading FILE", "Output"
+_LINK, _AIM, _SOLVER = "The link", "What is wanted", "The solver"
+_FILE, _OUTPUT = "Reading FILE", "Output"
 
 
 def _option(panel: str, text: str, *names: str, **settings: Any) -> Any:
@@ -46,7 +49,10 @@ def solve(
     streams: Annotated[
         str | None,
         _option(
-            _LINK, "Streams, or auto for the best number.", show_default="up to 2", metavar="N|auto"
+            _LINK,
+            "Streams for each Bob, or auto for the best number.",
+            show_default="up to 2",
+            metavar="N|auto",
         ),
     ] = None,
     groups: Annotated[int, _option(_LINK, "Groups: 1 is fully connected, M is diagonal.")] = 1,
@@ -56,6 +62,26 @@ def solve(
             _LINK, "Uncertainty delta; or per link, a delta or a variance: H_ie=10%,H_ai=1e-9."
         ),
     ] = "0",
+    bobs: Annotated[
+        str | None,
+        _option(_LINK, "Bobs who share the rows, or each one's rows.", metavar="3|2,1,1"),
+    ] = None,
+    eves: Annotated[str | None, _option(_LINK, "Likewise Eves, who do not collude.")] = None,
+    objective: Annotated[str, _option(_AIM, "Of the Bobs' rates.", metavar="sum|min")] = "sum",
+    weights: Annotated[str | None, _option(_AIM, "A weight for each Bob, as 2,1,1.")] = None,
+    artificial_noise: Annotated[int, _option(_AIM, "Columns of artificial noise.")] = 0,
+    eve_draws: Annotated[
+        int, _option(_AIM, "Design for this many draws of Eve's --csi-error, such as 200.")
+    ] = 0,
+    target_rate: Annotated[
+        float | None, _option(_AIM, "Use the least power, up to --power, that reaches this rate.")
+    ] = None,
+    surface: Annotated[
+        Path | None, _option(_AIM, "Keep the surface in this file: a result, or a variable Theta.")
+    ] = None,
+    start: Annotated[
+        Path | None, _option(_SOLVER, "Go on from the designs in this result file.")
+    ] = None,
     scenario: Annotated[
         list[str] | None,
         _option(_LINK, "Without FILE, change the paper's scenario.", metavar="KEY=VALUE"),
@@ -108,6 +134,11 @@ def solve(
     settings = checked_settings(
         **arguments,
         power_cap=power_cap,
+        target_rate=target_rate,
+        objective=objective,
+        weights=None if weights is None else numbers("--weights", weights),
+        artificial_noise=artificial_noise,
+        eve_draws=eve_draws,
         streams=None if streams is None else literal(streams),
         groups=groups,
         csi_error=typed_pairs("--csi-error", [csi_error])
@@ -120,13 +151,18 @@ def solve(
     )
     check_jobs(jobs)
     out, plot = (target and user_path(target) for target in (out, plot))
+    receivers: dict[str, Any] = {
+        name: counts if len(counts := numbers(f"--{name}", text)) > 1 else counts[0]
+        for name, text in (("bobs", bobs), ("eves", eves))
+        if text is not None
+    }
     if file is None:
         if names or stack_axis or two_d or complex_axis:
             raise InputError(
                 "--map, --stack-axis, --two-d and --complex-axis need a FILE, and none is given."
             )
         source = "the paper's scenario" + (f" with {', '.join(scenario)}" if scenario else "")
-        realisations = [_scenario(typed_pairs("--scenario", scenario)).draw(seed)]
+        realisations = [_scenario(typed_pairs("--scenario", scenario) | receivers).draw(seed)]
     else:
         if scenario:
             raise InputError("--scenario draws the channels, so it cannot go with a FILE.")
@@ -137,6 +173,7 @@ def solve(
             stack_axis=stack_axis,
             two_d=two_d,
             complex_axis=None if complex_axis is None else literal(complex_axis),
+            **receivers,
         )
         for target in (out, plot):
             if target and target.exists() and target.samefile(user_path(file)):
@@ -145,15 +182,29 @@ def solve(
         check_storable(out, realisations)
     if plot:
         check_target(plot, (".png", ".pdf", ".svg"))
-    check_all(realisations, settings)
+    starts_from = _one_each("--start", load_results(start) if start else [None], realisations)
+    surfaces = _one_each("--surface", load_surfaces(surface) if surface else [None], realisations)
+    work = list(map(Job, realisations, starts_from, surfaces))
+    check_all(work, settings)
 
-    batch = run_batch(realisations, settings, jobs)
+    batch = run_batch(work, settings, jobs)
     if batch.results:
         _deliver(batch, as_json(batch) if json else summary(source, batch), out, plot)
-    for line in shortfall(batch) or advice(list(batch.results.values()), settings):
+    # Advice comes from solving afresh, which would not keep a given design.
+    advised = [] if start or surface else list(batch.results.values())
+    for line in shortfall(batch) or advice(advised, settings):
         note(line)
     if batch.exit_status:
         raise Exit(batch.exit_status)
+
+
+def _one_each(flag: str, items: Sequence[Any], realisations: Sequence[Channels]) -> list[Any]:
+    if len(items) not in (1, len(realisations)):
+        raise InputError(
+            f"{flag} holds {len(items)} designs, and there are {len(realisations)} realisations. "
+            "Give one for each, or one for all."
+        )
+    return list(items) * (len(realisations) // len(items))
 
 
 def _deliver(batch: Batch, text: str, out: Path | None, plot: Path | None) -> None:

@@ -1,9 +1,10 @@
 """Reading channel realisations from a file."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from os import PathLike
+from typing import Any
 
 import numpy as np
 
@@ -26,6 +27,8 @@ def load_channels(
     stack_axis: str | None = None,
     two_d: str | None = None,
     complex_axis: str | int | None = None,
+    bobs: int | Sequence[int] = 1,
+    eves: int | Sequence[int] = 1,
 ) -> list[Channels]:
     """Every realisation in a .npz or .mat file, or in a folder with a file for each link.
 
@@ -37,6 +40,7 @@ def load_channels(
         stack_axis: "first" or "last", the axis that counts realisations.
         two_d: whether a 2-D link is one "shared" matrix, or "stacked" vectors, one a realisation.
         complex_axis: "first", "last" or the number of an axis that holds real and imaginary parts.
+        bobs, eves: the receivers among whom the rows are shared, as in `Channels`.
 
     An option that has nothing to act on in this file is refused.
     """
@@ -60,7 +64,9 @@ def load_channels(
         )
         series = {name: layout.read(name, link) for name, link in links.items()}
         count = layout.realisations
-        realisations = [_channels(series, number, count) for number in range(count)]
+        realisations = [
+            _channels(series, number, count, bobs=bobs, eves=eves) for number in range(count)
+        ]
 
     if axis and not layout.stacked:
         warn(f"No link in {path} has a third axis, so --stack-axis last found nothing to count.")
@@ -126,6 +132,9 @@ def _unless_blocked(name: str, variable: Variable) -> Variable:
     return variable
 
 
-def _channels(series: Mapping[str, Array | list[Array]], number: int, count: int) -> Channels:
+def _channels(
+    series: Mapping[str, Array | list[Array]], number: int, count: int, **receivers: Any
+) -> Channels:
     with in_realisation(number, count):
-        return Channels(**{name: each[number] for name, each in series.items()})
+        links: dict[str, Any] = {name: each[number] for name, each in series.items()}
+        return Channels(**links, **receivers)

@@ -28,8 +28,16 @@ MAX_DENSE_ENTRIES = 2**24
 # MATLAB reads variables of up to 2 GiB from a v5 file.
 MAX_MAT_BYTES = 2**31
 
-_FACTORS = ("W", "Theta_basis", "Theta_core", *LINKS)
-_COUNTS = ("streams", "groups", "realization", "format_version")
+_FACTORS = ("W", "V", "secrecy_rates", "Theta_basis", "Theta_core", *LINKS)
+_COUNTS = (
+    "bob_antennas",
+    "eve_antennas",
+    "artificial_noise",
+    "streams",
+    "groups",
+    "realization",
+    "format_version",
+)
 
 
 def save_results(
@@ -53,27 +61,40 @@ def save_results(
     if len({result.surface.groups for result in results}) > 1:
         raise InputError("Results in one file must have the same groups. Save these apart.")
     check_storable(path, [result.channels for result in results])
-    streams = max(result.W.shape[1] for result in results)
+    streams = max(result.W.shape[1] for result in results) // len(results[0].secrecy_rates)
+    noise = max(result.V.shape[1] for result in results)
     rank = max(result.surface.core.shape[-1] for result in results)
-    matrices = [_matrices(result, streams, rank) for result in results]
+    matrices = [_matrices(result, streams, noise, rank) for result in results]
     shapes = {name: matrix.shape for name, matrix in matrices[0].items()}
     notes = _add_dense(results, matrices)
 
     columns: dict[str, Any] = {name: [each[name] for each in matrices] for name in matrices[0]}
     for name in (*RATES, "converged"):
         columns[name] = [getattr(result, name) for result in results]
-    for name in ("power", "noise_bob", "noise_eve", "streams", "groups", "seed"):
+    for name in (
+        "power",
+        "noise_bob",
+        "noise_eve",
+        "streams",
+        "artificial_noise",
+        "groups",
+        "seed",
+    ):
         columns[name] = [getattr(result.settings, name) for result in results]
     arrays: dict[str, Any] = {
         name: np.stack(values, axis=-1) if len(results) > 1 else np.asarray(values[0])
         for name, values in (columns | {"realization": list(numbers)}).items()
     }
+    channels = results[0].channels
+    arrays |= {"bob_antennas": np.array(channels.antennas_by_bob)}
+    arrays |= {"eve_antennas": np.array(channels.antennas_by_eve, int)}
     arrays |= {"Z0": REFERENCE_IMPEDANCE, "format_version": FORMAT_VERSION}
     record = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
         "versions": library_versions(),
         "shapes": shapes,
+        "receivers": {"bobs": channels.bobs, "eves": channels.eves},
         "checksums": {name: checksum(array) for name, array in arrays.items()},
         "results": [
             {"status": item.status.name, "settings": vars(item.settings), "history": item.history}
@@ -114,17 +135,21 @@ def load_results(path: str | PathLike[str]) -> list[Result]:
     """Every result in a file that `save_results` or `bdris solve --out` wrote."""
     with open_variables(user_path(path)) as variables:
         record = read_record(variables, FORMAT, FORMAT_VERSION)
-        check_size("The file", sum(entries(variables[name]) for name in _FACTORS))
         count, shapes = len(record["results"]), record["shapes"]
+        check_size("The file", sum(entries(variables[name]) for name in shapes))
         # MATLAB adds and drops axes of length one, so the shapes come from the record.
         arrays = {
             name: plain_array(variables, name).reshape(*shapes.get(name, ()), count)
-            for name in (*_FACTORS, *RATES)
+            for name in (*shapes, *RATES)
         }
         if not all(np.isfinite(array).all() for array in arrays.values()):
             raise ValueError("it holds numbers that are not finite")
         return [
-            _result({name: array[..., n].copy() for name, array in arrays.items()}, details)
+            _result(
+                {name: array[..., n].copy() for name, array in arrays.items()},
+                details,
+                record.get("receivers", {}),
+            )
             for n, details in enumerate(record["results"])
         ]
 
@@ -136,14 +161,17 @@ def to_json(value: Any) -> Any:
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)
 
 
-def _matrices(result: Result, streams: int, rank: int) -> dict[str, Array]:
+def _matrices(result: Result, streams: int, noise: int, rank: int) -> dict[str, Array]:
     """The factors, padded to the sizes that all results in the file share."""
-    W, basis, core = result.W, result.surface.basis, result.surface.core
+    W = result.W.reshape(len(result.W), len(result.secrecy_rates), -1)
+    basis, core = result.surface.basis, result.surface.core
     used = core.shape[-1]
     padded = np.tile(np.eye(rank, dtype=complex), (len(core), 1, 1))
     padded[:, :used, :used] = core
     factors = (
-        np.pad(W, [(0, 0), (0, streams - W.shape[1])]),
+        np.pad(W, [(0, 0), (0, 0), (0, streams - W.shape[2])]).reshape(len(W), -1),
+        np.pad(result.V, [(0, 0), (0, noise - result.V.shape[1])]),
+        result.secrecy_rates,
         np.moveaxis(np.pad(basis, [(0, 0), (0, 0), (0, rank - used)]), 0, -1),
         np.moveaxis(padded, 0, -1),
     )
@@ -165,14 +193,25 @@ def _add_dense(results: Sequence[Result], matrices: list[dict[str, Array]]) -> l
     return notes
 
 
-def _result(arrays: Mapping[str, Array], details: Mapping[str, Any]) -> Result:
+def _result(
+    arrays: Mapping[str, Any], details: Mapping[str, Any], receivers: Mapping[str, Any]
+) -> Result:
+    """Version 1 has one Bob and one Eve, and neither V nor `secrecy_rates`."""
     settings = dict(details["settings"])
     if isinstance(settings["csi_error"], dict):
         settings["csi_error"] = {link: _error(e) for link, e in settings["csi_error"].items()}
+    if settings.get("weights"):
+        settings["weights"] = tuple(settings["weights"])
+    W, by_bob = (
+        arrays["W"].astype(complex),
+        np.ravel(arrays.get("secrecy_rates", arrays["secrecy_rate"])),
+    )
     basis, core = (np.moveaxis(arrays[name], -1, 0) for name in ("Theta_basis", "Theta_core"))
     secrecy_rate, rate_bob, rate_eve, bound = (float(arrays[name]) for name in RATES)
     return Result(
-        W=arrays["W"][:, : settings["streams"]].astype(complex),
+        W=W.reshape(len(W), len(by_bob), -1)[..., : settings["streams"]].reshape(len(W), -1),
+        V=arrays.get("V", W)[:, : settings.get("artificial_noise", 0)].astype(complex),
+        secrecy_rates=by_bob,
         surface=Surface(basis.astype(float), core.astype(complex)),
         secrecy_rate=secrecy_rate,
         rate_bob=rate_bob,
@@ -180,7 +219,7 @@ def _result(arrays: Mapping[str, Array], details: Mapping[str, Any]) -> Result:
         status=Status[details["status"]],
         history={name: np.array(values, float) for name, values in details["history"].items()},
         settings=Settings(**settings),
-        channels=Channels(**{name: arrays[name] for name in LINKS}),
+        channels=Channels(**{name: arrays[name] for name in LINKS}, **receivers),
         _bound=bound,
     )
 
@@ -191,3 +230,13 @@ def _error(stored: Any) -> float | str | Kronecker:
     return Kronecker(
         **{side: np.array(re) + 1j * np.array(im) for side, (re, im) in stored.items()}
     )
+
+
+def load_surfaces(path: str | PathLike[str]) -> list[Surface] | list[Array]:
+    """The surfaces of a result file, or the variable Theta of any other, one to a last index."""
+    with open_variables(user_path(path)) as variables:
+        if "Theta_core" not in variables:
+            if "Theta" not in variables:
+                raise InputError("This is no result file, and holds no variable named Theta.")
+            return list(np.moveaxis(np.atleast_3d(plain_array(variables, "Theta")), -1, 0))
+    return [result.surface for result in load_results(path)]

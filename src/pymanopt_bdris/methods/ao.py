@@ -20,7 +20,7 @@ from ..model.wiretap import Wiretap
 from ..optimizers import FletcherReeves, Iterate, StrongWolfe
 from .auto import Auto
 from .lemma1 import log_ratio_and_gradients
-from .method import Method, Solver
+from .method import Method, Solver, check_as_in_paper
 from .on_manifolds import exact_manifold
 from .run import Design, Run, Status
 from .search import Search, better
@@ -56,6 +56,7 @@ class AlternatingOptimization(Method):
         whole_number("max_inner_iterations", self.max_inner_iterations)
 
     def check(self, wiretap: Wiretap) -> None:
+        check_as_in_paper("ao", wiretap)
         dense_blocks(Reduction(wiretap).block_shape)
 
     def solver(self, wiretap: Wiretap) -> Solver:
@@ -123,7 +124,7 @@ class _Solver:
 
     def _round(self, W: Array, Theta: Array, rng: np.random.Generator) -> _Point:
         # A fresh start, unlike the last W, can revive a stream that an earlier Theta starved.
-        solver = Auto().solver(self._wiretap.with_fixed_surface(Theta))
+        solver = Auto().solver(self._wiretap.with_fixed_surface(by_blocks(Theta)))
         beamformers = W, solver.start(rng, 0, Watch()).design.W
         best = min((_Point(W, Theta, self._cost(W, Theta)) for W in beamformers), key=_cost_of)
         return self._surface_step(best)

@@ -6,13 +6,16 @@ import numpy as np
 import pymanopt
 
 from .._linalg import Array
-from ..model.rates import log_ratio
+from ..model.rates import traced_rates
 from ..model.surface import Surface, by_blocks, dense_blocks
 from ..model.wiretap import Wiretap
 from .method import Solver
 from .on_manifolds import descend, exact_manifold
-from .run import Design, Run
+from .run import Design, Run, Status
 from .watch import Watch
+
+# Of soft minima and maxima, per bit, stage by stage.
+_SHARPNESS = (20.0, 200.0, 2000.0)
 
 
 @dataclass
@@ -33,21 +36,30 @@ class CorrelatedSolver:
         blocks = design.surface.blocks() if wiretap.fixed is None else np.ones((1, 1, 1), complex)
         manifold = exact_manifold(design.W.shape, blocks.shape)
 
-        @pymanopt.function.autograd(manifold)
-        def cost(W: Array, Theta: Array) -> float:
-            return log_ratio(wiretap, W, by_blocks(Theta))
+        def problem(sharpness: float) -> pymanopt.Problem:
+            @pymanopt.function.autograd(manifold)
+            def cost(W: Array, Theta: Array) -> float:
+                traced = traced_rates(wiretap, W, by_blocks(Theta), sharpness=sharpness)
+                return -np.log(2) * traced.advantage
+
+            return pymanopt.Problem(manifold, cost)
 
         def rate(cost: float | Array) -> Array:
             return np.maximum(-cost / np.log(2), 0)
 
-        W, Theta, costs, status = descend(
-            pymanopt.Problem(manifold, cost),
-            [design.W, blocks.reshape(dense_blocks(blocks.shape))],
-            self.tolerance**0.5,
-            self.max_iterations,
-            lambda cost: watch.round(float(rate(cost))),
-        )
+        W, Theta, history = design.W, blocks.reshape(dense_blocks(blocks.shape)), []
+        for sharpness in _SHARPNESS if wiretap.network.has_kinks else [np.inf]:
+            W, Theta, costs, status = descend(
+                problem(sharpness),
+                [W, Theta],
+                max(self.tolerance**0.5, 1 / sharpness),
+                self.max_iterations,
+                lambda cost: watch.round(float(rate(cost))),
+            )
+            history.append(rate(costs))
+            if status in (Status.TIME_LIMIT, Status.STOPPED):
+                break
         surface = design.surface
         if wiretap.fixed is None:
             surface = Surface.from_blocks(Theta.reshape(blocks.shape))
-        return Run(Design(W, surface), status, {"secrecy_rate": rate(costs)})
+        return Run(Design(W, surface), status, {"secrecy_rate": np.concatenate(history)})

@@ -7,7 +7,7 @@ from typing import ClassVar, Protocol
 
 import numpy as np
 
-from .._checks import positive_number, whole_number
+from .._checks import InputError, positive_number, whole_number
 from ..model.wiretap import Wiretap
 from .run import Design, Run
 from .watch import Watch
@@ -47,3 +47,12 @@ class Method(abc.ABC):
 
     @abc.abstractmethod
     def solver(self, wiretap: Wiretap) -> Solver: ...
+
+
+def check_as_in_paper(method: str, wiretap: Wiretap) -> None:
+    """The paper's methods design W and Theta together, for one Bob and at most one Eve."""
+    if beyond := wiretap.extensions + ["a fixed surface"] * bool(wiretap.fixed):
+        raise InputError(
+            f"{method} solves the paper's problem, and does not take {' or '.join(beyond)}. "
+            'Use method="auto".'
+        )

@@ -1,4 +1,4 @@
-"""Power as a cap.
+"""Choosing the power: the best one below a cap, or the least that reaches a rate.
 
 With exact channels full power is never worse. With estimation error it can be: the error grows with
 the power until it hides thermal noise, and with it any advantage that Bob had in that noise.
@@ -7,9 +7,10 @@ the power until it hides thermal noise, and with it any advantage that Bob had i
 from collections.abc import Callable
 from functools import cache
 
+from .._checks import InputError
 from ..bounds.singular_values import upper_bound
 from ..model.rates import rates
-from ..model.units import from_db
+from ..model.units import from_db, to_db
 from ..model.wiretap import Wiretap
 from .run import Design
 from .search import SAME, Scored
@@ -47,9 +48,37 @@ def at_best_power(wiretap: Wiretap, solve: Callable[[Wiretap], Scored]) -> Wiret
     return problem(float(peak.x) if -peak.fun > rate(best) + SAME else best)
 
 
+def at_least_power(wiretap: Wiretap, target: float, solve: Callable[[Wiretap], Scored]) -> Wiretap:
+    """The problem at the least power, up to its own, at which `solve` reaches `target` bits."""
+    from scipy.optimize import brentq
+
+    tried: dict[float, tuple[Wiretap, float]] = {}
+
+    def surplus(backoff: float) -> float:
+        if backoff not in tried:
+            problem = wiretap.at_power(wiretap.power / from_db(backoff)) if backoff else wiretap
+            tried[backoff] = problem, solve(problem).rates.secrecy_rate - target
+        return tried[backoff][1]
+
+    if surplus(0.0) < 0:
+        raise InputError(
+            f"target_rate = {target:g} is out of reach: the best design found has "
+            f"{target + surplus(0.0):.4f} bits/s/Hz, at {to_db(wiretap.power):.4g} dBW. The given "
+            "power is the most that may be used, so raising it may help."
+        )
+    enough, backoff = 0.0, 2 * _STEP_DB
+    while surplus(backoff) >= 0:
+        enough, backoff = backoff, 2 * backoff
+    brentq(surplus, enough, backoff, xtol=1e-5)
+    return tried[max(backoff for backoff in tried if surplus(backoff) >= 0)][0]
+
+
 def less_power_gains(wiretap: Wiretap, design: Design, secrecy_rate: float) -> bool:
     """Whether this very design does noticeably better when turned down."""
-    for backoff in (1, 3, 10, 20, 30, 40, 60) if wiretap.errors else ():
+    if not wiretap.errors:
+        return False
+    wiretap = wiretap.with_unseen_eves()
+    for backoff in (1, 3, 10, 20, 30, 40, 60):
         quieter = wiretap.at_power(wiretap.power / from_db(backoff))
         gain = rates(quieter, design.W, design.surface.__matmul__).secrecy_rate - secrecy_rate
         if not 0 <= gain <= _NOTICEABLE:

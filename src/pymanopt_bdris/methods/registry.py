@@ -3,6 +3,7 @@
 import dataclasses
 import importlib
 from collections.abc import Mapping
+from functools import cache
 from typing import Any
 
 from .._checks import InputError, one_of
@@ -15,9 +16,11 @@ METHODS = {
     "p-prcgd": (".pprcgd.method", "PPRCGD"),
     "ao": (".ao", "AlternatingOptimization"),
 }
-_ARGUMENTS = (*conditions.ARGUMENTS, "method", "starts", "seed", "verbosity", "callback")
+_ONLY_IN_SOLVE = ("verbosity", "callback", "start", "surface")
+_ARGUMENTS = (*conditions.ARGUMENTS, "method", "starts", "seed", *_ONLY_IN_SOLVE)
 
 
+@cache
 def _method_class(method: str) -> type[Method]:
     module, name = METHODS[one_of("method", method, METHODS)]
     return getattr(importlib.import_module(module, __package__), name)
@@ -29,6 +32,8 @@ def option_names(method: str) -> list[str]:
 
 def make_method(method: str, options: Mapping[str, Any]) -> Method:
     for option in options:
+        if option in _ONLY_IN_SOLVE:
+            raise InputError(f"{option} is an argument of solve, and does not apply here.")
         if option in _ARGUMENTS:
             raise InputError(f"{option} is an argument of its own, not an option of a method.")
         # The arguments are offered too, since a misspelt one arrives here as an option.

@@ -11,7 +11,7 @@ from ..model.rates import Rates, rates
 from ..model.wiretap import Wiretap
 from .method import Method, Solver
 from .run import Design, Run, Status
-from .streams import narrowed, padded, stream_rates, widened
+from .streams import narrowed, stream_rates, widened
 from .watch import Watch
 
 # Rates this close, in bits, are one optimum reached twice.
@@ -70,7 +70,7 @@ class Search:
             for number in range(1, best.starts):
                 if not self.watch.stopped:
                     best = better(best, self._start(streams, rng, number))
-            if streams > 1 and self._may_revisit(best):
+            if self._may_revisit(best):
                 best = self._against_fewer(best, streams, rng, doubtful=advised > 1)
             run, problem = best.run, self._problem(streams)
             if run.status is Status.CONVERGED and self.method.is_on_plateau(problem, run.design):
@@ -83,16 +83,18 @@ class Search:
         best = self.best(1)
         for streams in range(2, self.wiretap.streams + 1):
             # Two more that gained nothing end the search, since Nt and Nb may be large.
-            if self.watch.stopped or streams > best.run.design.W.shape[1] + 2:
+            if self.watch.stopped or streams > self._streams(best.run.design) + 2:
                 break
             if (wider := self.best(streams)).merit > best.merit + SAME:
                 best = wider
         return best
 
     def resume(self, design: Design) -> Scored:
-        streams = design.W.shape[1]
         self.watch.begin_run()
-        return score(self.wiretap, self._solver(streams).resume(design, self.watch))
+        return score(self.wiretap, self._solver(self._streams(design)).resume(design, self.watch))
+
+    def _streams(self, design: Design) -> int:
+        return self.wiretap.network.streams_in(design.W.shape[1])
 
     def _start(self, streams: int, rng: np.random.Generator, number: int) -> Scored:
         self.watch.begin_run()
@@ -104,7 +106,19 @@ class Search:
     def _against_fewer(
         self, best: Scored, streams: int, rng: np.random.Generator, doubtful: bool
     ) -> Scored:
-        """Try the design without its worst stream, and the best of a stream less with one more."""
+        """Try the best designs with fewer columns, as they are and with faint ones added."""
+        network = self.wiretap.network
+        if network.noise_columns:
+            silent = replace(self._problem(streams), network=network._replace(noise_columns=0))
+            fewer = Search(self.method, silent, self.seed, self.starts, self.watch).best(streams)
+            best = self._from_fewer(best, fewer, [silent.columns] * network.noise_columns, rng)
+        if streams == 1:
+            return best
+        places = [(k + 1) * (streams - 1) for k in range(network.bobs)]
+        if self.wiretap.extensions:
+            return self._from_fewer(best, self.best(streams - 1), places, rng)
+
+        # For one Bob and one Eve the streams can be told apart, which often saves the search.
         if not doubtful and best.rates.rate_eve < _FAINT:
             return best
         terms, mixtures = stream_rates(self.wiretap, best.run.design)
@@ -112,10 +126,14 @@ class Search:
             return best
         if terms[-1] > 0 and best.rates.advantage >= upper_bound(self._problem(streams - 1)):
             return best
-        fewer = self.best(streams - 1)
-        fewer = better(fewer, self.resume(narrowed(best.run.design, mixtures[:, :-1])))
-        best = better(best, fewer.with_design(padded(fewer.run.design, streams)))
-        return better(best, self.resume(widened(fewer.run.design, rng)))
+        without_worst = self.resume(narrowed(best.run.design, mixtures[:, :-1]))
+        return self._from_fewer(best, better(self.best(streams - 1), without_worst), places, rng)
+
+    def _from_fewer(
+        self, best: Scored, fewer: Scored, places: list[int], rng: np.random.Generator
+    ) -> Scored:
+        best = better(best, fewer.with_design(widened(fewer.run.design, places)))
+        return better(best, self.resume(widened(fewer.run.design, places, rng)))
 
     def _problem(self, streams: int) -> Wiretap:
         if streams == self.wiretap.streams:
@@ -130,11 +148,14 @@ class Search:
 
 def _advised_starts(wiretap: Wiretap, first: Rates) -> int:
     """More than one start only on the kinds of problem where a single one was seen to miss."""
-    if first.rate_eve > first.rate_bob / 5:
+    network, size = wiretap.network, wiretap.block_shape[-1]
+    if network.bobs > 1 and network.objective == "sum":
+        return 3 + min(network.bobs, 8)
+    if wiretap.eve_errors is not None:  # Averaging smooths the objective, and each start is dear.
+        return 2
+    if wiretap.extensions or first.rate_eve > first.rate_bob / 5:
         return 5
-    tiny_groups = wiretap.block_shape[-1] <= 2 and wiretap.F.any()
-    if tiny_groups and first.secrecy_rate < 0.97 * upper_bound(wiretap):
+    if size <= 2 and wiretap.F.any() and first.secrecy_rate < 0.97 * upper_bound(wiretap):
         return 5
-    eve_antennas = len(wiretap.D) - wiretap.bob_rows
-    cannot_null = wiretap.A.shape[1] < eve_antennas + wiretap.streams
-    return 3 if cannot_null or wiretap.streams > 2 else 1
+    cannot_null = wiretap.A.shape[1] < len(wiretap.D) - wiretap.bob_rows + wiretap.streams
+    return 3 if cannot_null or (wiretap.streams > 2 and size < 2 * wiretap.streams) else 1

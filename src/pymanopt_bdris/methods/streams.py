@@ -6,7 +6,7 @@ power, so it has almost no gradient. No descent removes it; these moves do.
 
 import numpy as np
 
-from .._linalg import Array, complex_normal
+from .._linalg import Array, complex_normal, norm
 from ..model.rates import white_signals
 from ..model.wiretap import Wiretap
 from .run import Design
@@ -19,7 +19,9 @@ def stream_rates(wiretap: Wiretap, design: Design) -> tuple[Array, Array]:
     """
     identity = np.eye(design.W.shape[1])
     signals = white_signals(wiretap, design.W, design.surface.__matmul__)
-    bob, eve = (np.linalg.qr(np.vstack([Y, identity]), mode="r") for Y in signals)
+    bob, eve = (
+        np.linalg.qr(np.vstack([Y, identity]), mode="r") for Y in [*signals, 0 * identity][:2]
+    )
     inverse = np.linalg.inv(eve)
     _, ratios, Vh = np.linalg.svd(bob @ inverse)
     return 2 * np.log2(ratios), inverse @ Vh.conj().T
@@ -38,13 +40,14 @@ def narrowed(design: Design, mixtures: Array) -> Design:
     return Design(W / np.linalg.norm(W), design.surface)
 
 
-def widened(design: Design, rng: np.random.Generator, share: float = 0.01) -> Design:
-    """The design with one more stream, in a random direction and with this share of the power."""
-    column = complex_normal((len(design.W), 1), rng)
-    column *= np.sqrt(share) / np.linalg.norm(column)
-    return Design(np.hstack([np.sqrt(1 - share) * design.W, column]), design.surface)
+def widened(design: Design, places: list[int], rng: np.random.Generator | None = None) -> Design:
+    """The design with a new column before each of `places`.
 
-
-def padded(design: Design, streams: int) -> Design:
-    """The same design, with columns of zeros for the streams that it does not use."""
-    return Design(np.pad(design.W, [(0, 0), (0, streams - design.W.shape[1])]), design.surface)
+    They are zero, or with `rng` point in random directions and share a hundredth of the power.
+    """
+    new = np.zeros((len(design.W), len(places)))
+    if rng is not None:
+        new = complex_normal(new.shape, rng)
+        new *= 0.1 / norm(new)
+    W = np.insert(design.W, places, new, axis=1)
+    return Design(W / norm(W), design.surface)

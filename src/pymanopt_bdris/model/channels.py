@@ -1,6 +1,8 @@
 """The five links of one channel realisation."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import combinations
 from math import prod
 from typing import Any
@@ -8,12 +10,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import InputError, complex_array, dimensions
+from .._checks import InputError, complex_array, dimensions, whole_number
 from .._linalg import Array
 
 LINKS = ("H_ab", "H_ae", "H_ai", "H_ib", "H_ie")
 DIRECT_LINKS = ("H_ab", "H_ae")
 OPTIONAL_LINKS = (*DIRECT_LINKS, "H_ie")
+
+Receivers = int | tuple[int, ...]
 
 # What the rows and columns of each link count.
 AXES = {
@@ -33,6 +37,9 @@ class Channels:
     may be `None` or empty, as may H_ie; without H_ae and H_ie there is no Eve, and Ne is 0. A link
     with one antenna at either end may be a 1-D array. The links are kept as read-only complex
     copies, detached from PyTorch or JAX if they come from there.
+
+    Several Bobs, or several Eves who do not collude, are stacked in those rows. `bobs` and `eves`
+    are then their number, if the rows divide equally, or a list of how many rows each has.
     """
 
     H_ab: Array
@@ -40,6 +47,8 @@ class Channels:
     H_ai: Array
     H_ib: Array
     H_ie: Array
+    bobs: Receivers = 1
+    eves: Receivers = 1
 
     def __init__(
         self,
@@ -48,17 +57,30 @@ class Channels:
         H_ai: ArrayLike,
         H_ib: ArrayLike,
         H_ie: ArrayLike | None,
+        bobs: int | Sequence[int] = 1,
+        eves: int | Sequence[int] = 1,
     ) -> None:
         given: tuple[Any, ...] = (H_ab, H_ae, H_ai, H_ib, H_ie)
         arrays = {
             name: complex_array(name, () if link is None else link)
             for name, link in zip(LINKS, given, strict=True)
         }
-        shapes = matrix_shapes({name: array.shape for name, array in arrays.items()})
+        shapes = _known_shapes(tuple(array.shape for array in arrays.values()))
         for name, array in arrays.items():
             matrix = array.reshape(shapes[name]) if array.size else np.zeros(shapes[name], complex)
             matrix.flags.writeable = False
             object.__setattr__(self, name, matrix)
+        for name, count, rows in (("bobs", bobs, self.H_ib), ("eves", eves, self.H_ie)):
+            if (checked := _receivers(name, count, len(rows))) != 1:
+                object.__setattr__(self, name, checked)
+
+    @property
+    def antennas_by_bob(self) -> tuple[int, ...]:
+        return _shares(self.bobs, self.bob_antennas)
+
+    @property
+    def antennas_by_eve(self) -> tuple[int, ...]:
+        return _shares(self.eves, self.eve_antennas)
 
     @property
     def elements(self) -> int:
@@ -77,10 +99,38 @@ class Channels:
         return self.H_ie.shape[0]
 
     def __repr__(self) -> str:
+        several = {"bobs": self.bobs, "eves": self.eves}
+        more = "".join(f", {name}={n}" for name, n in several.items() if n not in (0, 1))
         return (
             f"Channels(Nt={self.transmit_antennas}, Nb={self.bob_antennas}, "
-            f"Ne={self.eve_antennas}, M={self.elements})"
+            f"Ne={self.eve_antennas}, M={self.elements}{more})"
         )
+
+
+def _receivers(name: str, given: Any, rows: int) -> Receivers:
+    """Their number if they share the rows equally, and otherwise the rows of each."""
+    link, given = f"H_i{name[0]}", given.tolist() if isinstance(given, np.ndarray) else given
+    if isinstance(given, list | tuple):
+        shares = tuple(whole_number(f"Each entry of {name}", share) for share in given)
+        if sum(shares) != rows:
+            raise InputError(
+                f"{name} = {list(shares)} adds up to {sum(shares)} antennas, but {link} has "
+                f"{rows} rows."
+            )
+        return shares if len(set(shares)) > 1 else len(shares)
+    count = whole_number(name, given, least=1 if rows else 0)
+    if not rows and count > 1:
+        raise InputError(f"{name} = {count}, but there is no Eve: H_ae and H_ie are empty.")
+    if rows and rows % count:
+        raise InputError(
+            f"The {rows} rows of {link} do not divide among {name} = {count}. Give a divisor of "
+            f"{rows}, or a list of each receiver's antennas that adds up to it."
+        )
+    return count if rows else 0
+
+
+def _shares(receivers: Receivers, rows: int) -> tuple[int, ...]:
+    return receivers if isinstance(receivers, tuple) else (rows // (receivers or 1),) * receivers
 
 
 def checked_channels(channels: object) -> Channels:
@@ -109,6 +159,11 @@ def matrix_shapes(shapes: Shapes) -> Shapes:
     if fitted := _fit(shapes):
         return fitted
     raise InputError(_misfit(shapes))
+
+
+@lru_cache(maxsize=64)
+def _known_shapes(shapes: tuple[tuple[int, ...], ...]) -> Shapes:
+    return matrix_shapes(dict(zip(LINKS, shapes, strict=True)))
 
 
 def _fit(shapes: Shapes) -> Shapes | None:

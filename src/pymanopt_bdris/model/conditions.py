@@ -1,15 +1,22 @@
-"""What a problem asks of its channels: power, noise, streams, groups and estimation error."""
+"""What a problem asks of its channels: power, noise, streams, objective, groups and errors."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
-from .._checks import InputError, truth_value, whole_number
+import numpy as np
+
+from .._checks import InputError, one_of, positive_number, truth_value, whole_number
+from .channels import Channels
 from .estimation import CsiError, checked_error
 from .units import watts
 
 # The paper's defaults, in watts: 0 dBW and -40 dBm.
 POWER = 1.0
 NOISE = 1e-7
+OBJECTIVES = ("sum", "min")
+# Far above real use; keeps a mistyped number from exhausting memory.
+MAX_EVE_DRAWS = 10**5
 
 Power = float | str
 Streams = int | Literal["auto"] | None
@@ -26,18 +33,25 @@ class Conditions:
     groups: int
     csi_error: CsiError
     power_cap: bool = False
+    target_rate: float | None = None
+    artificial_noise: int = 0
+    objective: str = "sum"
+    weights: tuple[float, ...] | None = None
+    eve_draws: int = 0
 
-    def stream_count(self, transmit_antennas: int, bob_antennas: int) -> int:
-        """The most streams that a design may have."""
-        most = min(transmit_antennas, bob_antennas)
+    def stream_count(self, channels: Channels) -> int:
+        """The most streams that a design may have for each Bob."""
+        antennas, bobs = channels.transmit_antennas, channels.antennas_by_bob
+        most = min(antennas, *bobs)
         if self.streams is None:
-            return min(2, most)
+            return min(2, most, max(antennas // len(bobs), 1))
         if self.streams == "auto":
             return most
         if self.streams > most:
+            whose = " for the Bob with fewest antennas" * (len(bobs) > 1)
             raise InputError(
-                f"streams = {self.streams} is more than min(Nt, Nb) = min({transmit_antennas}, "
-                f"{bob_antennas}). Use at most {most}."
+                f"streams = {self.streams} is more than min(Nt, Nb) = min({antennas}, "
+                f"{min(bobs)}){whose}. Use at most {most}."
             )
         return self.streams
 
@@ -52,6 +66,11 @@ def checked_conditions(
     groups: int = 1,
     csi_error: CsiError = 0.0,
     power_cap: bool = False,
+    target_rate: float | None = None,
+    artificial_noise: int = 0,
+    objective: str = "sum",
+    weights: Sequence[float] | None = None,
+    eve_draws: int = 0,
 ) -> Conditions:
     """Check all that can be checked without the channels. A receiver's own noise beats `noise`."""
     both = NOISE if noise is None else watts(noise, "noise")
@@ -60,6 +79,8 @@ def checked_conditions(
             raise InputError(f'streams must be a whole number or "auto", not {streams!r}.')
     elif streams is not None:
         streams = whole_number("streams", streams)
+    if whole_number("eve_draws", eve_draws, least=0) > MAX_EVE_DRAWS:
+        raise InputError(f"eve_draws = {eve_draws} is past the limit of {MAX_EVE_DRAWS:,}.")
     return Conditions(
         power=watts(power, "power"),
         noise_bob=both if noise_bob is None else watts(noise_bob, "noise_bob"),
@@ -68,7 +89,18 @@ def checked_conditions(
         groups=whole_number("groups", groups),
         csi_error=checked_error(csi_error),
         power_cap=truth_value("power_cap", power_cap),
+        target_rate=None if target_rate is None else positive_number("target_rate", target_rate),
+        artificial_noise=whole_number("artificial_noise", artificial_noise, least=0),
+        objective=one_of("objective", objective, OBJECTIVES),
+        weights=None if weights is None else _weights(weights),
+        eve_draws=int(eve_draws),
     )
+
+
+def _weights(weights: Any) -> tuple[float, ...]:
+    if not isinstance(weights, list | tuple | np.ndarray) or np.ndim(weights) != 1:
+        raise InputError(f"weights must be a list with a number for each Bob, not {weights!r}.")
+    return tuple(positive_number("Each of the weights", weight) for weight in weights)
 
 
 ARGUMENTS = tuple(checked_conditions.__kwdefaults__ or ())

@@ -134,6 +134,25 @@ def draw_error(error: float | Kronecker, shape: tuple[int, ...], rng: np.random.
     return np.sqrt(error) * white
 
 
+def draw_eves_errors(channels: Channels, errors: Errors, count: int, batch: int = 0) -> Array:
+    """Draws of all that i.i.d. errors add to Eve's channel H_ae + H_ie Theta H_ai: count x Ne x Nt.
+
+    A unitary Theta turns an i.i.d. error into another, so these draws serve every Theta, and no
+    surface can fit itself to them. The product of two errors is taken as Gaussian.
+    """
+    direct, incident, reflected = (mean_variance(errors[n]) for n in ("H_ae", "H_ai", "H_ie"))
+    rng, H_ai, H_ie = np.random.default_rng([batch, count]), channels.H_ai, channels.H_ie
+    white = direct + incident * reflected * channels.elements
+    # Triangular factors have the links' Gram matrices, and no axis of length M.
+    right, left = (np.asarray(np.linalg.qr(H, mode="r")) for H in (H_ai, adjoint(H_ie)))
+    eve, antennas = channels.H_ae.shape
+    return (
+        white**0.5 * complex_normal((count, eve, antennas), rng)
+        + reflected**0.5 * complex_normal((count, eve, len(right)), rng) @ right
+        + incident**0.5 * adjoint(left) @ complex_normal((count, len(left), antennas), rng)
+    )
+
+
 def energy(matrix: Array) -> float:
     """The squared Frobenius norm. Unlike norm(X)**2, autograd can differentiate it at 0."""
     return anp.sum(anp.real(matrix * anp.conj(matrix)))

@@ -1,78 +1,164 @@
-"""Bob's and Eve's rates at a design of unit power: to report, and to differentiate."""
+"""The rates at a design of unit power: to report, and to differentiate.
 
-from typing import NamedTuple
+Write L(r, S) = log2 det(I + Y_rS Y_rS^H) for receiver r's rows and the columns S of what is sent.
+Receiver r's rate on Bob k's message is L(r, all) - L(r, all but k's). Bob k's secrecy rate is his
+own rate less the largest of the Eves', and at least 0.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import autograd.numpy as anp
 import numpy as np
 
 from .._linalg import Array
 from .estimation import energy, error_covariances
-from .surface import Reflect, by_blocks
+from .surface import Reflect
 from .wiretap import Wiretap
 
 
-class Rates(NamedTuple):
-    """Rates in bits/s/Hz."""
-
+class _Totals(NamedTuple):
     secrecy_rate: float
     rate_bob: float
     rate_eve: float
 
-    @property
-    def advantage(self) -> float:
-        """Bob's rate less Eve's, which tells designs apart even where there is no secrecy."""
-        return self.rate_bob - self.rate_eve
+
+class Rates(_Totals):
+    """Rates in bits/s/Hz.
+
+    `secrecy_rate` is the weighted sum or minimum of the Bobs' `secrecy_rates`. `rate_bob` adds up
+    their own rates, and `rate_eve` the best Eve's rate on each of their messages. `advantage` is
+    the secrecy rate, continued below zero so that it tells designs apart there too.
+    """
+
+    secrecy_rates: tuple[float, ...]
+    advantage: float
 
 
-def _received(
-    wiretap: Wiretap, W: Array, reflect: Reflect, any_power: bool = False
-) -> list[tuple[Array, Array | None]]:
-    """Each receiver's signal, with its noise covariance where that is not the identity."""
-    X = wiretap.A @ W
-    if wiretap.fixed is None:
-        Y = wiretap.D @ W + wiretap.F @ reflect(X)
-    else:
-        Y, reflect = wiretap.D @ W, by_blocks(wiretap.fixed)
-    if wiretap.errors and not wiretap.correlated:
-        floor = wiretap.thermal + (1 - wiretap.thermal) * energy(W) if any_power else 1
-        Y = Y / anp.sqrt(floor + wiretap.leakage * energy(X))[:, None]
-    if not wiretap.correlated:
-        return [(Y[rows], None) for rows in wiretap.receivers]
-    covariances = error_covariances(wiretap.channels, wiretap.errors, W, reflect)
-    return [
-        (Y[rows], np.eye(J.shape[0]) + J * (wiretap.power / noise))
-        for rows, J, noise in zip(wiretap.receivers, covariances, wiretap.noises, strict=True)
-    ]
-
-
-def white_signals(wiretap: Wiretap, W: Array, reflect: Reflect) -> list[Array]:
-    """What Bob and Eve receive, each in white noise of unit variance."""
-    return [
-        Y if J is None else np.linalg.solve(np.linalg.cholesky(J), Y)
-        for Y, J in _received(wiretap, W, reflect)
-    ]
+# A receiver's signal, with a first axis if she is drawn, and its noise covariance unless that is I.
+_Signal = tuple[Array, Array | None]
 
 
 def rates(wiretap: Wiretap, W: Array, reflect: Reflect) -> Rates:
     """The rates, from singular values, which keep their digits at any SNR."""
-    bob, eve = (
-        float(np.log1p(np.linalg.svd(Y, compute_uv=False) ** 2).sum() / np.log(2))
-        for Y in white_signals(wiretap, W, reflect)
-    )
-    return Rates(max(0.0, bob - eve), bob, eve)
+
+    def capacity(Y: Array, J: Array | None) -> Any:
+        return np.log1p(np.linalg.svd(_white(Y, J), compute_uv=False) ** 2).sum(-1) / math.log(2)
+
+    def largest(values: list[Any]) -> Any:
+        return values[0] if len(values) == 1 else np.max(values, axis=0)
+
+    bob, eve = _message_rates(wiretap, _received(wiretap, W, reflect), capacity, largest)
+    return _combined(wiretap, list(map(float, bob)), list(map(float, eve)), max)
 
 
-def traced_rates(wiretap: Wiretap, W: Array, reflect: Reflect, any_power: bool = False) -> Rates:
-    """The rates in a form that autograd can differentiate. With `any_power`, |W| need not be 1."""
+def traced_rates(
+    wiretap: Wiretap,
+    W: Array,
+    reflect: Reflect,
+    any_power: bool = False,
+    sharpness: float = math.inf,
+) -> Rates:
+    """The rates in a form that autograd can differentiate.
 
-    def rate(Y: Array, J: Array | None) -> float:
-        gram = anp.conj(Y).T @ (Y if J is None or not len(J) else anp.linalg.solve(J, Y))
-        return anp.linalg.slogdet(np.eye(W.shape[1]) + gram)[1] / np.log(2)
+    With `any_power`, |W| need not be 1. A finite `sharpness`, per bit, rounds the kinks off.
+    """
 
-    bob, eve = (rate(Y, J) for Y, J in _received(wiretap, W, reflect, any_power))
-    return Rates(anp.maximum(0.0, bob - eve), bob, eve)
+    def capacity(Y: Array, J: Array | None) -> Any:
+        gram = anp.conj(anp.swapaxes(Y, -1, -2)) @ (Y if J is None else anp.linalg.solve(J, Y))
+        return anp.linalg.slogdet(np.eye(Y.shape[-1]) + gram)[1] / math.log(2)
+
+    def largest(values: list[Any], sharpness: float = sharpness) -> Any:
+        if len(values) == 1:
+            return values[0]
+        top = anp.max(stacked := anp.stack(values), axis=0)
+        if sharpness == math.inf:
+            return top
+        return top + anp.log(anp.sum(anp.exp(sharpness * (stacked - top)), axis=0)) / sharpness
+
+    signals = _received(wiretap, W, reflect, any_power)
+    return _combined(wiretap, *_message_rates(wiretap, signals, capacity, largest), largest)
 
 
 def log_ratio(wiretap: Wiretap, W: Array, reflect: Reflect) -> float:
     """R_e - R_b in nats, the logarithm of the paper's determinant ratio, for autograd."""
-    return -np.log(2) * traced_rates(wiretap, W, reflect).advantage
+    return -math.log(2) * traced_rates(wiretap, W, reflect).advantage
+
+
+def white_signals(wiretap: Wiretap, W: Array, reflect: Reflect) -> list[Array]:
+    """What each receiver gets, in white noise of unit variance."""
+    return [_white(Y, J) for Y, J in _received(wiretap, W, reflect)]
+
+
+def _white(Y: Array, J: Array | None) -> Array:
+    return Y if J is None else np.linalg.solve(np.linalg.cholesky(J), Y)
+
+
+def _received(
+    wiretap: Wiretap, W: Array, reflect: Reflect, any_power: bool = False
+) -> list[_Signal]:
+    X, network = wiretap.A @ W, wiretap.network
+    Y = wiretap.D @ W if wiretap.fixed else wiretap.D @ W + wiretap.F @ reflect(X)
+    if wiretap.errors and not wiretap.correlated:
+        floor = wiretap.thermal + (1 - wiretap.thermal) * energy(W) if any_power else 1
+        Y = Y / anp.sqrt(floor + wiretap.leakage * energy(X))[:, None]
+    if not wiretap.correlated and wiretap.eve_errors is None:
+        return [(Y[rows], None) for rows in network.rows]
+
+    if wiretap.correlated:
+        covariances = error_covariances(
+            wiretap.channels, wiretap.errors, W, wiretap.fixed or reflect
+        )
+    signals: list[_Signal] = []
+    for number, rows in enumerate(network.rows):
+        is_eve = number >= network.bobs
+        own = slice(rows.start - is_eve * wiretap.bob_rows, rows.stop - is_eve * wiretap.bob_rows)
+        if wiretap.eve_errors is not None:
+            signals.append((Y[rows] + wiretap.eve_errors[:, own] @ W if is_eve else Y[rows], None))
+        else:
+            J = covariances[is_eve][own, own] * (wiretap.power / wiretap.noises[is_eve])
+            signals.append((Y[rows], np.eye(len(J)) + J))
+    return signals
+
+
+def _message_rates(
+    wiretap: Wiretap,
+    signals: list[_Signal],
+    capacity: Callable[[Array, Array | None], Any],
+    largest: Callable[[list[Any]], Any],
+) -> tuple[list[Any], list[Any]]:
+    """For each message, its Bob's rate and the best Eve's, the latter averaged over her draws."""
+    whole, bobs = [capacity(*signal) for signal in signals], wiretap.network.bobs
+    streams = wiretap.network.streams_in(columns := signals[0][0].shape[-1])
+
+    def rate(receiver: int, message: int) -> Any:
+        if columns == streams:
+            return whole[receiver]
+        Y, J = signals[receiver]
+        others = np.arange(columns) // streams != message
+        return whole[receiver] - capacity(Y * others, J)
+
+    def leaked(message: int) -> Any:
+        if bobs == len(signals):
+            return 0.0
+        best = largest([rate(eve, message) for eve in range(bobs, len(signals))])
+        return best if wiretap.eve_errors is None else anp.mean(best)
+
+    return [rate(k, k) for k in range(bobs)], [leaked(k) for k in range(bobs)]
+
+
+def _combined(
+    wiretap: Wiretap, bob: list[Any], eve: list[Any], largest: Callable[[list[Any]], Any]
+) -> Rates:
+    margins, weights = [b - e for b, e in zip(bob, eve, strict=True)], wiretap.network.weights
+    weighted = [weight * margin for weight, margin in zip(weights, margins, strict=True)]
+    if wiretap.network.objective == "min":
+        advantage = -largest([-value for value in weighted])
+    else:
+        positive = [value for value in weighted if value > 0]
+        advantage = sum(positive) if positive else max(weighted)
+    combined = Rates(max(0.0, advantage), sum(bob), sum(eve))
+    combined.secrecy_rates = tuple(max(0.0, margin) for margin in margins)
+    combined.advantage = advantage
+    return combined

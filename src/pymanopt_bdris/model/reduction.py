@@ -23,7 +23,7 @@ class Reduction:
 
     def __init__(self, wiretap: Wiretap, least: float = 1.0) -> None:
         self.original, (groups, size, _) = wiretap, wiretap.block_shape
-        order = wiretap.A.shape[1] + len(wiretap.F) + wiretap.streams
+        order = wiretap.A.shape[1] + len(wiretap.F) + wiretap.columns
         self._reduces = size > least * order and not wiretap.correlated
         self.block_shape = (groups, order, order) if self._reduces else wiretap.block_shape
 
@@ -32,13 +32,13 @@ class Reduction:
         if not self._reduces:
             return self.original
         R, receivers = self._factors[1].reshape(-1, self.block_shape[-1]), len(self.original.F)
-        A, F = R[:, receivers : -self.original.streams].conj(), adjoint(R[:, :receivers])
+        A, F = R[:, receivers : -self.original.columns].conj(), adjoint(R[:, :receivers])
         return replace(self.original, A=A, F=F)
 
     @cached_property
     def _factors(self) -> tuple[Array, Array]:
-        A, F, streams = self.original.A, self.original.F, self.original.streams
-        span = np.hstack([adjoint(F), A.conj(), np.zeros((len(A), streams))])
+        A, F, columns = self.original.A, self.original.F, self.original.columns
+        span = np.hstack([adjoint(F), A.conj(), np.zeros((len(A), columns))])
         return np.linalg.qr(self._grouped(span))
 
     @property

@@ -1,7 +1,9 @@
 """The paper's simulation scenario: geometry, path loss and Rician fading."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +21,7 @@ from .channels import Channels
 from .units import from_db, to_db
 
 Position = tuple[float, float]
+Places = Position | Sequence[Position]
 
 # Far above real use; keeps a mistyped size from exhausting memory.
 MAX_LINK_ENTRIES = 2**27
@@ -46,7 +49,9 @@ class Scenario:
     `reference_gain_db` and D0 = `reference_distance`. Direct links are Rayleigh; links through the
     surface are Rician between half-wavelength linear arrays. `rician_factor` is a plain ratio:
     0 is Rayleigh and `math.inf` pure line of sight. Positions are (x, y) in metres. With
-    `eve_antennas=0` there is no Eve.
+    `eve_antennas=0` there is no Eve. `bob` and `eve` may be lists of positions, with a receiver of
+    `bob_antennas` or `eve_antennas` at each. `bobs` and `eves` instead share out the antennas among
+    receivers in one place, as in `Channels`.
     """
 
     transmit_antennas: int = 24
@@ -55,8 +60,8 @@ class Scenario:
     elements: int = 80
     alice: Position = (0.0, 0.0)
     surface: Position = (50.0, 2.0)
-    bob: Position = (55.0, 0.0)
-    eve: Position = (45.0, 0.0)
+    bob: Places = (55.0, 0.0)
+    eve: Places = (45.0, 0.0)
     rician_factor: float = 5.0
     reference_gain_db: float = -30.0
     reference_distance: float = 1.0
@@ -65,18 +70,20 @@ class Scenario:
     exponent_ai: float = 2.2
     exponent_ib: float = 2.5
     exponent_ie: float = 2.5
+    bobs: int | Sequence[int] | None = None
+    eves: int | Sequence[int] | None = None
 
     def __post_init__(self) -> None:
         for node, size in _SIZES.items():
             whole_number(size, getattr(self, size), least=0 if node == "eve" else 1)
-            object.__setattr__(self, node, position(node, getattr(self, node)))
+            object.__setattr__(self, node, checked_places(node, getattr(self, node)))
         if self.rician_factor != math.inf:
             non_negative_number("rician_factor", self.rician_factor)
         finite_number("reference_gain_db", self.reference_gain_db)
         positive_number("reference_distance", self.reference_distance)
         for link, ends in _ENDS.items():
             non_negative_number(f"exponent_{link}", getattr(self, f"exponent_{link}"))
-            if getattr(self, ends[0]) == getattr(self, ends[1]):
+            if getattr(self, ends[0]) in self._places(ends[1]):
                 raise InputError(
                     f"{ends[0]} and {ends[1]} are both at {getattr(self, ends[0])}, "
                     "where path loss is undefined. Move one of them."
@@ -91,16 +98,32 @@ class Scenario:
         """One realisation. Each link has its own random stream, so a change to one end of the
         system leaves the fading of the links that do not touch it as it was."""
         streams = np.random.default_rng(checked_seed(seed)).spawn(len(_ENDS))
-        return Channels(*(self._link(link, rng) for link, rng in zip(_ENDS, streams, strict=True)))
+        links = (self._link(link, rng) for link, rng in zip(_ENDS, streams, strict=True))
+        H_ab, H_ae, H_ai, H_ib, H_ie = links
+        eves = len(self._places("eve")) if self.eve_antennas else 0
+        bobs = len(self._places("bob")) if self.bobs is None else self.bobs
+        return Channels(
+            H_ab, H_ae, H_ai, H_ib, H_ie, bobs, eves if self.eves is None else self.eves
+        )
+
+    def _places(self, node: str) -> tuple[Position, ...]:
+        places = getattr(self, node)
+        return (places,) if places and isinstance(places[0], float) else places
 
     def _shape(self, link: str) -> tuple[int, int]:
         source, target = _ENDS[link]
-        return getattr(self, _SIZES[target]), getattr(self, _SIZES[source])
+        rows = len(self._places(target)) * getattr(self, _SIZES[target])
+        return rows, getattr(self, _SIZES[source])
 
     def _link(self, link: str, rng: np.random.Generator) -> Array:
-        source, target = (getattr(self, node) for node in _ENDS[link])
+        """Receiver by receiver, so that one more leaves the fading of the others as it was."""
+        parts = [self._to(target, link, rng) for target in self._places(_ENDS[link][1])]
+        return np.concatenate(parts) if parts else np.zeros(self._shape(link))
+
+    def _to(self, target: Position, link: str, rng: np.random.Generator) -> Array:
+        source = getattr(self, _ENDS[link][0])
         dx, dy = target[0] - source[0], target[1] - source[1]
-        receivers, transmitters = self._shape(link)
+        transmitters, receivers = (getattr(self, _SIZES[node]) for node in _ENDS[link])
         fading = complex_normal((receivers, transmitters), rng)
         if "i" in link:
             # The paper's arctangent, not atan2, which would give Bob and Eve one steering vector.
@@ -119,7 +142,17 @@ def _steering(antennas: int, angle: float) -> Array:
     return np.exp(1j * math.pi * math.sin(angle) * np.arange(antennas))
 
 
-def position(name: str, value: Position) -> Position:
+def checked_places(name: str, value: Any) -> Places:
+    """One position, or for Bob and Eve perhaps a tuple of several."""
+    value = value.tolist() if isinstance(value, np.ndarray) else value
+    several = isinstance(value, list | tuple) and not any(map(np.isscalar, value))
+    if not several or name not in ("bob", "eve") or (name == "bob" and not value):
+        return _position(name, value)
+    places = tuple(_position(name, each) for each in value)
+    return places[0] if len(places) == 1 else places
+
+
+def _position(name: str, value: Any) -> Position:
     try:
         x, y = value
     except (TypeError, ValueError):

@@ -62,8 +62,19 @@ class Surface:
     @classmethod
     def from_blocks(cls, blocks: Array) -> "Surface":
         """The surface nearest to a G x n x n stack of blocks."""
-        basis = np.broadcast_to(np.eye(blocks.shape[-1]), blocks.shape)
-        return cls(basis, nearest_symmetric_unitary(blocks))
+        return cls.as_given(nearest_symmetric_unitary(blocks))
+
+    @classmethod
+    def as_given(cls, blocks: Array) -> "Surface":
+        """These very blocks, even if they are lossy or not reciprocal."""
+        return cls(np.broadcast_to(np.eye(blocks.shape[-1]), blocks.shape), blocks)
+
+    def compressed(self) -> "Surface":
+        """The same surface without the directions in which it is the identity."""
+        change = self.core - np.eye(self.core.shape[-1])
+        values, axes = np.linalg.eigh(change.real)  # cos(angle) - 1: large angles come first.
+        axes = axes[..., : max((values < -1e-13).sum(axis=-1).max(), 1)]
+        return Surface(self.basis @ axes, axes.mT @ self.core @ axes)
 
     @property
     def groups(self) -> int:
@@ -72,6 +83,12 @@ class Surface:
     @property
     def elements(self) -> int:
         return self.groups * self.basis.shape[1]
+
+    @property
+    def is_lossless(self) -> bool:
+        """Whether it is unitary and symmetric, as every surface is that the package designs."""
+        core, identity = self.core, np.eye(self.core.shape[-1])
+        return bool(max(abs(core @ core.conj() - identity).max(), abs(core - core.mT).max()) < 1e-4)
 
     def __matmul__(self, matrix: ArrayLike) -> Array:
         """Theta times a vector or matrix of M rows, without building Theta."""
@@ -105,6 +122,8 @@ class Surface:
         Z0 = positive_number("reference_impedance", reference_impedance)
         check_dense(self.elements)
         identity = np.eye(self.core.shape[-1])
+        if not self.is_lossless:
+            raise InputError("This surface is lossy or not reciprocal, so no susceptances give it.")
         distance = np.linalg.svd(identity + self.core, compute_uv=False)[:, -1]
         if distance.min() < 1e-7:
             raise InputError(

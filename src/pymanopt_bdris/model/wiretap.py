@@ -8,22 +8,35 @@ from .._checks import InputError, group_size
 from .._linalg import Array, adjoint, norm
 from .channels import DIRECT_LINKS, Channels, checked_channels
 from .conditions import Conditions
-from .estimation import Errors, Kronecker, link_errors, mean_variance, warn_of_huge_errors
-from .surface import by_blocks
+from .estimation import (
+    Errors,
+    Kronecker,
+    draw_eves_errors,
+    link_errors,
+    mean_variance,
+    warn_of_huge_errors,
+)
+from .network import Network, network_of
+from .surface import Reflect
 from .units import to_db
 
 # Past this ratio the noise is smaller than the signal's rounding error.
 MAX_SNR = 1e24
+# A design for drawn Eves is scored on at least this many others.
+_UNSEEN_DRAWS = 2000
 
 
 @dataclass(frozen=True, eq=False)
 class Wiretap:
     """For W of unit norm the receivers see Y = D W + F Theta X, where X = A W.
 
-    Bob's rows come first, then Eve's. A has unit norm, and the noise is independent from row to
-    row with variance 1 + leakage[k] |X|^2: this is the paper's J_r for i.i.d. errors, diagonalised.
-    Of that 1, the share `thermal[k]` is thermal noise and the rest grows with the power.
+    Here W is all that is sent, artificial noise included, and `network` tells the rows of Y and the
+    columns of W apart. A has unit norm, and the noise is independent from row to row with variance
+    1 + leakage[k] |X|^2: this is the paper's J_r for i.i.d. errors, diagonalised. Of that 1, the
+    share `thermal[k]` is thermal noise and the rest grows with the power.
+
     With `correlated` errors the rows are whitened for thermal noise alone, and `leakage` is zero.
+    So are Eve's where there are `eve_errors`: draws of what her errors add to her rows of D.
     """
 
     A: Array
@@ -31,20 +44,42 @@ class Wiretap:
     F: Array
     leakage: Array
     thermal: Array
-    bob_rows: int
-    streams: int
+    network: Network
+    streams: int  # for each Bob
     groups: int
     power: float
     noises: tuple[float, float]
     channels: Channels
     errors: Errors
     correlated: bool
-    fixed: Array | None = None  # the blocks of a Theta that is not being designed
+    eve_errors: Array | None = None
+    fixed: Reflect | None = None  # the product with a Theta that is not being designed
+
+    @property
+    def bob_rows(self) -> int:
+        return self.network.edges[self.network.bobs]
 
     @property
     def receivers(self) -> tuple[slice, slice]:
-        """Bob's rows and Eve's."""
+        """The rows of all Bobs, and those of all Eves."""
         return slice(self.bob_rows), slice(self.bob_rows, None)
+
+    @property
+    def columns(self) -> int:
+        return self.network.bobs * self.streams + self.network.noise_columns
+
+    @property
+    def extensions(self) -> list[str]:
+        """What sets this problem apart from the paper's, by name."""
+        network = self.network
+        features = {
+            "several Bobs": network.bobs > 1,
+            "several Eves": network.eves > 1,
+            "artificial_noise": network.noise_columns,
+            "weights": network.weights[0] != 1,
+            "eve_draws": self.eve_errors is not None,
+        }
+        return [name for name, present in features.items() if present]
 
     @property
     def block_shape(self) -> tuple[int, int, int]:
@@ -60,84 +95,112 @@ class Wiretap:
 
     def attenuated(self, factor: float) -> "Wiretap":
         """The problem in which all of Eve's noise is this many times stronger."""
-        scale = np.ones((len(self.D), 1))
+        scale = np.ones(len(self.D))
         scale[self.bob_rows :] = factor**-0.5
-        return replace(self, D=self.D * scale, F=self.F * scale)
+        return self._scaled(scale)
 
     def at_power(self, power: float) -> "Wiretap":
         thermal = self.thermal * (self.power / power)
         floor = 1 - self.thermal + thermal
-        scale = 1 / np.sqrt(floor)[:, None]
-        D, F, leakage = self.D * scale, self.F * scale, self.leakage / floor
-        return replace(self, D=D, F=F, leakage=leakage, thermal=thermal / floor, power=power)
+        scaled = self._scaled(1 / np.sqrt(floor))
+        return replace(scaled, leakage=self.leakage / floor, thermal=thermal / floor, power=power)
 
     def uncorrelated(self) -> "Wiretap":
         """The same problem with i.i.d. errors of the same mean variances."""
-        variances: Errors = {name: mean_variance(error) for name, error in self.errors.items()}
-        white = self._with(self.channels, variances, self.groups)
+        white = self._with(self.channels, {k: mean_variance(e) for k, e in self.errors.items()})
         return white if self.fixed is None else white.with_fixed_surface(self.fixed)
 
     def without_eve(self) -> "Wiretap":
-        c = self.channels
-        alone = Channels(c.H_ab, None, c.H_ai, c.H_ib, None)
+        alone = replace(self.channels, H_ae=np.zeros(0), H_ie=np.zeros(0), eves=0)
         errors = {name: 0.0 if name.endswith("e") else e for name, e in self.errors.items()}
-        return self._with(alone, errors, self.groups)
+        return replace(self, eve_errors=None, network=self.network.without_eves())._with(
+            alone, errors
+        )
 
     def without_surface(self) -> "Wiretap":
         """The direct links alone. The error that would arrive through the surface goes too."""
         c = self.channels
-        bare = Channels(c.H_ab, c.H_ae, 0 * c.H_ai[:1], 0 * c.H_ib[:, :1], 0 * c.H_ie[:, :1])
+        bare = replace(c, H_ai=0 * c.H_ai[:1], H_ib=0 * c.H_ib[:, :1], H_ie=0 * c.H_ie[:, :1])
         errors = {name: e if name in DIRECT_LINKS else 0.0 for name, e in self.errors.items()}
-        return self._with(bare, errors, 1)
+        return replace(self, groups=1)._with(bare, errors)
 
-    def with_fixed_surface(self, blocks: Array) -> "Wiretap":
-        """The problem in W alone, with these blocks of Theta folded into the direct links."""
-        D = self.D + by_blocks(blocks.mT)(self.F.T).T @ self.A
-        return replace(self, D=D, F=np.zeros_like(self.F), groups=1, fixed=blocks)
+    def with_fixed_surface(self, reflect: Reflect) -> "Wiretap":
+        """The problem in W alone, with this Theta folded into the direct links."""
+        D = self.D + self.F @ reflect(self.A)
+        return replace(self, D=D, F=np.zeros_like(self.F), groups=1, fixed=reflect)
 
-    def _with(self, channels: Channels, errors: Errors, groups: int) -> "Wiretap":
-        return _whitened(channels, errors, self.power, self.noises, self.streams, groups)
+    def with_unseen_eves(self) -> "Wiretap":
+        """The problem on other draws of Eve's errors, which do not flatter its own design."""
+        if self.eve_errors is None:
+            return self
+        count = max(len(self.eve_errors), _UNSEEN_DRAWS)
+        drawn = draw_eves_errors(self.channels, self.errors, count, batch=1)
+        return replace(self, eve_errors=drawn * (self.power / self.noises[1]) ** 0.5)
+
+    def _scaled(self, rows: Array) -> "Wiretap":
+        scale, drawn = rows[:, None], self.eve_errors
+        drawn = None if drawn is None else drawn * scale[self.bob_rows :]
+        return replace(self, D=self.D * scale, F=self.F * scale, eve_errors=drawn)
+
+    def _with(self, channels: Channels, errors: Errors) -> "Wiretap":
+        draws = 0 if self.eve_errors is None else len(self.eve_errors)
+        sizes = self.network, self.streams, self.groups
+        return _whitened(channels, errors, draws, self.power, self.noises, *sizes)
 
 
 def whiten(channels: Channels, conditions: Conditions) -> Wiretap:
     """Check a problem's conditions against its channels and scale the units out of it."""
-    checked_channels(channels)
-    streams = conditions.stream_count(channels.transmit_antennas, channels.bob_antennas)
+    streams = conditions.stream_count(checked_channels(channels))
     group_size(channels.elements, conditions.groups)
     errors = link_errors(conditions.csi_error, channels) if conditions.csi_error else {}
     warn_of_huge_errors(conditions.csi_error, channels)
-    noises = conditions.noise_bob, conditions.noise_eve
-    return _whitened(channels, errors, conditions.power, noises, streams, conditions.groups)
+    if conditions.artificial_noise > channels.transmit_antennas:
+        raise InputError(
+            f"artificial_noise = {conditions.artificial_noise} counts columns of V, and more than "
+            f"Nt = {channels.transmit_antennas} add nothing. Its power is chosen for you."
+        )
+    noises, sizes = (conditions.noise_bob, conditions.noise_eve), (streams, conditions.groups)
+    network = network_of(channels, conditions)
+    return _whitened(
+        channels, errors, conditions.eve_draws, conditions.power, noises, network, *sizes
+    )
 
 
 def _whitened(
     channels: Channels,
     errors: Errors,
+    draws: int,
     power: float,
     noises: tuple[float, float],
+    network: Network,
     streams: int,
     groups: int,
 ) -> Wiretap:
     correlated = any(isinstance(error, Kronecker) for error in errors.values())
-    variance = {} if correlated else {name: mean_variance(error) for name, error in errors.items()}
+    if correlated and draws:
+        raise InputError("eve_draws does not go with Kronecker errors. Give their variances.")
+    # With nothing to draw, every draw is the estimate.
+    draws *= bool(network.eves and any(errors.get(name) for name in ("H_ae", "H_ai", "H_ie")))
+    D = np.concatenate([channels.H_ab, channels.H_ae])
+    F = np.concatenate([channels.H_ib, channels.H_ie])
+    thermal, leakage = np.empty(len(D)), np.zeros(len(D))
+    thermal[: len(channels.H_ab)], thermal[len(channels.H_ab) :] = noises
 
     with np.errstate(all="ignore"):  # Overflow is reported below, by its cause.
-        gain = float(np.linalg.norm(channels.H_ai)) or 1.0
-        direct, reflected, leakage, thermal = [], [], [], []
-        for ar, ir, noise in zip(("H_ab", "H_ae"), ("H_ib", "H_ie"), noises, strict=True):
-            H_ar, H_ir = getattr(channels, ar), getattr(channels, ir)
-            floor = np.full(len(H_ar), noise / power)
-            if variance:
-                spectrum, axes = np.linalg.eigh(H_ir @ adjoint(H_ir))
-                H_ar, H_ir = adjoint(axes) @ H_ar, adjoint(axes) @ H_ir
-                scattered = channels.elements * variance[ir] + np.maximum(spectrum, 0)
-                floor += variance[ar] + variance["H_ai"] * scattered
-            scale = 1 / np.sqrt(floor)[:, None]
-            direct.append(H_ar * scale)
-            reflected.append(H_ir * (scale * gain))
-            leakage.append(variance.get(ir, 0.0) * gain * gain / floor)
-            thermal.append(noise / power / floor)
-        D, F = np.concatenate(direct), np.concatenate(reflected)
+        gain, thermal = norm(channels.H_ai) or 1.0, thermal / power
+        floor = thermal.copy()
+        modelled = network.rows[: network.bobs if draws else None] if errors else []
+        for number, rows in enumerate([] if correlated else modelled):
+            names = ("H_ab", "H_ib", "H_ai") if number < network.bobs else ("H_ae", "H_ie", "H_ai")
+            direct, reflected, incident = (mean_variance(errors[name]) for name in names)
+            spectrum, axes = np.linalg.eigh(F[rows] @ adjoint(F[rows]))
+            D[rows], F[rows] = adjoint(axes) @ D[rows], adjoint(axes) @ F[rows]
+            scattered = channels.elements * reflected + np.maximum(spectrum, 0)
+            floor[rows] += direct + incident * scattered
+            leakage[rows] = reflected * gain * gain / floor[rows]
+        scale = 1 / np.sqrt(floor)[:, None]
+        D *= scale
+        F *= scale * gain
         if not np.vdot(D, D).real + np.vdot(F, F).real < MAX_SNR:
             raise InputError(
                 f"power and noise give a signal-to-noise ratio above {to_db(MAX_SNR):.0f} dB on "
@@ -147,9 +210,9 @@ def _whitened(
         A=channels.H_ai * (1 / gain),
         D=D,
         F=F,
-        leakage=np.concatenate(leakage),
-        thermal=np.concatenate(thermal),
-        bob_rows=channels.bob_antennas,
+        leakage=leakage,
+        thermal=thermal / floor,
+        network=network,
         streams=streams,
         groups=groups,
         power=power,
@@ -157,4 +220,5 @@ def _whitened(
         channels=channels,
         errors=errors,
         correlated=correlated,
+        eve_errors=draw_eves_errors(channels, errors, draws) * scale[-1] if draws else None,
     )

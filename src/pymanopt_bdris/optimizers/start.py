@@ -1,6 +1,8 @@
 """Making an initial point fit to start from."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -44,9 +46,15 @@ def starting_point(manifold: Manifold, point: Any) -> Any:
 
 
 def first_gradient(problem: Problem, point: Any) -> Any:
-    """The gradient, with the commonest mistake in an autograd cost explained."""
-    try:
+    with explained():
         return riemannian_gradient(problem, point)
+
+
+@contextmanager
+def explained() -> Iterator[None]:
+    """Name the cure for the commonest mistake in an autograd cost."""
+    try:
+        yield
     except (AttributeError, TypeError) as error:
         for written, function in _METHODS.items():
             if "ArrayBox" in str(error) and re.search(rf"\b{written.strip('()')}\b", str(error)):

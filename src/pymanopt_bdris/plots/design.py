@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.colors import LogNorm
 from matplotlib.ticker import MaxNLocator
 
+from .._linalg import norm
 from ..solving.result import Result
 from .style import RATE, drawn
 
@@ -19,11 +20,20 @@ def plot_result(result: Result, path: Path, note: str = "") -> None:
     Theta = (result.surface @ np.eye(elements, shown))[:shown]
     if shown < elements:
         note += f" The first {shown} of {elements} elements are shown."
-    with drawn([path], 1, 3, note.strip()) as (progress, magnitude, phase):
+    several = len(result.secrecy_rates) > 1
+    if result.V.size:
+        note += f" Artificial noise has {norm(result.V) ** 2 / result.power:.1%} of the power."
+    with drawn([path], 1, 3 + several, note.strip()) as (progress, *bobs, magnitude, phase):
+        for axes in bobs:
+            numbers = np.arange(1, len(result.secrecy_rates) + 1)
+            axes.bar(numbers, result.secrecy_rates)
+            axes.set(xlabel="Bob", title="Secrecy rate of each")
+            axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
         rate = result.history["secrecy_rate"]
         softened = result.history.get("eve_attenuation_db", 0 * rate) > 0
+        softened |= result.history.get("preliminary", 0 * rate) > 0
         if softened.any():
-            label = "While Eve is attenuated"
+            label = "On an easier problem, solved first"
             progress.plot(np.where(softened, rate, np.nan), ":", color="C1", label=label)
         label = f"Secrecy rate, ending at {result.secrecy_rate:.4f}"
         progress.plot(np.where(softened, np.nan, rate), ".-", markersize=2, label=label)

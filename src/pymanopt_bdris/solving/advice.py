@@ -4,6 +4,8 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from .._checks import InputWarning
 from ..methods.power import less_power_gains
 from ..methods.run import Design
@@ -21,14 +23,18 @@ _WORTHWHILE = 0.01
 
 def advice(results: Sequence[Result], asked: Settings) -> list[str]:
     with warnings.catch_warnings(action="ignore", category=InputWarning):
-        lines = [] if asked.streams == "auto" else _on_streams(results)
-        if asked.csi_error and not asked.power_cap and any(map(_too_loud, results)):
+        lines = [] if asked.streams == "auto" or asked.target_rate else _on_streams(results)
+        if (
+            asked.csi_error
+            and not (asked.power_cap or asked.target_rate)
+            and any(map(_too_loud, results))
+        ):
             lines.append(LESS_POWER)
     return lines
 
 
 def _too_loud(result: Result) -> bool:
-    design = Design(result.W / result.power**0.5, result.surface)
+    design = Design(np.hstack([result.W, result.V]) / result.power**0.5, result.surface)
     return less_power_gains(whiten(result.channels, result.settings), design, result.secrecy_rate)
 
 
@@ -45,12 +51,13 @@ def _on_streams(results: Sequence[Result]) -> list[str]:
         return []
     where = " on one of the realisations tried" if len(results) > 1 else ""
     return [
-        f"More streams would gain: {best.W.shape[1]} give {gain:.3g} bits/s/Hz more{where}. "
+        f"More streams would gain: {best.settings.streams} give {gain:.3g} bits/s/Hz more{where}. "
         "With --streams auto the best number is used."
     ]
 
 
 def _uses_all_it_may(result: Result) -> bool:
     """Whether there is room for another stream, and none of the present ones is idle."""
-    room = min(result.channels.transmit_antennas, result.channels.bob_antennas)
-    return result.W.shape[1] < room and not has_idle_stream(result.W)
+    bobs = result.channels.antennas_by_bob
+    has_room = result.settings.streams != min(result.channels.transmit_antennas, *bobs)
+    return has_room and not all(map(has_idle_stream, np.hsplit(result.W, len(bobs))))

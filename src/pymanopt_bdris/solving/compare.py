@@ -19,10 +19,10 @@ from ..methods.run import Design
 from ..methods.search import Scored, Search, better, score
 from ..methods.watch import Watch
 from ..model.channels import Channels
-from ..model.surface import Surface, check_dense
+from ..model.surface import Surface, by_blocks, check_dense
 from ..model.wiretap import Wiretap, whiten
-from .result import Outcome
-from .settings import Settings, checked_settings, find
+from .result import Outcome, answer_fields
+from .settings import Settings, checked_settings, find, unflattered
 
 SCHEMES = ("UPPER-FC", "FC", "GC", "AO-FC", "AO-GC", "D-RIS", "R-FC", "WO-RIS")
 GROUPED_SCHEMES = ("GC", "AO-GC")
@@ -38,9 +38,12 @@ def compare(
     """Solve the paper's schemes on one realisation; docs/methods.md defines them.
 
     `settings` are the arguments of `solve`. `groups` (4 by default) applies to GC and AO-GC, and
-    `method` with its options to FC and GC.
+    `method` with its options to FC and GC. Beyond the paper's problem, the default leaves AO out.
     """
-    comparison = Comparison(channels, checked_schemes(schemes), comparison_settings(**settings))
+    checked = comparison_settings(**settings)
+    if schemes is SCHEMES and whiten(channels, replace(checked, groups=1)).extensions:
+        schemes = [name for name in SCHEMES if not name.startswith("AO")]
+    comparison = Comparison(channels, checked_schemes(schemes), checked)
     comparison.check()
     return {name: comparison.solve(name) for name in comparison.schemes}
 
@@ -80,16 +83,11 @@ class Comparison:
 
     def solve(self, scheme: str) -> Outcome:
         with single_blas_thread():
-            (run, rates, _), wiretap, seconds = self._run(scheme)
-        return Outcome(
-            wiretap.power**0.5 * run.design.W,
-            None if scheme == "WO-RIS" else run.design.surface,
-            *rates,
-            status=run.status,
-            history=run.history,
-            seconds=seconds,
-            _bound=partial(upper_bound, self._wiretap),
-        )
+            best, used, seconds = self._run(scheme)
+        fields = answer_fields(best, used)
+        if scheme == "WO-RIS":
+            fields["surface"] = None
+        return Outcome(**fields, seconds=seconds, _bound=partial(upper_bound, self._wiretap))
 
     def _run(self, scheme: str) -> _Solved:
         if scheme in self._solved:
@@ -99,22 +97,39 @@ class Comparison:
             # Q Q^T with Haar-distributed Q is uniform on the symmetric unitary matrices.
             rng = np.random.default_rng(self._settings.seed)
             Q = q_factor(complex_normal(problem.block_shape, rng))
-            problem = problem.with_fixed_surface(Q @ Q.mT)
-        narrower = self._narrower(scheme) if isinstance(method, Auto) else None
+            problem = problem.with_fixed_surface(by_blocks(drawn := Q @ Q.mT))
+        # At a target rate the schemes differ in power, and their rates have no order.
+        ordered = isinstance(method, Auto) and not self._settings.target_rate
+        narrower = self._narrower(scheme) if ordered else None
 
         started, watch = time.perf_counter(), Watch(method.max_time)
         best, used = find(method, problem, self._settings, watch)
         if narrower:
-            there = problem.at_power(narrower.wiretap.power)
-            if score(there, narrower.best.run).merit > best.merit:
-                search = Search(method, there, self._settings.seed, 1, watch)
-                improved = better(best, search.resume(narrower.best.run.design))
-                best, used = improved, used if improved is best else there
+            best, used = self._at_least(narrower, method, problem, watch, best, used)
         if problem.fixed is not None:
-            surface = Surface(np.eye(len(problem.A))[None], problem.fixed)
+            surface = Surface.as_given(drawn)
             best = best.with_design(Design(best.run.design.W, surface))
         self._solved[scheme] = _Solved(best, used, time.perf_counter() - started)
         return self._solved[scheme]
+
+    def _at_least(
+        self,
+        narrower: _Solved,
+        method: Method,
+        problem: Wiretap,
+        watch: Watch,
+        best: Scored,
+        used: Wiretap,
+    ) -> tuple[Scored, Wiretap]:
+        """`best` and its problem, unless going on from the narrower scheme's design does better."""
+        there = problem.at_power(narrower.wiretap.power)
+        if unflattered(there, score(there, narrower.best.run)).merit <= best.merit:
+            return best, used
+        onward = Search(method, there, self._settings.seed, 1, watch).resume(
+            narrower.best.run.design
+        )
+        improved = better(best, unflattered(there, onward))
+        return improved, used if improved is best else there
 
     def _method(self, scheme: str) -> Method:
         if scheme in ("FC", "GC"):

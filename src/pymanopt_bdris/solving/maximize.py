@@ -1,72 +1,180 @@
-"""Any objective of the beamformer and the surface."""
+"""Any objective: of the beamformer and the surface, or of the received signals."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 
 import autograd.numpy as anp
 import numpy as np
 import pymanopt
+from autograd import value_and_grad
 
 from .._checks import InputError, checked_seed, fraction, group_size, whole_number
-from .._linalg import Array
+from .._linalg import Array, complex_normal, norm
 from .._threads import single_blas_thread
-from ..methods.on_manifolds import Descent, descend, exact_manifold
-from ..model.surface import Surface, check_dense
+from ..methods.on_manifolds import descend, exact_manifold
+from ..methods.run import Design, Run
+from ..methods.watch import Watch
+from ..model.channels import LINKS, Channels, checked_channels
+from ..model.conditions import checked_conditions
+from ..model.surface import Surface, check_dense, dense_blocks
 from ..model.units import watts
-from ..optimizers.start import first_gradient
+from ..model.wiretap import whiten
+from ..optimizers.start import explained
+from .inputs import Start, starting_design, unpacked
 from .result import Optimum
+
+Objective = Callable[[Array, Array], float]
+# From a start, or else from the nth random one, to a run whose history has "value".
+_Runner = Callable[[Design | None, int], Run]
 
 
 def maximize(
-    objective: Callable[[Array, Array], float],
+    objective: Objective,
     *,
-    transmit_antennas: int,
     streams: int,
-    elements: int,
+    transmit_antennas: int | None = None,
+    elements: int | None = None,
+    channels: Channels | None = None,
     groups: int = 1,
     power: float | str = 1.0,
-    starts: int = 3,
+    start: Start | None = None,
+    starts: int | None = None,
     seed: int = 0,
     tolerance: float = 1e-5,
     max_rounds: int = 2000,
 ) -> Optimum:
-    """Maximise `objective(W, Theta)` by L-BFGS on the exact manifolds, from random starts.
+    """Maximise a real function, written with `autograd.numpy`, over W and Theta.
 
-    The objective returns a real number and is written with `autograd.numpy`. W is
-    `transmit_antennas` x `streams` with squared norm `power`. Theta is `elements` x `elements`,
-    with `groups` symmetric unitary blocks. A start has converged when its gradient norm has fallen
-    to `tolerance` times its first value, and stops after `max_rounds` iterations in any case.
+    W has `streams` columns and squared norm `power`. Theta has `groups` symmetric unitary blocks.
+
+    Given `transmit_antennas` and `elements`, this maximises `objective(W, Theta)` by L-BFGS on the
+    exact manifolds. A run has converged when its gradient norm has fallen to `tolerance` times its
+    value at a random design.
+
+    Given `channels` instead, it maximises `objective(Y_bob, Y_eve)`, where Y_r = (H_ar + H_ir Theta
+    H_ai) W. That uses the compact form, which is far faster and linear in M. A run has converged
+    when it predicts a gain below `tolerance` squared, relative to the objective's scale.
+
+    Args:
+        start: an earlier result, or (W, Theta), to go on from.
+        starts: how many random starts to make: by default 3, or none beside a `start`.
+        max_rounds: the most steps of one run.
     """
-    shape = whole_number("transmit_antennas", transmit_antennas), whole_number("streams", streams)
-    size = group_size(whole_number("elements", elements), groups)
-    check_dense(elements)
-    amplitude, tolerance = watts(power) ** 0.5, fraction("tolerance", tolerance)
-    manifold = exact_manifold(shape, (groups, size, size))
-    rng = np.random.default_rng(checked_seed(seed))
-
-    def design(W: Array, blocks: Array) -> tuple[Array, Array]:
-        spread = anp.reshape(blocks, (groups, size, 1, size)) * np.eye(groups)[:, None, :, None]
-        return amplitude * W, anp.reshape(spread, (elements, elements))
-
-    @pymanopt.function.autograd(manifold)
-    def cost(W: Array, blocks: Array) -> float:
-        return -objective(*design(W, blocks))
-
-    def run(point: list[Array]) -> Descent:
-        problem = pymanopt.Problem(manifold, cost)
-        _check_value(objective(*design(*point)))
-        slope = manifold.norm(point, _gradient(problem, point))
-        if not np.isfinite(slope):
-            raise InputError(
-                "The objective's gradient is not finite at a random design. Autograd gives NaN "
-                "for norm(X) and sqrt(x) at zero; write sum(real(X * conj(X))) for |X|^2."
-            )
-        return descend(problem, point, tolerance * slope, whole_number("max_rounds", max_rounds))
+    if (channels is None) == (transmit_antennas is None and elements is None):
+        raise InputError(
+            "Give transmit_antennas and elements for an objective of (W, Theta), or else channels "
+            "for an objective of the received signals (Y_bob, Y_eve)."
+        )
+    sizes = _blank(transmit_antennas, elements) if channels is None else checked_channels(channels)
+    group_size(sizes.elements, groups)
+    count = (3 * (start is None)) if starts is None else whole_number("starts", starts)
+    limits = fraction("tolerance", tolerance), whole_number("max_rounds", max_rounds)
+    watt, rng = watts(power), np.random.default_rng(checked_seed(seed))
+    shape = sizes.transmit_antennas, whole_number("streams", streams)
+    designs: list[Design | None] = [None] * count
+    if start is not None:
+        W, V, Theta = unpacked(start)
+        sent = W if V is None else np.column_stack([W, V])
+        single = _blank(shape[0], sizes.elements)
+        designs.append(starting_design((sent, Theta), single, groups, streams, 0))
 
     with single_blas_thread():
-        runs = [run(manifold.random_point(rng)) for _ in range(whole_number("starts", starts))]
-    W, blocks, costs, status = min(runs, key=lambda ended: ended.costs[-1])
-    surface = Surface.from_blocks(blocks.reshape(groups, size, size))
-    return Optimum(amplitude * W, surface, status=status, value=float(-costs[-1]), history=-costs)
+        prepare = _on_manifolds if channels is None else _on_signals
+        runner = prepare(objective, sizes, streams, groups, watt, rng, *limits)
+        runs = [runner(design, number) for number, design in enumerate(designs)]
+    (W, surface), status, history = max(runs, key=lambda run: run.history["value"][-1])
+    values = history["value"]
+    return Optimum(
+        watt**0.5 * W, surface, V=W[:, :0], status=status, value=float(values[-1]), history=values
+    )
+
+
+def _blank(antennas: int | None, elements: int | None) -> Channels:
+    """Channels that only carry sizes."""
+    shape = whole_number("elements", elements), whole_number("transmit_antennas", antennas)
+    return Channels(None, None, np.zeros(shape), np.zeros((1, shape[0])), None)
+
+
+def _on_manifolds(
+    objective: Objective,
+    sizes: Channels,
+    streams: int,
+    groups: int,
+    power: float,
+    rng: np.random.Generator,
+    tolerance: float,
+    max_steps: int,
+) -> _Runner:
+    elements, size = sizes.elements, sizes.elements // groups
+    check_dense(elements)
+    manifold = exact_manifold((sizes.transmit_antennas, streams), (groups, size, size))
+
+    def value(W: Array, blocks: Array) -> float:
+        spread = anp.reshape(blocks, (groups, size, 1, size)) * np.eye(groups)[:, None, :, None]
+        return objective(power**0.5 * W, anp.reshape(spread, (elements, elements)))
+
+    problem = pymanopt.Problem(
+        manifold, pymanopt.function.autograd(manifold)(lambda *x: -value(*x))
+    )
+
+    def run(design: Design | None, number: int) -> Run:
+        point = manifold.random_point(rng)
+        _check_value(value(*point))
+        with _differentiating():
+            slope = manifold.norm(point, problem.riemannian_gradient(point))
+        _check_slope(slope)
+        if design:
+            point = [design.W, design.surface.blocks().reshape(dense_blocks((groups, size, size)))]
+        W, blocks, costs, status = descend(problem, point, tolerance * slope, max_steps)
+        surface = Surface.from_blocks(blocks.reshape(groups, size, size))
+        return Run(Design(W, surface), status, {"value": -costs})
+
+    return run
+
+
+def _on_signals(
+    objective: Objective,
+    channels: Channels,
+    streams: int,
+    groups: int,
+    power: float,
+    rng: np.random.Generator,
+    tolerance: float,
+    max_steps: int,
+) -> _Runner:
+    from ..methods.fast.descent import STEPS
+    from ..methods.fast.own_goal import OwnGoalSolver  # Loads the compiler.
+
+    # With unit noise, whitening leaves the signals as they are.
+    whole = Channels(*(getattr(channels, name) for name in LINKS))
+    wiretap = whiten(whole, checked_conditions(power=power, noise=1.0, groups=groups))
+    wiretap, bob = replace(wiretap, streams=streams), channels.bob_antennas
+    differentiated = value_and_grad(lambda Y: objective(Y[:bob], Y[bob:]))
+
+    W = complex_normal((channels.transmit_antennas, streams), rng)
+    Y = (wiretap.D + wiretap.F @ wiretap.A) @ W / norm(W)
+    Y = Y + complex_normal(Y.shape, rng) * 1e-3 * norm(Y)
+    _check_value(objective(Y[:bob], Y[bob:]))
+    with _differentiating():
+        # How much the objective changes with its signals, which makes the tolerance relative.
+        scale = norm(differentiated(Y)[1]) * norm(Y) or 1.0
+    _check_slope(scale)
+
+    def cost(Y: Array) -> tuple[float, Array]:
+        with np.errstate(all="ignore"):  # A step to where it is not finite is refused.
+            value, gradient = differentiated(Y)
+        finite = np.isfinite(value) and np.isfinite(gradient).all()
+        return -value / scale if finite else np.inf, -gradient.conj() / scale
+
+    def run(design: Design | None, number: int) -> Run:
+        solver = OwnGoalSolver(wiretap, cost, tolerance**2, max_steps // STEPS + 2)
+        ended = solver.resume(design, Watch()) if design else solver.start(rng, number, Watch())
+        values = -scale * np.concatenate(solver.costs)
+        _check_value(values[-1])
+        return ended._replace(history={"value": values})
+
+    return run
 
 
 def _check_value(value: object) -> None:
@@ -78,9 +186,19 @@ def _check_value(value: object) -> None:
         )
 
 
-def _gradient(problem: pymanopt.Problem, point: list[Array]) -> list[Array]:
+def _check_slope(slope: float) -> None:
+    if not np.isfinite(slope):
+        raise InputError(
+            "The objective's gradient is not finite at a random design. Autograd gives NaN "
+            "for norm(X) and sqrt(x) at zero; write sum(real(X * conj(X))) for |X|^2."
+        )
+
+
+@contextmanager
+def _differentiating() -> Iterator[None]:
     try:
-        return first_gradient(problem, point)
+        with explained():
+            yield
     except InputError:
         raise
     except (TypeError, AttributeError, ValueError, NotImplementedError) as error:

@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 
 from .._checks import InputError, complex_array, dimensions, positive_number
 from .._linalg import Array
+from ..methods.method import check_as_in_paper
 from ..methods.pprcgd.subproblem import COST_LEVEL, constraint, lagrangian, split_manifold
 from ..model.channels import Channels
 from ..model.conditions import POWER, Power, checked_conditions
@@ -50,6 +51,7 @@ class SecrecyProblem(pymanopt.Problem):
             csi_error=csi_error,
         )
         self._wiretap = whiten(channels, conditions)
+        check_as_in_paper("SecrecyProblem", self._wiretap)
         super().__init__(**lagrangian(self._wiretap, split_manifold(self._wiretap), gradient))
 
     def cost_scale(self, point: list[Array]) -> float:
@@ -94,6 +96,7 @@ def lagrangian_subproblem(
         csi_error=csi_error,
     )
     wiretap = whiten(channels, conditions)
+    check_as_in_paper("lagrangian_subproblem", wiretap)
     shape = dense_blocks(wiretap.block_shape)
     Phi = np.zeros(shape) if multipliers is None else complex_array("multipliers", multipliers)
     if Phi.shape not in (shape, wiretap.block_shape):

@@ -3,14 +3,17 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from .._checks import InputError
-from .._linalg import Array
+from .._linalg import Array, norm
 from ..methods.run import Status
+from ..methods.search import Scored
 from ..model.channels import Channels
 from ..model.surface import REFERENCE_IMPEDANCE, Surface
+from ..model.wiretap import Wiretap
 from .settings import Settings
 
 # The figures that every table and file gives for a solve.
@@ -22,12 +25,14 @@ class Answer:
     """A feasible design, and why the search for it ended.
 
     Attributes:
-        W: the beamformer, Nt x Ns, whose squared norm is the power in watts.
+        W: the beamformer, with Nt rows and each Bob's streams in turn.
+        V: the precoder of artificial noise, with Nt rows and perhaps no columns.
         surface: Theta in factored form; `surface @ X` applies it without building it.
     """
 
     W: Array
     surface: Surface | None
+    V: Array = field(kw_only=True)
     status: Status = field(kw_only=True)
 
     @property
@@ -36,8 +41,8 @@ class Answer:
 
     @property
     def power(self) -> float:
-        """The power that W uses, in watts. It is below the given one only with `power_cap`."""
-        return float(np.vdot(self.W, self.W).real)
+        """The power of W and V, in watts: the given one, but for `power_cap` or `target_rate`."""
+        return norm(self.W) ** 2 + norm(self.V) ** 2
 
     @cached_property
     def Theta(self) -> Array:
@@ -59,6 +64,8 @@ class RatedAnswer(Answer):
     """A design with its rates in bits/s/Hz.
 
     Attributes:
+        secrecy_rate: the weighted sum or minimum of `secrecy_rates`, which has one for each Bob.
+        rate_bob, rate_eve: the Bobs' own rates added up, and the best Eve's on each message.
         history: the progress of the best run, as arrays of equal length. Every method records
             "secrecy_rate"; docs/api.md lists the rest.
     """
@@ -66,6 +73,7 @@ class RatedAnswer(Answer):
     secrecy_rate: float
     rate_bob: float
     rate_eve: float
+    secrecy_rates: Array = field(kw_only=True)
     history: dict[str, Array] = field(kw_only=True)
     _bound: float | Callable[[], float] = field(kw_only=True)
 
@@ -80,6 +88,20 @@ class RatedAnswer(Answer):
             f"rate_bob={self.rate_bob:.6f}, rate_eve={self.rate_eve:.6f}, "
             f"status={self.status.name})"
         )
+
+
+def answer_fields(best: Scored, wiretap: Wiretap) -> dict[str, Any]:
+    """A search's best design in watts, as the fields that every `RatedAnswer` has but its bound."""
+    (sent, surface), rates = best.run.design, best.rates
+    sent, messages = wiretap.power**0.5 * sent, sent.shape[1] - wiretap.network.noise_columns
+    return rates._asdict() | {
+        "W": sent[:, :messages],
+        "V": sent[:, messages:],
+        "surface": surface,
+        "secrecy_rates": np.array(rates.secrecy_rates),
+        "status": best.run.status,
+        "history": best.run.history,
+    }
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

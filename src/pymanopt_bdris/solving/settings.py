@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,13 @@ import numpy as np
 from .._checks import checked_seed, whole_number
 from ..methods.auto import Auto
 from ..methods.method import Method
-from ..methods.power import at_best_power
+from ..methods.power import at_best_power, at_least_power
 from ..methods.registry import make_method
-from ..methods.search import Scored, Search
+from ..methods.run import Design
+from ..methods.search import Scored, Search, score
 from ..methods.watch import Watch
-from ..model.channels import Channels
 from ..model.conditions import ARGUMENTS, Conditions, checked_conditions
-from ..model.wiretap import Wiretap, whiten
+from ..model.wiretap import Wiretap
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,22 +47,31 @@ def checked_settings(
     )
 
 
-def prepare(channels: Channels, settings: Settings) -> tuple[Method, Wiretap]:
-    """All of a solve that can refuse its input."""
-    method, wiretap = make_method(settings.method, settings.options), whiten(channels, settings)
-    method.check(wiretap)
-    return method, wiretap
-
-
 def find(
-    method: Method, wiretap: Wiretap, settings: Settings, watch: Watch
+    method: Method, wiretap: Wiretap, settings: Settings, watch: Watch, start: Design | None = None
 ) -> tuple[Scored, Wiretap]:
     """The best design found, and the problem at the power that it uses."""
 
-    def best(method: Method, wiretap: Wiretap, watch: Watch) -> Scored:
-        search = Search(method, wiretap, settings.seed, settings.starts, watch)
-        return search.fewest_best() if settings.streams == "auto" else search.best(wiretap.streams)
+    @cache
+    def best(problem: Wiretap, quick: bool = False) -> Scored:
+        chosen, clock = (Auto(), Watch()) if quick else (method, watch)
+        search = Search(chosen, problem, settings.seed, settings.starts, clock)
+        found = [search.resume(start)] if start else []
+        if not start or settings.starts:
+            auto = settings.streams == "auto"
+            found.append(search.fewest_best() if auto else search.best(problem.streams))
+        return unflattered(problem, max(found, key=lambda each: each.merit))
 
-    if settings.power_cap:  # It takes dozens of solves, which only the default solver can afford.
-        wiretap = at_best_power(wiretap, lambda problem: best(Auto(), problem, Watch()))
-    return best(method, wiretap, watch), wiretap
+    if settings.power_cap or (settings.target_rate and wiretap.errors):
+        # It takes dozens of solves, which only the default solver can afford.
+        wiretap = at_best_power(wiretap, lambda problem: best(problem, quick=True))
+    if settings.target_rate:
+        wiretap = at_least_power(wiretap, settings.target_rate, best)
+    return best(wiretap), wiretap
+
+
+def unflattered(wiretap: Wiretap, found: Scored) -> Scored:
+    """A design for drawn Eves, with its rates on other draws."""
+    if wiretap.eve_errors is None:
+        return found
+    return found._replace(rates=score(wiretap.with_unseen_eves(), found.run).rates)

@@ -1,21 +1,29 @@
 """The one entry point: check, whiten, search, and scale the best design back."""
 
-import math
 import sys
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
+
+from numpy.typing import ArrayLike
 
 from .._checks import InputError, warn, whole_number
 from .._threads import single_blas_thread
 from ..bounds.singular_values import upper_bound
+from ..methods.method import Method
 from ..methods.power import less_power_gains
+from ..methods.registry import make_method
+from ..methods.run import Design
 from ..methods.watch import Callback, Progress, Watch
 from ..model.channels import Channels
 from ..model.conditions import POWER, Power, Streams
 from ..model.estimation import CsiError
-from .result import Result
-from .settings import Settings, checked_settings, find, prepare
+from ..model.surface import Surface
+from ..model.wiretap import Wiretap, whiten
+from .inputs import Start, fixed_surface, starting_design
+from .result import Result, answer_fields
+from .settings import Settings, checked_settings, find
 
 LESS_POWER = (
     "Less power would give a higher secrecy rate here, since the estimation error grows with it. "
@@ -33,7 +41,14 @@ def solve(
     streams: Streams = None,
     groups: int = 1,
     csi_error: CsiError = 0.0,
+    eve_draws: int = 0,
+    artificial_noise: int = 0,
+    objective: str = "sum",
+    weights: Sequence[float] | None = None,
     power_cap: bool = False,
+    target_rate: float | None = None,
+    surface: ArrayLike | Surface | None = None,
+    start: Start | None = None,
     method: str = "auto",
     starts: int | None = None,
     seed: int | None = 0,
@@ -48,11 +63,20 @@ def solve(
         power: watts, or text such as "20dBW". The default is the paper's 0 dBW.
         noise: the noise power at both receivers, likewise; by default the paper's -40 dBm.
         noise_bob, noise_eve: one receiver's noise power, in place of `noise`.
-        streams: Ns, at most min(Nt, Nb); by default min(2, Nt, Nb). "auto" finds the best number.
+        streams: Ns for each Bob, at most min(Nt, Nb); by default 2 if the antennas allow. "auto"
+            finds the best number.
         groups: G, which divides M. 1 is fully connected and M is diagonal.
         csi_error: the uncertainty delta (error variance over mean entry power), or a mapping from
             link names to error variances, deltas such as "10%", or `Kronecker` covariances.
+        eve_draws: design for Eve's mean rate over this many draws of her `csi_error`, where by
+            default that error counts as noise that hinders her.
+        artificial_noise: the columns of V, which sends noise with whatever power is best.
+        objective: "sum" or "min", of the Bobs' secrecy rates times their `weights`.
         power_cap: whether less than `power` may be used, which can gain with a `csi_error`.
+        target_rate: use the least power, up to `power`, that reaches this secrecy rate.
+        surface: a Theta to keep, so that only W and V are designed.
+        start: an earlier result, (W, Theta) or (W, V, Theta) to go on from. No other start is then
+            made, unless `starts` asks for it.
         method: "auto" (fast), "p-prcgd" (the paper's) or "ao" (its baseline).
         starts: how many starts to take the best of. By default the method chooses.
         seed: fixes the result. `None` draws a seed and records it in `result.settings`.
@@ -72,7 +96,12 @@ def solve(
         streams=streams,
         groups=groups,
         csi_error=csi_error,
+        eve_draws=eve_draws,
+        artificial_noise=artificial_noise,
+        objective=objective,
+        weights=weights,
         power_cap=power_cap,
+        target_rate=target_rate,
         method=method,
         starts=starts,
         seed=seed,
@@ -82,28 +111,61 @@ def solve(
         raise InputError(f"callback must be a function, not {callback!r}.")
     if whole_number("verbosity", verbosity, least=0) > 1:
         callback = partial(_print_round, callback)
-    result = solve_with(channels, settings, callback)
+    result = solve_with(channels, settings, callback, start, surface)
     if verbosity:
         print(f"{result.secrecy_rate:.6f} bits/s/Hz. {result.status.message}", file=sys.stderr)
     return result
 
 
-def solve_with(channels: Channels, settings: Settings, callback: Callback | None = None) -> Result:
+class Prepared(NamedTuple):
+    method: Method
+    wiretap: Wiretap
+    start: Design | None
+    surface: Surface | None
+
+
+def prepare(
+    channels: Channels,
+    settings: Settings,
+    start: Start | None = None,
+    surface: ArrayLike | Surface | None = None,
+) -> Prepared:
+    """All of a solve that can refuse its input."""
+    method, wiretap = make_method(settings.method, settings.options), whiten(channels, settings)
+    design, kept, network = None, None, wiretap.network
+    if start is not None:
+        columns = network.bobs * wiretap.streams if isinstance(settings.streams, int) else None
+        design = starting_design(start, channels, settings.groups, columns, network.noise_columns)
+        if settings.streams != "auto":  # By default, as many as the start has.
+            given = replace(settings, streams=network.streams_in(design.W.shape[1]))
+            wiretap = replace(wiretap, streams=given.stream_count(channels))
+    if surface is not None:
+        kept, wiretap = fixed_surface(surface, wiretap)
+    method.check(wiretap)
+    return Prepared(method, wiretap, design, kept)
+
+
+def solve_with(
+    channels: Channels,
+    settings: Settings,
+    callback: Callback | None = None,
+    start: Start | None = None,
+    surface: ArrayLike | Surface | None = None,
+) -> Result:
     with single_blas_thread():
-        method, wiretap = prepare(channels, settings)
-        best, used = find(method, wiretap, settings, Watch(method.max_time, callback))
-        (W, surface), rates = best.run.design, best.rates
-        if not settings.power_cap and less_power_gains(used, best.run.design, rates.secrecy_rate):
+        method, wiretap, design, kept = prepare(channels, settings, start, surface)
+        best, used = find(method, wiretap, settings, Watch(method.max_time, callback), design)
+        if kept:
+            best = best.with_design(Design(best.run.design.W, kept))
+        chosen = settings.power_cap or settings.target_rate
+        if not chosen and less_power_gains(used, best.run.design, best.rates.secrecy_rate):
             warn(LESS_POWER)
+    streams = used.network.streams_in(best.run.design.W.shape[1])
     return Result(
-        math.sqrt(used.power) * W,
-        surface,
-        *rates,
-        status=best.run.status,
-        history=best.run.history,
-        settings=replace(settings, streams=W.shape[1], starts=best.starts),
+        **answer_fields(best, used),
+        settings=replace(settings, streams=streams, starts=best.starts),
         channels=channels,
-        _bound=partial(upper_bound, wiretap),
+        _bound=partial(upper_bound, used if settings.target_rate else wiretap),
     )
 
 

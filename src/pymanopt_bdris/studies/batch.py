@@ -4,14 +4,19 @@ import warnings
 from collections.abc import Generator, Sequence
 from contextlib import closing
 from functools import partial
+from typing import NamedTuple
+
+from numpy.typing import ArrayLike
 
 from .._checks import InputWarning
 from ..files.layout import in_realisation
 from ..methods.watch import Callback
 from ..model.channels import Channels
+from ..model.surface import Surface
+from ..solving.inputs import Start
 from ..solving.result import Result
-from ..solving.settings import Settings, prepare
-from ..solving.solve import solve_with
+from ..solving.settings import Settings
+from ..solving.solve import prepare, solve_with
 from .parallel import progress_bar, run_tasks
 
 # Up to this many solves by the default solver take less time than starting the workers.
@@ -21,15 +26,23 @@ _FEW = 32
 Solved = tuple[int, Result | str]
 
 
-def check_all(realisations: Sequence[Channels], settings: Settings) -> None:
+class Job(NamedTuple):
+    """A realisation, with the `start` and `surface` of its solve."""
+
+    channels: Channels
+    start: Start | None = None
+    surface: ArrayLike | Surface | None = None
+
+
+def check_all(realisations: Sequence[Job], settings: Settings) -> None:
     """Refuse now what would be refused in the middle of the work."""
-    for number, channels in enumerate(realisations):
+    for number, job in enumerate(realisations):
         with in_realisation(number, len(realisations)):
-            prepare(channels, settings)
+            prepare(job.channels, settings, job.start, job.surface)
 
 
 def solve_all(
-    realisations: Sequence[Channels], settings: Settings, jobs: int | None, callback: Callback
+    realisations: Sequence[Job], settings: Settings, jobs: int | None, callback: Callback
 ) -> Generator[Solved, None, None]:
     """Yield each realisation when finished. `callback` follows a lone one, and a bar several."""
     count = len(realisations)
@@ -48,15 +61,15 @@ def solve_all(
             advance(1)
 
 
-def _solve(settings: Settings, task: tuple[int, Channels]) -> Solved:
-    number, channels = task
+def _solve(settings: Settings, task: tuple[int, Job]) -> Solved:
+    number, job = task
     try:
-        return number, _quietly(channels, settings)
+        return number, _quietly(job, settings)
     except Exception as error:  # One realisation must not cost the others.
         return number, f"{type(error).__name__}: {error}"
 
 
-def _quietly(channels: Channels, settings: Settings, callback: Callback | None = None) -> Result:
+def _quietly(job: Job, settings: Settings, callback: Callback | None = None) -> Result:
     """`check_all` has given the warnings, once for all realisations."""
     with warnings.catch_warnings(action="ignore", category=InputWarning):
-        return solve_with(channels, settings, callback)
+        return solve_with(job.channels, settings, callback, job.start, job.surface)

@@ -26,6 +26,8 @@ _LABELS = {
     "noise_eve_dbm": "Eve's noise power (dBm)",
     "bob_x": "Bob's position $x_b$ (m)",
     "csi_error": r"Channel uncertainty $\delta$",
+    "artificial_noise": "Columns of artificial noise",
+    "target_rate": f"Target secrecy rate {RATE}",
     "rician_factor": r"Rician factor $\kappa$",
 }
 _METHODS = {"auto": "the default solver", "p-prcgd": "P-PRCGD", "ao": "alternating optimisation"}
@@ -96,11 +98,16 @@ def plot_sweep(
     second panel shows their difference from one of them, draw by draw. `more` adds curves on the
     same draws, which `remark` explains.
     """
-    samples = (more or {}) | {scheme: table.samples(scheme) for scheme in study.schemes}
-    samples["Bound"] = np.fmax.reduce([table.samples(s, "upper_bound") for s in study.schemes])
+    # At a target rate, what tells the schemes apart is the power that they need.
+    targeted = "target_rate" in study.fixed | study.vary and table.further_quantities
+    quantity = "power_used_dbw" if targeted else "secrecy_rate"
+    title, unit = ("Least power (dBW)", "(dB)") if targeted else (f"Secrecy rate {RATE}", RATE)
+    samples = (more or {}) | {scheme: table.samples(scheme, quantity) for scheme in study.schemes}
+    if not targeted:
+        samples["Bound"] = np.fmax.reduce([table.samples(s, "upper_bound") for s in study.schemes])
     reference = "FC" if "FC" in samples else study.schemes[0]
     differences = {name: values - samples[reference] for name, values in samples.items()}
-    level = estimate(samples[reference].ravel()).mean
+    level = 10 if targeted else estimate(samples[reference].ravel()).mean
     close = {s: d for s, d in differences.items() if abs(estimate(d.ravel()).mean) < 0.25 * level}
 
     combinations = len(study.points) // len(next(iter(study.vary.values()), [None]))
@@ -109,7 +116,7 @@ def plot_sweep(
     if rows < combinations:
         note += f" Only the first {rows} of {combinations} combinations are drawn."
     with drawn(png_and_pdf(stem), rows, columns, note) as panels:
-        views = [(samples, f"Secrecy rate {RATE}"), (close, f"Difference from {reference} {RATE}")]
+        views = [(samples, title), (close, f"Difference from {reference} {unit}")]
         for index, axes in enumerate(panels):
             row, (values, label) = index // columns, views[index % columns]
             curves(axes, study, {s: v[row::combinations] for s, v in values.items()}, label)

@@ -16,8 +16,8 @@ import numpy as np
 from .._checks import InputError, checked_seed, finite_number, group_size, one_of, whole_number
 from ..files.variables import MAX_REALISATIONS
 from ..methods.registry import METHODS, option_names
-from ..model.conditions import NOISE, POWER
-from ..model.scenario import Scenario, position
+from ..model.conditions import ARGUMENTS, NOISE, POWER
+from ..model.scenario import Scenario, checked_places
 from ..model.units import watts
 from ..solving.compare import GROUPED_SCHEMES, Comparison, checked_schemes, comparison_settings
 from ..solving.settings import Settings
@@ -31,16 +31,7 @@ POWERS = ("power", "noise", "noise_bob", "noise_eve")
 _NODES = ("alice", "surface", "bob", "eve")
 _COORDINATES = {f"{node}_{axis}": (node, i) for node in _NODES for i, axis in enumerate("xy")}
 _SCENARIO_KEYS = (*(field.name for field in dataclasses.fields(Scenario)), *_COORDINATES)
-_SOLVER_KEYS = (
-    *POWERS,
-    "streams",
-    "groups",
-    "csi_error",
-    "power_cap",
-    "method",
-    "starts",
-    "solver_seed",
-)
+_SOLVER_KEYS = (*ARGUMENTS, "method", "starts", "solver_seed")
 # The paper's symbols, which look like none of the keys.
 _SYMBOLS = {
     "M": "elements",
@@ -94,6 +85,8 @@ class Study:
                 if key in _COORDINATES:
                     node, index = _COORDINATES[key]
                     scenario[node] = list(scenario.get(node, getattr(Scenario, node)))
+                    if np.shape(scenario[node]) != (2,):
+                        raise InputError(f"{key} moves one {node}, and there is a list of them.")
                     scenario[node][index] = value
                 elif key == "noise":
                     solver |= {"noise_bob": value, "noise_eve": value}
@@ -242,13 +235,14 @@ def _value(key: str, value: Any) -> Any:
     if key in _COORDINATES:
         return finite_number(key, value)
     if key in _NODES:
-        return list(position(key, value))
+        return np.array(checked_places(key, value)).tolist()
+    if isinstance(value, tuple | np.ndarray):
+        return np.asarray(value).tolist()
     return value.item() if isinstance(value, np.generic) else value
 
 
 def _check_point(study: Study, point: int) -> None:
     scenario, solver = study.setting(point)
     settings = solver_settings(solver)
-    settings.stream_count(scenario.transmit_antennas, scenario.bob_antennas)
     if any(scheme in GROUPED_SCHEMES for scheme in study.schemes):
         group_size(scenario.elements, settings.groups)

@@ -6,6 +6,7 @@ import json
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable
+from functools import cached_property
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -23,6 +24,7 @@ from .folder import Journal, Row
 from .study import POWERS, Study
 
 FAILED = "FAILED"
+_FURTHER = ("secrecy_rate_", "streams_used", "noise_share", "power_used_dbw")
 
 
 def column(key: str, value: Any) -> tuple[str, Any]:
@@ -55,16 +57,22 @@ class Sweep:
         """Solves that ended early with a feasible design. They are part of the means."""
         return sum(not row["converged"] for row in self.rows) - self.failed
 
+    @cached_property
+    def further_quantities(self) -> list[str]:
+        """The columns that only some studies have, such as each Bob's rate or the power used."""
+        keys = dict.fromkeys(key for row in self.rows for key in row)
+        return [key for key in keys if key.startswith(_FURTHER)]
+
     def samples(self, scheme: str, quantity: str = "secrecy_rate") -> Array:
         """A points x realisations array of a rate or of "seconds", NaN where there is none."""
         study = self._study
         one_of("scheme in this sweep:", scheme, study.schemes)
-        one_of("quantity", quantity, (*RATES, "seconds"))
+        one_of("quantity", quantity, (*RATES, "seconds", *self.further_quantities))
         values = np.full((len(study.points), len(study.channel_seeds)), np.nan)
         for task, rows in self._journal.items():
             for row in rows:
                 if row["scheme"] == scheme and row["status"] != FAILED:
-                    values[task] = row[quantity]
+                    values[task] = row.get(quantity, np.nan)
         return values
 
     def summary(self) -> list[Row]:
@@ -73,14 +81,17 @@ class Sweep:
         for (point, _), rows in self._journal.items():
             for row in rows:
                 counts[point, row["scheme"]][row["status"]] += 1
-        samples = {(s, rate): self.samples(s, rate) for s in self._study.schemes for rate in RATES}
+        quantities = (*RATES, *self.further_quantities)
+        samples = {
+            (s, name): self.samples(s, name) for s in self._study.schemes for name in quantities
+        }
         summary = []
         for (point, varied), scheme in product(enumerate(self._labels), self._study.schemes):
             statuses = counts[point, scheme]
             solved = statuses.total() - statuses[FAILED]
             row = varied | {"scheme": scheme, "solved": solved, "failed": statuses[FAILED]}
             row["not_converged"] = solved - statuses["CONVERGED"]
-            for rate in RATES:
+            for rate in quantities:
                 mean, margin = estimate(samples[scheme, rate][point])
                 for name, value in ((rate, mean), (f"{rate}_ci95", margin)):
                     row[name] = None if math.isnan(value) else value

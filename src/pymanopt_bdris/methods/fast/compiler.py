@@ -9,6 +9,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.core.registry import CPUDispatcher
 
 from .cache import RecoveringCache
 
@@ -20,13 +21,29 @@ _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 # Numba notices edits to a function's own file only, yet its cache holds the callees too.
 _SOURCES = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))]
-_FINGERPRINT = hashlib.sha256(b"".join(s for s in _SOURCES if b"@kernel" in s)).hexdigest()[:12]
+_FINGERPRINT = hashlib.sha256(b"".join(s for s in _SOURCES if b"\n@" in s)).hexdigest()[:12]
+
+
+class _Kernel(CPUDispatcher):
+    """Other kernels call `inner`, a twin that has no wrapper for Python and no cache of its own.
+
+    Most kernels are never called from Python, and those two take a third of the time to compile.
+    """
+
+    inner: Any
+
+    @property
+    def _numba_type_(self) -> Any:
+        return self.inner._numba_type_
 
 
 def kernel(function: Function) -> Function:
     """Compile `function` when it is first needed."""
     function.__qualname__ += f"_{_FINGERPRINT}"
-    compiled = numba.njit(**_OPTIONS)(function)
+    if numba.config.DISABLE_JIT:
+        return function
+    compiled = _Kernel(function, targetoptions={"nopython": True, **_OPTIONS})
+    compiled.inner = numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
     with suppress(RuntimeError):  # Numba found no folder that it can write to.
         compiled._cache = RecoveringCache(function)
     return cast(Function, compiled)

@@ -2,20 +2,29 @@
 
 A symmetric unitary Theta with Theta X = Z also has Theta conj(Z) = conj(X). So every column p of
 P = [Z + conj X, j (Z - conj X)] satisfies Theta conj(p) = p, and P^H P is real. Conversely, if the
-unitary Q gives P = Q R with R real, then Q Q^T is such a Theta. Gram-Schmidt finds that Q.
+unitary Q gives P = Q R with R real, then Q Q^T is such a Theta. Gram-Schmidt finds that Q. Where P
+leaves Q free, it takes such columns of an earlier surface instead, so that Theta moves little.
 """
 
 import numpy as np
 
+from .columns import add_column, dot
 from .compiler import kernel
-from .decompositions import square, thin_qr
-from .stacks import Stack, adjoint_product, beside, product, regroup, transpose, zeros
+from .decompositions import thin_qr
+from .stacks import Stack, add, adjoint_product, beside, product, regroup, transpose, zeros
 
 
 @kernel
-def complete(X: Stack, Z: Stack, groups: int) -> tuple[Stack, Stack]:
-    """The real `basis` and the `core` of a `Surface` that maps X to Z."""
+def complete(
+    X: Stack, Z: Stack, old_basis: Stack, old_core: Stack, faint: float
+) -> tuple[Stack, Stack]:
+    """The real `basis` and the `core` of a `Surface` that maps X to Z, near the old one.
+
+    An old basis without columns is the identity. Parts of X below `faint` times the whole are
+    reflected as before, and not as Z says.
+    """
     streams, _, elements = X.shape
+    rank, groups, size = old_basis.shape
     parts, P = zeros(4 * streams, 1, elements), zeros(2 * streams, 1, elements)
     for s in range(streams):
         for i in range(elements):
@@ -23,39 +32,44 @@ def complete(X: Stack, Z: Stack, groups: int) -> tuple[Stack, Stack]:
             parts[4 * s, 0, i], parts[4 * s + 1, 0, i] = x.real, x.imag
             parts[4 * s + 2, 0, i], parts[4 * s + 3, 0, i] = z.real, z.imag
             P[2 * s, 0, i], P[2 * s + 1, 0, i] = z + x.conjugate(), 1j * (z - x.conjugate())
-    basis = thin_qr(regroup(parts, groups))[0]
-    Q = unitary_factor(adjoint_product(basis, regroup(P, groups)))
+    width = min(max(4 * streams, rank), size)
+    basis = pivoted(regroup(parts, groups), old_basis, faint, width)
+
+    overlap = adjoint_product(old_basis, basis)
+    old = adjoint_product(overlap, add(product(old_core, overlap), -1.0, overlap))
+    fixed = zeros(2 * width, groups, width)  # e + Theta e and j (e - Theta e), for unit vectors e
+    for j in range(width):
+        for g in range(groups):
+            add_column(fixed, j, 0.5, old, j, g)
+            add_column(fixed, width + j, -0.5j, old, j, g)
+            fixed[j, g, j] += 1
+    Q = pivoted(adjoint_product(basis, regroup(P, groups)), fixed, faint, width)
     return basis, product(Q, transpose(Q))
 
 
 @kernel
-def unitary_factor(P: Stack) -> Stack:
-    """The square Q of a QR with column pivoting, without which noise could make R complex."""
-    columns, groups, size = P.shape
-    # Faint unit vectors come last in the pivoting and fill in whatever P does not span.
-    rest, Q = beside(P, zeros(size, groups, size)), zeros(size, groups, size)
+def pivoted(first: Stack, fill: Stack, faint: float, width: int) -> Stack:
+    """`width` orthonormal columns that span `first`, and then as much of `fill` as fits.
+
+    Without column pivoting, rounding error in a weak column could make R complex.
+    """
+    leading, groups, size = first.shape
+    rest, Q = beside(first, fill), zeros(width, groups, size)
     for g in range(groups):
         whole = 1e-200
-        for j in range(columns):
-            for i in range(size):
-                whole += square(P[j, g, i])
-        for i in range(size):
-            rest[columns + i, g, i] = 1e-9 * np.sqrt(whole)
-        for k in range(size):
-            pivot, largest = 0, 0.0
-            for j in range(columns + size):
-                energy = 0.0
-                for i in range(size):
-                    energy += square(rest[j, g, i])
-                if energy > largest:
-                    pivot, largest = j, energy
-            for i in range(size):
-                Q[k, g, i] = rest[pivot, g, i] / np.sqrt(largest)
-            for j in range(columns + size):
-                overlap = 0j
-                for i in range(size):
-                    overlap += Q[k, g, i].conjugate() * rest[j, g, i]
-                for i in range(size):
-                    rest[j, g, i] -= overlap * Q[k, g, i]
+        for j in range(leading):
+            whole += dot(rest, j, rest, j, g).real
+        for k in range(width):
+            pivot, largest, energy = 0, 0.0, 0.0
+            for j in range(rest.shape[0]):
+                own = dot(rest, j, rest, j, g).real
+                worth = own if j < leading else own * faint**2 * whole
+                if worth > largest:
+                    pivot, largest, energy = j, worth, own
+            if largest <= 1e-28 * whole:
+                break
+            add_column(Q, k, 1 / np.sqrt(energy), rest, pivot, g)
+            for j in range(rest.shape[0]):
+                add_column(rest, j, -dot(Q, k, rest, j, g), Q, k, g)
     # Small pivots cost orthogonality, which a second pass restores.
     return thin_qr(Q)[0]

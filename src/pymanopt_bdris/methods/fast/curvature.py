@@ -1,39 +1,74 @@
-"""The preconditioner that removes the stiffness of nulling Eve.
+"""The preconditioner that removes the stiffness of nulling a receiver.
 
 Where Eve is strong, R_e is a narrow valley: its Gauss-Newton Hessian J^T J has 2 Ne Ns huge
-eigenvalues, while everything else curves by about nu, the slope of R_b in log amplitude. The
-descent therefore starts from the inverse Hessian (nu I + J^T J)^-1 = (I - sum_i q_i q_i^T) / nu.
+eigenvalues, while everything else curves by about nu, the slope of R_b in log amplitude. The same
+holds for what a Bob hears of the other columns. The descent therefore starts from the inverse
+Hessian (nu I + J^T J)^-1 = (I - sum_i q_i q_i^T) / nu.
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
-from .compact import Chart, Links, Signals, log_det, propagate_adjoint
+from .compact import Chart, Links, Signals, propagate_adjoint
 from .compiler import kernel
+from .goal import log_det
 from .stacks import Stack, add, adjoint, assign, inner, rows, scaled, zeros
+
+# Parts of Y that are best near zero. Each is a row: its first and last row of Y, exclusive, and
+# then for every column of Y whether it belongs.
+Nulls = NDArray[np.int64]
 
 
 @kernel
-def stiff_directions(links: Links, chart: Chart, signals: Signals, nu: float) -> Stack:
+def null_count(nulls: Nulls) -> int:
+    """The real dimension of all the parts."""
+    count = 0
+    for n in range(nulls.shape[0]):
+        for s in range(2, nulls.shape[1]):
+            count += 2 * nulls[n, s] * (nulls[n, 1] - nulls[n, 0])
+    return count
+
+
+@kernel
+def whitened_entries(nulls: Nulls, Y: Stack) -> Stack:
+    """Gradients in Y, side by side, of sqrt(2) left^H dY right: the rows of J, but for the links.
+
+    The Gauss-Newton part of the second derivative of log det is the squared norm of that matrix.
+    """
+    columns, _, height = Y.shape
+    seeds, n = zeros(null_count(nulls) * columns, 1, height), 0
+    for null in nulls:
+        part = rows(Y, null[0], null[1])
+        left = log_det(adjoint(part))[2]
+        for s in range(columns):
+            assign(part[s : s + 1], float(null[2 + s]), part[s : s + 1])
+        right = log_det(part)[2]
+        for entry in range(2 * part.shape[2] * columns):
+            antenna, column = divmod(entry // 2, columns)
+            if null[2 + column]:
+                weight = np.sqrt(2) * (1j if entry % 2 else 1 + 0j)
+                for s in range(columns):
+                    for k in range(part.shape[2]):
+                        seeds[n * columns + s, 0, null[0] + k] = (
+                            weight * left[antenna, 0, k] * right[column, 0, s].conjugate()
+                        )
+                n += 1
+    return seeds
+
+
+@kernel
+def stiff_directions(
+    links: Links, nulls: Nulls, chart: Chart, signals: Signals, nu: float
+) -> Stack:
     """The q_i, side by side: the upper part of the orthonormal factor of [J^T; sqrt(nu) I]."""
-    Y, first = signals.Y, links.bob_rows
-    streams, _, height = Y.shape
-    eve = rows(Y, first, height)
-    # The Gauss-Newton part of the second derivative of log det is 2 |left^H dY right|^2.
-    left, right = log_det(adjoint(eve))[2], log_det(eve)[2]
-    count = 2 * (height - first) * streams
+    seeds, streams = whitened_entries(nulls, signals.Y), signals.Y.shape[0]
+    count = seeds.shape[0] // streams
     upper = zeros(count * streams, 1, links.A.shape[0] + chart.basis.shape[0])
     lower = zeros(count, 1, count)
     for n in range(count):
-        antenna, stream = divmod(n // 2, streams)
-        weight = np.sqrt(2) * (1j if n % 2 else 1 + 0j)
-        seed = zeros(streams, 1, height)
-        for s in range(streams):
-            for k in range(height - first):
-                seed[s, 0, first + k] = (
-                    weight * left[antenna, 0, k] * right[stream, 0, s].conjugate()
-                )
-        q, tail = upper[n * streams : (n + 1) * streams], lower[n : n + 1]
-        add(q, 1.0, propagate_adjoint(links, chart, signals, seed))
+        first, last = n * streams, (n + 1) * streams
+        q, tail = upper[first:last], lower[n : n + 1]
+        add(q, 1.0, propagate_adjoint(links, chart, signals, seeds[first:last]))
         tail[0, 0, n] = np.sqrt(nu)
         for m in range(2 * n):  # Twice over, since the rows of J can be nearly dependent.
             earlier = upper[m % n * streams : (m % n + 1) * streams]

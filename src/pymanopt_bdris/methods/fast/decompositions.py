@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from .columns import add_column, dot, rotate
 from .compiler import kernel
-from .stacks import Reals, Stack, identity, scaled, times, zeros
+from .stacks import Reals, Stack, product, scaled, times, zeros
 
 # A direction or singular value this far below its neighbours is rounding error.
 NEGLIGIBLE = 1e-14
@@ -21,60 +22,50 @@ def thin_qr(A: Stack) -> tuple[Stack, Stack]:
     columns, groups, height = A.shape
     width = min(columns, height)
     Q, R = zeros(width, groups, height), zeros(columns, groups, width)
-    rest = np.zeros(height, np.complex128)
+    rest = scaled(1.0, A)
     for g in range(groups):
         rank = 0
         for j in range(columns):
-            whole = 0.0
-            for i in range(height):
-                rest[i] = A[j, g, i]
-                whole += square(rest[i])
-            left = whole
+            whole = left = dot(rest, j, rest, j, g).real
             for _ in range(2):
                 for k in range(rank):
-                    overlap = 0j
-                    for i in range(height):
-                        overlap += Q[k, g, i].conjugate() * rest[i]
-                    for i in range(height):
-                        rest[i] -= overlap * Q[k, g, i]
+                    overlap = dot(Q, k, rest, j, g)
+                    add_column(rest, j, -overlap, Q, k, g)
                     R[j, g, k] += overlap
-                left = 0.0
-                for i in range(height):
-                    left += square(rest[i])
+                left = dot(rest, j, rest, j, g).real
                 # A second pass is needed only to undo heavy cancellation.
                 if rank == width or left > 1e-2 * whole:
                     break
             if rank < width and left > NEGLIGIBLE**2 * whole:
                 R[j, g, rank] = np.sqrt(left)
-                for i in range(height):
-                    Q[rank, g, i] = times(1 / np.sqrt(left), rest[i])
+                add_column(Q, rank, 1 / np.sqrt(left), rest, j, g)
                 rank += 1
     return Q, R
 
 
 @kernel
-def svd(A: Stack) -> tuple[Stack, Reals, Stack]:
+def svd(A: Stack, guess: Stack) -> tuple[Stack, Reals, Stack]:
     """Square A = U diag(sigma) V^H by one-sided Jacobi rotations, with `sigma[group, index]`.
 
+    The rotations begin at V = `guess`, any unitary stack; a nearby matrix's saves half of them.
     The values are not sorted. Negligible ones are zero, and so are their columns of U.
     """
     size, groups, _ = A.shape
-    U, V = scaled(1.0, A), identity(size, groups)
-    floor, sigma = np.zeros(groups), np.zeros((groups, size))
-    for j in range(size):
-        for g in range(groups):
-            for i in range(size):
-                floor[g] += NEGLIGIBLE**2 * square(U[j, g, i])
-    for _ in range(30):
+    U, V = product(A, guess), scaled(1.0, guess)
+    floor, energy = np.zeros(groups), np.zeros((groups, size))
+    settled = False
+    for sweep in range(31):
+        for j in range(size):
+            for g in range(groups):
+                energy[g, j] = dot(U, j, U, j, g).real
+                floor[g] += NEGLIGIBLE**2 * energy[g, j] * (sweep == 0)
+        if settled or sweep == 30:
+            break
         settled = True
         for p in range(size - 1):
             for q in range(p + 1, size):
                 for g in range(groups):  # Innermost, so that the processor overlaps the groups.
-                    a, b, overlap = 0.0, 0.0, 0j
-                    for i in range(size):
-                        a += square(U[p, g, i])
-                        b += square(U[q, g, i])
-                        overlap += U[p, g, i].conjugate() * U[q, g, i]
+                    a, b, overlap = energy[g, p], energy[g, q], dot(U, p, U, q, g)
                     coupling = square(overlap)
                     if coupling <= NEGLIGIBLE**2 * a * b or min(a, b) <= floor[g]:
                         continue
@@ -83,24 +74,21 @@ def svd(A: Stack) -> tuple[Stack, Reals, Stack]:
                     half = (b - a) / 2
                     root = np.sqrt(half * half + coupling)
                     scale = 1 / np.sqrt(2 * root * (abs(half) + root))
-                    cosine = (abs(half) + root) * scale
                     sine = times(scale if half >= 0 else -scale, overlap)
-                    for i in range(size):
-                        x, y = U[p, g, i], U[q, g, i]
-                        U[p, g, i] = times(cosine, x) - sine.conjugate() * y
-                        U[q, g, i] = sine * x + times(cosine, y)
-                        x, y = V[p, g, i], V[q, g, i]
-                        V[p, g, i] = times(cosine, x) - sine.conjugate() * y
-                        V[q, g, i] = sine * x + times(cosine, y)
-        if settled:
-            break
+                    rotate(U, p, q, g, (abs(half) + root) * scale, sine)
+                    rotate(V, p, q, g, (abs(half) + root) * scale, sine)
+                    # The larger column gains this much, and the smaller loses it.
+                    moved = 2 * root * square(sine) * (1 if half >= 0 else -1)
+                    energy[g, p], energy[g, q] = a - moved, b + moved
+                    if min(a - moved, b + moved) < 1e-4 * min(a, b):
+                        energy[g, p], energy[g, q] = (
+                            dot(U, p, U, p, g).real,
+                            dot(U, q, U, q, g).real,
+                        )
+    unit = zeros(size, groups, size)
     for j in range(size):
         for g in range(groups):
-            energy = 0.0
-            for i in range(size):
-                energy += square(U[j, g, i])
-            sigma[g, j] = np.sqrt(energy) if energy > floor[g] else 0.0
-            shrink = 1 / sigma[g, j] if energy > floor[g] else 0.0
-            for i in range(size):
-                U[j, g, i] = times(shrink, U[j, g, i])
-    return U, sigma, V
+            energy[g, j] = np.sqrt(energy[g, j]) if energy[g, j] > floor[g] else 0.0
+            if energy[g, j]:
+                add_column(unit, j, 1 / energy[g, j], U, j, g)
+    return unit, energy, V

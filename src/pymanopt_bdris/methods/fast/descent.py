@@ -4,16 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .compact import Links, chart_at, propagate, propagate_adjoint, rate_gap
+from .compact import Links, chart_at, first_guess, propagate, propagate_adjoint
 from .compiler import kernel
-from .curvature import precondition, stiff_directions
-from .stacks import Reals, Stack, above, add, assign, inner, rows, scaled, unit, zeros
+from .curvature import Nulls, null_count, precondition, stiff_directions
+from .goal import Goal, evaluate
+from .stacks import Reals, Stack, above, add, assign, inner, scaled, unit, zeros
 
 # The most steps in one chart. BFGS remembers all of them.
 STEPS = 100
 # Points have unit scale, and the chart is trusted this far in one step.
 MAX_STEP = 0.5
-# Eve's curvature costs 2 Ne Ns gradients, and repays them once her gain over nu passes 10 Ne Ns.
+# A null's curvature costs a gradient for each real entry, and repays it once the gain over nu
+# passes five times their number.
 # Past this ratio it is computed whatever it costs.
 STIFF = 100.0
 # How much of Z joins the next anchor. It leaves Theta as it is and moves T away from singular.
@@ -32,22 +34,32 @@ class Round(NamedTuple):
 
 
 @kernel
-def descend(links: Links, W: Stack, anchor: Stack, eve_gain: float, tolerance: float) -> Round:
-    """Step until the predicted gain is under `tolerance` nats, or that fraction of a small rate."""
+def descend(
+    links: Links,
+    goal: Goal,
+    nulls: Nulls,
+    W: Stack,
+    anchor: Stack,
+    stiffness: float,
+    tolerance: float,
+) -> Round:
+    """Step until the predicted gain is under `tolerance` nats, or that fraction of a small rate.
+
+    `stiffness` is the largest power gain of a receiver among the `nulls`.
+    """
     streams = W.shape[0]
     chart = chart_at(links, anchor)
     point = above(W, zeros(streams, 1, chart.basis.shape[0]))
-    signals = propagate(links, chart, point)
-    cost, dY = rate_gap(links, signals.Y)
+    signals = propagate(links, chart, point, first_guess(links, streams))
+    cost, dY, nu = evaluate(goal, signals.Y)
     gradient = propagate_adjoint(links, chart, signals, dY)
 
-    bob = links.bob_rows
-    nu = max(-inner(rows(signals.Y, 0, bob), rows(dY, 0, bob)), 1e-8)
+    nu = max(nu, 1e-8)
     threshold = max(tolerance * min(nu, 1.0), 1e-15 * (1 + abs(cost)))
     stiff = zeros(0, 1, 0)
-    worthwhile = min(10 * streams * (links.floor.size - bob), STIFF)
-    if eve_gain > worthwhile * nu and inner(gradient, gradient) > nu * threshold:
-        stiff = stiff_directions(links, chart, signals, nu)
+    worthwhile = min(5 * null_count(nulls), STIFF)
+    if stiffness > worthwhile * nu and inner(gradient, gradient) > nu * threshold:
+        stiff = stiff_directions(links, nulls, chart, signals, nu)
 
     # BFGS keeps pairs s, y of step and change in gradient, scaled so that <s, y> = 1.
     pairs = np.empty((STEPS, 2, *point.shape), np.complex128)
@@ -71,8 +83,8 @@ def descend(links: Links, W: Stack, anchor: Stack, eve_gain: float, tolerance: f
         tries = 0
         while True:
             trial = add(scaled(1.0, point), length, direction)
-            trial_signals = propagate(links, chart, trial)
-            trial_cost, dY = rate_gap(links, trial_signals.Y)
+            trial_signals = propagate(links, chart, trial, signals.reflection.V)
+            trial_cost, dY, _ = evaluate(goal, trial_signals.Y)
             tries += 1
             accepted = trial_cost <= cost + 1e-4 * length * slope
             if accepted or tries == 12:

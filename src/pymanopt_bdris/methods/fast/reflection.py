@@ -7,8 +7,10 @@ S = c x^H + conj(x) c^T of order at most 2 Ns, so only S is ever decomposed.
 
 from typing import NamedTuple
 
+import numpy as np
+
 from .compiler import kernel
-from .decompositions import svd, thin_qr
+from .decompositions import square, svd, thin_qr
 from .stacks import (
     Reals,
     Stack,
@@ -20,6 +22,7 @@ from .stacks import (
     conjugate,
     product,
     scaled,
+    times,
     transpose,
     zeros,
 )
@@ -38,13 +41,15 @@ class Reflection(NamedTuple):
 
 
 @kernel
-def reflect(C: Stack, X: Stack) -> tuple[Stack, Reflection]:
-    """Z = polar(C X^H + conj(X) C^T) X in every group."""
+def reflect(C: Stack, X: Stack, guess: Stack) -> tuple[Stack, Reflection]:
+    """Z = polar(C X^H + conj(X) C^T) X in every group. `guess` is as in `svd`."""
+    if X.shape[2] == 1:
+        return turn_phases(C, X, guess)
     streams = X.shape[0]
     Q, R = thin_qr(beside(C, conjugate(X)))
     c, x = R[:streams], conjugate(R[streams:])
     half = product(c, transpose(R[streams:]))
-    U, sigma, V = svd(add(transpose(half), 1.0, half))
+    U, sigma, V = svd(add(transpose(half), 1.0, half), guess)
     incident = adjoint_product(V, x)
     return product(Q, product(U, incident)), Reflection(Q, c, x, U, sigma, V, incident)
 
@@ -53,6 +58,8 @@ def reflect(C: Stack, X: Stack) -> tuple[Stack, Reflection]:
 def reflect_adjoint(factors: Reflection, dZ: Stack) -> tuple[Stack, Stack]:
     """Turn a gradient in Z into the gradients in C and X."""
     Q, c, x, U, sigma, V, incident = factors
+    if dZ.shape[2] == 1:
+        return turn_phases_adjoint(factors, dZ)
     inside = adjoint_product(Q, dZ)
     outside = add_product(scaled(1.0, dZ), Q, scaled(-1.0, inside))
     outgoing = adjoint_product(U, inside)
@@ -82,3 +89,35 @@ def reflect_adjoint(factors: Reflection, dZ: Stack) -> tuple[Stack, Stack]:
     within = add_product(conjugate(product(V, outgoing)), dS, conjugate_c)
     dX = add_product(product(Q, within), outside, adjoint_product(tilt, conjugate_c))
     return dC, conjugate(dX)
+
+
+@kernel
+def turn_phases(C: Stack, X: Stack, ones: Stack) -> tuple[Stack, Reflection]:
+    """`reflect` for a diagonal surface, where T is a number and its polar factor a phase."""
+    streams, elements, _ = X.shape
+    Z, U, sigma = zeros(streams, elements, 1), zeros(1, elements, 1), np.zeros((elements, 1))
+    for g in range(elements):
+        T = 0j
+        for s in range(streams):
+            T += times(2.0, C[s, g, 0] * X[s, g, 0].conjugate())
+        sigma[g, 0] = np.sqrt(square(T))
+        U[0, g, 0] = times(1 / sigma[g, 0], T) if sigma[g, 0] > 0 else 0j
+        for s in range(streams):
+            Z[s, g, 0] = U[0, g, 0] * X[s, g, 0]
+    return Z, Reflection(ones, C, X, U, sigma, ones, X)
+
+
+@kernel
+def turn_phases_adjoint(factors: Reflection, dZ: Stack) -> tuple[Stack, Stack]:
+    C, X, sigma = factors.c, factors.x, factors.sigma
+    dC, dX = zeros(*X.shape), zeros(*X.shape)
+    for g in range(X.shape[1]):
+        phase, torque = factors.U[0, g, 0], 0.0
+        for s in range(X.shape[0]):
+            dX[s, g, 0] = phase.conjugate() * dZ[s, g, 0]
+            torque += (dX[s, g, 0] * X[s, g, 0].conjugate()).imag
+        dT = times(2 * torque / sigma[g, 0], 1j * phase) if sigma[g, 0] > 0 else 0j
+        for s in range(X.shape[0]):
+            dC[s, g, 0] = dT * X[s, g, 0]
+            dX[s, g, 0] += dT.conjugate() * C[s, g, 0]
+    return dC, dX

@@ -8,9 +8,10 @@ in for BLAS and LAPACK, whose call overhead and threads cost more than matrices 
 import numpy as np
 from numpy.typing import NDArray
 
+from .columns import Stack as Stack
+from .columns import add_mixture, dot
 from .compiler import kernel
 
-Stack = NDArray[np.complex128]
 Reals = NDArray[np.float64]
 
 
@@ -35,11 +36,8 @@ def regroup(A: Stack, groups: int) -> Stack:
 def add_product(out: Stack, A: Stack, B: Stack) -> Stack:
     """out += A B."""
     for j in range(B.shape[0]):
-        for k in range(A.shape[0]):
-            for g in range(A.shape[1]):
-                factor = B[j, g, k]
-                for i in range(A.shape[2]):
-                    out[j, g, i] += A[k, g, i] * factor
+        for g in range(A.shape[1]):
+            add_mixture(out, j, A, B, g)
     return out
 
 
@@ -56,10 +54,7 @@ def adjoint_product(A: Stack, B: Stack) -> Stack:
     for j in range(B.shape[0]):
         for k in range(A.shape[0]):
             for g in range(A.shape[1]):
-                total = 0j
-                for i in range(A.shape[2]):
-                    total += A[k, g, i].conjugate() * B[j, g, i]
-                out[j, g, k] = total
+                out[j, g, k] = dot(A, k, B, j, g)
     return out
 
 
@@ -89,15 +84,11 @@ def scaled(scale: float, A: Stack) -> Stack:
 @kernel
 def inner(A: Stack, B: Stack) -> float:
     """Re tr(A^H B), summed over the groups."""
-    # Four sums, so that the processor need not wait for each addition to end.
-    a, b, even, odd = A.flat, B.flat, 0j, 0j
-    for i in range(0, A.size - 1, 2):
-        even += complex(a[i].real * b[i].real, a[i].imag * b[i].imag)
-        odd += complex(a[i + 1].real * b[i + 1].real, a[i + 1].imag * b[i + 1].imag)
-    if A.size % 2:
-        last = A.size - 1
-        even += complex(a[last].real * b[last].real, a[last].imag * b[last].imag)
-    return (even + odd).real + (even + odd).imag
+    total = 0.0
+    for j in range(A.shape[0]):
+        for g in range(A.shape[1]):
+            total += dot(A, j, B, j, g).real
+    return total
 
 
 @kernel

@@ -7,12 +7,14 @@ from .stacks import Stack, add, add_product, adjoint_product, inner, product, sc
 
 
 @kernel
-def strongest_modes(links: Links, W: Stack, U: Stack) -> tuple[Stack, Stack]:
+def strongest_modes(links: Links, first: int, W: Stack, U: Stack) -> tuple[Stack, Stack]:
     """W and C that put each stream on one of Bob's best modes, in phase with the direct link.
 
-    W (Nt x Ns) and U (Nb x Ns) are random guesses for the modes' two ends.
+    W (Nt x Ns) and U (Nb x Ns) are random guesses for the modes' two ends. His rows begin at
+    `first`.
     """
-    D_adjoint, F_adjoint = links.D_adjoint[: links.bob_rows], links.F_adjoint[: links.bob_rows]
+    last = first + U.shape[2]
+    D_adjoint, F_adjoint = links.D_adjoint[first:last], links.F_adjoint[first:last]
     # Orthogonal iteration on |F|^2 A^H A + D^H D and on |A|^2 F F^H + D D^H, where the spectral
     # norms are estimated along the way.
     for _ in range(6):

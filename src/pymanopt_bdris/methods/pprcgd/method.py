@@ -15,7 +15,7 @@ from ...model.reduction import Reduction
 from ...model.surface import Surface, dense_blocks
 from ...model.wiretap import Wiretap
 from ...optimizers import AugmentedLagrangian, FletcherReeves, Iterate, StrongWolfe
-from ..method import Method, Solver
+from ..method import Method, Solver, check_as_in_paper
 from ..on_manifolds import status_of
 from ..run import Design, Run
 from ..watch import Watch
@@ -79,6 +79,7 @@ class PPRCGD(Method):
         self.optimizer(min_violation=self.min_violation)  # It checks the remaining parameters.
 
     def check(self, wiretap: Wiretap) -> None:
+        check_as_in_paper("p-prcgd", wiretap)
         chosen_gradient(self.gradient, wiretap)
         dense_blocks(self.reduction(wiretap).block_shape)
         for name in _OF_FLETCHER_REEVES if self.inner_optimizer else ():

@@ -1,0 +1,154 @@
+"""The objective as a function of the received signals alone: a cost in nats, and its gradient.
+
+`model/rates.py` defines the rates. Here the maximum over Eves and the minimum over Bobs are soft.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba.extending import overload
+from numpy.typing import NDArray
+
+from .compiler import kernel
+from .decompositions import thin_qr
+from .stacks import (
+    Reals,
+    Stack,
+    above,
+    adjoint,
+    identity,
+    inner,
+    product,
+    rows,
+    scaled,
+    times,
+    zeros,
+)
+
+
+class Goal(NamedTuple):
+    """Receiver r has the rows edges[r] to edges[r + 1]: the Bobs, then the Eves draw by draw."""
+
+    edges: NDArray[np.int64]
+    eves: int  # in one draw
+    streams: int
+    weights: Reals  # one for each Bob
+    minimum: bool
+    sharpness: float
+    fair: bool = False  # log SINR stands for each Bob's rate, so that none is switched off
+    clipped: bool = False  # a Bob who has no secrecy counts for nothing
+
+
+def evaluate(goal: Any, Y: Stack) -> tuple[float, Stack, float]:
+    """The cost, its gradient in Y, and nu: how fast it falls with the log amplitude of messages.
+
+    Compiled, `goal` is a `Goal`. In a kernel that runs as plain Python it may be any function.
+    """
+    return goal(Y) if callable(goal) else secrecy_cost(goal, Y)
+
+
+@overload(evaluate, strict=False)
+def _compiled(goal: Any, Y: Any) -> Any:
+    return lambda goal, Y: secrecy_cost(goal, Y)
+
+
+@kernel
+def log_det(Y: Stack) -> tuple[float, Stack, Stack]:
+    """log det(I + Y^H Y), its gradient, and a factor B with B B^H = (I + Y^H Y)^-1.
+
+    All three come from the QR of [Y; I], which keeps its digits at any SNR.
+    """
+    streams, _, height = Y.shape
+    Q, R = thin_qr(above(Y, identity(streams, 1)))
+    value = 0.0
+    for s in range(streams):
+        value += 2 * np.log(R[s, 0, s].real)
+    B = rows(Q, height, height + streams)
+    return value, product(rows(Q, 0, height), scaled(2.0, adjoint(B))), B
+
+
+@kernel
+def capacity(Y: Stack) -> tuple[float, Stack]:
+    """log det(I + Y^H Y) and its gradient."""
+    if Y.shape[0] == 1 or Y.shape[2] == 1:
+        energy = inner(Y, Y)
+        return np.log1p(energy), scaled(2 / (1 + energy), Y)
+    wide = Y.shape[0] > Y.shape[2]
+    value, gradient, _ = log_det(adjoint(Y) if wide else Y)
+    return value, adjoint(gradient) if wide else gradient
+
+
+@kernel
+def masked(Y: Stack, goal: Goal, message: int) -> Stack:
+    """Y with zeros in one message's columns."""
+    out = scaled(1.0, Y)
+    for s in range(message * goal.streams, (message + 1) * goal.streams):
+        for i in range(Y.shape[2]):
+            out[s, 0, i] = 0
+    return out
+
+
+@kernel
+def soften(values: Reals, sharpness: float) -> float:
+    """The soft maximum, or minimum if `sharpness` is negative. `values` becomes its gradient."""
+    top, total = values[0], 0.0
+    for value in values:
+        top = value if (value - top) * sharpness > 0 else top
+    for i in range(values.size):
+        values[i] = np.exp(sharpness * (values[i] - top))
+        total += values[i]
+    for i in range(values.size):
+        values[i] /= total
+    return top + np.log(total) / sharpness
+
+
+@kernel
+def secrecy_cost(goal: Goal, Y: Stack) -> tuple[float, Stack, float]:
+    columns, _, height = Y.shape
+    edges, bobs, receivers = goal.edges, goal.weights.size, goal.edges.size - 1
+    # share[k, r] is first receiver r's rate on message k, then the slope of margin k in that rate.
+    share, slopes = np.zeros((bobs, receivers)), zeros(columns, bobs, height)
+    for r in range(receivers):
+        heard = rows(Y, edges[r], edges[r + 1])
+        whole, gradient = capacity(heard)
+        for k in range(bobs):
+            if r == k or r >= bobs:
+                alone = columns == goal.streams
+                rest, rest_gradient = (0.0, gradient) if alone else capacity(masked(heard, goal, k))
+                share[k, r] = whole - rest
+                for s in range(columns):
+                    for i in range(heard.shape[2]):
+                        less = 0j if alone else rest_gradient[s, 0, i]
+                        slopes[s, k, edges[r] + i] = gradient[s, 0, i] - less
+
+    margins, draws = np.zeros(bobs), (receivers - bobs) // max(goal.eves, 1)
+    for k in range(bobs):
+        margins[k], share[k, k] = share[k, k], 1.0
+        if goal.fair:
+            lost = -np.expm1(-margins[k]) + 1e-12
+            margins[k], share[k, k] = margins[k] + np.log(lost), (1 + 1e-12) / lost
+        for first in range(bobs, receivers, max(goal.eves, 1)):
+            margins[k] -= soften(share[k, first : first + goal.eves], goal.sharpness) / draws
+            for r in range(first, first + goal.eves):
+                share[k, r] /= -draws
+        margins[k] *= goal.weights[k]
+
+    value = 0.0
+    if goal.minimum:
+        value = soften(margins, -goal.sharpness)
+    else:
+        for k in range(bobs):
+            counted = margins[k] > 0 or not goal.clipped
+            value, margins[k] = value + counted * margins[k], counted
+
+    dY, nu = zeros(columns, 1, height), 0.0
+    for k in range(bobs):
+        for r in range(receivers):
+            factor = -margins[k] * goal.weights[k] * share[k, r]
+            for s in range(columns):
+                for i in range(edges[r], edges[r + 1]):
+                    term = times(factor, slopes[s, k, i])
+                    dY[s, 0, i] += term
+                    if r == k and s // goal.streams == k:
+                        nu -= (term.conjugate() * Y[s, 0, i]).real
+    return -value, dY, nu

@@ -1,0 +1,43 @@
+"""The compact form for any objective of the received signals."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..._linalg import Array, norm
+from ...model.wiretap import Wiretap
+from ..run import Run
+from ..watch import Watch
+from .descent import Round, descend
+from .solver import CompactSolver, matrix, stack
+from .stacks import Stack
+from .stages import Stage
+
+# From Y to a cost and its gradient.
+Cost = Callable[[Array], tuple[float, Array]]
+
+
+class OwnGoalSolver(CompactSolver):
+    """The descent runs as plain Python here, so that it can call back. Its parts stay compiled."""
+
+    def __init__(self, wiretap: Wiretap, cost: Cost, tolerance: float, max_rounds: int) -> None:
+        super().__init__(wiretap, tolerance, max_rounds)
+        self._cost = cost
+        self.costs: list[Array] = []  # of every round, since the history holds rates
+
+    def start(self, rng: np.random.Generator, number: int, watch: Watch) -> Run:
+        W, C = self._at_random(rng)
+        if not number:  # Nothing says who is to hear what, so try column k on receiver k's rows.
+            heard = self.links.F_adjoint[np.arange(len(C)) % self.wiretap.bob_rows]
+            C = 1e-2 * C + heard / (norm(heard) or 1)
+        return self._run(W, C / norm(C), (), watch)
+
+    def _descend(self, stage: Stage, W: Stack, anchor: Stack, tolerance: float) -> Round:
+        def goal(Y: Stack) -> tuple[float, Stack, float]:
+            value, gradient = self._cost(matrix(Y))
+            return value, stack(gradient), norm(gradient) * norm(Y)
+
+        plain: Callable[..., Round] = getattr(descend, "py_func", descend)
+        ended = plain(self.links, goal, self.nulls[:0], W, anchor, 0.0, tolerance)
+        self.costs.append(ended.costs)
+        return ended

@@ -1,0 +1,79 @@
+"""Beamformers and surfaces that the user supplies, checked against the channels."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import InputError, complex_array, dimensions
+from .._linalg import Array, adjoint, complex_normal
+from .channels import Channels
+from .surface import Surface
+
+# Single precision, or five printed digits, may leave a passive surface this far above unit gain.
+ROUNDING = 1e-4
+_POWER_ITERATIONS = 20
+
+
+def check_beamformer(name: str, shape: tuple[int, ...], channels: Channels) -> None:
+    antennas, bobs = channels.transmit_antennas, len(channels.antennas_by_bob)
+    if len(shape) not in (1, 2) or shape[0] != antennas or (name == "W" and 0 in shape):
+        raise InputError(
+            f"{name} is {dimensions(shape)}: expected {antennas} rows, one per transmit antenna, "
+            "and a column per stream."
+        )
+    if name == "W" and (*shape, 1)[1] % bobs:
+        raise InputError(
+            f"W is {dimensions(shape)}, and its columns do not divide among the {bobs} Bobs. "
+            "Give each the same number, Bob by Bob, and any artificial noise as V."
+        )
+
+
+def checked_precoders(channels: Channels, W: ArrayLike, V: ArrayLike | None) -> tuple[Array, Array]:
+    """W and V as matrices. Without artificial noise, V has no columns."""
+    antennas = channels.transmit_antennas
+    given = {"W": W, "V": np.zeros((antennas, 0)) if V is None else V}
+    arrays = {name: complex_array(name, value) for name, value in given.items()}
+    for name, array in arrays.items():
+        check_beamformer(name, array.shape, channels)
+    W, V = (array[:, None] if array.ndim == 1 else array for array in arrays.values())
+    return W, V
+
+
+def checked_surface(channels: Channels, Theta: ArrayLike | Surface) -> Array | Surface:
+    if not isinstance(Theta, Surface):
+        Theta = complex_array("Theta", Theta)
+    shape = (Theta.elements,) * 2 if isinstance(Theta, Surface) else Theta.shape
+    if shape != (channels.elements,) * 2:
+        expected = dimensions((channels.elements,) * 2)
+        raise InputError(f"Theta is {dimensions(shape)}: expected {expected}.")
+    return Theta
+
+
+def blocks_of(Theta: Array, groups: int) -> Array:
+    size, index = len(Theta) // groups, np.arange(groups)
+    blocks = Theta.reshape(groups, size, groups, size)[index, :, index]
+    if np.count_nonzero(abs(blocks) > ROUNDING) != np.count_nonzero(abs(Theta) > ROUNDING):
+        raise InputError(
+            f"Theta connects elements of different groups, so it does not fit groups = {groups}."
+        )
+    return blocks
+
+
+def activity(Theta: Array, incident: Array) -> str:
+    """Says so if Theta amplifies some wave, such as `incident`.
+
+    Power iteration never overstates the largest gain, and costs M^2 where an SVD costs M^3.
+    """
+    noise = complex_normal((len(Theta), 1), np.random.default_rng(0))
+    probes = np.column_stack([incident, noise])
+    for _ in range(_POWER_ITERATIONS):
+        reflected = Theta @ (probes / (np.linalg.norm(probes, axis=0) + 1e-300))
+        gains = np.linalg.norm(reflected, axis=0)
+        if abs(gains[-1] - 1) < 1e-13:  # It keeps the norm of a random vector, so it is unitary.
+            break
+        probes = adjoint(adjoint(reflected) @ Theta)
+    if gains.max() <= 1 + ROUNDING:
+        return ""
+    return (
+        f"Theta is not passive: it amplifies some waves by a factor of {gains.max():.4g} or more, "
+        "which no surface without amplifiers can."
+    )

@@ -1,0 +1,56 @@
+"""Who listens, and how their rates combine into the objective."""
+
+from itertools import accumulate, pairwise
+from typing import NamedTuple
+
+from .._checks import InputError
+from .channels import Channels
+from .conditions import Conditions
+
+
+class Network(NamedTuple):
+    """Receiver r has the rows from `edges[r]` to `edges[r + 1]`. The Bobs come first.
+
+    What is sent has each Bob's streams in turn, and then `noise_columns` of artificial noise.
+    """
+
+    edges: tuple[int, ...]
+    weights: tuple[float, ...]  # one for each Bob
+    noise_columns: int = 0
+    objective: str = "sum"
+
+    @property
+    def bobs(self) -> int:
+        return len(self.weights)
+
+    @property
+    def eves(self) -> int:
+        return len(self.edges) - 1 - self.bobs
+
+    @property
+    def rows(self) -> list[slice]:
+        return [slice(*ends) for ends in pairwise(self.edges)]
+
+    @property
+    def has_kinks(self) -> bool:
+        """Whether the objective takes a minimum over Bobs or a maximum over Eves."""
+        return self.eves > 1 or (self.objective == "min" and self.bobs > 1)
+
+    def streams_in(self, columns: int) -> int:
+        """Each Bob's streams, if this many columns are sent."""
+        return (columns - self.noise_columns) // self.bobs
+
+    def without_eves(self) -> "Network":
+        return self._replace(edges=self.edges[: self.bobs + 1])
+
+
+def network_of(channels: Channels, conditions: Conditions) -> Network:
+    bobs = channels.antennas_by_bob
+    weights = conditions.weights or (1.0,) * len(bobs)
+    if conditions.weights is not None and len(conditions.weights) != len(bobs):
+        raise InputError(
+            f"weights has {len(conditions.weights)} entries, but the channels have {len(bobs)} "
+            "Bobs. Give one for each, and tell Channels how many there are with `bobs`."
+        )
+    edges = tuple(accumulate((0, *bobs, *channels.antennas_by_eve)))
+    return Network(edges, weights, conditions.artificial_noise, conditions.objective)
