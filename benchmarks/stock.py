@@ -20,13 +20,15 @@ class RepairedUnitaryGroup(UnitaryGroup):
 
 
 def solve_stock(
-    channels: bdris.Channels, groups: int, seed: int, max_time: float
+    channels: bdris.Channels, groups: int, seed: int, max_time: float, snr: float = 1e7
 ) -> tuple[float, bool]:
-    """Theta = Q Q^T, autograd and the stock conjugate gradient, at the paper's power and noise.
+    """Theta = Q Q^T, autograd and the stock conjugate gradient. `snr` is the power over the noise.
 
-    Returns the secrecy rate and whether the run ended before its time was up.
+    One Bob gets two streams. Several have one antenna each and no Eve, and their sum rate counts.
+    Returns the rate and whether the run ended before its time was up.
     """
-    streams, snr, size = 2, 1e7, channels.elements // groups
+    users, size = len(channels.antennas_by_bob), channels.elements // groups
+    streams = 2 if users == 1 else users
     sphere = Sphere(2, channels.transmit_antennas, streams)
     manifold = Product([sphere, RepairedUnitaryGroup(size, k=groups)])
 
@@ -35,6 +37,10 @@ def solve_stock(
         W, Q = parts[0] + 1j * parts[1], anp.reshape(Q, (groups, size, size))
         X = anp.reshape(channels.H_ai @ W, (groups, size, streams))
         Z = anp.reshape(Q @ (anp.swapaxes(Q, 1, 2) @ X), (-1, streams))
+        if users > 1:
+            Y = channels.H_ab @ W + channels.H_ib @ Z
+            heard = snr * anp.real(Y * anp.conj(Y))
+            return anp.sum(anp.log(1 - anp.diag(heard) / (1 + anp.sum(heard, axis=1))))
         bob, eve = (
             anp.log(anp.real(anp.linalg.det(np.eye(streams) + snr * anp.conj(Y).T @ Y)))
             for Y in (channels.H_ab @ W + channels.H_ib @ Z, channels.H_ae @ W + channels.H_ie @ Z)

@@ -2,6 +2,7 @@
 
 import autograd
 import autograd.numpy as anp
+import numba
 import numpy as np
 import pytest
 from hypothesis import given
@@ -9,7 +10,7 @@ from hypothesis import strategies as st
 from support import UNIT, gaussian, random_links, random_surface, seeds, whitened
 
 import pymanopt_bdris as bdris
-from pymanopt_bdris.methods.fast import compact, curvature
+from pymanopt_bdris.methods.fast import columns, compact, curvature
 from pymanopt_bdris.methods.fast.completion import complete
 from pymanopt_bdris.methods.fast.decompositions import svd, thin_qr
 from pymanopt_bdris.methods.fast.goal import Goal, secrecy_cost
@@ -133,3 +134,21 @@ def test_completion_maps_x_to_z_however_weak_a_stream_is(seed, size, weakness, r
     np.testing.assert_allclose(found @ X, Theta @ X, atol=1e-7)
     np.testing.assert_allclose(found @ found.conj(), np.eye(2 * size), atol=1e-12)
     np.testing.assert_allclose(found, found.T, atol=1e-12)
+
+
+@given(seeds, st.integers(1, 9))
+def test_the_vector_instructions_against_their_numpy_definitions(seed, size):
+    A, B = gaussian(np.random.default_rng(seed), 2, size, 2, size)
+    compiled, plain = A.copy(), A.copy()
+    assert each_operation(compiled, B) == pytest.approx(each_operation.py_func(plain, B))
+    np.testing.assert_allclose(compiled, plain, atol=1e-13)
+
+
+@numba.njit
+def each_operation(A, B):
+    last = len(A) - 1
+    columns.add_column(A, 0, 0.3 - 2j, B, last, 1)
+    columns.add_mixture(A, last, B, B, 1)
+    if last:
+        columns.rotate(A, 0, last, 1, 0.6, 0.48 + 0.64j)
+    return columns.dot(A, last, B, 0, 1)

@@ -138,12 +138,21 @@ def test_frozen_version_1_files(name, count):
 
 
 @pytest.mark.parametrize("name", ["results.npz", "results.mat"])
-def test_frozen_version_2_files(name, small, tmp_path):
+def test_frozen_version_2_files(name, tmp_path):
     results = bdris.load_results(DATA / "format-2" / name)
-    assert [(r.W.shape[1], r.settings.power_cap) for r in results] == [(1, False), (2, True)]
+    assert [(r.W.shape[1], r.V.shape[1]) for r in results] == [(2, 1), (4, 0)]
     for result in results:
-        assert_sound(result)
-        assert result.settings.seed == 2**62 + 1
+        s = result.settings
+        given = {
+            "V": result.V,
+            "noise": s.noise_bob,
+            "objective": s.objective,
+            "weights": s.weights,
+        }
+        scored = bdris.evaluate(result.channels, result.W, result.Theta, **given)
+        assert scored.secrecy_rate == pytest.approx(result.secrecy_rate)
+        assert scored.secrecy_rates == pytest.approx(result.secrecy_rates)
+        assert (s.seed, result.channels.bobs, result.channels.eves) == (2**62 + 1, (2, 3), 2)
     assert bdris.save_results(shutil.copy(DATA / "format-2" / name, tmp_path), results) == []
 
 

@@ -149,6 +149,8 @@ def solve(
         seed=seed,
         **method_options,
     )
+    if eve_draws and not settings.csi_error:
+        raise InputError("--eve-draws needs a --csi-error, from which Eve's channel is drawn.")
     check_jobs(jobs)
     out, plot = (target and user_path(target) for target in (out, plot))
     receivers: dict[str, Any] = {

@@ -150,7 +150,7 @@ def _advised_starts(wiretap: Wiretap, first: Rates) -> int:
     """More than one start only on the kinds of problem where a single one was seen to miss."""
     network, size = wiretap.network, wiretap.block_shape[-1]
     if network.bobs > 1 and network.objective == "sum":
-        return 3 + min(network.bobs, 8)
+        return (3 + min(network.bobs, 8)) * (3 if network.eves else 1)
     if wiretap.eve_errors is not None:  # Averaging smooths the objective, and each start is dear.
         return 2
     if wiretap.extensions or first.rate_eve > first.rate_bob / 5:

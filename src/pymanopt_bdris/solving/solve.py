@@ -107,6 +107,8 @@ def solve(
         seed=seed,
         **options,
     )
+    if eve_draws and not settings.csi_error:
+        raise InputError("eve_draws needs a csi_error, from which Eve's channel is drawn.")
     if callback is not None and not callable(callback):
         raise InputError(f"callback must be a function, not {callback!r}.")
     if whole_number("verbosity", verbosity, least=0) > 1:

@@ -24,6 +24,7 @@ from .stages import (
     heats,
     nulls_of,
     sharpening,
+    weaker_bobs,
     weaker_eves,
 )
 from .starts import strongest_modes
@@ -72,20 +73,25 @@ class CompactSolver:
         """The first start is on the Bobs' strongest modes, which is the one least likely to miss.
 
         A sum of rates has many optima, which differ in who is switched off. So with several Bobs,
-        the starts take turns: all are served at first, or none is favoured, or one is left out.
+        the starts take turns: all are served at first, or none is favoured, or one is left out, or
+        one is served alone.
         """
         network, goal = self.wiretap.network, self.goal
         choosing = network.bobs > 1 and not goal.minimum
         W, anchor = self._on_modes(rng) if number <= choosing else self._at_random(rng)
         first = goal._replace(sharpness=SHARPNESS[0]) if network.has_kinks else goal
-        turn = number % (network.bobs + 3)
+        lap, turn = divmod(number, network.bobs + 3)
         if choosing and turn >= 3:
-            first = first._replace(weights=goal.weights * (np.arange(network.bobs) != turn - 3))
+            served = (np.arange(network.bobs) == turn - 3) == (lap % 3 == 1)
+            first = first._replace(weights=goal.weights * served)
+            goal = goal._replace(clipped=True)  # The columns of the others may serve as noise.
         elif network.bobs > 1 and not (choosing and turn == 1):
             first = first._replace(fair=True)
         stages = list(weaker_eves(first, self.eve_gain))
         if network.bobs > 1:
-            stages = [stage._replace(tolerance=ROUGH) for stage in [*stages, Stage(first)]]
+            stages.append(Stage(first))
+            stages[:0] = weaker_bobs(stages[0], self.bob_gain)
+            stages = [stage._replace(tolerance=ROUGH) for stage in stages]
         if number or network.has_kinks:
             stages += heats(goal, network.has_kinks)
         return self._run(W, anchor, stages, watch)
@@ -130,8 +136,8 @@ class CompactSolver:
         return _unit(complex_normal((columns or self.wiretap.streams, 1, rows), rng))
 
     def _descend(self, stage: Stage, W: Stack, anchor: Stack, tolerance: float) -> Round:
-        stiffness = max(self.eve_gain / stage.attenuation, self.bob_gain)
-        links = self._attenuated(stage.attenuation)
+        stiffness = max(self.eve_gain / stage.attenuation, self.bob_gain / stage.bob_attenuation)
+        links = self._attenuated(stage)
         return descend(links, stage.goal, self.nulls, W, anchor, stiffness, tolerance)
 
     def _run(
@@ -192,11 +198,11 @@ class CompactSolver:
         gain = norm(self.wiretap.D) + norm(self.wiretap.F)
         return basis, core, max(3e-3 / (3 + gain), 1e-9)
 
-    def _attenuated(self, attenuation: float) -> Links:
-        if attenuation == 1:
+    def _attenuated(self, stage: Stage) -> Links:
+        if stage.attenuation == stage.bob_attenuation == 1:
             return self.links
-        factor = np.ones(len(self.links.floor))
-        factor[self.links.bob_rows :] = attenuation
+        factor = np.full(len(self.links.floor), stage.bob_attenuation)
+        factor[self.links.bob_rows :] = stage.attenuation
         return self.links._replace(floor=factor, leakage=factor * self.links.leakage)
 
 

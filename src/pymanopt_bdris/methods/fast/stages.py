@@ -13,6 +13,8 @@ from .goal import Goal
 # A strong Eve is first turned down to this power gain, then up again by this factor a round.
 FIRST_EVE_GAIN = 300.0
 EVE_GAIN_GROWTH = 30.0
+# Likewise the Bobs, if there are several.
+FIRST_BOB_GAIN = 3000.0
 # The sharpness, per nat, of soft minima and maxima. The last errs by 3e-5 nats times log(count).
 SHARPNESS = (3.0, 30.0, 300.0, 3e3, 3e4)
 # The tolerance, in nats, of a stage that only leads on to another.
@@ -25,6 +27,7 @@ class Stage(NamedTuple):
     tolerance: float = 0.0  # the solver's own holds if that is larger
     # A start is given up if it ends this stage more than this many nats behind the best so far.
     handicap: float = math.inf
+    bob_attenuation: float = 1.0
 
 
 def goal_of(wiretap: Wiretap) -> Goal:
@@ -66,6 +69,14 @@ def weaker_eves(goal: Goal, eve_gain: float) -> Iterator[Stage]:
     gain = FIRST_EVE_GAIN
     while eve_gain > 3 * gain:
         yield Stage(goal, eve_gain / gain)
+        gain *= EVE_GAIN_GROWTH
+
+
+def weaker_bobs(stage: Stage, bob_gain: float) -> Iterator[Stage]:
+    """What a Bob hears of the others makes such a valley too, so they begin in more noise."""
+    gain = FIRST_BOB_GAIN
+    while bob_gain > 3 * gain:
+        yield stage._replace(bob_attenuation=bob_gain / gain)
         gain *= EVE_GAIN_GROWTH
 
 
