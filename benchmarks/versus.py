@@ -47,7 +47,8 @@ def main(other: str) -> None:
     for kind in KINDS:
         this, that = (np.min([run[kind] for run in runs[n::2]], axis=0) for n in (0, 1))
         print(
-            f"| {kind} | {1e3 * np.median(this[:, 0]):.2f} ms | {1e3 * np.median(that[:, 0]):.2f} ms "
+            f"| {kind} | {1e3 * np.median(this[:, 0]):.2f} ms "
+            f"| {1e3 * np.median(that[:, 0]):.2f} ms "
             f"| {np.median(that[:, 0] / this[:, 0]):.1f} | {max(that[:, 1] - this[:, 1]):.0e} |"
         )
 

@@ -14,8 +14,8 @@ from pymanopt_bdris.methods.fast import columns, compact, curvature
 from pymanopt_bdris.methods.fast.completion import complete
 from pymanopt_bdris.methods.fast.decompositions import svd, thin_qr
 from pymanopt_bdris.methods.fast.goal import Goal, secrecy_cost
-from pymanopt_bdris.methods.fast.solver import CompactSolver, matrix, stack
-from pymanopt_bdris.methods.fast.stacks import identity, zeros
+from pymanopt_bdris.methods.fast.solver import CompactSolver
+from pymanopt_bdris.methods.fast.stacks import identity, matrix, stack, zeros
 from pymanopt_bdris.model.rates import log_ratio
 from pymanopt_bdris.model.surface import Surface, by_blocks
 

@@ -23,7 +23,7 @@ from support import (
 
 import pymanopt_bdris as bdris
 from pymanopt_bdris.methods.fast.goal import Goal, secrecy_cost
-from pymanopt_bdris.methods.fast.solver import matrix, stack
+from pymanopt_bdris.methods.fast.stacks import matrix, stack
 
 CASES = {path.stem: path for path in sorted(DATA.glob("cases/networks/*.npz"))}
 KEYS = ("groups", "streams", "power", "noise_bob", "noise_eve", "artificial_noise", "objective")

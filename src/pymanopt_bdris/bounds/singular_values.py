@@ -1,5 +1,7 @@
 """A proven upper bound on Bob's rate, and so on the secrecy rate, of every design."""
 
+import math
+from collections.abc import Iterable
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -17,14 +19,17 @@ _DEPTH = 16
 _KNOWN: WeakKeyDictionary[Wiretap, float] = WeakKeyDictionary()
 
 
-def water_filling(gains: Array) -> float:
+def water_filling(gains: Iterable[float]) -> float:
     """The capacity, in bits, of parallel channels with these power gains and unit total power."""
-    gains = np.sort(gains[gains > 1e-300])[::-1]
-    for active in range(len(gains), 0, -1):
-        inverse = 1 / gains[:active]
-        powers = (1 + (inverse - inverse[:, None]).sum(axis=1)) / active
+    inverse = sorted(1 / gain for gain in gains if gain > 1e-300)
+    while inverse:
+        # Differences first, or at low SNR the unit power is lost beside the inverse gains.
+        powers = [(1 + sum(other - own for other in inverse)) / len(inverse) for own in inverse]
         if powers[-1] > 0:
-            return float(np.log1p(powers * gains[:active]).sum() / np.log(2))
+            return sum(
+                math.log1p(p / own) for p, own in zip(powers, inverse, strict=True)
+            ) / math.log(2)
+        inverse.pop()
     return 0.0
 
 
@@ -67,7 +72,7 @@ def _capacity(wiretap: Wiretap, bob: slice, streams: int) -> float:
             bounds.append(_as_one_product(D, f, a, f[k] / a[k])[:streams])
     # The floor keeps the logarithms finite, and can only raise the bound.
     log_products = np.log(np.maximum(bounds, 1e-100)).cumsum(axis=1).min(axis=0)
-    return water_filling(np.exp(2 * np.diff(log_products, prepend=0)))
+    return water_filling(np.exp(2 * np.diff(log_products, prepend=0)).tolist())
 
 
 def _transmit_modes(A: Array, D: Array, exact: int) -> tuple[Array, Array]:

@@ -37,3 +37,4 @@ class Run(NamedTuple):
     design: Design
     status: Status
     history: dict[str, Array]
+    promise: float | None = None  # about what a full surface would give without Eve, if known

@@ -18,6 +18,8 @@ from .watch import Watch
 SAME = 1e-6
 # An Eve with a lower rate than this is far from saturation, where the plateaus are.
 _FAINT = 0.1
+# Beside such an Eve, a stream that carries this many bits is not worth trying to do without.
+_SOLID = 0.3
 
 
 class Scored(NamedTuple):
@@ -65,7 +67,7 @@ class Search:
         if streams not in self._found:
             rng = np.random.default_rng(self.seed)
             best = self._start(streams, rng, 0)
-            advised = _advised_starts(self._problem(streams), best.rates)
+            advised = _advised_starts(self._problem(streams), best)
             best = best._replace(starts=self.starts or (advised if self.method.restarts else 1))
             for number in range(1, best.starts):
                 if not self.watch.stopped:
@@ -124,6 +126,8 @@ class Search:
         terms, mixtures = stream_rates(self.wiretap, best.run.design)
         if not doubtful and terms[-1] > -SAME:
             return best
+        if best.rates.rate_eve < _FAINT and terms[-1] > _SOLID:
+            return best
         if terms[-1] > 0 and best.rates.advantage >= upper_bound(self._problem(streams - 1)):
             return best
         without_worst = self.resume(narrowed(best.run.design, mixtures[:, :-1]))
@@ -146,16 +150,18 @@ class Search:
         return self._solvers[streams]
 
 
-def _advised_starts(wiretap: Wiretap, first: Rates) -> int:
+def _advised_starts(wiretap: Wiretap, start: Scored) -> int:
     """More than one start only on the kinds of problem where a single one was seen to miss."""
-    network, size = wiretap.network, wiretap.block_shape[-1]
+    first, network, size = start.rates, wiretap.network, wiretap.block_shape[-1]
     if network.bobs > 1 and network.objective == "sum":
         return (3 + min(network.bobs, 8)) * (3 if network.eves else 1)
     if wiretap.eve_errors is not None:  # Averaging smooths the objective, and each start is dear.
         return 2
     if wiretap.extensions or first.rate_eve > first.rate_bob / 5:
         return 5
-    if size <= 2 and wiretap.F.any() and first.secrecy_rate < 0.97 * upper_bound(wiretap):
+    tiny_groups = size <= 2 and wiretap.F.any()
+    if tiny_groups and first.secrecy_rate < 0.97 * (start.run.promise or upper_bound(wiretap)):
         return 5
     cannot_null = wiretap.A.shape[1] < len(wiretap.D) - wiretap.bob_rows + wiretap.streams
+    cannot_null = cannot_null and wiretap.eve_gain > _FAINT
     return 3 if cannot_null or (wiretap.streams > 2 and size < 2 * wiretap.streams) else 1

@@ -31,6 +31,7 @@ class Round(NamedTuple):
     Z: Stack
     costs: Reals  # at the start and after each step
     stationary: bool  # in this chart
+    price: float  # of power: the nats that one more unit of it would gain
 
 
 @kernel
@@ -54,7 +55,7 @@ def descend(
     cost, dY, nu = evaluate(goal, signals.Y)
     gradient = propagate_adjoint(links, chart, signals, dY)
 
-    nu = max(nu, 1e-8)
+    nu, price = max(nu, 1e-8), -inner(signals.Y, dY) / 2
     threshold = max(tolerance * min(nu, 1.0), 1e-15 * (1 + abs(cost)))
     stiff = zeros(0, 1, 0)
     worthwhile = min(5 * null_count(nulls), STIFF)
@@ -103,9 +104,10 @@ def descend(
             stored, stretch = stored + 1, 1.0
         else:
             stretch = 3 * length  # Near a saddle there is nothing to learn; leave it quickly.
+        price = -inner(trial_signals.Y, dY) / 2
         point, signals, cost, gradient = trial, trial_signals, trial_cost, trial_gradient
         steps += 1
         costs[steps] = cost
 
     anchor = unit(add(unit(signals.C), LIFT, unit(signals.Z)))
-    return Round(signals.W, anchor, signals.X, signals.Z, costs[: steps + 1], stationary)
+    return Round(signals.W, anchor, signals.X, signals.Z, costs[: steps + 1], stationary, price)

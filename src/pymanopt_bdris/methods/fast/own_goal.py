@@ -6,12 +6,13 @@ import numpy as np
 
 from ..._linalg import Array, norm
 from ...model.wiretap import Wiretap
-from ..run import Run
+from ..run import Design, Run
 from ..watch import Watch
 from .descent import Round, descend
-from .solver import CompactSolver, matrix, stack
-from .stacks import Stack
+from .solver import CompactSolver
+from .stacks import Stack, matrix, stack
 from .stages import Stage
+from .starts import Start, at_random, unit
 
 # From Y to a cost and its gradient.
 Cost = Callable[[Array], tuple[float, Array]]
@@ -26,11 +27,16 @@ class OwnGoalSolver(CompactSolver):
         self.costs: list[Array] = []  # of every round, since the history holds rates
 
     def start(self, rng: np.random.Generator, number: int, watch: Watch) -> Run:
-        W, C = self._at_random(rng)
+        W, C, _ = at_random(self.wiretap, self.links, rng)
         if not number:  # Nothing says who is to hear what, so try column k on receiver k's rows.
             heard = self.links.F_adjoint[np.arange(len(C)) % self.wiretap.bob_rows]
             C = 1e-2 * C + heard / (norm(heard) or 1)
-        return self._run(W, C / norm(C), (), watch)
+        return self._run(Start(W, unit(C)), [Stage(self.goal)], watch)[0]
+
+    def resume(self, design: Design, watch: Watch) -> Run:
+        Z = self.reduction.reduce(design.surface @ (self.wiretap.A @ design.W))
+        start = Start(stack(design.W), unit(stack(Z)))
+        return self._run(start, [Stage(self.goal)], watch, design.surface)[0]
 
     def _descend(self, stage: Stage, W: Stack, anchor: Stack, tolerance: float) -> Round:
         def goal(Y: Stack) -> tuple[float, Stack, float]:

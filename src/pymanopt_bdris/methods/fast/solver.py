@@ -1,11 +1,10 @@
-"""The default solver's outer loop: where a run starts, and its rounds through the stages."""
+"""The default solver's outer loop: a run's rounds, stage by stage."""
 
 import math
-from collections.abc import Iterable
 
 import numpy as np
 
-from ..._linalg import Array, complex_normal, norm
+from ..._linalg import norm
 from ...model.reduction import Reduction
 from ...model.surface import Surface
 from ...model.wiretap import Wiretap
@@ -14,34 +13,14 @@ from ..watch import Watch
 from .compact import Links
 from .completion import complete
 from .descent import Round, descend
-from .stacks import Stack
-from .stages import (
-    ROUGH,
-    SHARPNESS,
-    Stage,
-    final,
-    goal_of,
-    heats,
-    nulls_of,
-    sharpening,
-    weaker_bobs,
-    weaker_eves,
-)
-from .starts import strongest_modes
+from .stacks import Stack, matrix, stack
+from .stages import Stage, from_design, from_scratch, goal_of, nulls_of
+from .starts import SURELY_IDLE, Start, at_random, on_modes, unit
 
 # Steps are linear in M, so the reduction repays its QR only if it shrinks the blocks this much.
 _WORTHWHILE = 4
 # Staying near an earlier surface costs the cube of its rank, so past this one it is not tried.
 _MOST_KEPT = 256
-
-
-def stack(array: Array) -> Stack:
-    """A matrix as a stack of one group."""
-    return np.array(array.T[:, None, :], np.complex128, order="C")
-
-
-def matrix(stacked: Stack) -> Array:
-    return stacked[:, 0].T
 
 
 class CompactSolver:
@@ -72,118 +51,86 @@ class CompactSolver:
     def start(self, rng: np.random.Generator, number: int, watch: Watch) -> Run:
         """The first start is on the Bobs' strongest modes, which is the one least likely to miss.
 
-        A sum of rates has many optima, which differ in who is switched off. So with several Bobs,
-        the starts take turns: all are served at first, or none is favoured, or one is left out, or
-        one is served alone.
+        It goes without the streams that will surely stay idle, which are most of the cost.
         """
-        network, goal = self.wiretap.network, self.goal
-        choosing = network.bobs > 1 and not goal.minimum
-        W, anchor = self._on_modes(rng) if number <= choosing else self._at_random(rng)
-        first = goal._replace(sharpness=SHARPNESS[0]) if network.has_kinks else goal
-        lap, turn = divmod(number, network.bobs + 3)
-        if choosing and turn >= 3:
-            served = (np.arange(network.bobs) == turn - 3) == (lap % 3 == 1)
-            first = first._replace(weights=goal.weights * served)
-            goal = goal._replace(clipped=True)  # The columns of the others may serve as noise.
-        elif network.bobs > 1 and not (choosing and turn == 1):
-            first = first._replace(fair=True)
-        stages = list(weaker_eves(first, self.eve_gain))
-        if network.bobs > 1:
-            stages.append(Stage(first))
-            stages[:0] = weaker_bobs(stages[0], self.bob_gain)
-            stages = [stage._replace(tolerance=ROUGH) for stage in stages]
-        if number or network.has_kinks:
-            stages += heats(goal, network.has_kinks)
-        return self._run(W, anchor, stages, watch)
+        network = self.wiretap.network
+        informed = number == 0 or (number == 1 and network.bobs > 1 and not self.goal.minimum)
+        start = (on_modes if informed else at_random)(self.wiretap, self.links, rng)
+        stages = from_scratch(self.goal, network, number, self.eve_gain, self.bob_gain)
+        used, promise = start.useful_columns, start.promise
+        if used < len(start.W):
+            run, price = self._run(Start(start.W[:used], unit(start.anchor[:used])), stages, watch)
+            if start.gains[used] < SURELY_IDLE * price or run.status is not Status.CONVERGED:
+                return run._replace(promise=promise)
+        return self._run(start, stages, watch)[0]._replace(promise=promise)
 
     def resume(self, design: Design, watch: Watch) -> Run:
-        """Descend from `design` with Eve at full strength, so that the rate can only rise."""
-        Z = self.reduction.reduce(design.surface @ (self.wiretap.A @ design.W))
-        goal = final(self.goal, True).goal
-        stages = sharpening(goal, first=SHARPNESS[2]) if self.wiretap.network.has_kinks else ()
-        return self._run(stack(design.W), _unit(stack(Z)), stages, watch, design.surface)
-
-    def _on_modes(self, rng: np.random.Generator) -> tuple[Stack, Stack]:
-        network, (antennas, _, elements) = self.wiretap.network, self.links.A.shape
-        parts = []
-        for rows in network.rows[: network.bobs]:
-            guesses = self._noise(antennas, rng), self._noise(rows.stop - rows.start, rng)
-            parts.append(strongest_modes(self.links, rows.start, *guesses))
-        W, C = parts[0]
-        if self.wiretap.columns > self.wiretap.streams:
-            W, C = self._at_random(rng)
-            for k, (own_W, own_C) in enumerate(parts):
-                own = slice(k * self.wiretap.streams, (k + 1) * self.wiretap.streams)
-                # Bobs whose best modes coincide must not start on one beam.
-                W[own] = 0.3 * W[own] + own_W * (norm(W[own]) / norm(own_W))
-                C[own] = _unit(own_C) * norm(C[own])
-        # A group that Bob cannot see would otherwise have C = 0, which defines no surface.
-        anchor: Array = _unit(C) + 1e-6 * self._noise(elements, rng, len(C))
-        return W, anchor
-
-    def _at_random(self, rng: np.random.Generator) -> tuple[Stack, Stack]:
-        """Where columns differ in purpose, each message is aimed at its Bob, and noise at Eve."""
-        wiretap, (antennas, _, elements) = self.wiretap, self.links.A.shape
-        W, C = (self._noise(rows, rng, wiretap.columns) for rows in (antennas, elements))
-        for column in range(wiretap.columns if wiretap.columns > wiretap.streams else 0):
-            k = column // wiretap.streams
-            rows = wiretap.network.rows[k] if k < wiretap.network.bobs else wiretap.receivers[1]
-            towards = self.links.F_adjoint[rows, 0]
-            C[column] = 1e-2 * C[column] + _unit(complex_normal((len(towards),), rng) @ towards)
-        return W, _unit(C)
-
-    def _noise(self, rows: int, rng: np.random.Generator, columns: int = 0) -> Array:
-        return _unit(complex_normal((columns or self.wiretap.streams, 1, rows), rng))
+        """No descent lights a stream that is off, so a first start competes once one might pay."""
+        W, wiretap = design.W, self.wiretap
+        used = len(W.T) if wiretap.extensions else int(np.flatnonzero(W.any(axis=0))[-1]) + 1
+        Z = self.reduction.reduce(design.surface @ (wiretap.A @ W))
+        start = Start(stack(W[:, :used]), unit(stack(Z[:, :used])))
+        run, price = self._run(
+            start, from_design(self.goal, wiretap.network), watch, design.surface
+        )
+        if used < len(W.T) and run.status is Status.CONVERGED:
+            rng = np.random.default_rng(0)
+            if on_modes(wiretap, self.links, rng).gains[used] > SURELY_IDLE * price:
+                fresh = self.start(rng, 0, watch)
+                if fresh.history["secrecy_rate"][-1] > run.history["secrecy_rate"][-1] + 1e-5:
+                    return fresh
+        return run
 
     def _descend(self, stage: Stage, W: Stack, anchor: Stack, tolerance: float) -> Round:
+        goal, nulls = stage.goal, self.nulls
+        if len(W) < goal.streams:
+            goal, nulls = goal._replace(streams=len(W)), nulls[:, : 2 + len(W)].copy()
         stiffness = max(self.eve_gain / stage.attenuation, self.bob_gain / stage.bob_attenuation)
-        links = self._attenuated(stage)
-        return descend(links, stage.goal, self.nulls, W, anchor, stiffness, tolerance)
+        return descend(self._attenuated(stage), goal, nulls, W, anchor, stiffness, tolerance)
 
     def _run(
-        self,
-        W: Array,
-        anchor: Array,
-        easier: Iterable[Stage],
-        watch: Watch,
-        near: Surface | None = None,
-    ) -> Run:
-        last = final(self.goal, self.wiretap.network.has_kinks)
-        stages, status = iter([*easier, last]), Status.ITERATION_LIMIT
-        stage, costs, attenuations, preliminary = next(stages), [], [], []
+        self, start: Start, stages: list[Stage], watch: Watch, near: Surface | None = None
+    ) -> tuple[Run, float]:
+        """Also returns the price of power where it ended."""
+        W, anchor, last, status = start.W, start.anchor, stages[-1], Status.ITERATION_LIMIT
+        stage, ahead = stages[0], iter(stages[1:])
+        costs, attenuations, preliminary = [], [], []
         for number in range(self.max_rounds):
             tolerance = max(stage.tolerance, self.tolerance)
             ended = self._descend(stage, W, anchor, tolerance)
-            W, anchor, decibels = ended.W, ended.anchor, 10 * math.log10(stage.attenuation)
+            W, anchor, cost = ended.W, ended.anchor, float(ended.costs[-1])
             costs.append(ended.costs)
-            attenuations += [decibels] * len(ended.costs)
-            preliminary += [stage.goal is not self.goal and stage is not last] * len(ended.costs)
+            attenuations += [10 * math.log10(stage.attenuation)] * len(ended.costs)
+            preliminary += [stage is not last] * len(ended.costs)
             # Only a fresh chart can tell a stationary point from a fold of the last chart.
-            gained = ended.costs[0] - ended.costs[-1]
-            settled = number > 0 and gained <= 10 * tolerance * min(1, abs(ended.costs[-1]))
-            rate = max(ended.costs[-1] / -math.log(2), 0)
-            interruption = watch.round(rate, eve_attenuation_db=decibels)
+            settled = number > 0 and ended.costs[0] - cost <= 10 * tolerance * min(1, abs(cost))
+            rate = max(cost / -math.log(2), 0)
+            interruption = watch.round(rate, eve_attenuation_db=attenuations[-1])
             if stage is last and settled:
-                self._record = min(self._record, ended.costs[-1])
+                self._record = min(self._record, cost)
                 status = Status.CONVERGED if ended.stationary else Status.STALLED
                 break
             if interruption:
                 status = interruption
                 break
             if ended.stationary or settled:
-                if ended.costs[-1] > self._record + stage.handicap:
+                if cost > self._record + stage.handicap:
                     break
-                stage = next(stages, last)
-        X, Z = self.reduction.restore(matrix(ended.X), matrix(ended.Z))
-        basis, core = complete(stack(X), stack(Z), *self._nearby(near))
-        surface = Surface(basis.real.transpose(1, 2, 0).copy(), core.transpose(1, 2, 0))
+                stage = next(ahead, last)
         history = {
             "secrecy_rate": np.maximum(np.concatenate(costs) / -math.log(2), 0),
             "eve_attenuation_db": np.array(attenuations),
         }
         if self.wiretap.network.bobs > 1 or self.wiretap.network.has_kinks:
             history["preliminary"] = np.array(preliminary, float)
-        return Run(Design(matrix(W).copy(), surface), status, history)
+        return Run(self._design(ended, near), status, history), ended.price
+
+    def _design(self, ended: Round, near: Surface | None) -> Design:
+        X, Z = self.reduction.restore(matrix(ended.X), matrix(ended.Z))
+        basis, core = complete(stack(X), stack(Z), *self._nearby(near))
+        W = np.zeros((ended.W.shape[2], self.wiretap.columns), complex)
+        W[:, : len(ended.W)] = matrix(ended.W)
+        return Design(W, Surface(basis.real.transpose(1, 2, 0).copy(), core.transpose(1, 2, 0)))
 
     def _nearby(self, surface: Surface | None) -> tuple[Stack, Stack, float]:
         """The surface to stay near, and how faint a stream must be to be left to it."""
@@ -204,7 +151,3 @@ class CompactSolver:
         factor = np.full(len(self.links.floor), stage.bob_attenuation)
         factor[self.links.bob_rows :] = stage.attenuation
         return self.links._replace(floor=factor, leakage=factor * self.links.leakage)
-
-
-def _unit(array: Array) -> Array:
-    return array * (1 / (norm(array) or 1))

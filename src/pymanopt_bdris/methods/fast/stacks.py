@@ -5,6 +5,8 @@ reshape turns G blocks of n rows into one matrix of M = G n rows without a copy.
 in for BLAS and LAPACK, whose call overhead and threads cost more than matrices this small.
 """
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -13,6 +15,15 @@ from .columns import add_mixture, dot
 from .compiler import kernel
 
 Reals = NDArray[np.float64]
+
+
+def stack(array: NDArray[Any]) -> Stack:
+    """A matrix as a stack of one group."""
+    return np.array(array.T[:, None, :], np.complex128, order="C")
+
+
+def matrix(stacked: Stack) -> NDArray[Any]:
+    return stacked[:, 0].T
 
 
 @kernel

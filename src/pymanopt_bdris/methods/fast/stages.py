@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...model.network import Network
 from ...model.wiretap import Wiretap
 from .curvature import Nulls
 from .goal import Goal
@@ -64,7 +65,40 @@ def nulls_of(wiretap: Wiretap) -> Nulls:
     return np.array(nulls, np.int64).reshape(len(nulls), 2 + wiretap.columns)
 
 
-def weaker_eves(goal: Goal, eve_gain: float) -> Iterator[Stage]:
+def from_scratch(
+    goal: Goal, network: Network, number: int, eve_gain: float, bob_gain: float
+) -> list[Stage]:
+    """The stages of start `number`.
+
+    A sum of rates has many optima, which differ in who is switched off. So there the starts take
+    turns: at first all Bobs are served, or none is favoured, or one is left out, or one is alone.
+    """
+    choosing, (lap, turn) = network.bobs > 1 and not goal.minimum, divmod(number, network.bobs + 3)
+    first = goal._replace(sharpness=SHARPNESS[0]) if network.has_kinks else goal
+    if choosing and turn >= 3:
+        served = (np.arange(network.bobs) == turn - 3) == (lap % 3 == 1)
+        first = first._replace(weights=goal.weights * served)
+        goal = goal._replace(clipped=True)  # The columns of the others may serve as noise.
+    elif network.bobs > 1 and not (choosing and turn == 1):
+        first = first._replace(fair=True)
+    stages = list(_weaker_eves(first, eve_gain))
+    if network.bobs > 1:
+        stages.append(Stage(first))
+        stages = [
+            s._replace(tolerance=ROUGH) for s in (*_weaker_bobs(stages[0], bob_gain), *stages)
+        ]
+    if number or network.has_kinks:
+        stages += _heats(goal, network.has_kinks)
+    return [*stages, _final(goal, network.has_kinks)]
+
+
+def from_design(goal: Goal, network: Network) -> list[Stage]:
+    """With every receiver at full strength, so that the rate can only rise."""
+    last = _final(goal, network.has_kinks)
+    return [*(_sharpening(last.goal, first=SHARPNESS[2]) if network.has_kinks else ()), last]
+
+
+def _weaker_eves(goal: Goal, eve_gain: float) -> Iterator[Stage]:
     """The long way along Eve's valley is walked while it is still wide."""
     gain = FIRST_EVE_GAIN
     while eve_gain > 3 * gain:
@@ -72,7 +106,7 @@ def weaker_eves(goal: Goal, eve_gain: float) -> Iterator[Stage]:
         gain *= EVE_GAIN_GROWTH
 
 
-def weaker_bobs(stage: Stage, bob_gain: float) -> Iterator[Stage]:
+def _weaker_bobs(stage: Stage, bob_gain: float) -> Iterator[Stage]:
     """What a Bob hears of the others makes such a valley too, so they begin in more noise."""
     gain = FIRST_BOB_GAIN
     while bob_gain > 3 * gain:
@@ -80,23 +114,24 @@ def weaker_bobs(stage: Stage, bob_gain: float) -> Iterator[Stage]:
         gain *= EVE_GAIN_GROWTH
 
 
-def sharpening(goal: Goal, first: float = 0.0) -> Iterator[Stage]:
+def _sharpening(goal: Goal, first: float = 0.0) -> Iterator[Stage]:
     for sharpness in SHARPNESS[:-1]:
         if sharpness >= first:
             yield Stage(goal._replace(sharpness=sharpness), tolerance=1e-3 / sharpness)
 
 
-def heats(goal: Goal, has_kinks: bool) -> list[Stage]:
+def _heats(goal: Goal, has_kinks: bool) -> list[Stage]:
     """Most later starts end at a worse optimum or a known one, and need not be finished."""
     if not has_kinks:
         return [Stage(goal, tolerance=1e-3, handicap=0.03), Stage(goal, tolerance=1e-5, handicap=0)]
     # A soft maximum over Eves and a soft minimum over Bobs each understate the rate this much.
     blur = float(goal.weights.sum()) * math.log(max(goal.eves, 1)) + math.log(goal.weights.size)
     return [
-        s._replace(handicap=blur / s.goal.sharpness + 100 * s.tolerance) for s in sharpening(goal)
+        s._replace(handicap=blur / s.goal.sharpness + 100 * s.tolerance) for s in _sharpening(goal)
     ]
 
 
-def final(goal: Goal, has_kinks: bool) -> Stage:
+def _final(goal: Goal, has_kinks: bool) -> Stage:
     """Where kinks are rounded off, a tolerance far below that error would be wasted."""
-    return Stage(goal._replace(clipped=goal.weights.size > 1), tolerance=1e-7 * has_kinks)
+    clipped = goal._replace(clipped=True) if goal.weights.size > 1 else goal
+    return Stage(clipped, tolerance=1e-7 * has_kinks)

@@ -1,40 +1,72 @@
-"""The first start, made from the channels' singular vectors."""
+"""Where a run begins: on the Bobs' strongest modes, or at random."""
 
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._linalg import Array, complex_normal, norm
+from ...bounds.singular_values import water_filling
+from ...model.wiretap import Wiretap
 from .compact import Links
-from .compiler import kernel
-from .decompositions import thin_qr
-from .stacks import Stack, add, add_product, adjoint_product, inner, product, scaled, unit
+from .modes import strongest_modes
+
+# A mode is left out if its gain is below this share of the price of power. Above 1 it would pay.
+SURELY_IDLE = 0.6
 
 
-@kernel
-def strongest_modes(links: Links, first: int, W: Stack, U: Stack) -> tuple[Stack, Stack]:
-    """W and C that put each stream on one of Bob's best modes, in phase with the direct link.
+class Start(NamedTuple):
+    W: Array
+    anchor: Array
+    gains: tuple[float, ...] = ()  # of the columns' modes, for one Bob without artificial noise
 
-    W (Nt x Ns) and U (Nb x Ns) are random guesses for the modes' two ends. His rows begin at
-    `first`.
-    """
-    last = first + U.shape[2]
-    D_adjoint, F_adjoint = links.D_adjoint[first:last], links.F_adjoint[first:last]
-    # Orthogonal iteration on |F|^2 A^H A + D^H D and on |A|^2 F F^H + D D^H, where the spectral
-    # norms are estimated along the way.
-    for _ in range(6):
-        X, C = product(links.A, W), product(F_adjoint, U)
-        incident, outgoing = inner(X[:1], X[:1]), inner(C[:1], C[:1])
-        next_W = scaled(outgoing, adjoint_product(links.A, X))
-        next_U = scaled(incident, adjoint_product(F_adjoint, C))
-        W = orthonormal(add_product(next_W, D_adjoint, adjoint_product(D_adjoint, W)), W)
-        U = orthonormal(add(next_U, 1.0, adjoint_product(D_adjoint, product(D_adjoint, U))), U)
-    direct = adjoint_product(product(D_adjoint, U), W)
-    for s in range(U.shape[0]):
-        size = abs(direct[s, 0, s])
-        if size > 0:
-            for k in range(U.shape[2]):
-                U[s, 0, k] *= direct[s, 0, s] * (1 / size)
-    # Eve's rows of Lambda start at zero, so that the first step serves Bob alone.
-    return W, product(F_adjoint, U)
+    @property
+    def useful_columns(self) -> int:
+        """How many of the modes water-filling would use, or nearly so."""
+        price = 0.0
+        for used, gain in enumerate(self.gains):
+            if gain < SURELY_IDLE * price:
+                return used
+            price = (used + 1) / (1 + sum(1 / max(g, 1e-300) for g in self.gains[: used + 1]))
+        return len(self.W)
+
+    @property
+    def promise(self) -> float | None:
+        return water_filling(self.gains) if self.gains else None
 
 
-@kernel
-def orthonormal(iterate: Stack, previous: Stack) -> Stack:
-    """A trace of the previous iterate keeps the columns independent where the links lack rank."""
-    return thin_qr(add(unit(iterate), 1e-6, previous))[0]
+def on_modes(wiretap: Wiretap, links: Links, rng: np.random.Generator) -> Start:
+    network, streams, (antennas, _, elements) = wiretap.network, wiretap.streams, links.A.shape
+    modes = []
+    for rows in network.rows[: network.bobs]:
+        guesses = (_noise(streams, n, rng) for n in (antennas, rows.stop - rows.start))
+        modes.append(strongest_modes(links, rows.start, *guesses))
+    W, C, gains = modes[0]
+    if wiretap.columns > streams:
+        W, C, _ = at_random(wiretap, links, rng)
+        for k, (own_W, own_C, _) in enumerate(modes):
+            own = slice(k * streams, (k + 1) * streams)
+            # Bobs whose best modes coincide must not start on one beam.
+            W[own] = 0.3 * W[own] + own_W * (norm(W[own]) / norm(own_W))
+            C[own] = unit(own_C) * norm(C[own])
+    # A group that Bob cannot see would otherwise have C = 0, which defines no surface.
+    anchor = unit(C) + 1e-6 * _noise(len(C), elements, rng)
+    return Start(W, anchor, () if wiretap.extensions else tuple(gains.tolist()))
+
+
+def at_random(wiretap: Wiretap, links: Links, rng: np.random.Generator) -> Start:
+    """Where columns differ in purpose, each message is aimed at its Bob, and noise at Eve."""
+    network, (antennas, _, elements) = wiretap.network, links.A.shape
+    W, C = (_noise(wiretap.columns, rows, rng) for rows in (antennas, elements))
+    for column in range(wiretap.columns if wiretap.columns > wiretap.streams else 0):
+        k = column // wiretap.streams
+        towards = links.F_adjoint[network.rows[k] if k < network.bobs else wiretap.receivers[1], 0]
+        C[column] = 1e-2 * C[column] + unit(complex_normal((len(towards),), rng) @ towards)
+    return Start(W, unit(C))
+
+
+def unit(array: Array) -> Array:
+    return array * (1 / (norm(array) or 1))
+
+
+def _noise(columns: int, rows: int, rng: np.random.Generator) -> Array:
+    return unit(complex_normal((columns, 1, rows), rng))
