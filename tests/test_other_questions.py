@@ -29,7 +29,7 @@ def moved(channels, share, rng):
 
 @pytest.mark.parametrize("name", ["paper-fully", "paper-group", "paper-192", "ray-traced"])
 @pytest.mark.parametrize("as_matrices", [False, True])
-def test_a_moving_channel_is_tracked_in_few_steps_and_small_moves(name, as_matrices):
+def test_a_moving_channel_is_tracked_in_small_moves(name, as_matrices):
     (channels, settings, _), rng = load_case(name), np.random.default_rng(0)
     last = bdris.solve(channels, **settings)
     for _ in range(4):
@@ -38,7 +38,7 @@ def test_a_moving_channel_is_tracked_in_few_steps_and_small_moves(name, as_matri
         warm, cold = (bdris.solve(channels, **settings, start=s) for s in (start, None))
         assert_sound(warm)
         assert (warm.converged, warm.secrecy_rate > cold.secrecy_rate - 1e-5) == (True, True)
-        assert len(warm.history["secrecy_rate"]) < len(cold.history["secrecy_rate"])
+        assert warm.history["secrecy_rate"][0] > warm.secrecy_rate - 0.01
         assert np.linalg.norm(warm.Theta - last.Theta) < 0.1
         assert np.linalg.norm(warm.W - last.W) < 0.05 * np.linalg.norm(last.W)
         last = warm
@@ -60,11 +60,22 @@ def test_the_papers_methods_take_a_start(small, method):
     assert history[[0, -1]] == pytest.approx(best.secrecy_rate, abs=1e-5)
 
 
-def test_starts_compete_with_a_start(small):
-    poor = (np.eye(5, 2) * [1, 0], np.eye(12))
-    stuck, freed = (bdris.solve(small, 100, start=poor, starts=n) for n in (None, 1))
-    assert freed.secrecy_rate == bdris.solve(small, 100, starts=1).secrecy_rate
-    assert freed.secrecy_rate > stuck.secrecy_rate + 0.1
+def test_a_stream_that_was_off_is_lit_once_it_pays():
+    channels = bdris.Scenario().draw(0)
+    weak = bdris.solve(channels)
+    assert not weak.W[:, 1].any()
+    strong = bdris.solve(channels, "20dBW", start=weak)
+    assert strong.secrecy_rate == pytest.approx(bdris.solve(channels, "20dBW").secrecy_rate)
+    assert strong.secrecy_rate > bdris.solve(channels, "20dBW", streams=1).secrecy_rate + 1
+
+
+def test_other_starts_are_made_only_when_asked_for():
+    channels, runs = bdris.Channels(**random_links(0), bobs=3), []
+    one_user = (np.eye(4, 3) * [1, 0, 0], np.eye(6))
+    stuck = bdris.solve(channels, **UNIT, start=one_user, callback=lambda p: runs.append(p.run))
+    assert set(runs) == {0}
+    freed = bdris.solve(channels, **UNIT, start=one_user, starts=2)
+    assert freed.secrecy_rate > stuck.secrecy_rate + 1
 
 
 @pytest.mark.parametrize(

@@ -24,7 +24,8 @@ def single_blas_thread() -> Iterator[None]:
     global _running
     with _lock:
         if not _running:
-            _previous[:] = [(library, library.get_num_threads()) for library in _libraries()]
+            counts = ((library, library.get_num_threads()) for library in _libraries())
+            _previous[:] = [(library, threads) for library, threads in counts if threads != 1]
             for library, _ in _previous:
                 library.set_num_threads(1)
         _running += 1

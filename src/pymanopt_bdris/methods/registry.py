@@ -22,7 +22,7 @@ _ARGUMENTS = (*conditions.ARGUMENTS, "method", "starts", "seed", *_ONLY_IN_SOLVE
 
 @cache
 def _method_class(method: str) -> type[Method]:
-    module, name = METHODS[one_of("method", method, METHODS)]
+    module, name = METHODS[method]
     return getattr(importlib.import_module(module, __package__), name)
 
 
@@ -31,6 +31,7 @@ def option_names(method: str) -> list[str]:
 
 
 def make_method(method: str, options: Mapping[str, Any]) -> Method:
+    one_of("method", method, METHODS)
     for option in options:
         if option in _ONLY_IN_SOLVE:
             raise InputError(f"{option} is an argument of solve, and does not apply here.")
@@ -38,4 +39,9 @@ def make_method(method: str, options: Mapping[str, Any]) -> Method:
             raise InputError(f"{option} is an argument of its own, not an option of a method.")
         # The arguments are offered too, since a misspelt one arrives here as an option.
         one_of(f"option for method {method!r}:", option, [*option_names(method), *_ARGUMENTS])
-    return _method_class(method)(**options)
+    return _method_class(method)(**options) if options else _as_it_comes(method)
+
+
+@cache
+def _as_it_comes(method: str) -> Method:
+    return _method_class(method)()  # type: ignore[call-arg]

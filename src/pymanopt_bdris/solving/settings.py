@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -52,7 +51,6 @@ def find(
 ) -> tuple[Scored, Wiretap]:
     """The best design found, and the problem at the power that it uses."""
 
-    @cache
     def best(problem: Wiretap, quick: bool = False) -> Scored:
         chosen, clock = (Auto(), Watch()) if quick else (method, watch)
         search = Search(chosen, problem, settings.seed, settings.starts, clock)
