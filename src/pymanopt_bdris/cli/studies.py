@@ -87,12 +87,13 @@ def _print_means(table: "Sweep") -> None:
     schemes: dict[str, None] = {}
     for row in table.summary():
         keys = list(row)[: list(row).index("scheme")]
-        rate = "failed" if row["secrecy_rate"] is None else f"{row['secrecy_rate']:.4f}"
+        rate = "failed" if row[table.headline] is None else f"{row[table.headline]:.4f}"
         lines.setdefault(tuple(str(row[key]) for key in keys), []).append(rate)
         schemes[row["scheme"]] = None
     cells = [[*keys, *schemes], *([*point, *rates] for point, rates in lines.items())]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    print("Mean secrecy rate (bits/s/Hz)")
+    rates = table.headline == "secrecy_rate"
+    print("Mean secrecy rate (bits/s/Hz)" if rates else "Mean least power (dBW)")
     for line in cells[: _MOST_ROWS + 1]:
         print("  ".join(cell.rjust(width) for cell, width in zip(line, widths, strict=True)))
     if len(lines) > _MOST_ROWS:

@@ -117,4 +117,4 @@ def _with_margin(mean: float, margin: float) -> str:
 
 def _range(samples: Array, baseline: Array) -> str:
     gains = [gain(*pair).mean for pair in zip(samples, baseline, strict=True)]
-    return f"{min(gains):.2f} to {max(gains):.2f}"
+    return f"{min(gains):z.2f} to {max(gains):z.2f}"

@@ -87,7 +87,8 @@ class Comparison:
         fields = answer_fields(best, used)
         if scheme == "WO-RIS":
             fields["surface"] = None
-        return Outcome(**fields, seconds=seconds, _bound=partial(upper_bound, self._wiretap))
+        whole = self._wiretap.at_power(used.power) if self._settings.target_rate else self._wiretap
+        return Outcome(**fields, seconds=seconds, _bound=partial(upper_bound, whole))
 
     def _run(self, scheme: str) -> _Solved:
         if scheme in self._solved:

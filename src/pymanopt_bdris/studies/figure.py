@@ -98,9 +98,8 @@ def plot_sweep(
     second panel shows their difference from one of them, draw by draw. `more` adds curves on the
     same draws, which `remark` explains.
     """
-    # At a target rate, what tells the schemes apart is the power that they need.
-    targeted = "target_rate" in study.fixed | study.vary and table.further_quantities
-    quantity = "power_used_dbw" if targeted else "secrecy_rate"
+    quantity = table.headline
+    targeted = quantity != "secrecy_rate"
     title, unit = ("Least power (dBW)", "(dB)") if targeted else (f"Secrecy rate {RATE}", RATE)
     samples = (more or {}) | {scheme: table.samples(scheme, quantity) for scheme in study.schemes}
     if not targeted:

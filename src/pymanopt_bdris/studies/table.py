@@ -63,6 +63,12 @@ class Sweep:
         keys = dict.fromkeys(key for row in self.rows for key in row)
         return [key for key in keys if key.startswith(_FURTHER)]
 
+    @property
+    def headline(self) -> str:
+        """The quantity to show. At a target rate, it is the power that tells the schemes apart."""
+        targeted = "target_rate" in self._study.fixed | self._study.vary
+        return "power_used_dbw" if targeted and self.further_quantities else "secrecy_rate"
+
     def samples(self, scheme: str, quantity: str = "secrecy_rate") -> Array:
         """A points x realisations array of a rate or of "seconds", NaN where there is none."""
         study = self._study
