@@ -280,3 +280,11 @@ def test_eves_who_collude_are_one_eve():
     )
     assert pooled == bdris.solve(bdris.Channels(**random_links(1, 2, 2, 3, 4)), **UNIT).secrecy_rate
     assert alone > pooled + 0.01
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_network_without_any_secrecy_says_zero_and_has_converged(seed):
+    links = random_links(seed, 1, 3, 3, 2)
+    channels = bdris.Channels(**links | {"H_ae": 30 * links["H_ae"]}, bobs=3, eves=3)
+    result = bdris.solve(channels, 1e-3, noise=1)
+    assert (result.secrecy_rate, result.converged) == (0, True)

@@ -38,3 +38,4 @@ class Run(NamedTuple):
     status: Status
     history: dict[str, Array]
     promise: float | None = None  # about what a full surface would give without Eve, if known
+    beaten: bool = False  # given up, because an earlier start had already done better

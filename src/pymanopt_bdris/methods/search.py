@@ -66,12 +66,12 @@ class Search:
         """The best design found with this many streams, of which some may carry no power."""
         if streams not in self._found:
             rng = np.random.default_rng(self.seed)
-            best = self._start(streams, rng, 0)
+            best = score(self.wiretap, self._start(streams, rng, 0))
             advised = _advised_starts(self._problem(streams), best)
             best = best._replace(starts=self.starts or (advised if self.method.restarts else 1))
             for number in range(1, best.starts):
-                if not self.watch.stopped:
-                    best = better(best, self._start(streams, rng, number))
+                if not self.watch.stopped and not (run := self._start(streams, rng, number)).beaten:
+                    best = better(best, score(self.wiretap, run))
             if self._may_revisit(best):
                 best = self._against_fewer(best, streams, rng, doubtful=advised > 1)
             run, problem = best.run, self._problem(streams)
@@ -98,9 +98,9 @@ class Search:
     def _streams(self, design: Design) -> int:
         return self.wiretap.network.streams_in(design.W.shape[1])
 
-    def _start(self, streams: int, rng: np.random.Generator, number: int) -> Scored:
+    def _start(self, streams: int, rng: np.random.Generator, number: int) -> Run:
         self.watch.begin_run()
-        return score(self.wiretap, self._solver(streams).start(rng, number, self.watch))
+        return self._solver(streams).start(rng, number, self.watch)
 
     def _may_revisit(self, best: Scored) -> bool:
         return best.run.status is not Status.TIME_LIMIT and not self.watch.stopped

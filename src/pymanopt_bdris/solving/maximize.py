@@ -83,8 +83,8 @@ def maximize(
         prepare = _on_manifolds if channels is None else _on_signals
         runner = prepare(objective, sizes, streams, groups, watt, rng, *limits)
         runs = [runner(design, number) for number, design in enumerate(designs)]
-    (W, surface), status, history, _ = max(runs, key=lambda run: run.history["value"][-1])
-    values = history["value"]
+    best = max(runs, key=lambda run: run.history["value"][-1])
+    (W, surface), status, values = best.design, best.status, best.history["value"]
     return Optimum(
         watt**0.5 * W, surface, V=W[:, :0], status=status, value=float(values[-1]), history=values
     )

@@ -93,7 +93,7 @@ class CompactSolver:
     ) -> tuple[Run, float]:
         """Also returns the price of power where it ended."""
         W, anchor, last, status = start.W, start.anchor, stages[-1], Status.ITERATION_LIMIT
-        stage, ahead = stages[0], iter(stages[1:])
+        stage, ahead, beaten = stages[0], iter(stages[1:]), False
         costs, attenuations, preliminary = [], [], []
         for number in range(self.max_rounds):
             tolerance = max(stage.tolerance, self.tolerance)
@@ -114,7 +114,7 @@ class CompactSolver:
                 status = interruption
                 break
             if ended.stationary or settled:
-                if cost > self._record + stage.handicap:
+                if beaten := cost > self._record + stage.handicap:
                     break
                 stage = next(ahead, last)
         history = {
@@ -123,7 +123,7 @@ class CompactSolver:
         }
         if self.wiretap.network.bobs > 1 or self.wiretap.network.has_kinks:
             history["preliminary"] = np.array(preliminary, float)
-        return Run(self._design(ended, near), status, history), ended.price
+        return Run(self._design(ended, near), status, history, beaten=beaten), ended.price
 
     def _design(self, ended: Round, near: Surface | None) -> Design:
         X, Z = self.reduction.restore(matrix(ended.X), matrix(ended.Z))
