@@ -119,7 +119,9 @@ def test_the_preconditioner_inverts_eves_gauss_newton_matrix():
     J = np.sqrt(2) * np.array([weighted(step) - weighted(-step) for step in steps]).T / 2e-6
     gradient = gaussian(np.random.default_rng(0), *point.shape)
     expected = np.linalg.solve(0.3 * np.eye(J.shape[1]) + J.T @ J, gradient.ravel().view(float))
-    stiff = curvature.stiff_directions(links, np.array([[3, 5, 1, 1]]), chart, signals, 0.3)
+    stiff = curvature.stiff_directions(
+        links, curvature.whitened_entries(np.array([[3, 5, 1, 1]]), signals.Y), chart, signals, 0.3
+    )
     actual = curvature.precondition(stiff, 0.3, gradient).ravel().view(float)
     np.testing.assert_allclose(actual, expected, atol=1e-7)
 

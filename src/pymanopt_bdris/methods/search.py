@@ -159,9 +159,20 @@ def _advised_starts(wiretap: Wiretap, start: Scored) -> int:
         return 2
     if wiretap.extensions or first.rate_eve > first.rate_bob / 5:
         return 5
-    tiny_groups = size <= 2 and wiretap.F.any()
-    if tiny_groups and first.secrecy_rate < 0.97 * (start.run.promise or upper_bound(wiretap)):
+    if size <= 2 and wiretap.F.any() and _is_far_from_ideal(wiretap, start):
         return 5
     cannot_null = wiretap.A.shape[1] < len(wiretap.D) - wiretap.bob_rows + wiretap.streams
     cannot_null = cannot_null and wiretap.eve_gain > _FAINT
     return 3 if cannot_null or (wiretap.streams > 2 and size < 2 * wiretap.streams) else 1
+
+
+def _is_far_from_ideal(wiretap: Wiretap, start: Scored) -> bool:
+    """Whether it is over 3% below the bound, which costs as much as a start and is often spared.
+
+    The promise of the modes is below the bound, and close to it if they stand out so clearly that
+    a stream was left out.
+    """
+    enough, promise = start.rates.secrecy_rate / 0.97, start.run.promise
+    if promise is not None and (promise > enough or not start.run.design.W[:, -1].any()):
+        return promise > enough
+    return upper_bound(wiretap) > enough

@@ -88,10 +88,13 @@ class Wiretap:
 
     @property
     def eve_gain(self) -> float:
-        """Eve's largest power gain, roughly: |A^H A| is near the squared spectral norm of A."""
-        A, eve = self.A, self.receivers[1]
+        return self.gain(self.receivers[1])
+
+    def gain(self, rows: slice) -> float:
+        """The largest power gain to these rows, roughly: |A^H A| is near A's largest, squared."""
+        A = self.A
         gram = adjoint(A) @ A if len(A) > A.shape[1] else A @ adjoint(A)
-        return (norm(self.D[eve]) + norm(self.F[eve]) * norm(gram) ** 0.5) ** 2
+        return (norm(self.D[rows]) + norm(self.F[rows]) * norm(gram) ** 0.5) ** 2
 
     def attenuated(self, factor: float) -> "Wiretap":
         """The problem in which all of Eve's noise is this many times stronger."""

@@ -1,5 +1,6 @@
 """How the kernels are compiled: by Numba, on first use, cached where that is possible."""
 
+import gc
 import hashlib
 import sys
 from collections.abc import Callable
@@ -17,7 +18,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # No `fastmath`. LLVM optimises a kernel anew inside each caller, and with leave to reorder sums the
 # copies round differently. Which copy runs depends on what was compiled and what was loaded.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 # Numba notices edits to a function's own file only, yet its cache holds the callees too.
 _SOURCES = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))]
@@ -27,7 +28,7 @@ _FINGERPRINT = hashlib.sha256(b"".join(s for s in _SOURCES if b"\n@" in s)).hexd
 class _Kernel(CPUDispatcher):
     """Other kernels call `inner`, a twin that has no wrapper for Python and no cache of its own.
 
-    Most kernels are never called from Python, and those two take a third of the time to compile.
+    Most kernels are never called from Python, so compiling and saving those would be wasted.
     """
 
     inner: Any
@@ -42,8 +43,8 @@ def kernel(function: Function) -> Function:
     function.__qualname__ += f"_{_FINGERPRINT}"
     if numba.config.DISABLE_JIT:
         return function
-    compiled = _Kernel(function, targetoptions={"nopython": True, **_OPTIONS})
-    compiled.inner = numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    compiled = _Kernel(function, targetoptions={"nopython": True, **OPTIONS})
+    compiled.inner = numba.njit(no_cpython_wrapper=True, **OPTIONS)(function)
     with suppress(RuntimeError):  # Numba found no folder that it can write to.
         compiled._cache = RecoveringCache(function)
     return cast(Function, compiled)
@@ -53,19 +54,21 @@ class _Compilation(event.Listener):
     """Runs around each kernel that is compiled, and not read from the cache.
 
     It explains the wait, once, and shortens it: LLVM optimises a kernel again inside each of its
-    callers, and above level 1 that takes a quarter longer for code that is no faster.
+    callers, and above level 1 that takes a quarter longer for code that is no faster. The
+    garbage collector would spend another tenth on the compiler's own objects.
     """
 
     def __init__(self) -> None:
         self.announced = False
-        self.levels: list[Any] = []
+        self.before: list[tuple[Any, bool]] = []
 
     def on_start(self, started: event.Event) -> None:
         dispatcher = started.data["dispatcher"]
-        self.levels.append(numba.config.OPT)
+        self.before.append((numba.config.OPT, gc.isenabled()))
         if not str(dispatcher.py_func.__module__).startswith(__package__):
             return
         numba.config.OPT = type(numba.config.OPT)(1)
+        gc.disable()
         if not self.announced:
             self.announced = True
             outlook = (
@@ -77,8 +80,10 @@ class _Compilation(event.Listener):
             print(notice, file=sys.stderr, flush=True)
 
     def on_end(self, ended: event.Event) -> None:
-        if self.levels:
-            numba.config.OPT = self.levels.pop()
+        if self.before:
+            numba.config.OPT, collecting = self.before.pop()
+            if collecting:
+                gc.enable()
 
 
 event.register("numba:compile", _Compilation())

@@ -58,10 +58,10 @@ def whitened_entries(nulls: Nulls, Y: Stack) -> Stack:
 
 @kernel
 def stiff_directions(
-    links: Links, nulls: Nulls, chart: Chart, signals: Signals, nu: float
+    links: Links, seeds: Stack, chart: Chart, signals: Signals, nu: float
 ) -> Stack:
     """The q_i, side by side: the upper part of the orthonormal factor of [J^T; sqrt(nu) I]."""
-    seeds, streams = whitened_entries(nulls, signals.Y), signals.Y.shape[0]
+    streams = signals.Y.shape[0]
     count = seeds.shape[0] // streams
     upper = zeros(count * streams, 1, links.A.shape[0] + chart.basis.shape[0])
     lower = zeros(count, 1, count)

@@ -6,7 +6,7 @@ import numpy as np
 
 from .compact import Links, chart_at, first_guess, propagate, propagate_adjoint
 from .compiler import kernel
-from .curvature import Nulls, null_count, precondition, stiff_directions
+from .curvature import Nulls, null_count, precondition, stiff_directions, whitened_entries
 from .goal import Goal, evaluate
 from .stacks import Reals, Stack, above, add, assign, inner, scaled, unit, zeros
 
@@ -60,7 +60,7 @@ def descend(
     stiff = zeros(0, 1, 0)
     worthwhile = min(5 * null_count(nulls), STIFF)
     if stiffness > worthwhile * nu and inner(gradient, gradient) > nu * threshold:
-        stiff = stiff_directions(links, nulls, chart, signals, nu)
+        stiff = stiff_directions(links, whitened_entries(nulls, signals.Y), chart, signals, nu)
 
     # BFGS keeps pairs s, y of step and change in gradient, scaled so that <s, y> = 1.
     pairs = np.empty((STEPS, 2, *point.shape), np.complex128)

@@ -9,7 +9,7 @@ import numpy as np
 from numba.extending import overload
 from numpy.typing import NDArray
 
-from .compiler import kernel
+from .compiler import OPTIONS, kernel
 from .decompositions import thin_qr
 from .stacks import (
     Reals,
@@ -47,9 +47,9 @@ def evaluate(goal: Any, Y: Stack) -> tuple[float, Stack, float]:
     return goal(Y) if callable(goal) else secrecy_cost(goal, Y)
 
 
-@overload(evaluate, strict=False)
+@overload(evaluate, jit_options=OPTIONS, strict=False)
 def _compiled(goal: Any, Y: Any) -> Any:
-    return lambda goal, Y: secrecy_cost(goal, Y)
+    return secrecy_cost.py_func  # type: ignore[attr-defined]
 
 
 @kernel

@@ -46,7 +46,7 @@ class CompactSolver:
         self.goal, self.nulls, self.eve_gain = goal_of(wiretap), nulls_of(wiretap), small.eve_gain
         self._record = math.inf  # the least cost of a finished run
         interfered = wiretap.columns > wiretap.streams
-        self.bob_gain = (norm(D[:bob]) + norm(small.F[:bob])) ** 2 * interfered
+        self.bob_gain = small.gain(slice(bob)) / wiretap.network.bobs if interfered else 0.0
 
     def start(self, rng: np.random.Generator, number: int, watch: Watch) -> Run:
         """The first start is on the Bobs' strongest modes, which is the one least likely to miss.

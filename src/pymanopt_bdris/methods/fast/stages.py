@@ -11,11 +11,9 @@ from ...model.wiretap import Wiretap
 from .curvature import Nulls
 from .goal import Goal
 
-# A strong Eve is first turned down to this power gain, then up again by this factor a round.
-FIRST_EVE_GAIN = 300.0
-EVE_GAIN_GROWTH = 30.0
-# Likewise the Bobs, if there are several.
-FIRST_BOB_GAIN = 3000.0
+# A strong receiver is first turned down to this power gain, then up again by this factor a round.
+FIRST_GAIN = 300.0
+GAIN_GROWTH = 30.0
 # The sharpness, per nat, of soft minima and maxima. The last errs by 3e-5 nats times log(count).
 SHARPNESS = (3.0, 30.0, 300.0, 3e3, 3e4)
 # The tolerance, in nats, of a stage that only leads on to another.
@@ -100,18 +98,18 @@ def from_design(goal: Goal, network: Network) -> list[Stage]:
 
 def _weaker_eves(goal: Goal, eve_gain: float) -> Iterator[Stage]:
     """The long way along Eve's valley is walked while it is still wide."""
-    gain = FIRST_EVE_GAIN
+    gain = FIRST_GAIN
     while eve_gain > 3 * gain:
         yield Stage(goal, eve_gain / gain)
-        gain *= EVE_GAIN_GROWTH
+        gain *= GAIN_GROWTH
 
 
 def _weaker_bobs(stage: Stage, bob_gain: float) -> Iterator[Stage]:
     """What a Bob hears of the others makes such a valley too, so they begin in more noise."""
-    gain = FIRST_BOB_GAIN
+    gain = FIRST_GAIN
     while bob_gain > 3 * gain:
         yield stage._replace(bob_attenuation=bob_gain / gain)
-        gain *= EVE_GAIN_GROWTH
+        gain *= GAIN_GROWTH
 
 
 def _sharpening(goal: Goal, first: float = 0.0) -> Iterator[Stage]:
