@@ -26,6 +26,8 @@ KINDS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
     "blocked direct links": ({"exponent_ab": 30, "exponent_ae": 30}, {"groups": 2}),
     "Eve with 14 antennas": ({"eve_antennas": 14}, {"groups": 4}),
     "30 dBW": ({}, {"groups": 4, "power": 1e3}),
+    "second stream barely pays": ({}, {"power": 4}),
+    "Bob far from the surface": ({"bob": (30, 0)}, {"groups": 4}),
     "line of sight": ({"elements": 64, "rician_factor": math.inf}, {}),
     "Rayleigh, low SNR": ({"elements": 64, **RAYLEIGH}, {}),
     "Rayleigh, 4 streams": (RAYLEIGH, {"groups": 8, "streams": 4, "power": 100}),

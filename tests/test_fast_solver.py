@@ -6,7 +6,7 @@ from support import CASES, UNIT, assert_sound, load_case, random_links, systems,
 import pymanopt_bdris as bdris
 from pymanopt_bdris.methods.auto import Auto
 from pymanopt_bdris.methods.correlated import CorrelatedSolver
-from pymanopt_bdris.methods.fast import solver
+from pymanopt_bdris.methods.fast import solver, starts
 from pymanopt_bdris.methods.run import Design
 from pymanopt_bdris.methods.search import score
 from pymanopt_bdris.methods.watch import Watch
@@ -91,3 +91,15 @@ def test_a_warm_start_begins_at_the_given_design(elements):
     run = Auto().solver(wiretap).resume(Design(narrow.W, narrow.surface), Watch())
     assert run.history["secrecy_rate"][0] == pytest.approx(narrow.secrecy_rate, abs=1e-9)
     assert score(wiretap, run).rates.secrecy_rate > narrow.secrecy_rate
+
+
+@pytest.mark.parametrize(
+    ("changes", "power"),
+    [({"bob": (30, 0)}, 1), ({"bob": (40, 0)}, 1), ({}, 4), ({"transmit_antennas": 96}, 1)],
+)
+def test_a_stream_that_barely_pays_is_not_left_out(changes, power, monkeypatch):
+    draws = [bdris.Scenario(**changes).draw(seed) for seed in range(40)]
+    rates = [bdris.solve(channels, power).secrecy_rate for channels in draws]
+    monkeypatch.setattr(starts, "_LIKELY_IDLE", 0)
+    with_all = [bdris.solve(channels, power).secrecy_rate for channels in draws]
+    assert np.max(np.subtract(with_all, rates)) < 1e-5

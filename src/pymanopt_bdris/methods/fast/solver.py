@@ -13,9 +13,10 @@ from ..watch import Watch
 from .compact import Links
 from .completion import complete
 from .descent import Round, descend
+from .idle import is_idle
 from .stacks import Stack, matrix, stack
 from .stages import Stage, from_design, from_scratch, goal_of, nulls_of
-from .starts import SURELY_IDLE, Start, at_random, on_modes, unit
+from .starts import Start, at_random, on_modes, unit
 
 # Steps are linear in M, so the reduction repays its QR only if it shrinks the blocks this much.
 _WORTHWHILE = 4
@@ -51,7 +52,7 @@ class CompactSolver:
     def start(self, rng: np.random.Generator, number: int, watch: Watch) -> Run:
         """The first start is on the Bobs' strongest modes, which is the one least likely to miss.
 
-        It goes without the streams that will surely stay idle, which are most of the cost.
+        It goes without the streams that look idle, and goes back for them unless they prove so.
         """
         network = self.wiretap.network
         informed = number == 0 or (number == 1 and network.bobs > 1 and not self.goal.minimum)
@@ -59,8 +60,8 @@ class CompactSolver:
         stages = from_scratch(self.goal, network, number, self.eve_gain, self.bob_gain)
         used, promise = start.useful_columns, start.promise
         if used < len(start.W):
-            run, price = self._run(Start(start.W[:used], unit(start.anchor[:used])), stages, watch)
-            if start.gains[used] < SURELY_IDLE * price or run.status is not Status.CONVERGED:
+            run, ended = self._run(Start(start.W[:used], unit(start.anchor[:used])), stages, watch)
+            if self._needs_no_more(run, ended):
                 return run._replace(promise=promise)
         return self._run(start, stages, watch)[0]._replace(promise=promise)
 
@@ -70,16 +71,19 @@ class CompactSolver:
         used = len(W.T) if wiretap.extensions else int(np.flatnonzero(W.any(axis=0))[-1]) + 1
         Z = self.reduction.reduce(design.surface @ (wiretap.A @ W))
         start = Start(stack(W[:, :used]), unit(stack(Z[:, :used])))
-        run, price = self._run(
-            start, from_design(self.goal, wiretap.network), watch, design.surface
-        )
-        if used < len(W.T) and run.status is Status.CONVERGED:
-            rng = np.random.default_rng(0)
-            if on_modes(wiretap, self.links, rng).gains[used] > SURELY_IDLE * price:
-                fresh = self.start(rng, 0, watch)
-                if fresh.history["secrecy_rate"][-1] > run.history["secrecy_rate"][-1] + 1e-5:
-                    return fresh
+        stages = from_design(self.goal, wiretap.network)
+        run, ended = self._run(start, stages, watch, design.surface)
+        if used < len(W.T) and not self._needs_no_more(run, ended):
+            fresh = self.start(np.random.default_rng(0), 0, watch)
+            if fresh.history["secrecy_rate"][-1] > run.history["secrecy_rate"][-1] + 1e-5:
+                return fresh
         return run
+
+    def _needs_no_more(self, run: Run, ended: Round) -> bool:
+        """Whether a run without some of the streams is the answer for them all."""
+        if run.status in (Status.TIME_LIMIT, Status.STOPPED):
+            return True
+        return is_idle(self.reduction.problem, matrix(ended.W), matrix(ended.Z), ended.price)
 
     def _descend(self, stage: Stage, W: Stack, anchor: Stack, tolerance: float) -> Round:
         goal, nulls = stage.goal, self.nulls
@@ -90,8 +94,7 @@ class CompactSolver:
 
     def _run(
         self, start: Start, stages: list[Stage], watch: Watch, near: Surface | None = None
-    ) -> tuple[Run, float]:
-        """Also returns the price of power where it ended."""
+    ) -> tuple[Run, Round]:
         W, anchor, last, status = start.W, start.anchor, stages[-1], Status.ITERATION_LIMIT
         stage, ahead, beaten = stages[0], iter(stages[1:]), False
         costs, attenuations, preliminary = [], [], []
@@ -123,7 +126,7 @@ class CompactSolver:
         }
         if self.wiretap.network.bobs > 1 or self.wiretap.network.has_kinks:
             history["preliminary"] = np.array(preliminary, float)
-        return Run(self._design(ended, near), status, history, beaten=beaten), ended.price
+        return Run(self._design(ended, near), status, history, beaten=beaten), ended
 
     def _design(self, ended: Round, near: Surface | None) -> Design:
         X, Z = self.reduction.restore(matrix(ended.X), matrix(ended.Z))

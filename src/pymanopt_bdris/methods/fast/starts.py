@@ -8,10 +8,11 @@ from ..._linalg import Array, complex_normal, norm
 from ...bounds.singular_values import water_filling
 from ...model.wiretap import Wiretap
 from .compact import Links
+from .idle import MOST_ANTENNAS
 from .modes import strongest_modes
 
-# A mode is left out if its gain is below this share of the price of power. Above 1 it would pay.
-SURELY_IDLE = 0.6
+# A mode is left out at first if its gain seems below this share of the price of power.
+_LIKELY_IDLE = 0.4
 
 
 class Start(NamedTuple):
@@ -23,8 +24,8 @@ class Start(NamedTuple):
     def useful_columns(self) -> int:
         """How many of the modes water-filling would use, or nearly so."""
         price = 0.0
-        for used, gain in enumerate(self.gains):
-            if gain < SURELY_IDLE * price:
+        for used, gain in enumerate(self.gains if self.W.shape[2] <= MOST_ANTENNAS else ()):
+            if gain < _LIKELY_IDLE * price:
                 return used
             price = (used + 1) / (1 + sum(1 / max(g, 1e-300) for g in self.gains[: used + 1]))
         return len(self.W)
