@@ -73,10 +73,12 @@ def _terminate_as_interrupt() -> Iterator[None]:
 @contextmanager
 def _progress_line(at_once: bool) -> Iterator[Callback]:
     """One line that is rewritten at a terminal, and a line every few seconds in a log."""
-    terminal, due, width = sys.stderr.isatty(), 0.0 if at_once else 2.0, 0
+    terminal, due, width = sys.stderr.isatty(), 0.0 if at_once else None, 0
 
     def show(progress: Progress) -> None:
         nonlocal due, width
+        if due is None:  # Counted from the first round, since compiling may have come before it.
+            due = progress.seconds + 2
         if progress.seconds >= due:
             due = progress.seconds + (0.1 if terminal else 5.0)
             line = (
