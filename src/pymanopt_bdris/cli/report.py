@@ -8,7 +8,6 @@ from math import inf
 from statistics import fmean
 
 from .. import __version__
-from .._linalg import norm
 from ..model.units import to_db
 from ..solving.result import RATES, Result
 from .running import Batch
@@ -31,7 +30,7 @@ def as_json(batch: Batch) -> str:
         {name: getattr(result, name) for name in (*RATES, "converged")}
         | {"status": result.status.name, "realization": number}
         | {"streams": result.settings.streams, "power": result.power}
-        | {"secrecy_rates": result.secrecy_rates.tolist(), "noise_share": _noise_share(result)}
+        | {"secrecy_rates": result.secrecy_rates.tolist(), "noise_share": result.noise_share}
         for number, result in batch.results.items()
     ]
     failed = [{"realization": n, "error": error} for n, error in sorted(batch.failures.items())]
@@ -103,10 +102,6 @@ def _receivers(name: str, antennas: Sequence[int]) -> str:
     return f"{name}{'s' * (len(antennas) > 1)} {' + '.join(map(str, antennas))}"
 
 
-def _noise_share(result: Result) -> float:
-    return norm(result.V) ** 2 / result.power
-
-
 def _one(result: Result) -> list[str]:
     by_bob = "".join(f"{rate:10.6f}" for rate in result.secrecy_rates)
     lines = [
@@ -114,7 +109,7 @@ def _one(result: Result) -> list[str]:
         f"  Bob's rate  {result.rate_bob:9.6f}",
         f"  Eve's rate  {result.rate_eve:9.6f}",
         *([f"  By Bob     {by_bob}"] if len(result.secrecy_rates) > 1 else []),
-        *([f"  Noise       {_noise_share(result):9.2%} of the power"] if result.V.size else []),
+        *([f"  Noise       {result.noise_share:9.2%} of the power"] if result.V.size else []),
         f"Upper bound   {result.upper_bound:9.6f}  (no design can gain more than "
         f"{max(result.upper_bound - result.secrecy_rate, 0):.3g})",
         "Converged." if result.converged else f"Not converged. {result.status.message}",

@@ -69,7 +69,7 @@ def traced_rates(
         gram = anp.conj(anp.swapaxes(Y, -1, -2)) @ (Y if J is None else anp.linalg.solve(J, Y))
         return anp.linalg.slogdet(np.eye(Y.shape[-1]) + gram)[1] / math.log(2)
 
-    def largest(values: list[Any], sharpness: float = sharpness) -> Any:
+    def largest(values: list[Any]) -> Any:
         if len(values) == 1:
             return values[0]
         top = anp.max(stacked := anp.stack(values), axis=0)

@@ -6,7 +6,6 @@ import numpy as np
 from matplotlib.colors import LogNorm
 from matplotlib.ticker import MaxNLocator
 
-from .._linalg import norm
 from ..solving.result import Result
 from .style import RATE, drawn
 
@@ -22,7 +21,7 @@ def plot_result(result: Result, path: Path, note: str = "") -> None:
         note += f" The first {shown} of {elements} elements are shown."
     several = len(result.secrecy_rates) > 1
     if result.V.size:
-        note += f" Artificial noise has {norm(result.V) ** 2 / result.power:.1%} of the power."
+        note += f" Artificial noise has {result.noise_share:.1%} of the power."
     with drawn([path], 1, 3 + several, note.strip()) as (progress, *bobs, magnitude, phase):
         for axes in bobs:
             numbers = np.arange(1, len(result.secrecy_rates) + 1)

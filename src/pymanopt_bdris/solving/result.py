@@ -44,6 +44,11 @@ class Answer:
         """The power of W and V, in watts: the given one, but for `power_cap` or `target_rate`."""
         return norm(self.W) ** 2 + norm(self.V) ** 2
 
+    @property
+    def noise_share(self) -> float:
+        """The fraction of `power` that goes to artificial noise."""
+        return norm(self.V) ** 2 / self.power
+
     @cached_property
     def Theta(self) -> Array:
         """The scattering matrix, M x M, built when first read."""

@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from .._checks import InputWarning, user_path
-from .._linalg import norm
 from ..model.scenario import Scenario
 from ..model.units import to_db
 from ..solving.compare import NESTED_SCHEMES, Comparison
@@ -125,7 +124,7 @@ def _solve(task: _Task) -> tuple[int, int, list[Row]]:
         if len(outcome.secrecy_rates) > 1:
             row |= {f"secrecy_rate_{k}": r for k, r in enumerate(outcome.secrecy_rates.tolist(), 1)}
         if settings.artificial_noise:
-            row["noise_share"] = norm(outcome.V) ** 2 / outcome.power
+            row["noise_share"] = outcome.noise_share
         if settings.power_cap or settings.target_rate:
             row["power_used_dbw"] = round(to_db(outcome.power), 9)
         return row | {"status": outcome.status.name}

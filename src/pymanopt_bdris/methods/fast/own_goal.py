@@ -34,8 +34,7 @@ class OwnGoalSolver(CompactSolver):
         return self._run(Start(W, unit(C)), [Stage(self.goal)], watch)[0]
 
     def resume(self, design: Design, watch: Watch) -> Run:
-        Z = self.reduction.reduce(design.surface @ (self.wiretap.A @ design.W))
-        start = Start(stack(design.W), unit(stack(Z)))
+        start = self._start_at(design, len(design.W.T))
         return self._run(start, [Stage(self.goal)], watch, design.surface)[0]
 
     def _descend(self, stage: Stage, W: Stack, anchor: Stack, tolerance: float) -> Round:

@@ -69,15 +69,17 @@ class CompactSolver:
         """No descent lights a stream that is off, so a first start competes once one might pay."""
         W, wiretap = design.W, self.wiretap
         used = len(W.T) if wiretap.extensions else int(np.flatnonzero(W.any(axis=0))[-1]) + 1
-        Z = self.reduction.reduce(design.surface @ (wiretap.A @ W))
-        start = Start(stack(W[:, :used]), unit(stack(Z[:, :used])))
         stages = from_design(self.goal, wiretap.network)
-        run, ended = self._run(start, stages, watch, design.surface)
+        run, ended = self._run(self._start_at(design, used), stages, watch, design.surface)
         if used < len(W.T) and not self._needs_no_more(run, ended):
             fresh = self.start(np.random.default_rng(0), 0, watch)
             if fresh.history["secrecy_rate"][-1] > run.history["secrecy_rate"][-1] + 1e-5:
                 return fresh
         return run
+
+    def _start_at(self, design: Design, columns: int) -> Start:
+        Z = self.reduction.reduce(design.surface @ (self.wiretap.A @ design.W))
+        return Start(stack(design.W[:, :columns]), unit(stack(Z[:, :columns])))
 
     def _needs_no_more(self, run: Run, ended: Round) -> bool:
         """Whether a run without some of the streams is the answer for them all."""

@@ -79,12 +79,13 @@ def from_scratch(
         goal = goal._replace(clipped=True)  # The columns of the others may serve as noise.
     elif network.bobs > 1 and not (choosing and turn == 1):
         first = first._replace(fair=True)
-    stages = list(_weaker_eves(first, eve_gain))
+    # The long way along Eve's valley is walked while it is still wide.
+    stages = [Stage(first, attenuation) for attenuation in _attenuations(eve_gain)]
     if network.bobs > 1:
         stages.append(Stage(first))
-        stages = [
-            s._replace(tolerance=ROUGH) for s in (*_weaker_bobs(stages[0], bob_gain), *stages)
-        ]
+        # What a Bob hears of the others makes such a valley too, so they begin in more noise.
+        noisier = [stages[0]._replace(bob_attenuation=a) for a in _attenuations(bob_gain)]
+        stages = [s._replace(tolerance=ROUGH) for s in (*noisier, *stages)]
     if number or network.has_kinks:
         stages += _heats(goal, network.has_kinks)
     return [*stages, _final(goal, network.has_kinks)]
@@ -96,20 +97,12 @@ def from_design(goal: Goal, network: Network) -> list[Stage]:
     return [*(_sharpening(last.goal, first=SHARPNESS[2]) if network.has_kinks else ()), last]
 
 
-def _weaker_eves(goal: Goal, eve_gain: float) -> Iterator[Stage]:
-    """The long way along Eve's valley is walked while it is still wide."""
-    gain = FIRST_GAIN
-    while eve_gain > 3 * gain:
-        yield Stage(goal, eve_gain / gain)
-        gain *= GAIN_GROWTH
-
-
-def _weaker_bobs(stage: Stage, bob_gain: float) -> Iterator[Stage]:
-    """What a Bob hears of the others makes such a valley too, so they begin in more noise."""
-    gain = FIRST_GAIN
-    while bob_gain > 3 * gain:
-        yield stage._replace(bob_attenuation=bob_gain / gain)
-        gain *= GAIN_GROWTH
+def _attenuations(gain: float) -> Iterator[float]:
+    """By how much a receiver with this power gain is turned down, round by round."""
+    level = FIRST_GAIN
+    while gain > 3 * level:
+        yield gain / level
+        level *= GAIN_GROWTH
 
 
 def _sharpening(goal: Goal, first: float = 0.0) -> Iterator[Stage]:
