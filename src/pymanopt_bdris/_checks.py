@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ._linalg import Array
+from ._linalg import Array, norm
 
 
 class InputError(ValueError):
@@ -141,9 +141,11 @@ def complex_array(name: str, value: Any) -> Array:
         raise InputError(f"{name} is not a rectangular array of numbers ({reason}).") from error
     if array.dtype.kind not in "biufc":
         raise InputError(f"{name} must hold numbers, not values of type {array.dtype}.")
-    if not np.isfinite(array).all():
-        entry = tuple(int(index) for index in np.argwhere(~np.isfinite(array))[0])
+    copy = array.astype(np.complex128, order="C")
+    # The norm is the quicker test, but it may overflow.
+    if not math.isfinite(norm(copy)) and not np.isfinite(copy).all():
+        entry = tuple(int(index) for index in np.argwhere(~np.isfinite(copy))[0])
         raise InputError(
             f"{name}{list(entry)} is {array[entry]} (counting from 0): every entry must be finite."
         )
-    return array.astype(np.complex128, order="C")
+    return copy

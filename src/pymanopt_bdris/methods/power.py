@@ -48,17 +48,19 @@ def at_best_power(wiretap: Wiretap, solve: Callable[[Wiretap], Scored]) -> Wiret
     return problem(float(peak.x) if -peak.fun > rate(best) + SAME else best)
 
 
-def at_least_power(wiretap: Wiretap, target: float, solve: Callable[[Wiretap], Scored]) -> Wiretap:
-    """The problem at the least power, up to its own, at which `solve` reaches `target` bits."""
+def at_least_power(
+    wiretap: Wiretap, target: float, solve: Callable[[Wiretap], Scored]
+) -> tuple[Scored, Wiretap]:
+    """What `solve` finds at the least power that reaches `target` bits, and the problem there."""
     from scipy.optimize import brentq
 
-    tried: dict[float, tuple[Wiretap, float]] = {}
+    tried: dict[float, tuple[Scored, Wiretap]] = {}
 
     def surplus(backoff: float) -> float:
         if backoff not in tried:
             problem = wiretap.at_power(wiretap.power / from_db(backoff)) if backoff else wiretap
-            tried[backoff] = problem, solve(problem).rates.secrecy_rate - target
-        return tried[backoff][1]
+            tried[backoff] = solve(problem), problem
+        return tried[backoff][0].rates.secrecy_rate - target
 
     if surplus(0.0) < 0:
         raise InputError(
@@ -70,7 +72,7 @@ def at_least_power(wiretap: Wiretap, target: float, solve: Callable[[Wiretap], S
     while surplus(backoff) >= 0:
         enough, backoff = backoff, 2 * backoff
     brentq(surplus, enough, backoff, xtol=1e-5)
-    return tried[max(backoff for backoff in tried if surplus(backoff) >= 0)][0]
+    return tried[max(backoff for backoff in tried if surplus(backoff) >= 0)]
 
 
 def less_power_gains(wiretap: Wiretap, design: Design, secrecy_rate: float) -> bool:

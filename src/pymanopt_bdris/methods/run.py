@@ -37,5 +37,5 @@ class Run(NamedTuple):
     design: Design
     status: Status
     history: dict[str, Array]
-    promise: float | None = None  # about what a full surface would give without Eve, if known
+    gains: tuple[float, ...] = ()  # of Bob's best modes under the best surface for each, if known
     beaten: bool = False  # given up, because an earlier start had already done better

@@ -1,12 +1,15 @@
 """From a method's single runs to the best design: over starts, and over numbers of streams."""
 
+import math
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from .._checks import SolverError
-from ..bounds.singular_values import upper_bound
+from .._linalg import norm
+from ..bounds.singular_values import upper_bound, water_filling
 from ..model.rates import Rates, rates
 from ..model.wiretap import Wiretap
 from .method import Method, Solver
@@ -40,13 +43,27 @@ class Scored(NamedTuple):
 
 def score(wiretap: Wiretap, run: Run) -> Scored:
     W, surface = run.design
-    if not np.isfinite(W.sum() + surface.core.sum()):
+    if not math.isfinite(norm(W) + norm(surface.core)):
         raise SolverError("The method ended on a design that is not finite. Try another seed.")
     return Scored(run, rates(wiretap, W, surface.__matmul__))
 
 
 def better(first: Scored, second: Scored) -> Scored:
     return second._replace(starts=first.starts) if second.merit > first.merit else first
+
+
+@dataclass
+class _SeededWhenUsed:
+    """A random generator. Many solves never draw, and seeding would be a tenth of their time."""
+
+    seed: int
+
+    @cached_property
+    def _generator(self) -> np.random.Generator:
+        return np.random.default_rng(self.seed)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._generator, name)
 
 
 @dataclass
@@ -65,7 +82,7 @@ class Search:
     def best(self, streams: int) -> Scored:
         """The best design found with this many streams, of which some may carry no power."""
         if streams not in self._found:
-            rng = np.random.default_rng(self.seed)
+            rng = cast(np.random.Generator, _SeededWhenUsed(self.seed))
             best = score(self.wiretap, self._start(streams, rng, 0))
             advised = _advised_starts(self._problem(streams), best)
             best = best._replace(starts=self.starts or (advised if self.method.restarts else 1))
@@ -142,7 +159,9 @@ class Search:
     def _problem(self, streams: int) -> Wiretap:
         if streams == self.wiretap.streams:
             return self.wiretap
-        return self._problems.setdefault(streams, replace(self.wiretap, streams=streams))
+        if streams not in self._problems:
+            self._problems[streams] = replace(self.wiretap, streams=streams)
+        return self._problems[streams]
 
     def _solver(self, streams: int) -> Solver:
         if streams not in self._solvers:
@@ -172,7 +191,7 @@ def _is_far_from_ideal(wiretap: Wiretap, start: Scored) -> bool:
     The promise of the modes is below the bound, and close to it if they stand out so clearly that
     a stream was left out.
     """
-    enough, promise = start.rates.secrecy_rate / 0.97, start.run.promise
-    if promise is not None and (promise > enough or not start.run.design.W[:, -1].any()):
+    enough, promise = start.rates.secrecy_rate / 0.97, water_filling(start.run.gains)
+    if start.run.gains and (promise > enough or not start.run.design.W[:, -1].any()):
         return promise > enough
     return upper_bound(wiretap) > enough

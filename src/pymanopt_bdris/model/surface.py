@@ -105,9 +105,7 @@ class Surface:
     def blocks(self) -> Array:
         """The blocks of Theta, G x n x n."""
         check_dense(self.basis.shape[1])
-        blocks = self._expand(self.core - np.eye(self.core.shape[-1]))
-        np.einsum("gii->gi", blocks)[...] += 1
-        return blocks
+        return _add_to_diagonals(self._expand(_add_to_diagonals(self.core.copy(), -1)), 1)
 
     def dense(self) -> Array:
         """Theta, M x M."""
@@ -143,10 +141,17 @@ class Surface:
         return f"Surface(elements={self.elements}, groups={self.groups})"
 
 
+def _add_to_diagonals(blocks: Array, value: int) -> Array:
+    """In place, on a C-ordered stack."""
+    blocks.reshape(len(blocks), -1)[:, :: blocks.shape[-1] + 1] += value
+    return blocks
+
+
 def _block_diagonal(blocks: Array) -> Array:
     groups, size, _ = blocks.shape
     if groups == 1:
         return blocks[0]
     matrix = np.zeros((groups, size, groups, size), blocks.dtype)
-    matrix[np.arange(groups), :, np.arange(groups), :] = blocks
+    index = np.arange(groups)
+    matrix[index, :, index] = blocks
     return matrix.reshape(groups * size, groups * size)

@@ -1,6 +1,7 @@
 """One secrecy problem, checked and whitened once, in the form that every method works on."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -86,6 +87,10 @@ class Wiretap:
         size = len(self.A) // self.groups
         return self.groups, size, size
 
+    @cached_property
+    def gram(self) -> Array:
+        return adjoint(self.A) @ self.A
+
     @property
     def eve_gain(self) -> float:
         return self.gain(self.receivers[1])
@@ -93,7 +98,7 @@ class Wiretap:
     def gain(self, rows: slice) -> float:
         """The largest power gain to these rows, roughly: |A^H A| is near A's largest, squared."""
         A = self.A
-        gram = adjoint(A) @ A if len(A) > A.shape[1] else A @ adjoint(A)
+        gram = self.gram if 4 * len(A) > A.shape[1] else A @ adjoint(A)
         return (norm(self.D[rows]) + norm(self.F[rows]) * norm(gram) ** 0.5) ** 2
 
     def attenuated(self, factor: float) -> "Wiretap":
@@ -183,7 +188,8 @@ def _whitened(
     if correlated and draws:
         raise InputError("eve_draws does not go with Kronecker errors. Give their variances.")
     # With nothing to draw, every draw is the estimate.
-    draws *= bool(network.eves and any(errors.get(name) for name in ("H_ae", "H_ai", "H_ie")))
+    if draws and not (network.eves and any(map(errors.get, ("H_ae", "H_ai", "H_ie")))):
+        draws = 0
     D = np.concatenate([channels.H_ab, channels.H_ae])
     F = np.concatenate([channels.H_ib, channels.H_ie])
     thermal, leakage = np.empty(len(D)), np.zeros(len(D))

@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -42,9 +41,11 @@ def _on_streams(results: Sequence[Result]) -> list[str]:
     best, gain = None, _WORTHWHILE
     for result in [result for result in results if _uses_all_it_may(result)][:_PROBES]:
         # Both by the default solver, so that the gain is not that of a change of method.
-        same = replace(result.settings, method="auto", options={}, starts=None)
-        wider = solve_with(result.channels, replace(same, streams="auto"))
-        reached = max(result.secrecy_rate, solve_with(result.channels, same).secrecy_rate)
+        same = result.settings.but(method="auto", options={}, starts=None)
+        wider = solve_with(result.channels, same.but(streams="auto"))
+        reached = result.secrecy_rate
+        if result.settings.method != "auto" or result.settings.options:
+            reached = max(reached, solve_with(result.channels, same).secrecy_rate)
         if wider.W.shape[1] > result.W.shape[1] and wider.secrecy_rate - reached > gain:
             best, gain = wider, wider.secrecy_rate - reached
     if best is None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,8 @@ from ..methods.watch import Watch
 from ..model.conditions import ARGUMENTS, Conditions, checked_conditions
 from ..model.wiretap import Wiretap
 
+_IMMUTABLE = frozenset({int, float, bool, str, type(None)})
+
 
 @dataclass(frozen=True, kw_only=True)
 class Settings(Conditions):
@@ -30,20 +33,27 @@ class Settings(Conditions):
     seed: int
     options: Mapping[str, Any]
 
+    def but(self, **changes: Any) -> "Settings":
+        """`dataclasses.replace`, in a fifth of its time."""
+        changed = object.__new__(Settings)
+        vars(changed).update(vars(self), **changes)
+        return changed
 
-def checked_settings(
-    *, method: str = "auto", starts: int | None = None, seed: int | None = 0, **others: Any
-) -> Settings:
+
+def checked_settings(*, seed: int | None = 0, **others: Any) -> Settings:
+    """A loop over realisations repeats all but the seed, so the rest is checked once if it can."""
+    plain = _IMMUTABLE.issuperset(map(type, others.values()))
+    seed = int(np.random.default_rng().integers(2**53)) if seed is None else checked_seed(seed)
+    return (_checked if plain else _checked.__wrapped__)(**others).but(seed=seed)
+
+
+@lru_cache(maxsize=64, typed=True)
+def _checked(*, method: str = "auto", starts: int | None = None, **others: Any) -> Settings:
     options = {key: value for key, value in others.items() if key not in ARGUMENTS}
     make_method(method, options)
     conditions = checked_conditions(**{key: others[key] for key in others.keys() - options})
-    return Settings(
-        **vars(conditions),
-        method=method,
-        starts=None if starts is None else whole_number("starts", starts),
-        seed=int(np.random.default_rng().integers(2**53)) if seed is None else checked_seed(seed),
-        options=options,
-    )
+    starts = None if starts is None else whole_number("starts", starts)
+    return Settings(**vars(conditions), method=method, starts=starts, seed=0, options=options)
 
 
 def find(
@@ -64,7 +74,7 @@ def find(
         # It takes dozens of solves, which only the default solver can afford.
         wiretap = at_best_power(wiretap, lambda problem: best(problem, quick=True))
     if settings.target_rate:
-        wiretap = at_least_power(wiretap, settings.target_rate, best)
+        return at_least_power(wiretap, settings.target_rate, best)
     return best(wiretap), wiretap
 
 

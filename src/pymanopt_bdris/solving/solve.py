@@ -139,7 +139,7 @@ def prepare(
         columns = network.bobs * wiretap.streams if isinstance(settings.streams, int) else None
         design = starting_design(start, channels, settings.groups, columns, network.noise_columns)
         if settings.streams != "auto":  # By default, as many as the start has.
-            given = replace(settings, streams=network.streams_in(design.W.shape[1]))
+            given = settings.but(streams=network.streams_in(design.W.shape[1]))
             wiretap = replace(wiretap, streams=given.stream_count(channels))
     if surface is not None:
         kept, wiretap = fixed_surface(surface, wiretap)
@@ -165,7 +165,7 @@ def solve_with(
     streams = used.network.streams_in(best.run.design.W.shape[1])
     return Result(
         **answer_fields(best, used),
-        settings=replace(settings, streams=streams, starts=best.starts),
+        settings=settings.but(streams=streams, starts=best.starts),
         channels=channels,
         _bound=partial(upper_bound, used if settings.target_rate else wiretap),
     )

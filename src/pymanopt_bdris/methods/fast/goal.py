@@ -113,7 +113,7 @@ def secrecy_cost(goal: Goal, Y: Stack) -> tuple[float, Stack, float]:
         whole, gradient = capacity(heard)
         for k in range(bobs):
             if r == k or r >= bobs:
-                alone = columns == goal.streams
+                alone = columns <= goal.streams  # Fewer, if some were left out as idle.
                 rest, rest_gradient = (0.0, gradient) if alone else capacity(masked(heard, goal, k))
                 share[k, r] = whole - rest
                 for s in range(columns):

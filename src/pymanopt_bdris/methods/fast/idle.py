@@ -2,39 +2,61 @@
 
 import numpy as np
 
-from ..._linalg import Array, adjoint, norm
-from ...model.wiretap import Wiretap
+from .columns import add_column
+from .compact import Links
+from .compiler import kernel
+from .decompositions import thin_qr
+from .stacks import (
+    Stack,
+    add,
+    add_product,
+    adjoint,
+    adjoint_product,
+    inner,
+    product,
+    scaled,
+    zeros,
+)
 
 # The test is cubic in Nt. Past this many antennas it costs more than an idle stream does.
 MOST_ANTENNAS = 128
 
 
-def is_idle(wiretap: Wiretap, W: Array, Z: Array, price: float) -> bool:
-    """Whether no surface gives one more stream a gain near the `price` of power.
+@kernel
+def is_idle(links: Links, gram: Stack, W: Stack, Z: Stack, price: float) -> bool:
+    """Whether no surface gives one more stream a gain near the `price` of power. `gram` is A^H A.
 
     The stream would use directions that W and Bob's signal leave free. On those, the largest
     eigenvalue of [[c F F^H, D], [D^H, A^H A / c]] bounds its amplitude gain, for any c > 0, as in
     `bounds/singular_values.py`. Eve and estimation error could only lower that gain.
     """
-    if price <= 0 or len(W) > MOST_ANTENNAS:
-        return False
-    D, F = (links[: wiretap.bob_rows] for links in (wiretap.D, wiretap.F))
-    sent, heard = _unused(W), _unused(D @ W + F @ Z)
-    A, F, rows = wiretap.A @ sent, heard @ F, len(F)
-    outgoing, incident = F @ adjoint(F), adjoint(A) @ A
-    c = ((norm(incident) + 1e-100) / (norm(outgoing) + 1e-100)) ** 0.5
-    slack = np.eye(rows + len(W), dtype=complex) * (0.9 * price) ** 0.5
-    slack[:rows, :rows] -= c * outgoing
-    slack[rows:, rows:] -= incident / c
-    slack[rows:, :rows] = adjoint(heard @ D @ sent)
-    try:
-        np.linalg.cholesky(slack)  # It reads the lower triangle alone.
-    except np.linalg.LinAlgError:
-        return False
+    bob, antennas = links.bob_rows, W.shape[2]
+    D_adjoint, F_adjoint = links.D_adjoint[:bob], links.F_adjoint[:bob]
+    sent = thin_qr(W)[0]
+    heard = thin_qr(add(adjoint_product(D_adjoint, W), 1.0, adjoint_product(F_adjoint, Z)))[0]
+    outgoing = outside(heard, adjoint_product(F_adjoint, F_adjoint), heard)
+    incident, direct = outside(sent, gram, sent), outside(sent, D_adjoint, heard)
+    c = ((inner(incident, incident) + 1e-150) / (inner(outgoing, outgoing) + 1e-150)) ** 0.25
+
+    slack = zeros(bob + antennas, 1, bob + antennas)  # Its lower triangle is enough.
+    for j in range(bob + antennas):
+        for i in range(j, bob + antennas):
+            if j >= bob:
+                slack[j, 0, i] = incident[j - bob, 0, i - bob] * (-1 / c)
+            else:
+                slack[j, 0, i] = direct[j, 0, i - bob] if i >= bob else outgoing[j, 0, i] * -c
+        slack[j, 0, j] += np.sqrt(0.9 * price)
+    for j in range(bob + antennas):  # Elimination meets a pivot <= 0 unless it is definite.
+        pivot = slack[j, 0, j].real
+        if not pivot > 0:
+            return False
+        for k in range(j + 1, bob + antennas):
+            add_column(slack, k, slack[j, 0, k].conjugate() * (-1 / pivot), slack, j, 0)
     return True
 
 
-def _unused(columns: Array) -> Array:
-    """The projector off the span of these columns."""
-    basis = columns / (norm(columns) or 1) if columns.shape[1] == 1 else np.linalg.qr(columns)[0]
-    return np.eye(len(columns)) - basis @ adjoint(basis)
+@kernel
+def outside(left: Stack, A: Stack, right: Stack) -> Stack:
+    """(I - left left^H) A (I - right right^H)."""
+    A = add_product(scaled(1.0, A), left, scaled(-1.0, adjoint_product(left, A)))
+    return add_product(A, product(A, right), scaled(-1.0, adjoint(right)))

@@ -43,6 +43,6 @@ class OwnGoalSolver(CompactSolver):
             return value, stack(gradient), norm(gradient) * norm(Y)
 
         plain: Callable[..., Round] = getattr(descend, "py_func", descend)
-        ended = plain(self.links, goal, self.nulls[:0], W, anchor, 0.0, tolerance)
+        ended = plain(self.links, goal, np.zeros((0, 2), np.int64), W, anchor, 0.0, tolerance)
         self.costs.append(ended.costs)
         return ended

@@ -13,7 +13,7 @@ from ..watch import Watch
 from .compact import Links
 from .completion import complete
 from .descent import Round, descend
-from .idle import is_idle
+from .idle import MOST_ANTENNAS, is_idle
 from .stacks import Stack, matrix, stack
 from .stages import Stage, from_design, from_scratch, goal_of, nulls_of
 from .starts import Start, at_random, on_modes, unit
@@ -44,7 +44,8 @@ class CompactSolver:
             bob_rows=bob,
             groups=wiretap.groups,
         )
-        self.goal, self.nulls, self.eve_gain = goal_of(wiretap), nulls_of(wiretap), small.eve_gain
+        draws = 0 if small.eve_errors is None else len(small.eve_errors)
+        self.goal, self.eve_gain = goal_of(wiretap.network, wiretap.streams, draws), small.eve_gain
         self._record = math.inf  # the least cost of a finished run
         interfered = wiretap.columns > wiretap.streams
         self.bob_gain = small.gain(slice(bob)) / wiretap.network.bobs if interfered else 0.0
@@ -58,12 +59,12 @@ class CompactSolver:
         informed = number == 0 or (number == 1 and network.bobs > 1 and not self.goal.minimum)
         start = (on_modes if informed else at_random)(self.wiretap, self.links, rng)
         stages = from_scratch(self.goal, network, number, self.eve_gain, self.bob_gain)
-        used, promise = start.useful_columns, start.promise
-        if used < len(start.W):
-            run, ended = self._run(Start(start.W[:used], unit(start.anchor[:used])), stages, watch)
+        if (used := start.useful_columns) < len(start.W):
+            fewer = Start(start.W[:used], unit(start.anchor[:used]), start.gains)
+            run, ended = self._run(fewer, stages, watch)
             if self._needs_no_more(run, ended):
-                return run._replace(promise=promise)
-        return self._run(start, stages, watch)[0]._replace(promise=promise)
+                return run
+        return self._run(start, stages, watch)[0]
 
     def resume(self, design: Design, watch: Watch) -> Run:
         """No descent lights a stream that is off, so a first start competes once one might pay."""
@@ -85,12 +86,14 @@ class CompactSolver:
         """Whether a run without some of the streams is the answer for them all."""
         if run.status in (Status.TIME_LIMIT, Status.STOPPED):
             return True
-        return is_idle(self.reduction.problem, matrix(ended.W), matrix(ended.Z), ended.price)
+        if ended.price <= 0 or ended.W.shape[2] > MOST_ANTENNAS:
+            return False
+        return is_idle(
+            self.links, stack(self.reduction.problem.gram), ended.W, ended.Z, ended.price
+        )
 
     def _descend(self, stage: Stage, W: Stack, anchor: Stack, tolerance: float) -> Round:
-        goal, nulls = stage.goal, self.nulls
-        if len(W) < goal.streams:
-            goal, nulls = goal._replace(streams=len(W)), nulls[:, : 2 + len(W)].copy()
+        goal, nulls = stage.goal, nulls_of(self.wiretap.network, len(W))
         stiffness = max(self.eve_gain / stage.attenuation, self.bob_gain / stage.bob_attenuation)
         return descend(self._attenuated(stage), goal, nulls, W, anchor, stiffness, tolerance)
 
@@ -128,7 +131,7 @@ class CompactSolver:
         }
         if self.wiretap.network.bobs > 1 or self.wiretap.network.has_kinks:
             history["preliminary"] = np.array(preliminary, float)
-        return Run(self._design(ended, near), status, history, beaten=beaten), ended
+        return Run(self._design(ended, near), status, history, start.gains, beaten), ended
 
     def _design(self, ended: Round, near: Surface | None) -> Design:
         X, Z = self.reduction.restore(matrix(ended.X), matrix(ended.Z))

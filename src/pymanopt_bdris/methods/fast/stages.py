@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from ...model.network import Network
-from ...model.wiretap import Wiretap
 from .curvature import Nulls
 from .goal import Goal
 
@@ -29,28 +29,24 @@ class Stage(NamedTuple):
     bob_attenuation: float = 1.0
 
 
-def goal_of(wiretap: Wiretap) -> Goal:
-    network, edges = wiretap.network, wiretap.network.edges
-    if wiretap.eve_errors is not None:
-        draws, height, _ = wiretap.eve_errors.shape
-        eves = edges[network.bobs + 1 :]
-        edges += tuple(edge + n * height for n in range(1, draws) for edge in eves)
-    return Goal(
-        np.array(edges),
-        network.eves,
-        wiretap.streams,
-        np.array(network.weights),
-        network.objective == "min",
-        SHARPNESS[-1],
-    )
+@lru_cache(maxsize=64)
+def goal_of(network: Network, streams: int, draws: int) -> Goal:
+    """With the Eves repeated for each of `draws`, if there are any."""
+    edges, bobs = network.edges, network.bobs
+    height = edges[-1] - edges[bobs]
+    edges += tuple(edge + n * height for n in range(1, draws) for edge in edges[bobs + 1 :])
+    weights, minimum = np.array(network.weights), network.objective == "min"
+    return Goal(np.array(edges), network.eves, streams, weights, minimum, SHARPNESS[-1])
 
 
-def nulls_of(wiretap: Wiretap) -> Nulls:
+@lru_cache(maxsize=64)
+def nulls_of(network: Network, columns: int) -> Nulls:
     """Each Bob would rather not hear the other columns, and no Eve should hear the messages.
 
     The first draw of a drawn Eve stands for them all.
     """
-    network, message = wiretap.network, [c // wiretap.streams for c in range(wiretap.columns)]
+    streams = network.streams_in(columns)
+    message = [column // streams for column in range(columns)]
     nulls = [
         (
             rows.start,
@@ -58,9 +54,9 @@ def nulls_of(wiretap: Wiretap) -> Nulls:
             *(k != r if r < network.bobs else k < network.bobs for k in message),
         )
         for r, rows in enumerate(network.rows)
-        if r >= network.bobs or len(message) > wiretap.streams
+        if r >= network.bobs or columns > streams
     ]
-    return np.array(nulls, np.int64).reshape(len(nulls), 2 + wiretap.columns)
+    return np.array(nulls, np.int64).reshape(len(nulls), 2 + columns)
 
 
 def from_scratch(

@@ -1,11 +1,11 @@
 """Where a run begins: on the Bobs' strongest modes, or at random."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._linalg import Array, complex_normal, norm
-from ...bounds.singular_values import water_filling
 from ...model.wiretap import Wiretap
 from .compact import Links
 from .idle import MOST_ANTENNAS
@@ -30,17 +30,13 @@ class Start(NamedTuple):
             price = (used + 1) / (1 + sum(1 / max(g, 1e-300) for g in self.gains[: used + 1]))
         return len(self.W)
 
-    @property
-    def promise(self) -> float | None:
-        return water_filling(self.gains) if self.gains else None
-
 
 def on_modes(wiretap: Wiretap, links: Links, rng: np.random.Generator) -> Start:
     network, streams, (antennas, _, elements) = wiretap.network, wiretap.streams, links.A.shape
     modes = []
     for rows in network.rows[: network.bobs]:
-        guesses = (_noise(streams, n, rng) for n in (antennas, rows.stop - rows.start))
-        modes.append(strongest_modes(links, rows.start, *guesses))
+        W, U = _generic(streams, antennas), _generic(streams, rows.stop - rows.start)
+        modes.append(strongest_modes(links, rows.start, W, U))
     W, C, gains = modes[0]
     if wiretap.columns > streams:
         W, C, _ = at_random(wiretap, links, rng)
@@ -50,7 +46,7 @@ def on_modes(wiretap: Wiretap, links: Links, rng: np.random.Generator) -> Start:
             W[own] = 0.3 * W[own] + own_W * (norm(W[own]) / norm(own_W))
             C[own] = unit(own_C) * norm(C[own])
     # A group that Bob cannot see would otherwise have C = 0, which defines no surface.
-    anchor = unit(C) + 1e-6 * _noise(len(C), elements, rng)
+    anchor = unit(C) + 1e-6 * _generic(len(C), elements)
     return Start(W, anchor, () if wiretap.extensions else tuple(gains.tolist()))
 
 
@@ -67,6 +63,12 @@ def at_random(wiretap: Wiretap, links: Links, rng: np.random.Generator) -> Start
 
 def unit(array: Array) -> Array:
     return array * (1 / (norm(array) or 1))
+
+
+@lru_cache(maxsize=16)
+def _generic(columns: int, rows: int) -> Array:
+    """Columns that line up with nothing. They need not differ from one solve to the next."""
+    return _noise(columns, rows, np.random.default_rng([columns, rows]))
 
 
 def _noise(columns: int, rows: int, rng: np.random.Generator) -> Array:
