@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.linalg import null_space
 from support import UNIT, gaussian, random_links, random_surface, seeds, whitened
 
 import pymanopt_bdris as bdris
@@ -14,9 +15,10 @@ from pymanopt_bdris.methods.fast import columns, compact, curvature
 from pymanopt_bdris.methods.fast.completion import complete
 from pymanopt_bdris.methods.fast.decompositions import svd, thin_qr
 from pymanopt_bdris.methods.fast.goal import Goal, secrecy_cost
+from pymanopt_bdris.methods.fast.idle import is_idle
 from pymanopt_bdris.methods.fast.solver import CompactSolver
 from pymanopt_bdris.methods.fast.stacks import identity, matrix, stack, zeros
-from pymanopt_bdris.model.rates import log_ratio
+from pymanopt_bdris.model.rates import _log_det, log_ratio
 from pymanopt_bdris.model.surface import Surface, by_blocks
 
 sizes = st.integers(1, 6)
@@ -120,7 +122,11 @@ def test_the_preconditioner_inverts_eves_gauss_newton_matrix():
     gradient = gaussian(np.random.default_rng(0), *point.shape)
     expected = np.linalg.solve(0.3 * np.eye(J.shape[1]) + J.T @ J, gradient.ravel().view(float))
     stiff = curvature.stiff_directions(
-        links, curvature.whitened_entries(np.array([[3, 5, 1, 1]]), signals.Y), chart, signals, 0.3
+        links,
+        curvature.whitened_entries(np.array([[3, 5, 1, 1]]), 8, signals.Y),
+        chart,
+        signals,
+        0.3,
     )
     actual = curvature.precondition(stiff, 0.3, gradient).ravel().view(float)
     np.testing.assert_allclose(actual, expected, atol=1e-7)
@@ -154,3 +160,26 @@ def each_operation(A, B):
     if last:
         columns.rotate(A, 0, last, 1, 0.6, 0.48 + 0.64j)
     return columns.dot(A, last, B, 0, 1)
+
+
+@given(seeds, st.integers(1, 3), st.integers(1, 3), st.integers(-8, 11))
+def test_the_closed_form_of_small_determinants_against_singular_values(seed, rows, columns, power):
+    Y = gaussian(np.random.default_rng(seed), rows, columns) * 10.0 ** (
+        power - 3 * np.arange(columns)
+    )
+    expected = np.log1p(np.linalg.svd(Y, compute_uv=False) ** 2).sum()
+    assert _log_det(Y) == pytest.approx(expected, rel=1e-9)
+
+
+@given(seeds)
+def test_a_stream_is_idle_exactly_above_the_price_that_numpy_finds(seed):
+    wiretap, links, _, point = setting(random_links(seed), groups=1)
+    W, Z = matrix(point)[:4, :1], np.ones((6, 1))
+    D, F = wiretap.D[:3], wiretap.F[:3]
+    sent, heard = (null_space(part.conj().T) for part in (W, D @ W + F @ Z))
+    A, F, D = wiretap.A @ sent, heard.conj().T @ F, heard.conj().T @ D @ sent
+    outgoing, incident = F @ F.conj().T, A.conj().T @ A
+    c = (np.linalg.norm(incident) / np.linalg.norm(outgoing)) ** 0.5
+    gain = np.linalg.eigvalsh(np.block([[c * outgoing, D], [D.conj().T, incident / c]]))[-1] ** 2
+    arguments = links, stack(wiretap.gram), stack(W), stack(Z)
+    assert [is_idle(*arguments, gain / 0.9 * f) for f in (0.999, 1.001)] == [False, True]

@@ -6,6 +6,7 @@ import autograd.numpy as anp
 import numpy as np
 import pytest
 import scipy.linalg
+from hypothesis import given
 from support import (
     LINKS,
     UNIT,
@@ -15,6 +16,7 @@ from support import (
     load_case,
     random_links,
     random_surface,
+    systems,
 )
 
 import pymanopt_bdris as bdris
@@ -212,3 +214,21 @@ def test_an_objective_is_of_one_kind_or_the_other(small):
             bdris.maximize(sum_rate, streams=3, **sizes)
     with pytest.raises(bdris.InputError, match=r"anp\.conj"):
         bdris.maximize(lambda Y, _: anp.sum(anp.real(Y * Y.conj())), channels=small, streams=1)
+
+
+@pytest.mark.parametrize("name", ["high-snr", "rayleigh-4-streams", "correlated-rayleigh"])
+def test_following_a_moving_channel_takes_under_half_the_steps(name):
+    (channels, settings, _), rng = load_case(name), np.random.default_rng(0)
+    before = bdris.solve(channels, **settings)
+    links = (getattr(channels, link) for link in LINKS)
+    moved = bdris.Channels(*(H + 0.01 * abs(H).mean() * gaussian(rng, *H.shape) for H in links))
+    warm, cold = bdris.solve(moved, **settings, start=before), bdris.solve(moved, **settings)
+    assert warm.secrecy_rate > cold.secrecy_rate - 1e-5
+    assert len(warm.history["secrecy_rate"]) < len(cold.history["secrecy_rate"]) / 2
+
+
+@given(systems())
+def test_going_on_from_a_result_never_loses(system):
+    channels, settings = system
+    result = bdris.solve(channels, **settings)
+    assert bdris.solve(channels, **settings, start=result).secrecy_rate > result.secrecy_rate - 1e-6

@@ -16,7 +16,7 @@ from ..model.channels import Channels
 from ..model.scenario import Scenario
 from ..model.units import watts
 from ..solving.advice import advice
-from ..solving.settings import checked_settings
+from ..solving.settings import check_something_to_draw, checked_settings
 from ..studies.batch import Job, check_all
 from ..studies.parallel import check_jobs
 from .arguments import Jobs, literal, numbers, pairs, typed_pairs
@@ -149,8 +149,7 @@ def solve(
         seed=seed,
         **method_options,
     )
-    if eve_draws and not settings.csi_error:
-        raise InputError("--eve-draws needs a --csi-error, from which Eve's channel is drawn.")
+    check_something_to_draw(settings)
     check_jobs(jobs)
     out, plot = (target and user_path(target) for target in (out, plot))
     receivers: dict[str, Any] = {

@@ -95,7 +95,12 @@ class _Solver:
         return self._run(W, Theta.reshape(wiretap.block_shape), rng, watch)
 
     def resume(self, design: Design, watch: Watch) -> Run:
-        return self._run(design.W, self._reduction.blocks(*design), np.random.default_rng(0), watch)
+        return self._run(
+            design.W,
+            self._reduction.blocks(design.W, design.surface),
+            np.random.default_rng(0),
+            watch,
+        )
 
     def _run(self, W: Array, Theta: Array, rng: np.random.Generator, watch: Watch) -> Run:
         tolerance = self._method.tolerance

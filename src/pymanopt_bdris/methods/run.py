@@ -29,6 +29,7 @@ class Design(NamedTuple):
 
     W: Array
     surface: Surface
+    multipliers: Array | None = None  # with which the default solver found it, to go on from
 
 
 class Run(NamedTuple):

@@ -42,7 +42,7 @@ class Scored(NamedTuple):
 
 
 def score(wiretap: Wiretap, run: Run) -> Scored:
-    W, surface = run.design
+    W, surface, _ = run.design
     if not math.isfinite(norm(W) + norm(surface.core)):
         raise SolverError("The method ended on a design that is not finite. Try another seed.")
     return Scored(run, rates(wiretap, W, surface.__matmul__))

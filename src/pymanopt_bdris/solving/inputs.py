@@ -46,7 +46,10 @@ def starting_design(
     if V.shape[1] < noise_columns:
         V = 0.03 * norm(W) * np.eye(len(W), noise_columns)
     sent = np.hstack([W, V])
-    return Design(sent / norm(sent), _lossless(checked_surface(channels, Theta), groups))
+    surface, multipliers = checked_surface(channels, Theta), getattr(start, "_multipliers", None)
+    if multipliers is None or Theta.groups != groups:  # Otherwise the default solver made it.
+        return Design(sent / norm(sent), _lossless(surface, groups))
+    return Design(sent / norm(sent), Theta, multipliers)
 
 
 def _lossless(Theta: Any, groups: int) -> Surface:

@@ -84,7 +84,7 @@ def maximize(
         runner = prepare(objective, sizes, streams, groups, watt, rng, *limits)
         runs = [runner(design, number) for number, design in enumerate(designs)]
     best = max(runs, key=lambda run: run.history["value"][-1])
-    (W, surface), status, values = best.design, best.status, best.history["value"]
+    (W, surface, _), status, values = best.design, best.status, best.history["value"]
     return Optimum(
         watt**0.5 * W, surface, V=W[:, :0], status=status, value=float(values[-1]), history=values
     )

@@ -34,6 +34,7 @@ class Answer:
     surface: Surface | None
     V: Array = field(kw_only=True)
     status: Status = field(kw_only=True)
+    _multipliers: Array | None = field(default=None, kw_only=True)
 
     @property
     def converged(self) -> bool:
@@ -97,7 +98,7 @@ class RatedAnswer(Answer):
 
 def answer_fields(best: Scored, wiretap: Wiretap) -> dict[str, Any]:
     """A search's best design in watts, as the fields that every `RatedAnswer` has but its bound."""
-    (sent, surface), rates = best.run.design, best.rates
+    (sent, surface, multipliers), rates = best.run.design, best.rates
     sent, messages = wiretap.power**0.5 * sent, sent.shape[1] - wiretap.network.noise_columns
     return rates._asdict() | {
         "W": sent[:, :messages],
@@ -106,6 +107,7 @@ def answer_fields(best: Scored, wiretap: Wiretap) -> dict[str, Any]:
         "secrecy_rates": np.array(rates.secrecy_rates),
         "status": best.run.status,
         "history": best.run.history,
+        "_multipliers": multipliers,
     }
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import checked_seed, whole_number
+from .._checks import InputError, checked_seed, whole_number
 from ..methods.auto import Auto
 from ..methods.method import Method
 from ..methods.power import at_best_power, at_least_power
@@ -54,6 +54,15 @@ def _checked(*, method: str = "auto", starts: int | None = None, **others: Any) 
     conditions = checked_conditions(**{key: others[key] for key in others.keys() - options})
     starts = None if starts is None else whole_number("starts", starts)
     return Settings(**vars(conditions), method=method, starts=starts, seed=0, options=options)
+
+
+def check_something_to_draw(settings: Settings) -> None:
+    """For a lone solve. A study may well vary `csi_error` from zero."""
+    if settings.eve_draws and not settings.csi_error:
+        raise InputError(
+            "eve_draws needs a csi_error (--eve-draws needs a --csi-error), from which Eve's "
+            "channel is drawn."
+        )
 
 
 def find(

@@ -23,7 +23,7 @@ from ..model.surface import Surface
 from ..model.wiretap import Wiretap, whiten
 from .inputs import Start, fixed_surface, starting_design
 from .result import Result, answer_fields
-from .settings import Settings, checked_settings, find
+from .settings import Settings, check_something_to_draw, checked_settings, find
 
 LESS_POWER = (
     "Less power would give a higher secrecy rate here, since the estimation error grows with it. "
@@ -107,8 +107,7 @@ def solve(
         seed=seed,
         **options,
     )
-    if eve_draws and not settings.csi_error:
-        raise InputError("eve_draws needs a csi_error, from which Eve's channel is drawn.")
+    check_something_to_draw(settings)
     if callback is not None and not callable(callback):
         raise InputError(f"callback must be a function, not {callback!r}.")
     if whole_number("verbosity", verbosity, least=0) > 1:

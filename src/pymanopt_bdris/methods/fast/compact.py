@@ -107,6 +107,14 @@ def propagate(links: Links, chart: Chart, point: Stack, guess: Stack) -> Signals
 
 
 @kernel
+def origin(links: Links, W: Stack, anchor: Stack) -> tuple[Chart, Stack, Signals]:
+    """The chart around a design, the design as a point of it, and its signals."""
+    chart = chart_at(links, anchor)
+    point = above(W, zeros(W.shape[0], 1, chart.basis.shape[0]))
+    return chart, point, propagate(links, chart, point, first_guess(links, W.shape[0]))
+
+
+@kernel
 def propagate_adjoint(links: Links, chart: Chart, signals: Signals, dY: Stack) -> Stack:
     """Turn a gradient in the whitened Y into the gradient in the point."""
     W, norm, X, _, _, Y, noise, reflection = signals

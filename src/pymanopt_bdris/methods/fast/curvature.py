@@ -9,9 +9,9 @@ Hessian (nu I + J^T J)^-1 = (I - sum_i q_i q_i^T) / nu.
 import numpy as np
 from numpy.typing import NDArray
 
-from .compact import Chart, Links, Signals, propagate_adjoint
+from .compact import Chart, Links, Signals, origin, propagate_adjoint
 from .compiler import kernel
-from .goal import log_det
+from .goal import Goal, evaluate, log_det
 from .stacks import Stack, add, adjoint, assign, inner, rows, scaled, zeros
 
 # Parts of Y that are best near zero. Each is a row: its first and last row of Y, exclusive, and
@@ -19,24 +19,31 @@ from .stacks import Stack, add, adjoint, assign, inner, rows, scaled, zeros
 Nulls = NDArray[np.int64]
 
 
-@kernel
-def null_count(nulls: Nulls) -> int:
-    """The real dimension of all the parts."""
-    count = 0
-    for n in range(nulls.shape[0]):
-        for s in range(2, nulls.shape[1]):
-            count += 2 * nulls[n, s] * (nulls[n, 1] - nulls[n, 0])
-    return count
+# The least nu, for a design that gives Bob nothing.
+FLATTEST = 1e-8
+NO_DIRECTIONS = np.zeros((0, 1, 0), complex)
 
 
 @kernel
-def whitened_entries(nulls: Nulls, Y: Stack) -> Stack:
+def directions_at(
+    links: Links, goal: Goal, W: Stack, anchor: Stack, nulls: Nulls, count: int, stiffness: float
+) -> Stack:
+    """The `count` directions q_i at a design, or none unless its nu is below `stiffness`."""
+    chart, _, signals = origin(links, W, anchor)
+    nu = max(evaluate(goal, signals.Y)[2], FLATTEST)
+    if stiffness <= nu:
+        return zeros(0, 1, 0)
+    return stiff_directions(links, whitened_entries(nulls, count, signals.Y), chart, signals, nu)
+
+
+@kernel
+def whitened_entries(nulls: Nulls, count: int, Y: Stack) -> Stack:
     """Gradients in Y, side by side, of sqrt(2) left^H dY right: the rows of J, but for the links.
 
     The Gauss-Newton part of the second derivative of log det is the squared norm of that matrix.
     """
     columns, _, height = Y.shape
-    seeds, n = zeros(null_count(nulls) * columns, 1, height), 0
+    seeds, n = zeros(count * columns, 1, height), 0
     for null in nulls:
         part = rows(Y, null[0], null[1])
         left = log_det(adjoint(part))[2]

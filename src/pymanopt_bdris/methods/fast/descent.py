@@ -4,20 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .compact import Links, chart_at, first_guess, propagate, propagate_adjoint
+from .compact import Links, origin, propagate, propagate_adjoint
 from .compiler import kernel
-from .curvature import Nulls, null_count, precondition, stiff_directions, whitened_entries
+from .curvature import FLATTEST, precondition
 from .goal import Goal, evaluate
-from .stacks import Reals, Stack, above, add, assign, inner, scaled, unit, zeros
+from .stacks import Reals, Stack, add, assign, inner, scaled, unit
 
 # The most steps in one chart. BFGS remembers all of them.
 STEPS = 100
 # Points have unit scale, and the chart is trusted this far in one step.
 MAX_STEP = 0.5
-# A null's curvature costs a gradient for each real entry, and repays it once the gain over nu
-# passes five times their number.
-# Past this ratio it is computed whatever it costs.
-STIFF = 100.0
 # How much of Z joins the next anchor. It leaves Theta as it is and moves T away from singular.
 LIFT = 0.1
 
@@ -31,36 +27,33 @@ class Round(NamedTuple):
     Z: Stack
     costs: Reals  # at the start and after each step
     stationary: bool  # in this chart
+    confirmed: bool  # and in the next one, which was looked into
     price: float  # of power: the nats that one more unit of it would gain
+    dY: Stack  # the cost's gradient in the received signals
 
 
 @kernel
 def descend(
     links: Links,
     goal: Goal,
-    nulls: Nulls,
     W: Stack,
     anchor: Stack,
+    stiff: Stack,
     stiffness: float,
     tolerance: float,
+    confirm: bool,
 ) -> Round:
     """Step until the predicted gain is under `tolerance` nats, or that fraction of a small rate.
 
-    `stiffness` is the largest power gain of a receiver among the `nulls`.
+    `stiff` holds the preconditioner's directions. Where `stiffness` calls for some, this takes no
+    step and returns no costs, so that their code is compiled only once a problem needs it.
     """
-    streams = W.shape[0]
-    chart = chart_at(links, anchor)
-    point = above(W, zeros(streams, 1, chart.basis.shape[0]))
-    signals = propagate(links, chart, point, first_guess(links, streams))
+    chart, point, signals = origin(links, W, anchor)
     cost, dY, nu = evaluate(goal, signals.Y)
-    gradient = propagate_adjoint(links, chart, signals, dY)
-
-    nu, price = max(nu, 1e-8), -inner(signals.Y, dY) / 2
+    gradient, nu = propagate_adjoint(links, chart, signals, dY), max(nu, FLATTEST)
     threshold = max(tolerance * min(nu, 1.0), 1e-15 * (1 + abs(cost)))
-    stiff = zeros(0, 1, 0)
-    worthwhile = min(5 * null_count(nulls), STIFF)
-    if stiffness > worthwhile * nu and inner(gradient, gradient) > nu * threshold:
-        stiff = stiff_directions(links, whitened_entries(nulls, signals.Y), chart, signals, nu)
+    if stiffness > nu and inner(gradient, gradient) > nu * threshold:
+        return Round(W, anchor, signals.X, signals.Z, np.zeros(0), False, False, 0.0, dY)
 
     # BFGS keeps pairs s, y of step and change in gradient, scaled so that <s, y> = 1.
     pairs = np.empty((STEPS, 2, *point.shape), np.complex128)
@@ -85,7 +78,7 @@ def descend(
         while True:
             trial = add(scaled(1.0, point), length, direction)
             trial_signals = propagate(links, chart, trial, signals.reflection.V)
-            trial_cost, dY, _ = evaluate(goal, trial_signals.Y)
+            trial_cost, trial_dY, _ = evaluate(goal, trial_signals.Y)
             tries += 1
             accepted = trial_cost <= cost + 1e-4 * length * slope
             if accepted or tries == 12:
@@ -95,7 +88,7 @@ def descend(
         if not accepted:
             break
 
-        trial_gradient = propagate_adjoint(links, chart, trial_signals, dY)
+        trial_gradient = propagate_adjoint(links, chart, trial_signals, trial_dY)
         change = add(scaled(1.0, trial_gradient), -1.0, gradient)
         curvature = length * inner(direction, change)
         if curvature > -1e-3 * length * slope:
@@ -104,10 +97,15 @@ def descend(
             stored, stretch = stored + 1, 1.0
         else:
             stretch = 3 * length  # Near a saddle there is nothing to learn; leave it quickly.
-        price = -inner(trial_signals.Y, dY) / 2
+        dY = trial_dY
         point, signals, cost, gradient = trial, trial_signals, trial_cost, trial_gradient
         steps += 1
         costs[steps] = cost
 
     anchor = unit(add(unit(signals.C), LIFT, unit(signals.Z)))
-    return Round(signals.W, anchor, signals.X, signals.Z, costs[: steps + 1], stationary, price)
+    W, X, Z, price = signals.W, signals.X, signals.Z, -inner(signals.Y, dY) / 2
+    if confirmed := confirm and stationary:
+        chart, _, signals = origin(links, W, anchor)
+        gradient = propagate_adjoint(links, chart, signals, dY)
+        confirmed = inner(gradient, gradient) <= 10 * nu * threshold
+    return Round(W, anchor, X, Z, costs[: steps + 1], stationary, confirmed, price, dY)

@@ -8,6 +8,7 @@ from ..._linalg import Array, norm
 from ...model.wiretap import Wiretap
 from ..run import Design, Run
 from ..watch import Watch
+from .curvature import NO_DIRECTIONS
 from .descent import Round, descend
 from .solver import CompactSolver
 from .stacks import Stack, matrix, stack
@@ -37,12 +38,14 @@ class OwnGoalSolver(CompactSolver):
         start = self._start_at(design, len(design.W.T))
         return self._run(start, [Stage(self.goal)], watch, design.surface)[0]
 
-    def _descend(self, stage: Stage, W: Stack, anchor: Stack, tolerance: float) -> Round:
+    def _descend(
+        self, stage: Stage, W: Stack, anchor: Stack, tolerance: float, confirm: bool
+    ) -> Round:
         def goal(Y: Stack) -> tuple[float, Stack, float]:
             value, gradient = self._cost(matrix(Y))
             return value, stack(gradient), norm(gradient) * norm(Y)
 
         plain: Callable[..., Round] = getattr(descend, "py_func", descend)
-        ended = plain(self.links, goal, np.zeros((0, 2), np.int64), W, anchor, 0.0, tolerance)
+        ended = plain(self.links, goal, W, anchor, NO_DIRECTIONS, 0.0, tolerance, confirm)
         self.costs.append(ended.costs)
         return ended

@@ -12,6 +12,7 @@ from ..run import Design, Run, Status
 from ..watch import Watch
 from .compact import Links
 from .completion import complete
+from .curvature import NO_DIRECTIONS, directions_at
 from .descent import Round, descend
 from .idle import MOST_ANTENNAS, is_idle
 from .stacks import Stack, matrix, stack
@@ -20,8 +21,12 @@ from .starts import Start, at_random, on_modes, unit
 
 # Steps are linear in M, so the reduction repays its QR only if it shrinks the blocks this much.
 _WORTHWHILE = 4
+# Past this ratio of a null's gain to nu, its curvature is computed whatever it costs.
+_STIFF = 100.0
 # Staying near an earlier surface costs the cube of its rank, so past this one it is not tried.
 _MOST_KEPT = 256
+# Reflected signals that differ by less than this share are taken for the same design.
+_NEAR = 0.3
 
 
 class CompactSolver:
@@ -46,6 +51,7 @@ class CompactSolver:
         )
         draws = 0 if small.eve_errors is None else len(small.eve_errors)
         self.goal, self.eve_gain = goal_of(wiretap.network, wiretap.streams, draws), small.eve_gain
+        self._was_stiff = False
         self._record = math.inf  # the least cost of a finished run
         interfered = wiretap.columns > wiretap.streams
         self.bob_gain = small.gain(slice(bob)) / wiretap.network.bobs if interfered else 0.0
@@ -79,8 +85,20 @@ class CompactSolver:
         return run
 
     def _start_at(self, design: Design, columns: int) -> Start:
+        """Z itself is an anchor that gives the same design, but a poor one to step from.
+
+        At an optimum, the direction in which the rate pulls Z usually gives that design too. It
+        is F^H times a few multipliers, so it also follows F at once where the channels moved.
+        """
         Z = self.reduction.reduce(design.surface @ (self.wiretap.A @ design.W))
-        return Start(stack(design.W[:, :columns]), unit(stack(Z[:, :columns])))
+        W, Z, dY = stack(design.W[:, :columns]), stack(Z[:, :columns]), design.multipliers
+        if dY is not None and dY.shape == (columns, 1, len(self.links.F_adjoint)):
+            pull = (dY[:, 0] @ self.links.F_adjoint[:, 0])[:, None]
+            anchor = unit(1e-2 * unit(Z) - unit(pull))
+            there = descend(self.links, self.goal, W, anchor, NO_DIRECTIONS, 0.0, math.inf, False)
+            if norm(there.Z - Z) < _NEAR * norm(Z):
+                return Start(W, anchor)
+        return Start(W, unit(Z))
 
     def _needs_no_more(self, run: Run, ended: Round) -> bool:
         """Whether a run without some of the streams is the answer for them all."""
@@ -92,10 +110,24 @@ class CompactSolver:
             self.links, stack(self.reduction.problem.gram), ended.W, ended.Z, ended.price
         )
 
-    def _descend(self, stage: Stage, W: Stack, anchor: Stack, tolerance: float) -> Round:
-        goal, nulls = stage.goal, nulls_of(self.wiretap.network, len(W))
-        stiffness = max(self.eve_gain / stage.attenuation, self.bob_gain / stage.bob_attenuation)
-        return descend(self._attenuated(stage), goal, nulls, W, anchor, stiffness, tolerance)
+    def _descend(
+        self, stage: Stage, W: Stack, anchor: Stack, tolerance: float, confirm: bool
+    ) -> Round:
+        nulls, count = nulls_of(self.wiretap.network, len(W))
+        gain = max(self.eve_gain / stage.attenuation, self.bob_gain / stage.bob_attenuation)
+        # Curvature costs a gradient for each real entry of the nulls, and repays it once their
+        # gain over nu passes five times that number.
+        stiffness = gain / min(5 * count, _STIFF) if count else 0.0
+        here = self._attenuated(stage), stage.goal, W, anchor
+        if not self._was_stiff:
+            ended = descend(*here, NO_DIRECTIONS, stiffness, tolerance, confirm)
+            if ended.costs.size:
+                return ended
+        stiff = directions_at(*here, nulls, count, stiffness)
+        ended = descend(*here, stiff, 0.0, tolerance, confirm)
+        # A round that follows the last stage's is mostly over at once, and needs no curvature.
+        self._was_stiff = bool(stiff.size) and not confirm
+        return ended
 
     def _run(
         self, start: Start, stages: list[Stage], watch: Watch, near: Surface | None = None
@@ -105,7 +137,8 @@ class CompactSolver:
         costs, attenuations, preliminary = [], [], []
         for number in range(self.max_rounds):
             tolerance = max(stage.tolerance, self.tolerance)
-            ended = self._descend(stage, W, anchor, tolerance)
+            confirm = stage is last and number + 1 < self.max_rounds  # It stands for a round.
+            ended = self._descend(stage, W, anchor, tolerance, confirm)
             W, anchor, cost = ended.W, ended.anchor, float(ended.costs[-1])
             costs.append(ended.costs)
             attenuations += [10 * math.log10(stage.attenuation)] * len(ended.costs)
@@ -114,7 +147,7 @@ class CompactSolver:
             settled = number > 0 and ended.costs[0] - cost <= 10 * tolerance * min(1, abs(cost))
             rate = max(cost / -math.log(2), 0)
             interruption = watch.round(rate, eve_attenuation_db=attenuations[-1])
-            if stage is last and settled:
+            if (stage is last and settled) or (ended.confirmed and not interruption):
                 self._record = min(self._record, cost)
                 status = Status.CONVERGED if ended.stationary else Status.STALLED
                 break
@@ -131,14 +164,17 @@ class CompactSolver:
         }
         if self.wiretap.network.bobs > 1 or self.wiretap.network.has_kinks:
             history["preliminary"] = np.array(preliminary, float)
-        return Run(self._design(ended, near), status, history, start.gains, beaten), ended
+        design = self._design(ended, near, status is Status.CONVERGED)
+        return Run(design, status, history, start.gains, beaten), ended
 
-    def _design(self, ended: Round, near: Surface | None) -> Design:
+    def _design(self, ended: Round, near: Surface | None, converged: bool) -> Design:
         X, Z = self.reduction.restore(matrix(ended.X), matrix(ended.Z))
         basis, core = complete(stack(X), stack(Z), *self._nearby(near))
         W = np.zeros((ended.W.shape[2], self.wiretap.columns), complex)
         W[:, : len(ended.W)] = matrix(ended.W)
-        return Design(W, Surface(basis.real.transpose(1, 2, 0).copy(), core.transpose(1, 2, 0)))
+        surface = Surface(basis.real.transpose(1, 2, 0).copy(), core.transpose(1, 2, 0))
+        # Estimation errors turn the rows of Y, and differently for every channel.
+        return Design(W, surface, ended.dY if converged and not self.wiretap.errors else None)
 
     def _nearby(self, surface: Surface | None) -> tuple[Stack, Stack, float]:
         """The surface to stay near, and how faint a stream must be to be left to it."""

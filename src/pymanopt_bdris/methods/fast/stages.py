@@ -40,10 +40,10 @@ def goal_of(network: Network, streams: int, draws: int) -> Goal:
 
 
 @lru_cache(maxsize=64)
-def nulls_of(network: Network, columns: int) -> Nulls:
+def nulls_of(network: Network, columns: int) -> tuple[Nulls, int]:
     """Each Bob would rather not hear the other columns, and no Eve should hear the messages.
 
-    The first draw of a drawn Eve stands for them all.
+    The first draw of a drawn Eve stands for them all. Also returns the parts' real dimension.
     """
     streams = network.streams_in(columns)
     message = [column // streams for column in range(columns)]
@@ -56,7 +56,8 @@ def nulls_of(network: Network, columns: int) -> Nulls:
         for r, rows in enumerate(network.rows)
         if r >= network.bobs or columns > streams
     ]
-    return np.array(nulls, np.int64).reshape(len(nulls), 2 + columns)
+    count = sum(2 * (last - first) * sum(members) for first, last, *members in nulls)
+    return np.array(nulls, np.int64).reshape(len(nulls), 2 + columns), count
 
 
 def from_scratch(

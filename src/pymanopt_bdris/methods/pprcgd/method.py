@@ -140,7 +140,9 @@ class _Solver:
         return self._run(self._past_weaker_eves(point, watch), watch)
 
     def resume(self, design: Design, watch: Watch) -> Run:
-        return self._run(self._point(design.W, self._reduction.blocks(*design)), watch)
+        return self._run(
+            self._point(design.W, self._reduction.blocks(design.W, design.surface)), watch
+        )
 
     def _past_weaker_eves(self, point: list[Array], watch: Watch) -> list[Array]:
         """A few rounds against ever stronger Eves, to walk her valley while it is still wide."""
@@ -149,7 +151,7 @@ class _Solver:
         brief = replace(method, max_rounds=min(method.max_rounds, 3), max_inner_iterations=steps)
         while (attenuation := self._white.eve_gain / gain) > 3 and watch.time_left > 0:
             stage = _Solver(brief, Reduction(self._white.attenuated(attenuation), math.inf))
-            W, surface = stage._run(point, Watch(watch.time_left)).design
+            W, surface, _ = stage._run(point, Watch(watch.time_left)).design
             point, gain = self._point(W, surface.blocks()), gain * _EVE_GAIN_GROWTH
         return point
 
