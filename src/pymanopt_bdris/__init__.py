@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from .files.channels import load_channels as load_channels
     from .files.results import load_results as load_results
     from .files.results import save_results as save_results
+    from .files.sionna import from_sionna as from_sionna
     from .methods.run import Status as Status
     from .methods.watch import Progress as Progress
     from .model.channels import Channels as Channels
@@ -52,6 +53,7 @@ _HOMES = {
     "compare": ".solving.compare",
     "differentiable_rates": ".model.scoring",
     "evaluate": ".model.scoring",
+    "from_sionna": ".files.sionna",
     "lagrangian_subproblem": ".solving.problems",
     "load_channels": ".files.channels",
     "load_results": ".files.results",

@@ -4,8 +4,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtrit
+from numpy.typing import ArrayLike
 
+from ._checks import InputError, as_numpy
 from ._linalg import Array
 
 
@@ -18,6 +19,8 @@ class Estimate(NamedTuple):
 
 def estimate(samples: Array) -> Estimate:
     """Student's t interval over the samples that are not NaN."""
+    from scipy.special import stdtrit  # Not above, where every solve would wait for it.
+
     samples = samples[~np.isnan(samples)]
     if (count := len(samples)) < 2:
         return Estimate(float(samples[0]) if count else math.nan, math.nan)
@@ -34,3 +37,15 @@ def gain(samples: Array, baseline: Array) -> Estimate:
     # The delta method: the ratio varies as the mean of these residuals does.
     residuals = (samples - ratio * baseline)[both] / (base / both.sum())
     return Estimate(100 * float(ratio - 1), 100 * estimate(residuals).margin)
+
+
+def outage(samples: Array, target: ArrayLike) -> Array:
+    """The share of the samples on the last axis that are below each target. NaN is no sample."""
+    targets = as_numpy(target)
+    if targets.dtype.kind not in "iuf" or not np.isfinite(targets).all():
+        raise InputError(
+            f"target must be a finite real number or an array of them, not {target!r}."
+        )
+    rows = (np.sort(row[~np.isnan(row)]) for row in np.atleast_2d(samples))
+    shares = [np.searchsorted(row, targets) / (len(row) or math.nan) for row in rows]
+    return np.reshape(shares, samples.shape[:-1] + targets.shape)

@@ -1,7 +1,7 @@
 """A proven upper bound on Bob's rate, and so on the secrecy rate, of every design."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -67,9 +67,8 @@ def _capacity(wiretap: Wiretap, bob: slice, streams: int) -> float:
         wiretap.A, adjoint(U) @ wiretap.D[bob], max(_MOST_MODES // 4, 2 * streams)
     )
     bounds = [_one_by_one(D, f, a, streams)]
-    for k in range(streams):
-        if f[k] and a[k]:
-            bounds.append(_as_one_product(D, f, a, f[k] / a[k])[:streams])
+    if balances := [f[k] / a[k] for k in range(streams) if f[k] and a[k]]:
+        bounds += [values[:streams] for values in _as_one_product(D, f, a, balances)]
     # The floor keeps the logarithms finite, and can only raise the bound.
     log_products = np.log(np.maximum(bounds, 1e-100)).cumsum(axis=1).min(axis=0)
     return water_filling(np.exp(2 * np.diff(log_products, prepend=0)).tolist())
@@ -124,16 +123,18 @@ def _one_by_one(D: Array, f: Array, a: Array, count: int) -> Array:
     return sigma
 
 
-def _as_one_product(D: Array, f: Array, a: Array, balance: float) -> Array:
+def _as_one_product(D: Array, f: Array, a: Array, balances: list[float]) -> Iterator[Array]:
     """Values whose leading products bound those of H, by Horn's inequality.
 
     Any split D = L R gives H = [F, L] diag(Theta, I) [A; R], with a unitary matrix in the middle.
     This bound knows that Theta cannot spend the strongest modes on every stream at once.
     """
     U, d, Vh = np.linalg.svd(D, full_matrices=False)
-    left = _roots(np.linalg.eigvalsh(np.diag(f**2) + balance * (U * d) @ adjoint(U)))
-    right = _roots(np.linalg.eigvalsh(np.diag(a**2) + (adjoint(Vh) * d) @ Vh / balance))
-    return left[: len(d)] * right[: len(d)]
+    outgoing, incident = (U * d) @ adjoint(U), (adjoint(Vh) * d) @ Vh
+    for balance in balances:
+        left = _roots(np.linalg.eigvalsh(np.diag(f**2) + balance * outgoing))
+        right = _roots(np.linalg.eigvalsh(np.diag(a**2) + incident / balance))
+        yield left[: len(d)] * right[: len(d)]
 
 
 def _spectrum(gram: Array) -> tuple[Array, Array]:

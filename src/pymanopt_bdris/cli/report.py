@@ -8,6 +8,7 @@ from math import inf
 from statistics import fmean
 
 from .. import __version__
+from .._display import counted
 from ..model.units import to_db
 from ..solving.result import RATES, Result
 from .running import Batch
@@ -53,7 +54,7 @@ def shortfall(batch: Batch) -> list[str]:
     failures = sorted(batch.failures.items())
     lines = [f"Realisation {number} failed: {error}" for number, error in failures[:_MOST_ROWS]]
     if batch.exit_status:
-        finished = f"{len(batch.results)} of {_count(batch.total, 'realisation')} solved."
+        finished = f"{len(batch.results)} of {counted(batch.total, 'realisation')} solved."
         lines.append(f"{batch.cut_short} {finished}".strip())
     return lines
 
@@ -75,7 +76,7 @@ def _header(source: str, results: Sequence[Result]) -> list[str]:
         "weighted " * bool(settings.weights) + {"sum": "sum", "min": "minimum"}[settings.objective]
     )
     drawn = f"; designed for {settings.eve_draws} draws of Eve" * bool(settings.eve_draws)
-    starts = _count(settings.starts or 1, "start")
+    starts = counted(settings.starts or 1, "start")
     streams = [result.W.shape[1] // bobs for result in results]
     power = f"{_span([round(to_db(result.power), 6) + 0 for result in results])} dBW"
     return [
@@ -83,7 +84,7 @@ def _header(source: str, results: Sequence[Result]) -> list[str]:
         f"Antennas  Alice {channels.transmit_antennas}, {bob}, {eve}; "
         f"{_span(streams)} stream{'s' * (max(streams) > 1)}{' each' * (bobs > 1)}",
         *([f"Objective the {aim} of the secrecy rates"] if bobs > 1 else []),
-        f"Surface   {_count(channels.elements, 'element')}, {surface}",
+        f"Surface   {counted(channels.elements, 'element')}, {surface}",
         f"Power     {power}"
         + f" of at most {to_db(settings.power):.4g}"
         * bool(settings.power_cap or settings.target_rate)
@@ -146,7 +147,3 @@ def _many(numbered: Mapping[int, Result]) -> list[str]:
 
 def _span(values: Sequence[float]) -> str:
     return " to ".join(dict.fromkeys(f"{value:.4g}" for value in (min(values), max(values))))
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number} {noun}{'s' * (number != 1)}"

@@ -219,10 +219,12 @@ def _deliver(batch: Batch, text: str, out: Path | None, plot: Path | None) -> No
     for line in notes:
         note(line)
     if plot:
-        from ..plots.design import plot_result
+        from ..plots.design import plot_design
+        from ..plots.style import save
 
         number, result = next(iter(batch.results.items()))
-        plot_result(result, plot, f"Realisation {number} of {batch.total}." * (batch.total > 1))
+        which = f"Realisation {number} of {batch.total}." * (batch.total > 1)
+        save(plot_design(result, which), [plot])
         note(f"Saved {plot}")
 
 

@@ -14,7 +14,6 @@ if TYPE_CHECKING:
     from ..studies.table import Sweep
 
 Out = Annotated[Path, Option(metavar="DIR", help="The folder to write to, or to resume in.")]
-_MOST_ROWS = 60
 
 
 def sweep(
@@ -22,13 +21,17 @@ def sweep(
     out: Out,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
+    redo: Annotated[
+        list[str] | None,
+        Option(metavar="SCHEME", help="Solve this scheme afresh, as after an edit."),
+    ] = None,
 ) -> None:
-    """Run a study of your own. Run it again to resume."""
+    """Run a study of your own, and any code that it names. Run it again to resume."""
     from ..studies.sweep import sweep
 
     with _resumable():
-        table = sweep(study, out, jobs=jobs, scheduler=scheduler)
-    _print_means(table)
+        table = sweep(study, out, redo=redo or (), jobs=jobs, scheduler=scheduler)
+    print(table)
     _finish([table], f"Tables and plots are in {out}")
 
 
@@ -81,32 +84,13 @@ def _resumable() -> Iterator[None]:
         raise Exit(130) from None
 
 
-def _print_means(table: "Sweep") -> None:
-    """A line per point, a column per scheme."""
-    lines: dict[tuple[str, ...], list[str]] = {}
-    schemes: dict[str, None] = {}
-    for row in table.summary():
-        keys = list(row)[: list(row).index("scheme")]
-        rate = "failed" if row[table.headline] is None else f"{row[table.headline]:.4f}"
-        lines.setdefault(tuple(str(row[key]) for key in keys), []).append(rate)
-        schemes[row["scheme"]] = None
-    cells = [[*keys, *schemes], *([*point, *rates] for point, rates in lines.items())]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    rates = table.headline == "secrecy_rate"
-    print("Mean secrecy rate (bits/s/Hz)" if rates else "Mean least power (dBW)")
-    for line in cells[: _MOST_ROWS + 1]:
-        print("  ".join(cell.rjust(width) for cell, width in zip(line, widths, strict=True)))
-    if len(lines) > _MOST_ROWS:
-        print(f"... and {len(lines) - _MOST_ROWS} more in summary.csv")
-
-
 def _finish(tables: Iterable["Sweep"], where: str) -> None:
     tables = list(tables)
-    errors = [row["error"] for table in tables for row in table.rows if row["error"]]
     if tables:
-        solves, early = sum(len(t.rows) for t in tables), sum(t.not_converged for t in tables)
-        print(f"{solves} solves: {len(errors)} failed, {early} not converged.")
+        solves = sum(row["solved"] + row["failed"] for table in tables for row in table.summary())
+        failed, early = sum(t.failed for t in tables), sum(t.not_converged for t in tables)
+        print(f"{solves} solves: {failed} failed, {early} not converged.")
     print(where)
-    if errors:
-        note(f"Failed solves are in results.csv and in no mean. The first: {errors[0]}")
+    if first := next((error for table in tables for error in table.errors), None):
+        note(f"Failed solves are in results.csv and in no mean. The first: {first}")
         raise Exit(1)

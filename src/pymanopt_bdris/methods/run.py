@@ -18,6 +18,11 @@ class Status(Enum):
         "Try more starts, or another method."
     )
     STOPPED = "The callback stopped the method before it converged."
+    FEASIBLE = "Your own algorithm made this design, which meets every constraint."
+
+    @property
+    def is_success(self) -> bool:
+        return self in (Status.CONVERGED, Status.FEASIBLE)
 
     @property
     def message(self) -> str:

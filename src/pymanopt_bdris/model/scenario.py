@@ -17,10 +17,11 @@ from .._checks import (
     whole_number,
 )
 from .._linalg import Array, complex_normal
+from .arrays import Grid, check_grid
 from .channels import Channels
 from .units import from_db, to_db
 
-Position = tuple[float, float]
+Position = tuple[float, ...]
 Places = Position | Sequence[Position]
 
 # Far above real use; keeps a mistyped size from exhausting memory.
@@ -33,6 +34,7 @@ _ENDS = {
     "ib": ("surface", "bob"),
     "ie": ("surface", "eve"),
 }
+_PREFIXES = {"alice": "transmit"}
 _SIZES = {
     "alice": "transmit_antennas",
     "bob": "bob_antennas",
@@ -52,6 +54,12 @@ class Scenario:
     `eve_antennas=0` there is no Eve. `bob` and `eve` may be lists of positions, with a receiver of
     `bob_antennas` or `eve_antennas` at each. `bobs` and `eves` instead share out the antennas among
     receivers in one place, as in `Channels`.
+
+    An array with more than one of its `rows` is planar. It stands upright, so give positions a
+    height, as (x, y, z), for its rows to differ in line of sight. `surface_spacing` is in
+    wavelengths. A `correlation` applies to the scattered part of every link at that array. It is
+    that of neighbours, falling exponentially along rows and columns; or "isotropic", for
+    sinc(2 distance / wavelength).
     """
 
     transmit_antennas: int = 24
@@ -72,18 +80,28 @@ class Scenario:
     exponent_ie: float = 2.5
     bobs: int | Sequence[int] | None = None
     eves: int | Sequence[int] | None = None
+    transmit_rows: int = 1
+    bob_rows: int = 1
+    eve_rows: int = 1
+    surface_rows: int = 1
+    surface_spacing: float = 0.5
+    transmit_correlation: float | str = 0.0
+    bob_correlation: float | str = 0.0
+    eve_correlation: float | str = 0.0
+    surface_correlation: float | str = 0.0
 
     def __post_init__(self) -> None:
         for node, size in _SIZES.items():
             whole_number(size, getattr(self, size), least=0 if node == "eve" else 1)
             object.__setattr__(self, node, checked_places(node, getattr(self, node)))
+            check_grid(_PREFIXES.get(node, node), self._grid(node))
         if self.rician_factor != math.inf:
             non_negative_number("rician_factor", self.rician_factor)
         finite_number("reference_gain_db", self.reference_gain_db)
         positive_number("reference_distance", self.reference_distance)
         for link, ends in _ENDS.items():
             non_negative_number(f"exponent_{link}", getattr(self, f"exponent_{link}"))
-            if getattr(self, ends[0]) in self._places(ends[1]):
+            if not all(any(self._offset(link, place)) for place in self._places(ends[1])):
                 raise InputError(
                     f"{ends[0]} and {ends[1]} are both at {getattr(self, ends[0])}, "
                     "where path loss is undefined. Move one of them."
@@ -120,26 +138,33 @@ class Scenario:
         parts = [self._to(target, link, rng) for target in self._places(_ENDS[link][1])]
         return np.concatenate(parts) if parts else np.zeros(self._shape(link))
 
-    def _to(self, target: Position, link: str, rng: np.random.Generator) -> Array:
+    def _grid(self, node: str) -> Grid:
+        name = _PREFIXES.get(node, node)
+        rows, correlation = getattr(self, f"{name}_rows"), getattr(self, f"{name}_correlation")
+        spacing = self.surface_spacing if node == "surface" else 0.5
+        return Grid(getattr(self, _SIZES[node]), rows, spacing, correlation)
+
+    def _offset(self, link: str, target: Position) -> list[float]:
         source = getattr(self, _ENDS[link][0])
-        dx, dy = target[0] - source[0], target[1] - source[1]
-        transmitters, receivers = (getattr(self, _SIZES[node]) for node in _ENDS[link])
-        fading = complex_normal((receivers, transmitters), rng)
+        return [(*target, 0.0)[axis] - (*source, 0.0)[axis] for axis in range(3)]
+
+    def _to(self, target: Position, link: str, rng: np.random.Generator) -> Array:
+        (dx, dy, dz), (sender, receiver) = self._offset(link, target), map(self._grid, _ENDS[link])
+        white = complex_normal((receiver.size, sender.size), rng)
+        fading = receiver.coloured(sender.coloured(white.T).T)
         if "i" in link:
             # The paper's arctangent, not atan2, which would give Bob and Eve one steering vector.
             departure = math.atan(dy / dx) if dx else math.copysign(math.pi / 2, dy)
+            rise = math.atan2(dz, math.hypot(dx, dy))
             line_of_sight = np.outer(
-                _steering(receivers, math.pi - departure), _steering(transmitters, departure).conj()
+                receiver.steering(math.pi - departure, rise),
+                sender.steering(departure, rise).conj(),
             )
             scattered = 1 / (1 + self.rician_factor)
             fading = math.sqrt(1 - scattered) * line_of_sight + math.sqrt(scattered) * fading
-        distance = math.hypot(dx, dy) / self.reference_distance
+        distance = math.hypot(math.hypot(dx, dy), dz) / self.reference_distance
         gain_db = self.reference_gain_db - getattr(self, f"exponent_{link}") * to_db(distance)
         return math.sqrt(from_db(gain_db)) * fading
-
-
-def _steering(antennas: int, angle: float) -> Array:
-    return np.exp(1j * math.pi * math.sin(angle) * np.arange(antennas))
 
 
 def checked_places(name: str, value: Any) -> Places:
@@ -153,8 +178,6 @@ def checked_places(name: str, value: Any) -> Places:
 
 
 def _position(name: str, value: Any) -> Position:
-    try:
-        x, y = value
-    except (TypeError, ValueError):
-        raise InputError(f"{name} must be a position (x, y) in metres, not {value!r}.") from None
-    return finite_number(f"{name}'s x", x), finite_number(f"{name}'s y", y)
+    if not isinstance(value, list | tuple | range | np.ndarray) or len(value) not in (2, 3):
+        raise InputError(f"{name} must be a position (x, y) or (x, y, z) in metres, not {value!r}.")
+    return tuple(finite_number(f"{name}'s {a}", x) for a, x in zip("xyz", value, strict=False))

@@ -3,14 +3,16 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import autograd.numpy as anp
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import InputError, checked_seed, dimensions, finite_number, warn, whole_number
+from .._checks import InputError, checked_seed, dimensions, warn, whole_number
+from .._display import counted, html_table
 from .._linalg import Array, norm
+from .._statistics import outage
 from .._threads import single_blas_thread
 from .channels import Channels, checked_channels
 from .conditions import Conditions, Power, checked_conditions
@@ -19,6 +21,10 @@ from .given import activity, check_beamformer, checked_precoders, checked_surfac
 from .rates import Rates, rates, traced_rates
 from .surface import Reflect, Surface, by_blocks
 from .wiretap import Wiretap, whiten
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,9 +44,27 @@ class Simulation:
         """The mean secrecy rate."""
         return float(self.secrecy_rate.mean())
 
-    def outage(self, target: float) -> float:
-        """The fraction of draws whose secrecy rate is below `target`."""
-        return float((self.secrecy_rate < finite_number("target", target)).mean())
+    def outage(self, target: ArrayLike) -> Any:
+        """The fraction of draws whose secrecy rate is below `target`, or below each of an array."""
+        shares = outage(self.secrecy_rate, target)
+        return shares if shares.ndim else float(shares)
+
+    def plot(self, *, ax: "Axes | None" = None, **text: str) -> "Figure":
+        """The CDF of the secrecy rate, which is the outage probability at each target.
+
+        Args:
+            ax: axes to draw on, in place of a new figure.
+            **text: `xlabel`, `ylabel` or `title`.
+        """
+        from ..plots.distribution import plot_distribution
+
+        return plot_distribution(self.secrecy_rate, ax, text)
+
+    def _repr_html_(self) -> str:
+        low, median = np.quantile(self.secrecy_rate, [0.05, 0.5])
+        figures = {"Mean": self.mean, "Median": median, "Reached in 95% of draws": low}
+        caption = f"Secrecy rate (bits/s/Hz) over {counted(len(self.secrecy_rate), 'draw')}"
+        return html_table(caption, [(name, f"{rate:.4f}") for name, rate in figures.items()])
 
 
 def evaluate(
@@ -61,6 +85,9 @@ def evaluate(
     W and the artificial noise V carry the power. Theta is taken as it is, with a warning if it is
     not passive. The noise has no default: give `noise`, or each receiver's own. With `csi_error`
     these are the rates of the paper's model, in which the error is noise at every receiver.
+
+    Returns:
+        The `secrecy_rate`, `rate_bob` and `rate_eve`, and `secrecy_rates` with one for each Bob.
     """
     sent, noise_columns, reflect = _design(channels, W, V, Theta)
     given = {"power": norm(sent) ** 2 or 1.0, "objective": objective, "weights": weights}
@@ -123,6 +150,9 @@ def simulate(
     """Score a design on `draws` true channels, each the estimate `channels` plus a drawn error.
 
     Here every receiver knows its true channel, so what leaks to Eve through the error helps her.
+
+    Returns:
+        The rates of `evaluate` on every draw, with their `mean`, `outage` and `plot`.
     """
     sent, noise_columns, reflect = _design(channels, W, V, Theta)
     given = {"power": norm(sent) ** 2 or 1.0, "objective": objective, "weights": weights}

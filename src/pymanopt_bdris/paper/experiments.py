@@ -2,17 +2,18 @@
 
 import hashlib
 import json
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from .._linalg import Array
 from ..model.scenario import Scenario
-from ..solving.compare import SCHEMES
+from ..solving.schemes import SCHEMES
 from ..solving.solve import solve
+from ..studies.document import make_study
 from ..studies.folder import claimed
 from ..studies.parallel import run_tasks
-from ..studies.study import Study, make_study
+from ..studies.study import Study
 from ..studies.sweep import run_study
 from ..studies.table import Sweep
 
@@ -118,9 +119,9 @@ class Experiments:
             document = {"schemes": list(counts), "scheme_realizations": counts, "seed": self.seed}
             study = make_study(document | {"solver": solver, "vary": vary})
             # Named for its settings, so that a quick run does not block a full one.
-            digest = hashlib.sha256(json.dumps(asdict(study)).encode()).hexdigest()[:8]
+            digest = hashlib.sha256(json.dumps(study.plain()).encode()).hexdigest()[:8]
             folder = self.folder / "data" / f"{name}-{digest}"
-            with claimed(folder, study):
+            with claimed(folder, study) as claim:
                 label = f"{name:25}" if self.progress else None
-                self.done[name] = study, run_study(study, folder, self.jobs, self.scheduler, label)
+                self.done[name] = study, run_study(claim, self.jobs, self.scheduler, label)
         return self.done[name]

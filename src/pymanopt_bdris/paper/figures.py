@@ -8,12 +8,14 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
+from .._display import counted
 from .._linalg import Array
 from .._statistics import estimate, gain
+from ..files.tables import write_csv
 from ..plots.style import BY_P_PRCGD, RATE, band, drawn, look, png_and_pdf
-from ..studies.figure import curves, draws, plot_sweep, provenance, shortfalls, x_axis
+from ..studies.figure import curves, plot_sweep, provenance, x_axis
 from ..studies.study import Study
-from ..studies.table import Sweep, write_csv
+from ..studies.table import Sweep
 from .experiments import BEST_OF, RICIAN, SWEEPS, Experiments
 
 # The methods that are timed, each with the scheme whose line style it borrows.
@@ -63,7 +65,7 @@ def starts(experiments: Experiments, stem: Path) -> None:
     note = f"{count} random starts on one realisation, fully connected; P-PRCGD as printed. "
     note += "Best of three takes each start with the next two. The best rate found is "
     note += f"{best:.6f} bits/s/Hz. RMSE is about each curve's own mean, in bits/s/Hz."
-    with drawn(png_and_pdf(stem), 1, 2, note + shortfalls(table)) as (rate, gap):
+    with drawn(png_and_pdf(stem), 1, 2, note + table.shortfalls()) as (rate, gap):
         for scheme, name in (("FC", "P-PRCGD"), ("AO-FC", "AO-FC")):
             styles = ("FC", "D-RIS") if scheme == "FC" else ("GC", "AO-GC")
             kinds = ("one start", "best of three")
@@ -81,10 +83,11 @@ def starts(experiments: Experiments, stem: Path) -> None:
 def running_time(experiments: Experiments, stem: Path) -> None:
     times = experiments.times()
     stopped = sum(row["status"] == "TIME_LIMIT" for row in times["printed"][1].rows)
-    note = f"Geometric means and 95% bands over {draws(experiments.slow)}, each solve on one core. "
+    note = f"Geometric means and 95% bands over {counted(experiments.slow, 'realisation')}, "
+    note += "each solve on one core. "
     note += f"The printed method was stopped at {experiments.time_cap:g} s in {stopped} of "
     note += f"{len(times['printed'][1].rows)} solves, so its curve understates its time."
-    note += "".join(shortfalls(times[name][1]) for name in ("tuned", "ao", "default"))
+    note += "".join(times[name][1].shortfalls() for name in ("tuned", "ao", "default"))
     with drawn(png_and_pdf(stem), 1, 2, note) as panels:
         for index, axes in enumerate(panels):
             for (study, table), (label, style) in zip(
@@ -117,7 +120,7 @@ class _Curves(NamedTuple):
         if self.own is None:
             return {}
         study, table = self.own
-        missing = len(self.study.channel_seeds) - len(study.channel_seeds)
+        missing = self.study.draws - study.draws
         return {
             f"{scheme}{BY_P_PRCGD}": np.pad(
                 table.samples(scheme, quantity), [(0, 0), (0, missing)], constant_values=np.nan
@@ -134,8 +137,8 @@ class _Curves(NamedTuple):
         if self.own is None:
             return ""
         study, table = self.own
-        note = f" P-PRCGD, tuned, over the first {draws(len(study.channel_seeds))}."
-        return note + shortfalls(table, BY_P_PRCGD)
+        note = f" P-PRCGD, tuned, over the first {counted(study.draws, 'realisation')}."
+        return note + table.shortfalls(BY_P_PRCGD)
 
     @property
     def note(self) -> str:
@@ -157,7 +160,7 @@ def csi_error(experiments: Experiments, stem: Path) -> None:
 
 def secrecy_rate(name: str, experiments: Experiments, stem: Path) -> None:
     found = _curves(experiments, name)
-    plot_sweep(found.study, found.table, stem, found.own_samples(), found.own_note)
+    plot_sweep(found.table, stem, found.own_samples(), found.own_note)
 
 
 def bob_and_eve(experiments: Experiments, stem: Path) -> None:

@@ -1,8 +1,11 @@
 """One look for every figure: journal sizes, and curves told apart in grey or where they meet."""
 
+import io
+import re
 import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from itertools import chain, cycle
 from pathlib import Path
 from typing import Any
 
@@ -10,17 +13,21 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
+from .._checks import InputError, one_of
 from .._statistics import Estimate
 from ..files.writing import atomic
 
 RATE = "(bits/s/Hz)"
 BY_P_PRCGD = " by P-PRCGD"
-# The two columns of an IEEE journal, in inches.
-PAGE_WIDTH = 7.16
+BOUND = "Proven bound"
+# One column of an IEEE journal, and both, in inches.
+COLUMN_WIDTH, PAGE_WIDTH = 3.5, 7.16
+_TEXTS = ("xlabel", "ylabel", "title")
 
 _SETTINGS: Any = {
-    "font.family": "STIXGeneral",
+    "font.family": ["STIXGeneral", "DejaVu Sans"],
     "mathtext.fontset": "stix",
     "font.size": 9,
     "axes.titlesize": 9,
@@ -50,14 +57,29 @@ _LOOKS = {
     "WO-RIS": ("#666666", "*", 5.0, "-."),
     f"FC{BY_P_PRCGD}": ("#003B5C", ".", 5.0, "-"),
     f"GC{BY_P_PRCGD}": ("#7A2E00", "1", 8.0, "--"),
-    "Bound": ("#000000", "", 0.0, (0, (1, 1.5))),
+    BOUND: ("#000000", "", 0.0, (0, (1, 1.5))),
 }
+_SPARE = ("FC", "GC", "D-RIS", "R-FC", "AO-GC", "UPPER-FC", "AO-FC", "WO-RIS")
 
 
 def look(scheme: str | int) -> dict[str, Any]:
     """The line style of a scheme, or the nth of them for curves that are not schemes."""
     chosen = _LOOKS[scheme] if isinstance(scheme, str) else list(_LOOKS.values())[scheme % 8]
     return dict(zip(("color", "marker", "markersize", "linestyle"), chosen, strict=True))
+
+
+def looks(labels: Iterable[str]) -> dict[str, dict[str, Any]]:
+    """The paper's schemes keep their styles, and others take those that are left."""
+    labels = list(labels)
+    left = [look(name) for name in _SPARE if name not in labels]
+    dashes = ((0, (5, 1, 1, 1, 1, 1)), (0, (1, 1)), (0, (7, 3)))
+    spare = chain(left, cycle(look(n) | {"linestyle": dash} for dash in dashes for n in range(8)))
+    return {label: look(label) if label in _LOOKS else next(spare) for label in labels}
+
+
+def literal(text: object) -> str:
+    """The user's text, so that Matplotlib takes none of it for mathematics."""
+    return str(text).replace("$", r"\$")
 
 
 def band(
@@ -72,31 +94,95 @@ def band(
         axes.fill_between(x, mean - margin, mean + margin, color=line["color"], alpha=0.12, lw=0)
 
 
+class Plot(Figure):
+    """A figure that keeps the style when it is saved, and shows in a notebook without pyplot."""
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        with matplotlib.rc_context(_SETTINGS):
+            super().savefig(*arguments, **options)
+
+    def show(self, warn: bool = True) -> None:
+        """Open a window, and wait until it is closed unless the session is interactive."""
+        from matplotlib import pyplot
+
+        window = pyplot.figure(figsize=tuple(self.get_size_inches())).canvas
+        window.figure = self
+        self.set_canvas(window)
+        pyplot.show()
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(image := io.BytesIO(), format="png", dpi=130)
+        return image.getvalue()
+
+
 @contextmanager
 def drawn(
-    paths: Sequence[Path], rows: int, columns: int, note: str = "", legend: bool = True
+    paths: Sequence[Path], rows: int, columns: int, note: str = "", width: float = PAGE_WIDTH
 ) -> Iterator[list[Axes]]:
-    """A page-wide figure with a legend above its panels and a note below, saved on leaving."""
+    """A figure with a legend above its panels and a note below, saved to `paths` on leaving."""
     with matplotlib.rc_context(_SETTINGS):
-        figure = Figure(figsize=(PAGE_WIDTH, 0.8 + 2.45 * rows), layout="constrained")
+        figure = Plot(figsize=(width, 0.8 + 2.45 * rows), layout="constrained")
         panels = list(figure.subplots(rows, columns, squeeze=False).flat)
         yield panels
-        if legend:
-            entries = {
-                label: handle
-                for panel in panels
-                for handle, label in zip(*panel.get_legend_handles_labels(), strict=True)
-            }
-            width = min(5, 175 // (max(map(len, entries)) + 9))
-            figure.legend(entries.values(), entries, loc="outside upper center", ncols=width)
+        if entries := legend_entries(panels):
+            longest = max(len(label) for label in entries) + 9
+            across = min(5, max(int(175 * width / PAGE_WIDTH) // longest, 1))
+            figure.set_figheight(figure.get_figheight() + 0.16 * max(len(entries) // across - 2, 0))
+            figure.legend(entries.values(), entries, loc="outside upper center", ncols=across)
         if note:
-            figure.supxlabel(textwrap.fill(note, 145), fontsize=7.5, color="0.25")
-        for path in paths:
-            kind = path.suffix[1:].lower()
-            undated = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(kind)
-            with atomic(path) as file:
-                figure.savefig(file, format=kind, dpi=200, metadata=undated)
-            figure.set_layout_engine("none")  # It costs a drawing, and would come out the same.
+            lines = textwrap.fill(note, int(145 * width / PAGE_WIDTH))
+            figure.supxlabel(literal(lines), fontsize=7.5, color="0.25")
+    save(figure, paths)
+
+
+def legend_entries(panels: Iterable[Axes]) -> dict[str, Line2D]:
+    """Matplotlib would leave out a label that begins with an underscore, as a user's may."""
+    lines = ((str(line.get_label()), line) for panel in panels for line in panel.lines)
+    return {
+        f" {label}" if label[:1] == "_" else label: line
+        for label, line in lines
+        if not re.fullmatch(r"_child\d+|_nolegend_", label)
+    }
+
+
+@contextmanager
+def panels_for(ax: Axes | None, count: int, note: str = "") -> Iterator[list[Axes]]:
+    """The user's axes, or else a figure one journal column wide, or two for several panels."""
+    if ax is not None:
+        if count > 1:
+            raise InputError(f"This plot has {count} panels, and ax is one. Choose one with `at`.")
+        yield [ax]
+        if entries := legend_entries([ax]):
+            ax.legend(entries.values(), entries)
+        return
+    columns = min(count, 2 if count == 4 else 3)
+    width = PAGE_WIDTH if count > 1 else COLUMN_WIDTH
+    with drawn([], -(-count // columns), columns, note, width) as panels:
+        for unused in panels[count:]:
+            unused.set_visible(False)
+        yield panels[:count]
+
+
+def finished(panels: Sequence[Axes], text: Mapping[str, str]) -> Figure:
+    """The figure of these panels, with the user's own `xlabel`, `ylabel` or `title`."""
+    figure = panels[0].figure.figure
+    with matplotlib.rc_context(_SETTINGS if isinstance(figure, Plot) else {}):
+        for key, value in text.items():
+            if one_of("argument of a plot:", key, _TEXTS) == "title" and len(panels) > 1:
+                figure.legends[0].set_title(value)  # A title of the figure would cover it.
+            else:
+                for axes in panels:
+                    axes.set(**{key: value})
+    return figure
+
+
+def save(figure: Figure, paths: Sequence[Path]) -> None:
+    for path in paths:
+        kind = path.suffix[1:].lower()
+        undated = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(kind)
+        with atomic(path) as file:
+            figure.savefig(file, format=kind, dpi=200, metadata=undated)
+        figure.set_layout_engine("none")  # It costs a drawing, and would come out the same.
 
 
 def png_and_pdf(stem: Path) -> list[Path]:

@@ -1,14 +1,14 @@
-"""The paper's comparison schemes, solved on one channel realisation."""
+"""Several schemes, solved on one channel realisation."""
 
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._checks import InputError, SolverError, group_size, one_of
+from .._checks import InputError, SolverError, group_size
 from .._linalg import complex_normal, q_factor
 from .._threads import single_blas_thread
 from ..bounds.singular_values import upper_bound
@@ -18,44 +18,35 @@ from ..methods.registry import make_method
 from ..methods.run import Design
 from ..methods.search import Scored, Search, better, score
 from ..methods.watch import Watch
-from ..model.channels import Channels
+from ..model.channels import Channels, checked_channels
+from ..model.conditions import ARGUMENTS
 from ..model.surface import Surface, by_blocks, check_dense
 from ..model.wiretap import Wiretap, whiten
+from .judge import judged
 from .result import Outcome, answer_fields
-from .settings import Settings, checked_settings, find, unflattered
+from .schemes import NESTED_SCHEMES, SCHEMES, SOLVE, Algorithm, Scheme, Schemes, checked_schemes
+from .settings import checked_settings, find, unflattered
 
-SCHEMES = ("UPPER-FC", "FC", "GC", "AO-FC", "AO-GC", "D-RIS", "R-FC", "WO-RIS")
-GROUPED_SCHEMES = ("GC", "AO-GC")
-# A design for any of these is one for those before it too.
-NESTED_SCHEMES = ("UPPER-FC", "FC", "GC", "D-RIS")
-# The paper's number of groups in the group-connected schemes.
-GROUPS = 4
+# A scheme that changes none of these shares its whitened problem, and its bound, with the others.
+_WHITENED = frozenset(ARGUMENTS) - {"groups"}
 
 
-def compare(
-    channels: Channels, schemes: Iterable[str] = SCHEMES, **settings: Any
-) -> dict[str, Outcome]:
-    """Solve the paper's schemes on one realisation; docs/methods.md defines them.
+def compare(channels: Channels, schemes: Schemes = SCHEMES, **settings: Any) -> dict[str, Outcome]:
+    """Solve several schemes on one realisation, and return each one's outcome by its label.
 
-    `settings` are the arguments of `solve`. `groups` (4 by default) applies to GC and AO-GC, and
-    `method` with its options to FC and GC. Beyond the paper's problem, the default leaves AO out.
+    Args:
+        channels: the five links.
+        schemes: names of the paper's schemes, or labelled ones as in `sweep`. Beyond the paper's
+            problem, the default leaves AO out.
+        **settings: the arguments of `solve`. `groups` applies to GC and AO-GC, for which it is 4
+            by default, and to labelled schemes. `method` applies to FC, GC and labelled schemes.
     """
-    checked = comparison_settings(**settings)
-    if schemes is SCHEMES and whiten(channels, replace(checked, groups=1)).extensions:
-        schemes = [name for name in SCHEMES if not name.startswith("AO")]
-    comparison = Comparison(channels, checked_schemes(schemes), checked)
+    settings["seed"] = checked_settings(**settings).seed
+    comparison = Comparison(channels, checked_schemes(schemes), settings)
+    if schemes is SCHEMES and comparison.whitened("FC").extensions:
+        del comparison.schemes["AO-FC"], comparison.schemes["AO-GC"]
     comparison.check()
-    return {name: comparison.solve(name) for name in comparison.schemes}
-
-
-def comparison_settings(**settings: Any) -> Settings:
-    return checked_settings(**{"groups": GROUPS, **settings})
-
-
-def checked_schemes(schemes: Iterable[str]) -> tuple[str, ...]:
-    if isinstance(schemes, str | Mapping) or not isinstance(schemes, Iterable):
-        raise InputError(f'schemes must be a list such as ["FC", "GC"], not {schemes!r}.')
-    return tuple(dict.fromkeys(one_of("scheme", name, SCHEMES) for name in schemes))
+    return {label: comparison.solve(label) for label in comparison.schemes}
 
 
 class _Solved(NamedTuple):
@@ -68,81 +59,117 @@ class Comparison:
     """Solves `schemes` on demand, and no others.
 
     Where the default solver ends below the next of the nested schemes that was asked for, it goes
-    on from that scheme's design, so their rates are ordered on every draw.
+    on from that scheme's design, so their rates are ordered on every draw. `known` has the rates of
+    schemes that were solved earlier, which mostly spares solving them again for that.
     """
 
-    def __init__(self, channels: Channels, schemes: Iterable[str], settings: Settings) -> None:
-        self.schemes, self._settings = tuple(schemes), settings
-        self._wiretap = whiten(channels, replace(settings, groups=1))
+    def __init__(
+        self,
+        channels: Channels,
+        schemes: dict[str, Scheme],
+        shared: Mapping[str, Any],
+        known: Mapping[str, float] | None = None,
+    ) -> None:
+        self.schemes, self.known = schemes, known or {}
+        self._channels = checked_channels(channels)
+        self.settings = {label: scheme.settings(shared) for label, scheme in schemes.items()}
+        self._whitened: dict[str | None, Wiretap] = {}
         self._solved: dict[str, _Solved] = {}
 
     def check(self) -> None:
         """Refuse, before any scheme is solved, what one of them cannot take."""
-        for scheme in self.schemes:
-            self._method(scheme).check(self._problem(scheme))
+        for label, scheme in self.schemes.items():
+            problem = self._problem(label)
+            if not callable(scheme.how):
+                self._method(label).check(problem)
 
-    def solve(self, scheme: str) -> Outcome:
-        with single_blas_thread():
-            best, used, seconds = self._run(scheme)
-        fields = answer_fields(best, used)
-        if scheme == "WO-RIS":
+    def whitened(self, label: str) -> Wiretap:
+        key = None if _WHITENED.isdisjoint(self.schemes[label].changes) else label
+        if key not in self._whitened:
+            self._whitened[key] = whiten(self._channels, self.settings[label].but(groups=1))
+        return self._whitened[key]
+
+    def solve(self, label: str) -> Outcome:
+        how = self.schemes[label].how
+        best, used, seconds = self._ask(label, how) if callable(how) else self._run(label)
+        fields, whole = answer_fields(best, used), self.whitened(label)
+        if how == "WO-RIS":
             fields["surface"] = None
-        whole = self._wiretap.at_power(used.power) if self._settings.target_rate else self._wiretap
+        if self.settings[label].target_rate:
+            whole = whole.at_power(used.power)
         return Outcome(**fields, seconds=seconds, _bound=partial(upper_bound, whole))
 
-    def _run(self, scheme: str) -> _Solved:
-        if scheme in self._solved:
-            return self._solved[scheme]
-        method, problem = self._method(scheme), self._problem(scheme)
-        if scheme == "R-FC":
+    def _ask(self, label: str, algorithm: Algorithm) -> _Solved:
+        problem = self._problem(label)
+        settings, started = self.settings[label].but(streams=problem.streams), time.perf_counter()
+        design = algorithm(self._channels, settings)
+        seconds = time.perf_counter() - started
+        return _Solved(*judged(design, problem, settings), seconds)
+
+    def _run(self, label: str) -> _Solved:
+        if label not in self._solved:
+            with single_blas_thread():
+                self._solved[label] = self._ordered(label, self._alone(label))
+        return self._solved[label]
+
+    def _alone(self, label: str) -> _Solved:
+        method, problem, settings = self._method(label), self._problem(label), self.settings[label]
+        if self.schemes[label].how == "R-FC":
             # Q Q^T with Haar-distributed Q is uniform on the symmetric unitary matrices.
-            rng = np.random.default_rng(self._settings.seed)
-            Q = q_factor(complex_normal(problem.block_shape, rng))
+            Q = q_factor(complex_normal(problem.block_shape, np.random.default_rng(settings.seed)))
             problem = problem.with_fixed_surface(by_blocks(drawn := Q @ Q.mT))
-        # At a target rate the schemes differ in power, and their rates have no order.
-        ordered = isinstance(method, Auto) and not self._settings.target_rate
-        narrower = self._narrower(scheme) if ordered else None
-
-        started, watch = time.perf_counter(), Watch(method.max_time)
-        best, used = find(method, problem, self._settings, watch)
-        if narrower:
-            best, used = self._at_least(narrower, method, problem, watch, best, used)
+        started = time.perf_counter()
+        best, used = find(method, problem, settings, Watch(method.max_time))
         if problem.fixed is not None:
-            surface = Surface.as_given(drawn)
-            best = best.with_design(Design(best.run.design.W, surface))
-        self._solved[scheme] = _Solved(best, used, time.perf_counter() - started)
-        return self._solved[scheme]
+            best = best.with_design(Design(best.run.design.W, Surface.as_given(drawn)))
+        return _Solved(best, used, time.perf_counter() - started)
 
-    def _at_least(
-        self,
-        narrower: _Solved,
-        method: Method,
-        problem: Wiretap,
-        watch: Watch,
-        best: Scored,
-        used: Wiretap,
-    ) -> tuple[Scored, Wiretap]:
-        """`best` and its problem, unless going on from the narrower scheme's design does better."""
-        there = problem.at_power(narrower.wiretap.power)
+    def _ordered(self, label: str, alone: _Solved) -> _Solved:
+        """`alone`, unless going on from the narrower scheme's design does better."""
+        best, method, settings = alone.best, self._method(label), self.settings[label]
+        # At a target rate the schemes differ in power, and their rates have no order.
+        ordered = isinstance(method, Auto) and not settings.target_rate
+        if not (narrower := self._narrower(label, best) if ordered else None):
+            return alone
+        started, there = time.perf_counter(), self._problem(label).at_power(narrower.wiretap.power)
         if unflattered(there, score(there, narrower.best.run)).merit <= best.merit:
-            return best, used
-        onward = Search(method, there, self._settings.seed, 1, watch).resume(
-            narrower.best.run.design
+            return alone
+        search = Search(method, there, settings.seed, 1, Watch(method.max_time))
+        improved = better(best, unflattered(there, search.resume(narrower.best.run.design)))
+        seconds = alone.seconds + time.perf_counter() - started
+        return _Solved(improved, alone.wiretap if improved is best else there, seconds)
+
+    def _narrower(self, label: str, best: Scored) -> _Solved | None:
+        """The next of the nested schemes, if it might be ahead."""
+        nested = [name for name in NESTED_SCHEMES if name in self.schemes]
+        if label not in nested[:-1]:
+            return None
+        following = nested[nested.index(label) + 1]
+        # Without Eve that design scores more than its own rate, so that rate tells nothing.
+        ceiling = self.known.get(following, np.inf) if label != "UPPER-FC" else np.inf
+        if ceiling < best.rates.secrecy_rate:
+            return None
+        try:
+            return self._run(following)
+        except (InputError, SolverError, MemoryError):  # It fails again in its own turn.
+            return None
+
+    def _method(self, label: str) -> Method:
+        how, settings = self.schemes[label].how, self.settings[label]
+        if how in ("FC", "GC", SOLVE):
+            return make_method(settings.method, settings.options)
+        return make_method("ao" if how in ("AO-FC", "AO-GC") else "auto", {})
+
+    def _problem(self, label: str) -> Wiretap:
+        scheme, wiretap, elements = (
+            self.schemes[label],
+            self.whitened(label),
+            self._channels.elements,
         )
-        improved = better(best, unflattered(there, onward))
-        return improved, used if improved is best else there
-
-    def _method(self, scheme: str) -> Method:
-        if scheme in ("FC", "GC"):
-            return make_method(self._settings.method, self._settings.options)
-        return make_method("ao" if scheme.startswith("AO") else "auto", {})
-
-    def _problem(self, scheme: str) -> Wiretap:
-        wiretap, elements = self._wiretap, len(self._wiretap.A)
-        match scheme:
-            case "GC" | "AO-GC":
-                group_size(elements, self._settings.groups)
-                return replace(wiretap, groups=self._settings.groups)
+        if scheme.has_groups:
+            group_size(elements, groups := self.settings[label].groups)
+            return replace(wiretap, groups=groups) if groups > 1 else wiretap
+        match scheme.how:
             case "D-RIS":
                 return replace(wiretap, groups=elements)
             case "UPPER-FC":
@@ -152,12 +179,3 @@ class Comparison:
             case "R-FC":
                 check_dense(elements)
         return wiretap
-
-    def _narrower(self, scheme: str) -> _Solved | None:
-        nested = [name for name in NESTED_SCHEMES if name in self.schemes]
-        if scheme not in nested[:-1]:
-            return None
-        try:
-            return self._run(nested[nested.index(scheme) + 1])
-        except (InputError, SolverError, MemoryError):  # It fails again in its own turn.
-            return None

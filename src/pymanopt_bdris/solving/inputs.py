@@ -18,12 +18,12 @@ from .result import Answer
 Start = Answer | tuple[Any, ...]
 
 
-def unpacked(start: Start) -> tuple[Any, Any, Any]:
+def unpacked(start: Start, name: str = "start") -> tuple[Any, Any, Any]:
     if isinstance(start, Answer):
         return start.W, start.V, start.surface
     if not isinstance(start, tuple | list) or len(start) not in (2, 3):
         raise InputError(
-            f"start must be an earlier result, (W, Theta) or (W, V, Theta), not a "
+            f"{name} must be an earlier result, (W, Theta) or (W, V, Theta), not a "
             f"{type(start).__name__}."
         )
     return start[0], start[1] if len(start) == 3 else None, start[-1]

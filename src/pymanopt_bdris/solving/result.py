@@ -1,13 +1,14 @@
 """What `solve`, `compare` and `maximize` hand to the user."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._checks import InputError
+from .._checks import InputError, dimensions
+from .._display import counted, html_table
 from .._linalg import Array, norm
 from ..methods.run import Status
 from ..methods.search import Scored
@@ -15,6 +16,9 @@ from ..model.channels import Channels
 from ..model.surface import REFERENCE_IMPEDANCE, Surface
 from ..model.wiretap import Wiretap
 from .settings import Settings
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 # The figures that every table and file gives for a solve.
 RATES = ("secrecy_rate", "rate_bob", "rate_eve", "upper_bound")
@@ -38,7 +42,7 @@ class Answer:
 
     @property
     def converged(self) -> bool:
-        return self.status is Status.CONVERGED
+        return self.status.is_success
 
     @property
     def power(self) -> float:
@@ -48,7 +52,7 @@ class Answer:
     @property
     def noise_share(self) -> float:
         """The fraction of `power` that goes to artificial noise."""
-        return norm(self.V) ** 2 / self.power
+        return norm(self.V) ** 2 / (self.power or 1)
 
     @cached_property
     def Theta(self) -> Array:
@@ -87,6 +91,30 @@ class RatedAnswer(Answer):
     def upper_bound(self) -> float:
         """A rate that no design on these channels exceeds, computed when first read."""
         return self._bound() if callable(self._bound) else self._bound
+
+    def plot(self, *, labels: Mapping[str, str] | None = None) -> "Figure":
+        """How the search went, and the surface that it found, as a Matplotlib figure.
+
+        Args:
+            labels: replaces any title, axis label or legend entry, as in `{"Step": "Iteration"}`.
+        """
+        from ..plots.design import plot_design
+
+        return plot_design(self, labels=labels)
+
+    def _repr_html_(self) -> str:
+        rates = self.secrecy_rate, self.rate_bob, self.rate_eve, self.upper_bound
+        names = "Secrecy rate", "Bob's rate", "Eve's rate", "No design exceeds"
+        lines = [(name, f"{rate:.4f} bits/s/Hz") for name, rate in zip(names, rates, strict=True)]
+        if len(self.secrecy_rates) > 1:
+            lines.append(("By Bob", ", ".join(f"{rate:.4f}" for rate in self.secrecy_rates)))
+        lines.append(("W", f"{dimensions(self.W.shape)}, {norm(self.W) ** 2:.4g} W"))
+        if self.V.size:
+            lines.append(("V", f"{dimensions(self.V.shape)}, {self.noise_share:.1%} of the power"))
+        if surface := self.surface:
+            sizes = counted(surface.elements, "element"), counted(surface.groups, "group")
+            lines.append(("Surface", " in ".join(sizes)))
+        return html_table(self.status.message, lines)
 
     def __repr__(self) -> str:
         return (

@@ -2,7 +2,8 @@
 
 import sys
 import threading
-from collections.abc import Callable, Iterator, Sequence
+import time
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from itertools import islice
 from typing import Any, TypeVar
@@ -14,10 +15,12 @@ Outcome = TypeVar("Outcome")
 
 # Seconds between two looks at the cluster's workers.
 _PATIENCE = 2.0
+# Dask spends milliseconds on a task, so short ones are sent in batches of about this many seconds.
+_BATCH_SECONDS = 0.25
 
 
 def on_cluster(
-    function: Callable[[Task], Outcome], tasks: Sequence[Task], scheduler: str
+    function: Callable[[Task], Outcome], tasks: Iterable[Task], scheduler: str
 ) -> Iterator[Outcome]:
     try:
         import distributed
@@ -30,18 +33,33 @@ def on_cluster(
     except (OSError, ValueError) as error:
         raise InputError(f"Cannot reach a Dask scheduler at {scheduler}: {error}") from error
     with client, _watching_for_workers(client, scheduler):
-        waiting = (client.submit(function, task, pure=False) for task in tasks)
-        running = distributed.as_completed(list(islice(waiting, 4096)), loop=client.loop)
-        for future in running:
-            try:
-                outcome = future.result()
-            except Exception as error:  # A lost worker or scheduler, or a missing package there.
-                raise SolverError(
-                    f"The cluster could not run a task ({error!r}). Check that every worker has "
-                    "this version of pymanopt-bdris, then run the same command to resume."
-                ) from error
-            running.update(islice(waiting, 1))
-            yield outcome
+        waiting, running, size = iter(tasks), distributed.as_completed(loop=client.loop), 1
+
+        def top_up() -> None:
+            """A few batches for each thread of the cluster, which may grow."""
+            wanted = 3 * sum(client.nthreads().values()) + 1
+            while running.count() < wanted and (batch := list(islice(waiting, size))):
+                running.add(client.submit(_run_batch, function, batch, pure=False))
+
+        try:
+            top_up()
+            for future in running:
+                outcomes, seconds = future.result()
+                size = max(1, min(2 * size, int(_BATCH_SECONDS * len(outcomes) / seconds)))
+                yield from outcomes
+                top_up()
+        except Exception as error:  # A lost worker or scheduler, or a missing package there.
+            raise SolverError(
+                f"The cluster could not run a task ({error!r}). Check that every worker has "
+                "this version of pymanopt-bdris, then run the same command to resume."
+            ) from error
+
+
+def _run_batch(
+    function: Callable[[Task], Outcome], batch: list[Task]
+) -> tuple[list[Outcome], float]:
+    started = time.perf_counter()
+    return list(map(function, batch)), time.perf_counter() - started + 1e-9
 
 
 @contextmanager

@@ -1,17 +1,36 @@
-"""Plots of a sweep: each scheme's mean against the first varied key."""
+"""Plots of a sweep."""
 
 import math
-from collections import Counter
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
+from .._checks import InputError, one_of
+from .._display import counted
 from .._linalg import Array
-from .._statistics import estimate
-from ..plots.style import RATE, band, drawn, look, png_and_pdf
-from .study import Study
-from .table import Sweep, column
+from .._statistics import estimate, outage
+from ..model.units import watts
+from ..plots.distribution import cdf
+from ..plots.style import (
+    BOUND,
+    RATE,
+    band,
+    drawn,
+    finished,
+    literal,
+    looks,
+    panels_for,
+    png_and_pdf,
+)
+from .study import COORDINATES, POWERS, Study
+from .table import Labels, Sweep, column
 
 _LABELS = {
     "transmit_antennas": "Transmit antennas $N_t$",
@@ -29,68 +48,177 @@ _LABELS = {
     "artificial_noise": "Columns of artificial noise",
     "target_rate": f"Target secrecy rate {RATE}",
     "rician_factor": r"Rician factor $\kappa$",
+    "secrecy_rate": f"Secrecy rate {RATE}",
+    "rate_bob": f"Bob's rate {RATE}",
+    "rate_eve": f"Eve's rate {RATE}",
+    "upper_bound": f"{BOUND} {RATE}",
+    "seconds": "Time per solve (s)",
+    "power_used_dbw": "Least power (dBW)",
 }
 _METHODS = {"auto": "the default solver", "p-prcgd": "P-PRCGD", "ao": "alternating optimisation"}
 # A plot of more combinations than this would be unreadable; the tables have them all.
 _MOST_PANELS = 24
 
 
-def x_axis(axes: Axes, study: Study) -> Array:
-    """Label the axis with the first varied key and return the positions of its values."""
-    if not study.vary:
+def _title(key: str) -> str:
+    words = key.replace("_", " ").capitalize() if key.islower() and len(key) > 1 else key
+    return _LABELS.get(key, literal(words) + " (m)" * (key in COORDINATES))
+
+
+def _described(point: Mapping[str, Any]) -> str:
+    """By the paper's symbols where the keys have one."""
+
+    def item(key: str, value: Any) -> str:
+        symbol = re.search(r"(\$.*\$)(?: \((\w+)\))?", _LABELS.get(key, ""))
+        name, unit = symbol.groups("") if symbol else (literal(key), "")
+        return f"{name} = {literal(f'{value:g}' if type(value) is float else value)} {unit}".strip()
+
+    return ", ".join(item(key, value) for key, value in point.items())
+
+
+def _positions(axes: Axes, key: str | None, shown: list[Any]) -> Array:
+    """Label the axis with a varied key and return the positions of its values."""
+    if key is None:
         axes.set_xticks([])
         return np.zeros(1)
-    key, values = next(iter(study.vary.items()))
-    names, shown = zip(*(column(key, value) for value in values), strict=True)
-    unit = " (m)" if key.endswith(("_x", "_y")) else ""
-    axes.set_xlabel(_LABELS.get(names[0], names[0].replace("_", " ").capitalize() + unit))
+    axes.set_xlabel(_title(key))
     if all(type(value) in (int, float) and math.isfinite(value) for value in shown):
         if len(shown) <= 8:
             axes.set_xticks(shown)
         return np.array(shown)
-    axes.set_xticks(range(len(shown)), [str(value) for value in shown])
+    axes.set_xticks(range(len(shown)), list(map(literal, shown)))
     return np.arange(len(shown))
 
 
-def curves(axes: Axes, study: Study, samples: dict[str, Array], label: str) -> None:
+def x_axis(axes: Axes, study: Study) -> Array:
+    """`_positions` for the first varied key."""
+    key, values = next(iter(study.vary.items()), ("", []))
+    shown = [column(key, value) for value in values]
+    return _positions(axes, shown[0][0] if shown else None, [value for _, value in shown])
+
+
+def curves(
+    axes: Axes,
+    study: Study,
+    samples: dict[str, Array],
+    label: str,
+    styles: Mapping[str, dict[str, Any]] | None = None,
+) -> None:
     """One band per scheme, from arrays with a row of realisations per value of the first key."""
-    x = x_axis(axes, study)
-    order = np.argsort(x)
+    x, styles = x_axis(axes, study), styles or looks(samples)
     for scheme, values in samples.items():
-        name = "Proven bound" if scheme == "Bound" else scheme
-        band(axes, list(x[order]), [estimate(row) for row in values[order]], name, **look(scheme))
+        _band(axes, x, values, literal(scheme), styles[scheme])
     axes.set_ylabel(label)
+
+
+def _band(axes: Axes, x: Array, values: Array, label: str, style: dict[str, Any]) -> None:
+    order = np.argsort(x)
+    band(axes, list(x[order]), [estimate(row) for row in values[order]], label, **style)
+
+
+class View:
+    """Some schemes of a table, at some of its points, under the user's labels."""
+
+    def __init__(
+        self,
+        table: Sweep,
+        labels: Labels,
+        at: Mapping[str, Any] | None,
+        ax: Axes | None,
+        text: Mapping[str, str],
+    ) -> None:
+        self._table, self._ax, self._text = table, ax, text
+        self._styles, self._names = looks(table.schemes), _legend(table.schemes, labels)
+        self._points = dict(enumerate(table.points))
+        for key, value in (at or {}).items():
+            key, value = column(key, watts(value, key)) if key in POWERS else column(key, value)
+            one_of("varied key in `at`:", key, next(iter(self._points.values())))
+            there = {n: point for n, point in self._points.items() if point[key] == value}
+            if not there:
+                known = dict.fromkeys(str(point[key]) for point in self._points.values())
+                raise InputError(f"No point has {key} = {value}. Choose from {', '.join(known)}.")
+            self._points = {n: {k: v for k, v in p.items() if k != key} for n, p in there.items()}
+
+    def means(self, quantity: str) -> Figure:
+        samples = {scheme: self._table.samples(scheme, quantity) for scheme in self._names}
+        with self._panels(along_first=True) as panels:
+            for axes, (x, points) in panels.items():
+                for scheme, name in self._names.items():
+                    _band(axes, x, samples[scheme][points], name, self._styles[scheme])
+                axes.set_ylabel(_title(quantity))
+        return finished(list(panels), self._text)
+
+    def distributions(self, quantity: str) -> Figure:
+        samples = {scheme: self._table.samples(scheme, quantity) for scheme in self._names}
+        with self._panels(along_first=False) as panels:
+            for axes, (_, (point,)) in panels.items():
+                for scheme, name in self._names.items():
+                    cdf(axes, samples[scheme][point], label=name, **self._styles[scheme])
+                axes.set_xlabel(_title(quantity))
+        return finished(list(panels), self._text)
+
+    def outages(self, target: ArrayLike) -> Figure:
+        shares = {scheme: outage(self._table.samples(scheme), target) for scheme in self._names}
+        targets = np.ravel(target)
+        with self._panels(along_first=not np.ndim(target)) as panels:
+            for axes, (x, points) in panels.items():
+                if np.ndim(target):
+                    x = targets
+                    axes.set(xlabel=_title("target_rate"), ylabel="Outage probability")
+                else:
+                    axes.set_ylabel(f"Probability of a secrecy rate below {targets[0]:g}")
+                order, every = np.argsort(x), max(len(x) // 10, 1)
+                for scheme, name in self._names.items():
+                    y = shares[scheme][points].ravel()[order]
+                    axes.plot(x[order], y, label=name, markevery=every, **self._styles[scheme])
+                axes.set_ylim(-0.03, 1.03)
+        return finished(list(panels), self._text)
+
+    @contextmanager
+    def _panels(self, along_first: bool) -> Iterator[dict[Axes, tuple[Array, list[int]]]]:
+        """Each panel with its x values and their points. It has one point unless `along_first`."""
+        first = next(iter(next(iter(self._points.values()))), None) if along_first else None
+        groups: dict[str, list[int]] = {}
+        for number, point in self._points.items():
+            title = _described({key: value for key, value in point.items() if key != first})
+            groups.setdefault(title, []).append(number)
+        if len(groups) > _MOST_PANELS:
+            raise InputError(f"This plot would have {len(groups)} panels. Choose some with `at`.")
+        with panels_for(self._ax, len(groups), self._table.shortfalls().strip()) as panels:
+            found = {}
+            for axes, (title, points) in zip(panels, groups.items(), strict=True):
+                axes.set_title(title or axes.get_title())
+                shown = [self._points[number].get(first or "") for number in points]
+                found[axes] = _positions(axes, first, shown) if along_first else np.zeros(1), points
+            yield found
+
+
+def _legend(schemes: list[str], labels: Labels) -> dict[str, str]:
+    """The schemes to draw, with their entries. Those that are given may hold mathematics."""
+    names = {scheme: literal(scheme) for scheme in schemes}
+    chosen = [labels] if isinstance(labels, str) else labels or ()
+    for scheme in chosen:
+        one_of("scheme in this sweep:", scheme, schemes)
+    if isinstance(chosen, Mapping):
+        return {scheme: name for scheme, name in (names | dict(chosen)).items() if name}
+    return {scheme: names[scheme] for scheme in chosen} or names
 
 
 def provenance(study: Study, table: Sweep) -> str:
     """What a figure has to say about where its numbers come from."""
     most = max(study.realizations.values())
-    note = f"Means and 95% confidence bands over {draws(most)}"
+    note = f"Means and 95% confidence bands over {counted(most, 'realisation')}"
     for count in sorted(set(study.realizations.values()) - {most}):
         fewer = [scheme for scheme, n in study.realizations.items() if n == count]
         note += f"; {', '.join(fewer)} over the first {count}"
     note += "."
     if (chosen := [s for s in study.schemes if s in ("FC", "GC")]) and "method" not in study.vary:
         note += f" {' and '.join(chosen)} by {_METHODS[study.fixed.get('method', 'auto')]}."
-    return note + shortfalls(table)
-
-
-def shortfalls(table: Sweep, suffix: str = "") -> str:
-    """The solves of each scheme that failed or stopped early."""
-    note = ""
-    for failed, what in ((True, "Failed and left out"), (False, "Stopped before converging")):
-        rows = (row for row in table.rows if not row["converged"] and bool(row["error"]) == failed)
-        if counts := Counter(row["scheme"] + suffix for row in rows):
-            note += f" {what}: {', '.join(f'{n} of {name}' for name, n in sorted(counts.items()))}."
-    return note
-
-
-def draws(count: int) -> str:
-    return f"{count} realisation{'s' * (count != 1)}"
+    return note + table.shortfalls()
 
 
 def plot_sweep(
-    study: Study, table: Sweep, stem: Path, more: dict[str, Array] | None = None, remark: str = ""
+    table: Sweep, stem: Path, more: dict[str, Array] | None = None, remark: str = ""
 ) -> None:
     """A row of panels for each combination of the other keys.
 
@@ -98,12 +226,12 @@ def plot_sweep(
     second panel shows their difference from one of them, draw by draw. `more` adds curves on the
     same draws, which `remark` explains.
     """
-    quantity = table.headline
+    study, quantity = table.study, table.headline
     targeted = quantity != "secrecy_rate"
     title, unit = ("Least power (dBW)", "(dB)") if targeted else (f"Secrecy rate {RATE}", RATE)
     samples = (more or {}) | {scheme: table.samples(scheme, quantity) for scheme in study.schemes}
-    if not targeted:
-        samples["Bound"] = np.fmax.reduce([table.samples(s, "upper_bound") for s in study.schemes])
+    if not targeted and study.bound != "none" and BOUND not in samples:
+        samples[BOUND] = np.fmax.reduce([table.samples(s, "upper_bound") for s in study.schemes])
     reference = "FC" if "FC" in samples else study.schemes[0]
     differences = {name: values - samples[reference] for name, values in samples.items()}
     level = 10 if targeted else estimate(samples[reference].ravel()).mean
@@ -115,9 +243,9 @@ def plot_sweep(
     if rows < combinations:
         note += f" Only the first {rows} of {combinations} combinations are drawn."
     with drawn(png_and_pdf(stem), rows, columns, note) as panels:
-        views = [(samples, title), (close, f"Difference from {reference} {unit}")]
+        views = [(samples, title), (close, f"Difference from {literal(reference)} {unit}")]
         for index, axes in enumerate(panels):
             row, (values, label) = index // columns, views[index % columns]
-            curves(axes, study, {s: v[row::combinations] for s, v in values.items()}, label)
-            others = [column(*item) for item in study.points[row].items()][1:]
-            axes.set_title(", ".join(f"{key} = {value}" for key, value in others))
+            chosen = {s: v[row::combinations] for s, v in values.items()}
+            curves(axes, study, chosen, label, looks(samples))
+            axes.set_title(_described(dict(list(table.points[row].items())[1:])))

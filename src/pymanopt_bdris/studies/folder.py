@@ -1,33 +1,71 @@
-"""A sweep's folder: its record, its lock, and the journal that lets a run resume."""
+"""A sweep's folder: its lock, and the record of the study that it belongs to."""
 
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import filelock
 
-from .._checks import InputError
+from .._checks import InputError, one_of
+from ..files.results import to_json
 from ..files.writing import check_format, library_versions, write_text
+from .fingerprint import METHOD, Reach
+from .journal import JOURNAL, Solves, journal_writer, read_journal
+from .preflight import changed_draw, check_new, repeats_its_answer
 from .study import Study
 
-FORMAT, FORMAT_VERSION = "pymanopt-bdris sweep", 1
-RECORD, JOURNAL, LOCK = "study.json", "journal.jsonl", ".lock"
+FORMAT, FORMAT_VERSION = "pymanopt-bdris sweep", 2
+RECORD, LOCK = "study.json", ".lock"
 OUTPUTS = ("results.csv", "summary.csv", "timings.csv", "secrecy_rate.png", "secrecy_rate.pdf")
 
-Row = dict[str, Any]
-# The rows of each finished task, by (point, realisation).
-Journal = dict[tuple[int, int], list[Row]]
+Record = dict[str, Any]
+
+
+class Claim(NamedTuple):
+    folder: Path
+    solves: Solves
+    numbers: dict[int, int]  # the journal's number for each of the study's points
 
 
 @contextmanager
-def claimed(folder: Path, study: Study) -> Iterator[None]:
-    """Hold `folder` for this study. A folder that is someone else's is left as it was."""
-    if _check_owner(folder, study) is None:
-        # Only for a new folder: one that holds finished rows must always resume.
-        study.check_limits()
+def claimed(folder: Path, study: Study, redo: Collection[str] = ()) -> Iterator[Claim]:
+    """Hold `folder` for this study, which may extend the one there. Any other is left as it was.
+
+    The solves of the schemes in `redo` are discarded.
+    """
+    for label in redo:
+        one_of("scheme to redo:", label, study.schemes)
+    prints = _fingerprints(study)  # Before the user's code runs, which may change its own data.
+    # What a folder already holds is not checked, since it must always resume.
+    check_new(study, _new_points(_stored(folder, study, prints, redo), study, redo))
+    with _locked(folder):
+        # Again, since another run may have come and gone before the lock was taken.
+        record = _stored(folder, study, prints, redo) or _new_record(study)
+        solves = read_journal(folder, study, record["points"])
+        _check_same_code(folder, record, solves, prints, redo)
+        with journal_writer(folder) as append:
+            for label in redo:
+                append({"forget": label})
+                solves.forget(label)
+        held = set(map(study.index, record["points"]))
+        record["points"] += [point for n, point in enumerate(study.points) if n not in held]
+        record |= {"format_version": FORMAT_VERSION, "study": study.plain()}
+        record["channel_seeds"] = study.channel_seeds
+        if (versions := library_versions()) not in record["versions"]:
+            record["versions"].append(versions)
+        _save(folder, record, prints, renew=True)
+        try:
+            yield Claim(folder, solves, {study.index(p): n for n, p in enumerate(record["points"])})
+        finally:
+            if (after := _fingerprints(study)) != prints:  # It keeps a count, or a cache.
+                _save(folder, record, after, renew=False)
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
     try:
         folder.mkdir(parents=True, exist_ok=True)
         lock = filelock.FileLock(folder / LOCK).acquire(blocking=False)
@@ -38,31 +76,51 @@ def claimed(folder: Path, study: Study) -> Iterator[None]:
     except OSError as error:
         raise InputError(f"Cannot write to {folder}: {error.strerror}.") from error
     with lock:
-        # Again, since another run may have come and gone before the lock was taken.
-        record = _check_owner(folder, study) or _new_record(study)
-        before = json.dumps(record)
-        record["study"]["realizations"] = study.realizations
-        record["channel_seeds"] = study.channel_seeds
-        if (versions := library_versions()) not in record["versions"]:
-            record["versions"].append(versions)
-        if json.dumps(record) != before:
-            write_text(folder / RECORD, json.dumps(record, indent=1) + "\n")
         yield
 
 
-def _new_record(study: Study) -> dict[str, Any]:
-    scenario, solver = study.setting(0)
+def _fingerprints(study: Study) -> dict[str, str]:
+    """Of each function of the user's, by its scheme's label, or by "" if it draws the channels."""
+    functions = study.algorithms | ({"": study.source} if callable(study.source) else {})
+    return {label: Reach(function).fingerprint for label, function in functions.items()}
+
+
+def _save(folder: Path, record: Record, prints: dict[str, str], renew: bool) -> None:
+    """With `renew`, a fingerprint that is not yet known replaces its function's earlier ones."""
+    for label, fingerprint in prints.items():
+        if fingerprint not in (known := record["fingerprints"].get(label, [])):
+            record["fingerprints"][label] = [*(() if renew else known), fingerprint]
+    text, path = json.dumps(record, indent=1, default=to_json) + "\n", folder / RECORD
+    if not path.exists() or path.read_bytes() != text.encode():
+        write_text(path, text)
+
+
+def _new_record(study: Study) -> Record:
+    model, solver = study.settings[0]
     return {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
-        "study": asdict(study),
-        "first_point": {"scenario": asdict(scenario), "solver": solver},
-        "channel_seeds": study.channel_seeds,
+        "study": study.plain(),
+        "first_point": {
+            "scenario": model if study.channels else asdict(study.scenarios[0]),
+            "solver": solver,
+        },
+        "points": [],
+        "fingerprints": {},
         "versions": [],
     }
 
 
-def _check_owner(folder: Path, study: Study) -> dict[str, Any] | None:
+def _new_points(record: Record | None, study: Study, redo: Collection[str]) -> list[int]:
+    same_schemes = record and record["study"]["realizations"].keys() == set(study.schemes)
+    held = set(map(study.index, record["points"] if record and same_schemes and not redo else ()))
+    return [point for point in range(len(study.points)) if point not in held]
+
+
+def _stored(
+    folder: Path, study: Study, prints: dict[str, str], redo: Collection[str]
+) -> Record | None:
+    """The folder's record, if it has one and this study may go on there."""
     if not (folder / RECORD).exists():
         if taken := [name for name in (JOURNAL, *OUTPUTS) if (folder / name).exists()]:
             raise InputError(
@@ -72,66 +130,85 @@ def _check_owner(folder: Path, study: Study) -> dict[str, Any] | None:
     record, stored = read_record(folder)
     if differences := _differences(stored, study):
         raise InputError(
-            f"{folder} holds a sweep with different settings ({', '.join(differences)}). "
-            "Choose another folder."
+            f"{folder} holds a sweep with different settings ({', '.join(differences)}). Schemes, "
+            "points and realizations may be added to a folder. For anything else, choose another."
         )
-    for scheme, count in stored.realizations.items():
-        if study.realizations[scheme] < count:
+    for label, count in stored.realizations.items():
+        if study.realizations[label] < count:
             raise InputError(
                 f"{folder} holds a sweep with different settings: {count} realizations of "
-                f"{scheme}, not {study.realizations[scheme]}. Their number may grow but not shrink."
+                f"{label}, not {study.realizations[label]}. Their number may grow but not shrink."
             )
+        known = _comparable(record, label)
+        other_code = label in prints and known and prints[label] not in known
+        if label not in redo and (other_code or _meaning(stored, label) != _meaning(study, label)):
+            raise _changed(label, folder)
     return record
 
 
-def _differences(a: Study, b: Study) -> list[str]:
+def _comparable(record: Record, label: str) -> list[str]:
+    return [each for each in record["fingerprints"].get(label, ()) if each.startswith(f"{METHOD} ")]
+
+
+def _changed(label: str, folder: Path) -> InputError:
+    return InputError(
+        f"The scheme {label!r} has changed since {folder} was filled: its settings, its function, "
+        f"or something that this uses. To replace its rows and keep the others, give "
+        f"redo=[{label!r}] (--redo). To keep them, choose another folder."
+    )
+
+
+def _check_same_code(
+    folder: Path, record: Record, solves: Solves, prints: dict[str, str], redo: Collection[str]
+) -> None:
+    """What fingerprints cannot settle is settled by running the code."""
+    study = solves.study
+    suspect = prints.get("") not in _comparable(record, "")
+    if change := changed_draw(solves, everywhere=suspect):
+        raise InputError(
+            f"The channels from {study.channels} have changed since {folder} was filled: "
+            f"{change}. Undo that, or choose another folder."
+        )
+    for label in study.algorithms.keys() - set(redo):
+        if not _comparable(record, label) and not repeats_its_answer(solves, label):
+            raise _changed(label, folder)
+
+
+def _meaning(study: Study, label: str) -> dict[str, Any]:
+    """A function counts by its fingerprint, and may be renamed."""
+    entry = study.labelled.get(label, {})
+    return entry | {"function": "function" in entry}
+
+
+def _differences(old: Study, new: Study) -> list[str]:
     def settings(study: Study) -> dict[str, Any]:
-        order = {"schemes": study.schemes, "order of [vary]": list(study.vary)}
-        return study.fixed | study.vary | order | {"seed": study.seed}
+        varied = dict.fromkeys(study.vary, "varied")
+        others = {"seed": study.seed, "channels": bool(study.channels), "the bound": study.bound}
+        return study.fixed | varied | others
 
-    first, second = settings(a), settings(b)
-    return [key for key in first | second if first.get(key) != second.get(key)]
+    first, second = settings(old), settings(new)
+    changed = [key for key in first | second if first.get(key) != second.get(key)]
+    for key in old.vary.keys() & new.vary.keys():
+        if not all(value in new.vary[key] for value in old.vary[key]):
+            changed.append(key)
+    dropped = [f"schemes: it has {label}" for label in old.schemes if label not in new.schemes]
+    return changed + dropped
 
 
-def read_record(folder: Path) -> tuple[dict[str, Any], Study]:
+def read_record(folder: Path) -> tuple[Record, Study]:
     path = folder / RECORD
     try:
         record = json.loads(path.read_bytes())
         check_format(record, FORMAT, FORMAT_VERSION)
-        return record, Study(**record["study"])
+        study = Study(**record["study"])
+        if record["format_version"] == 1:
+            record |= {"points": list(study.points), "fingerprints": {}}
+        if len(set(map(study.index, record["points"]))) != len(study.points):
+            raise ValueError("its points are not those of its study")
+        return record, study
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from error
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
     except (ValueError, KeyError, TypeError) as error:
         raise InputError(f"{path} is damaged ({error}). Choose another folder.") from error
-
-
-def read_journal(folder: Path) -> Journal:
-    """A task's last line counts. One that a kill cut short is passed over."""
-    journal: Journal = {}
-    if (folder / JOURNAL).exists():
-        for line in (folder / JOURNAL).read_bytes().splitlines():
-            try:
-                entry = json.loads(line)
-                journal[entry["point"], entry["realization"]] = entry["rows"]
-            except (ValueError, KeyError, TypeError):
-                continue
-    return journal
-
-
-@contextmanager
-def journal_writer(folder: Path) -> Iterator[Callable[[int, int, list[Row]], None]]:
-    def append(point: int, realization: int, rows: list[Row]) -> None:
-        entry = {"point": point, "realization": realization, "rows": rows}
-        try:
-            # The newline comes first, to close a line that an earlier run left unfinished.
-            file.write(f"\n{json.dumps(entry)}".encode())
-        except OSError as error:
-            raise InputError(
-                f"Cannot write to {folder}: {error.strerror}. Mend that, then run the same "
-                "command to resume."
-            ) from error
-
-    with (folder / JOURNAL).open("ab", buffering=0) as file:
-        yield append

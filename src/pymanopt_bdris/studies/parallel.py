@@ -5,14 +5,16 @@ import signal
 import threading
 import time
 import warnings
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from functools import cache
+from itertools import chain, islice
 from typing import Any, TypeVar
 
 from .._checks import SolverError, warn, whole_number
 from ..model.scenario import Scenario
 from ..solving.solve import solve
+from .code import Parcel
 
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
@@ -26,21 +28,25 @@ def warm_up() -> None:
 
 def run_tasks(
     function: Callable[[Task], Outcome],
-    tasks: Sequence[Task],
+    tasks: Iterable[Task],
     jobs: int | None = None,
     scheduler: str | None = None,
 ) -> Generator[Outcome, None, None]:
     """Yield `function(task)` for every task, as each finishes. `jobs=None` is all cores."""
-    if not tasks:
+    waiting = iter(tasks)
+    if not (first := list(islice(waiting, jobs or os.cpu_count() or 1))):
         return
+    tasks, alone = chain(first, waiting), len(first) == 1 and not scheduler
+    if isinstance(function, Parcel) and not alone:
+        function.pack()  # Here, where its refusal is not wrapped in a worker pool's own error.
     if scheduler:
         from .cluster import on_cluster
 
         yield from on_cluster(function, tasks, scheduler)
-    elif jobs == 1 or len(tasks) == 1:
+    elif alone:
         yield from map(function, tasks)
     else:
-        yield from _on_cores(function, tasks, jobs)
+        yield from _on_cores(function, tasks, jobs, len(first))
 
 
 def check_jobs(jobs: int | None, scheduler: str | None = None) -> None:
@@ -51,14 +57,14 @@ def check_jobs(jobs: int | None, scheduler: str | None = None) -> None:
 
 
 def _on_cores(
-    function: Callable[[Task], Outcome], tasks: Sequence[Task], jobs: int | None
+    function: Callable[[Task], Outcome], tasks: Iterable[Task], jobs: int | None, most: int
 ) -> Iterator[Outcome]:
     import joblib
     from joblib.externals.loky.process_executor import TerminatedWorkerError
 
     warm_up()  # Here first, or every worker would compile its own copy.
     parallel = joblib.Parallel(
-        min(jobs or joblib.cpu_count(), len(tasks)),
+        min(jobs or joblib.cpu_count(), most),
         return_as="generator_unordered",
         initializer=_follow_parent,
         initargs=(os.getpid(),),
@@ -120,11 +126,14 @@ def _follow_parent(parent: int) -> None:
 @contextmanager
 def progress_bar(label: str, total: int, done: int, shown: bool) -> Iterator[Callable[[int], Any]]:
     """A bar on standard error. The block gets a function that advances it."""
+    if not shown:
+        yield lambda steps: None
+        return
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
 
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
     console = Console(stderr=True)
-    with Progress(*columns, console=console, disable=not shown, redirect_stdout=False) as progress:
+    with Progress(*columns, console=console, redirect_stdout=False) as progress:
         bar = progress.add_task(label, total=total, completed=done)
         yield lambda steps: progress.advance(bar, steps)

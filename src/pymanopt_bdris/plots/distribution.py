@@ -1,0 +1,26 @@
+"""Empirical distributions."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from .._linalg import Array
+from .style import RATE, finished, look, panels_for
+
+
+def cdf(axes: Axes, samples: Array, **line: Any) -> None:
+    """A staircase from 0 to 1 over the samples that are not NaN, with a few markers."""
+    x = np.sort(samples[~np.isnan(samples)])
+    x, y = np.concatenate([x[:1], x]), np.linspace(0, 1, len(x) + bool(len(x)))
+    axes.plot(x, y, drawstyle="steps-post", markevery=0.12, **line)
+    axes.set(ylim=(0, 1), ylabel="CDF")
+
+
+def plot_distribution(rates: Array, ax: Axes | None, text: Mapping[str, str]) -> Figure:
+    with panels_for(ax, 1) as (axes,):
+        cdf(axes, rates, color=look(0)["color"])
+        axes.set(xlabel=f"Secrecy rate {RATE}", ylabel="CDF (outage probability)")
+    return finished([axes], text)

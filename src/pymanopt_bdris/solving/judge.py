@@ -1,0 +1,71 @@
+"""Checking and scoring a design that the user's own algorithm made."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._checks import InputError
+from .._linalg import Array, adjoint, norm
+from ..methods.run import Design, Run, Status
+from ..methods.search import Scored, score
+from ..model.given import ROUNDING, blocks_of, checked_precoders, checked_surface
+from ..model.surface import Surface
+from ..model.wiretap import Wiretap
+from .inputs import unpacked
+from .result import Answer
+from .settings import Settings
+
+
+class InfeasibleDesign(InputError):
+    """A design breaks a constraint that the other schemes keep."""
+
+
+def judged(design: Any, wiretap: Wiretap, settings: Settings) -> tuple[Scored, Wiretap]:
+    """The design with its rates, and the problem at the power that it uses."""
+    try:
+        W, V, Theta = unpacked(design, "The design")
+        W, V = checked_precoders(wiretap.channels, W, V)
+        sent = np.hstack([W, V])
+        _check_signal(W, power := norm(sent) ** 2, wiretap)
+        surface = _lossless(checked_surface(wiretap.channels, Theta), wiretap.groups)
+    except InputError as error:
+        raise InfeasibleDesign(str(error)) from error
+
+    used = wiretap.at_power(power) if power > 1e-30 * wiretap.power else wiretap
+    used = replace(used, network=used.network._replace(noise_columns=V.shape[1]))
+    status = design.status if isinstance(design, Answer) else Status.FEASIBLE
+    scored = score(
+        used.with_unseen_eves(), Run(Design(sent / used.power**0.5, surface), status, {})
+    )
+    if (rate := scored.rates.secrecy_rate) < (settings.target_rate or 0) * (1 - ROUNDING):
+        raise InfeasibleDesign(
+            f"Its rate, {rate:.6g}, misses target_rate = {settings.target_rate}."
+        )
+    return scored, used
+
+
+def _check_signal(W: Array, power: float, wiretap: Wiretap) -> None:
+    if power > wiretap.power * (1 + ROUNDING):
+        raise InputError(f"It sends {power:.6g} W, and the power is {wiretap.power:.6g} W.")
+    if (streams := W.shape[1] // wiretap.network.bobs) > wiretap.streams:
+        raise InputError(
+            f"W has {streams} columns for each Bob, and streams is {wiretap.streams}. Return "
+            "fewer, or raise streams."
+        )
+
+
+def _lossless(Theta: Array | Surface, groups: int) -> Surface:
+    if isinstance(Theta, Surface):
+        if Theta.groups % groups == 0 and Theta.is_lossless:
+            return Theta
+        Theta = Theta.dense()
+    blocks = blocks_of(Theta, groups)
+    faults = {
+        "symmetric: an entry of Theta - Theta^T": blocks - blocks.mT,
+        "unitary: an entry of Theta^H Theta - I": adjoint(blocks) @ blocks - np.eye(len(blocks[0])),
+    }
+    for what, excess in faults.items():
+        if not (worst := abs(excess).max()) <= ROUNDING:
+            raise InputError(f"Theta is not {what} has size {worst:.2g}.")
+    return Surface.as_given(blocks)

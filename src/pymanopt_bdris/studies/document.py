@@ -1,0 +1,259 @@
+"""From a study's TOML file, or a dict laid out like one, to a checked `Study`."""
+
+import codecs
+import json
+import math
+import tomllib
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._checks import (
+    InputError,
+    checked_seed,
+    finite_number,
+    group_size,
+    one_of,
+    truth_value,
+    whole_number,
+)
+from ..files.variables import MAX_REALISATIONS
+from ..model.scenario import Scenario, checked_places
+from ..model.units import watts
+from ..solving.result import RATES
+from ..solving.schemes import SCHEMES, SOLVE, Scheme, Schemes, checked_schemes
+from .code import Loader, name_of
+from .errors import to_plain
+from .sources import Given, Source, check_arguments, checked_source
+from .study import COORDINATES, NODES, POWERS, SCENARIO_KEYS, Study, solver_keys
+
+FORMAT_VERSION = 2
+MAX_FILE_BYTES = 2**20
+MAX_SOLVES = 10**7
+
+# The paper's symbols, which look like none of the keys.
+_SYMBOLS = {
+    "M": "elements",
+    "Nt": "transmit_antennas",
+    "Nb": "bob_antennas",
+    "Ne": "eve_antennas",
+    "Ns": "streams",
+    "G": "groups",
+    "P": "power",
+    "kappa": "rician_factor",
+    "delta": "csi_error",
+}
+_SECTIONS = ("scenario", "solver", "vary", "scheme_realizations")
+_TOP_KEYS = ("version", "schemes", "channels", "realizations", "seed", "upper_bound", *_SECTIONS)
+# The tables have columns of these names.
+_TAKEN = (
+    *RATES,
+    "scheme",
+    "realization",
+    "channel_seed",
+    "converged",
+    "status",
+    "error",
+    "seconds",
+)
+
+
+def read_study(path: Path, channels: Given | None = None, schemes: Schemes = ()) -> Study:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_FILE_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from error
+    try:
+        if len(data) > MAX_FILE_BYTES:
+            raise InputError(f"A study file is limited to {MAX_FILE_BYTES:,} bytes.")
+        return make_study(tomllib.loads(_decode(data)), channels, schemes, path.parent)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(
+            f'{path} is not valid TOML: {error}. Text needs straight quotes, as in power = "0dBW".'
+        ) from error
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+
+
+def _decode(data: bytes) -> str:
+    """TOML is UTF-8, but Windows editors also write UTF-16, with or without a byte-order mark."""
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif 0 in data[:2]:
+        encoding = "utf-16-le" if data[0] else "utf-16-be"
+    else:
+        encoding = "utf-8-sig"
+    # A letter from a legacy code page may spoil a comment. In a label it is refused later.
+    text = data.decode(encoding, errors="replace")
+    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\N{NO-BREAK SPACE}", " ")
+
+
+def make_study(
+    document: Mapping[str, Any],
+    channels: Given | None = None,
+    schemes: Schemes = (),
+    folder: Path = Path(),
+) -> Study:
+    """`channels` replaces the document's own, and `schemes` join its own.
+
+    Files that the document names are found from `folder`.
+    """
+    if not document and channels is None and not schemes:
+        raise InputError("The study is empty. Give at least schemes or a [vary] table.")
+    if whole_number("version", document.get("version", 1)) > FORMAT_VERSION:
+        raise InputError(
+            f"This release reads studies up to version {FORMAT_VERSION}. Upgrade pymanopt-bdris."
+        )
+    sections = {name: document.get(name, {}) for name in _SECTIONS}
+    for name, section in sections.items():
+        if not isinstance(section, Mapping):
+            raise InputError(f"{name} must be a table: write [{name}] and its keys below it.")
+    loader, here = Loader(folder), Loader(Path())
+    given, finder = (document.get("channels"), loader) if channels is None else (channels, here)
+    own = given is not None and type(given) is not Scenario
+    _check_keys(document, sections, own)
+
+    source, fixed = checked_source(given, finder) if own else None, {}
+    if type(given) is Scenario:
+        fixed = {k: v for k, v in vars(given).items() if v != getattr(Scenario, k)}
+    fixed |= {**sections["scenario"], **sections["solver"]}
+    compared = checked_schemes(document.get("schemes", ("FC", "GC", "D-RIS")), loader)
+    compared |= checked_schemes(schemes, here)
+    study = Study(
+        _realizations(document, list(compared), source),
+        checked_seed(document.get("seed", 0)),
+        fixed={key: _value(key, value, own) for key, value in fixed.items()},
+        vary={key: _values(key, values, own) for key, values in sections["vary"].items()},
+        labelled={label: _entry(label, s) for label, s in compared.items() if label not in SCHEMES},
+        bound=_bound(document),
+        algorithms={label: s.how for label, s in compared.items() if callable(s.how)},
+    )
+    if source is not None:
+        named = f"the function {name_of(source)}" if callable(source) else "stored realisations"
+        study = replace(study, source=source, channels=named)
+    _check(study)
+    return study
+
+
+def _bound(document: Mapping[str, Any]) -> str:
+    return "plain" if truth_value("upper_bound", document.get("upper_bound", True)) else "none"
+
+
+def _realizations(
+    document: Mapping[str, Any], schemes: list[str], source: Source | None
+) -> dict[str, int]:
+    if not schemes:
+        raise InputError('schemes is empty. Name at least one, as in schemes = ["FC"].')
+    stored = len(source) if isinstance(source, list) else None
+    usual = whole_number("realizations", document.get("realizations", stored or 20))
+    counts = dict.fromkeys(schemes, usual)
+    for scheme, count in document.get("scheme_realizations", {}).items():
+        one_of("scheme in [scheme_realizations]:", scheme, schemes)
+        counts[scheme] = whole_number(f"scheme_realizations.{scheme}", count)
+    if stored and (most := max(counts.values())) > stored:
+        raise InputError(f"The study asks for {most} realizations, and its channels hold {stored}.")
+    return counts
+
+
+def _check_keys(
+    document: Mapping[str, Any], sections: Mapping[str, Mapping[str, Any]], own_channels: bool
+) -> None:
+    """The keys of the user's own channels are checked later, against their source."""
+    homes = {
+        "at the top of the file": _TOP_KEYS,
+        "in [scenario]": SCENARIO_KEYS,
+        "in [solver]": solver_keys(),
+    }
+    places = {
+        "at the top of the file": document,
+        "in [scenario]": sections["scenario"],
+        "in [solver]": sections["solver"],
+        "in [vary]": sections["vary"],
+    }
+    for place, keys in places.items():
+        allowed = homes.get(place, (*SCENARIO_KEYS, *solver_keys()))
+        for key in keys:
+            if own_channels and place in ("in [scenario]", "in [vary]"):
+                if not isinstance(key, str) or key in _TAKEN:
+                    raise InputError(f"{key!r} cannot be a key {place}. Choose another name.")
+                if key not in ("seed", "realizations", *solver_keys(())):
+                    continue
+            home = next((name for name, known in homes.items() if key in known), None)
+            if key not in allowed and home:
+                raise InputError(f"{key} belongs {home}, not {place}.")
+            if key in _SYMBOLS:
+                raise InputError(f"Unknown key {place}: {key!r}. Did you mean {_SYMBOLS[key]!r}?")
+            one_of(f"key {place}:", key, allowed)
+
+
+def _entry(label: str, scheme: Scheme) -> dict[str, Any]:
+    if "\N{REPLACEMENT CHARACTER}" in label:
+        raise InputError(f"A letter of the label {label!r} cannot be read. Save the file as UTF-8.")
+    entry = {
+        one_of(f"key of the scheme {label!r}:", key, solver_keys()): _value(key, value)
+        for key, value in scheme.changes.items()
+    }
+    if callable(scheme.how):
+        return entry | {"function": name_of(scheme.how)}
+    return entry if scheme.how == SOLVE else entry | {"scheme": scheme.how}
+
+
+def _values(key: str, values: Any, own_channels: bool) -> list[Any]:
+    if isinstance(values, range | np.ndarray):
+        values = np.asarray(values).tolist()
+    if not isinstance(values, list | tuple) or not values:
+        raise InputError(f"{key} in [vary] must be a list of values, not {values!r}.")
+    checked = [_value(key, value, own_channels) for value in values]
+    if any(value in checked[:index] for index, value in enumerate(checked)):
+        raise InputError(f"{key} in [vary] lists a value twice.")
+    return checked
+
+
+def _value(key: str, value: Any, own_channels: bool = False) -> Any:
+    """A value in the plain form that is recorded and compared on resuming."""
+    if key in POWERS:
+        return watts(str(value), key)  # As text, so that a bare number is refused as ambiguous.
+    if key == "csi_error":
+        return to_plain(value)
+    if key in COORDINATES and not own_channels:
+        return finite_number(key, value)
+    if key in NODES and not own_channels:
+        value = checked_places(key, value)
+    try:
+        text = json.dumps(value, default=lambda array: array.tolist())
+    except (AttributeError, TypeError, ValueError) as error:
+        raise InputError(
+            f"{key} = {value!r} cannot be recorded. A study holds real numbers, text, and lists of "
+            "them; let a name stand for anything else."
+        ) from error
+    if (plain := json.loads(text)) != plain:
+        raise InputError(f"{key} must be finite, not {value}.")
+    return plain
+
+
+def _check(study: Study) -> None:
+    solves = math.prod(map(len, study.vary.values())) * sum(study.realizations.values())
+    if solves > MAX_SOLVES or study.draws > MAX_REALISATIONS:
+        raise InputError(
+            f"The study has {solves:,} solves; the limits are {MAX_SOLVES:,} solves and "
+            f"{MAX_REALISATIONS:,} realizations."
+        )
+    if study.source is not None:
+        check_arguments(study.source, study.settings[0][0], study.solver_keys)
+    for point, (_, shared) in enumerate(study.settings):
+        elements = study.scenarios[point].elements if study.source is None else None
+        for label, scheme in study.comparands.items():
+            try:
+                groups = scheme.settings(shared).groups
+                if elements and scheme.has_groups:
+                    group_size(elements, groups)
+            except InputError as error:
+                raise InputError(
+                    f"Scheme {label!r}: " * bool(scheme.changes) + str(error)
+                ) from error

@@ -1,0 +1,153 @@
+"""Telling whether a function of the user's still is what it was in an earlier run."""
+
+import dis
+import hashlib
+import site
+import sys
+import sysconfig
+import types
+from collections.abc import Mapping
+from contextlib import suppress
+from functools import cache, partial
+from pathlib import Path, PurePath
+from typing import Any
+
+import numpy as np
+
+# Fingerprints compare only if they begin alike: bytecode differs from one Python to the next. Raise
+# the number with any change to what is hashed.
+METHOD = f"1 {sys.implementation.cache_tag}"
+_PACKAGE = __name__.partition(".")[0]
+_PLAIN = (type(None), bool, int, float, complex, str, bytes, range, PurePath, np.generic)
+# Objects nested deeper than this count by their type alone.
+_DEEPEST = 40
+
+
+@cache
+def _libraries() -> list[Path]:
+    installed = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()]
+    return [Path(folder).resolve() for folder in installed]
+
+
+def is_users(module: str | None) -> bool:
+    """Whether a module is a script, a notebook or a file of the user's, and not installed."""
+    if module is None or module == "__main__" or module not in sys.modules:
+        return True
+    file = getattr(sys.modules[module], "__file__", None)
+    return bool(file) and module.partition(".")[0] != _PACKAGE and _is_outside(str(file))
+
+
+@cache
+def _is_outside(file: str) -> bool:
+    return not any(map(Path(file).resolve().is_relative_to, _libraries()))
+
+
+class Reach:
+    """All that a value depends on: the user's code, and the data that this code refers to.
+
+    Comments, docstrings, line numbers and unrelated code in the same file are no part of it.
+    Installed libraries count by name, and files that the code reads do not count.
+    """
+
+    def __init__(self, value: Any) -> None:
+        self.modules: set[str] = set()  # of the user's
+        self._hash = hashlib.sha256()
+        self._open: list[int] = []
+        self._seen: set[types.FunctionType] = set()
+        self._visit(value)
+
+    @property
+    def fingerprint(self) -> str:
+        return f"{METHOD} {self._hash.hexdigest()[:16]}"
+
+    def _add(self, *parts: Any) -> None:
+        self._hash.update(repr(parts).encode())
+
+    def _visit(self, value: Any, names: tuple[str, ...] = ()) -> None:
+        """`names` are the attributes that the code at hand may read from a module."""
+        if isinstance(value, _PLAIN):
+            self._add(value)
+        elif id(value) not in self._open and len(self._open) < _DEEPEST:
+            self._open.append(id(value))
+            for part in self._parts(value, names):
+                self._visit(part, names)
+            self._open.pop()
+
+    def _parts(self, value: Any, names: tuple[str, ...]) -> list[Any]:
+        match value:
+            case np.ndarray() if value.dtype != object:
+                self._hash.update(value.tobytes())
+                return [value.shape, value.dtype.str]
+            case list() | tuple() | np.ndarray():
+                return [len(items := list(getattr(value, "flat", value))), *items]
+            case set() | frozenset():
+                return sorted(Reach(item).fingerprint for item in value)
+            case dict():
+                return [len(value), *value, *value.values()]
+            case partial():
+                return [value.func, value.args, value.keywords]
+            case types.MethodType():
+                return [value.__func__, value.__self__]
+            case staticmethod() | classmethod():
+                return [value.__func__]
+            case property():
+                return [value.fget]
+            case types.FunctionType() if self._owns(value.__globals__.get("__name__")):
+                return self._function(value)
+            case types.CodeType():
+                return [value.co_code, value.co_names, value.co_varnames, value.co_consts]
+            case types.ModuleType() if self._owns(value.__name__):
+                return [_picked(vars(value), names)]
+            case type() if self._owns(value.__module__):
+                members = vars(value).items()
+                return [value.__bases__, [v for k, v in members if callable(v) or k[0] != "_"]]
+            case type() | types.ModuleType() | types.BuiltinFunctionType() | np.ufunc():
+                return [value.__name__]
+            case types.FunctionType():  # A library's, which may be a wrapper around the user's.
+                return [value.__name__, getattr(value, "__wrapped__", None)]
+        return [type(value), self._state(value)]
+
+    def _owns(self, module: str | None) -> bool:
+        if owned := is_users(module):
+            self.modules.add(module or "")
+        return owned
+
+    def _function(self, function: types.FunctionType) -> list[Any]:
+        if function in self._seen:
+            return [function.__name__]
+        self._seen.add(function)
+        code, cells = function.__code__, []
+        for cell in function.__closure__ or ():
+            with suppress(ValueError):  # It is not yet assigned.
+                cells.append(cell.cell_contents)
+        names = _names(code, {"LOAD_GLOBAL", "LOAD_NAME"})
+        attributes = _names(code, {"LOAD_ATTR", "LOAD_METHOD"})
+        self._visit([cells, _picked(function.__globals__, names)], attributes)
+        constants = [None if c is function.__doc__ else c for c in code.co_consts]
+        code = code.replace(co_consts=tuple(constants))
+        return [code, function.__defaults__, function.__kwdefaults__]
+
+    def _state(self, value: Any) -> Any:
+        """Of an object of any other kind. What libraries keep inside theirs is too changeable."""
+        with suppress(Exception):
+            if hasattr(value, "__wrapped__"):
+                return value.__wrapped__
+            if self._owns(module := type(value).__module__) or module.startswith(_PACKAGE):
+                return object.__getstate__(value)
+            if isinstance(value, types.SimpleNamespace) or module == "argparse":
+                return vars(value)
+            if hasattr(value, "state_dict"):  # A PyTorch network.
+                return {key: item.cpu().numpy() for key, item in value.state_dict().items()}
+            if hasattr(value, "__array__"):
+                return np.asarray(value.detach().cpu() if hasattr(value, "detach") else value)
+        return None
+
+
+def _names(code: types.CodeType, operations: set[str]) -> tuple[str, ...]:
+    """The names that these operations read, in this code and in the functions inside it."""
+    own = tuple(step.argval for step in dis.get_instructions(code) if step.opname in operations)
+    return sum((_names(c, operations) for c in code.co_consts if isinstance(c, type(code))), own)
+
+
+def _picked(namespace: Mapping[str, Any], names: tuple[str, ...]) -> dict[str, Any]:
+    return {name: namespace[name] for name in names if name in namespace and name[:2] != "__"}

@@ -1,0 +1,151 @@
+"""A sweep's solves: in memory as arrays, and on disk as a journal that lets a run resume."""
+
+import json
+import math
+import sys
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._checks import InputError
+from .._linalg import Array
+from ..methods.run import Status
+from ..solving.result import RATES
+from .study import Study
+
+JOURNAL = "journal.jsonl"
+FAILED = "FAILED"
+# The codes in `Solves.status`. 0 is a solve that is still to be made.
+STATUSES = ("", FAILED, *Status.__members__)
+SUCCESSES = [status.name for status in Status if status.is_success]
+# The columns that only some studies have begin so, and stand in this order.
+FURTHER = ("streams_used", "secrecy_rate_", "noise_share", "power_used_dbw")
+
+Row = dict[str, Any]
+_AT_RISK = 0.1
+_NUMBERS = (*RATES, "seconds", *FURTHER)
+
+
+class Solves:
+    """For each scheme, arrays of points x realisations. A solve takes about 50 bytes."""
+
+    def __init__(self, study: Study) -> None:
+        self.study, shape = study, (len(study.points), study.draws)
+        empty = partial(np.full, shape, np.nan)
+        self.status = {label: np.zeros(shape, np.int8) for label in study.schemes}
+        self.values: dict[str, dict[str, Array]] = {s: defaultdict(empty) for s in study.schemes}
+        self.marks = empty()  # of the user's own channels
+        self._seeds = {label: np.zeros(shape, np.int64) for label in study.schemes}
+        self.errors: dict[str, dict[tuple[int, int], str]] = {s: {} for s in study.schemes}
+
+    def add(self, point: int, realization: int, rows: list[Row], mark: float | None) -> None:
+        at = point, realization
+        if mark is not None:
+            self.marks[at] = mark
+        for row in rows:
+            label, values = row["scheme"], self.values[row["scheme"]]
+            if self.status[label].item(at):  # The earlier row may have had other columns.
+                self.errors[label].pop(at, None)
+                for array in values.values():
+                    array[at] = np.nan
+            self.status[label][at] = STATUSES.index(row["status"])
+            self._seeds[label][at] = row["solver_seed"]
+            if row["status"] == FAILED:
+                self.errors[label][at] = sys.intern(row["error"])
+            for name, value in row.items():
+                if value is not None and name.startswith(_NUMBERS):
+                    values[name][at] = value
+
+    def forget(self, label: str) -> None:
+        self.status[label][:] = 0
+        self.values[label].clear()
+        self.errors[label].clear()
+
+    def count(self, label: str, *statuses: str) -> Array:
+        """At each point, how many solves of this scheme ended in one of these ways."""
+        return np.isin(self.status[label], list(map(STATUSES.index, statuses))).sum(axis=1)
+
+    def finished(self, label: str) -> Array:
+        return self.status[label] > STATUSES.index(FAILED)
+
+    @property
+    def further(self) -> list[str]:
+        names = {name for values in self.values.values() for name in values}
+        by_length = sorted(names, key=lambda name: (len(name), name))
+        return [name for start in FURTHER for name in by_length if name.startswith(start)]
+
+    def rows(self) -> Iterator[tuple[int, Row]]:
+        """Each solve with its point, in the order of the tables."""
+        further, seeds = self.further, self.study.channel_seeds
+        for at in np.ndindex(self.marks.shape):
+            for label, values in self.values.items():
+                if not (status := STATUSES[self.status[label].item(at)]):
+                    continue
+                known = {k: x for k, a in values.items() if not math.isnan(x := a.item(at))}
+                if "streams_used" in known:
+                    known["streams_used"] = int(known["streams_used"])
+                row = {"scheme": label, "realization": at[1], "channel_seed": seeds.item(at[1])}
+                row["solver_seed"] = self._seeds[label].item(at)
+                row |= {name: known.get(name) for name in RATES}
+                row |= {"converged": status in SUCCESSES, "status": status}
+                row |= {"error": self.errors[label].get(at, ""), "seconds": known.get("seconds")}
+                yield at[0], row | {name: known[name] for name in further if name in known}
+
+
+def read_journal(folder: Path, study: Study, points: list[dict[str, Any]]) -> Solves:
+    """A solve's last row counts. A line that a kill cut short is passed over.
+
+    The journal numbers `points` in the order in which they were added to the folder.
+    """
+    solves, places = Solves(study), list(map(study.index, points))
+    with suppress(FileNotFoundError), (folder / JOURNAL).open("rb") as file:
+        for line in file:
+            with suppress(ValueError, LookupError, TypeError):
+                entry = json.loads(line)
+                if "forget" in entry:
+                    solves.forget(entry["forget"])
+                else:
+                    point = places[entry["point"]]
+                    solves.add(point, entry["realization"], entry["rows"], entry.get("mark"))
+    return solves
+
+
+@contextmanager
+def journal_writer(folder: Path) -> Iterator[Callable[[dict[str, Any]], None]]:
+    """Entries are held back only while a kill would lose under `_AT_RISK` seconds of solving."""
+    held: list[dict[str, Any]] = []
+    seconds, written = 0.0, time.monotonic()
+
+    def write() -> None:
+        nonlocal seconds, written
+        # The newline comes first, to close a line that an earlier run left unfinished.
+        text = "".join(f"\n{json.dumps(entry)}" for entry in held)
+        held.clear()
+        seconds, written = 0.0, time.monotonic()
+        try:
+            with (folder / JOURNAL).open("ab") as file:
+                file.write(text.encode())
+        except OSError as error:
+            raise InputError(
+                f"Cannot write to {folder}: {error.strerror}. Mend that, then run the same "
+                "command to resume."
+            ) from error
+
+    def append(entry: dict[str, Any]) -> None:
+        nonlocal seconds
+        held.append(entry)
+        seconds += sum(row.get("seconds", 0.0) for row in entry.get("rows", ()))
+        if max(seconds, time.monotonic() - written) > _AT_RISK:
+            write()
+
+    try:
+        yield append
+    finally:
+        if held:
+            write()
