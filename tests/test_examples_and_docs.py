@@ -1,9 +1,11 @@
 """Every example, and every Python, TOML and `bdris` block in the manual, is run."""
 
+import inspect
 import re
 import runpy
 import shlex
 import shutil
+import subprocess
 
 import pytest
 from support import DATA, ROOT
@@ -19,6 +21,7 @@ CLAIMS = {
     "several_eavesdroppers": lambda v: v["alone"] > v["colluding"] + 0.01,
     "artificial_noise": lambda v: v["rates"][3] > v["rates"][0] + 0.1,
     "multi_user_sum_rate": lambda v: v["rates"][1] > v["rates"][4] > v["rates"][16],
+    "my_model": lambda v: v["draw"](0, elements=4).elements == 4,
     "ray_traced": lambda v: abs(v["outcomes"]["FC"].secrecy_rate - 15.330235) < 1e-4,
 }
 
@@ -32,8 +35,9 @@ def test_example(path):
 def test_page(page, tmp_path, monkeypatch, cli):
     monkeypatch.chdir(tmp_path)
     shutil.copytree(ROOT / "examples", "examples")
-    shutil.copy(DATA / "channel-files/stack-last-axis.mat", "channels.mat")
-    shutil.copy(DATA / "channel-files/other-names.mat", "workspace.mat")
+    if page.name in ("cli.md", "files.md"):  # These speak of the reader's own files.
+        shutil.copy(DATA / "channel-files/stack-last-axis.mat", "channels.mat")
+        shutil.copy(DATA / "channel-files/other-names.mat", "workspace.mat")
     text, names = page.read_text("utf-8"), {}
     for language, code in re.findall(r"```(\w+)\n(.*?)```", text, re.S):
         if language == "python":
@@ -54,3 +58,26 @@ def test_every_public_name_is_in_the_manual():
         for name in module.__all__:
             assert getattr(module, name).__doc__
             assert f"`{name}" in manual
+
+
+def test_every_signature_in_the_manual_is_true():
+    modules = (bdris, bdris.manifolds, bdris.optimizers)
+    public = {name: getattr(module, name) for module in modules for name in module.__all__}
+    calls = re.findall(r"`(\w+)\(([^`()]+)\)`", "".join(page.read_text("utf-8") for page in PAGES))
+    for name, arguments in (call for call in calls if call[0] in public and call[1][:3] != "..."):
+        before, _, after = arguments.replace(", ...", "").partition("*")
+        positional, keywords = (re.findall(r"(?:^|, )(\w+)", part) for part in (before, after))
+        if "*shape" not in arguments and "**" not in arguments:
+            bound = inspect.signature(public[name]).bind(*positional, **dict.fromkeys(keywords))
+            assert list(bound.arguments)[: len(positional)] == positional, name
+
+
+@pytest.mark.skipif(not shutil.which("octave"), reason="needs GNU Octave")
+def test_the_tutorials_matlab_lines_write_channels(tmp_path):
+    script = ROOT / "examples/make_channels.m"
+    (lines,) = re.findall(
+        r"```matlab\n(.*?)```", (ROOT / "docs/tutorial.md").read_text("utf-8"), re.S
+    )
+    assert script.read_text().endswith(lines)
+    subprocess.run(["octave", "--quiet", "--eval", script.read_text()], cwd=tmp_path, check=True)
+    assert len(bdris.load_channels(tmp_path / "channels.mat")) == 10

@@ -157,6 +157,17 @@ def test_only_what_is_new_is_solved(sweep, solved, tmp_path):
     assert bdris.load_sweep(tmp_path / "out").rows == straight.rows
 
 
+def test_a_part_of_a_study_runs_again_and_nothing_is_lost(sweep, solved, tmp_path):
+    part = {"vary": {"M": [8]}}
+    first, whole = sweep(part), sweep(schemes={"Mine": mirror})
+    solved.clear()
+    assert (sweep(part).rows, solved) == (first.rows, [])
+    assert len((tmp_path / "out/results.csv").read_text().splitlines()) == 1 + 12
+    assert (sweep(schemes={"Mine": mirror}).rows, solved) == (whole.rows, [])
+    sweep({"vary": {"M": [6]}})
+    assert np.isnan(bdris.load_sweep(tmp_path / "out").samples("Mine")).sum() == 3
+
+
 def test_changed_channels_are_noticed_even_in_a_late_draw(sweep, tmp_path):
     last = sweep().rows[-1]["channel_seed"]
     before = {path: path.read_bytes() for path in (tmp_path / "out").iterdir()}

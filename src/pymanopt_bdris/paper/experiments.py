@@ -124,4 +124,5 @@ class Experiments:
             with claimed(folder, study) as claim:
                 label = f"{name:25}" if self.progress else None
                 self.done[name] = study, run_study(claim, self.jobs, self.scheduler, label)
+                self.done[name][1].write_tables(folder)
         return self.done[name]

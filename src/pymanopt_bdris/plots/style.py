@@ -34,6 +34,7 @@ _SETTINGS: Any = {
     "legend.fontsize": 8,
     "legend.frameon": False,
     "legend.handlelength": 2.8,
+    "legend.columnspacing": 1.2,
     "axes.grid": True,
     "axes.axisbelow": True,
     "axes.linewidth": 0.6,
@@ -125,14 +126,21 @@ def drawn(
         panels = list(figure.subplots(rows, columns, squeeze=False).flat)
         yield panels
         if entries := legend_entries(panels):
-            longest = max(len(label) for label in entries) + 9
-            across = min(5, max(int(175 * width / PAGE_WIDTH) // longest, 1))
-            figure.set_figheight(figure.get_figheight() + 0.16 * max(len(entries) // across - 2, 0))
-            figure.legend(entries.values(), entries, loc="outside upper center", ncols=across)
+            _add_legend(figure, entries)
         if note:
             lines = textwrap.fill(note, int(145 * width / PAGE_WIDTH))
             figure.supxlabel(literal(lines), fontsize=7.5, color="0.25")
     save(figure, paths)
+
+
+def _add_legend(figure: Figure, entries: dict[str, Line2D]) -> None:
+    """In as many columns as fit."""
+    for across in range(min(len(entries), 5), 0, -1):
+        legend = figure.legend(entries.values(), entries, loc="outside upper center", ncols=across)
+        if across == 1 or legend.get_window_extent().width < 0.98 * figure.bbox.width:
+            break
+        legend.remove()
+    figure.set_figheight(figure.get_figheight() + 0.16 * max(len(entries) // across - 2, 0))
 
 
 def legend_entries(panels: Iterable[Axes]) -> dict[str, Line2D]:

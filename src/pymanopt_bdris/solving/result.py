@@ -32,6 +32,7 @@ class Answer:
         W: the beamformer, with Nt rows and each Bob's streams in turn.
         V: the precoder of artificial noise, with Nt rows and perhaps no columns.
         surface: Theta in factored form; `surface @ X` applies it without building it.
+        status: a `Status`, whose `message` says what to do next.
     """
 
     W: Array
@@ -42,11 +43,12 @@ class Answer:
 
     @property
     def converged(self) -> bool:
+        """Whether the search ended as it should."""
         return self.status.is_success
 
     @property
     def power(self) -> float:
-        """The power of W and V, in watts: the given one, but for `power_cap` or `target_rate`."""
+        """Of W and V, in watts. It is the given power, but for `power_cap` or `target_rate`."""
         return norm(self.W) ** 2 + norm(self.V) ** 2
 
     @property
@@ -75,7 +77,8 @@ class RatedAnswer(Answer):
 
     Attributes:
         secrecy_rate: the weighted sum or minimum of `secrecy_rates`, which has one for each Bob.
-        rate_bob, rate_eve: the Bobs' own rates added up, and the best Eve's on each message.
+        rate_bob: the Bobs' own rates, added up.
+        rate_eve: the best Eve's rate on each message, added up.
         history: the progress of the best run, as arrays of equal length. Every method records
             "secrecy_rate"; docs/api.md lists the rest.
     """

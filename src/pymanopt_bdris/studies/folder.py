@@ -27,14 +27,16 @@ Record = dict[str, Any]
 class Claim(NamedTuple):
     folder: Path
     solves: Solves
-    numbers: dict[int, int]  # the journal's number for each of the study's points
+    is_whole: bool  # whether the study has all the schemes and points that the folder has
+    numbers: dict[int | None, int]  # the journal's number for each of the study's points
 
 
 @contextmanager
 def claimed(folder: Path, study: Study, redo: Collection[str] = ()) -> Iterator[Claim]:
-    """Hold `folder` for this study, which may extend the one there. Any other is left as it was.
+    """Hold `folder` for this study, whose schemes and points join those there.
 
-    The solves of the schemes in `redo` are discarded.
+    A folder that holds any other study is left as it was. The solves of the schemes in `redo`
+    are discarded.
     """
     for label in redo:
         one_of("scheme to redo:", label, study.schemes)
@@ -50,15 +52,17 @@ def claimed(folder: Path, study: Study, redo: Collection[str] = ()) -> Iterator[
             for label in redo:
                 append({"forget": label})
                 solves.forget(label)
-        held = set(map(study.index, record["points"]))
-        record["points"] += [point for n, point in enumerate(study.points) if n not in held]
-        record |= {"format_version": FORMAT_VERSION, "study": study.plain()}
-        record["channel_seeds"] = study.channel_seeds
+        whole = study.joined(Study(**record["study"]))
+        held = set(map(whole.index, record["points"]))
+        record["points"] += [point for n, point in enumerate(whole.points) if n not in held]
+        record |= {"format_version": FORMAT_VERSION, "study": whole.plain()}
+        record["channel_seeds"] = (study if study.draws == whole.draws else whole).channel_seeds
+        numbers = {study.index(point): n for n, point in enumerate(record["points"])}
         if (versions := library_versions()) not in record["versions"]:
             record["versions"].append(versions)
         _save(folder, record, prints, renew=True)
         try:
-            yield Claim(folder, solves, {study.index(p): n for n, p in enumerate(record["points"])})
+            yield Claim(folder, solves, whole == study, numbers)
         finally:
             if (after := _fingerprints(study)) != prints:  # It keeps a count, or a cache.
                 _save(folder, record, after, renew=False)
@@ -112,7 +116,7 @@ def _new_record(study: Study) -> Record:
 
 
 def _new_points(record: Record | None, study: Study, redo: Collection[str]) -> list[int]:
-    same_schemes = record and record["study"]["realizations"].keys() == set(study.schemes)
+    same_schemes = record and record["study"]["realizations"].keys() >= set(study.schemes)
     held = set(map(study.index, record["points"] if record and same_schemes and not redo else ()))
     return [point for point in range(len(study.points)) if point not in held]
 
@@ -133,8 +137,8 @@ def _stored(
             f"{folder} holds a sweep with different settings ({', '.join(differences)}). Schemes, "
             "points and realizations may be added to a folder. For anything else, choose another."
         )
-    for label, count in stored.realizations.items():
-        if study.realizations[label] < count:
+    for label in (label for label in stored.schemes if label in study.schemes):
+        if study.realizations[label] < (count := stored.realizations[label]):
             raise InputError(
                 f"{folder} holds a sweep with different settings: {count} realizations of "
                 f"{label}, not {study.realizations[label]}. Their number may grow but not shrink."
@@ -187,12 +191,7 @@ def _differences(old: Study, new: Study) -> list[str]:
         return study.fixed | varied | others
 
     first, second = settings(old), settings(new)
-    changed = [key for key in first | second if first.get(key) != second.get(key)]
-    for key in old.vary.keys() & new.vary.keys():
-        if not all(value in new.vary[key] for value in old.vary[key]):
-            changed.append(key)
-    dropped = [f"schemes: it has {label}" for label in old.schemes if label not in new.schemes]
-    return changed + dropped
+    return [key for key in first | second if first.get(key) != second.get(key)]
 
 
 def read_record(folder: Path) -> tuple[Record, Study]:
@@ -203,7 +202,7 @@ def read_record(folder: Path) -> tuple[Record, Study]:
         study = Study(**record["study"])
         if record["format_version"] == 1:
             record |= {"points": list(study.points), "fingerprints": {}}
-        if len(set(map(study.index, record["points"]))) != len(study.points):
+        if set(map(study.index, record["points"])) != set(range(len(study.points))):
             raise ValueError("its points are not those of its study")
         return record, study
     except OSError as error:

@@ -99,7 +99,7 @@ class Solves:
 
 
 def read_journal(folder: Path, study: Study, points: list[dict[str, Any]]) -> Solves:
-    """A solve's last row counts. A line that a kill cut short is passed over.
+    """The solves of this study. The last row of each counts, and a line cut short is passed over.
 
     The journal numbers `points` in the order in which they were added to the folder.
     """
@@ -110,9 +110,9 @@ def read_journal(folder: Path, study: Study, points: list[dict[str, Any]]) -> So
                 entry = json.loads(line)
                 if "forget" in entry:
                     solves.forget(entry["forget"])
-                else:
-                    point = places[entry["point"]]
-                    solves.add(point, entry["realization"], entry["rows"], entry.get("mark"))
+                elif (point := places[entry["point"]]) is not None:
+                    rows = [row for row in entry["rows"] if row["scheme"] in solves.status]
+                    solves.add(point, entry["realization"], rows, entry.get("mark"))
     return solves
 
 

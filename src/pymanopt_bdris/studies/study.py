@@ -63,12 +63,21 @@ class Study:
             dict(zip(self.vary, values, strict=True)) for values in product(*self.vary.values())
         ]
 
-    def index(self, point: Mapping[str, Any]) -> int:
-        """The place of a point among `points`."""
+    def index(self, point: Mapping[str, Any]) -> int | None:
+        """The place of a point among `points`, if it is one of them."""
         index = 0
         for key, values in self.vary.items():
+            if point[key] not in values:
+                return None
             index = index * len(values) + values.index(point[key])
         return index
+
+    def joined(self, other: "Study") -> "Study":
+        """This study, with the schemes and values that only the other has after its own."""
+        vary = {k: [*v, *(x for x in other.vary[k] if x not in v)] for k, v in self.vary.items()}
+        counts = self.realizations | other.realizations | self.realizations
+        labelled = other.labelled | self.labelled
+        return Study(counts, self.seed, self.fixed, vary, labelled, self.channels, self.bound)
 
     @property
     def draws(self) -> int:

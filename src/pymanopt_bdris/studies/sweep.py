@@ -44,6 +44,9 @@ def sweep(
         jobs: local processes; all cores by default.
         scheduler: the address of a Dask scheduler to use instead.
         progress: whether to show a bar on standard error.
+
+    Returns:
+        The table of this study. The folder also keeps the schemes and points of earlier ones.
     """
     from .figure import plot_sweep
 
@@ -56,7 +59,9 @@ def sweep(
     check_jobs(jobs, scheduler)
     with claimed(user_path(out), checked, [redo] if isinstance(redo, str) else redo) as claim:
         table = run_study(claim, jobs, scheduler, "Sweep" if progress else None)
-        plot_sweep(table, claim.folder / "secrecy_rate")
+        whole = table if claim.is_whole else load_sweep(claim.folder)
+        whole.write_tables(claim.folder)
+        plot_sweep(whole, claim.folder / "secrecy_rate")
     return table
 
 
@@ -67,7 +72,7 @@ def load_sweep(folder: str | PathLike[str]) -> Sweep:
 
 
 def run_study(claim: Claim, jobs: int | None, scheduler: str | None, label: str | None) -> Sweep:
-    """Solve whatever a claimed folder lacks and write its tables. `label` names the bar."""
+    """Solve whatever a claimed folder lacks. `label` names the bar."""
     solves, study = claim.solves, claim.solves.study
     total = len(study.points) * sum(study.realizations.values())
     finished = sum(int(solves.finished(scheme).sum()) for scheme in study.schemes)
@@ -81,9 +86,7 @@ def run_study(claim: Claim, jobs: int | None, scheduler: str | None, label: str 
             append(entry if mark is None else entry | {"mark": mark})
             solves.add(point, realization, rows, mark)
             advance(new)
-    table = Sweep(solves)
-    table.write_tables(claim.folder)
-    return table
+    return Sweep(solves)
 
 
 def _worker(study: Study) -> Parcel:

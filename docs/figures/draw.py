@@ -1,0 +1,83 @@
+"""Redraws the figures of the README and the tutorial: python docs/figures/draw.py"""
+
+import contextlib
+import re
+import shutil
+import tempfile
+from pathlib import Path
+
+from matplotlib.patches import Rectangle
+
+import pymanopt_bdris as bdris
+from pymanopt_bdris.plots.style import drawn, look, save
+
+HERE = Path(__file__).resolve().parent
+
+
+def system() -> None:
+    places = {"a": (1, 1.2), "i": (5.6, 3.6), "b": (10, 2.0), "e": (8.2, 0.1)}
+    people = {
+        "a": "Alice\n$N_t$ antennas, $W$",
+        "b": "Bob\n$N_b$ antennas",
+        "e": "Eve\n$N_e$ antennas",
+    }
+    colours = {"a": "0.2", "i": "0.2", "b": look("FC")["color"], "e": look("GC")["color"]}
+    with drawn([HERE / "system.png"], 1, 1, width=6) as (axes,):
+        axes.set(xlim=(-0.3, 11.2), ylim=(-0.6, 5.2), aspect="equal")
+        axes.axis("off")
+        for key, name in people.items():
+            box = {"boxstyle": "round,pad=0.5", "facecolor": "white", "edgecolor": colours[key]}
+            axes.text(*places[key], name, ha="center", va="center", bbox=box, fontsize=10)
+        for element in range(8):
+            x = 3.65 + 0.5 * element
+            axes.add_patch(Rectangle((x, 3.75), 0.4, 0.3, color="0.45"))
+            axes.plot([x + 0.2] * 2, [4.05, 4.3], color="0.45")
+        for first in (3.85, 5.85):
+            axes.plot([first, first + 1.5], [4.3, 4.3], color="0.45")
+        title = r"Surface $\Theta$: $M$ = 8 elements, wired in $G$ = 2 groups"
+        axes.text(5.6, 4.6, title, ha="center", fontsize=10)
+        for start, end in ("ab", "ae", "ai", "ib", "ie"):
+            (x, y), (u, v) = places[start], places[end]
+            arrow = {"arrowstyle": "-|>", "color": colours[end]}
+            gaps = {"shrinkA": 50 if start == "a" else 8, "shrinkB": {"i": 8, "e": 40}.get(end, 42)}
+            axes.annotate("", (u, v), (x, y), arrowprops=arrow | gaps)
+            share, white = 0.35 if start == "i" else 0.5, {"color": "white", "pad": 1}
+            middle, text = (x + share * (u - x), y + share * (v - y)), f"$H_{{{start}{end}}}$"
+            axes.text(*middle, text, ha="center", va="center", bbox=white, fontsize=11)
+
+
+def gain() -> None:
+    schemes = {
+        "All elements wired together": "FC",
+        "Not wired: an ordinary surface": "D-RIS",
+        "No surface": "WO-RIS",
+    }
+    study = {
+        "schemes": schemes,
+        "realizations": 200,
+        "scenario": {"transmit_antennas": 4, "rician_factor": 0},
+        "solver": {"power": "20dBW", "streams": 4},
+        "vary": {"elements": [16, 32, 48, 64, 96, 128]},
+    }
+    table = bdris.sweep(study, "gain")
+    print(table)
+    figure = table.plot()
+    figure.set_size_inches(4.6, 3.4)
+    save(figure, [HERE / "gain.png"])
+
+
+def tutorial() -> None:
+    shutil.copytree(HERE.parents[1] / "examples", "examples")
+    names = {"__name__": "__main__"}
+    for code in re.findall(r"```python\n(.*?)```", (HERE.parent / "tutorial.md").read_text(), re.S):
+        exec(code, names)
+    table, labels = names["table"], names["labels"]
+    save(names["result"].plot(), [HERE / "tutorial-design.png"])
+    save(table.plot(labels=labels), [HERE / "tutorial-rate.png"])
+    save(table.plot_cdf(labels=labels, at={"elements": 32}), [HERE / "tutorial-cdf.png"])
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
+        for draw in (system, gain, tutorial):
+            draw()
