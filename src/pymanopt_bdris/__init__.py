@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from ._checks import InputError as InputError
     from ._checks import InputWarning as InputWarning
     from ._checks import SolverError as SolverError
+    from .bounds.certificate import Certificate as Certificate
     from .files.channels import load_channels as load_channels
     from .files.results import load_results as load_results
     from .files.results import save_results as save_results
@@ -40,6 +41,7 @@ __version__ = "0.1.0"
 
 # A name is imported on first use, so that a manifold loads no plotting, compiler or cluster code.
 _HOMES = {
+    "Certificate": ".bounds.certificate",
     "Channels": ".model.channels",
     "InputError": "._checks",
     "InputWarning": "._checks",

@@ -9,6 +9,8 @@ from statistics import fmean
 
 from .. import __version__
 from .._display import counted
+from ..files.certificates import certificate_to_plain
+from ..files.results import to_json
 from ..model.units import to_db
 from ..solving.result import RATES, Result
 from .running import Batch
@@ -32,6 +34,7 @@ def as_json(batch: Batch) -> str:
         | {"status": result.status.name, "realization": number}
         | {"streams": result.settings.streams, "power": result.power}
         | {"secrecy_rates": result.secrecy_rates.tolist(), "noise_share": result.noise_share}
+        | _certified(result)
         for number, result in batch.results.items()
     ]
     failed = [{"realization": n, "error": error} for n, error in sorted(batch.failures.items())]
@@ -40,7 +43,16 @@ def as_json(batch: Batch) -> str:
     options = {key: "inf" if value == inf else value for key, value in settings["options"].items()}
     document: dict[str, object] = {"format_version": JSON_VERSION, "version": __version__}
     document |= {"settings": settings | {"options": options}, "results": entries}
-    return json.dumps(document | {"realizations": batch.total, "failed": failed}, indent=2)
+    return json.dumps(
+        document | {"realizations": batch.total, "failed": failed}, indent=2, default=to_json
+    )
+
+
+def _certified(result: Result) -> dict[str, object]:
+    if not (certificate := result.certificate):
+        return {}
+    plain = certificate_to_plain(certificate) | {"optimal": certificate.optimal}
+    return {"certified_bound": certificate.upper_bound, "certificate": plain}
 
 
 def summary(source: str, batch: Batch) -> str:
@@ -113,6 +125,7 @@ def _one(result: Result) -> list[str]:
         *([f"  Noise       {result.noise_share:9.2%} of the power"] if result.V.size else []),
         f"Upper bound   {result.upper_bound:9.6f}  (no design can gain more than "
         f"{max(result.upper_bound - result.secrecy_rate, 0):.3g})",
+        *_certificate_lines(result),
         "Converged." if result.converged else f"Not converged. {result.status.message}",
     ]
     if result.secrecy_rate < _NO_SECRECY:
@@ -122,13 +135,27 @@ def _one(result: Result) -> list[str]:
     return lines
 
 
+def _certificate_lines(result: Result) -> list[str]:
+    if not (certificate := result.certificate):
+        return []
+    lines = [f"Certified     {certificate.upper_bound:9.6f}  {certificate.verdict}"]
+    if certificate.gamma is None:
+        lines.append("  Only one Bob with exact channels has a tighter proof than the upper bound.")
+    if better := certificate.improved:
+        lines.append(f"  The default solver reaches {better.secrecy_rate:.6f}.")
+    return lines
+
+
 def _many(numbered: Mapping[int, Result]) -> list[str]:
     def row(label: object, rates: list[float]) -> str:
         return f"{label:>11}" + "".join(f"{rate:14.6f}" for rate in rates)
 
     results = list(numbered.values())
     rates = [[getattr(result, name) for name in RATES] for result in results]
-    titles = ("Secrecy rate", "Bob's rate", "Eve's rate", "Upper bound")
+    titles = ["Secrecy rate", "Bob's rate", "Eve's rate", "Upper bound"]
+    if certificates := [result.certificate for result in results if result.certificate]:
+        titles.append("Certified")
+        rates = [[*each, c.upper_bound] for each, c in zip(rates, certificates, strict=True)]
     lines = ["Realisation" + "".join(f"{title:>14}" for title in titles)]
     lines += [row(number, each) for number, each in zip(numbered, rates[:_MOST_ROWS], strict=False)]
     if len(rates) > _MOST_ROWS:
@@ -138,6 +165,11 @@ def _many(numbered: Mapping[int, Result]) -> list[str]:
     lines += [f"{n} of {len(results)} not converged. {s.message}" for s, n in unfinished.items()]
     if not unfinished:
         lines.append(f"All {len(results)} converged.")
+    if certificates:
+        optimal = sum(certificate.optimal for certificate in certificates)
+        lines.append(
+            f"{optimal} of {len(results)} are proved to be global optima, within 1e-4 bit."
+        )
     if exposed := sum(result.secrecy_rate < _NO_SECRECY for result in results):
         lines.append(
             f"No secrecy is possible with any design found in {exposed} of {len(results)}."

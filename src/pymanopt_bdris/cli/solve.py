@@ -76,6 +76,9 @@ def solve(
     target_rate: Annotated[
         float | None, _option(_AIM, "Use the least power, up to --power, that reaches this rate.")
     ] = None,
+    certify: Annotated[
+        bool, _option(_AIM, "Prove how far the design can be from the best one.", "--certify")
+    ] = False,
     surface: Annotated[
         Path | None, _option(_AIM, "Keep the surface in this file: a result, or a variable Theta.")
     ] = None,
@@ -185,7 +188,7 @@ def solve(
         check_target(plot, (".png", ".pdf", ".svg"))
     starts_from = _one_each("--start", load_results(start) if start else [None], realisations)
     surfaces = _one_each("--surface", load_surfaces(surface) if surface else [None], realisations)
-    work = list(map(Job, realisations, starts_from, surfaces))
+    work = [Job(*job, certify) for job in zip(realisations, starts_from, surfaces, strict=True)]
     check_all(work, settings)
 
     batch = run_batch(work, settings, jobs)

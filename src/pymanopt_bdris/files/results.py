@@ -1,21 +1,26 @@
 """Results in .npz and .mat files. docs/files.md specifies the format."""
 
 import json
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .._checks import InputError, user_path
-from .._linalg import Array
+from .._checks import InputError, InputWarning, user_path
+from .._linalg import Array, norm
 from ..methods.run import Status
 from ..model.channels import LINKS, Channels
 from ..model.estimation import Kronecker
 from ..model.surface import REFERENCE_IMPEDANCE, Surface
+from ..model.wiretap import Wiretap
 from ..solving.result import RATES, Result
 from ..solving.settings import Settings
+from ..solving.solve import prepare
+from .certificates import certificate_columns, certificate_from_plain, certificate_to_plain
 from .containers import open_variables
 from .ownership import check_replaceable, checksum, plain_array, read_record
 from .variables import check_size, entries
@@ -71,6 +76,7 @@ def save_results(
     columns: dict[str, Any] = {name: [each[name] for each in matrices] for name in matrices[0]}
     for name in (*RATES, "converged"):
         columns[name] = [getattr(result, name) for result in results]
+    columns |= certificate_columns(results)
     for name in (
         "power",
         "noise_bob",
@@ -96,13 +102,19 @@ def save_results(
         "shapes": shapes,
         "receivers": {"bobs": channels.bobs, "eves": channels.eves},
         "checksums": {name: checksum(array) for name, array in arrays.items()},
-        "results": [
-            {"status": item.status.name, "settings": vars(item.settings), "history": item.history}
-            for item in results
-        ],
+        "results": [_details(item) for item in results],
     }
     _write(path, arrays, json.dumps(record, default=to_json))
     return notes
+
+
+def _details(result: Result) -> dict[str, Any]:
+    problem = result._whitened()
+    details = {"status": result.status.name, "settings": vars(result.settings)}
+    details |= {"problem": {"streams": problem.streams, "kept_surface": bool(problem.fixed)}}
+    if certificate := result.certificate:
+        details["certificate"] = certificate_to_plain(certificate)
+    return details | {"history": result.history}
 
 
 def _write(path: Path, arrays: dict[str, Any], record: str) -> None:
@@ -208,20 +220,45 @@ def _result(
     )
     basis, core = (np.moveaxis(arrays[name], -1, 0) for name in ("Theta_basis", "Theta_core"))
     secrecy_rate, rate_bob, rate_eve, bound = (float(arrays[name]) for name in RATES)
-    return Result(
+    surface = Surface(basis.astype(float), core.astype(complex))
+    channels = Channels(**{name: arrays[name] for name in LINKS}, **receivers)
+    power = norm(W) ** 2 + norm(arrays.get("V", 0 * W)) ** 2
+    problem = {"streams": settings["streams"], "kept_surface": False} | details.get("problem", {})
+    result = Result(
         W=W.reshape(len(W), len(by_bob), -1)[..., : settings["streams"]].reshape(len(W), -1),
         V=arrays.get("V", W)[:, : settings.get("artificial_noise", 0)].astype(complex),
         secrecy_rates=by_bob,
-        surface=Surface(basis.astype(float), core.astype(complex)),
+        surface=surface,
         secrecy_rate=secrecy_rate,
         rate_bob=rate_bob,
         rate_eve=rate_eve,
         status=Status[details["status"]],
         history={name: np.array(values, float) for name, values in details["history"].items()},
-        settings=Settings(**settings),
-        channels=Channels(**{name: arrays[name] for name in LINKS}, **receivers),
+        settings=(checked := Settings(**settings)),
+        channels=channels,
         _bound=bound,
+        _problem=partial(_whitened, channels, checked, surface, power, **problem),
     )
+    if "certificate" in details:
+        result._keep(certificate_from_plain(details["certificate"]))
+    return result
+
+
+def _whitened(
+    channels: Channels,
+    settings: Settings,
+    surface: Surface,
+    power: float,
+    streams: int,
+    kept_surface: bool,
+) -> Wiretap:
+    """The problem that a stored result was the answer to."""
+    kept = surface if kept_surface or not surface.is_lossless else None
+    with warnings.catch_warnings(action="ignore", category=InputWarning):
+        problem = prepare(
+            channels, settings.but(streams=streams, method="auto", options={}), None, kept
+        )
+    return problem.wiretap.at_power(power) if settings.target_rate else problem.wiretap
 
 
 def _error(stored: Any) -> float | str | Kronecker:

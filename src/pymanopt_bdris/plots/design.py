@@ -57,7 +57,7 @@ def _progress(axes: Axes, result: RatedAnswer) -> None:
         axes.plot(np.where(easier, rate, np.nan), ":", color="C1", label=f"Warm-up {what}")
     label = f"Secrecy rate, ending at {result.secrecy_rate:.4f}"
     axes.plot(np.where(easier, np.nan, rate), ".-", markersize=2, label=label)
-    axes.axhline(result.upper_bound, color="k", linestyle="--", label=BOUND)
+    axes.axhline((result.certificate or result).upper_bound, color="k", linestyle="--", label=BOUND)
     step = "Step" if "eve_attenuation_db" in result.history else "Round"
     axes.set(xlabel=step, ylabel=f"Secrecy rate {RATE}", title="Convergence")
     axes.xaxis.set_major_locator(MaxNLocator(4, integer=True))

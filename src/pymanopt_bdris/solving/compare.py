@@ -74,6 +74,7 @@ class Comparison:
         self._channels = checked_channels(channels)
         self.settings = {label: scheme.settings(shared) for label, scheme in schemes.items()}
         self._whitened: dict[str | None, Wiretap] = {}
+        self._grouped: dict[tuple[Wiretap, int], Wiretap] = {}
         self._solved: dict[str, _Solved] = {}
 
     def check(self) -> None:
@@ -97,7 +98,14 @@ class Comparison:
             fields["surface"] = None
         if self.settings[label].target_rate:
             whole = whole.at_power(used.power)
-        return Outcome(**fields, seconds=seconds, _bound=partial(upper_bound, whole))
+        # Where they can, schemes share their problem, and so its certificate.
+        problem = (
+            used if how == "R-FC" or self.settings[label].target_rate else self._problem(label)
+        )
+        if fields["V"].size:  # The user's own design may send noise that was not asked for.
+            problem = replace(problem, network=used.network)
+        bound = partial(upper_bound, whole)
+        return Outcome(**fields, seconds=seconds, _bound=bound, _problem=problem)
 
     def _ask(self, label: str, algorithm: Algorithm) -> _Solved:
         problem = self._problem(label)
@@ -168,10 +176,10 @@ class Comparison:
         )
         if scheme.has_groups:
             group_size(elements, groups := self.settings[label].groups)
-            return replace(wiretap, groups=groups) if groups > 1 else wiretap
+            return self._in_groups(wiretap, groups)
         match scheme.how:
             case "D-RIS":
-                return replace(wiretap, groups=elements)
+                return self._in_groups(wiretap, elements)
             case "UPPER-FC":
                 return wiretap.without_eve()
             case "WO-RIS":
@@ -179,3 +187,8 @@ class Comparison:
             case "R-FC":
                 check_dense(elements)
         return wiretap
+
+    def _in_groups(self, wiretap: Wiretap, groups: int) -> Wiretap:
+        if groups > 1 and (wiretap, groups) not in self._grouped:
+            self._grouped[wiretap, groups] = replace(wiretap, groups=groups)
+        return self._grouped.get((wiretap, groups), wiretap)

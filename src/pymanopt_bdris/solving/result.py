@@ -1,20 +1,23 @@
 """What `solve`, `compare` and `maximize` hand to the user."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from .._checks import InputError, dimensions
 from .._display import counted, html_table
 from .._linalg import Array, norm
-from ..methods.run import Status
+from ..bounds.certificate import Certificate
+from ..methods.run import Design, Status
 from ..methods.search import Scored
+from ..methods.streams import widened
 from ..model.channels import Channels
 from ..model.surface import REFERENCE_IMPEDANCE, Surface
 from ..model.wiretap import Wiretap
+from .certify import certified
 from .settings import Settings
 
 if TYPE_CHECKING:
@@ -89,11 +92,50 @@ class RatedAnswer(Answer):
     secrecy_rates: Array = field(kw_only=True)
     history: dict[str, Array] = field(kw_only=True)
     _bound: float | Callable[[], float] = field(kw_only=True)
+    _problem: Wiretap | Callable[[], Wiretap] = field(kw_only=True)
 
     @cached_property
     def upper_bound(self) -> float:
         """A rate that no design on these channels exceeds, computed when first read."""
         return self._bound() if callable(self._bound) else self._bound
+
+    @property
+    def certificate(self) -> Certificate | None:
+        """What `certify` returned, or what a result file kept. None until then."""
+        return vars(self).get("_certificate")
+
+    def certify(self) -> Certificate:
+        """Prove how far this design can be from the best one, given its Eve, groups and streams.
+
+        For one Bob with exact channels, this often shows that it is a global optimum. Other
+        problems get `upper_bound` back. The bound holds however poor the design is.
+        """
+        if self.certificate is None:
+            problem, sent = self._whitened(), np.hstack([self.W, self.V])
+            unit = sent / (norm(sent) or 1)
+            design = Design(unit, self.surface, self._multipliers) if self.surface else None
+            certificate, best = certified(problem, design, self.secrecy_rate, self.upper_bound)
+            if best:
+                certificate = replace(certificate, improved=self._improved(best, certificate))
+            self._keep(certificate)
+        return vars(self)["_certificate"]
+
+    def _whitened(self) -> Wiretap:
+        return self._problem() if callable(self._problem) else self._problem
+
+    def _keep(self, certificate: Certificate) -> None:
+        gap = max(certificate.upper_bound - self.secrecy_rate, 0.0)
+        vars(self)["_certificate"] = replace(certificate, gap=gap)
+
+    def _improved(self, best: Scored, certificate: Certificate) -> Self:
+        """This answer with a better design of one stream."""
+        problem, idle = self._whitened(), [1] * (self.W.shape[1] - 1)
+        fields = answer_fields(best.with_design(widened(best.run.design, idle)), problem)
+        if problem.fixed or self.surface is None:
+            fields["surface"] = self.surface
+        improved = replace(self, **fields)
+        improved._keep(certificate)
+        return improved
 
     def plot(self, *, labels: Mapping[str, str] | None = None) -> "Figure":
         """How the search went, and the surface that it found, as a Matplotlib figure.
@@ -109,6 +151,8 @@ class RatedAnswer(Answer):
         rates = self.secrecy_rate, self.rate_bob, self.rate_eve, self.upper_bound
         names = "Secrecy rate", "Bob's rate", "Eve's rate", "No design exceeds"
         lines = [(name, f"{rate:.4f} bits/s/Hz") for name, rate in zip(names, rates, strict=True)]
+        if self.certificate:
+            lines.append(("Certified", self.certificate.verdict))
         if len(self.secrecy_rates) > 1:
             lines.append(("By Bob", ", ".join(f"{rate:.4f}" for rate in self.secrecy_rates)))
         lines.append(("W", f"{dimensions(self.W.shape)}, {norm(self.W) ** 2:.4g} W"))

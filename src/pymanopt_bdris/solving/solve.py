@@ -162,11 +162,13 @@ def solve_with(
         if not chosen and less_power_gains(used, best.run.design, best.rates.secrecy_rate):
             warn(LESS_POWER)
     streams = used.network.streams_in(best.run.design.W.shape[1])
+    problem = used if settings.target_rate else wiretap
     return Result(
         **answer_fields(best, used),
         settings=settings.but(streams=streams, starts=best.starts),
         channels=channels,
-        _bound=partial(upper_bound, used if settings.target_rate else wiretap),
+        _bound=partial(upper_bound, problem),
+        _problem=problem,
     )
 
 

@@ -32,6 +32,7 @@ class Job(NamedTuple):
     channels: Channels
     start: Start | None = None
     surface: ArrayLike | Surface | None = None
+    certify: bool = False
 
 
 def check_all(realisations: Sequence[Job], settings: Settings) -> None:
@@ -72,4 +73,8 @@ def _solve(settings: Settings, task: tuple[int, Job]) -> Solved:
 def _quietly(job: Job, settings: Settings, callback: Callback | None = None) -> Result:
     """`check_all` has given the warnings, once for all realisations."""
     with warnings.catch_warnings(action="ignore", category=InputWarning):
-        return solve_with(job.channels, settings, callback, job.start, job.surface)
+        result = solve_with(job.channels, settings, callback, job.start, job.surface)
+    improved = result.certify().improved if job.certify else None
+    # Whoever chose a method, limited it or gave it a start wants to see that method's own design.
+    is_free = settings.method == "auto" and not settings.options and job.start is None
+    return improved if improved and is_free and result.converged else result

@@ -47,7 +47,16 @@ _SYMBOLS = {
     "delta": "csi_error",
 }
 _SECTIONS = ("scenario", "solver", "vary", "scheme_realizations")
-_TOP_KEYS = ("version", "schemes", "channels", "realizations", "seed", "upper_bound", *_SECTIONS)
+_TOP_KEYS = (
+    "version",
+    "schemes",
+    "channels",
+    "realizations",
+    "seed",
+    "upper_bound",
+    "certify",
+    *_SECTIONS,
+)
 # The tables have columns of these names.
 _TAKEN = (
     *RATES,
@@ -114,6 +123,8 @@ def make_study(
     for name, section in sections.items():
         if not isinstance(section, Mapping):
             raise InputError(f"{name} must be a table: write [{name}] and its keys below it.")
+    # It is a flag of `bdris solve`, so it may stand with the others.
+    sections["solver"] = {k: v for k, v in sections["solver"].items() if k != "certify"}
     loader, here = Loader(folder), Loader(Path())
     given, finder = (document.get("channels"), loader) if channels is None else (channels, here)
     own = given is not None and type(given) is not Scenario
@@ -142,7 +153,9 @@ def make_study(
 
 
 def _bound(document: Mapping[str, Any]) -> str:
-    return "plain" if truth_value("upper_bound", document.get("upper_bound", True)) else "none"
+    plain = truth_value("upper_bound", document.get("upper_bound", True))
+    certify = document.get("solver", {}).get("certify", document.get("certify", False))
+    return "certified" if truth_value("certify", certify) else "plain" if plain else "none"
 
 
 def _realizations(

@@ -52,6 +52,7 @@ _LABELS = {
     "rate_bob": f"Bob's rate {RATE}",
     "rate_eve": f"Eve's rate {RATE}",
     "upper_bound": f"{BOUND} {RATE}",
+    "certified_bound": f"Certified bound {RATE}",
     "seconds": "Time per solve (s)",
     "power_used_dbw": "Least power (dBW)",
 }
@@ -231,7 +232,10 @@ def plot_sweep(
     title, unit = ("Least power (dBW)", "(dB)") if targeted else (f"Secrecy rate {RATE}", RATE)
     samples = (more or {}) | {scheme: table.samples(scheme, quantity) for scheme in study.schemes}
     if not targeted and study.bound != "none" and BOUND not in samples:
-        samples[BOUND] = np.fmax.reduce([table.samples(s, "upper_bound") for s in study.schemes])
+        bound = (
+            "certified_bound" if "certified_bound" in table.further_quantities else "upper_bound"
+        )
+        samples[BOUND] = np.fmax.reduce([table.samples(s, bound) for s in study.schemes])
     reference = "FC" if "FC" in samples else study.schemes[0]
     differences = {name: values - samples[reference] for name, values in samples.items()}
     level = 10 if targeted else estimate(samples[reference].ravel()).mean

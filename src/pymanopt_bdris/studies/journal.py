@@ -25,7 +25,7 @@ FAILED = "FAILED"
 STATUSES = ("", FAILED, *Status.__members__)
 SUCCESSES = [status.name for status in Status if status.is_success]
 # The columns that only some studies have begin so, and stand in this order.
-FURTHER = ("streams_used", "secrecy_rate_", "noise_share", "power_used_dbw")
+FURTHER = ("streams_used", "secrecy_rate_", "noise_share", "power_used_dbw", "certified_bound")
 
 Row = dict[str, Any]
 _AT_RISK = 0.1

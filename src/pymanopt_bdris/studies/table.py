@@ -86,7 +86,11 @@ class Sweep:
     def headline(self) -> str:
         """The quantity to show. At a target rate, it is the power that tells the schemes apart."""
         targeted = "target_rate" in self.study.fixed | self.study.vary
-        return "power_used_dbw" if targeted and self.further_quantities else "secrecy_rate"
+        return (
+            "power_used_dbw"
+            if targeted and "power_used_dbw" in self.further_quantities
+            else "secrecy_rate"
+        )
 
     def samples(self, scheme: str, quantity: str = "secrecy_rate") -> Array:
         """A points x realisations array of a column or of "seconds", NaN where there is none."""

@@ -97,6 +97,8 @@ def _row(comparison: Comparison, label: str, bound: str) -> Row:
         outcome = comparison.solve(label)
         names = RATES[:-1] if bound == "none" else RATES
         row = {name: getattr(outcome, name) for name in (*names, "seconds")}
+        if bound == "certified":
+            row["certified_bound"] = outcome.certify().upper_bound
     except (Exception, SystemExit) as error:
         return _failed(label, settings.seed, error)
     row |= {"scheme": label, "solver_seed": settings.seed, "status": outcome.status.name}

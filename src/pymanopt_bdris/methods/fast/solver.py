@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..._linalg import norm
+from ..._linalg import Array, norm
 from ...model.reduction import Reduction
 from ...model.surface import Surface
 from ...model.wiretap import Wiretap
@@ -83,6 +83,11 @@ class CompactSolver:
             if fresh.history["secrecy_rate"][-1] > run.history["secrecy_rate"][-1] + 1e-5:
                 return fresh
         return run
+
+    def steer(self, W: Array, Z: Array, watch: Watch) -> Run:
+        """Begin with W, and with the surface that comes nearest to reflecting it as Z."""
+        start = Start(unit(stack(W)), unit(stack(self.reduction.reduce(Z))))
+        return self._run(start, from_design(self.goal, self.wiretap.network), watch)[0]
 
     def _start_at(self, design: Design, columns: int) -> Start:
         """Z itself is an anchor that gives the same design, but a poor one to step from.
