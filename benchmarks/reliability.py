@@ -78,6 +78,20 @@ def many_starts(channels: bdris.Channels, **settings: Any) -> float:
     )
 
 
+def proved_optimum(channels: bdris.Channels, **settings: Any) -> float:
+    """The certified bound, if some design is known to reach it, and otherwise NaN."""
+    certificate = bdris.solve(channels, **settings).certify()
+    reached = certificate.optimal or (
+        certificate.improved and certificate.improved.certificate.optimal
+    )
+    return certificate.upper_bound if reached else math.nan
+
+
+def draws_of(kind: str, count: int) -> list[bdris.Channels]:
+    draw = perturbed_ray_tracing if "ray-traced" in kind else bdris.Scenario(**KINDS[kind][0]).draw
+    return [draw(seed) for seed in range(1000, 1000 + count)]
+
+
 def tally(gaps: np.ndarray) -> str:
     return f"{np.sum(gaps <= 1e-4)}/{len(gaps)}"
 
@@ -91,29 +105,33 @@ def main() -> None:
     timed(bdris.Scenario().draw())
     print(
         "| Kind | Reaches 20 starts | Reaches the peer | Worst gap | Peer reaches it "
-        "| Median time | Time at δ = 0.05, as a ratio |"
+        "| Optimum proved | Worst distance from it | Median time | Time at δ = 0.05, as a ratio |"
     )
-    print("|---" * 7 + "|")
-    own_gaps, peer_gaps = [], []
-    for kind, (changes, settings) in KINDS.items():
+    print("|---" * 9 + "|")
+    own_gaps, peer_gaps, proved = [], [], 0
+    for kind, (_, settings) in KINDS.items():
         if arguments.only not in kind:
             continue
-        draw = perturbed_ray_tracing if "ray-traced" in kind else bdris.Scenario(**changes).draw
-        draws = [draw(seed) for seed in range(1000, 1000 + arguments.draws)]
+        draws = draws_of(kind, arguments.draws)
         rates, seconds = np.array([timed(channels, **settings) for channels in draws]).T
         uncertain = [timed(channels, csi_error=0.05, **settings)[1] for channels in draws]
         own = [many_starts(channels, **settings) for channels in draws] - rates
         peers = [peer_rate(channels, **settings) for channels in draws[: arguments.peer_draws]]
         peer = peers - rates[: len(peers)]
+        distances = [proved_optimum(channels, **settings) for channels in draws] - rates
+        distances = distances[~np.isnan(distances)]
+        worst = f"{distances.max():.0e}" if distances.size else ""
+        proved += len(distances)
         own_gaps += list(own)
         peer_gaps += list(peer)
         print(
             f"| {kind} | {tally(own)} | {tally(peer)} | {max(*own, *peer, 0):.0e} | {tally(-peer)} "
+            f"| {len(distances)} | {worst} "
             f"| {1e3 * np.median(seconds):.1f} ms | {np.median(uncertain / seconds):.1f} |",
             flush=True,
         )
     own, peer = np.array(own_gaps), np.array(peer_gaps)
-    print(f"| all | {tally(own)} | {tally(peer)} | | {tally(-peer)} | | |")
+    print(f"| all | {tally(own)} | {tally(peer)} | | {tally(-peer)} | {proved} | | | |")
 
 
 if __name__ == "__main__":

@@ -19,7 +19,7 @@ _LARGEST = 200.0
 
 
 class Limit(NamedTuple):
-    """Multipliers that were tested, and the signal that came nearest to breaking them."""
+    """Multipliers that were tested, and the two signals that came nearest to breaking them."""
 
     gamma: float
     mu: Array
@@ -89,29 +89,32 @@ class Search:
                 margin *= 10
 
     def improve(self, useful: float, steps: int, orders: Sequence[float] = _ORDERS) -> None:
-        """Minimise gamma over the sizes of the multipliers, unless it stays above `useful` bits."""
+        """Minimise gamma over the multipliers, unless it stays above `useful` bits."""
         from scipy.optimize import minimize
 
         if self.best is None:
             return
         u, level = self.best.mu / self.best.gamma**0.5, math.log(self.best.gamma)
 
-        def cost(logs: Array, order: float) -> tuple[float, Array]:
-            nonlocal level
-            if not (root := self._root(u * np.exp(logs), level, order, 0.3 / order**0.5)):
-                return level + 10, logs
-            level = root.level
-            return root
+        # Steps are relative for a large multiplier, and can take a small one through zero.
+        scale = 0.3 * np.maximum(abs(u), 0.03 * np.median(abs(u)))
+        first = point = np.arcsinh(u / scale)
 
-        logs = np.zeros(len(u))
+        def cost(point: Array, order: float) -> tuple[float, Array]:
+            nonlocal level
+            if not (root := self._root(scale * np.sinh(point), level, order, 0.3 / order**0.5)):
+                return level + 1, point - first
+            level = root.level
+            return level, root.gradient / np.tanh(point)
+
         for order in orders:
-            options = {"maxfun": steps, "ftol": 1e-3 / order, "gtol": 1e-7}
-            limits = [(-20, 20)] * len(u)
-            ended = minimize(cost, logs, args=order, jac=True, bounds=limits, options=options)
-            logs, level = ended.x, float(ended.fun)
+            options = {"maxfun": steps, "ftol": 1e-4 / order, "gtol": 1e-7, "maxcor": 30}
+            limits = [(x - 20, x + 20) for x in first]
+            ended = minimize(cost, point, args=order, jac=True, bounds=limits, options=options)
+            point, level = ended.x, float(ended.fun)
             if level <= 0 or level - 10 / order > useful * math.log(2):
                 break
-        self.settle(math.exp(level), u * np.exp(logs + level / 2))
+        self.settle(math.exp(level), scale * np.sinh(point) * math.exp(level / 2))
 
     def _root(self, u: Array, level: float, order: float, tolerance: float) -> _Root | None:
         """By Newton's method within a bracket. Gamma is at least 1."""
@@ -132,13 +135,13 @@ class Search:
     def _newton(self, u: Array, level: float, order: float) -> _Root | None:
         pencil, index, gamma = self._pencil, self._index, math.exp(level)
         mu = u * gamma**0.5
-        spectrum = pencil.spectrum(gamma, mu, index + (1 if order == math.inf else _BLENDED))
+        spectrum = pencil.spectrum(gamma, mu, index + (2 if order == math.inf else _BLENDED))
         if spectrum is None or len(spectrum.ratios) <= index:
             return None
         ratios, w, z = (part[..., index:] for part in spectrum)
         if ratios[0] <= 1 and math.log2(gamma) < self.bits:
-            sent = w[:, 0] if pencil.directions is None else pencil.directions @ w[:, 0]
-            self.best = Limit(gamma, mu, sent, z[:, 0])
+            sent = w if pencil.directions is None else pencil.directions @ w
+            self.best = Limit(gamma, mu, sent[:, :2], z[:, :2])
         shares = (ratios / ratios[0]) ** order
         excess = math.log(ratios[0]) + math.log(shares.sum()) / order
         shares /= shares.sum()

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._linalg import norm
 from ..bounds import streams
-from ..bounds.certificate import CLOSED, OPTIMAL
+from ..bounds.certificate import CLOSED
 from ..bounds.pencil import Pencil
 from ..model.wiretap import Wiretap
 from .auto import Auto
@@ -16,10 +16,10 @@ from .watch import Watch
 
 # Multipliers are only as exact as the design's gradient, and a strong Eve magnifies its error.
 _FINEST = 1e-15
-# A gap that a short search for multipliers leaves above this, in bits, is the relaxation's own.
-_WORTH_CLOSING = 3e-3
-# Past this gap the design says little about the multipliers, as where there is no secrecy.
-_FAR = 0.3
+# With many groups, a gap between these two, in bits, is mostly the relaxation's own, and not worth
+# a long search. Past the larger, the design says little about the multipliers.
+_NEAR, _FAR = 3e-3, 0.3
+_FEW_GROUPS = 16
 
 
 def best_stream(
@@ -56,15 +56,18 @@ def best_stream(
         proof.settle(gamma, abs(mu))
     if gap() > _FAR:
         proof.settle(*streams.without_design(pencil))
-    if gap() > _FAR:
-        proof.improve(np.inf, steps=30)
-    elif gap() > CLOSED:
+    if gap() > CLOSED:
         proof.improve(np.inf, steps=10, orders=[300.0])
-    if gap() > CLOSED and (limit := proof.best) and limit.w.any():
-        # The signal that comes nearest to breaking the bound points to the best basin.
-        found = score(wiretap, fine.steer(limit.w[:, None], limit.z[:, None], Watch()))
-        if found.merit > best.merit + CLOSED:
-            is_optimal((best := found).run.design)
-    if OPTIMAL < gap() < _WORTH_CLOSING:
+    thorough = wiretap.groups <= _FEW_GROUPS or not _NEAR < gap() < _FAR
+    if gap() > CLOSED and thorough:
         proof.improve(np.inf, steps=60)
+    # The signals that come nearest to breaking the bound point to the best basins.
+    for phase in (0, 1, 1j, -1, -1j) if thorough else (0,):
+        if gap() > CLOSED and (limit := proof.best):
+            W, Z = (pair[:, :1] + phase * pair[:, -1:] for pair in (limit.w, limit.z))
+            if (
+                W.any()
+                and (found := score(wiretap, fine.steer(W, Z, Watch()))).merit > best.merit + CLOSED
+            ):
+                is_optimal((best := found).run.design)
     return proof.best, best

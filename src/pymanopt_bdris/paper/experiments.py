@@ -61,6 +61,7 @@ class Experiments:
     scheduler: str | None
     progress: bool
     done: dict[str, tuple[Study, Sweep]] = field(default_factory=dict)
+    _bounds: dict[str, Array] = field(default_factory=dict)
 
     @property
     def slow(self) -> int:
@@ -85,6 +86,14 @@ class Experiments:
         half = (self.realizations + 1) // 2
         count = max(self.slow_realizations, min(half, TUNED_REALIZATIONS))
         return self._run(f"{name}-p-prcgd", dict.fromkeys(_OWN, count), TUNED, _varied(name))
+
+    def certified(self, name: str) -> Array:
+        """On each draw of a sweep, a rate that no design with Eve and two streams exceeds."""
+        if name not in self._bounds:
+            study = f"{name}-certified"
+            self._run(study, {"FC": self.realizations}, {"certify": True}, _varied(name))
+            self._bounds[name] = self.done.pop(study)[1].samples("FC", "certified_bound")
+        return self._bounds[name]
 
     def histories(self) -> dict[int, dict[str, Array]]:
         """The rounds of the printed method on one draw, by the number of groups."""

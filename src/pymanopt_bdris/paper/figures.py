@@ -12,7 +12,7 @@ from .._display import counted
 from .._linalg import Array
 from .._statistics import estimate, gain
 from ..files.tables import write_csv
-from ..plots.style import BY_P_PRCGD, RATE, band, drawn, look, png_and_pdf
+from ..plots.style import BOUND, BY_P_PRCGD, RATE, band, drawn, look, png_and_pdf
 from ..studies.figure import curves, plot_sweep, provenance, x_axis
 from ..studies.study import Study
 from ..studies.table import Sweep
@@ -160,7 +160,9 @@ def csi_error(experiments: Experiments, stem: Path) -> None:
 
 def secrecy_rate(name: str, experiments: Experiments, stem: Path) -> None:
     found = _curves(experiments, name)
-    plot_sweep(found.table, stem, found.own_samples(), found.own_note)
+    more = found.own_samples() | {BOUND: experiments.certified(name)}
+    remark = " The bound is certified against Eve, so UPPER-FC, which has none, may pass it."
+    plot_sweep(found.table, stem, more, found.own_note + remark)
 
 
 def bob_and_eve(experiments: Experiments, stem: Path) -> None:

@@ -66,6 +66,10 @@ def _rows(experiments: Experiments) -> Iterator[Quoted]:
         study, found = experiments.done.get(name, (None, None))
         return found if study and set(schemes) <= set(study.schemes) else None
 
+    def against(name: str, scheme: str, other: str) -> tuple[Array, Array, Array]:
+        found = experiments.done[name][1]
+        return found.samples(scheme), experiments.certified(name), found.samples(other)
+
     for (scheme, name), quotes in _RMSE.items():
         if found := table("starts"):
             kinds = ("one start", "best of three")
@@ -74,13 +78,13 @@ def _rows(experiments: Experiments) -> Iterator[Quoted]:
 
     for (name, point, where), paper in _RATES.items():
         if found := table(name):
-            bound = found.samples("UPPER-FC", "upper_bound")[point]
+            bound = experiments.certified(name)[point]
             limit = f"{np.nanmean(bound):.2f} (best draw {np.nanmax(bound):.2f})"
             rate = _with_margin(*estimate(found.samples("FC")[point]))
             yield Quoted(f"FC rate, {where}", paper, rate, limit)
         for (scheme, other), paper in _GAINS[name, point, where].items():
-            if found := table(name, other):
-                rates, bounds, baseline = (array[point] for array in _against(found, scheme, other))
+            if table(name, other):
+                rates, bounds, baseline = (array[point] for array in against(name, scheme, other))
                 measured = _with_margin(*gain(rates, baseline))
                 limit = f"{gain(bounds, baseline).mean:.2f}"
                 yield Quoted(f"{scheme} over {other}, {where} (%)", paper, measured, limit)
@@ -93,8 +97,8 @@ def _rows(experiments: Experiments) -> Iterator[Quoted]:
 
     for name, symbol in (("eve-antennas", "Ne"), ("bob-antennas", "Nb")):
         for (scheme, other), paper in _GAINS_THROUGHOUT.items():
-            if found := table(name, other):
-                rates, bounds, baseline = _against(found, scheme, other)
+            if table(name, other):
+                rates, bounds, baseline = against(name, scheme, other)
                 quantity = f"{scheme} over {other}, {symbol} = 2 to 14 (%)"
                 yield Quoted(quantity, paper, _range(rates, baseline), _range(bounds, baseline))
 
@@ -105,10 +109,6 @@ def _rows(experiments: Experiments) -> Iterator[Quoted]:
             yield Quoted(
                 f"{scheme} loss from δ = 0 to 0.1 (%)", paper, _with_margin(-change, margin)
             )
-
-
-def _against(table: Sweep, scheme: str, other: str) -> tuple[Array, Array, Array]:
-    return table.samples(scheme), table.samples(scheme, "upper_bound"), table.samples(other)
 
 
 def _with_margin(mean: float, margin: float) -> str:

@@ -231,6 +231,7 @@ def plot_sweep(
     targeted = quantity != "secrecy_rate"
     title, unit = ("Least power (dBW)", "(dB)") if targeted else (f"Secrecy rate {RATE}", RATE)
     samples = (more or {}) | {scheme: table.samples(scheme, quantity) for scheme in study.schemes}
+    samples = dict(sorted(samples.items(), key=lambda item: item[0] == BOUND))
     if not targeted and study.bound != "none" and BOUND not in samples:
         bound = (
             "certified_bound" if "certified_bound" in table.further_quantities else "upper_bound"
