@@ -7,6 +7,7 @@ import shlex
 import shutil
 import subprocess
 
+import numpy as np
 import pytest
 from support import DATA, ROOT
 
@@ -21,6 +22,9 @@ CLAIMS = {
     "several_eavesdroppers": lambda v: v["alone"] > v["colluding"] + 0.01,
     "artificial_noise": lambda v: v["rates"][3] > v["rates"][0] + 0.1,
     "multi_user_sum_rate": lambda v: v["rates"][1] > v["rates"][4] > v["rates"][16],
+    "buildable_surface": lambda v: (
+        np.diff([r.secrecy_rate for r in v["results"].values()]).max() < 1e-6
+    ),
     "my_model": lambda v: v["draw"](0, elements=4).elements == 4,
     "ray_traced": lambda v: abs(v["outcomes"]["FC"].secrecy_rate - 15.330235) < 1e-4,
 }

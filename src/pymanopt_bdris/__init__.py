@@ -14,8 +14,17 @@ if TYPE_CHECKING:
     from ._checks import InputWarning as InputWarning
     from ._checks import SolverError as SolverError
     from .bounds.certificate import Certificate as Certificate
+    from .circuits.circuit import Circuit as Circuit
+    from .circuits.coupling import Coupling as Coupling
+    from .circuits.coupling import Dipoles as Dipoles
+    from .circuits.hardware import Hardware as Hardware
+    from .circuits.parts import Ideal as Ideal
+    from .circuits.parts import States as States
+    from .circuits.parts import Varactor as Varactor
     from .files.channels import load_channels as load_channels
-    from .files.results import load_results as load_results
+    from .files.circuits import load_coupling as load_coupling
+    from .files.circuits import save_circuit as save_circuit
+    from .files.result_reader import load_results as load_results
     from .files.results import save_results as save_results
     from .files.sionna import from_sionna as from_sionna
     from .methods.run import Status as Status
@@ -43,6 +52,11 @@ __version__ = "0.1.0"
 _HOMES = {
     "Certificate": ".bounds.certificate",
     "Channels": ".model.channels",
+    "Circuit": ".circuits.circuit",
+    "Coupling": ".circuits.coupling",
+    "Dipoles": ".circuits.coupling",
+    "Hardware": ".circuits.hardware",
+    "Ideal": ".circuits.parts",
     "InputError": "._checks",
     "InputWarning": "._checks",
     "Kronecker": ".model.estimation",
@@ -51,17 +65,21 @@ _HOMES = {
     "Scenario": ".model.scenario",
     "SecrecyProblem": ".solving.problems",
     "SolverError": "._checks",
+    "States": ".circuits.parts",
     "Status": ".methods.run",
+    "Varactor": ".circuits.parts",
     "compare": ".solving.compare",
     "differentiable_rates": ".model.scoring",
     "evaluate": ".model.scoring",
     "from_sionna": ".files.sionna",
     "lagrangian_subproblem": ".solving.problems",
     "load_channels": ".files.channels",
-    "load_results": ".files.results",
+    "load_coupling": ".files.circuits",
+    "load_results": ".files.result_reader",
     "load_sweep": ".studies.sweep",
     "maximize": ".solving.maximize",
     "reproduce": ".paper.reproduce",
+    "save_circuit": ".files.circuits",
     "save_results": ".files.results",
     "simulate": ".model.scoring",
     "solve": ".solving.solve",

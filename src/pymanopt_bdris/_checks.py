@@ -6,6 +6,7 @@ import numbers
 import sys
 import warnings
 from collections.abc import Collection, Iterable
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -74,6 +75,14 @@ def non_negative_number(name: str, value: Any) -> float:
     if (number := finite_number(name, value)) < 0:
         raise InputError(f"{name} must be zero or positive, not {number:g}.")
     return number
+
+
+def share(name: str, value: Any) -> float:
+    """A number that may be written as a percentage."""
+    if isinstance(value, str) and value.strip().endswith("%"):
+        with suppress(ValueError):
+            value = float(value.strip()[:-1]) / 100
+    return non_negative_number(name, value)
 
 
 def fraction(name: str, value: Any) -> float:

@@ -39,6 +39,8 @@ class Pencil:
     def __init__(self, wiretap: Wiretap) -> None:
         self.A, self.D, self.F = wiretap.A, wiretap.D, wiretap.F
         self.bob, self.groups = wiretap.bob_rows, wiretap.groups
+        # Only Eve can make up for a negative mu, and only if Theta keeps every norm.
+        self._most_negative = 0 if wiretap.lossy else len(self.D) - self.bob
         # The directions of w that reach neither the surface nor a receiver are left out.
         self.directions = None
         if len(self.A) + len(self.D) < self.A.shape[1]:
@@ -54,6 +56,7 @@ class Pencil:
     def without_eve(self) -> "Pencil":
         alone = copy(self)
         alone.D, alone.F = self.D[: self.bob], self.F[: self.bob]
+        alone._most_negative = 0
         return alone
 
     def by_group(self, values: Array) -> Array:
@@ -70,7 +73,7 @@ class Pencil:
         """
         A, bob, weights = self.A, self.bob, self.by_element(mu)
         helps, antennas = weights > 0, A.shape[1]
-        if not weights.all() or (hinders := len(A) - int(helps.sum())) > len(self.D) - bob:
+        if not weights.all() or (hinders := len(A) - int(helps.sum())) > self._most_negative:
             return None
         scale = abs(weights) ** -0.5
         F = self.F * scale

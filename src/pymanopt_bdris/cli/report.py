@@ -6,6 +6,9 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from math import inf
 from statistics import fmean
+from typing import Any
+
+import numpy as np
 
 from .. import __version__
 from .._display import counted
@@ -21,13 +24,16 @@ _MOST_ROWS = 20
 # A rate that prints as zero.
 _NO_SECRECY = 5e-7
 
+# For each realisation, how its circuit holds up.
+Figures = Mapping[int, Mapping[str, Any]]
+
 
 def note(text: str) -> None:
     """Say something on standard error, which leaves standard output to the result."""
     print(text, file=sys.stderr)
 
 
-def as_json(batch: Batch) -> str:
+def as_json(batch: Batch, figures: Figures) -> str:
     results = list(batch.results.values())
     entries = [
         {name: getattr(result, name) for name in (*RATES, "converged")}
@@ -35,6 +41,8 @@ def as_json(batch: Batch) -> str:
         | {"streams": result.settings.streams, "power": result.power}
         | {"secrecy_rates": result.secrecy_rates.tolist(), "noise_share": result.noise_share}
         | _certified(result)
+        | ({"parts": len(result.circuit.ports)} if result.circuit else {})
+        | dict(figures[number])
         for number, result in batch.results.items()
     ]
     failed = [{"realization": n, "error": error} for n, error in sorted(batch.failures.items())]
@@ -55,10 +63,27 @@ def _certified(result: Result) -> dict[str, object]:
     return {"certified_bound": certificate.upper_bound, "certificate": plain}
 
 
-def summary(source: str, batch: Batch) -> str:
+def summary(source: str, batch: Batch, figures: Figures) -> str:
     results = list(batch.results.values())
     body = _one(results[0]) if batch.total == 1 else _many(batch.results)
-    return "\n".join([*_header(source, results), "", *body])
+    return "\n".join([*_header(source, results), "", *body, *_holding_up(list(figures.values()))])
+
+
+def _holding_up(figures: Sequence[Mapping[str, Any]]) -> list[str]:
+    lines, averaged = [], " (means over the realisations)" * (len(figures) > 1)
+    if "tolerance" in figures[0]:
+        mean, low = np.mean([list(each["tolerance"].values()) for each in figures], axis=0)
+        lines.append(
+            f"With imprecise parts: {mean:.4f} on average, {low:.4f} in 95% of builds{averaged}."
+        )
+    if "band" in figures[0]:
+        rates = np.mean([each["band"]["secrecy_rates"] for each in figures], axis=0)
+        low, high = figures[0]["band"]["frequencies"][[0, -1]] / 1e9
+        lines.append(
+            f"From {low:.4g} to {high:.4g} GHz: {rates.mean():.4f} on average, and "
+            f"{rates.min():.4f} at worst{averaged}."
+        )
+    return lines
 
 
 def shortfall(batch: Batch) -> list[str]:
@@ -77,6 +102,9 @@ def _header(source: str, results: Sequence[Result]) -> list[str]:
     surface = f"{settings.groups} groups of {size}"
     if 1 in (settings.groups, size):
         surface = "diagonal" if size == 1 else "fully connected"
+    if circuit := results[0].circuit:
+        within = f" in {settings.groups} groups" * (settings.groups > 1)
+        surface = f"{counted(len(circuit.ports), 'part')}{within}: {settings.hardware}"
     varied = len({repr(result.channels) for result in results}) > 1
     noise_bob, noise_eve = (to_db(noise) + 30 for noise in (settings.noise_bob, settings.noise_eve))
     bob, eve = (

@@ -9,7 +9,8 @@ from typer import Argument, Exit, Option
 
 from .._checks import InputError, one_of, user_path
 from ..files.channels import load_channels
-from ..files.results import check_storable, load_results, load_surfaces, save_results
+from ..files.result_reader import load_results, load_surfaces
+from ..files.results import check_storable, save_results
 from ..files.writing import check_target
 from ..methods.registry import make_method
 from ..model.channels import Channels
@@ -20,11 +21,12 @@ from ..solving.settings import check_something_to_draw, checked_settings
 from ..studies.batch import Job, check_all
 from ..studies.parallel import check_jobs
 from .arguments import Jobs, literal, numbers, pairs, typed_pairs
+from .circuits import CircuitWishes, hardware_of
 from .report import as_json, note, shortfall, summary
 from .running import Batch, run_batch
 
 _LINK, _AIM, _SOLVER = "The link", "What is wanted", "The solver"
-_FILE, _OUTPUT = "Reading FILE", "Output"
+_BUILT, _FILE, _OUTPUT = "The hardware", "Reading FILE", "Output"
 
 
 def _option(panel: str, text: str, *names: str, **settings: Any) -> Any:
@@ -89,6 +91,45 @@ def solve(
         list[str] | None,
         _option(_LINK, "Without FILE, change the paper's scenario.", metavar="KEY=VALUE"),
     ] = None,
+    topology: Annotated[
+        str | None,
+        _option(
+            _BUILT, "full, tree, band:Q or stem:Q; or pairs of ports from 0, as [[0,0],[0,1]]."
+        ),
+    ] = None,
+    bits: Annotated[
+        int | None, _option(_BUILT, "Parts with 2^BITS states, scaled for you.")
+    ] = None,
+    states: Annotated[
+        str | None, _option(_BUILT, "Parts with these admittances in siemens, as -0.003j,0.003j.")
+    ] = None,
+    loss: Annotated[
+        float | None, _option(_BUILT, "Conductance over susceptance of each state.")
+    ] = None,
+    varactor: Annotated[
+        str | None,
+        _option(
+            _BUILT,
+            "default; or changes to frequency, L1, L2, resistance, capacitance=[A,B].",
+            metavar="KEY=VALUE",
+        ),
+    ] = None,
+    largest: Annotated[float | None, _option(_BUILT, "The most siemens of an ideal part.")] = None,
+    coupling: Annotated[
+        str | None,
+        _option(
+            _BUILT, "A Touchstone file, one with Z_II or S_II, dipoles, or their spacing=0.25."
+        ),
+    ] = None,
+    frequency: Annotated[
+        float | None, _option(_BUILT, "In hertz, for varactors and Touchstone files.")
+    ] = None,
+    part_tolerance: Annotated[
+        str | None, _option(_BUILT, "Report the rate with parts this far off, as 5%.")
+    ] = None,
+    bandwidth: Annotated[
+        float | None, _option(_BUILT, "Report the varactors' rate across this many hertz.")
+    ] = None,
     method: Annotated[str, _option(_SOLVER, "auto (fast), p-prcgd (the paper's) or ao.")] = "auto",
     starts: Annotated[int | None, _option(_SOLVER, "Take the best of this many starts.")] = None,
     seed: Annotated[int, _option(_SOLVER, "Seeds the starts and the scenario's draw.")] = 0,
@@ -124,6 +165,10 @@ def solve(
     plot: Annotated[
         Path | None, _option(_OUTPUT, "Draw the convergence and surface as .png, .pdf or .svg.")
     ] = None,
+    save_circuit: Annotated[
+        list[Path] | None,
+        _option(_OUTPUT, "Write the parts list (.csv), a Touchstone file (.s32p) or a drawing."),
+    ] = None,
 ) -> None:
     """Solve the channels in FILE, or a draw of the paper's scenario."""
     method_options = typed_pairs("--set", options)
@@ -134,6 +179,9 @@ def solve(
         for name, text in powers.items()
         if text is not None
     }
+    changes = typed_pairs("--scenario", scenario)
+    keys = {"bits": bits, "loss": loss, "largest": largest, "frequency": frequency}
+    hardware = hardware_of(topology, states, varactor, coupling, keys, changes)
     settings = checked_settings(
         **arguments,
         power_cap=power_cap,
@@ -147,6 +195,7 @@ def solve(
         csi_error=typed_pairs("--csi-error", [csi_error])
         if "=" in csi_error
         else literal(csi_error),
+        hardware=hardware,
         method=method,
         starts=starts,
         seed=seed,
@@ -166,7 +215,7 @@ def solve(
                 "--map, --stack-axis, --two-d and --complex-axis need a FILE, and none is given."
             )
         source = "the paper's scenario" + (f" with {', '.join(scenario)}" if scenario else "")
-        realisations = [_scenario(typed_pairs("--scenario", scenario) | receivers).draw(seed)]
+        realisations = [_scenario(changes | receivers).draw(seed)]
     else:
         if scenario:
             raise InputError("--scenario draws the channels, so it cannot go with a FILE.")
@@ -186,6 +235,9 @@ def solve(
         check_storable(out, realisations)
     if plot:
         check_target(plot, (".png", ".pdf", ".svg"))
+    paths = list(map(user_path, save_circuit or ()))
+    wishes = CircuitWishes(paths, part_tolerance, bandwidth, frequency)
+    wishes.check(hardware, realisations)
     starts_from = _one_each("--start", load_results(start) if start else [None], realisations)
     surfaces = _one_each("--surface", load_surfaces(surface) if surface else [None], realisations)
     work = [Job(*job, certify) for job in zip(realisations, starts_from, surfaces, strict=True)]
@@ -193,9 +245,12 @@ def solve(
 
     batch = run_batch(work, settings, jobs)
     if batch.results:
-        _deliver(batch, as_json(batch) if json else summary(source, batch), out, plot)
-    # Advice comes from solving afresh, which would not keep a given design.
-    advised = [] if start or surface else list(batch.results.values())
+        figures = {number: wishes.figures(result) for number, result in batch.results.items()}
+        text = as_json(batch, figures) if json else summary(source, batch, figures)
+        _deliver(batch, text, out, plot)
+        wishes.save(batch.results, batch.total)
+    # Advice comes from solving afresh, which keeps no given design, and is slow for circuits.
+    advised = [] if start or surface or hardware else list(batch.results.values())
     for line in shortfall(batch) or advice(advised, settings):
         note(line)
     if batch.exit_status:

@@ -17,7 +17,7 @@ METHODS = {
     "ao": (".ao", "AlternatingOptimization"),
 }
 _ONLY_IN_SOLVE = ("verbosity", "callback", "start", "surface")
-_ARGUMENTS = (*conditions.ARGUMENTS, "method", "starts", "seed", *_ONLY_IN_SOLVE)
+_ARGUMENTS = (*conditions.ARGUMENTS, "method", "starts", "seed", "hardware", *_ONLY_IN_SOLVE)
 
 
 @cache

@@ -4,6 +4,7 @@ from enum import Enum
 from typing import NamedTuple
 
 from .._linalg import Array
+from ..circuits.circuit import Circuit
 from ..model.surface import Surface
 
 
@@ -45,3 +46,4 @@ class Run(NamedTuple):
     history: dict[str, Array]
     gains: tuple[float, ...] = ()  # of Bob's best modes under the best surface for each, if known
     beaten: bool = False  # given up, because an earlier start had already done better
+    circuit: Circuit | None = None  # that makes the surface

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from .._checks import SolverError
-from .._linalg import norm
+from .._linalg import Array, norm
 from ..bounds.singular_values import upper_bound, water_filling
 from ..model.rates import Rates, rates
 from ..model.wiretap import Wiretap
@@ -43,9 +43,17 @@ class Scored(NamedTuple):
 
 def score(wiretap: Wiretap, run: Run) -> Scored:
     W, surface, _ = run.design
-    if not math.isfinite(norm(W) + norm(surface.core)):
+
+    def reflect(X: Array) -> Array:
+        return _finite(surface @ X)
+
+    return Scored(run, rates(wiretap, _finite(W), reflect))
+
+
+def _finite(signal: Array) -> Array:
+    if not math.isfinite(norm(signal)):
         raise SolverError("The method ended on a design that is not finite. Try another seed.")
-    return Scored(run, rates(wiretap, W, surface.__matmul__))
+    return signal
 
 
 def better(first: Scored, second: Scored) -> Scored:

@@ -1,7 +1,6 @@
 """Channel estimation error: the true link is the estimate plus a Gaussian error."""
 
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,7 +8,7 @@ import autograd.numpy as anp
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import InputError, complex_array, dimensions, non_negative_number, one_of, warn
+from .._checks import InputError, complex_array, dimensions, one_of, share, warn
 from .._linalg import Array, adjoint, complex_normal
 from .channels import AXES, LINKS, Channels
 
@@ -59,20 +58,13 @@ Errors = dict[str, float | Kronecker]
 def checked_error(csi_error: CsiError) -> CsiError:
     """A plain copy of `csi_error`, checked as far as is possible without the channels."""
     if not isinstance(csi_error, Mapping):
-        return _delta("csi_error", csi_error)
+        return share("csi_error", csi_error)
     checked: dict[str, float | str | Kronecker] = {}
     for link, error in csi_error.items():
         one_of("link in csi_error", link, LINKS)
-        number = None if isinstance(error, Kronecker) else _delta(f"The error of {link}", error)
+        number = None if isinstance(error, Kronecker) else share(f"The error of {link}", error)
         checked[link] = error if number is None or isinstance(error, str) else number
     return checked
-
-
-def _delta(name: str, value: object) -> float:
-    if isinstance(value, str) and value.strip().endswith("%"):
-        with suppress(ValueError):
-            value = float(value.strip()[:-1]) / 100
-    return non_negative_number(name, value)
 
 
 def link_errors(csi_error: CsiError, channels: Channels) -> Errors:
@@ -82,7 +74,7 @@ def link_errors(csi_error: CsiError, channels: Channels) -> Errors:
         H = getattr(channels, name)
         error = csi_error.get(name, 0.0) if isinstance(csi_error, Mapping) else csi_error
         if isinstance(error, str) or not isinstance(csi_error, Mapping):
-            error = _delta(name, error) * _mean_power(H)
+            error = share(name, error) * _mean_power(H)
         elif isinstance(error, Kronecker) and H.shape != error.shape:
             raise InputError(
                 f"The error covariances of {name} have orders {error.shape[0]} (receive) and "

@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
-    """The rates of one design on each drawn channel, in bits/s/Hz.
+    """The rates of one design on each draw, in bits/s/Hz.
 
     `secrecy_rates` has a column for each Bob.
     """
@@ -38,6 +38,11 @@ class Simulation:
     rate_bob: Array
     rate_eve: Array
     secrecy_rates: Array
+
+    @classmethod
+    def of(cls, scores: Sequence[Rates]) -> "Simulation":
+        secrecy_rate, rate_bob, rate_eve = np.array(scores).T
+        return cls(secrecy_rate, rate_bob, rate_eve, np.array([s.secrecy_rates for s in scores]))
 
     @property
     def mean(self) -> float:
@@ -170,9 +175,7 @@ def simulate(
 
     with single_blas_thread():
         scores = [score() for _ in range(whole_number("draws", draws))]
-    secrecy_rate, rate_bob, rate_eve = np.array(scores).T
-    by_bob = np.array([each.secrecy_rates for each in scores])
-    return Simulation(secrecy_rate, rate_bob, rate_eve, by_bob)
+    return Simulation.of(scores)
 
 
 def _conditions(

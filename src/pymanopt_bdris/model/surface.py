@@ -98,6 +98,9 @@ class Surface:
                 f"The surface has {self.elements} elements and cannot multiply "
                 f"{dimensions(X.shape)}: expected {self.elements} rows."
             )
+        return self._applied(X)
+
+    def _applied(self, X: Array) -> Array:
         grouped = X.reshape(*self.basis.shape[:2], -1)
         inside = self.basis.mT @ grouped
         return (grouped + self.basis @ (self.core @ inside - inside)).reshape(X.shape)

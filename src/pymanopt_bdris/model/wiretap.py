@@ -55,6 +55,7 @@ class Wiretap:
     correlated: bool
     eve_errors: Array | None = None
     fixed: Reflect | None = None  # the product with a Theta that is not being designed
+    lossy: bool = False  # whether a bound must allow for a Theta that absorbs
 
     @property
     def bob_rows(self) -> int:
@@ -115,22 +116,20 @@ class Wiretap:
 
     def uncorrelated(self) -> "Wiretap":
         """The same problem with i.i.d. errors of the same mean variances."""
-        white = self._with(self.channels, {k: mean_variance(e) for k, e in self.errors.items()})
+        white = self.on(self.channels, {k: mean_variance(e) for k, e in self.errors.items()})
         return white if self.fixed is None else white.with_fixed_surface(self.fixed)
 
     def without_eve(self) -> "Wiretap":
         alone = replace(self.channels, H_ae=np.zeros(0), H_ie=np.zeros(0), eves=0)
         errors = {name: 0.0 if name.endswith("e") else e for name, e in self.errors.items()}
-        return replace(self, eve_errors=None, network=self.network.without_eves())._with(
-            alone, errors
-        )
+        return replace(self, eve_errors=None, network=self.network.without_eves()).on(alone, errors)
 
     def without_surface(self) -> "Wiretap":
         """The direct links alone. The error that would arrive through the surface goes too."""
         c = self.channels
         bare = replace(c, H_ai=0 * c.H_ai[:1], H_ib=0 * c.H_ib[:, :1], H_ie=0 * c.H_ie[:, :1])
         errors = {name: e if name in DIRECT_LINKS else 0.0 for name, e in self.errors.items()}
-        return replace(self, groups=1)._with(bare, errors)
+        return replace(self, groups=1).on(bare, errors)
 
     def with_fixed_surface(self, reflect: Reflect) -> "Wiretap":
         """The problem in W alone, with this Theta folded into the direct links."""
@@ -150,7 +149,8 @@ class Wiretap:
         drawn = None if drawn is None else drawn * scale[self.bob_rows :]
         return replace(self, D=self.D * scale, F=self.F * scale, eve_errors=drawn)
 
-    def _with(self, channels: Channels, errors: Errors) -> "Wiretap":
+    def on(self, channels: Channels, errors: Errors) -> "Wiretap":
+        """The same question about other channels."""
         draws = 0 if self.eve_errors is None else len(self.eve_errors)
         sizes = self.network, self.streams, self.groups
         return _whitened(channels, errors, draws, self.power, self.noises, *sizes)

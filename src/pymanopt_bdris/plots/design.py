@@ -53,7 +53,7 @@ def _progress(axes: Axes, result: RatedAnswer) -> None:
     weakened = result.history.get("eve_attenuation_db", 0 * rate) > 0
     easier = weakened | (result.history.get("preliminary", 0 * rate) > 0)
     if easier.any():
-        what = "against a weaker Eve" if (weakened == easier).all() else "on an easier goal"
+        what = "against a weaker Eve" if (weakened == easier).all() else "on an easier problem"
         axes.plot(np.where(easier, rate, np.nan), ":", color="C1", label=f"Warm-up {what}")
     label = f"Secrecy rate, ending at {result.secrecy_rate:.4f}"
     axes.plot(np.where(easier, np.nan, rate), ".-", markersize=2, label=label)

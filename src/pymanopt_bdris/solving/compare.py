@@ -22,6 +22,7 @@ from ..model.channels import Channels, checked_channels
 from ..model.conditions import ARGUMENTS
 from ..model.surface import Surface, by_blocks, check_dense
 from ..model.wiretap import Wiretap, whiten
+from .building import idealised
 from .judge import judged
 from .result import Outcome, answer_fields
 from .schemes import NESTED_SCHEMES, SCHEMES, SOLVE, Algorithm, Scheme, Schemes, checked_schemes
@@ -39,7 +40,8 @@ def compare(channels: Channels, schemes: Schemes = SCHEMES, **settings: Any) -> 
         schemes: names of the paper's schemes, or labelled ones as in `sweep`. Beyond the paper's
             problem, the default leaves AO out.
         **settings: the arguments of `solve`. `groups` applies to GC and AO-GC, for which it is 4
-            by default, and to labelled schemes. `method` applies to FC, GC and labelled schemes.
+            by default, and to labelled schemes. `method` applies to FC, GC and labelled ones,
+            and `hardware` to D-RIS as well.
     """
     settings["seed"] = checked_settings(**settings).seed
     comparison = Comparison(channels, checked_schemes(schemes), settings)
@@ -80,7 +82,7 @@ class Comparison:
     def check(self) -> None:
         """Refuse, before any scheme is solved, what one of them cannot take."""
         for label, scheme in self.schemes.items():
-            problem = self._problem(label)
+            problem = idealised(self._problem(label), self.settings[label].hardware)
             if not callable(scheme.how):
                 self._method(label).check(problem)
 
@@ -104,6 +106,9 @@ class Comparison:
         )
         if fields["V"].size:  # The user's own design may send noise that was not asked for.
             problem = replace(problem, network=used.network)
+        if hardware := self.settings[label].hardware:
+            problem = idealised(problem, hardware)
+            whole = problem if hardware.coupling else whole
         bound = partial(upper_bound, whole)
         return Outcome(**fields, seconds=seconds, _bound=bound, _problem=problem)
 
@@ -136,7 +141,8 @@ class Comparison:
         """`alone`, unless going on from the narrower scheme's design does better."""
         best, method, settings = alone.best, self._method(label), self.settings[label]
         # At a target rate the schemes differ in power, and their rates have no order.
-        ordered = isinstance(method, Auto) and not settings.target_rate
+        # Nor is one circuit a case of another.
+        ordered = isinstance(method, Auto) and not (settings.target_rate or settings.hardware)
         if not (narrower := self._narrower(label, best) if ordered else None):
             return alone
         started, there = time.perf_counter(), self._problem(label).at_power(narrower.wiretap.power)

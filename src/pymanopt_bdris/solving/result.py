@@ -6,15 +6,20 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._checks import InputError, dimensions
 from .._display import counted, html_table
 from .._linalg import Array, norm
+from .._threads import single_blas_thread
 from ..bounds.certificate import Certificate
+from ..circuits.circuit import Circuit
 from ..methods.run import Design, Status
 from ..methods.search import Scored
 from ..methods.streams import widened
 from ..model.channels import Channels
+from ..model.rates import Rates
+from ..model.scoring import Simulation, evaluate
 from ..model.surface import REFERENCE_IMPEDANCE, Surface
 from ..model.wiretap import Wiretap
 from .certify import certified
@@ -84,6 +89,7 @@ class RatedAnswer(Answer):
         rate_eve: the best Eve's rate on each message, added up.
         history: the progress of the best run, as arrays of equal length. Every method records
             "secrecy_rate"; docs/api.md lists the rest.
+        circuit: the parts and their values, if the design is for some `hardware`.
     """
 
     secrecy_rate: float
@@ -91,6 +97,7 @@ class RatedAnswer(Answer):
     rate_eve: float
     secrecy_rates: Array = field(kw_only=True)
     history: dict[str, Array] = field(kw_only=True)
+    circuit: Circuit | None = field(default=None, kw_only=True)
     _bound: float | Callable[[], float] = field(kw_only=True)
     _problem: Wiretap | Callable[[], Wiretap] = field(kw_only=True)
 
@@ -113,9 +120,10 @@ class RatedAnswer(Answer):
         if self.certificate is None:
             problem, sent = self._whitened(), np.hstack([self.W, self.V])
             unit = sent / (norm(sent) or 1)
-            design = Design(unit, self.surface, self._multipliers) if self.surface else None
+            surface = None if self.circuit else self.surface  # The proof starts from an ideal one.
+            design = Design(unit, surface, self._multipliers) if surface else None
             certificate, best = certified(problem, design, self.secrecy_rate, self.upper_bound)
-            if best:
+            if best and not self.circuit:
                 certificate = replace(certificate, improved=self._improved(best, certificate))
             self._keep(certificate)
         return vars(self)["_certificate"]
@@ -161,6 +169,8 @@ class RatedAnswer(Answer):
         if surface := self.surface:
             sizes = counted(surface.elements, "element"), counted(surface.groups, "group")
             lines.append(("Surface", " in ".join(sizes)))
+        if self.circuit:
+            lines.append(("Circuit", counted(len(self.circuit.ports), "part")))
         return html_table(self.status.message, lines)
 
     def __repr__(self) -> str:
@@ -182,6 +192,7 @@ def answer_fields(best: Scored, wiretap: Wiretap) -> dict[str, Any]:
         "secrecy_rates": np.array(rates.secrecy_rates),
         "status": best.run.status,
         "history": best.run.history,
+        "circuit": best.run.circuit,
         "_multipliers": multipliers,
     }
 
@@ -193,6 +204,40 @@ class Result(RatedAnswer):
     surface: Surface = field(kw_only=False)
     settings: Settings
     channels: Channels
+
+    def under_tolerance(
+        self, tolerance: float | str, *, draws: int = 200, seed: int = 0
+    ) -> Simulation:
+        """The rates of surfaces built from imprecise parts, with W as it was designed.
+
+        Args:
+            tolerance: as 0.05 or "5%". Each capacitance, or else admittance, is off by a share that
+                is drawn uniformly from within this.
+            draws: how many surfaces are built.
+            seed: fixes them.
+        """
+        surfaces = self._circuit().imprecise(tolerance, draws, seed)
+        return Simulation.of([self._rates_with(surface) for surface in surfaces])
+
+    def across(self, frequencies: ArrayLike) -> Array:
+        """The secrecy rate with the varactors at each of these frequencies, in hertz.
+
+        The links, the coupling and W stay as they are, so this is the circuit's own bandwidth.
+        """
+        circuits = map(self._circuit().at, np.ravel(frequencies))
+        rates = [self._rates_with(circuit.surface).secrecy_rate for circuit in circuits]
+        return np.reshape(rates, np.shape(frequencies))
+
+    def _circuit(self) -> Circuit:
+        if self.circuit is None:
+            raise InputError("This design has no circuit. Solve with hardware=Hardware(...).")
+        return self.circuit
+
+    def _rates_with(self, surface: Surface) -> Rates:
+        names = "noise_bob", "noise_eve", "csi_error", "objective", "weights"
+        given = {name: getattr(self.settings, name) for name in names}
+        with single_blas_thread():
+            return evaluate(self.channels, self.W, surface, V=self.V, **given)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

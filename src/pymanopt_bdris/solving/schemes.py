@@ -40,7 +40,16 @@ class Scheme(NamedTuple):
             given = {key: value for key, value in given.items() if key not in options}
         if "noise" in self.changes:
             given |= {"noise_bob": None, "noise_eve": None}
-        return checked_settings(**{**given, **self.changes})
+        given |= self.changes
+        if given.get("hardware") is False or self.how == "WO-RIS":
+            given["hardware"] = None
+        if given.get("hardware") and self.how not in ("FC", "GC", "D-RIS", SOLVE):
+            name = "Your own function" if callable(self.how) else self.how
+            raise InputError(
+                f"{name} designs an ideal surface, and takes no hardware. Give the hardware to the "
+                "other schemes alone, or give this one a label and hardware = false."
+            )
+        return checked_settings(**given)
 
 
 def checked_schemes(

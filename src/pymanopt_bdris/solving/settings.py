@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import InputError, checked_seed, whole_number
+from ..circuits.hardware import Hardware
 from ..methods.auto import Auto
 from ..methods.method import Method
 from ..methods.power import at_best_power, at_least_power
@@ -17,6 +18,7 @@ from ..methods.search import Scored, Search, score
 from ..methods.watch import Watch
 from ..model.conditions import ARGUMENTS, Conditions, checked_conditions
 from ..model.wiretap import Wiretap
+from .building import built, idealised
 
 _IMMUTABLE = frozenset({int, float, bool, str, type(None)})
 
@@ -32,6 +34,7 @@ class Settings(Conditions):
     starts: int | None
     seed: int
     options: Mapping[str, Any]
+    hardware: Hardware | None = None
 
     def but(self, **changes: Any) -> "Settings":
         """`dataclasses.replace`, in a fifth of its time."""
@@ -48,12 +51,28 @@ def checked_settings(*, seed: int | None = 0, **others: Any) -> Settings:
 
 
 @lru_cache(maxsize=64, typed=True)
-def _checked(*, method: str = "auto", starts: int | None = None, **others: Any) -> Settings:
+def _checked(
+    *, method: str = "auto", starts: int | None = None, hardware: Any = None, **others: Any
+) -> Settings:
     options = {key: value for key, value in others.items() if key not in ARGUMENTS}
     make_method(method, options)
     conditions = checked_conditions(**{key: others[key] for key in others.keys() - options})
     starts = None if starts is None else whole_number("starts", starts)
-    return Settings(**vars(conditions), method=method, starts=starts, seed=0, options=options)
+    if not isinstance(hardware, Hardware | None):
+        raise InputError(
+            f'hardware must be such as Hardware("tree", States(bits=2)), not {hardware!r}.'
+        )
+    if hardware and method != "auto":
+        raise InputError(
+            f'{method} designs an ideal surface, and takes no hardware. Use method="auto".'
+        )
+    chosen: dict[str, Any] = {
+        "method": method,
+        "starts": starts,
+        "options": options,
+        "hardware": hardware,
+    }
+    return Settings(**vars(conditions), **chosen, seed=0)
 
 
 def check_something_to_draw(settings: Settings) -> None:
@@ -70,9 +89,15 @@ def find(
 ) -> tuple[Scored, Wiretap]:
     """The best design found, and the problem at the power that it uses."""
 
-    def best(problem: Wiretap, quick: bool = False) -> Scored:
-        chosen, clock = (Auto(), Watch()) if quick else (method, watch)
-        search = Search(chosen, problem, settings.seed, settings.starts, clock)
+    def best(problem: Wiretap) -> Scored:
+        if not (hardware := settings.hardware):
+            return ideal(problem, method, watch)
+        unbuilt = idealised(problem, hardware)
+        guide = ideal(unbuilt, Auto(), Watch()), unbuilt
+        return built(method, problem, hardware, guide, settings.starts, settings.seed, watch)
+
+    def ideal(problem: Wiretap, method: Method, watch: Watch) -> Scored:
+        search = Search(method, problem, settings.seed, settings.starts, watch)
         found = [search.resume(start)] if start else []
         if not start or settings.starts:
             auto = settings.streams == "auto"
@@ -81,7 +106,7 @@ def find(
 
     if settings.power_cap or (settings.target_rate and wiretap.errors):
         # It takes dozens of solves, which only the default solver can afford.
-        wiretap = at_best_power(wiretap, lambda problem: best(problem, quick=True))
+        wiretap = at_best_power(wiretap, lambda problem: ideal(problem, Auto(), Watch()))
     if settings.target_rate:
         return at_least_power(wiretap, settings.target_rate, best)
     return best(wiretap), wiretap

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from .._checks import InputError, warn, whole_number
 from .._threads import single_blas_thread
 from ..bounds.singular_values import upper_bound
+from ..circuits.hardware import Hardware
 from ..methods.method import Method
 from ..methods.power import less_power_gains
 from ..methods.registry import make_method
@@ -21,6 +22,7 @@ from ..model.conditions import POWER, Power, Streams
 from ..model.estimation import CsiError
 from ..model.surface import Surface
 from ..model.wiretap import Wiretap, whiten
+from .building import idealised
 from .inputs import Start, fixed_surface, starting_design
 from .result import Result, answer_fields
 from .settings import Settings, check_something_to_draw, checked_settings, find
@@ -47,6 +49,7 @@ def solve(
     weights: Sequence[float] | None = None,
     power_cap: bool = False,
     target_rate: float | None = None,
+    hardware: Hardware | None = None,
     surface: ArrayLike | Surface | None = None,
     start: Start | None = None,
     method: str = "auto",
@@ -74,6 +77,7 @@ def solve(
         objective: "sum" or "min", of the Bobs' secrecy rates times their `weights`.
         power_cap: whether less than `power` may be used, which can gain with a `csi_error`.
         target_rate: use the least power, up to `power`, that reaches this secrecy rate.
+        hardware: the connections, parts and coupling to design for, in place of an ideal surface.
         surface: a Theta to keep, so that only W and V are designed.
         start: an earlier result, (W, Theta) or (W, V, Theta) to go on from. No other start is then
             made, unless `starts` asks for it.
@@ -102,6 +106,7 @@ def solve(
         weights=weights,
         power_cap=power_cap,
         target_rate=target_rate,
+        hardware=hardware,
         method=method,
         starts=starts,
         seed=seed,
@@ -134,6 +139,9 @@ def prepare(
     """All of a solve that can refuse its input."""
     method, wiretap = make_method(settings.method, settings.options), whiten(channels, settings)
     design, kept, network = None, None, wiretap.network
+    if settings.hardware and not (start is None and surface is None):
+        raise InputError("hardware does not go with start or surface.")
+    idealised(wiretap, settings.hardware)
     if start is not None:
         columns = network.bobs * wiretap.streams if isinstance(settings.streams, int) else None
         design = starting_design(start, channels, settings.groups, columns, network.noise_columns)
@@ -162,7 +170,7 @@ def solve_with(
         if not chosen and less_power_gains(used, best.run.design, best.rates.secrecy_rate):
             warn(LESS_POWER)
     streams = used.network.streams_in(best.run.design.W.shape[1])
-    problem = used if settings.target_rate else wiretap
+    problem = idealised(used if settings.target_rate else wiretap, settings.hardware)
     return Result(
         **answer_fields(best, used),
         settings=settings.but(streams=streams, starts=best.starts),

@@ -50,7 +50,7 @@ def solve_all(
     if count == 1:
         yield 1, _quietly(realisations[0], settings, callback)
         return
-    if jobs is None and count <= _FEW and settings.method == "auto":
+    if jobs is None and count <= _FEW and settings.method == "auto" and not settings.hardware:
         jobs = 1
     tasks = list(enumerate(realisations, start=1))
     with (

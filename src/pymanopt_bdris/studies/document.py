@@ -4,8 +4,9 @@ import codecs
 import json
 import math
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,10 @@ from .._checks import (
     truth_value,
     whole_number,
 )
+from ..circuits.hardware import Hardware
+from ..circuits.parts import Varactor
+from ..files.hardware import coupling_from_plain, coupling_to_plain, frequency_of, hardware_to_plain
+from ..files.plain import complex_from_plain, complex_to_plain
 from ..files.variables import MAX_REALISATIONS
 from ..model.scenario import Scenario, checked_places
 from ..model.units import watts
@@ -33,6 +38,8 @@ from .study import COORDINATES, NODES, POWERS, SCENARIO_KEYS, Study, solver_keys
 FORMAT_VERSION = 2
 MAX_FILE_BYTES = 2**20
 MAX_SOLVES = 10**7
+
+Plain = Callable[..., Any]
 
 # The paper's symbols, which look like none of the keys.
 _SYMBOLS = {
@@ -133,15 +140,22 @@ def make_study(
     source, fixed = checked_source(given, finder) if own else None, {}
     if type(given) is Scenario:
         fixed = {k: v for k, v in vars(given).items() if v != getattr(Scenario, k)}
-    fixed |= {**sections["scenario"], **sections["solver"]}
+    fixed |= {**sections["scenario"], **_spelt_out(sections["solver"])}
+    # A coupling is recorded by its values, so that a change to its file is noticed.
+    plain = partial(_value, coupling=partial(_coupling, fixed, folder))
     compared = checked_schemes(document.get("schemes", ("FC", "GC", "D-RIS")), loader)
     compared |= checked_schemes(schemes, here)
     study = Study(
         _realizations(document, list(compared), source),
         checked_seed(document.get("seed", 0)),
-        fixed={key: _value(key, value, own) for key, value in fixed.items()},
-        vary={key: _values(key, values, own) for key, values in sections["vary"].items()},
-        labelled={label: _entry(label, s) for label, s in compared.items() if label not in SCHEMES},
+        fixed={key: plain(key, value, own) for key, value in fixed.items()},
+        vary={
+            key: _values(key, values, partial(plain, own_channels=own))
+            for key, values in sections["vary"].items()
+        },
+        labelled={
+            label: _entry(label, s, plain) for label, s in compared.items() if label not in SCHEMES
+        },
         bound=_bound(document),
         algorithms={label: s.how for label, s in compared.items() if callable(s.how)},
     )
@@ -195,7 +209,7 @@ def _check_keys(
             if own_channels and place in ("in [scenario]", "in [vary]"):
                 if not isinstance(key, str) or key in _TAKEN:
                     raise InputError(f"{key!r} cannot be a key {place}. Choose another name.")
-                if key not in ("seed", "realizations", *solver_keys(())):
+                if key not in ("seed", "realizations", *solver_keys((), built=False)):
                     continue
             home = next((name for name, known in homes.items() if key in known), None)
             if key not in allowed and home:
@@ -205,35 +219,62 @@ def _check_keys(
             one_of(f"key {place}:", key, allowed)
 
 
-def _entry(label: str, scheme: Scheme) -> dict[str, Any]:
+def _entry(label: str, scheme: Scheme, plain: Plain) -> dict[str, Any]:
     if "\N{REPLACEMENT CHARACTER}" in label:
         raise InputError(f"A letter of the label {label!r} cannot be read. Save the file as UTF-8.")
     entry = {
-        one_of(f"key of the scheme {label!r}:", key, solver_keys()): _value(key, value)
-        for key, value in scheme.changes.items()
+        one_of(f"key of the scheme {label!r}:", key, solver_keys()): plain(key, value)
+        for key, value in _spelt_out(scheme.changes).items()
     }
     if callable(scheme.how):
         return entry | {"function": name_of(scheme.how)}
     return entry if scheme.how == SOLVE else entry | {"scheme": scheme.how}
 
 
-def _values(key: str, values: Any, own_channels: bool) -> list[Any]:
+def _values(key: str, values: Any, plain: Plain) -> list[Any]:
     if isinstance(values, range | np.ndarray):
         values = np.asarray(values).tolist()
     if not isinstance(values, list | tuple) or not values:
         raise InputError(f"{key} in [vary] must be a list of values, not {values!r}.")
-    checked = [_value(key, value, own_channels) for value in values]
+    checked = [plain(key, value) for value in values]
     if any(value in checked[:index] for index, value in enumerate(checked)):
         raise InputError(f"{key} in [vary] lists a value twice.")
     return checked
 
 
-def _value(key: str, value: Any, own_channels: bool = False) -> Any:
+def _spelt_out(keys: Mapping[str, Any]) -> dict[str, Any]:
+    """With the keys of a `Hardware` object in place of it."""
+    if not isinstance(given := keys.get("hardware"), Hardware):
+        return dict(keys)
+    others = {key: value for key, value in keys.items() if key != "hardware"}
+    return {"bits": False} | hardware_to_plain(given) | others
+
+
+def _coupling(fixed: Mapping[str, Any], folder: Path, given: Any) -> Any:
+    is_dipoles = isinstance(given, Mapping) and "impedance" not in given
+    if is_dipoles or (isinstance(given, str) and given in ("none", "dipoles")):
+        return given
+    frequency = frequency_of({key: fixed[key] for key in ("varactor", "frequency") if key in fixed})
+    coupling = coupling_from_plain(given, frequency, {}, folder)
+    return coupling_to_plain(coupling) if coupling else "none"
+
+
+def _value(key: str, value: Any, own_channels: bool = False, *, coupling: Plain) -> Any:
     """A value in the plain form that is recorded and compared on resuming."""
     if key in POWERS:
         return watts(str(value), key)  # As text, so that a bare number is refused as ambiguous.
     if key == "csi_error":
         return to_plain(value)
+    if key == "coupling":
+        value = coupling(value)
+    if key == "states":
+        value = complex_to_plain(complex_from_plain(key, value))
+    if key == "varactor" and isinstance(value, Varactor):
+        value = vars(value)
+    if key == "hardware" and not isinstance(value, bool):
+        raise InputError(
+            "hardware is true or false here. Vary its keys instead, such as topology or bits."
+        )
     if key in COORDINATES and not own_channels:
         return finite_number(key, value)
     if key in NODES and not own_channels:
@@ -259,9 +300,9 @@ def _check(study: Study) -> None:
         )
     if study.source is not None:
         check_arguments(study.source, study.settings[0][0], study.solver_keys)
-    for point, (_, shared) in enumerate(study.settings):
+    for point, (schemes, shared) in enumerate(study.comparisons):
         elements = study.scenarios[point].elements if study.source is None else None
-        for label, scheme in study.comparands.items():
+        for label, scheme in schemes.items():
             try:
                 groups = scheme.settings(shared).groups
                 if elements and scheme.has_groups:

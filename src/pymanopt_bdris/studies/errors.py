@@ -8,9 +8,8 @@ import zlib
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
 from .._checks import InputError
+from ..files.plain import complex_from_plain, complex_to_plain
 from ..model.estimation import CsiError, Kronecker, checked_error
 
 _SIDES = ("receive", "transmit")
@@ -45,24 +44,11 @@ def label(csi_error: Mapping[str, Any]) -> str:
 
 
 def _table(error: Kronecker) -> dict[str, Any]:
-    return {
-        side: [[str(z) if z.imag else z.real for z in row] for row in getattr(error, side).tolist()]
-        for side in _SIDES
-    }
+    return {side: complex_to_plain(getattr(error, side)) for side in _SIDES}
 
 
 def _kronecker(link: str, table: Mapping[str, Any]) -> Kronecker:
     if set(table) != set(_SIDES):
         raise InputError(f"The error of {link} needs the keys receive and transmit, and no others.")
-    try:
-        matrices = [np.array([list(map(_number, row)) for row in table[side]]) for side in _SIDES]
-    except (TypeError, ValueError) as error:
-        raise InputError(
-            f"The covariances of {link} must be lists of equally long rows of numbers. Write a "
-            'complex one as text, such as "1-2j".'
-        ) from error
-    return Kronecker(*matrices)
-
-
-def _number(entry: Any) -> complex:
-    return complex(entry.replace(" ", "").replace("i", "j") if isinstance(entry, str) else entry)
+    name = f"The covariances of {link}"
+    return Kronecker(*(complex_from_plain(name, table[side]) for side in _SIDES))

@@ -53,6 +53,11 @@ _LABELS = {
     "rate_eve": f"Eve's rate {RATE}",
     "upper_bound": f"{BOUND} {RATE}",
     "certified_bound": f"Certified bound {RATE}",
+    "bits": "Bits per part",
+    "width": "Width $q$",
+    "loss": "Loss $1/Q$",
+    "resistance": "Resistance $R$ (ohm)",
+    "surface_spacing": "Element spacing $d$ (wavelengths)",
     "seconds": "Time per solve (s)",
     "power_used_dbw": "Least power (dBW)",
 }

@@ -25,7 +25,14 @@ FAILED = "FAILED"
 STATUSES = ("", FAILED, *Status.__members__)
 SUCCESSES = [status.name for status in Status if status.is_success]
 # The columns that only some studies have begin so, and stand in this order.
-FURTHER = ("streams_used", "secrecy_rate_", "noise_share", "power_used_dbw", "certified_bound")
+FURTHER = (
+    "streams_used",
+    "secrecy_rate_",
+    "noise_share",
+    "power_used_dbw",
+    "certified_bound",
+    "parts",
+)
 
 Row = dict[str, Any]
 _AT_RISK = 0.1
@@ -88,8 +95,7 @@ class Solves:
                 if not (status := STATUSES[self.status[label].item(at)]):
                     continue
                 known = {k: x for k, a in values.items() if not math.isnan(x := a.item(at))}
-                if "streams_used" in known:
-                    known["streams_used"] = int(known["streams_used"])
+                known |= {k: int(known[k]) for k in ("streams_used", "parts") if k in known}
                 row = {"scheme": label, "realization": at[1], "channel_seed": seeds.item(at[1])}
                 row["solver_seed"] = self._seeds[label].item(at)
                 row |= {name: known.get(name) for name in RATES}

@@ -24,7 +24,7 @@ def check_new(study: Study, points: Collection[int]) -> None:
             failures.append(first)
             continue
         try:
-            Comparison(first, study.comparands, study.settings[point][1]).check()
+            Comparison(first, *study.comparisons[point]).check()
         except InputError as error:
             where = f"At point {point + 1} of the study ({', '.join(study.vary)}): "
             raise InputError(where * bool(study.vary) + str(error)) from error
@@ -81,9 +81,11 @@ def repeats_its_answer(solves: Solves, label: str) -> bool:
     study, rates = solves.study, solves.values[label]["secrecy_rate"]
     point, realization = divmod(int(np.nanargmax(rates)), study.draws)
     seed = study.channel_seeds.item(realization)
-    shared = {"seed": seed} | study.settings[point][1]
+    schemes, shared = study.comparisons[point]
     try:
-        comparison = Comparison(study.draw(point, realization, seed), study.comparands, shared)
+        comparison = Comparison(
+            study.draw(point, realization, seed), schemes, {"seed": seed} | shared
+        )
         return bool(abs(comparison.solve(label).secrecy_rate - rates[point, realization]) < 1e-4)
     except (Exception, SystemExit):
         return False

@@ -11,6 +11,8 @@ import numpy as np
 
 from .._checks import InputError
 from .._linalg import Array
+from ..circuits.hardware import Hardware
+from ..files import hardware
 from ..methods.registry import METHODS, option_names
 from ..model.channels import Channels
 from ..model.conditions import ARGUMENTS, NOISE, POWER
@@ -24,12 +26,13 @@ POWERS = ("power", "noise", "noise_bob", "noise_eve")
 NODES = ("alice", "surface", "bob", "eve")
 COORDINATES = {f"{node}_{axis}": (node, i) for node in NODES for i, axis in enumerate("xyz")}
 SCENARIO_KEYS = (*(each.name for each in dataclasses.fields(Scenario)), *COORDINATES)
-SOLVER_KEYS = (*ARGUMENTS, "method", "starts", "solver_seed")
+SOLVER_KEYS = (*ARGUMENTS, "method", "starts", "solver_seed", "hardware", *hardware.CHIEF_KEYS)
 
 
-def solver_keys(methods: Any = tuple(METHODS)) -> tuple[str, ...]:
-    """With the options of these methods. Another's `rho` may then be a key of the user's model."""
+def solver_keys(methods: Any = tuple(METHODS), built: bool = True) -> tuple[str, ...]:
+    """Those not in use, such as another method's `rho`, are left to the user's own model."""
     names = {name for method in METHODS if method in methods for name in option_names(method)}
+    names |= set(hardware.KEYS * built) - set(SOLVER_KEYS)
     return *SOLVER_KEYS, *sorted(names - {"inner_optimizer"})
 
 
@@ -95,18 +98,24 @@ class Study:
         return always | {name: v for name in usual if (v := getattr(self, name)) != usual[name]}
 
     @cached_property
-    def comparands(self) -> dict[str, Scheme]:
-        """The schemes as `Comparison` takes them."""
-        schemes = {label: Scheme(label) for label in self.schemes}
-        for label, entry in self.labelled.items():
-            changes = {key: v for key, v in entry.items() if key not in ("scheme", "function")}
-            how = self.algorithms.get(label, entry.get("scheme", SOLVE))
-            schemes[label] = Scheme(how, _arguments(changes))
-        return schemes
+    def comparisons(self) -> list[tuple[dict[str, Scheme], dict[str, Any]]]:
+        """At each point, the schemes and their shared arguments, as `Comparison` takes them."""
+        found = []
+        for model, solver in self.settings:
+            schemes = {label: Scheme(label) for label in self.schemes}
+            for label, entry in self.labelled.items():
+                own = {key: v for key, v in entry.items() if key not in ("scheme", "function")}
+                how = self.algorithms.get(label, entry.get("scheme", SOLVE))
+                schemes[label] = Scheme(how, _arguments(_with_hardware_of(solver, own), model))
+            # With only labelled schemes, their hardware may be complete in none but themselves.
+            is_shared = any("hardware" not in scheme.changes for scheme in schemes.values())
+            shared = {k: v for k, v in solver.items() if is_shared or k not in hardware.KEYS}
+            found.append((schemes, _arguments(shared, model)))
+        return found
 
     @cached_property
     def settings(self) -> list[tuple[dict[str, Any], dict[str, Any]]]:
-        """At each point, the arguments of the channels' source and those of `compare`."""
+        """At each point, the arguments of the channels' source, and the solver's keys."""
         own, settings = self.solver_keys, []
         for point in self.points:
             model: dict[str, Any] = {}
@@ -119,13 +128,15 @@ class Study:
                     _move(model, key, value)
                 else:
                     (solver if key in own else model)[key] = value
-            settings.append((model, _arguments(solver)))
+            settings.append((model, solver))
         return settings
 
     @property
     def solver_keys(self) -> tuple[str, ...]:
         methods = self.vary.get("method", [self.fixed.get("method", "auto")])
-        return solver_keys(methods) if self.channels else solver_keys()
+        given = {*self.fixed, *self.vary, *(key for e in self.labelled.values() for key in e)}
+        built = not given.isdisjoint(hardware.CHIEF_KEYS)
+        return solver_keys(methods, built) if self.channels else solver_keys()
 
     @cached_property
     def scenarios(self) -> list[Scenario]:
@@ -145,11 +156,30 @@ class Study:
         return channels
 
 
-def _arguments(solver: dict[str, Any]) -> dict[str, Any]:
+def _arguments(keys: Mapping[str, Any], model: Mapping[str, Any]) -> dict[str, Any]:
     """The solver's keys as `solve` takes them."""
+    built = {key: value for key, value in keys.items() if key in hardware.KEYS}
+    solver = {"seed" if k == "solver_seed" else k: v for k, v in keys.items() if k not in built}
     if "csi_error" in solver:
         solver["csi_error"] = from_plain(solver["csi_error"])
-    return {"seed" if key == "solver_seed" else key: value for key, value in solver.items()}
+    if built and solver.get("hardware") is not False:
+        solver["hardware"] = hardware.hardware_from_plain(built, model)
+    elif solver.get("hardware") is True:
+        solver["hardware"] = Hardware()
+    return solver
+
+
+def _with_hardware_of(shared: Mapping[str, Any], own: dict[str, Any]) -> dict[str, Any]:
+    """A scheme's keys, with those of the shared hardware that go with its own."""
+    if not any(key in own for key in hardware.KEYS):
+        return own
+    taken = {key: shared[key] for key in hardware.KEYS if key in shared}
+    if own.keys() & hardware.KINDS:
+        taken = {key: value for key, value in taken.items() if key not in hardware.KINDS}
+    if "topology" in own and own["topology"] not in ("band", "stem"):
+        taken.pop("width", None)
+    kind = hardware.kind_of(taken | own)
+    return {k: v for k, v in taken.items() if kind in hardware.OWNERS.get(k, [kind])} | own
 
 
 def _move(scenario: dict[str, Any], key: str, value: float) -> None:

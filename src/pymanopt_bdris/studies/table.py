@@ -2,6 +2,7 @@
 
 import json
 import math
+import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import product
@@ -40,6 +41,8 @@ def column(key: str, value: Any) -> tuple[str, Any]:
         return f"{key}_dbm", round(to_db(value) + 30, 9)
     if isinstance(value, dict) and key == "csi_error":
         return key, label(value)
+    if key == "coupling" and isinstance(value, dict) and "impedance" in value:
+        return key, f"matrix {zlib.crc32(json.dumps(value).encode()):08x}"
     return key, json.dumps(value) if isinstance(value, list | dict) else value
 
 

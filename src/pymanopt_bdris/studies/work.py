@@ -55,10 +55,9 @@ def tasks(solves: Solves) -> Iterator[Task]:
 
 def solve_task(study: Study, task: Task) -> Done:
     warm_up()
-    schemes = {
-        s: v for s, v in study.comparands.items() if task.realization < study.realizations[s]
-    }
-    shared = {"seed": task.seed} | study.settings[task.point][1]
+    compared, given = study.comparisons[task.point]
+    schemes = {s: v for s, v in compared.items() if task.realization < study.realizations[s]}
+    shared = {"seed": task.seed} | given
     lacking = [label for label in schemes if label not in task.known]
     # Only these give warnings, which came at the start. Silencing them takes time.
     noisy = "csi_error" in shared or study.labelled
@@ -75,7 +74,8 @@ def solve_task(study: Study, task: Task) -> Done:
             return Done(task.point, task.realization, rows, None, len(lacking))
         comparison = Comparison(channels, schemes, shared, task.known)
         rows = [_row(comparison, label, study.bound) for label in lacking]
-        overtaken = list(_overtaken(task.known, rows)) if task.known else []
+        ordered = task.known and "hardware" not in shared
+        overtaken = list(_overtaken(task.known, rows)) if ordered else []
         comparison.known = {s: rate for s, rate in task.known.items() if s not in overtaken}
         again = (_row(comparison, label, study.bound) for label in overtaken)
         rows += [row for row in again if row["status"] != FAILED]
@@ -113,6 +113,8 @@ def _further(outcome: Outcome, settings: Settings) -> Row:
         row |= {f"secrecy_rate_{k}": r for k, r in enumerate(outcome.secrecy_rates.tolist(), 1)}
     if outcome.V.size:
         row["noise_share"] = outcome.noise_share
+    if outcome.circuit:
+        row["parts"] = len(outcome.circuit.ports)
     if (settings.power_cap or settings.target_rate) and outcome.power:
         row["power_used_dbw"] = round(to_db(outcome.power), 9)
     return row

@@ -92,6 +92,9 @@ def masked(Y: Stack, goal: Goal, message: int) -> Stack:
 def soften(values: Reals, sharpness: float) -> float:
     """The soft maximum, or minimum if `sharpness` is negative. `values` becomes its gradient."""
     top, total = values[0], 0.0
+    if values.size == 1:
+        values[0] = 1.0
+        return top
     for value in values:
         top = value if (value - top) * sharpness > 0 else top
     for i in range(values.size):
@@ -103,10 +106,37 @@ def soften(values: Reals, sharpness: float) -> float:
 
 
 @kernel
+def combined(goal: Goal, share: Reals, margins: Reals) -> float:
+    """The objective, from each receiver's rate on each message in `share[message, receiver]`.
+
+    That becomes the slope of the message's margin in the rate, and `margins` the objective's slope
+    in each margin.
+    """
+    bobs, receivers = share.shape
+    draws = (receivers - bobs) // max(goal.eves, 1)
+    for k in range(bobs):
+        margins[k], share[k, k] = share[k, k], 1.0
+        if goal.fair:
+            lost = -np.expm1(-margins[k]) + 1e-12
+            margins[k], share[k, k] = margins[k] + np.log(lost), (1 + 1e-12) / lost
+        for first in range(bobs, receivers, max(goal.eves, 1)):
+            margins[k] -= soften(share[k, first : first + goal.eves], goal.sharpness) / draws
+            for r in range(first, first + goal.eves):
+                share[k, r] /= -draws
+        margins[k] *= goal.weights[k]
+    if goal.minimum:
+        return soften(margins, -goal.sharpness)
+    value = 0.0
+    for k in range(bobs):
+        counted = margins[k] > 0 or not goal.clipped
+        value, margins[k] = value + counted * margins[k], counted
+    return value
+
+
+@kernel
 def secrecy_cost(goal: Goal, Y: Stack) -> tuple[float, Stack, float]:
     columns, _, height = Y.shape
     edges, bobs, receivers = goal.edges, goal.weights.size, goal.edges.size - 1
-    # share[k, r] is first receiver r's rate on message k, then the slope of margin k in that rate.
     share, slopes = np.zeros((bobs, receivers)), zeros(columns, bobs, height)
     for r in range(receivers):
         heard = rows(Y, edges[r], edges[r + 1])
@@ -121,26 +151,8 @@ def secrecy_cost(goal: Goal, Y: Stack) -> tuple[float, Stack, float]:
                         less = 0j if alone else rest_gradient[s, 0, i]
                         slopes[s, k, edges[r] + i] = gradient[s, 0, i] - less
 
-    margins, draws = np.zeros(bobs), (receivers - bobs) // max(goal.eves, 1)
-    for k in range(bobs):
-        margins[k], share[k, k] = share[k, k], 1.0
-        if goal.fair:
-            lost = -np.expm1(-margins[k]) + 1e-12
-            margins[k], share[k, k] = margins[k] + np.log(lost), (1 + 1e-12) / lost
-        for first in range(bobs, receivers, max(goal.eves, 1)):
-            margins[k] -= soften(share[k, first : first + goal.eves], goal.sharpness) / draws
-            for r in range(first, first + goal.eves):
-                share[k, r] /= -draws
-        margins[k] *= goal.weights[k]
-
-    value = 0.0
-    if goal.minimum:
-        value = soften(margins, -goal.sharpness)
-    else:
-        for k in range(bobs):
-            counted = margins[k] > 0 or not goal.clipped
-            value, margins[k] = value + counted * margins[k], counted
-
+    margins = np.zeros(bobs)
+    value = combined(goal, share, margins)
     dY, nu = zeros(columns, 1, height), 0.0
     for k in range(bobs):
         for r in range(receivers):

@@ -1,0 +1,61 @@
+"""What designing a circuit costs (after compiling): python benchmarks/circuits.py"""
+
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+import pymanopt_bdris as bdris
+
+CASES = Path(__file__).parents[1] / "tests" / "data" / "cases" / "circuits"
+PARTS = {"ideal": None, "two bits": bdris.States(bits=2), "varactors": bdris.Varactor()}
+
+
+def timed(channels: bdris.Channels, **settings: Any) -> tuple[float, float]:
+    start = time.perf_counter()
+    rate = bdris.solve(channels, **settings).secrecy_rate
+    return time.perf_counter() - start, rate
+
+
+def cases() -> None:
+    print("| Case | Of the ideal rate | Of the best known, at worst | Time | In ideal solves |")
+    print("|---" * 5 + "|")
+    for path in sorted(CASES.glob("*.npz")):
+        case, (channels,) = dict(np.load(path)), bdris.load_channels(path)
+        keys = ("power", "noise_bob", "noise_eve", "groups", "streams")
+        settings = {key: case[key].item() for key in keys}
+        parts = bdris.States(case["states"]) if "states" in case else bdris.Varactor()
+        hardware, runs = bdris.Hardware(case["topology"].item(), parts), []
+        for seed in range(10):
+            ideal = min(timed(channels, **settings, seed=seed) for _ in range(3))
+            runs.append((*ideal, *timed(channels, **settings, seed=seed, hardware=hardware)))
+        quick, best, seconds, rate = np.transpose(runs)
+        print(
+            f"| {path.stem} | {np.mean(rate / best):.1%} | {rate.min() / case['best_known_rate']:.1%} "
+            f"| {np.median(seconds):.2f} s | {np.median(seconds / quick):.0f} |",
+            flush=True,
+        )
+
+
+def sizes() -> None:
+    print("\n| Band of width 3 | M = 100 | M = 1,000 | Ratio |\n" + "|---" * 4 + "|")
+    for name, parts in PARTS.items():
+        hardware, seconds = bdris.Hardware("band:3", parts), []
+        for elements in (100, 1000):
+            scenario = bdris.Scenario(transmit_antennas=8, elements=elements, rician_factor=0)
+            runs = (timed(scenario.draw(seed), power=10, hardware=hardware) for seed in range(5))
+            seconds.append(np.median([run[0] for run in runs]))
+        small, large = seconds
+        print(f"| {name} | {small:.2f} s | {large:.2f} s | {large / small:.1f} |", flush=True)
+
+
+if __name__ == "__main__":
+    with threadpool_limits(1):
+        for each in PARTS.values():
+            timed(
+                bdris.Scenario(elements=4).draw(), power=1e4, hardware=bdris.Hardware("tree", each)
+            )
+        cases()
+        sizes()

@@ -1,0 +1,143 @@
+"""A list of parts with their values, and the surface that it makes."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._checks import InputError, checked_seed, positive_number, share, whole_number
+from .._display import counted, html_table
+from .._linalg import Array
+from ..model.surface import REFERENCE_IMPEDANCE as Z0
+from ..model.surface import Surface, check_dense
+from .nodal import Wiring, stamped
+from .parts import Parts, Varactor
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Circuit:
+    """The parts behind a surface. `save_circuit` writes them as a list or as a Touchstone file.
+
+    Attributes:
+        parts: their kind.
+        values: for each part, farads for a varactor, an index into the states, or the susceptance
+            in siemens for an ideal one.
+    """
+
+    wiring: Wiring
+    parts: Parts
+    values: Array
+
+    @property
+    def ports(self) -> Array:
+        """The two ports of each part, counted from 0. (i, i) joins port i to ground."""
+        return self.wiring.ports
+
+    @property
+    def admittances(self) -> Array:
+        """Of each part, in siemens."""
+        return self.parts.admittances(self.values)
+
+    @property
+    def surface(self) -> "BuiltSurface":
+        return BuiltSurface(self.wiring, self.admittances)
+
+    def imprecise(self, tolerance: float | str, draws: int, seed: int) -> Iterator["BuiltSurface"]:
+        most, rng = checked_tolerance(tolerance), np.random.default_rng(checked_seed(seed))
+        for _ in range(whole_number("draws", draws)):
+            factors = 1 + rng.uniform(-most, most, len(self.values))
+            if isinstance(self.parts, Varactor):
+                yield replace(self, values=factors * self.values).surface
+            else:
+                yield BuiltSurface(self.wiring, factors * self.admittances)
+
+    def at(self, frequency: float) -> "Circuit":
+        """The same varactors at another frequency, in hertz."""
+        if not isinstance(self.parts, Varactor):
+            raise InputError("Only varactors have a model of how they change with frequency.")
+        parts = replace(self.parts, frequency=positive_number("frequency", frequency))
+        return replace(self, parts=parts)
+
+    def scattering(self) -> Array:
+        """The M x M scattering matrix of the circuit alone, against 50 ohms."""
+        check_dense(elements := self.wiring.elements)
+        identity = np.eye(elements)
+        return (
+            2 * np.linalg.inv(identity + stamped(self.ports, Z0 * self.admittances, elements))
+            - identity
+        )
+
+    def plot(self) -> "Figure":
+        """The connections and their values, as a Matplotlib figure."""
+        from ..plots.circuit import plot_circuit
+
+        return plot_circuit(self)
+
+    def __repr__(self) -> str:
+        sizes = counted(len(self.ports), "part"), counted(self.wiring.elements, "port")
+        return f"Circuit({' at '.join(sizes)})"
+
+    def _repr_html_(self) -> str:
+        first = zip(self.ports[:10].tolist(), self.values, strict=False)
+        lines = [(i, "ground" if i == j else j, f"{value:.4g}") for (i, j), value in first]
+        return html_table(repr(self), [("from", "to", self.parts.unit), *lines], header=True)
+
+
+def checked_tolerance(tolerance: float | str) -> float:
+    if (most := share("The parts' tolerance", tolerance)) >= 1:
+        raise InputError(f'A tolerance of {tolerance} is 100% or more. Write 0.05 or "5%".')
+    return most
+
+
+class BuiltSurface(Surface):
+    """Theta for these admittances, applied by solving the circuit and made dense only if read.
+
+    With coupling it is what stands for Theta in H_ab + H_ib Theta H_ai; or in those formulas on the
+    `decoupled` links.
+    """
+
+    wiring: Wiring
+    admittances: Array
+    decoupled: bool
+
+    def __init__(self, wiring: Wiring, admittances: Array, decoupled: bool = False) -> None:
+        vars(self).update(wiring=wiring, admittances=admittances, decoupled=decoupled)
+
+    @property
+    def groups(self) -> int:
+        return 1 if self.wiring.coupling else self.wiring.groups
+
+    @property
+    def elements(self) -> int:
+        return self.wiring.elements
+
+    @cached_property
+    def core(self) -> Array:
+        check_dense(size := self.elements // self.groups)
+        return (self @ np.tile(np.eye(size), (self.groups, 1))).reshape(self.groups, size, size)
+
+    @property
+    def basis(self) -> Array:
+        return Surface.as_given(self.core).basis
+
+    def blocks(self) -> Array:
+        return self.core.copy()
+
+    def _applied(self, X: Array) -> Array:
+        wiring, solve = self.wiring, self.wiring.solver(self.admittances)
+        if wiring.coupling is None or self.decoupled:
+            return 2 * wiring.rooted(solve(wiring.rooted(X))) - X
+        y = wiring.coupling.admittance
+        return X - 2 * y @ (X - solve(y @ X))
+
+    def susceptance(self, reference_impedance: float = Z0) -> Array:
+        if self.admittances.real.any():
+            raise InputError("These parts are lossy, so no susceptances stand for them.")
+        check_dense(self.elements)
+        scale = Z0 / positive_number("reference_impedance", reference_impedance)
+        return scale * stamped(self.wiring.ports, self.admittances, self.elements).imag

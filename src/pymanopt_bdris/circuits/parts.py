@@ -1,0 +1,196 @@
+"""The kinds of part: ideal, a varactor, or a switch among states. Admittances are in siemens."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import InputError, complex_array, non_negative_number, positive_number, whole_number
+from .._linalg import Array
+from ..model.surface import REFERENCE_IMPEDANCE as Z0
+
+MAX_BITS = 8
+# A continuous part is first searched among this many of its values.
+_GRID = 10
+
+
+@dataclass(frozen=True)
+class Ideal:
+    """A lossless part of any susceptance, which is its value.
+
+    Attributes:
+        largest: the most susceptance of either sign, in siemens.
+    """
+
+    largest: float = math.inf
+
+    unit: ClassVar[str] = "susceptance_S"
+
+    def __post_init__(self) -> None:
+        if self.largest != math.inf:
+            positive_number("largest", self.largest)
+
+    @property
+    def angles(self) -> tuple[float, float]:
+        # A continuous part is tuned through an angle, with which its reflection moves about evenly.
+        # These stop short of a quarter turn, which is a short circuit.
+        most = math.atan(Z0 * min(self.largest, 100.0))
+        return -most, most
+
+    def admittances(self, values: Array) -> Array:
+        return 1j * values
+
+    def value(self, angles: Array) -> Array:
+        return np.clip(np.tan(angles) / Z0, -self.largest, self.largest)
+
+    def angle(self, values: Array) -> Array:
+        return np.arctan(values * Z0)
+
+    def slope(self, angles: Array) -> Array:
+        # Of the admittance, in the angle.
+        return 1j / Z0 / np.cos(angles) ** 2
+
+    def grid(self, neighbours: float) -> Array:
+        levels = _levels(_GRID, neighbours)
+        return levels * min(1.0, self.largest / levels[-1])
+
+
+@dataclass(frozen=True, kw_only=True)
+class Varactor:
+    """The inductance L1, in parallel with the series of `resistance`, L2 and a tunable capacitance.
+
+    Its admittance is 1 / (jw L1) + 1 / (R + jw L2 + 1 / (jw C)), and its value is C.
+
+    Attributes:
+        frequency: in hertz.
+        L1: in henries.
+        L2: in henries.
+        resistance: in ohms.
+        capacitance: the least and the most, in farads.
+    """
+
+    frequency: float = 2.4e9
+    L1: float = 6e-9
+    L2: float = 0.7e-9
+    resistance: float = 1.0
+    capacitance: tuple[float, float] = (0.35e-12, 3.2e-12)
+
+    unit: ClassVar[str] = "capacitance_F"
+
+    def __post_init__(self) -> None:
+        for name in ("frequency", "L1", "L2", "resistance"):
+            check = non_negative_number if name in ("L2", "resistance") else positive_number
+            object.__setattr__(self, name, check(f"The varactor's {name}", getattr(self, name)))
+        if np.shape(self.capacitance) != (2,):
+            raise InputError(
+                f"capacitance must be (least, most) in farads, not {self.capacitance!r}."
+            )
+        least, most = (positive_number("The varactor's capacitance", C) for C in self.capacitance)
+        if least > most or most > 1e-3 or max(self.L1, self.L2) > 1e-2 or self.frequency < 1e3:
+            raise InputError(
+                "A varactor takes hertz, henries and (least, most) in farads, as in "
+                f"frequency=2.4e9, L1=6e-9, capacitance=(0.35e-12, 3.2e-12). This one is {self}."
+            )
+        object.__setattr__(self, "capacitance", (least, most))
+
+    def admittances(self, values: Array) -> Array:
+        """At these capacitances."""
+        return 1 / (1j * self._omega * self.L1) + 1 / self._series(values)
+
+    @property
+    def angles(self) -> tuple[float, float]:
+        least, most = self.angle(np.array(self.capacitance))
+        return float(least), float(most)
+
+    def value(self, angles: Array) -> Array:
+        capacitance = (np.tan(angles) / Z0 + 1 / (self._omega * self.L1)) / self._omega
+        return np.clip(capacitance, *self.capacitance)
+
+    def angle(self, values: Array) -> Array:
+        return np.arctan(Z0 * (self._omega * values - 1 / (self._omega * self.L1)))
+
+    def slope(self, angles: Array) -> Array:
+        C = self.value(angles)
+        return -1j / Z0 / (self._omega * C * self._series(C) * np.cos(angles)) ** 2
+
+    def grid(self, neighbours: float) -> Array:
+        # Capacitances whose reflections are evenly spaced, against what a part is loaded with.
+        C = np.geomspace(*self.capacitance, 400)
+        reflection = 2 / (1 + Z0 * neighbours**0.5 * self.admittances(C))
+        along = np.concatenate([[0], np.cumsum(abs(np.diff(reflection)))])
+        return np.interp(np.linspace(0, along[-1], _GRID), along, C)
+
+    @property
+    def _omega(self) -> float:
+        return 2 * math.pi * self.frequency
+
+    def _series(self, C: Array) -> Array:
+        return self.resistance + 1j * self._omega * self.L2 + 1 / (1j * self._omega * C)
+
+
+@dataclass(frozen=True, init=False)
+class States:
+    """A part that switches among admittances, in siemens. Its value is an index into `states`.
+
+    Give the admittances, which are lossy if they have a real part. Or give `bits`, for 2**bits
+    susceptances whose scale suits the topology; `result.circuit.parts` then lists them.
+
+    Args:
+        states: the admittances.
+        bits: from 1 to 8.
+        loss: adds a conductance of this share of each state's susceptance, which is 1 / Q.
+    """
+
+    states: tuple[complex, ...]
+    bits: int | None
+    loss: float
+
+    unit: ClassVar[str] = "state"
+
+    def __init__(
+        self, states: ArrayLike | None = None, *, bits: int | None = None, loss: float = 0.0
+    ) -> None:
+        if (states is None) == (bits is None):
+            raise InputError("States takes a list of admittances, or else bits, as in bits=2.")
+        loss = non_negative_number("loss", loss)
+        if bits is not None and (bits := whole_number("bits", bits)) > MAX_BITS:
+            raise InputError(f"bits = {bits} is past the limit of {MAX_BITS}. Use ideal parts.")
+        listed = () if states is None else tuple((_passive(states, loss)).tolist())
+        for name, value in (("states", listed), ("bits", bits), ("loss", loss * (not listed))):
+            object.__setattr__(self, name, value)
+
+    def scaled(self, neighbours: float) -> "States":
+        """With its states spelt out, for ports that have this many parts each."""
+        return States(1j * _levels(2**self.bits, neighbours), loss=self.loss) if self.bits else self
+
+    def admittances(self, values: Array) -> Array:
+        """Of these states."""
+        return np.array(self.states)[values]
+
+    def grid(self, neighbours: float) -> Array:
+        return np.arange(len(self.states))
+
+
+Parts = Ideal | Varactor | States
+
+
+def _passive(states: Any, loss: float) -> Array:
+    admittances = complex_array("states", states)
+    if admittances.ndim != 1 or not 0 < len(admittances) <= 2**MAX_BITS:
+        raise InputError(f"states must be a list of 1 to {2**MAX_BITS} admittances in siemens.")
+    if (active := admittances.real < -1e-12 * abs(admittances)).any():
+        raise InputError(
+            f"State {active.argmax()} is {admittances[active.argmax()]:.4g} S. A negative real "
+            "part makes it active, and parts must be passive. A susceptance b is written jb."
+        )
+    return admittances + loss * abs(admittances.imag)
+
+
+def _levels(count: int, neighbours: float) -> Array:
+    """Susceptances. Alone at a port they reflect with evenly spaced phases.
+
+    Those of a port's parts add up as random numbers do, so they shrink as it gains neighbours.
+    """
+    return np.tan(np.pi * ((np.arange(count) + 0.5) / count - 0.5)) / (Z0 * neighbours**0.5)

@@ -1,0 +1,79 @@
+"""Which ports are joined by a part. A pair (i, i) joins port i to ground."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from .._checks import InputError, as_numpy, group_size
+from .._linalg import Array
+
+# Far above what is built; keeps a fully connected surface of thousands from exhausting memory.
+MAX_PARTS = 200_000
+
+Topology = str | tuple[tuple[int, int], ...]
+
+
+def checked_topology(topology: Any) -> Topology:
+    if isinstance(topology, str):
+        name = "".join(topology.lower().split())
+        if not re.fullmatch(r"full|tree|(band|stem):\d+", name):
+            raise InputError(
+                f'Unknown topology {topology!r}. Choose "full", "tree", "band:q" or "stem:q", '
+                'with a width as in "band:3", or list the pairs of ports.'
+            )
+        return name
+    try:
+        pairs = as_numpy(topology)
+    except ValueError:
+        pairs = np.zeros(0)
+    if (
+        pairs.dtype.kind not in "iuf"
+        or pairs.shape[1:] != (2,)
+        or not pairs.size
+        or (pairs % 1).any()
+    ):
+        raise InputError(
+            "A topology of your own is a list of one or more pairs of ports, counted from 0, such "
+            "as [(0, 0), (0, 1)]. The pair (i, i) joins port i to ground."
+        )
+    joined = [(int(i), int(j)) for i, j in np.sort(pairs)]
+    if len(set(joined)) < len(joined):
+        twice = next(pair for n, pair in enumerate(joined) if pair in joined[:n])
+        raise InputError(f"The topology lists the connection {twice} twice.")
+    return tuple(joined)
+
+
+def ports_of(topology: Topology, elements: int, groups: int) -> Array:
+    """The two ports of each part, the lower first."""
+    size = group_size(elements, groups)
+    if not isinstance(topology, str):
+        return _own_ports(np.array(topology), elements, size)
+    kind, _, text = {"tree": "band:1", "full": f"band:{size}"}.get(topology, topology).partition(
+        ":"
+    )
+    width, port = min(int(text), size - 1), np.arange(size)
+    # How many later ports each is joined to.
+    later = np.minimum(size - 1 - port, width if kind == "band" else size * (port < width))
+    if (count := groups * int(size + later.sum())) > MAX_PARTS:
+        raise InputError(
+            f"The topology {topology!r} would have {count:,} parts, past the limit of "
+            f"{MAX_PARTS:,}. Use a band or a stem, or more groups."
+        )
+    first = np.repeat(port, later + 1)
+    second = first + np.arange(len(first)) - np.searchsorted(first, first)
+    return (np.column_stack([first, second]) + size * np.arange(groups)[:, None, None]).reshape(
+        -1, 2
+    )
+
+
+def _own_ports(ports: Array, elements: int, size: int) -> Array:
+    faults = {
+        f"lies outside the surface, whose ports are 0 to {elements - 1}": (ports[:, 0] < 0)
+        | (ports[:, 1] >= elements),
+        "joins different groups": ports[:, 0] // size != ports[:, 1] // size,
+    }
+    for fault, where in faults.items():
+        if where.any():
+            raise InputError(f"The connection {tuple(ports[where.argmax()].tolist())} {fault}.")
+    return ports

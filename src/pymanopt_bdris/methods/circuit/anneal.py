@@ -1,0 +1,70 @@
+"""Choosing each part's state, by simulated annealing with W redesigned between sweeps."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..._linalg import Array
+from ...model.surface import REFERENCE_IMPEDANCE as Z0
+from ..fast.stacks import stack
+from ..fast.stages import Stage
+from ..fast.switching import switch
+from .link import Link
+from .windows import reduced, windows_of
+
+# The temperature is steered so that these shares of the parts change in the first and last sweep.
+HOT, COLD = 0.35, 0.004
+# The most sweeps without chance at the end. A handful is usual.
+_QUENCH = 50
+
+# Is told of each sweep, and may return True to end the search.
+Report = Callable[[], bool]
+
+
+def anneal(
+    link: Link,
+    stages: list[Stage],
+    states: Array,
+    sweeps: int,
+    rng: np.random.Generator,
+    report: Report,
+) -> tuple[Array, bool]:
+    """The index of each part's admittance among `states`, and whether no one change improves it."""
+    windows, count = windows_of(link.wiring), len(link.wiring.ports)
+    chosen, scaled = rng.integers(len(states), size=count), Z0 * states
+
+    def sweep(stage: Stage, temperature: float) -> tuple[int, float]:
+        white, changes, spread = link.whitening(stage), 0, 0.0
+        direct, X = white * (link.D @ link.W), link.A @ link.W
+        for window, rows, Y in reduced(windows, link.wiring, scaled, chosen, white * link.F, X):
+            # With Gumbel noise, the least cost is a draw from Boltzmann's distribution.
+            luck = -temperature * rng.gumbel(size=(len(window.parts), len(states)))
+            own = chosen[window.parts]
+            luck[np.arange(len(own)), own] -= 1e-10  # Rounding must not flip a part for ever.
+            signals = np.ascontiguousarray(rows)[:, None], stack(direct + Y)
+            changed, differences = switch(
+                stage.goal, *signals, window.ends, stack(scaled[:, None]), own, luck
+            )
+            chosen[window.parts], changes, spread = own, changes + changed, spread + differences
+        link.refit(states[chosen], stage, 1e-4 if temperature else 1e-9)
+        return changes, spread / count
+
+    link.refit(states[chosen], stages[0], 1e-4)
+    if len(states) == 1:
+        return chosen, True
+    temperature, best, least = sweep(stages[0], 0.0)[1], (chosen.copy(), link.W), np.inf
+    for number, share in enumerate(np.geomspace(HOT, COLD, sweeps)):
+        stage = stages[min(number * len(stages) * 5 // (4 * sweeps), len(stages) - 1)]
+        changes, _ = sweep(stage, temperature)
+        temperature *= np.clip((share * count + 1) / (changes + 1), 0.25, 4) ** 0.3
+        if stage is stages[-1] and link.cost < least:
+            best, least = (chosen.copy(), link.W), link.cost
+        if report():
+            return chosen, False
+    if least < link.cost:
+        chosen[:], link.W = best
+    for _ in range(_QUENCH):
+        changes, _ = sweep(stages[-1], 0.0)
+        if report() or not changes:
+            return chosen, not changes
+    return chosen, False

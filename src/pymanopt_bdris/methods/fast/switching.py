@@ -1,0 +1,98 @@
+"""Trying every state of every part of a circuit, each for the cost of one small determinant.
+
+Changing a part by d changes K = (y + Z0 N)^-1 by c (K u)(K u)^T, with c = -d / (1 + d u^T K u). So
+the received Y = D W + F K X changes by the rank one c (F K u)(u^T K X).
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .columns import add_column
+from .compiler import kernel
+from .goal import Goal, combined
+from .stacks import Reals, Stack, zeros
+
+Indices = NDArray[np.int64]
+
+
+@kernel
+def switch(
+    goal: Goal, rows: Stack, Y: Stack, ports: Indices, states: Stack, chosen: Indices, luck: Reals
+) -> tuple[int, float]:
+    """Give each part in turn the state with the least cost plus `luck[part, state]`.
+
+    Column m of `rows` holds row m of [K, (F K)^T, K X]. It, Y and `chosen` are kept up to date.
+    Returns how many parts changed, and by how much their best other states differed in all.
+    """
+    order, columns = rows.shape[0], Y.shape[0]
+    v, trial, gram = zeros(1, 1, rows.shape[2]), zeros(*Y.shape), zeros(columns, 1, columns)
+    share, margins = np.zeros((goal.weights.size, goal.edges.size - 1)), np.zeros(goal.weights.size)
+    cost, changes, spread = cost_of(goal, Y, gram, share, margins), 0, 0.0
+    for part in range(chosen.size):
+        i, j, present = ports[part, 0], ports[part, 1], chosen[part]
+        for m in range(rows.shape[2]):
+            v[0, 0, m] = rows[i, 0, m] - rows[j, 0, m] if i != j else rows[i, 0, m]
+        impedance = v[0, 0, i] - v[0, 0, j] if i != j else v[0, 0, i]
+        before, least, nearest, factor = cost, cost + luck[part, present], np.inf, 0j
+        for state in range(states.size):
+            if state == present:
+                continue
+            change = states[0, 0, state] - states[0, 0, present]
+            c = -change / (1 + change * impedance)
+            moved(trial, Y, c, v, order)
+            other = cost_of(goal, trial, gram, share, margins)
+            nearest = min(nearest, abs(other - before))
+            if other + luck[part, state] < least:
+                least, cost, factor, chosen[part] = other + luck[part, state], other, c, state
+        spread += nearest
+        if chosen[part] != present:
+            changes += 1
+            moved(Y, Y, factor, v, order)
+            for m in range(order):
+                add_column(rows, m, factor * v[0, 0, m], v, 0, 0)
+    return changes, spread
+
+
+@kernel
+def moved(out: Stack, Y: Stack, c: complex, v: Stack, order: int) -> None:
+    columns, _, height = Y.shape
+    for s in range(columns):
+        sent = c * v[0, 0, order + height + s]
+        for k in range(height):
+            out[s, 0, k] = Y[s, 0, k] + v[0, 0, order + k] * sent
+
+
+@kernel
+def cost_of(goal: Goal, Y: Stack, gram: Stack, share: Reals, margins: Reals) -> float:
+    """`secrecy_cost` without its gradient, and without allocating: the last three are scratch."""
+    bobs, receivers = share.shape
+    for r in range(receivers):
+        first, last = goal.edges[r], goal.edges[r + 1]
+        whole = log_det_without(Y, first, last, 0, 0, gram)
+        for k in range(bobs):
+            if r == k or r >= bobs:
+                skip, resume = k * goal.streams, (k + 1) * goal.streams
+                alone = Y.shape[0] <= goal.streams
+                rest = 0.0 if alone else log_det_without(Y, first, last, skip, resume, gram)
+                share[k, r] = whole - rest
+    return -combined(goal, share, margins)
+
+
+@kernel
+def log_det_without(Y: Stack, first: int, last: int, skip: int, resume: int, L: Stack) -> float:
+    """log det(I + Y^H Y) for some rows, and all columns but those from `skip` to `resume`."""
+    determinant = 1.0
+    for s in range(Y.shape[0]):
+        for t in range(s + 1):
+            entry = 0j
+            if not (skip <= s < resume or skip <= t < resume):
+                for k in range(first, last):
+                    entry += Y[s, 0, k] * Y[t, 0, k].conjugate()
+            for m in range(t):
+                entry -= L[s, 0, m] * L[t, 0, m].conjugate()
+            if t < s:
+                L[s, 0, t] = entry * L[t, 0, t].real
+            else:  # The pivot is at least 1, whatever rounding says. Its root is kept inverted.
+                pivot = 1 + max(entry.real, 0.0)
+                determinant, L[s, 0, s] = determinant * pivot, 1 / np.sqrt(pivot)
+    return np.log(determinant)
