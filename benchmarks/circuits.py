@@ -33,7 +33,8 @@ def cases() -> None:
             runs.append((*ideal, *timed(channels, **settings, seed=seed, hardware=hardware)))
         quick, best, seconds, rate = np.transpose(runs)
         print(
-            f"| {path.stem} | {np.mean(rate / best):.1%} | {rate.min() / case['best_known_rate']:.1%} "
+            f"| {path.stem} | {np.mean(rate / best):.1%} "
+            f"| {rate.min() / case['best_known_rate']:.1%} "
             f"| {np.median(seconds):.2f} s | {np.median(seconds / quick):.0f} |",
             flush=True,
         )

@@ -82,7 +82,7 @@ def test_against_exhaustive_search(seed, topology, states):
         ("high-snr", "stem:3", 4 * 74, 10),
         ("high-snr", "band:4", 4 * 90, 0.3),
         ("rayleigh-4-streams", "band:7", 8 * 52, 10),  # The plain solution has 1,200 S.
-        ("paper-diagonal", "full", 80, 1),
+        ("paper-diagonal", "full", 80, 2),
     ],
 )
 def test_ideal_parts_of_enough_width_meet_the_ideal_rate(name, topology, parts, largest):

@@ -1,4 +1,4 @@
-"""Redraws the figures of the README and the tutorial: python docs/figures/draw.py"""
+"""Redraws the figures that are not the paper's: python docs/figures/draw.py"""
 
 import contextlib
 import re
@@ -9,7 +9,8 @@ from pathlib import Path
 from matplotlib.patches import Rectangle
 
 import pymanopt_bdris as bdris
-from pymanopt_bdris.plots.style import drawn, look, save
+from pymanopt_bdris._statistics import estimate
+from pymanopt_bdris.plots.style import RATE, band, drawn, look, looks, save
 
 HERE = Path(__file__).resolve().parent
 
@@ -66,6 +67,36 @@ def gain() -> None:
     save(figure, [HERE / "gain.png"])
 
 
+def hardware() -> None:
+    kinds = {
+        "Ideal": {},
+        "Varactors": {"varactor": True},
+        "Two bits": {"bits": 2},
+        "One bit": {"bits": 1},
+    }
+    scenario = {"transmit_antennas": 4, "elements": 32, "rician_factor": 0}
+    study = {
+        "schemes": {label: {"topology": "band", **keys} for label, keys in kinds.items()},
+        "realizations": 20,
+        "scenario": scenario,
+        "solver": {"power": "20dBW"},
+        "vary": {"width": [0, 1, 2, 3, 5, 9, 31]},
+    }
+    table = bdris.sweep(study, "parts")
+    print(table)
+    note = "Four antennas at Alice and Bob, two at Eve, Rayleigh fading, 20 dBW, 20 draws."
+    with drawn([HERE / "parts.png"], 1, 1, note, width=4.6) as (axes,):
+        for label, style in looks(kinds).items():
+            parts = table.samples(label, "parts")[:, 0]
+            band(axes, parts, list(map(estimate, table.samples(label))), label, **style)
+        axes.set(xscale="log", xlabel="Parts", ylabel=f"Secrecy rate {RATE}")
+        axes.set_xticks(parts, [f"{count:.0f}" for count in parts])
+        axes.minorticks_off()
+    channels = bdris.Scenario(**scenario | {"elements": 16}).draw(seed=0)
+    result = bdris.solve(channels, "20dBW", hardware=bdris.Hardware("band:3", bdris.Varactor()))
+    save(result.circuit.plot(), [HERE / "circuit.png"])
+
+
 def tutorial() -> None:
     shutil.copytree(HERE.parents[1] / "examples", "examples")
     names = {"__name__": "__main__"}
@@ -79,5 +110,5 @@ def tutorial() -> None:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
-        for draw in (system, gain, tutorial):
+        for draw in (system, gain, hardware, tutorial):
             draw()

@@ -161,7 +161,7 @@ def csi_error(experiments: Experiments, stem: Path) -> None:
 def secrecy_rate(name: str, experiments: Experiments, stem: Path) -> None:
     found = _curves(experiments, name)
     more = found.own_samples() | {BOUND: experiments.certified(name)}
-    remark = " The bound is certified against Eve, so UPPER-FC, which has none, may pass it."
+    remark = " The bound counts Eve, so UPPER-FC may pass it."
     plot_sweep(found.table, stem, more, found.own_note + remark)
 
 

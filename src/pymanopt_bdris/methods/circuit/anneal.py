@@ -26,6 +26,7 @@ def anneal(
     stages: list[Stage],
     states: Array,
     sweeps: int,
+    yielding: bool,
     rng: np.random.Generator,
     report: Report,
 ) -> tuple[Array, bool]:
@@ -34,9 +35,8 @@ def anneal(
     chosen, scaled = rng.integers(len(states), size=count), Z0 * states
 
     def sweep(stage: Stage, temperature: float) -> tuple[int, float]:
-        white, changes, spread = link.whitening(stage), 0, 0.0
-        direct, X = white * (link.D @ link.W), link.A @ link.W
-        for window, rows, Y in reduced(windows, link.wiring, scaled, chosen, white * link.F, X):
+        (direct, F, X), changes, spread = link.signals(stage, yielding and temperature > 0), 0, 0.0
+        for window, rows, Y in reduced(windows, link.wiring, scaled, chosen, F, X):
             # With Gumbel noise, the least cost is a draw from Boltzmann's distribution.
             luck = -temperature * rng.gumbel(size=(len(window.parts), len(states)))
             own = chosen[window.parts]

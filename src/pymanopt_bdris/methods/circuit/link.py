@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._linalg import Array, norm
+from ..._linalg import Array, adjoint, complex_normal, norm
 from ...circuits.nodal import Wiring
 from ...model.surface import REFERENCE_IMPEDANCE as Z0
 from ...model.wiretap import Wiretap
@@ -15,6 +15,7 @@ from ..fast.descent import descend
 from ..fast.solver import CompactSolver
 from ..fast.stacks import matrix, stack
 from ..fast.stages import Stage, from_scratch
+from ..fast.starts import unit
 
 _QUIETER = (0.03, 0.2)
 
@@ -35,9 +36,9 @@ class Link(CompactSolver):
         self.eve_gain, network = wiretap.eve_gain, wiretap.network
         if wiretap.columns > wiretap.streams:
             self.bob_gain = wiretap.gain(wiretap.receivers[0]) / network.bobs
-        self.wiring, self.W, self.cost = wiring, W, np.inf
+        self.wiring, self.W, self.cost, self._price = wiring, W, np.inf, 1.0
         self.A, self.F = wiring.rooted(wiretap.A), 2 * wiring.rooted(wiretap.F.T).T
-        self.D = wiretap.D - wiretap.F @ wiretap.A
+        self.D = self._H = wiretap.D - wiretap.F @ wiretap.A
         self._anchor = np.zeros((W.shape[1], 1, len(A)), complex)
 
     @property
@@ -55,10 +56,34 @@ class Link(CompactSolver):
         quieter = [stages[0]._replace(bob_attenuation=share) for share in _QUIETER]
         return quieter * (network.bobs == 1) + stages
 
+    def stir(self, rng: np.random.Generator) -> None:
+        """Move W a little, since no descent lights a stream that is off."""
+        if self.W.shape[1] > 1:
+            self.W = unit(self.W + 0.1 * unit(complex_normal(self.W.shape, rng)))
+
     def whitening(self, stage: Stage) -> Array:
         """What each row is multiplied by, in this stage and with this W."""
         links = self._attenuated(stage)
         return (links.floor + links.leakage * norm(self.wiretap.A @ self.W) ** 2)[:, None] ** -0.5
+
+    def signals(self, stage: Stage, yielding: bool) -> tuple[Array, Array, Array]:
+        """Y0, F and X, for which a change of parts makes the receivers see Y0 + F K X.
+
+        With W held, every change would break its null towards Eve, and none would be made. If
+        `yielding`, her rows are bent so that her rate has the same slope, and the far smaller
+        curvature that is left once W has restored the null.
+        """
+        white = self.whitening(stage)
+        direct, F = white * (self.D @ self.W), white * self.F
+        network = self.wiretap.network
+        for rows in network.rows[network.bobs :] if yielding else ():
+            H = white[rows] * self._H[rows]
+            gains, axes = np.linalg.eigh(H @ adjoint(H))
+            give = np.sqrt(1 + np.maximum(gains, 0) / max(self._price, 1e-2))
+            softer, heard = (axes / give) @ adjoint(axes), H @ self.W
+            direct[rows] = (axes * give) @ adjoint(axes) @ heard - softer @ (heard - direct[rows])
+            F[rows] = softer @ F[rows]
+        return direct, F, self.A @ self.W
 
     def refit(self, admittances: Array, stage: Stage, tolerance: float) -> Callable[[], Array]:
         """Design W for these parts. Returns a function for the cost's derivative in each.
@@ -67,9 +92,10 @@ class Link(CompactSolver):
         """
         solve = self.wiring.solver(admittances)
         heard = solve(self.F.T)
-        self.links = self.links._replace(D_adjoint=stack((self.D + heard.T @ self.A).conj().T))
+        self._H = self.D + heard.T @ self.A
+        self.links = self.links._replace(D_adjoint=stack(self._H.conj().T))
         ended = self._descend(stage, stack(self.W), self._anchor, tolerance, confirm=False)
-        self.W, self.cost = matrix(ended.W), float(ended.costs[-1])
+        self.W, self.cost, self._price = matrix(ended.W), float(ended.costs[-1]), ended.price
 
         def derivative() -> Array:
             # W is at its best, so its own change adds nothing.

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._linalg import Array, complex_normal, norm
+from ..._linalg import Array, norm
 from ...circuits.circuit import BuiltSurface, Circuit
 from ...circuits.hardware import Hardware
 from ...circuits.parts import Ideal, States
@@ -19,6 +19,7 @@ from ..run import Design, Run, Status
 from ..search import Scored, Search, better, score
 from ..watch import Watch
 from .anneal import anneal
+from .joint import MOST_MOVES, anneal_jointly
 from .link import Link
 from .tune import tune
 
@@ -108,13 +109,18 @@ class CircuitSearch:
 
     def _searched(self, W: Array, number: int, rng: np.random.Generator) -> Scored:
         """One start: annealing among the states, or among a few values which are then tuned."""
-        W = (
-            W + 0.1 * complex_normal(W.shape, rng) / W.size**0.5
-        )  # No descent lights an idle stream.
-        link, parts = self._begin(W / norm(W)), self._parts
+        link, parts, wiretap = self._begin(W), self._parts, self._wiretap
+        link.stir(rng)
         grid, stages = parts.grid(self._wiring.neighbours), link.stages(number)
-        sweeps = SWEEPS if isinstance(parts, States) else ROUGH_SWEEPS
-        chosen, settled = anneal(link, stages, parts.admittances(grid), sweeps, rng, self._report)
+        states, is_discrete = parts.admittances(grid), isinstance(parts, States)
+        sweeps = SWEEPS if is_discrete else ROUGH_SWEEPS
+        # Where W can null Eve, every other start counts on it.
+        yielding = number % 2 == 0 and len(W) > len(wiretap.D) - wiretap.bob_rows
+        chosen, settled = anneal(link, stages, states, sweeps, yielding, rng, self._report)
+        is_small = 0 < len(chosen) * (len(states) - 1) <= MOST_MOVES
+        if is_discrete and is_small and not self._interruption:
+            chosen = anneal_jointly(link, stages[-1], states, chosen, rng, self._report)
+            settled = not self._interruption
         return self._finished(grid[chosen], settled)
 
     def _tuned(self, found: Scored) -> Scored:

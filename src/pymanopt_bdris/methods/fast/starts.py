@@ -1,6 +1,6 @@
 """Where a run begins: on the Bobs' strongest modes, or at random."""
 
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -33,9 +33,10 @@ class Start(NamedTuple):
 
 def on_modes(wiretap: Wiretap, links: Links, rng: np.random.Generator) -> Start:
     network, streams, (antennas, _, elements) = wiretap.network, wiretap.streams, links.A.shape
-    modes = []
+    # Drawing is a tenth of a quick solve, and matters only where small groups have many optima.
+    modes, guess = [], _generic if wiretap.block_shape[-1] > 2 else partial(_noise, rng=rng)
     for rows in network.rows[: network.bobs]:
-        W, U = _generic(streams, antennas), _generic(streams, rows.stop - rows.start)
+        W, U = guess(streams, antennas), guess(streams, rows.stop - rows.start)
         modes.append(strongest_modes(links, rows.start, W, U))
     W, C, gains = modes[0]
     if wiretap.columns > streams:
@@ -46,7 +47,7 @@ def on_modes(wiretap: Wiretap, links: Links, rng: np.random.Generator) -> Start:
             W[own] = 0.3 * W[own] + own_W * (norm(W[own]) / norm(own_W))
             C[own] = unit(own_C) * norm(C[own])
     # A group that Bob cannot see would otherwise have C = 0, which defines no surface.
-    anchor = unit(C) + 1e-6 * _generic(len(C), elements)
+    anchor = unit(C) + 1e-6 * guess(len(C), elements)
     return Start(W, anchor, () if wiretap.extensions else tuple(gains.tolist()))
 
 

@@ -1,0 +1,54 @@
+"""Annealing with W redesigned for every trial, for circuits so small that one part changes all."""
+
+import numpy as np
+
+from ..._linalg import Array
+from ..fast.stages import Stage
+from .anneal import Report
+from .link import Link
+
+# The most single changes, parts times their other states, for which this is worth its cost.
+MOST_MOVES = 64
+# Trials in all, and the first and last temperature as shares of their spread in cost.
+_TRIALS, _HOT, _COLD = 1500, 0.8, 0.1
+
+
+def anneal_jointly(
+    link: Link, stage: Stage, states: Array, chosen: Array, rng: np.random.Generator, report: Report
+) -> Array:
+    """The best states met on the way from `chosen`. `link` is left with their W."""
+    known: dict[bytes, tuple[float, Array]] = {}
+
+    def cost(choice: Array) -> float:
+        if (key := choice.tobytes()) not in known:
+            link.stir(rng)
+            link.refit(states[choice], stage, 1e-5)
+            known[key] = link.cost, link.W
+        value, link.W = known[key]
+        return value
+
+    def best() -> Array:
+        choice = np.frombuffer(min(known, key=lambda key: known[key][0]), chosen.dtype)
+        cost(choice)
+        link.refit(states[choice], stage, 1e-9)
+        return choice
+
+    moves = [(part, step) for part in range(len(chosen)) for step in range(1, len(states))]
+    present = cost(chosen)
+    rises: list[float] = []
+    for heat in (0.0, *np.geomspace(_HOT, _COLD, _TRIALS // len(moves)), 0.0, 0.0):
+        temperature = heat * np.mean(rises) if heat else 0.0
+        if not heat:
+            present = cost(chosen := best())
+        for part, step in rng.permutation(moves):
+            trial, W = chosen.copy(), link.W
+            trial[part] = (trial[part] + step) % len(states)
+            rises.append(abs(rise := cost(trial) - present))
+            if rise < temperature * rng.exponential():
+                chosen, present = trial, present + rise
+            else:
+                link.W = W
+        link.refit(states[chosen], stage, 1e-5)
+        if report():
+            break
+    return best()
