@@ -68,12 +68,15 @@ def test_every_signature_in_the_manual_is_true():
     modules = (bdris, bdris.manifolds, bdris.optimizers)
     public = {name: getattr(module, name) for module in modules for name in module.__all__}
     calls = re.findall(r"`(\w+)\(([^`()]+)\)`", "".join(page.read_text("utf-8") for page in PAGES))
-    for name, arguments in (call for call in calls if call[0] in public and call[1][:3] != "..."):
+    for name, arguments in calls:
+        if name not in public or re.match(r"\.\.\.|\[|.*\*[\w*]", arguments):
+            continue
+        if re.match(r"\w+=", arguments):  # An example, which names all that it passes.
+            arguments = "*, " + arguments
         before, _, after = arguments.replace(", ...", "").partition("*")
         positional, keywords = (re.findall(r"(?:^|, )(\w+)", part) for part in (before, after))
-        if "*shape" not in arguments and "**" not in arguments:
-            bound = inspect.signature(public[name]).bind(*positional, **dict.fromkeys(keywords))
-            assert list(bound.arguments)[: len(positional)] == positional, name
+        bound = inspect.signature(public[name]).bind(*positional, **dict.fromkeys(keywords))
+        assert list(bound.arguments)[: len(positional)] == positional, name
 
 
 @pytest.mark.skipif(not shutil.which("octave"), reason="needs GNU Octave")
