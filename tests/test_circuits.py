@@ -210,6 +210,17 @@ def test_result_files_keep_circuits(tuned, tmp_path, suffix):
         bdris.save_results(tmp_path / "mixed.npz", [tuned, bdris.solve(CHANNELS)])
 
 
+def test_result_files_keep_proofs_whose_groups_are_not_the_surfaces(tmp_path):
+    topologies = "band:0", [(0, port) for port in range(6)]
+    results = [bdris.solve(CHANNELS, **UNIT, hardware=Hardware(each)) for each in topologies]
+    diagonal, star = (result.certify().mu for result in results)
+    bdris.save_results(tmp_path / "r.mat", results)
+    assert (len(diagonal), len(star)) == (6, 1)
+    stored = scipy.io.loadmat(tmp_path / "r.mat")["mu"]
+    np.testing.assert_array_equal(stored.T, [diagonal, np.repeat(star, 6)])
+    np.testing.assert_array_equal(bdris.load_results(tmp_path / "r.mat")[1].certificate.mu, star)
+
+
 @pytest.mark.parametrize("name", ["results.mat", "results.npz"])
 def test_frozen_version_3_files_open(name, tmp_path):
     results = bdris.load_results(DATA / "format-3" / name)

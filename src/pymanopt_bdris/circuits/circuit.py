@@ -66,11 +66,8 @@ class Circuit:
     def scattering(self) -> Array:
         """The M x M scattering matrix of the circuit alone, against 50 ohms."""
         check_dense(elements := self.wiring.elements)
-        identity = np.eye(elements)
-        return (
-            2 * np.linalg.inv(identity + stamped(self.ports, Z0 * self.admittances, elements))
-            - identity
-        )
+        identity, nodal = np.eye(elements), stamped(self.ports, self.admittances, elements)
+        return 2 * np.linalg.inv(identity + Z0 * nodal) - identity
 
     def plot(self) -> "Figure":
         """The connections and their values, as a Matplotlib figure."""

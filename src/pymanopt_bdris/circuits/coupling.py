@@ -57,11 +57,8 @@ class Coupling:
                     f"The array's scattering matrix is not passive, or radiates nothing in some "
                     f"mode: its largest singular value is {gain:.6g}, and must be below 1."
                 )
-            identity, ohms = (
-                np.eye(len(Z)),
-                positive_number("reference_impedance", reference_impedance),
-            )
-            Z = ohms * np.linalg.solve(identity - Z, identity + Z)
+            ohms = positive_number("reference_impedance", reference_impedance)
+            Z = ohms * np.linalg.solve(np.eye(len(Z)) - Z, np.eye(len(Z)) + Z)
         # A measurement is reciprocal only so far.
         if abs(Z - Z.T).max() > 1e-2 * abs(Z).max():
             raise InputError("The coupling matrix is not symmetric, as that of an array is.")

@@ -47,9 +47,8 @@ class Hardware:
 
     def parts_for(self, wiring: Wiring) -> Parts:
         """The parts, with any states spelt out."""
-        return (
-            self.parts.scaled(wiring.neighbours) if isinstance(self.parts, States) else self.parts
-        )
+        parts = self.parts
+        return parts.scaled(wiring.neighbours) if isinstance(parts, States) else parts
 
     @property
     def is_lossless(self) -> bool:

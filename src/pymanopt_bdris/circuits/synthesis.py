@@ -71,9 +71,8 @@ def _least_norm(A: Any, slack: Any, wanted: Array) -> Array:
     slackness, small, count = slack @ slack.T, 1e-6, A.shape[1]
     if count > 2 * len(wanted):  # With parts to spare, A is well conditioned where it has rank.
         gram = (A @ A.T + slackness).tocsc()
-        solve = splu(
-            gram + 1e-12 * gram.diagonal().max() * eye_array(len(wanted), format="csc")
-        ).solve
+        ridge = 1e-12 * gram.diagonal().max() * eye_array(len(wanted), format="csc")
+        solve = splu(gram + ridge).solve
         multipliers = solve(wanted)
         return A.T @ (multipliers + solve(wanted - gram @ multipliers))
     # Otherwise the normal equations would square a condition number that is often 1e6.

@@ -27,12 +27,8 @@ def checked_topology(topology: Any) -> Topology:
         pairs = as_numpy(topology)
     except ValueError:
         pairs = np.zeros(0)
-    if (
-        pairs.dtype.kind not in "iuf"
-        or pairs.shape[1:] != (2,)
-        or not pairs.size
-        or (pairs % 1).any()
-    ):
+    are_pairs = pairs.dtype.kind in "iuf" and pairs.shape[1:] == (2,) and pairs.size
+    if not (are_pairs and np.isfinite(pairs).all() and (pairs % 1 == 0).all()):
         raise InputError(
             "A topology of your own is a list of one or more pairs of ports, counted from 0, such "
             "as [(0, 0), (0, 1)]. The pair (i, i) joins port i to ground."
@@ -49,9 +45,8 @@ def ports_of(topology: Topology, elements: int, groups: int) -> Array:
     size = group_size(elements, groups)
     if not isinstance(topology, str):
         return _own_ports(np.array(topology), elements, size)
-    kind, _, text = {"tree": "band:1", "full": f"band:{size}"}.get(topology, topology).partition(
-        ":"
-    )
+    aliases = {"tree": "band:1", "full": f"band:{size}"}
+    kind, text = aliases.get(topology, topology).split(":")
     width, port = min(int(text), size - 1), np.arange(size)
     # How many later ports each is joined to.
     later = np.minimum(size - 1 - port, width if kind == "band" else size * (port < width))
@@ -62,16 +57,15 @@ def ports_of(topology: Topology, elements: int, groups: int) -> Array:
         )
     first = np.repeat(port, later + 1)
     second = first + np.arange(len(first)) - np.searchsorted(first, first)
-    return (np.column_stack([first, second]) + size * np.arange(groups)[:, None, None]).reshape(
-        -1, 2
-    )
+    offsets = size * np.arange(groups)[:, None, None]
+    return (np.column_stack([first, second]) + offsets).reshape(-1, 2)
 
 
 def _own_ports(ports: Array, elements: int, size: int) -> Array:
+    i, j = ports.T
     faults = {
-        f"lies outside the surface, whose ports are 0 to {elements - 1}": (ports[:, 0] < 0)
-        | (ports[:, 1] >= elements),
-        "joins different groups": ports[:, 0] // size != ports[:, 1] // size,
+        f"lies outside the surface, whose ports are 0 to {elements - 1}": (i < 0) | (j >= elements),
+        "joins different groups": i // size != j // size,
     }
     for fault, where in faults.items():
         if where.any():

@@ -1,5 +1,6 @@
 """Certificates in a result file: whole in its record, and their main figures as variables."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -32,11 +33,11 @@ def certificate_columns(results: Sequence[Result]) -> dict[str, list[Any]]:
     """For MATLAB, if any result has a certificate. What one lacks is NaN."""
     if not any(certificates := [result.certificate for result in results]):
         return {}
-    groups = results[0].surface.groups
-    # A kept surface has one multiplier, whatever its groups.
-    mus = [np.nan if not each or each.mu is None else each.mu for each in certificates]
+    mus = [[np.nan] if not each or each.mu is None else each.mu for each in certificates]
+    # A proof has its own groups: one for a kept surface, and M for a diagonal circuit.
+    groups = math.lcm(results[0].surface.groups, *map(len, mus))
     return {
         "certified_bound": [each.upper_bound if each else np.nan for each in certificates],
         "gamma": [each.gamma if each and each.gamma else np.nan for each in certificates],
-        "mu": [np.broadcast_to(mu, groups) for mu in mus],
+        "mu": [np.repeat(mu, groups // len(mu)) for mu in mus],
     }

@@ -27,9 +27,8 @@ def load_coupling(path: str | PathLike[str], frequency: float | None = None) -> 
     """
     path = user_path(path)
     if is_touchstone(path):
-        S = read_scattering(
-            path, None if frequency is None else positive_number("frequency", frequency)
-        )
+        hertz = None if frequency is None else positive_number("frequency", frequency)
+        S = read_scattering(path, hertz)
         try:
             return Coupling(scattering=S)
         except InputError as error:
@@ -94,12 +93,5 @@ def _write_parts(path: Path, circuit: Circuit) -> None:
     with csv_writer(path, columns) as write:
         for number, ((i, j), value, y) in enumerate(zip(*listed, strict=True), start=1):
             ends = i + 1, "ground" if i == j else j + 1
-            write(
-                dict(
-                    zip(
-                        columns,
-                        (number, *ends, *[value] * len(own), y.real + 0, y.imag),
-                        strict=True,
-                    )
-                )
-            )
+            cells = number, *ends, *[value] * len(own), y.real + 0, y.imag
+            write(dict(zip(columns, cells, strict=True)))

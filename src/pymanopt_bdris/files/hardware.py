@@ -106,9 +106,8 @@ def _fields(kind: type[Varactor | Dipoles], given: Any) -> dict[str, Any]:
     name = kind.__name__.lower()
     if not (given is True or isinstance(given, Mapping)):
         raise InputError(f"{name} must be true, or a table of its values, not {given!r}.")
-    known = [field.name for field in dataclasses.fields(kind)]
-    return (
-        {}
-        if given is True
-        else {one_of(f"key of the {name}:", k, known): v for k, v in given.items()}
+    known, table = (
+        [field.name for field in dataclasses.fields(kind)],
+        {} if given is True else given,
     )
+    return {one_of(f"key of the {name}:", key, known): value for key, value in table.items()}

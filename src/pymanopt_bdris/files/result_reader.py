@@ -67,10 +67,8 @@ def _result(
         settings["csi_error"] = {link: _error(e) for link, e in settings["csi_error"].items()}
     if settings.get("weights"):
         settings["weights"] = tuple(settings["weights"])
-    W, by_bob = (
-        arrays["W"].astype(complex),
-        np.ravel(arrays.get("secrecy_rates", arrays["secrecy_rate"])),
-    )
+    W = arrays["W"].astype(complex)
+    by_bob = np.ravel(arrays.get("secrecy_rates", arrays["secrecy_rate"]))
     secrecy_rate, rate_bob, rate_eve, bound = (float(arrays[name]) for name in RATES)
     channels, circuit = Channels(**{name: arrays[name] for name in LINKS}, **receivers), None
     if settings.get("hardware") is None:

@@ -27,6 +27,7 @@ MAX_DENSE_ENTRIES = 2**24
 # MATLAB reads variables of up to 2 GiB from a v5 file.
 MAX_MAT_BYTES = 2**31
 
+_SETTINGS = ("power", "noise_bob", "noise_eve", "streams", "artificial_noise", "groups", "seed")
 _COUNTS = (
     "bob_antennas",
     "eve_antennas",
@@ -74,15 +75,7 @@ def save_results(
     for name in (*RATES, "converged"):
         columns[name] = [getattr(result, name) for result in results]
     columns |= certificate_columns(results)
-    for name in (
-        "power",
-        "noise_bob",
-        "noise_eve",
-        "streams",
-        "artificial_noise",
-        "groups",
-        "seed",
-    ):
+    for name in _SETTINGS:
         columns[name] = [getattr(result.settings, name) for result in results]
     arrays: dict[str, Any] = {
         name: np.stack(values, axis=-1) if len(results) > 1 else np.asarray(values[0])

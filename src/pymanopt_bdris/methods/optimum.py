@@ -65,9 +65,7 @@ def best_stream(
     for phase in (0, 1, 1j, -1, -1j) if thorough else (0,):
         if gap() > CLOSED and (limit := proof.best):
             W, Z = (pair[:, :1] + phase * pair[:, -1:] for pair in (limit.w, limit.z))
-            if (
-                W.any()
-                and (found := score(wiretap, fine.steer(W, Z, Watch()))).merit > best.merit + CLOSED
-            ):
+            found = score(wiretap, fine.steer(W, Z, Watch())) if W.any() else best
+            if found.merit > best.merit + CLOSED:
                 is_optimal((best := found).run.design)
     return proof.best, best

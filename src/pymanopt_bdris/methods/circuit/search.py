@@ -70,17 +70,14 @@ class CircuitSearch:
         def scored(values: Array) -> Scored:
             link.W = W
             link.refit(1j * values, stage, 1e-12)
-            runs = (
-                self._run(values, each, ideal.run.status, ideal.run.history) for each in (W, link.W)
-            )
+            status, history = ideal.run.status, ideal.run.history
+            runs = (self._run(values, each, status, history) for each in (W, link.W))
             return better(*(score(self._wiretap, run) for run in runs))
 
         largest = getattr(self._parts, "largest", math.inf)
         best = scored(values := synthesis.exact())
-        floor, weight = (
-            ideal.rates.advantage - _EXACT,
-            1e-3 * len(X) ** 0.5 / (Z0 * norm(values) + 1),
-        )
+        floor = ideal.rates.advantage - _EXACT
+        weight = 1e-3 * len(X) ** 0.5 / (Z0 * norm(values) + 1)
         for _ in range(16 if best.rates.advantage > floor else 0):
             if abs(values).max() < min(_LARGE / Z0, largest):
                 break
@@ -129,11 +126,8 @@ class CircuitSearch:
 
     def _begin(self, W: Array) -> Link:
         self._watch.begin_run()
-        self._link, self._history, self._interruption = (
-            Link(self._wiretap, self._wiring, W),
-            [],
-            None,
-        )
+        self._link = Link(self._wiretap, self._wiring, W)
+        self._history, self._interruption = [], None
         self._last = self._link.stages(0)[-1]
         return self._link
 

@@ -31,10 +31,9 @@ def windows_of(wiring: Wiring) -> list[Window]:
     last = home.copy()
     np.maximum.at(last, i, home[j])
     order = np.argsort(home[j], kind="stable")
+    firsts = np.searchsorted(home[j][order], range(1, home[-1] + 1))
     windows, ports = [], port[:0]
-    for number, parts in enumerate(
-        np.split(order, np.searchsorted(home[j][order], range(1, home[-1] + 1)))
-    ):
+    for number, parts in enumerate(np.split(order, firsts)):
         shared = ports[last[ports] >= number]
         ports = np.concatenate([shared, port[home == number]])
         ends = np.searchsorted(ports, wiring.ports[parts])
