@@ -53,12 +53,12 @@ def test_svd(seed, size, rank):
     np.testing.assert_allclose(-np.sort(-sigma), np.linalg.svdvals(matrices(A)), atol=1e-12)
 
 
-def setting(links, groups, delta=0.0):
-    rng = np.random.default_rng(0)
-    wiretap = whitened(bdris.Channels(**links), **UNIT, streams=2, groups=groups, csi_error=delta)
+def setting(links, groups, delta=0.0, streams=2):
+    rng, options = np.random.default_rng(0), {"groups": groups, "csi_error": delta}
+    wiretap = whitened(bdris.Channels(**links), **UNIT, streams=streams, **options)
     compiled = CompactSolver(wiretap, 1e-8, 1).links
-    chart = compact.chart_at(compiled, stack(gaussian(rng, len(wiretap.A), 2)))
-    return wiretap, compiled, chart, gaussian(rng, 2, 1, 4 + len(chart.basis))
+    chart = compact.chart_at(compiled, stack(gaussian(rng, len(wiretap.A), streams)))
+    return wiretap, compiled, chart, gaussian(rng, streams, 1, 4 + len(chart.basis))
 
 
 def propagate(links, chart, point):
@@ -72,15 +72,16 @@ def cost_and_gradient(links, chart, point):
     return cost, compact.propagate_adjoint(links, chart, signals, dY)
 
 
+@pytest.mark.parametrize("streams", [1, 2])
 @pytest.mark.parametrize("delta", [0, 0.1])
 @pytest.mark.parametrize(("elements", "groups"), [(4, 1), (12, 2), (6, 2), (6, 3), (6, 6), (9, 1)])
-def test_the_compact_form_against_autograd(elements, groups, delta):
-    wiretap, links, chart, point = setting(random_links(1, M=elements), groups, delta)
+def test_the_compact_form_against_autograd(elements, groups, delta, streams):
+    wiretap, links, chart, point = setting(random_links(1, M=elements), groups, delta, streams)
 
     def reference(point):
         W = point[:4] / anp.sqrt(anp.sum(anp.real(point[:4] * anp.conj(point[:4]))))
         C = matrix(chart.anchor) + matrix(chart.basis) @ point[4:]
-        C, X = (anp.reshape(part, (groups, -1, 2)) for part in (C, wiretap.A @ W))
+        C, X = (anp.reshape(part, (groups, -1, streams)) for part in (C, wiretap.A @ W))
         half = C @ anp.conj(anp.swapaxes(X, 1, 2))
         T = half + anp.swapaxes(half, 1, 2)
         # Newton and Schulz's iteration tends to the polar factor using only products.

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .columns import add_column, dot
 from .compiler import kernel
 from .decompositions import square, svd, thin_qr
 from .stacks import (
@@ -46,6 +47,8 @@ def reflect(C: Stack, X: Stack, guess: Stack) -> tuple[Stack, Reflection]:
     if X.shape[2] == 1:
         return turn_phases(C, X, guess)
     streams = X.shape[0]
+    if streams == 1:
+        return match_norms(C, X, guess)
     Q, R = thin_qr(beside(C, conjugate(X)))
     c, x = R[:streams], conjugate(R[streams:])
     half = product(c, transpose(R[streams:]))
@@ -60,6 +63,8 @@ def reflect_adjoint(factors: Reflection, dZ: Stack) -> tuple[Stack, Stack]:
     Q, c, x, U, sigma, V, incident = factors
     if dZ.shape[2] == 1:
         return turn_phases_adjoint(factors, dZ)
+    if dZ.shape[0] == 1:
+        return match_norms_adjoint(factors, dZ)
     inside = adjoint_product(Q, dZ)
     outside = add_product(scaled(1.0, dZ), Q, scaled(-1.0, inside))
     outgoing = adjoint_product(U, inside)
@@ -120,4 +125,30 @@ def turn_phases_adjoint(factors: Reflection, dZ: Stack) -> tuple[Stack, Stack]:
         for s in range(X.shape[0]):
             dC[s, g, 0] = dT * X[s, g, 0]
             dX[s, g, 0] += dT.conjugate() * C[s, g, 0]
+    return dC, dX
+
+
+@kernel
+def match_norms(C: Stack, X: Stack, unused: Stack) -> tuple[Stack, Reflection]:
+    """`reflect` for one stream, which a group can send anywhere: Z is C at the length of X."""
+    Z, stretch = zeros(*X.shape), np.zeros((X.shape[1], 1))
+    for g in range(X.shape[1]):
+        energy = dot(C, 0, C, 0, g).real
+        if energy > 0:
+            stretch[g, 0] = np.sqrt(dot(X, 0, X, 0, g).real / energy)
+            add_column(Z, 0, stretch[g, 0], C, 0, g)
+    return Z, Reflection(unused, C, X, unused, stretch, unused, X)
+
+
+@kernel
+def match_norms_adjoint(factors: Reflection, dZ: Stack) -> tuple[Stack, Stack]:
+    C, X = factors.c, factors.x
+    dC, dX = zeros(*X.shape), zeros(*X.shape)
+    for g in range(X.shape[1]):
+        stretch = factors.sigma[g, 0]
+        if stretch > 0:
+            along = dot(C, 0, dZ, 0, g).real / dot(C, 0, C, 0, g).real
+            add_column(dC, 0, stretch, dZ, 0, g)
+            add_column(dC, 0, -stretch * along, C, 0, g)
+            add_column(dX, 0, along / stretch, X, 0, g)
     return dC, dX
