@@ -1,6 +1,7 @@
 """Nodal analysis. A part of admittance y between ports i and j adds y u u^T, with u = e_i - e_j."""
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
@@ -62,8 +63,8 @@ class Wiring:
             y = self.coupling.admittance if self.coupling else np.eye(M)
             return y + stamped(self.ports, Z0 * admittances, M)
         pattern, scatter = self._pattern
-        matrix = pattern.copy()
-        matrix.data += scatter @ (Z0 * admittances)
+        matrix = copy(pattern)  # Shares the indices, which SciPy's own copy would check anew.
+        matrix.data = pattern.data + scatter @ (Z0 * admittances)
         return matrix
 
     def solver(self, admittances: Array) -> Callable[[Array], Array]:

@@ -1,11 +1,16 @@
 """`method="auto"`: the compact solver, refined where the errors are correlated."""
 
 from dataclasses import dataclass
+from functools import cache
+from typing import TYPE_CHECKING
 
 from .._checks import fraction
 from ..model.surface import dense_blocks
 from ..model.wiretap import Wiretap
 from .method import Method, Solver
+
+if TYPE_CHECKING:
+    from .fast.solver import CompactSolver
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,11 +31,16 @@ class Auto(Method):
             dense_blocks(wiretap.block_shape)
 
     def solver(self, wiretap: Wiretap) -> Solver:
-        from .fast.solver import CompactSolver  # Loads the compiler.
-
         if not wiretap.correlated:
-            return CompactSolver(wiretap, self.tolerance, self.max_rounds)
+            return _compact_solver()(wiretap, self.tolerance, self.max_rounds)
         from .correlated import CorrelatedSolver  # Loads Pymanopt.
 
-        white = CompactSolver(wiretap.uncorrelated(), self.tolerance, self.max_rounds)
+        white = _compact_solver()(wiretap.uncorrelated(), self.tolerance, self.max_rounds)
         return CorrelatedSolver(wiretap, white, self.tolerance, 100 * self.max_rounds)
+
+
+@cache
+def _compact_solver() -> type["CompactSolver"]:
+    from .fast.solver import CompactSolver  # Loads the compiler.
+
+    return CompactSolver

@@ -51,7 +51,7 @@ class Method(abc.ABC):
 
 def check_as_in_paper(method: str, wiretap: Wiretap) -> None:
     """The paper's methods design W and Theta together, for one Bob and at most one Eve."""
-    if beyond := wiretap.extensions + ["a fixed surface"] * bool(wiretap.fixed):
+    if beyond := wiretap.extensions + ("a fixed surface",) * bool(wiretap.fixed):
         raise InputError(
             f"{method} solves the paper's problem, and does not take {' or '.join(beyond)}. "
             'Use method="auto".'

@@ -90,7 +90,7 @@ class Search:
     def best(self, streams: int) -> Scored:
         """The best design found with this many streams, of which some may carry no power."""
         if streams not in self._found:
-            rng = cast(np.random.Generator, _SeededWhenUsed(self.seed))
+            rng = cast("np.random.Generator", _SeededWhenUsed(self.seed))
             best = score(self.wiretap, self._start(streams, rng, 0))
             advised = _advised_starts(self._problem(streams), best)
             best = best._replace(starts=self.starts or (advised if self.method.restarts else 1))

@@ -65,11 +65,12 @@ class Channels:
             name: complex_array(name, () if link is None else link)
             for name, link in zip(LINKS, given, strict=True)
         }
-        shapes = _known_shapes(tuple(array.shape for array in arrays.values()))
-        for name, array in arrays.items():
-            matrix = array.reshape(shapes[name]) if array.size else np.zeros(shapes[name], complex)
-            matrix.flags.writeable = False
-            object.__setattr__(self, name, matrix)
+        shapes = _known_shapes(tuple([array.shape for array in arrays.values()]))
+        for name, matrix in arrays.items():
+            if matrix.shape != (shape := shapes[name]):
+                matrix = matrix.reshape(shape) if matrix.size else np.zeros(shape, complex)
+            matrix.setflags(write=False)
+            vars(self)[name] = matrix
         for name, count, rows in (("bobs", bobs, self.H_ib), ("eves", eves, self.H_ie)):
             if (checked := _receivers(name, count, len(rows))) != 1:
                 object.__setattr__(self, name, checked)

@@ -1,5 +1,6 @@
 """Who listens, and how their rates combine into the objective."""
 
+from functools import cached_property, lru_cache
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
@@ -8,33 +9,47 @@ from .channels import Channels
 from .conditions import Conditions
 
 
-class Network(NamedTuple):
-    """Receiver r has the rows from `edges[r]` to `edges[r + 1]`. The Bobs come first.
-
-    What is sent has each Bob's streams in turn, and then `noise_columns` of artificial noise.
-    """
-
+class _Fields(NamedTuple):
     edges: tuple[int, ...]
     weights: tuple[float, ...]  # one for each Bob
     noise_columns: int = 0
     objective: str = "sum"
 
-    @property
+
+class Network(_Fields):
+    """Receiver r has the rows from `edges[r]` to `edges[r + 1]`. The Bobs come first.
+
+    What is sent has each Bob's streams in turn, and then `noise_columns` of artificial noise.
+    Solves of one shape share one network, which keeps what it has worked out.
+    """
+
+    @cached_property
     def bobs(self) -> int:
         return len(self.weights)
 
-    @property
+    @cached_property
     def eves(self) -> int:
         return len(self.edges) - 1 - self.bobs
 
-    @property
-    def rows(self) -> list[slice]:
-        return [slice(*ends) for ends in pairwise(self.edges)]
+    @cached_property
+    def rows(self) -> tuple[slice, ...]:
+        return tuple(slice(*ends) for ends in pairwise(self.edges))
 
-    @property
+    @cached_property
     def has_kinks(self) -> bool:
         """Whether the objective takes a minimum over Bobs or a maximum over Eves."""
         return self.eves > 1 or (self.objective == "min" and self.bobs > 1)
+
+    @cached_property
+    def extensions(self) -> tuple[str, ...]:
+        """What sets it apart from the paper's, by name."""
+        features = {
+            "several Bobs": self.bobs > 1,
+            "several Eves": self.eves > 1,
+            "artificial_noise": self.noise_columns,
+            "weights": self.weights[0] != 1,
+        }
+        return tuple(name for name, present in features.items() if present)
 
     def streams_in(self, columns: int) -> int:
         """Each Bob's streams, if this many columns are sent."""
@@ -42,6 +57,9 @@ class Network(NamedTuple):
 
     def without_eves(self) -> "Network":
         return self._replace(edges=self.edges[: self.bobs + 1])
+
+
+_shared = lru_cache(maxsize=64)(Network)
 
 
 def network_of(channels: Channels, conditions: Conditions) -> Network:
@@ -53,4 +71,4 @@ def network_of(channels: Channels, conditions: Conditions) -> Network:
             "Bobs. Give one for each, and tell Channels how many there are with `bobs`."
         )
     edges = tuple(accumulate((0, *bobs, *channels.antennas_by_eve)))
-    return Network(edges, weights, conditions.artificial_noise, conditions.objective)
+    return _shared(edges, weights, conditions.artificial_noise, conditions.objective)

@@ -24,13 +24,15 @@ class Reduction:
     def __init__(self, wiretap: Wiretap, least: float = 1.0) -> None:
         self.original, (groups, size, _) = wiretap, wiretap.block_shape
         order = wiretap.A.shape[1] + len(wiretap.F) + wiretap.columns
-        self._reduces = size > least * order and not wiretap.correlated
-        self.block_shape = (groups, order, order) if self._reduces else wiretap.block_shape
+        self.shrinks = size > least * order and not wiretap.correlated
+        self.block_shape = (groups, order, order) if self.shrinks else wiretap.block_shape
+
+    @property
+    def problem(self) -> Wiretap:
+        return self._smaller if self.shrinks else self.original
 
     @cached_property
-    def problem(self) -> Wiretap:
-        if not self._reduces:
-            return self.original
+    def _smaller(self) -> Wiretap:
         R, receivers = self._factors[1].reshape(-1, self.block_shape[-1]), len(self.original.F)
         A, F = R[:, receivers : -self.original.columns].conj(), adjoint(R[:, :receivers])
         return replace(self.original, A=A, F=F)
@@ -47,7 +49,7 @@ class Reduction:
 
     def reduce(self, Z: Array) -> Array:
         """The reflected signal of the small problem that is received as Z is."""
-        if not self._reduces:
+        if not self.shrinks:
             return Z
         spanning, grouped = self._basis[..., : -Z.shape[1]], self._grouped(Z)
         inside = adjoint(spanning) @ grouped
@@ -55,16 +57,14 @@ class Reduction:
         return np.concatenate([inside, rest], axis=1).reshape(-1, Z.shape[1])
 
     def restore(self, X: Array, Z: Array) -> tuple[Array, Array]:
-        """The incident and reflected signals at the real elements."""
-        if not self._reduces:
-            return X, Z
+        """The incident and reflected signals at the real elements, where the blocks shrank."""
         both = self._basis @ self._grouped(np.hstack([X.conj(), Z]))
         conjugate_X, Z = np.hsplit(both.reshape(-1, both.shape[-1]), 2)
         return conjugate_X.conj(), Z
 
     def blocks(self, W: Array, surface: Surface) -> Array:
         """Small blocks under which W is received as it is under `surface`."""
-        if not self._reduces:
+        if not self.shrinks:
             return surface.blocks()
         X = self._grouped(self.problem.A @ W)
         Z = self._grouped(self.reduce(surface @ (self.original.A @ W)))
@@ -75,7 +75,7 @@ class Reduction:
 
         It is U blocks U^T, completed within the real span of U and the identity outside that.
         """
-        if not self._reduces:
+        if not self.shrinks:
             return Surface.from_blocks(blocks)
         V = np.linalg.qr(np.concatenate([self._basis.real, self._basis.imag], axis=-1))[0]
         U = V.mT @ self._basis

@@ -71,17 +71,9 @@ class Wiretap:
         return self.network.bobs * self.streams + self.network.noise_columns
 
     @property
-    def extensions(self) -> list[str]:
+    def extensions(self) -> tuple[str, ...]:
         """What sets this problem apart from the paper's, by name."""
-        network = self.network
-        features = {
-            "several Bobs": network.bobs > 1,
-            "several Eves": network.eves > 1,
-            "artificial_noise": network.noise_columns,
-            "weights": network.weights[0] != 1,
-            "eve_draws": self.eve_errors is not None,
-        }
-        return [name for name, present in features.items() if present]
+        return self.network.extensions + ("eve_draws",) * (self.eve_errors is not None)
 
     @property
     def block_shape(self) -> tuple[int, int, int]:
@@ -192,12 +184,12 @@ def _whitened(
         draws = 0
     D = np.concatenate([channels.H_ab, channels.H_ae])
     F = np.concatenate([channels.H_ib, channels.H_ie])
-    thermal, leakage = np.empty(len(D)), np.zeros(len(D))
-    thermal[: len(channels.H_ab)], thermal[len(channels.H_ab) :] = noises
+    bob, eve = noises[0] / power, noises[1] / power
+    thermal = np.array([bob] * len(channels.H_ab) + [eve] * len(channels.H_ae))
+    floor, leakage = thermal.copy(), np.zeros(len(D))
 
     with np.errstate(all="ignore"):  # Overflow is reported below, by its cause.
-        gain, thermal = norm(channels.H_ai) or 1.0, thermal / power
-        floor = thermal.copy()
+        gain = norm(channels.H_ai) or 1.0
         modelled = network.rows[: network.bobs if draws else None] if errors else []
         for number, rows in enumerate([] if correlated else modelled):
             names = ("H_ab", "H_ib", "H_ai") if number < network.bobs else ("H_ae", "H_ie", "H_ai")

@@ -6,6 +6,7 @@ port from [[y + Z0 N, X], [F, 0]] leaves -F K X.
 """
 
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -16,11 +17,13 @@ from ...circuits.nodal import Wiring, stamped
 # The ports that join a window.
 _NEW_PORTS = 32
 
+Places = range | tuple[int, ...]
+
 
 class Window(NamedTuple):
     ports: Array  # those shared with earlier windows come first, and then its own
     shared: int
-    onward: Array  # which of them later windows need
+    onward: Places  # the places of those that later windows need
     parts: Array  # those whose later port is its own
     ends: Array  # of those parts, as places among `ports`
 
@@ -37,7 +40,8 @@ def windows_of(wiring: Wiring) -> list[Window]:
         shared = ports[last[ports] >= number]
         ports = np.concatenate([shared, port[home == number]])
         ends = np.searchsorted(ports, wiring.ports[parts])
-        windows.append(Window(ports, len(shared), last[ports] > number, parts, ends))
+        onward = tuple(np.flatnonzero(last[ports] > number).tolist())
+        windows.append(Window(ports, len(shared), onward, parts, ends))
     return windows
 
 
@@ -50,39 +54,43 @@ def reduced(
     """
     height, columns = len(F), X.shape[1]
 
-    def bordered(window: Window, before: Array | None, after: Array | None) -> Array:
+    def bordered(window: Window) -> Array:
         order, own = len(window.ports), window.ports[window.shared :]
         G = np.zeros((order + height, order + columns), complex)
         G[:order, :order] = stamped(window.ends, states[chosen[window.parts]], order)
         inside = slice(window.shared, order)
         G[inside, inside] += wiring.coupling.admittance if wiring.coupling else np.eye(len(own))
         G[inside, order:], G[order:, inside] = X[own], F[:, own]
-        for outside, where in ((before, np.arange(order) < window.shared), (after, window.onward)):
-            if outside is not None:
-                G[_with_border(where, G)] += outside
         return G
 
-    later: list[Array | None] = [None]
-    for window in windows[:0:-1]:
-        shared = np.arange(len(window.ports)) < window.shared
-        later.append(_eliminated(bordered(window, None, later[-1]), shared))
+    def joined(G: Array, places: Places, outside: Array | None) -> Array:
+        if outside is not None:
+            G[_split(places, len(G) - height, G.shape)[:2]] += outside
+        return G
+
+    def eliminated(G: Array, kept: Places) -> Array:
+        rows, columns, gone = _split(kept, len(G) - height, G.shape)
+        inner = np.linalg.solve(G[gone[:, None], gone], G[gone[:, None], columns])
+        return G[rows, columns] - G[rows, gone] @ inner
+
+    # Backwards, each window takes in all that lies after it. Forwards, it takes in the rest.
+    waiting, later = [], None
+    for window in reversed(windows):
+        waiting.append(joined(bordered(window), window.onward, later))
+        later = None if window is windows[0] else eliminated(waiting[-1], range(window.shared))
     earlier = None
     for window in windows:
-        G, order = bordered(window, earlier, later.pop()), len(window.ports)
+        G, order = joined(waiting.pop(), range(window.shared), earlier), len(window.ports)
         K = np.linalg.inv(G[:order, :order])
         heard, sent = G[order:, :order] @ K, K @ G[:order, order:]
         yield window, np.hstack([K, heard.T, sent]), heard @ G[:order, order:] - G[order:, order:]
-        if later:
-            earlier = _eliminated(bordered(window, earlier, None), window.onward)
+        if waiting:
+            changed = joined(bordered(window), range(window.shared), earlier)
+            earlier = eliminated(changed, window.onward)
 
 
-def _with_border(ports: Array, G: Array) -> tuple[Array, Array]:
-    chosen, order = np.flatnonzero(ports), len(ports)
-    rows, columns = (np.concatenate([chosen, np.arange(order, size)]) for size in G.shape)
-    return rows[:, None], columns
-
-
-def _eliminated(G: Array, kept: Array) -> Array:
-    (rows, columns), gone = _with_border(kept, G), np.flatnonzero(~kept)
-    inner = np.linalg.solve(G[gone[:, None], gone], G[gone[:, None], columns])
-    return G[rows, columns] - G[rows, gone] @ inner
+@lru_cache(maxsize=64)
+def _split(kept: Places, order: int, shape: tuple[int, int]) -> tuple[Array, Array, Array]:
+    """The rows and the columns of the kept ports and the border, and the other ports."""
+    rows, columns = (np.array([*kept, *range(order, size)]) for size in shape)
+    return rows[:, None], columns, np.setdiff1d(range(order), rows)

@@ -11,7 +11,7 @@ from .stacks import Reals, Stack, add, add_product, adjoint_product, inner, prod
 
 @kernel
 def strongest_modes(links: Links, first: int, W: Stack, U: Stack) -> tuple[Stack, Stack, Reals]:
-    """W and C that put each stream on one of Bob's best modes, in phase with the direct link.
+    """W and unit C that put each stream on one of Bob's best modes, in phase with the direct link.
 
     W (Nt x Ns) and U (Nb x Ns) are random guesses for the modes' two ends. His rows begin at
     `first`. Also returns the power gain that each mode would have under the best surface for it.
@@ -36,7 +36,7 @@ def strongest_modes(links: Links, first: int, W: Stack, U: Stack) -> tuple[Stack
             for k in range(U.shape[2]):
                 U[s, 0, k] *= direct[s, 0, s] * (1 / size)
     # Eve's rows of Lambda start at zero, so that the first step serves Bob alone.
-    return W, product(F_adjoint, U), gains
+    return W, unit(product(F_adjoint, U)), gains
 
 
 @kernel

@@ -27,6 +27,8 @@ _STIFF = 100.0
 _MOST_KEPT = 256
 # Reflected signals that differ by less than this share are taken for the same design.
 _NEAR = 0.3
+# From a cost in nats to a rate.
+_BITS = -1 / math.log(2)
 
 
 class CompactSolver:
@@ -139,19 +141,19 @@ class CompactSolver:
     ) -> tuple[Run, Round]:
         W, anchor, last, status = start.W, start.anchor, stages[-1], Status.ITERATION_LIMIT
         stage, ahead, beaten = stages[0], iter(stages[1:]), False
-        costs, attenuations, preliminary = [], [], []
+        rates, attenuations, preliminary = [], [], []
         for number in range(self.max_rounds):
             tolerance = max(stage.tolerance, self.tolerance)
             confirm = stage is last and number + 1 < self.max_rounds  # It stands for a round.
             ended = self._descend(stage, W, anchor, tolerance, confirm)
-            W, anchor, cost = ended.W, ended.anchor, float(ended.costs[-1])
-            costs.append(ended.costs)
-            attenuations += [10 * math.log10(stage.attenuation)] * len(ended.costs)
-            preliminary += [stage is not last] * len(ended.costs)
+            W, anchor, costs = ended.W, ended.anchor, ended.costs.tolist()
+            rates += [cost * _BITS if cost < 0 else 0.0 for cost in costs]
+            attenuations += [10 * math.log10(stage.attenuation)] * len(costs)
+            preliminary += [stage is not last] * len(costs)
+            cost = costs[-1]
             # Only a fresh chart can tell a stationary point from a fold of the last chart.
-            settled = number > 0 and ended.costs[0] - cost <= 10 * tolerance * min(1, abs(cost))
-            rate = max(cost / -math.log(2), 0)
-            interruption = watch.round(rate, eve_attenuation_db=attenuations[-1])
+            settled = number > 0 and costs[0] - cost <= 10 * tolerance * min(1, abs(cost))
+            interruption = watch.round(rates[-1], eve_attenuation_db=attenuations[-1])
             if (stage is last and settled) or (ended.confirmed and not interruption):
                 self._record = min(self._record, cost)
                 status = Status.CONVERGED if ended.stationary else Status.STALLED
@@ -163,18 +165,17 @@ class CompactSolver:
                 if beaten := cost > self._record + stage.handicap:
                     break
                 stage = next(ahead, last)
-        history = {
-            "secrecy_rate": np.maximum(np.concatenate(costs) / -math.log(2), 0),
-            "eve_attenuation_db": np.array(attenuations),
-        }
+        history = {"secrecy_rate": np.array(rates), "eve_attenuation_db": np.array(attenuations)}
         if self.wiretap.network.bobs > 1 or self.wiretap.network.has_kinks:
             history["preliminary"] = np.array(preliminary, float)
         design = self._design(ended, near, status is Status.CONVERGED)
         return Run(design, status, history, start.gains, beaten), ended
 
     def _design(self, ended: Round, near: Surface | None, converged: bool) -> Design:
-        X, Z = self.reduction.restore(matrix(ended.X), matrix(ended.Z))
-        basis, core = complete(stack(X), stack(Z), *self._nearby(near))
+        X, Z = ended.X, ended.Z
+        if self.reduction.shrinks:
+            X, Z = map(stack, self.reduction.restore(matrix(X), matrix(Z)))
+        basis, core = complete(X, Z, *self._nearby(near))
         W = np.zeros((ended.W.shape[2], self.wiretap.columns), complex)
         W[:, : len(ended.W)] = matrix(ended.W)
         surface = Surface(basis.real.transpose(1, 2, 0).copy(), core.transpose(1, 2, 0))

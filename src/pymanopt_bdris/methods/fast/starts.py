@@ -45,9 +45,9 @@ def on_modes(wiretap: Wiretap, links: Links, rng: np.random.Generator) -> Start:
             own = slice(k * streams, (k + 1) * streams)
             # Bobs whose best modes coincide must not start on one beam.
             W[own] = 0.3 * W[own] + own_W * (norm(W[own]) / norm(own_W))
-            C[own] = unit(own_C) * norm(C[own])
+            C[own] = own_C * norm(C[own])
     # A group that Bob cannot see would otherwise have C = 0, which defines no surface.
-    anchor = unit(C) + 1e-6 * guess(len(C), elements)
+    anchor = C + 1e-6 * guess(len(C), elements)
     return Start(W, anchor, () if wiretap.extensions else tuple(gains.tolist()))
 
 
