@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,16 +13,14 @@ from ..model.surface import REFERENCE_IMPEDANCE as Z0
 from .coupling import Coupling
 
 # Up to this order, or past this share of entries, a dense factorisation is the faster.
-_SMALL, _FULL = 48, 0.3
+_SMALL, _FULL = 56, 0.3
 
 
 def stamped(ports: Array, admittances: Array, order: int) -> Array:
     """The dense nodal matrix of these parts."""
     (i, j), N = ports.T, np.zeros((order, order), complex)
-    between = admittances * (i != j)
-    N[i, j] = N[j, i] = -between
-    np.add.at(diagonal := N.reshape(-1)[:: order + 1], i, admittances)
-    np.add.at(diagonal, j, between)
+    N[i, j] = N[j, i] = -admittances
+    N.flat[:: order + 1] = -N.sum(axis=1)
     return N
 
 
@@ -69,11 +67,12 @@ class Wiring:
 
     def solver(self, admittances: Array) -> Callable[[Array], Array]:
         """From currents into the ports to their voltages. The matrix is never singular."""
-        from scipy.linalg import lu_factor, lu_solve
+        from scipy.linalg.lapack import zgetrf, zgetrs  # `lu_solve` would double the time.
         from scipy.sparse.linalg import splu
 
         if isinstance(matrix := self.loaded(admittances), np.ndarray):
-            return partial(lu_solve, lu_factor(matrix, check_finite=False), check_finite=False)
+            lu, pivots, _ = zgetrf(matrix)
+            return lambda currents: zgetrs(lu, pivots, currents)[0]
         # Pivots on the diagonal keep a stem sparse, and are safe since its real part is definite.
         factors = splu(matrix, permc_spec="COLAMD", diag_pivot_thresh=0.0)
         return lambda currents: factors.solve(currents.astype(complex))
