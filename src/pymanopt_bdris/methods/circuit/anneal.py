@@ -14,6 +14,8 @@ from .windows import reduced, windows_of
 
 # The temperature is steered so that these shares of the parts change in the first and last sweep.
 HOT, COLD = 0.35, 0.004
+# Reducing the circuit costs more than trying its parts, so a sweep tries each this many times.
+_VISITS = 3
 # The most sweeps without chance at the end. A handful is usual.
 _QUENCH = 50
 
@@ -33,21 +35,22 @@ def anneal(
     """The index of each part's admittance among `states`, and whether no one change improves it."""
     windows, count = windows_of(link.wiring), len(link.wiring.ports)
     chosen, scaled = rng.integers(len(states), size=count), Z0 * states
+    offer = stack(scaled[:, None])
 
-    def sweep(stage: Stage, temperature: float) -> tuple[int, float]:
+    def sweep(stage: Stage, temperature: float) -> tuple[float, float]:
+        visits = _VISITS if temperature else 1
         (direct, F, X), changes, spread = link.signals(stage, yielding and temperature > 0), 0, 0.0
         for window, rows, Y in reduced(windows, link.wiring, scaled, chosen, F, X):
-            # With Gumbel noise, the least cost is a draw from Boltzmann's distribution.
-            luck = -temperature * rng.gumbel(size=(len(window.parts), len(states)))
             own = chosen[window.parts]
-            luck[np.arange(len(own)), own] -= 1e-10  # Rounding must not flip a part for ever.
             signals = np.ascontiguousarray(rows)[:, None], stack(direct + Y)
-            changed, differences = switch(
-                stage.goal, *signals, window.ends, stack(scaled[:, None]), own, luck
-            )
-            chosen[window.parts], changes, spread = own, changes + changed, spread + differences
+            # With Gumbel noise, the least cost is a draw from Boltzmann's distribution.
+            for luck in -temperature * rng.gumbel(size=(visits, len(own), len(states))):
+                luck[np.arange(len(own)), own] -= 1e-10  # Rounding must not flip a part for ever.
+                changed, differences = switch(stage.goal, *signals, window.ends, offer, own, luck)
+                changes, spread = changes + changed, spread + differences
+            chosen[window.parts] = own
         link.refit(states[chosen], stage, 1e-4 if temperature else 1e-9)
-        return changes, spread / count
+        return changes / visits, spread / (visits * count)
 
     link.refit(states[chosen], stages[0], 1e-4)
     if len(states) == 1:

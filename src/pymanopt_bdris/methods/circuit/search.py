@@ -24,7 +24,7 @@ from .link import Link
 from .tune import tune
 
 # Sweeps of one start, where the states are the answer, and where they only begin the tuning.
-SWEEPS, ROUGH_SWEEPS = 150, 30
+SWEEPS, ROUGH_SWEEPS = 75, 15
 # Ideal parts may give up this many bits, for smaller values. That is tried past this Z0 b.
 _EXACT, _LARGE = 2e-7, 50.0
 
