@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .compiler import kernel
+from .compiler import inlined, kernel
 from .decompositions import thin_qr
 from .reflection import Reflection, reflect, reflect_adjoint
 from .stacks import (
@@ -106,7 +106,7 @@ def propagate(links: Links, chart: Chart, point: Stack, guess: Stack) -> Signals
     return Signals(W, norm, X, C, Z, Y, noise, reflection)
 
 
-@kernel
+@inlined
 def origin(links: Links, W: Stack, anchor: Stack) -> tuple[Chart, Stack, Signals]:
     """The chart around a design, the design as a point of it, and its signals."""
     chart = chart_at(links, anchor)

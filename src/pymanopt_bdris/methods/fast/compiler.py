@@ -38,16 +38,21 @@ class _Kernel(CPUDispatcher):
         return self.inner._numba_type_
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, inline: str = "never") -> Function:
     """Compile `function` when it is first needed."""
     function.__qualname__ += f"_{_FINGERPRINT}"
     if numba.config.DISABLE_JIT:
         return function
-    compiled = _Kernel(function, targetoptions={"nopython": True, **OPTIONS})
+    compiled = _Kernel(function, targetoptions={"nopython": True, "inline": inline, **OPTIONS})
     compiled.inner = numba.njit(no_cpython_wrapper=True, **OPTIONS)(function)
     with suppress(RuntimeError):  # Numba found no folder that it can write to.
         compiled._cache = RecoveringCache(function)
     return cast(Function, compiled)
+
+
+def inlined(function: Function) -> Function:
+    """A short kernel around long ones. On its own, it would have LLVM optimise them once more."""
+    return kernel(function, inline="always")
 
 
 class _Compilation(event.Listener):

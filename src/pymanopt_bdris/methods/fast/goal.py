@@ -9,7 +9,7 @@ import numpy as np
 from numba.extending import overload
 from numpy.typing import NDArray
 
-from .compiler import OPTIONS, kernel
+from .compiler import OPTIONS, inlined, kernel
 from .decompositions import thin_qr
 from .stacks import (
     Reals,
@@ -67,7 +67,7 @@ def log_det(Y: Stack) -> tuple[float, Stack, Stack]:
     return value, product(rows(Q, 0, height), scaled(2.0, adjoint(B))), B
 
 
-@kernel
+@inlined
 def capacity(Y: Stack) -> tuple[float, Stack]:
     """log det(I + Y^H Y) and its gradient."""
     if Y.shape[0] == 1 or Y.shape[2] == 1:

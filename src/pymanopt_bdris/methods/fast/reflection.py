@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .columns import add_column, dot
-from .compiler import kernel
+from .compiler import inlined, kernel
 from .decompositions import square, svd, thin_qr
 from .stacks import (
     Reals,
@@ -41,7 +41,7 @@ class Reflection(NamedTuple):
     incident: Stack  # V^H x
 
 
-@kernel
+@inlined
 def reflect(C: Stack, X: Stack, guess: Stack) -> tuple[Stack, Reflection]:
     """Z = polar(C X^H + conj(X) C^T) X in every group. `guess` is as in `svd`."""
     if X.shape[2] == 1:
@@ -57,7 +57,7 @@ def reflect(C: Stack, X: Stack, guess: Stack) -> tuple[Stack, Reflection]:
     return product(Q, product(U, incident)), Reflection(Q, c, x, U, sigma, V, incident)
 
 
-@kernel
+@inlined
 def reflect_adjoint(factors: Reflection, dZ: Stack) -> tuple[Stack, Stack]:
     """Turn a gradient in Z into the gradients in C and X."""
     Q, c, x, U, sigma, V, incident = factors
