@@ -18,7 +18,7 @@ default_role = "literal"
 autodoc_typehints = "none"
 autodoc_inherit_docstrings = False
 autodoc_member_order = "bysource"
-napoleon_use_ivar = True
+napoleon_use_ivar, napoleon_attr_annotations = True, False
 toc_object_entries_show_parents = "hide"
 
 
