@@ -9,6 +9,7 @@ import time
 RUNS = {
     "First `bdris solve`, which compiles": [],
     "Later `bdris solve`": [],
+    "First against a strong Eve, which compiles more": ["--power", "40dBW"],
     "Later, M = 10,000, fully connected": ["--scenario", "elements=10000"],
 }
 
