@@ -27,6 +27,7 @@ KINDS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
     "Eve with 14 antennas": ({"eve_antennas": 14}, {"groups": 4}),
     "30 dBW": ({}, {"groups": 4, "power": 1e3}),
     "second stream barely pays": ({}, {"power": 4}),
+    "the same, weak line of sight": ({"rician_factor": 0.25}, {}),
     "Bob far from the surface": ({"bob": (30, 0)}, {"groups": 4}),
     "line of sight": ({"elements": 64, "rician_factor": math.inf}, {}),
     "Rayleigh, low SNR": ({"elements": 64, **RAYLEIGH}, {}),

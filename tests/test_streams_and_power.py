@@ -31,6 +31,18 @@ def test_plateaus_against_an_independent_solver(antennas, groups):
         assert rate >= peer_rate(channels, **LOUD, groups=groups) - 1e-4
 
 
+@pytest.mark.parametrize(
+    ("rician_factor", "power", "seed", "gain"),
+    [(0.25, 1, 350, 2.8e-3), (5, 4, 179, 1e-2), (5, 4, 323, 7.3e-3)],
+)
+def test_a_weak_stream_does_not_fade_before_it_is_aimed(rician_factor, power, seed, gain):
+    """The best single stream is a trap here, and the certificate says how high that lies."""
+    channels = bdris.Scenario(rician_factor=rician_factor).draw(seed)
+    result, single = bdris.solve(channels, power), bdris.solve(channels, power, streams=1)
+    assert_sound(result)
+    assert result.secrecy_rate > single.certify().upper_bound + gain
+
+
 def test_the_independent_solver_finds_a_known_optimum():
     channels, conditions, best_known = load_case("plateau-groups")
     assert peer_rate(channels, **conditions) == pytest.approx(best_known, abs=1e-4)

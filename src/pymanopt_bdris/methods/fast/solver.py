@@ -27,6 +27,8 @@ _STIFF = 100.0
 _MOST_KEPT = 256
 # Reflected signals that differ by less than this share are taken for the same design.
 _NEAR = 0.3
+# A stream that barely pays is first aimed in this share of Bob's noise, to this many nats.
+_QUIETER, _AIMED = 0.5, 1e-5
 # From a cost in nats to a rate.
 _BITS = -1 / math.log(2)
 
@@ -72,6 +74,11 @@ class CompactSolver:
             run, ended = self._run(fewer, stages, watch)
             if self._needs_no_more(run, ended):
                 return run
+        if start.has_marginal_mode:
+            # A stream that fades before it is aimed well has no gradient left to be aimed by.
+            quieter = stages[0]._replace(bob_attenuation=_QUIETER)
+            aimed = self._descend(quieter, start.W, start.anchor, _AIMED, confirm=False)
+            start = Start(aimed.W, aimed.anchor, start.gains)
         return self._run(start, stages, watch)[0]
 
     def resume(self, design: Design, watch: Watch) -> Run:

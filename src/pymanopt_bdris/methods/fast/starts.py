@@ -1,5 +1,6 @@
 """Where a run begins: on the Bobs' strongest modes, or at random."""
 
+import math
 from functools import lru_cache, partial
 from typing import NamedTuple
 
@@ -13,6 +14,8 @@ from .modes import strongest_modes
 
 # A mode is left out at first if its gain seems below this share of the price of power.
 _LIKELY_IDLE = 0.4
+# Below this share, it may or may not pay.
+_MARGINAL = 1.5
 
 
 class Start(NamedTuple):
@@ -21,14 +24,23 @@ class Start(NamedTuple):
     gains: tuple[float, ...] = ()  # of the columns' modes, for one Bob without artificial noise
 
     @property
+    def worths(self) -> list[float]:
+        """Each mode's gain over the price of power in water-filling on those before it."""
+        worths, spent = [], 1.0
+        for used, gain in enumerate(self.gains):
+            worths.append(gain * spent / used if used else math.inf)
+            spent += 1 / max(gain, 1e-300)
+        return worths
+
+    @property
     def useful_columns(self) -> int:
         """How many of the modes water-filling would use, or nearly so."""
-        price = 0.0
-        for used, gain in enumerate(self.gains if self.W.shape[2] <= MOST_ANTENNAS else ()):
-            if gain < _LIKELY_IDLE * price:
-                return used
-            price = (used + 1) / (1 + sum(1 / max(g, 1e-300) for g in self.gains[: used + 1]))
-        return len(self.W)
+        worths = self.worths if self.W.shape[2] <= MOST_ANTENNAS else ()
+        return next((n for n, worth in enumerate(worths) if worth < _LIKELY_IDLE), len(self.W))
+
+    @property
+    def has_marginal_mode(self) -> bool:
+        return any(worth < _MARGINAL for worth in self.worths)
 
 
 def on_modes(wiretap: Wiretap, links: Links, rng: np.random.Generator) -> Start:
