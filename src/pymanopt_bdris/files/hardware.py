@@ -106,8 +106,6 @@ def _fields(kind: type[Varactor | Dipoles], given: Any) -> dict[str, Any]:
     name = kind.__name__.lower()
     if not (given is True or isinstance(given, Mapping)):
         raise InputError(f"{name} must be true, or a table of its values, not {given!r}.")
-    known, table = (
-        [field.name for field in dataclasses.fields(kind)],
-        {} if given is True else given,
-    )
+    known = [field.name for field in dataclasses.fields(kind)]
+    table = {} if given is True else given
     return {one_of(f"key of the {name}:", key, known): value for key, value in table.items()}

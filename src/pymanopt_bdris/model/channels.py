@@ -73,7 +73,7 @@ class Channels:
             vars(self)[name] = matrix
         for name, count, rows in (("bobs", bobs, self.H_ib), ("eves", eves, self.H_ie)):
             if (checked := _receivers(name, count, len(rows))) != 1:
-                object.__setattr__(self, name, checked)
+                vars(self)[name] = checked
 
     @property
     def antennas_by_bob(self) -> tuple[int, ...]:

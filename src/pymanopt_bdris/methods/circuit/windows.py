@@ -65,11 +65,11 @@ def reduced(
 
     def joined(G: Array, places: Places, outside: Array | None) -> Array:
         if outside is not None:
-            G[_split(places, len(G) - height, G.shape)[:2]] += outside
+            G[_split(places, G.shape, height)[:2]] += outside
         return G
 
     def eliminated(G: Array, kept: Places) -> Array:
-        rows, columns, gone = _split(kept, len(G) - height, G.shape)
+        rows, columns, gone = _split(kept, G.shape, height)
         inner = np.linalg.solve(G[gone[:, None], gone], G[gone[:, None], columns])
         return G[rows, columns] - G[rows, gone] @ inner
 
@@ -90,7 +90,8 @@ def reduced(
 
 
 @lru_cache(maxsize=64)
-def _split(kept: Places, order: int, shape: tuple[int, int]) -> tuple[Array, Array, Array]:
+def _split(kept: Places, shape: tuple[int, int], height: int) -> tuple[Array, Array, Array]:
     """The rows and the columns of the kept ports and the border, and the other ports."""
+    order = shape[0] - height
     rows, columns = (np.array([*kept, *range(order, size)]) for size in shape)
     return rows[:, None], columns, np.setdiff1d(range(order), rows)

@@ -51,7 +51,7 @@ def kernel(function: Function, inline: str = "never") -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """A short kernel around long ones. On its own, it would have LLVM optimise them once more."""
+    """A kernel with few callers. On its own, it would have LLVM optimise its callees once more."""
     return kernel(function, inline="always")
 
 
