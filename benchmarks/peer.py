@@ -52,11 +52,7 @@ def _stage(
         V, S = free / np.linalg.norm(free), np.linalg.inv(identity + 1j * B)
         X = (A @ V).reshape(grouped)
         Y = D @ V + F @ (2 * S @ X - X).reshape(len(A), -1)
-        cost, dY = 0.0, np.empty_like(Y)
-        for sign, rows in ((-1, slice(bob_rows)), (1, slice(bob_rows, None))):
-            U, modes, Vh = np.linalg.svd(Y[rows], full_matrices=False)
-            cost += sign * np.log1p(modes**2).sum()
-            dY[rows] = U * (2 * sign * modes / (1 + modes**2)) @ Vh
+        cost, dY = _secrecy_cost(Y, bob_rows)
         dZ = (F.conj().T @ dY).reshape(grouped)
         back = 2 * S.conj() @ dZ
         dV = D.conj().T @ dY + A.conj().T @ (back - dZ).reshape(len(A), -1)
@@ -70,3 +66,51 @@ def _stage(
     W, B = unpack(found.x)
     values, axes = np.linalg.eigh(B)
     return W, Q @ (axes * np.exp(-1j * np.arctan(values))[:, None, :]), -found.fun / np.log(2)
+
+
+def circuit_peer_rate(
+    channels: bdris.Channels, power: float, ports: np.ndarray, streams: int = 2, starts: int = 20
+) -> float:
+    """For default varactors and unit noise: W and the log capacitances together, from random ones.
+
+    Eve is restored in six stages.
+    """
+    c, rng, omega = channels, np.random.default_rng(0), 2 * np.pi * 2.4e9
+    identity, (i, j), size = np.eye(c.elements), ports.T, 2 * c.transmit_antennas * streams
+    u = identity[i] - (i != j)[:, None] * identity[j]
+    D, F = np.vstack([c.H_ab, c.H_ae]), np.vstack([c.H_ib, c.H_ie])
+
+    def cost_and_gradient(x: np.ndarray, eve: float) -> tuple[float, np.ndarray]:
+        free, reactance = (
+            x[:size].view(complex).reshape(-1, streams),
+            1 / (omega * np.exp(x[size:])),
+        )
+        V, series = free / np.linalg.norm(free), 1 + 1j * (omega * 0.7e-9 - reactance)
+        K = np.linalg.inv(identity + 50 * (u.T * (1 / series - 1j / (omega * 6e-9))) @ u)
+        scale = np.sqrt(np.repeat([power, eve], [c.bob_antennas, c.eve_antennas]))[:, None]
+        H = scale * (D + F @ (2 * K - identity) @ c.H_ai)
+        cost, dY = _secrecy_cost(H @ V, c.bob_antennas)
+        dV = H.conj().T @ dY
+        dW = (dV - np.vdot(V, dV).real * V) / np.linalg.norm(free)
+        dy = -100 * ((u @ K @ (scale * F).T @ dY.conj()) * (u @ K @ c.H_ai @ V)).sum(axis=1)
+        return cost, np.r_[dW.ravel().view(float), (dy * -1j * reactance / series**2).real]
+
+    least, most = np.log([0.35e-12, 3.2e-12])
+    bounds, best = [(None, None)] * size + [(least, most)] * len(u), 0.0
+    for _ in range(starts):
+        x = np.r_[rng.standard_normal(size), rng.uniform(least, most, len(u))]
+        for eve in np.geomspace(0.01, power, 6):
+            options = {"maxiter": 1000 if eve > power / 2 else 100, "maxcor": 30, "ftol": 1e-11}
+            found = minimize(cost_and_gradient, x, (eve,), jac=True, bounds=bounds, options=options)
+            x = found.x
+        best = max(best, -found.fun / np.log(2))
+    return best
+
+
+def _secrecy_cost(Y: np.ndarray, bob_rows: int) -> tuple[float, np.ndarray]:
+    cost, dY = 0.0, np.empty_like(Y)
+    for sign, rows in ((-1, slice(bob_rows)), (1, slice(bob_rows, None))):
+        U, modes, Vh = np.linalg.svd(Y[rows], full_matrices=False)
+        cost += sign * np.log1p(modes**2).sum()
+        dY[rows] = U * (2 * sign * modes / (1 + modes**2)) @ Vh
+    return cost, dY

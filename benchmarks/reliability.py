@@ -5,11 +5,12 @@ import math
 import time
 import warnings
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from peer import peer_rate
+from peer import circuit_peer_rate, peer_rate
 from threadpoolctl import threadpool_limits
 
 import pymanopt_bdris as bdris
@@ -97,13 +98,69 @@ def tally(gaps: np.ndarray) -> str:
     return f"{np.sum(gaps <= 1e-4)}/{len(gaps)}"
 
 
+def small_link(seed: int) -> bdris.Channels:
+    """Six elements, two to four antennas at each node, and entries of unit variance."""
+    rng = np.random.default_rng(seed)
+    Nt, Nb, Ne = rng.integers(2, [5, 4, 4])
+    shapes = [(Nb, Nt), (Ne, Nt), (6, Nt), (Nb, 6), (Ne, 6)]
+    return bdris.Channels(
+        *(rng.standard_normal((*shape, 2)) @ [1, 1j] / 2**0.5 for shape in shapes)
+    )
+
+
+def circuits(count: int) -> None:
+    print(
+        "\n| Varactors | Within 3% of three seeds | Worst | Within 3% of the peer | Worst | Time |"
+    )
+    print("|---" * 6 + "|")
+    for decibels in (0, 20, 40, 60):
+        rows = []
+        for seed in range(1000, 1000 + count):
+            channels, power = small_link(seed), 10 ** (decibels / 10)
+            hardware = bdris.Hardware(f"band:{seed % 3}", bdris.Varactor())
+            given = {"power": power, "noise": 1, "hardware": hardware}
+            (rate, seconds), *others = (timed(channels, **given, seed=n) for n in range(3))
+            peer = circuit_peer_rate(channels, power, hardware.wiring(6, 1).ports)
+            rows.append((rate / max(rate, *(each[0] for each in others)), rate / peer, seconds))
+        own, peer, seconds = np.transpose(rows)
+        shares = (f"{np.sum(each > 0.97)}/{count} | {each.min():.1%}" for each in (own, peer))
+        print(f"| {decibels} dB | {' | '.join(shares)} | {np.median(seconds):.1f} s |", flush=True)
+
+    print(
+        "\n| Hardware, in rising order | Power | Mean rates | Draws in order |\n" + "|---" * 4 + "|"
+    )
+    switch = bdris.States([0, 0.02j, -0.02j, 1j])
+    ladders = {
+        "1, 2, 3, 4, 6 bits": [
+            bdris.Hardware("full", bdris.States(bits=b)) for b in (1, 2, 3, 4, 6)
+        ],
+        "diagonal, tree, full; one state is open": [
+            bdris.Hardware(topology, switch) for topology in ("band:0", "tree", "full")
+        ],
+    }
+    scenario = bdris.Scenario(transmit_antennas=4, elements=16, **RAYLEIGH)
+    for (name, ladder), power in product(ladders.items(), ("20dBW", "60dBW")):
+        draws = map(scenario.draw, range(count))
+        rates = np.array([[timed(c, power=power, hardware=h)[0] for h in ladder] for c in draws])
+        means, ordered = rates.mean(axis=0), np.sum(np.diff(rates).min(axis=1) > -1e-6)
+        print(f"| {name} | {power} | {', '.join(f'{m:.3f}' for m in means)} | {ordered}/{count} |")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--draws", type=int, default=50, help="channels of each kind")
     parser.add_argument("--peer-draws", type=int, default=10, help="of those, for the peer too")
     parser.add_argument("--only", default="", help="the kinds whose names contain this")
+    parser.add_argument("--circuit-draws", type=int, default=12, help="channels for each circuit")
     arguments = parser.parse_args()
     timed(bdris.Scenario().draw())
+    if any(arguments.only in kind for kind in KINDS):
+        links(arguments)
+    if arguments.only in "circuits":
+        circuits(arguments.circuit_draws)
+
+
+def links(arguments: argparse.Namespace) -> None:
     print(
         "| Kind | Reaches 20 starts | Reaches the peer | Worst gap | Peer reaches it "
         "| Optimum proved | Worst distance from it | Median time | Time at δ = 0.05, as a ratio |"

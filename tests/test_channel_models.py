@@ -89,9 +89,46 @@ def test_impulse_responses_give_sionnas_own_response_at_the_carrier():
         ([CFR[0][..., :1], *CFR[1:]], {}, "same ones"),
         ([CFR[0][:2], *CFR[1:]], {}, "same receivers"),
         (CFR, {"eve": 3}, "receivers 0 to 2"),
+        (CFR, {"surface_rows": 4}, "do not fill"),
         (CFR, {"eve": 0}, "nobody twice"),
     ],
 )
 def test_traces_that_do_not_fit_are_refused(traces, options, message):
     with pytest.raises(bdris.InputError, match=message):
         bdris.from_sionna(*traces, **options)
+
+
+def test_a_planar_surface_is_renumbered_row_by_row():
+    by_columns, by_rows = (bdris.from_sionna(*CFR, surface_rows=rows)[0] for rows in (1, 2))
+    order = [0, 2, 4, 1, 3, 5]
+    np.testing.assert_array_equal(by_rows.H_ai, by_columns.H_ai[order])
+    np.testing.assert_array_equal(by_rows.H_ie, by_columns.H_ie[:, order])
+
+
+class OldPaths:
+    """As Sionna 0.19 has them: with a batch axis, and delays that begin normalised."""
+
+    def __init__(self, trace):
+        self.a, self.tau, self.normalize_delays = SIONNA[f"{trace}_a"], SIONNA[f"{trace}_tau"], True
+
+    def cir(self, los=True, ris=True):
+        first = np.where(self.tau < 0, np.inf, self.tau).min(-1, keepdims=True)
+        return self.a[None], (self.tau - first * self.normalize_delays)[None]
+
+
+def test_the_seven_axes_of_sionna_0_19():
+    expected, paths = bdris.from_sionna(*CFR), list(map(OldPaths, TRACES))
+    batches = bdris.from_sionna(*(np.stack([2 * H, H]) for H in CFR))
+    for found, wanted in ((batches[6:], expected), (bdris.from_sionna(*paths), expected[1::3])):
+        for one, other in zip(found, wanted, strict=True):
+            np.testing.assert_allclose(one.H_ib, other.H_ib, rtol=1e-5)
+    with pytest.warns(bdris.InputWarning, match="were normalised"):
+        bdris.from_sionna(*(each.cir() for each in paths))
+
+
+def test_paths_and_taps_are_not_silently_realisations():
+    taps = [H[..., 1:2] * np.sinc(np.arange(-4, 12) - 0.3) for H in CFR]
+    paths = [SIONNA[f"{trace}_a"][..., -4:, :] for trace in TRACES]
+    for traces, message in ((taps, "count taps"), (paths, "count paths")):
+        with pytest.warns(bdris.InputWarning, match=message):
+            bdris.from_sionna(*traces)

@@ -55,6 +55,23 @@ def test_reference_cases(path):
     assert result.converged and result.secrecy_rate >= 0.99 * case["best_known_rate"]
 
 
+def test_more_bits_give_more_up_to_the_ideal_rate():
+    channels = bdris.Scenario(transmit_antennas=4, elements=16, rician_factor=0).draw(0)
+    kinds = [*(States(bits=bits) for bits in (1, 2, 3, 4, 6)), Ideal()]
+    rates = [bdris.solve(channels, 100, hardware=Hardware("full", k)).secrecy_rate for k in kinds]
+    assert (np.diff(rates) > 0).all() and rates[-2] > rates[-1] - 2e-3
+
+
+def test_hardware_never_ends_below_the_hardware_that_it_contains():
+    channels, parts = bdris.Channels(**random_links(0, Nt=3, M=12)), States([0, 0.1j, -0.1j, 1j])
+    results = [
+        bdris.solve(channels, 1e3, noise=1, hardware=Hardware(topology, parts), starts=1)
+        for topology in ("band:0", "tree", "band:2", "full")
+    ]
+    assert_built(results[-1])
+    assert np.diff([result.secrecy_rate for result in results]).min() > -1e-9
+
+
 @pytest.mark.parametrize(
     ("seed", "topology", "states"),
     [

@@ -98,7 +98,7 @@ def test_a_band_of_frequencies_in_a_touchstone_file_and_in_the_rate(tuned, tmp_p
     network = skrf.Network(tmp_path / "surface.s6p")
     np.testing.assert_allclose(network.s[1], tuned.Theta, atol=1e-12)
     expected = [np.subtract(*link_rates(CHANNELS, tuned.W, S, 1, 1)) for S in network.s]
-    np.testing.assert_allclose(tuned.across(network.f), expected)
+    np.testing.assert_allclose(tuned.across(["2.2GHz", 2.4e9, "2700 mhz"]), expected)
     assert network.f.tolist() == band and np.argmax(expected) == 1
 
 
@@ -138,26 +138,40 @@ def test_coupling_against_the_impedance_form_of_the_channel(seed):
     np.testing.assert_allclose(c.H_ab + c.H_ib @ (circuit.surface @ c.H_ai), expected, atol=1e-7)
 
 
-def test_coupling_from_each_kind_of_file(tmp_path):
-    S = array_scattering(0, 3)
-    Z = 75 * (np.eye(3) + S) @ np.linalg.inv(np.eye(3) - S)
-    axis = skrf.Frequency.from_f([1, 2], unit="GHz")
-    skrf.Network(frequency=axis, s=[0 * S, S], z0=75).write_touchstone(
-        str(tmp_path / "a"), form="db"
+@given(st.floats(0.01, 0.5), st.floats(0.01, 1), st.integers(1, 3), st.integers(1, 12))
+def test_every_allowed_array_of_dipoles_is_passive(length, spacing, rows, columns):
+    Z = Dipoles(spacing + length * (rows > 1), length, rows).of(rows * columns).impedance
+    assert np.linalg.eigvalsh(Z.real)[0] > 0 and (Z.diagonal() == 50).all()
+
+
+def test_close_half_wave_dipoles_keep_the_textbooks_ratio_of_impedances():
+    Z = Dipoles(0.25, 0.5).of(8).impedance
+    assert Z[0, 1] / Z[0, 0] == pytest.approx((40.8 - 28.3j) / 73.1 / 1.01, abs=1e-3)
+
+
+def test_states_as_reflection_coefficients(cli):
+    given = [0.9j, -0.9j, 0.5, 1, -1, np.exp(2j)]
+    result = bdris.solve(CHANNELS, **UNIT, hardware=Hardware("band:0", States(reflections=given)))
+    np.testing.assert_allclose(
+        result.Theta.diagonal(), np.take(given, result.circuit.values), atol=1e-5
     )
-    scipy.io.savemat(tmp_path / "a.mat", {"Zii": Z})
-    np.savez(tmp_path / "a.npz", S_II=(Z - 50 * np.eye(3)) @ np.linalg.inv(Z + 50 * np.eye(3)))
-    for name in ("a.s3p", "a.mat", "a.npz"):
-        np.testing.assert_allclose(bdris.load_coupling(tmp_path / name, 2e9).impedance, Z)
-    (tmp_path / "b.s3p").write_bytes(b"\x80\x04cos\nsystem\n")
-    for name, frequency, message in [
-        ("a.s3p", None, "Say which frequency"),
-        ("a.s3p", 2.4, "not the frequency 2.4 Hz"),
-        ("b.s3p", 1e9, "not a valid Touchstone"),
-        ("c.s3p", 1e9, "Cannot read"),
-    ]:
-        with pytest.raises(bdris.InputError, match=message):
-            bdris.load_coupling(tmp_path / name, frequency)
+    y = np.array(result.circuit.parts.states)
+    np.testing.assert_allclose((1 - 50 * y) / (1 + 50 * y), given, atol=1e-5)
+    assert Hardware("full", States(reflections=given[3:])).is_lossless
+    assert cli(*SMALL, "--reflections=0.9j,-0.9j", "--groups", 6)[::2] == (0, "")
+
+
+@pytest.mark.parametrize(
+    ("parts", "message"),
+    [
+        (Varactor(frequency="28GHz"), r"span only [45].*28 GHz"),
+        (States([0.9j, -0.9j]), r"States\(reflections="),
+        (States([1e-5j, -1e-5j]), "around 0.02 S"),
+    ],
+)
+def test_parts_that_can_hardly_steer_are_warned_of(parts, message):
+    with pytest.warns(bdris.InputWarning, match=message):
+        bdris.solve(CHANNELS, **UNIT, hardware=Hardware("band:0", parts), starts=1)
 
 
 @pytest.mark.parametrize(
@@ -166,6 +180,8 @@ def test_coupling_from_each_kind_of_file(tmp_path):
         (lambda: Hardware("full", States([0.01j, -1e-4 + 0.01j])), {}, "State 1 .* active"),
         (lambda: Hardware("full", Varactor(resistance=-1)), {}, "resistance must be zero or"),
         (lambda: Hardware("full", Varactor(capacitance=(0.35, 3.2))), {}, "in farads"),
+        (lambda: Hardware("full", States([1, -1])), {}, "reflection coefficients"),
+        (lambda: Hardware("full", States(reflections=[90, 0])), {}, "at most 1"),
         (lambda: Hardware("full", States(bits=9)), {}, "past the limit"),
         (lambda: Hardware("full", [0.01j]), {}, "parts must be"),
         (lambda: Hardware("band"), {}, "with a width"),
@@ -235,7 +251,7 @@ def test_the_command_writes_all_that_is_asked(cli, tmp_path):
     names = [tmp_path / name for name in ("p.csv", "s.s6p", "c.png")]
     saves = [word for path in names for word in ("--save-circuit", path)]
     flags = ("--topology", "stem:1", "--varactor", "resistance=2,capacitance=[1e-12,2e-12]")
-    reports = ("--part-tolerance", "5%", "--bandwidth", 1e8, "--coupling", "spacing=0.3")
+    reports = ("--part-tolerance", "5%", "--bandwidth", "100MHz", "--coupling", "spacing=0.3")
     status, output, _ = cli(*SMALL, *flags, *reports, *saves, "--starts", 1)
     assert (status, "11 parts: stem:1, varactors, coupled" in output) == (0, True)
     assert "From 2.35 to 2.45 GHz" in output and "95% of builds" in output
@@ -268,7 +284,16 @@ def test_the_command_refuses_before_it_solves(cli, flags, message):
             Hardware("tree", States(bits=2, loss=0.1)),
         ),
         ({"topology": "stem"}, {"width": [1]}, Hardware("stem:1")),
-        ({"varactor": True}, {"resistance": [3]}, Hardware("full", Varactor(resistance=3))),
+        (
+            {"varactor": True, "resistance": 3},
+            {"frequency": ["2.45GHz"]},
+            Hardware("full", Varactor(resistance=3, frequency=2.45e9)),
+        ),
+        (
+            {"states": {"reflections": ["1j", 0.5]}},
+            {},
+            Hardware("full", States(reflections=[1j, 0.5])),
+        ),
         ({"coupling": "dipoles"}, {"surface_spacing": [0.2]}, Hardware(coupling=Dipoles(0.2))),
         (
             {"hardware": Hardware("tree", States([0.01j, 0.1]))},
@@ -300,6 +325,8 @@ def test_a_changed_coupling_file_is_noticed_and_baselines_are_not_mixed_up(tmp_p
         'schemes = ["FC"]\nrealizations = 1\n[scenario]\nelements = 2\n[solver]\ncoupling = "z.npz"'
     )
     np.savez(tmp_path / "z.npz", Z_II=[[50, 5], [5, 50]])
+    assert not bdris.sweep(tmp_path / "s.toml", tmp_path / "out", progress=False).failed
+    np.savez(tmp_path / "z.npz", Z_II=[[50 + 1e-13, 5], [5, 50]])  # As another processor rounds.
     assert not bdris.sweep(tmp_path / "s.toml", tmp_path / "out", progress=False).failed
     with pytest.raises(bdris.InputError, match="R-FC designs an ideal surface"):
         bdris.sweep(tmp_path / "s.toml", tmp_path / "out", schemes=["R-FC"])

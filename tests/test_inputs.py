@@ -116,3 +116,22 @@ def test_real_jax_arrays():
     jax.grad(loss)(1.0)
     for channels in seen:
         np.testing.assert_allclose(channels.H_ai, LINKS["H_ai"].conj(), atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: bdris.solve(NO_EVE, starts=10**12),
+        lambda: bdris.maximize(np.sum, streams=1, channels=NO_EVE, starts=10**12),
+        lambda: bdris.simulate(
+            NO_EVE, np.eye(4, 1), np.eye(6), noise=1, csi_error=0.1, draws=10**12
+        ),
+        lambda: bdris.solve(NO_EVE, hardware=bdris.Hardware()).under_tolerance(0.1, draws=10**12),
+        lambda: bdris.Channels(None, None, [[1]], np.ones((10**5, 1)), None, bobs=10**5),
+        lambda: bdris.Scenario(bob=[(55, 0)] * 10**5),
+        lambda: bdris.Scenario(eve_antennas=10**5, eves=10**5),
+    ],
+)
+def test_mistyped_counts_are_refused_at_once(call):
+    with pytest.raises(bdris.InputError, match="past the limit of"):
+        call()

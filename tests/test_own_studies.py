@@ -6,11 +6,13 @@ import shutil
 import sys
 import threading
 import tracemalloc
+import warnings
 from functools import partial
 
 import numpy as np
 import pytest
 import scipy.io
+from scipy.interpolate import CubicSpline, interp1d
 from support import DATA, UNIT, link_rates, random_links, stacked
 
 import pymanopt_bdris as bdris
@@ -20,13 +22,17 @@ from pymanopt_bdris.studies.fingerprint import Reach
 
 STUDY = {"schemes": ["FC"], "realizations": 3, "solver": {"noise": "0dBW"}, "vary": {"M": [4, 8]}}
 MODEL = """
+import functools
 import numpy as np
 import pymanopt_bdris as bdris
 from neighbour import fading
 
+@functools.lru_cache(maxsize=4)
+def antennas(n): return n and 1 + antennas(n - 1)
+
 def draw(seed, M, gain=1.0):
     rng = np.random.default_rng(seed)
-    shapes = [(2, 3), (1, 3), (M, 3), (2, M), (1, M)]
+    shapes = [(antennas(2), 3), (1, 3), (M, 3), (2, M), (1, M)]
     return bdris.Channels(*(gain * fading(rng, shape) for shape in shapes))
 
 def mirror(channels, settings):
@@ -288,7 +294,15 @@ def test_closures_and_named_files_travel_to_workers_and_to_dask(sweep, tmp_path,
     assert tables[0] == tables[1] == tables[2] and not tables[0][2]
 
 
+class Unwelcome:
+    def __reduce__(self):
+        return int, ("not here",)
+
+
 def test_what_cannot_travel_is_named(sweep):
+    guest = Unwelcome()
+    with pytest.raises(bdris.InputError, match=r"worker cannot rebuild .*not here"):
+        sweep(channels=lambda seed, M: guest and draw(seed, M), out="guest", jobs=2)
     lock = threading.Lock()
     with pytest.raises(bdris.InputError, match=r"cannot be sent to a worker .*lock"):
         sweep(channels=lambda seed, M: lock and draw(seed, M), jobs=2)
@@ -297,6 +311,44 @@ def test_what_cannot_travel_is_named(sweep):
 def test_a_function_that_ignores_its_seed_is_warned_of(sweep):
     with pytest.warns(bdris.InputWarning, match="cannot be repeated"):
         sweep(channels=lambda seed, M: draw(None, M))
+    with pytest.warns(bdris.InputWarning, match="every realization is the same"):
+        sweep(out="fixed", channels=lambda seed, M: draw(0, M))
+
+
+GENERATOR = np.random.default_rng(0)
+
+
+@pytest.mark.parametrize(
+    "share", [lambda: GENERATOR.random(), lambda: np.random.rand(), np.random.rand]
+)
+def test_a_scheme_with_a_generator_of_its_own_is_warned_of_and_still_resumes(sweep, share):
+    schemes = {"Mine": lambda c, s: (share() * mirror(c, s)[0], np.eye(c.elements))}
+    with pytest.warns(bdris.InputWarning, match=r"default_rng\(settings.seed\)"):
+        rows = sweep(schemes=schemes).rows
+    with warnings.catch_warnings(action="ignore"):
+        assert sweep(schemes=schemes).rows == rows
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        lambda last: interp1d([4, 8], [1, last]),
+        lambda last: CubicSpline([4, 8], [1, last]),
+        lambda last: np.vectorize({4: 1.0, 8: last}.get),
+        lambda last: np.frompyfunc(lambda M: last if M > 4 else 1, 1, 1),
+    ],
+)
+def test_what_a_fingerprint_cannot_see_into_is_solved_again(sweep, table):
+    def schemes(share):
+        return {"Mine": lambda c, s: (share(c.elements) * mirror(c, s)[0], np.eye(c.elements))}
+
+    assert sweep(schemes=schemes(table(0.5))).rows == sweep(schemes=schemes(table(0.5))).rows
+    with pytest.raises(bdris.InputError, match="'Mine' has changed"):
+        sweep(schemes=schemes(table(0.6)))
+
+
+def test_a_label_may_be_listed_in_the_study_and_defined_beside_it(sweep):
+    assert sweep({"schemes": ["Mine", "FC"]}, schemes={"Mine": mirror}).schemes == ["Mine", "FC"]
 
 
 @pytest.mark.parametrize(

@@ -38,6 +38,8 @@ SAMPLES = [10.68296, 7.82760, 11.74717, 12.05474, 11.63097]
         ("real-and-imaginary-planes.npz", "--complex-axis last", [12.25564]),
         ("real-and-imaginary-planes.npz", "--complex-axis 2", [12.25564]),
         ("a-file-per-link", "", [8.23016]),
+        ("one-incident-link.npz", "--map H_ae=none,H_ie=none",
+         [7.99907, 7.92196, 7.16547, 8.59484, 8.11809]),
     ],
 )  # fmt: skip
 def test_layouts(cli, name, flags, rates):
@@ -98,6 +100,18 @@ def test_singleton_axes_anywhere(tmp_path_factory, sizes, spare):
         **{name: np.expand_dims(H, sorted(spare)) for name, H in links.items()},
     )
     assert_same(bdris.load_channels(path), [links])
+
+
+@pytest.mark.parametrize("name", LINKS)
+def test_a_link_with_one_realisation_serves_all(load, name):
+    expected = [draw | {name: DRAWS[0][name]} for draw in DRAWS]
+    for axis in (0, -1):
+        one = np.expand_dims(DRAWS[0][name], axis)
+        assert_same(load(stacked(DRAWS, axis) | {name: one}, ".npz"), expected)
+    cells = {
+        link: cell([draw[link] for draw in DRAWS[: 1 if link == name else 5]]) for link in LINKS
+    }
+    assert_same(load(cells), expected)
 
 
 def test_a_further_axis_among_singletons_is_not_silently_realisations(load):

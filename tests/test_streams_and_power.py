@@ -78,6 +78,39 @@ def test_the_command_says_when_more_streams_would_gain(cli):
     assert (two["streams"], silence, cli("solve")[2]) == (2, "", "")
 
 
+@pytest.mark.filterwarnings("error::pymanopt_bdris.InputWarning")
+@pytest.mark.parametrize(
+    ("changes", "options"),
+    [
+        ({"eve_antennas": 0, "elements": 32}, {"power": 1e4}),
+        ({"elements": 512}, {"power": 1}),  # Only a surface that is aimed anew shows the gain.
+        ({"elements": 8}, {"power": 1e5, "hardware": bdris.Hardware("tree", bdris.States(bits=1))}),
+    ],
+)
+def test_a_warning_promises_no_more_than_another_stream_gains(changes, options):
+    channels = bdris.Scenario(**RICH | changes).draw(0)
+    with pytest.warns(bdris.InputWarning, match="More streams would gain") as caught:
+        two = bdris.solve(channels, **options)
+    promised = float(str(caught[0].message).split("at least ")[1].split()[0])
+    gain = bdris.solve(channels, **options, streams=3).secrecy_rate - two.secrecy_rate
+    assert 0.3 * gain < promised < 1.05 * gain
+    assert bdris.solve(channels, **options, streams=2).secrecy_rate == two.secrecy_rate
+    assert bdris.solve(channels, **options | {"power": options["power"] / 1e5}).converged
+
+
+def test_a_sweep_warns_once_and_bounds_name_their_streams(tmp_path, cli):
+    study = {"scenario": RICH, "realizations": 3, "vary": {"power": ["40dBW", "50dBW"]}}
+    with pytest.warns(bdris.InputWarning, match="More streams would gain") as caught:
+        bdris.sweep(study, tmp_path, jobs=1, progress=False)
+    assert len(caught) == 1
+    result = bdris.solve(bdris.Scenario(**RICH).draw(), 1e4)
+    assert "with up to 2 streams" in result.certify().verdict
+    assert "No design with up to 2 streams exceeds" in result._repr_html_()
+    bdris.save_results(tmp_path / "r.npz", result)
+    assert bdris.load_results(tmp_path / "r.npz")[0].certificate.verdict == result.certify().verdict
+    assert cli("solve", "--streams", 1, "--certify")[1].count("with 1 stream") == 2
+
+
 def test_a_power_cap_against_a_grid_of_powers():
     channels = EXPOSED.draw(0)
     with pytest.warns(bdris.InputWarning, match="power_cap=True"):

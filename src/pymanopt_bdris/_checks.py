@@ -15,6 +15,10 @@ import numpy as np
 
 from ._linalg import Array, norm
 
+# Far above real use. They keep a mistyped number from taking all the time or memory there is.
+MAX_STARTS = 10**5
+MAX_DRAWS = 10**7
+
 
 class InputError(ValueError):
     """An argument or file cannot be used. The message gives the cause and the cure."""
@@ -42,10 +46,20 @@ def truth_value(name: str, value: Any) -> bool:
     return bool(value)
 
 
-def whole_number(name: str, value: Any, least: int = 1) -> int:
+def whole_number(name: str, value: Any, least: int = 1, most: float = math.inf) -> int:
     if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
         raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    if value > most:
+        raise InputError(f"{name} = {value} is past the limit of {most:,}.")
     return int(value)
+
+
+def checked_starts(starts: Any) -> int:
+    return whole_number("starts", starts, most=MAX_STARTS)
+
+
+def checked_draws(draws: Any) -> int:
+    return whole_number("draws", draws, most=MAX_DRAWS)
 
 
 def checked_seed(seed: Any) -> int:

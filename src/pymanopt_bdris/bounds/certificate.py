@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._display import html_table
+from .._display import counted, html_table
 from .._linalg import Array
 from .covariance import best_plane
 from .pencil import Pencil
@@ -27,6 +27,8 @@ class Certificate:
 
     Attributes:
         upper_bound: the secrecy rate that no design exceeds, in bits/s/Hz.
+        streams: the most streams, for each Bob, of the designs that it holds for.
+        bobs: how many Bobs there are.
         gap: how far the certified design is below it.
         proof: "one stream", "first stream", "each stream", "covariance" or "singular values".
         gamma: with `mu`, shows that no single stream carries more than log2 gamma. Both are None
@@ -49,25 +51,36 @@ class Certificate:
     combiner: Array | None = None
     eve: int | None = None
     improved: Any = None
+    streams: int | None = None
+    bobs: int = 1
 
     @property
     def optimal(self) -> bool:
-        """Whether no design gains more than 1e-4 bit."""
+        """Whether no design with up to `streams` streams gains more than 1e-4 bit."""
         return self.gap <= OPTIMAL
 
     @property
     def verdict(self) -> str:
+        scope = with_streams(self.streams, self.bobs)
         if self.optimal:
-            return f"A global optimum, to within {max(self.gap, 1e-12):.0e} bit."
-        return f"No design can gain more than {self.gap:.3g} bits/s/Hz."
+            return f"A global optimum{scope}, to within {max(self.gap, 1e-12):.0e} bit."
+        return f"No design{scope} can gain more than {self.gap:.3g} bits/s/Hz."
 
     def __repr__(self) -> str:
-        figures = f"upper_bound={self.upper_bound:.6f}, gap={self.gap:.2g}"
+        figures = f"upper_bound={self.upper_bound:.6f}, gap={self.gap:.2g}, streams={self.streams}"
         return f"Certificate({figures}, proof={self.proof!r})"
 
     def _repr_html_(self) -> str:
         bound = f"{self.upper_bound:.6f} bits/s/Hz"
-        return html_table(self.verdict, [("No design exceeds", bound), ("Proof", self.proof)])
+        limit = f"No design{with_streams(self.streams, self.bobs)} exceeds"
+        return html_table(self.verdict, [(limit, bound), ("Proof", self.proof)])
+
+
+def with_streams(most: int | None, bobs: int = 1) -> str:
+    """The designs that a bound holds for, to follow "no design"."""
+    if most is None:
+        return ""
+    return f" with {'up to ' * (most > 1)}{counted(most, 'stream')}{' per Bob' * (bobs > 1)}"
 
 
 class Proof(NamedTuple):

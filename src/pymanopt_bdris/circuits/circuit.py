@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._checks import InputError, checked_seed, positive_number, share, whole_number
+from .._checks import InputError, checked_draws, checked_seed, positive_number, share
 from .._display import counted, html_table
 from .._linalg import Array
 from ..model.surface import REFERENCE_IMPEDANCE as Z0
 from ..model.surface import Surface, check_dense
+from ..model.units import hertz
 from .nodal import Wiring, stamped
-from .parts import Parts, Varactor
+from .parts import Parts, Varactor, open_value
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -47,20 +48,30 @@ class Circuit:
     def surface(self) -> "BuiltSurface":
         return BuiltSurface(self.wiring, self.admittances)
 
+    def values_in(self, wiring: Wiring) -> Array:
+        """The values for a wiring with more places, in which the others are open circuits."""
+        if len(wiring.ports) == len(self.ports):
+            return self.values
+        own, theirs = (each @ [wiring.elements, 1] for each in (self.ports, wiring.ports))
+        order = np.argsort(theirs)
+        values = np.full(len(theirs), open_value(self.parts), self.values.dtype)
+        values[order[np.searchsorted(theirs, own, sorter=order)]] = self.values
+        return values
+
     def imprecise(self, tolerance: float | str, draws: int, seed: int) -> Iterator["BuiltSurface"]:
         most, rng = checked_tolerance(tolerance), np.random.default_rng(checked_seed(seed))
-        for _ in range(whole_number("draws", draws)):
+        for _ in range(checked_draws(draws)):
             factors = 1 + rng.uniform(-most, most, len(self.values))
             if isinstance(self.parts, Varactor):
                 yield replace(self, values=factors * self.values).surface
             else:
                 yield BuiltSurface(self.wiring, factors * self.admittances)
 
-    def at(self, frequency: float) -> "Circuit":
-        """The same varactors at another frequency, in hertz."""
+    def at(self, frequency: float | str) -> "Circuit":
+        """The same varactors at another frequency: hertz, or text such as "2.4GHz"."""
         if not isinstance(self.parts, Varactor):
             raise InputError("Only varactors have a model of how they change with frequency.")
-        parts = replace(self.parts, frequency=positive_number("frequency", frequency))
+        parts = replace(self.parts, frequency=hertz(frequency))
         return replace(self, parts=parts)
 
     def scattering(self) -> Array:

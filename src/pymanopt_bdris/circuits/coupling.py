@@ -8,13 +8,14 @@ matrix N of the circuit, Bob's channel is then H_ab + H_ib Theta H_ai for
 """
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import InputError, complex_array, dimensions, positive_number, whole_number
+from .._checks import InputError, complex_array, dimensions, positive_number, warn, whole_number
 from .._linalg import Array, symmetric_part
 from ..model.channels import Channels
 from ..model.surface import REFERENCE_IMPEDANCE as Z0
@@ -23,6 +24,10 @@ from ..model.surface import REFERENCE_IMPEDANCE as Z0
 MAX_COUPLED = 2048
 # Of free space, in ohms.
 _WAVE_IMPEDANCE = 377.0
+# The most by which a measurement may put S_ij and S_ji apart.
+_NOISE = 0.1
+# A dipole's loss resistance over its radiation resistance, where nothing else fixes it.
+_DIPOLE_LOSS = 0.01
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -33,6 +38,8 @@ class Coupling:
         impedance: Z_II, of M x M. `50 * numpy.eye(M)` is no coupling.
         scattering: S_II, in its place.
         reference_impedance: to which `scattering` refers.
+
+    A measured matrix is symmetric and passive only up to its noise. It is mended, with a warning.
     """
 
     impedance: Array
@@ -51,24 +58,8 @@ class Coupling:
             raise InputError(
                 f"The coupling matrix is {dimensions(Z.shape)}: not M x M, up to {MAX_COUPLED}."
             )
-        if impedance is None:
-            if (gain := np.linalg.norm(Z, 2)) >= 1:
-                raise InputError(
-                    f"The array's scattering matrix is not passive, or radiates nothing in some "
-                    f"mode: its largest singular value is {gain:.6g}, and must be below 1."
-                )
-            ohms = positive_number("reference_impedance", reference_impedance)
-            Z = ohms * np.linalg.solve(np.eye(len(Z)) - Z, np.eye(len(Z)) + Z)
-        # A measurement is reciprocal only so far.
-        if abs(Z - Z.T).max() > 1e-2 * abs(Z).max():
-            raise InputError("The coupling matrix is not symmetric, as that of an array is.")
-        Z = symmetric_part(Z)
-        if (least := np.linalg.eigvalsh(Z.real)[0]) <= 1e-9 * abs(Z).max():
-            raise InputError(
-                f"The coupling matrix is not passive, or radiates nothing in some mode: the real "
-                f"part of the impedance has the eigenvalue {least:.3g} ohms, and must be positive. "
-                "For a scattering matrix, write Coupling(scattering=S)."
-            )
+        ohms = positive_number("reference_impedance", reference_impedance)
+        Z = _of_an_array(Z, ohms, is_scattering=impedance is None)
         Z.flags.writeable = False
         object.__setattr__(self, "impedance", Z)
 
@@ -107,9 +98,58 @@ class Coupling:
         return f"Coupling(elements={len(self.impedance)})"
 
 
+def _of_an_array(matrix: Array, ohms: float, is_scattering: bool) -> Array:
+    """The symmetric and strictly passive impedance matrix that this one stands for."""
+    identity = np.eye(len(matrix))
+
+    def cayley(X: Array) -> Array:
+        """From -S to Z / ohms, and back. Where that is infinite, it is NaN and passes no test."""
+        with suppress(np.linalg.LinAlgError):
+            return np.linalg.solve(identity + X, identity - X)
+        return np.nan * X
+
+    Z = ohms * cayley(-matrix) if is_scattering else matrix
+    skew = abs(Z - Z.T).max() / (abs(Z).max() or 1)
+    if skew <= 1e-3 and _is_passive(Z := symmetric_part(Z)):
+        return Z
+    S = matrix if is_scattering else -cayley(matrix / ohms)
+    if skew > 1e-2 and abs(S - S.T).max() > _NOISE:
+        raise InputError(
+            "The coupling matrix is not symmetric, as that of an array is: S_ij and S_ji differ by "
+            f"up to {abs(S - S.T).max():.2g}, which is more than the noise of a measurement."
+        )
+    faults = [f"symmetric (Z_ij and Z_ji differ by up to {skew:.1%} of the largest entry)"]
+    faults *= bool(skew > 1e-3)
+    if not _is_passive(Z := symmetric_part(Z)):
+        U, gains, Vh = np.linalg.svd(np.nan_to_num(symmetric_part(S), nan=1e9))
+        # A mode that hardly radiates would promise any gain, so it gets as much loss as noise.
+        excess = max(gains[0] - 1, 1e-6)
+        Z = symmetric_part(ohms * cayley(-(U * np.minimum(gains, 1 - excess)) @ Vh))
+        if excess > _NOISE / 2 or gains[-1] > 1 - _NOISE / 2 or not _is_passive(Z):
+            raise InputError(
+                "The coupling matrix is not passive, or radiates nothing: its scattering matrix "
+                f"has the singular value {gains[0]:.6g}, and all must be below 1."
+                + " For a scattering matrix, write Coupling(scattering=S)."
+                * (not is_scattering)
+            )
+        faults.append(f"passive (a singular value of S is {gains[0]:.6g}, and must be below 1)")
+    warn(
+        f"The coupling matrix is not quite {' or '.join(faults)}. That is taken for noise, and "
+        "the nearest matrix without it is used."
+    )
+    return Z
+
+
+def _is_passive(Z: Array) -> bool:
+    return bool(np.isfinite(Z).all() and np.linalg.eigvalsh(Z.real)[0] > 1e-9 * abs(Z).max())
+
+
 @dataclass(frozen=True)
 class Dipoles:
     """An array of thin upright dipoles with sinusoidal currents, each matched to 50 ohms.
+
+    Below 0.44 wavelengths a dipole radiates with under 50 ohms, and the rest is loss. A longer one
+    radiates with more. Where the array would then not be passive, each gets a transformer.
 
     Attributes:
         spacing: between neighbours, in wavelengths.
@@ -159,5 +199,9 @@ class Dipoles:
 def _dipole_array(dipoles: Dipoles, elements: int) -> Coupling:
     row, column = np.divmod(np.arange(elements), elements // dipoles.rows)
     mutual = dipoles.mutual_impedance(dipoles.spacing * column[1:], dipoles.spacing * row[1:])
-    by_offset = np.concatenate([[Z0], mutual]).reshape(dipoles.rows, -1)
-    return Coupling(by_offset[abs(row[:, None] - row), abs(column[:, None] - column)])
+    by_offset = np.concatenate([[0], mutual]).reshape(dipoles.rows, -1)
+    between = by_offset[abs(row[:, None] - row), abs(column[:, None] - column)]
+    if not _is_passive(between + (own := Z0 * np.eye(elements))):
+        radiation = dipoles.mutual_impedance(np.zeros(()), np.zeros(())).real
+        between *= min(Z0 / (radiation * (1 + _DIPOLE_LOSS)), 1)
+    return Coupling(between + own)

@@ -7,13 +7,27 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import InputError, complex_array, non_negative_number, positive_number, whole_number
+from .._checks import (
+    InputError,
+    complex_array,
+    non_negative_number,
+    positive_number,
+    warn,
+    whole_number,
+)
 from .._linalg import Array
 from ..model.surface import REFERENCE_IMPEDANCE as Z0
+from ..model.units import hertz, in_hertz
 
 MAX_BITS = 8
 # A continuous part is first searched among this many of its values.
 _GRID = 10
+# The susceptance, in siemens, that stands for a short circuit.
+_SHORT = 1e4
+_PERHAPS_REFLECTIONS = (
+    " States are admittances in siemens. If these are reflection coefficients, give them as "
+    "States(reflections=[...]) (--reflections)."
+)
 
 
 @dataclass(frozen=True)
@@ -57,6 +71,29 @@ class Ideal:
         return levels * min(1.0, self.largest / levels[-1])
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Between(Ideal):
+    """Any susceptance within the range of these `states`, with the loss that they have there."""
+
+    states: Array
+
+    @property
+    def angles(self) -> tuple[float, float]:
+        angles = self.angle(self.states.imag)
+        return float(angles.min()), float(angles.max())
+
+    def admittances(self, values: Array) -> Array:
+        ordered = self.states[np.argsort(self.states.imag)]
+        return np.interp(values, ordered.imag, ordered.real) + 1j * values
+
+    def slope(self, angles: Array) -> Array:
+        higher, lower = (self.admittances(self.value(angles + step)) for step in (1e-6, -1e-6))
+        return super().slope(angles) + (higher - lower).real / 2e-6
+
+    def grid(self, neighbours: float) -> Array:
+        return np.quantile(self.states.imag, (np.arange(_GRID) + 0.5) / _GRID)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Varactor:
     """The inductance L1, in parallel with the series of `resistance`, L2 and a tunable capacitance.
@@ -64,7 +101,7 @@ class Varactor:
     Its admittance is 1 / (jw L1) + 1 / (R + jw L2 + 1 / (jw C)), and its value is C.
 
     Attributes:
-        frequency: in hertz.
+        frequency: hertz, or text such as "2.4GHz".
         L1: in henries.
         L2: in henries.
         resistance: in ohms.
@@ -80,7 +117,8 @@ class Varactor:
     unit: ClassVar[str] = "capacitance_F"
 
     def __post_init__(self) -> None:
-        for name in ("frequency", "L1", "L2", "resistance"):
+        object.__setattr__(self, "frequency", hertz(self.frequency, "The varactor's frequency"))
+        for name in ("L1", "L2", "resistance"):
             check = non_negative_number if name in ("L2", "resistance") else positive_number
             object.__setattr__(self, name, check(f"The varactor's {name}", getattr(self, name)))
         if np.shape(self.capacitance) != (2,):
@@ -134,11 +172,13 @@ class Varactor:
 class States:
     """A part that switches among admittances, in siemens. Its value is an index into `states`.
 
-    Give the admittances, which are lossy if they have a real part. Or give `bits`, for 2**bits
-    susceptances whose scale suits the topology; `result.circuit.parts` then lists them.
+    Give the admittances, which are lossy if they have a real part, or else their `reflections`.
+    Or give `bits`, for 2**bits susceptances whose scale suits the topology. `result.circuit.parts`
+    lists the admittances in every case.
 
     Args:
         states: the admittances.
+        reflections: the reflection coefficient of each state against 50 ohms, as on a data sheet.
         bits: from 1 to 8.
         loss: adds a conductance of this share of each state's susceptance, which is 1 / Q.
     """
@@ -150,10 +190,18 @@ class States:
     unit: ClassVar[str] = "state"
 
     def __init__(
-        self, states: ArrayLike | None = None, *, bits: int | None = None, loss: float = 0.0
+        self,
+        states: ArrayLike | None = None,
+        *,
+        reflections: ArrayLike | None = None,
+        bits: int | None = None,
+        loss: float = 0.0,
     ) -> None:
-        if (states is None) == (bits is None):
-            raise InputError("States takes a list of admittances, or else bits, as in bits=2.")
+        if sum(given is not None for given in (states, reflections, bits)) != 1:
+            raise InputError(
+                "States takes a list of admittances, or else reflections or bits, as in bits=2."
+            )
+        states = states if reflections is None else _reflecting(reflections)
         loss = non_negative_number("loss", loss)
         if bits is not None and (bits := whole_number("bits", bits)) > MAX_BITS:
             raise InputError(f"bits = {bits} is past the limit of {MAX_BITS}. Use ideal parts.")
@@ -176,6 +224,13 @@ class States:
 Parts = Ideal | Varactor | States
 
 
+def open_value(parts: Parts) -> int | None:
+    """The value at which a part is an open circuit, if it has one."""
+    if isinstance(parts, States):
+        return parts.states.index(0) if 0 in parts.states else None
+    return 0 if isinstance(parts, Ideal) else None
+
+
 def _passive(states: Any, loss: float) -> Array:
     admittances = complex_array("states", states)
     if admittances.ndim != 1 or not 0 < len(admittances) <= 2**MAX_BITS:
@@ -184,8 +239,45 @@ def _passive(states: Any, loss: float) -> Array:
         raise InputError(
             f"State {active.argmax()} is {admittances[active.argmax()]:.4g} S. A negative real "
             "part makes it active, and parts must be passive. A susceptance b is written jb."
+            + _PERHAPS_REFLECTIONS
+            * _look_like_reflections(admittances)
         )
     return admittances + loss * abs(admittances.imag)
+
+
+def _reflecting(reflections: ArrayLike) -> Array:
+    """The admittances that have these reflection coefficients."""
+    given = complex_array("reflections", reflections)
+    if (size := abs(given)).max(initial=0) > 1 + 1e-9:
+        raise InputError(
+            f"A reflection coefficient has the size {size.max():.4g}, and a passive part has at "
+            "most 1. Write it as a complex number, such as 0.9 * exp(1j * phase_in_radians)."
+        )
+    distance = np.maximum(abs(1 + given) ** 2, 1e-300)
+    absorbed = np.where(size > 1 - 1e-9, 0, 1 - size**2)
+    admittances = (absorbed - 2j * np.where(abs(1 - given) < 1e-12, 0, given.imag)) / distance / Z0
+    return np.where(abs(1 + given) < 2 / (Z0 * _SHORT), -1j * _SHORT, admittances)
+
+
+def _look_like_reflections(admittances: Array) -> bool:
+    return bool(0.3 < abs(admittances).max() <= 1 + 1e-9)
+
+
+def warn_unless_steering(parts: Parts, neighbours: float) -> None:
+    """Judged by what one part reflects, against the load that the others at its port put on it."""
+    admittances = np.unique(parts.admittances(parts.grid(neighbours)))
+    reflections = 2 / (1 + Z0 * neighbours**0.5 * admittances) - 1
+    widest = abs(reflections[:, None] - reflections).max()
+    if len(admittances) == 1 or (span := math.degrees(2 * math.asin(min(widest / 2, 1)))) > 15:
+        return
+    match parts:
+        case Varactor():
+            cure = f" Choose L1, L2 and a capacitance that suit {in_hertz(parts.frequency)}."
+        case States() if _look_like_reflections(admittances):
+            cure = _PERHAPS_REFLECTIONS
+        case _:
+            cure = f" Their admittances should lie around {1 / Z0 / neighbours**0.5:.2g} S in size."
+    warn(f"These parts can hardly steer: their reflections span only {span:.2g}° of phase.{cure}")
 
 
 def _levels(count: int, neighbours: float) -> Array:

@@ -45,9 +45,7 @@ def ports_of(topology: Topology, elements: int, groups: int) -> Array:
     size = group_size(elements, groups)
     if not isinstance(topology, str):
         return _own_ports(np.array(topology), elements, size)
-    aliases = {"tree": "band:1", "full": f"band:{size}"}
-    kind, text = aliases.get(topology, topology).split(":")
-    width, port = min(int(text), size - 1), np.arange(size)
+    (kind, width), port = _kind_and_width(topology, size), np.arange(size)
     # How many later ports each is joined to.
     later = np.minimum(size - 1 - port, width if kind == "band" else size * (port < width))
     if (count := groups * int(size + later.sum())) > MAX_PARTS:
@@ -71,3 +69,23 @@ def _own_ports(ports: Array, elements: int, size: int) -> Array:
         if where.any():
             raise InputError(f"The connection {tuple(ports[where.argmax()].tolist())} {fault}.")
     return ports
+
+
+def narrower(topology: Topology, elements: int, groups: int) -> Topology | None:
+    """The next topology within this one, on the way down to a part from each port to ground.
+
+    Widths fall one by one up to 4, and by powers of two above that.
+    """
+    if not isinstance(topology, str):
+        grounded = tuple(pair for pair in topology if pair[0] == pair[1])
+        return grounded if 0 < len(grounded) < len(topology) else None
+    kind, width = _kind_and_width(topology, group_size(elements, groups))
+    if not width:
+        return None
+    return f"{kind}:{width - 1 if width <= 4 else 2 ** ((width - 1).bit_length() - 1)}"
+
+
+def _kind_and_width(topology: str, size: int) -> tuple[str, int]:
+    aliases = {"tree": "band:1", "full": f"band:{size}"}
+    kind, width = aliases.get(topology, topology).split(":")
+    return kind, min(int(width), size - 1)

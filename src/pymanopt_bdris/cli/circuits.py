@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._checks import InputError, positive_number
+from .._checks import InputError
 from .._linalg import Array
 from ..circuits.circuit import checked_tolerance
 from ..circuits.hardware import Hardware
@@ -26,6 +26,7 @@ _BAND_POINTS = 21
 def hardware_of(
     topology: str | None,
     states: str | None,
+    reflections: str | None,
     varactor: str | None,
     coupling: str | None,
     numbers: Mapping[str, Any],
@@ -36,6 +37,10 @@ def hardware_of(
         keys["topology"] = literal(topology)
     if states is not None:
         keys["states"] = states.strip("[] ").split(",")
+    if reflections is not None:
+        if states is not None:
+            raise InputError("--states and --reflections both list the states. Give one.")
+        keys["states"] = {"reflections": reflections.strip("[] ").split(",")}
     if varactor is not None:
         keys["varactor"] = varactor == "default" or typed_pairs("--varactor", [varactor])
     if coupling is not None:
@@ -105,6 +110,6 @@ class CircuitWishes(NamedTuple):
             raise InputError(
                 "--bandwidth needs --varactor, the one part that varies with frequency."
             )
-        if (half := positive_number("--bandwidth", self.bandwidth) / 2) >= hardware.parts.frequency:
+        if (half := self.bandwidth / 2) >= hardware.parts.frequency:
             raise InputError(f"--bandwidth {self.bandwidth:g} reaches below zero hertz.")
         return hardware.parts.frequency + np.linspace(-half, half, _BAND_POINTS)

@@ -39,6 +39,7 @@ def as_json(batch: Batch, figures: Figures) -> str:
         {name: getattr(result, name) for name in (*RATES, "converged")}
         | {"status": result.status.name, "realization": number}
         | {"streams": result.settings.streams, "power": result.power}
+        | {"bound_streams": result.bound_streams}
         | {"secrecy_rates": result.secrecy_rates.tolist(), "noise_share": result.noise_share}
         | _certified(result)
         | ({"parts": len(result.circuit.ports)} if result.circuit else {})
@@ -151,8 +152,8 @@ def _one(result: Result) -> list[str]:
         f"  Eve's rate  {result.rate_eve:9.6f}",
         *([f"  By Bob     {by_bob}"] if len(result.secrecy_rates) > 1 else []),
         *([f"  Noise       {result.noise_share:9.2%} of the power"] if result.V.size else []),
-        f"Upper bound   {result.upper_bound:9.6f}  (no design can gain more than "
-        f"{max(result.upper_bound - result.secrecy_rate, 0):.3g})",
+        f"Upper bound   {result.upper_bound:9.6f}  (no design{result._scope} can gain more "
+        f"than {max(result.upper_bound - result.secrecy_rate, 0):.3g})",
         *_certificate_lines(result),
         "Converged." if result.converged else f"Not converged. {result.status.message}",
     ]
@@ -189,6 +190,9 @@ def _many(numbered: Mapping[int, Result]) -> list[str]:
     if len(rates) > _MOST_ROWS:
         lines.append(f"{'...':>11}  and {len(rates) - _MOST_ROWS} more; see --json or --out")
     lines.append(row("Mean", [fmean(column) for column in zip(*rates, strict=True)]) + " bits/s/Hz")
+    scopes = {result._scope for result in results}
+    scope = scopes.pop() if len(scopes) == 1 else " with as many streams as were allowed"
+    lines.append(f"The bounds hold for designs{scope}.")
     unfinished = Counter(result.status for result in results if not result.converged)
     lines += [f"{n} of {len(results)} not converged. {s.message}" for s, n in unfinished.items()]
     if not unfinished:

@@ -15,7 +15,7 @@ from ..files.writing import check_target
 from ..methods.registry import make_method
 from ..model.channels import Channels
 from ..model.scenario import Scenario
-from ..model.units import watts
+from ..model.units import hertz, watts
 from ..solving.advice import advice
 from ..solving.settings import check_something_to_draw, checked_settings
 from ..studies.batch import Job, check_all
@@ -103,6 +103,9 @@ def solve(
     states: Annotated[
         str | None, _option(_BUILT, "Parts with these admittances in siemens, as -0.003j,0.003j.")
     ] = None,
+    reflections: Annotated[
+        str | None, _option(_BUILT, "Parts with these reflection coefficients, as 0.9j,-0.9j.")
+    ] = None,
     loss: Annotated[
         float | None, _option(_BUILT, "Conductance over susceptance of each state.")
     ] = None,
@@ -118,17 +121,19 @@ def solve(
     coupling: Annotated[
         str | None,
         _option(
-            _BUILT, "A Touchstone file, one with Z_II or S_II, dipoles, or their spacing=0.25."
+            _BUILT,
+            "A Touchstone file, or one with Z_II or S_II; file=a.s4p,waves=power; dipoles, or "
+            "their spacing=0.25.",
         ),
     ] = None,
     frequency: Annotated[
-        float | None, _option(_BUILT, "In hertz, for varactors and Touchstone files.")
+        str | None, _option(_BUILT, "For varactors and Touchstone files, as 2.4GHz.")
     ] = None,
     part_tolerance: Annotated[
         str | None, _option(_BUILT, "Report the rate with parts this far off, as 5%.")
     ] = None,
     bandwidth: Annotated[
-        float | None, _option(_BUILT, "Report the varactors' rate across this many hertz.")
+        str | None, _option(_BUILT, "Report the varactors' rate across this band, as 100MHz.")
     ] = None,
     method: Annotated[str, _option(_SOLVER, "auto (fast), p-prcgd (the paper's) or ao.")] = "auto",
     starts: Annotated[int | None, _option(_SOLVER, "Take the best of this many starts.")] = None,
@@ -180,8 +185,9 @@ def solve(
         if text is not None
     }
     changes = typed_pairs("--scenario", scenario)
-    keys = {"bits": bits, "loss": loss, "largest": largest, "frequency": frequency}
-    hardware = hardware_of(topology, states, varactor, coupling, keys, changes)
+    carrier = None if frequency is None else hertz(frequency, "--frequency")
+    keys = {"bits": bits, "loss": loss, "largest": largest, "frequency": carrier}
+    hardware = hardware_of(topology, states, reflections, varactor, coupling, keys, changes)
     settings = checked_settings(
         **arguments,
         power_cap=power_cap,
@@ -236,7 +242,8 @@ def solve(
     if plot:
         check_target(plot, (".png", ".pdf", ".svg"))
     paths = list(map(user_path, save_circuit or ()))
-    wishes = CircuitWishes(paths, part_tolerance, bandwidth, frequency)
+    width = None if bandwidth is None else hertz(bandwidth, "--bandwidth")
+    wishes = CircuitWishes(paths, part_tolerance, width, carrier)
     wishes.check(hardware, realisations)
     starts_from = _one_each("--start", load_results(start) if start else [None], realisations)
     surfaces = _one_each("--surface", load_surfaces(surface) if surface else [None], realisations)
@@ -249,9 +256,8 @@ def solve(
         text = as_json(batch, figures) if json else summary(source, batch, figures)
         _deliver(batch, text, out, plot)
         wishes.save(batch.results, batch.total)
-    # Advice comes from solving afresh, which keeps no given design, and is slow for circuits.
-    advised = [] if start or surface or hardware else list(batch.results.values())
-    for line in shortfall(batch) or advice(advised, settings):
+    advised = [] if start else list(batch.results.values())
+    for line in shortfall(batch) or advice(advised, settings, bool(surface or hardware)):
         note(line)
     if batch.exit_status:
         raise Exit(batch.exit_status)

@@ -11,8 +11,9 @@ from ..solving.result import Result
 
 
 def certificate_to_plain(certificate: Certificate) -> dict[str, Any]:
-    """A better design is a result of its own, and is not part of this."""
-    plain = {name: value for name, value in vars(certificate).items() if name != "improved"}
+    """A better design is a result of its own, and the result's record has the problem's sizes."""
+    elsewhere = "improved", "streams", "bobs"
+    plain = {name: value for name, value in vars(certificate).items() if name not in elsewhere}
     if (combiner := certificate.combiner) is not None:
         plain["combiner"] = [combiner.real, combiner.imag]
     return plain

@@ -1,8 +1,8 @@
 """Reading channel realisations from a file."""
 
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from functools import partial
+from itertools import product
 from os import PathLike
 from typing import Any
 
@@ -80,7 +80,7 @@ def load_channels(
             f"imaginary parts of one, give --complex-axis {layout.axis} (in Python, "
             "`complex_axis`)."
         )
-    elif count > 1 and not axis and any(map(has_too_many_axes, stored.values())):
+    elif count > 1 and not axis and _may_count_paths(stored, count):
         warn(
             f"Axes of length one in {path} were dropped, and the {layout.axis} that remains was "
             f"read as {count} realisations. If it counts paths, add them up before saving. "
@@ -89,16 +89,18 @@ def load_channels(
     return realisations
 
 
+def _may_count_paths(stored: Links, count: int) -> bool:
+    """Ray tracers put users or samples on the first axis, and paths after the antennas."""
+    deep = [leaves(link)[0].shape for link in stored.values() if has_too_many_axes(link)]
+    return bool(deep) and all(shape[0] != count for shape in deep)
+
+
 def _arranged(stored: Links, axis: str | None, role: str | None) -> tuple[Links, Layout]:
-    """The links as they are if they fit so, and otherwise without their spare axes."""
+    """The links as they are if they fit so, and otherwise without their spare axes.
+
+    A link with one realisation is shared only after that, since a single antenna looks the same.
+    """
     links = {name: _unless_blocked(name, variable) for name, variable in stored.items()}
-    if not any(map(has_too_many_axes, links.values())):
-        try:
-            return links, only_layout(links, axis, role)
-        except Misfit:
-            with suppress(InputError):
-                return (fewer := squeezed(links)), only_layout(fewer, axis, role)
-            raise
     fewer = squeezed(links)
     for name, link in fewer.items():
         if has_too_many_axes(link):
@@ -109,7 +111,14 @@ def _arranged(stored: Links, axis: str | None, role: str | None) -> tuple[Links,
                 + " If an axis holds real and imaginary parts, name it with --complex-axis."
                 * planes
             )
-    return fewer, only_layout(fewer, axis, role)
+    forms = [fewer] if any(map(has_too_many_axes, links.values())) else [links, fewer]
+    misfits: list[Misfit] = []
+    for sharing, form in product((False, True), forms):
+        try:
+            return form, only_layout(form, axis, role, sharing)
+        except Misfit as misfit:
+            misfits.append(misfit)
+    raise misfits[0]
 
 
 def _check_options_apply(links: Links, layout: Layout, axis: str | None, role: str | None) -> None:

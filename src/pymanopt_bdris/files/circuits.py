@@ -6,11 +6,12 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import InputError, positive_number, user_path
+from .._checks import InputError, user_path
 from ..circuits.circuit import Circuit
 from ..circuits.coupling import Coupling
 from ..circuits.parts import Ideal, Parts, Varactor
-from .containers import open_variables
+from ..model.units import all_hertz, hertz
+from .containers import holds_variables, open_variables
 from .names import fold
 from .ownership import plain_array
 from .tables import csv_writer
@@ -18,21 +19,31 @@ from .touchstone import is_touchstone, read_scattering, scikit_rf, write_scatter
 from .writing import check_target
 
 
-def load_coupling(path: str | PathLike[str], frequency: float | None = None) -> Coupling:
+def load_coupling(
+    path: str | PathLike[str], frequency: float | str | None = None, *, waves: str | None = None
+) -> Coupling:
     """The coupling of an array, from a Touchstone file or from a .mat or .npz file.
 
     Args:
         path: a Touchstone file, or one with the variable Z_II in ohms or S_II against 50 ohms.
-        frequency: in hertz, if a Touchstone file has several.
+        frequency: hertz, or text such as "2.4GHz". A Touchstone file with several needs it.
+        waves: "traveling", "power" or "pseudo": how S is defined, where a Touchstone file has
+            complex port impedances. By default it is as the file says, or as HFSS defines it.
     """
-    path = user_path(path)
+    path, frequency = user_path(path), None if frequency is None else hertz(frequency)
     if is_touchstone(path):
-        hertz = None if frequency is None else positive_number("frequency", frequency)
-        S = read_scattering(path, hertz)
+        S = read_scattering(path, frequency, waves)
         try:
             return Coupling(scattering=S)
         except InputError as error:
             raise InputError(f"{path}: {error}") from error
+    if waves is not None:
+        raise InputError(f"waves applies to Touchstone files, and {path} is not one.")
+    if path.is_file() and not holds_variables(path):
+        raise InputError(
+            f"{path} is not a coupling file. Export a Touchstone file, such as array.s4p. Or read "
+            "the matrix yourself, and save it in a .mat or .npz file as Z_II (in ohms) or S_II."
+        )
     with open_variables(path) as variables:
         found = [name for name in variables if fold(name) in ("zii", "sii")]
         if len(found) != 1:
@@ -52,8 +63,8 @@ def save_circuit(
     Args:
         path: such as "parts.csv", or "surface.s32p" for 32 elements.
         circuit: `result.circuit`.
-        frequencies: in hertz, for a Touchstone file. Varactors take any number, and by default
-            their own. Other parts need one.
+        frequencies: hertz or text such as "2.4GHz", for a Touchstone file. Varactors take any
+            number, and by default their own. Other parts need one.
     """
     if not isinstance(circuit, Circuit):
         raise InputError("save_circuit needs result.circuit, of a solve with some hardware.")
@@ -75,8 +86,7 @@ def checked_target(
     scikit_rf()
     if frequencies is None and isinstance(parts, Varactor):
         return [parts.frequency]
-    given = () if frequencies is None else np.ravel(frequencies)
-    band = sorted({positive_number("Each frequency", each) for each in given})
+    band = np.unique(all_hertz(() if frequencies is None else frequencies)).tolist()
     if not band or (len(band) > 1 and not isinstance(parts, Varactor)):
         raise InputError(
             "A Touchstone file needs the one frequency (--frequency) at which these parts have "

@@ -13,6 +13,7 @@ from .variables import Node, Variable, check_size, flatten, unusable
 
 _SUFFIXES = (".npy", ".npz", ".mat")
 _MOST_FILES = 1000
+_MAT5 = (b"\0\1IM", b"\1\0MI")
 
 
 @contextmanager
@@ -36,6 +37,14 @@ def open_tree(path: Path) -> Iterator[dict[str, Node]]:
         raise
     except Exception as error:  # The readers raise a dozen unrelated types on a damaged file.
         raise InputError(_failure(path, error)) from error
+
+
+def holds_variables(path: Path) -> bool:
+    """Whether it begins as a .npz or .mat file does, or cannot be opened to tell."""
+    try:
+        return _head(path).startswith((b"PK", b"MATLAB")) or _head(path)[124:128] in _MAT5
+    except OSError:
+        return True
 
 
 def is_matlab(path: Path) -> bool:
@@ -66,7 +75,7 @@ def _reader(path: Path) -> AbstractContextManager[Node]:
         from .mat73 import read_mat73
 
         return read_mat73(path)
-    if head.startswith(b"MATLAB") or head[124:128] in (b"\0\1IM", b"\1\0MI"):
+    if head.startswith(b"MATLAB") or head[124:128] in _MAT5:
         from .mat5 import read_mat5
 
         return read_mat5(path)

@@ -12,6 +12,7 @@ from .._checks import InputError, one_of, user_path, whole_number
 from ..circuits.coupling import Coupling, Dipoles
 from ..circuits.hardware import Hardware
 from ..circuits.parts import Ideal, Parts, States, Varactor
+from ..model.units import hertz
 from .circuits import load_coupling
 from .plain import complex_from_plain, complex_to_plain
 
@@ -43,6 +44,14 @@ def coupling_to_plain(coupling: Coupling | Dipoles) -> dict[str, Any]:
     return {"impedance": complex_to_plain(coupling.impedance)}
 
 
+def is_same_matrix(*couplings: Any) -> bool:
+    """Whether two plain couplings are impedance matrices that agree up to rounding."""
+    if not all(isinstance(each, Mapping) and "impedance" in each for each in couplings):
+        return False
+    first, second = (complex_from_plain("impedance", each["impedance"]) for each in couplings)
+    return first.shape == second.shape and abs(first - second).max() < 1e-9 * abs(first).max()
+
+
 def hardware_from_plain(
     keys: Mapping[str, Any], array: Mapping[str, Any] | None = None
 ) -> Hardware:
@@ -58,7 +67,8 @@ def hardware_from_plain(
 
 
 def frequency_of(keys: Mapping[str, Any]) -> float | None:
-    return getattr(_parts(keys), "frequency", keys.get("frequency"))
+    given = keys.get("frequency")
+    return getattr(_parts(keys), "frequency", None if given is None else hertz(given))
 
 
 def kind_of(keys: Mapping[str, Any]) -> str:
@@ -77,20 +87,34 @@ def _parts(keys: Mapping[str, Any]) -> Parts:
         own = {key: keys[key] for key in ("resistance", "frequency") if key in keys}
         return Varactor(**_fields(Varactor, keys[kind]) | own)
     if kind == "states":
-        return States(complex_from_plain("states", keys[kind]), loss=keys.get("loss", 0.0))
+        return states_from_plain(keys[kind], keys.get("loss", 0.0))
     if kind == "bits":
         return States(bits=keys[kind], loss=keys.get("loss", 0.0))
     return Ideal(keys.get("largest", math.inf))
 
 
+def states_from_plain(given: Any, loss: float = 0.0) -> States:
+    """From a list of admittances, or {reflections = [...]}."""
+    if not isinstance(given, Mapping):
+        return States(complex_from_plain("states", given), loss=loss)
+    if set(given) != {"reflections"}:
+        raise InputError("states is a list of admittances, or { reflections = [...] }.")
+    return States(reflections=complex_from_plain("reflections", given["reflections"]), loss=loss)
+
+
 def coupling_from_plain(
     given: Any, frequency: float | None, array: Mapping[str, Any], folder: Path = Path()
 ) -> Coupling | Dipoles | None:
-    """From "none", "dipoles", a table of dipoles, a file, or {impedance = [[...]]}."""
+    """From "none", "dipoles", a file, or a table: of dipoles, an `impedance`, or a `file`."""
     if isinstance(given, Coupling | Dipoles | None) or given is False:
         return given or None
     if isinstance(given, str | Path) and given not in ("none", "dipoles"):
         return load_coupling(folder / user_path(given), frequency)
+    if isinstance(given, Mapping) and "file" in given:
+        for key in given:
+            one_of("key of a coupling file:", key, ("file", "waves"))
+        path = folder / user_path(str(given["file"]))
+        return load_coupling(path, frequency, waves=given.get("waves"))
     if isinstance(given, str):
         return coupling_from_plain({} if given == "dipoles" else None, frequency, array)
     if not isinstance(given, Mapping) or set(given) == {"impedance"}:

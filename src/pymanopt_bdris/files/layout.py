@@ -37,12 +37,13 @@ class Layout(NamedTuple):
 
     def read(self, name: str, link: Variable) -> Array | list[Array]:
         """The link, indexed by realisation."""
-        if isinstance(link, list):
-            return [leaf.read() for leaf in link]
-        if name not in self.stacked:
-            return [link.read()] * self.realisations
-        series = np.moveaxis(link.read(), AXES[self.axis], 0)
-        return series.mT if link.turned else series
+        series: Array | list[Array]
+        if isinstance(link, list) or name not in self.stacked:
+            series = [leaf.read() for leaf in leaves(link)]
+        else:
+            stack = np.moveaxis(link.read(), AXES[self.axis], 0)
+            series = stack.mT if link.turned else stack
+        return [series[0]] * self.realisations if len(series) == 1 else series
 
 
 def with_axes(links: Mapping[str, Variable], count: int) -> frozenset[str]:
@@ -65,30 +66,37 @@ def in_realisation(number: int, count: int) -> Iterator[None]:
         raise InputError(f"Realisation {number + 1} of {count}: {error}") from error
 
 
-def only_layout(links: Mapping[str, Variable], axis: str | None, two_d: str | None) -> Layout:
-    """The one reading that the options allow and in which the links fit, or else an error."""
+def only_layout(
+    links: Mapping[str, Variable], axis: str | None, two_d: str | None, sharing: bool = False
+) -> Layout:
+    """The one reading that the options allow and in which the links fit, or else an error.
+
+    With `sharing`, a link that has one realisation serves all those of the others.
+    """
     deep, flat = with_axes(links, 3), with_axes(links, 2)
     axes = [axis] if axis else list(AXES)
     if two_d == "stacked":
         try:
-            return _only(links, axes, [deep | flat])
+            return _only(links, axes, [deep | flat], sharing)
         except Misfit:
             if "H_ai" not in flat:
                 raise
         # Alice and the surface stand still, so their link is often saved once.
-        return _only(links, axes, [deep | flat - {"H_ai"}])
+        return _only(links, axes, [deep | flat - {"H_ai"}], sharing)
     if not deep:
-        return _only(links, axes[:1], [deep])
-    return _only(links, axes, [deep] if two_d else [deep, deep | flat])
+        return _only(links, axes[:1], [deep], sharing)
+    return _only(links, axes, [deep] if two_d else [deep, deep | flat], sharing)
 
 
-def _only(links: Mapping[str, Variable], axes: list[str], stacks: list[frozenset[str]]) -> Layout:
+def _only(
+    links: Mapping[str, Variable], axes: list[str], stacks: list[frozenset[str]], sharing: bool
+) -> Layout:
     fitting: dict[object, Layout] = {}
     uneven, misshapen = [], []
     for stacked, axis in product(stacks, axes):
         counts, shapes = _split(links, Layout(axis, stacked))
         where = f"With realisations on the {axis} axis: " if len(axes) > 1 else ""
-        if len(set(counts.values())) > 1:
+        if len({count for count in counts.values() if count > 1 or not sharing}) > 1:
             found = ", ".join(f"{name} has {count}" for name, count in counts.items())
             uneven.append(f"{where}The links differ in their number of realisations: {found}.")
             continue

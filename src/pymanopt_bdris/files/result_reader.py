@@ -95,6 +95,7 @@ def _result(
         history={name: np.array(values, float) for name, values in details["history"].items()},
         settings=(checked := Settings(**settings)),
         channels=channels,
+        bound_streams=problem["streams"],
         _bound=bound,
         _problem=partial(_whitened, channels, checked, surface, power, **problem),
     )
@@ -122,7 +123,8 @@ def _whitened(
 
 
 def _hardware(plain: Mapping[str, Any]) -> Hardware:
-    if not isinstance(plain.get("coupling", {}), Mapping):  # A record must not name other files.
+    coupling = plain.get("coupling", {})
+    if not isinstance(coupling, Mapping) or "file" in coupling:  # It must not name other files.
         raise ValueError("its coupling is not a table")
     return hardware_from_plain(plain)
 

@@ -17,6 +17,9 @@ LINKS = ("H_ab", "H_ae", "H_ai", "H_ib", "H_ie")
 DIRECT_LINKS = ("H_ab", "H_ae")
 OPTIONAL_LINKS = (*DIRECT_LINKS, "H_ie")
 
+# Bobs, and likewise Eves. Far above real use: what each hears of each stream is a square matrix.
+MAX_RECEIVERS = 4096
+
 Receivers = int | tuple[int, ...]
 
 # What the rows and columns of each link count.
@@ -108,9 +111,17 @@ class Channels:
         )
 
 
+def check_receivers(name: str, given: Any) -> None:
+    """`given` is their number, or has an entry for each."""
+    count = len(given) if isinstance(given, list | tuple) else given
+    if isinstance(count, int | np.integer) and count > MAX_RECEIVERS:
+        raise InputError(f"There are {count:,} {name}, past the limit of {MAX_RECEIVERS:,}.")
+
+
 def _receivers(name: str, given: Any, rows: int) -> Receivers:
     """Their number if they share the rows equally, and otherwise the rows of each."""
     link, given = f"H_i{name[0]}", given.tolist() if isinstance(given, np.ndarray) else given
+    check_receivers(name, given)
     if isinstance(given, list | tuple):
         shares = tuple(whole_number(f"Each entry of {name}", share) for share in given)
         if sum(shares) != rows:

@@ -79,8 +79,6 @@ def checked_conditions(
             raise InputError(f'streams must be a whole number or "auto", not {streams!r}.')
     elif streams is not None:
         streams = whole_number("streams", streams)
-    if whole_number("eve_draws", eve_draws, least=0) > MAX_EVE_DRAWS:
-        raise InputError(f"eve_draws = {eve_draws} is past the limit of {MAX_EVE_DRAWS:,}.")
     return Conditions(
         power=watts(power, "power"),
         noise_bob=both if noise_bob is None else watts(noise_bob, "noise_bob"),
@@ -93,7 +91,7 @@ def checked_conditions(
         artificial_noise=whole_number("artificial_noise", artificial_noise, least=0),
         objective=one_of("objective", objective, OBJECTIVES),
         weights=None if weights is None else _weights(weights),
-        eve_draws=int(eve_draws),
+        eve_draws=whole_number("eve_draws", eve_draws, least=0, most=MAX_EVE_DRAWS),
     )
 
 

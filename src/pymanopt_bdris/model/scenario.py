@@ -18,7 +18,7 @@ from .._checks import (
 )
 from .._linalg import Array, complex_normal
 from .arrays import Grid, check_grid
-from .channels import Channels
+from .channels import Channels, check_receivers
 from .units import from_db, to_db
 
 Position = tuple[float, ...]
@@ -95,6 +95,8 @@ class Scenario:
             whole_number(size, getattr(self, size), least=0 if node == "eve" else 1)
             object.__setattr__(self, node, checked_places(node, getattr(self, node)))
             check_grid(_PREFIXES.get(node, node), self._grid(node))
+        for name in ("bobs", "eves"):
+            check_receivers(name, getattr(self, name))
         if self.rician_factor != math.inf:
             non_negative_number("rician_factor", self.rician_factor)
         finite_number("reference_gain_db", self.reference_gain_db)
@@ -173,6 +175,7 @@ def checked_places(name: str, value: Any) -> Places:
     several = isinstance(value, list | tuple) and not any(map(np.isscalar, value))
     if not several or name not in ("bob", "eve") or (name == "bob" and not value):
         return _position(name, value)
+    check_receivers(f"{name}s", value)
     places = tuple(_position(name, each) for each in value)
     return places[0] if len(places) == 1 else places
 

@@ -1,15 +1,16 @@
 """Scoring any design: on given channels, or over drawn estimation errors."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 import autograd.numpy as anp
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import InputError, checked_seed, dimensions, warn, whole_number
+from .._checks import InputError, checked_draws, checked_seed, dimensions, warn
 from .._display import counted, html_table
 from .._linalg import Array, norm
 from .._statistics import outage
@@ -40,9 +41,11 @@ class Simulation:
     secrecy_rates: Array
 
     @classmethod
-    def of(cls, scores: Sequence[Rates]) -> "Simulation":
-        secrecy_rate, rate_bob, rate_eve = np.array(scores).T
-        return cls(secrecy_rate, rate_bob, rate_eve, np.array([s.secrecy_rates for s in scores]))
+    def of(cls, scores: Iterable[Rates]) -> "Simulation":
+        rows = ((*each, *each.secrecy_rates) for each in scores)
+        first = next(rows)
+        table = np.fromiter(chain([first], rows), (float, len(first)))
+        return cls(table[:, 0], table[:, 1], table[:, 2], table[:, 3:])
 
     @property
     def mean(self) -> float:
@@ -174,8 +177,7 @@ def simulate(
         return rates(wiretap, sent / wiretap.power**0.5, reflect)
 
     with single_blas_thread():
-        scores = [score() for _ in range(whole_number("draws", draws))]
-    return Simulation.of(scores)
+        return Simulation.of(score() for _ in range(checked_draws(draws)))
 
 
 def _conditions(

@@ -1,11 +1,17 @@
-"""Decibels, and powers written with their unit."""
+"""Decibels, and powers and frequencies written with their unit."""
 
 import math
 import re
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
 
 from .._checks import InputError, positive_number
+from .._linalg import Array
 
 _WATTS_IN = {"kW": 1e3, "W": 1.0, "mW": 1e-3, "uW": 1e-6, "µW": 1e-6, "nW": 1e-9, "pW": 1e-12}
+HERTZ_IN = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
 _DB_ABOVE_WATT = {"dbw": 0, "dbm": -30}
 _QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(\w*)")
 
@@ -42,3 +48,29 @@ def watts(power: float | str, name: str = "power") -> float:
         f"{name} {power!r} is not a power: write a number and one of dBW, dBm, W or mW, "
         "as in -40dBm."
     )
+
+
+def hertz(frequency: Any, name: str = "frequency") -> float:
+    """A positive frequency in hertz, from a number of hertz or text such as "2.4GHz"."""
+    if not isinstance(frequency, str):
+        return positive_number(name, frequency)
+    match = _QUANTITY.fullmatch(frequency.strip().lower())
+    if not match or (unit := match[2] or "hz") not in HERTZ_IN:
+        raise InputError(
+            f"{name} {frequency!r} is not a frequency: write a number and one of Hz, kHz, MHz or "
+            "GHz, as in 2.4GHz."
+        )
+    # In decimals, so that "2.45GHz" is 2.45e9 to the last bit.
+    return positive_number(name, float(Decimal(match[1]).scaleb(3 * [*HERTZ_IN].index(unit))))
+
+
+def all_hertz(frequencies: Any) -> Array:
+    """`hertz` of each, in an array of the same shape."""
+    given = np.array(frequencies, object)
+    return np.reshape([hertz(each, "Each frequency") for each in given.flat], given.shape)
+
+
+def in_hertz(frequency: float) -> str:
+    """As messages print it: 2.4 GHz."""
+    steps = sum(frequency >= size for size in (1e3, 1e6, 1e9))
+    return f"{frequency / 1e3**steps:.6g} {('Hz', 'kHz', 'MHz', 'GHz')[steps]}"

@@ -24,6 +24,8 @@ def plot_design(
     surface, several = result.surface, len(result.secrecy_rates) > 1
     if surface and surface.elements > _MOST_ELEMENTS:
         note += f" The first {_MOST_ELEMENTS} of {surface.elements} elements are shown."
+    if result.history:
+        note += f" The bound holds for designs{result._scope}."
     if result.V.size:
         note += f" Artificial noise has {result.noise_share:.1%} of the power."
     if not (count := bool(result.history) + several + 2 * bool(surface)):

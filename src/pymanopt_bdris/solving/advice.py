@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from itertools import islice
 
 import numpy as np
 
@@ -20,7 +21,11 @@ _PROBES = 5
 _WORTHWHILE = 0.01
 
 
-def advice(results: Sequence[Result], asked: Settings) -> list[str]:
+def advice(results: Sequence[Result], asked: Settings, is_constrained: bool) -> list[str]:
+    """Solving afresh would keep no given surface, and is slow for circuits: `is_constrained`."""
+    if is_constrained:
+        hints = (result._advice_on_streams() for result in results[:_PROBES] if not asked.streams)
+        return list(islice(filter(None, hints), 1))
     with warnings.catch_warnings(action="ignore", category=InputWarning):
         lines = [] if asked.streams == "auto" or asked.target_rate else _on_streams(results)
         if (

@@ -1,12 +1,15 @@
 """The part of a solve that depends on the hardware."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 from .._checks import InputError
 from ..circuits.hardware import Hardware
+from ..circuits.parts import Ideal, open_value, warn_unless_steering
+from ..circuits.topology import narrower
 from ..methods.method import Method
 from ..methods.run import Design
-from ..methods.search import Scored, score
+from ..methods.search import SAME, Scored, better, score
 from ..methods.watch import Watch
 from ..model.wiretap import Wiretap
 
@@ -30,24 +33,47 @@ def idealised(wiretap: Wiretap, hardware: Hardware | None) -> Wiretap:
     return replace(wiretap, groups=groups, lossy=not hardware.is_lossless)
 
 
+def check_hardware(wiretap: Wiretap, hardware: Hardware | None) -> Wiretap:
+    """`idealised`, with a warning if the parts are of little use."""
+    problem = idealised(wiretap, hardware)
+    if hardware:
+        wiring = hardware.wiring(len(wiretap.A), wiretap.groups)
+        warn_unless_steering(hardware.parts_for(wiring), wiring.neighbours)
+    return problem
+
+
 def built(
     method: Method,
     wiretap: Wiretap,
     hardware: Hardware,
-    ideal: tuple[Scored, Wiretap],
+    solve_ideal: Callable[[Wiretap], Scored],
     starts: int | None,
     seed: int,
     watch: Watch,
 ) -> Scored:
-    """The best circuit found, with its rates computed from its parts list alone.
-
-    `ideal` is the best design for the `idealised` problem, and that problem.
-    """
+    """The best circuit found, with its rates computed from its parts list alone."""
     from ..methods.circuit.search import CircuitSearch  # Loads the compiler.
 
-    best, problem = ideal
-    problem = replace(problem, streams=problem.network.streams_in(best.run.design.W.shape[1]))
-    search = CircuitSearch(method, problem, hardware, wiretap.groups, seed, watch)
-    found, circuit = search.best(best, starts)
-    design = Design(found.run.design.W, circuit.surface)
+    def best(hardware: Hardware) -> Scored:
+        problem = idealised(wiretap, hardware)
+
+        def search(guide: Scored) -> CircuitSearch:
+            streams = problem.network.streams_in(guide.run.design.W.shape[1])
+            narrowed = replace(problem, streams=streams)
+            return CircuitSearch(method, narrowed, hardware, wiretap.groups, seed, watch)
+
+        found = search(ideal := solve_ideal(problem)).best(ideal, starts)
+        # Parts that can be open contain every narrower circuit, which is easier to search.
+        inner = narrower(hardware.topology, len(wiretap.A), wiretap.groups)
+        is_easy = isinstance(hardware.parts, Ideal) and found.starts <= 5
+        if inner is None or open_value(hardware.parts) is None or is_easy or watch.stopped:
+            return found
+        if found.merit > ideal.merit - SAME:
+            return found
+        contained = best(Hardware(inner, hardware.parts, hardware.coupling))
+        return better(found, search(contained).continued(contained))
+
+    found = best(hardware)
+    assert found.run.circuit
+    design = Design(found.run.design.W, found.run.circuit.surface)
     return score(wiretap, found.run._replace(design=design))._replace(starts=found.starts)

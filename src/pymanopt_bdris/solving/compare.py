@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._checks import InputError, SolverError, group_size
+from .._checks import InputError, SolverError, group_size, warn
 from .._linalg import complex_normal, q_factor
 from .._threads import single_blas_thread
 from ..bounds.singular_values import upper_bound
@@ -22,7 +22,7 @@ from ..model.channels import Channels, checked_channels
 from ..model.conditions import ARGUMENTS
 from ..model.surface import Surface, by_blocks, check_dense
 from ..model.wiretap import Wiretap, whiten
-from .building import idealised
+from .building import check_hardware, idealised
 from .judge import judged
 from .result import Outcome, answer_fields
 from .schemes import NESTED_SCHEMES, SCHEMES, SOLVE, Algorithm, Scheme, Schemes, checked_schemes
@@ -48,7 +48,10 @@ def compare(channels: Channels, schemes: Schemes = SCHEMES, **settings: Any) -> 
     if schemes is SCHEMES and comparison.whitened("FC").extensions:
         del comparison.schemes["AO-FC"], comparison.schemes["AO-GC"]
     comparison.check()
-    return {label: comparison.solve(label) for label in comparison.schemes}
+    outcomes = {label: comparison.solve(label) for label in comparison.schemes}
+    if line := next(filter(None, map(comparison.advice, outcomes, outcomes.values())), ""):
+        warn(line)
+    return outcomes
 
 
 class _Solved(NamedTuple):
@@ -82,7 +85,7 @@ class Comparison:
     def check(self) -> None:
         """Refuse, before any scheme is solved, what one of them cannot take."""
         for label, scheme in self.schemes.items():
-            problem = idealised(self._problem(label), self.settings[label].hardware)
+            problem = check_hardware(self._problem(label), self.settings[label].hardware)
             if not callable(scheme.how):
                 self._method(label).check(problem)
 
@@ -111,6 +114,11 @@ class Comparison:
             whole = problem if hardware.coupling else whole
         bound = partial(upper_bound, whole)
         return Outcome(**fields, seconds=seconds, _bound=bound, _problem=problem)
+
+    def advice(self, label: str, outcome: Outcome) -> str:
+        """Says so if more streams would clearly gain, unless they were chosen."""
+        is_ours = self.schemes[label].how in ("FC", "GC", "D-RIS", SOLVE)
+        return outcome._advice_on_streams() if is_ours and not self.settings[label].streams else ""
 
     def _ask(self, label: str, algorithm: Algorithm) -> _Solved:
         problem = self._problem(label)

@@ -9,7 +9,7 @@ import numpy as np
 import pymanopt
 from autograd import value_and_grad
 
-from .._checks import InputError, checked_seed, fraction, group_size, whole_number
+from .._checks import InputError, checked_seed, checked_starts, fraction, group_size, whole_number
 from .._linalg import Array, complex_normal, norm
 from .._threads import single_blas_thread
 from ..methods.on_manifolds import descend, exact_manifold
@@ -68,7 +68,7 @@ def maximize(
         )
     sizes = _blank(transmit_antennas, elements) if channels is None else checked_channels(channels)
     group_size(sizes.elements, groups)
-    count = (3 * (start is None)) if starts is None else whole_number("starts", starts)
+    count = (3 * (start is None)) if starts is None else checked_starts(starts)
     limits = fraction("tolerance", tolerance), whole_number("max_rounds", max_rounds)
     watt, rng = watts(power), np.random.default_rng(checked_seed(seed))
     shape = sizes.transmit_antennas, whole_number("streams", streams)

@@ -12,8 +12,9 @@ from .._checks import InputError, dimensions
 from .._display import counted, html_table
 from .._linalg import Array, norm
 from .._threads import single_blas_thread
-from ..bounds.certificate import Certificate
-from ..circuits.circuit import Circuit
+from ..bounds.certificate import Certificate, with_streams
+from ..circuits.circuit import BuiltSurface, Circuit
+from ..methods.headroom import gain_of_another_stream
 from ..methods.run import Design, Status
 from ..methods.search import Scored
 from ..methods.streams import widened
@@ -21,6 +22,7 @@ from ..model.channels import Channels
 from ..model.rates import Rates
 from ..model.scoring import Simulation, evaluate
 from ..model.surface import REFERENCE_IMPEDANCE, Surface
+from ..model.units import all_hertz
 from ..model.wiretap import Wiretap
 from .certify import certified
 from .settings import Settings
@@ -90,6 +92,7 @@ class RatedAnswer(Answer):
         history: the progress of the best run, as arrays of equal length. Every method records
             "secrecy_rate"; docs/api.md lists the rest.
         circuit: the parts and their values, if the design is for some `hardware`.
+        bound_streams: the most streams, for each Bob, that `upper_bound` and `certify` allow for.
     """
 
     secrecy_rate: float
@@ -98,12 +101,13 @@ class RatedAnswer(Answer):
     secrecy_rates: Array = field(kw_only=True)
     history: dict[str, Array] = field(kw_only=True)
     circuit: Circuit | None = field(default=None, kw_only=True)
+    bound_streams: int = field(kw_only=True)
     _bound: float | Callable[[], float] = field(kw_only=True)
     _problem: Wiretap | Callable[[], Wiretap] = field(kw_only=True)
 
     @cached_property
     def upper_bound(self) -> float:
-        """A rate that no design on these channels exceeds, computed when first read."""
+        """A rate that no design with up to `bound_streams` exceeds, computed when first read."""
         return self._bound() if callable(self._bound) else self._bound
 
     @property
@@ -128,12 +132,35 @@ class RatedAnswer(Answer):
             self._keep(certificate)
         return vars(self)["_certificate"]
 
+    @property
+    def _scope(self) -> str:
+        return with_streams(self.bound_streams, len(self.secrecy_rates))
+
+    def _advice_on_streams(self) -> str:
+        """A line for one who left the streams to the default, if more would clearly gain."""
+        if not self.converged or not np.any(self.W):
+            return ""
+        problem = self._whitened()
+        if self.circuit:  # What an ideal surface would gain says nothing of this one.
+            built = BuiltSurface(self.circuit.wiring, self.circuit.admittances, decoupled=True)
+            problem = problem.with_fixed_surface(built.__matmul__)
+        with single_blas_thread():
+            gain = gain_of_another_stream(problem, self.W, self.secrecy_rate)
+        if not gain:
+            return ""
+        return (
+            f"More streams would gain: {problem.streams + 1} give at least {gain:.2g} bits/s/Hz "
+            f'more than the default {problem.streams}. With streams="auto" (--streams auto) the '
+            f"best number is used. To keep {problem.streams} without this warning, ask for them."
+        )
+
     def _whitened(self) -> Wiretap:
         return self._problem() if callable(self._problem) else self._problem
 
     def _keep(self, certificate: Certificate) -> None:
         gap = max(certificate.upper_bound - self.secrecy_rate, 0.0)
-        vars(self)["_certificate"] = replace(certificate, gap=gap)
+        streams, bobs = self.bound_streams, len(self.secrecy_rates)
+        vars(self)["_certificate"] = replace(certificate, gap=gap, streams=streams, bobs=bobs)
 
     def _improved(self, best: Scored, certificate: Certificate) -> Self:
         """This answer with a better design of one stream."""
@@ -157,7 +184,7 @@ class RatedAnswer(Answer):
 
     def _repr_html_(self) -> str:
         rates = self.secrecy_rate, self.rate_bob, self.rate_eve, self.upper_bound
-        names = "Secrecy rate", "Bob's rate", "Eve's rate", "No design exceeds"
+        names = "Secrecy rate", "Bob's rate", "Eve's rate", f"No design{self._scope} exceeds"
         lines = [(name, f"{rate:.4f} bits/s/Hz") for name, rate in zip(names, rates, strict=True)]
         if self.certificate:
             lines.append(("Certified", self.certificate.verdict))
@@ -193,6 +220,7 @@ def answer_fields(best: Scored, wiretap: Wiretap) -> dict[str, Any]:
         "status": best.run.status,
         "history": best.run.history,
         "circuit": best.run.circuit,
+        "bound_streams": wiretap.streams,
         "_multipliers": multipliers,
     }
 
@@ -217,14 +245,14 @@ class Result(RatedAnswer):
             seed: fixes them.
         """
         surfaces = self._circuit().imprecise(tolerance, draws, seed)
-        return Simulation.of([self._rates_with(surface) for surface in surfaces])
+        return Simulation.of(map(self._rates_with, surfaces))
 
     def across(self, frequencies: ArrayLike) -> Array:
-        """The secrecy rate with the varactors at each of these frequencies, in hertz.
+        """The secrecy rate with the varactors at each of these frequencies: hertz, or "2.4GHz".
 
         The links, the coupling and W stay as they are, so this is the circuit's own bandwidth.
         """
-        circuits = map(self._circuit().at, np.ravel(frequencies))
+        circuits = map(self._circuit().at, all_hertz(frequencies).flat)
         rates = [self._rates_with(circuit.surface).secrecy_rate for circuit in circuits]
         return np.reshape(rates, np.shape(frequencies))
 

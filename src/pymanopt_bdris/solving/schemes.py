@@ -15,6 +15,7 @@ NESTED_SCHEMES = ("UPPER-FC", "FC", "GC", "D-RIS")
 GROUPS = 4
 # Stands for `solve` itself, where a scheme names neither a function nor one of the paper's.
 SOLVE = "solve"
+_LISTED = object()
 
 # Returns (W, Theta), (W, V, Theta) or a result.
 Algorithm = Callable[[Channels, Settings], Any]
@@ -53,14 +54,24 @@ class Scheme(NamedTuple):
 
 
 def checked_schemes(
-    schemes: Schemes, load: Callable[[str], Algorithm] | None = None
+    schemes: Schemes,
+    load: Callable[[str], Algorithm] | None = None,
+    defined: Mapping[str, Scheme] = {},
 ) -> dict[str, Scheme]:
-    """Each scheme under its label. `load` finds a function that is named as in "mine.py:design"."""
+    """Each scheme under its label.
+
+    `load` finds a function that is named as in "mine.py:design". The labels of those that are
+    `defined` elsewhere may be listed as the paper's names are.
+    """
     checked: dict[str, Scheme] = {}
-    for label, meaning in _labelled(schemes):
+    for label, meaning in _labelled(schemes, (*SCHEMES, *defined)):
         if not isinstance(label, str) or not label.strip() or not label.isprintable():
             raise InputError(f"A scheme's label must be one line of text, not {label!r}.")
-        scheme = _scheme(label, meaning, load)
+        scheme = (
+            defined.get(label, Scheme(label))
+            if meaning is _LISTED
+            else _scheme(label, meaning, load)
+        )
         if label in SCHEMES and scheme != Scheme(label):
             raise InputError(f"{label} is one of the paper's schemes. Give yours another label.")
         if checked.setdefault(label, scheme) != scheme:
@@ -68,7 +79,7 @@ def checked_schemes(
     return checked
 
 
-def _labelled(schemes: Schemes) -> Iterator[tuple[str, Any]]:
+def _labelled(schemes: Schemes, names: tuple[str, ...]) -> Iterator[tuple[str, Any]]:
     if isinstance(schemes, str) or not isinstance(schemes, Iterable):
         raise InputError(
             f'schemes must be a list such as ["FC", "GC"], or have labels as in '
@@ -80,7 +91,7 @@ def _labelled(schemes: Schemes) -> Iterator[tuple[str, Any]]:
         if isinstance(item, Mapping):
             yield from item.items()
         else:
-            yield one_of("scheme", item, SCHEMES), item
+            yield one_of("scheme", item, names), _LISTED
 
 
 def _scheme(label: str, meaning: Any, load: Callable[[str], Algorithm] | None) -> Scheme:

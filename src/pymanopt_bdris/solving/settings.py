@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import InputError, checked_seed, whole_number
+from .._checks import InputError, checked_seed, checked_starts
 from ..circuits.hardware import Hardware
 from ..methods.auto import Auto
 from ..methods.method import Method
@@ -18,7 +18,7 @@ from ..methods.search import Scored, Search, score
 from ..methods.watch import Watch
 from ..model.conditions import ARGUMENTS, Conditions, checked_conditions
 from ..model.wiretap import Wiretap
-from .building import built, idealised
+from .building import built
 
 _IMMUTABLE = frozenset({int, float, bool, str, type(None)})
 
@@ -57,7 +57,7 @@ def _checked(
     options = {key: value for key, value in others.items() if key not in ARGUMENTS}
     make_method(method, options)
     conditions = checked_conditions(**{key: others[key] for key in others.keys() - options})
-    starts = None if starts is None else whole_number("starts", starts)
+    starts = None if starts is None else checked_starts(starts)
     if not isinstance(hardware, Hardware | None):
         raise InputError(
             f'hardware must be such as Hardware("tree", States(bits=2)), not {hardware!r}.'
@@ -92,9 +92,10 @@ def find(
     def best(problem: Wiretap) -> Scored:
         if not (hardware := settings.hardware):
             return ideal(problem, method, watch)
-        unbuilt = idealised(problem, hardware)
-        guide = ideal(unbuilt, Auto(), Watch()), unbuilt
-        return built(method, problem, hardware, guide, settings.starts, settings.seed, watch)
+        return built(method, problem, hardware, unwatched, settings.starts, settings.seed, watch)
+
+    def unwatched(problem: Wiretap) -> Scored:
+        return ideal(problem, Auto(), Watch())
 
     def ideal(problem: Wiretap, method: Method, watch: Watch) -> Scored:
         search = Search(method, problem, settings.seed, settings.starts, watch)
@@ -106,7 +107,7 @@ def find(
 
     if settings.power_cap or (settings.target_rate and wiretap.errors):
         # It takes dozens of solves, which only the default solver can afford.
-        wiretap = at_best_power(wiretap, lambda problem: ideal(problem, Auto(), Watch()))
+        wiretap = at_best_power(wiretap, unwatched)
     if settings.target_rate:
         return at_least_power(wiretap, settings.target_rate, best)
     return best(wiretap), wiretap

@@ -22,7 +22,7 @@ from ..model.conditions import POWER, Power, Streams
 from ..model.estimation import CsiError
 from ..model.surface import Surface
 from ..model.wiretap import Wiretap, whiten
-from .building import idealised
+from .building import check_hardware, idealised
 from .inputs import Start, fixed_surface, starting_design
 from .result import Result, answer_fields
 from .settings import Settings, check_something_to_draw, checked_settings, find
@@ -118,6 +118,8 @@ def solve(
     if whole_number("verbosity", verbosity, least=0) > 1:
         callback = partial(_print_round, callback)
     result = solve_with(channels, settings, callback, start, surface)
+    if streams is None and start is None and (line := result._advice_on_streams()):
+        warn(line)
     if verbosity:
         print(f"{result.secrecy_rate:.6f} bits/s/Hz. {result.status.message}", file=sys.stderr)
     return result
@@ -141,7 +143,7 @@ def prepare(
     design, kept, network = None, None, wiretap.network
     if settings.hardware and not (start is None and surface is None):
         raise InputError("hardware does not go with start or surface.")
-    idealised(wiretap, settings.hardware)
+    check_hardware(wiretap, settings.hardware)
     if start is not None:
         columns = network.bobs * wiretap.streams if isinstance(settings.streams, int) else None
         design = starting_design(start, channels, settings.groups, columns, network.noise_columns)

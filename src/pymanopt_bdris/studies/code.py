@@ -1,5 +1,7 @@
 """The user's own functions: loading one by name, and sending it to a worker."""
 
+import io
+import pickle
 import sys
 import traceback
 import types
@@ -80,7 +82,8 @@ class Parcel:
         return self._function(*arguments)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _unpacked, (self.pack(),)
+        # It stays packed until it is called, since a scheduler on the way would pack it anew.
+        return partial, (_call, self.pack())
 
     def pack(self) -> bytes:
         import cloudpickle
@@ -92,9 +95,9 @@ class Parcel:
                 for module in filter(None, map(sys.modules.get, modules)):
                     cloudpickle.register_pickle_by_value(module)
                     stack.callback(cloudpickle.unregister_pickle_by_value, module)
-                self._bytes = cloudpickle.dumps(self._function)
+                self._bytes = _pickled(self._function)
         try:
-            self._bytes = self._bytes or cloudpickle.dumps(self._function)
+            self._bytes = self._bytes or _pickled(self._function)
         except Exception as error:
             raise InputError(
                 f"Your function holds something that cannot be sent to a worker ({error}). Create "
@@ -103,8 +106,34 @@ class Parcel:
         return self._bytes
 
 
-@lru_cache(maxsize=1)
-def _unpacked(data: bytes) -> Any:
+def _pickled(function: Any) -> bytes:
     import cloudpickle
 
-    return cloudpickle.loads(data)
+    class Pickler(cloudpickle.Pickler):
+        def reducer_override(self, value: Any) -> Any:
+            # A cached function would travel by name alone, which a worker cannot import.
+            if isinstance(value, type(_unpacked)) and is_users(value.__module__):
+                return _cached, (value.__wrapped__, value.cache_parameters())
+            return super().reducer_override(value)
+
+    Pickler(file := io.BytesIO()).dump(function)
+    return file.getvalue()
+
+
+def _cached(function: Callable[..., Any], parameters: dict[str, Any]) -> Any:
+    return lru_cache(**parameters)(function)
+
+
+def _call(data: bytes, *arguments: Any) -> Any:
+    return _unpacked(data)(*arguments)
+
+
+@lru_cache(maxsize=1)
+def _unpacked(data: bytes) -> Any:
+    try:
+        return pickle.loads(data)
+    except Exception as error:
+        raise InputError(
+            f"A worker cannot rebuild something that your function refers to ({described(error)}). "
+            "Create that inside the function, or use one process with jobs=1 (--jobs 1)."
+        ) from error

@@ -1,6 +1,6 @@
 """From a study's TOML file, or a dict laid out like one, to a checked `Study`."""
 
-import codecs
+import io
 import json
 import math
 import tomllib
@@ -23,11 +23,18 @@ from .._checks import (
 )
 from ..circuits.hardware import Hardware
 from ..circuits.parts import Varactor
-from ..files.hardware import coupling_from_plain, coupling_to_plain, frequency_of, hardware_to_plain
-from ..files.plain import complex_from_plain, complex_to_plain
+from ..files.hardware import (
+    coupling_from_plain,
+    coupling_to_plain,
+    frequency_of,
+    hardware_to_plain,
+    states_from_plain,
+)
+from ..files.plain import complex_to_plain
+from ..files.text import decoded
 from ..files.variables import MAX_REALISATIONS
 from ..model.scenario import Scenario, checked_places
-from ..model.units import watts
+from ..model.units import hertz, watts
 from ..solving.result import RATES
 from ..solving.schemes import SCHEMES, SOLVE, Scheme, Schemes, checked_schemes
 from .code import Loader, name_of
@@ -86,28 +93,14 @@ def read_study(path: Path, channels: Given | None = None, schemes: Schemes = ())
     try:
         if len(data) > MAX_FILE_BYTES:
             raise InputError(f"A study file is limited to {MAX_FILE_BYTES:,} bytes.")
-        return make_study(tomllib.loads(_decode(data)), channels, schemes, path.parent)
+        text = decoded(io.BytesIO(data)).read().replace("\N{NO-BREAK SPACE}", " ")
+        return make_study(tomllib.loads(text), channels, schemes, path.parent)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(
             f'{path} is not valid TOML: {error}. Text needs straight quotes, as in power = "0dBW".'
         ) from error
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
-
-
-def _decode(data: bytes) -> str:
-    """TOML is UTF-8, but Windows editors also write UTF-16, with or without a byte-order mark."""
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif 0 in data[:2]:
-        encoding = "utf-16-le" if data[0] else "utf-16-be"
-    else:
-        encoding = "utf-8-sig"
-    # A letter from a legacy code page may spoil a comment. In a label it is refused later.
-    text = data.decode(encoding, errors="replace")
-    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\N{NO-BREAK SPACE}", " ")
 
 
 def make_study(
@@ -143,8 +136,9 @@ def make_study(
     fixed |= {**sections["scenario"], **_spelt_out(sections["solver"])}
     # A coupling is recorded by its values, so that a change to its file is noticed.
     plain = partial(_value, coupling=partial(_coupling, fixed, folder))
-    compared = checked_schemes(document.get("schemes", ("FC", "GC", "D-RIS")), loader)
-    compared |= checked_schemes(schemes, here)
+    added = checked_schemes(schemes, here)
+    compared = checked_schemes(document.get("schemes", ("FC", "GC", "D-RIS")), loader, added)
+    compared |= added
     study = Study(
         _realizations(document, list(compared), source),
         checked_seed(document.get("seed", 0)),
@@ -251,7 +245,7 @@ def _spelt_out(keys: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _coupling(fixed: Mapping[str, Any], folder: Path, given: Any) -> Any:
-    is_dipoles = isinstance(given, Mapping) and "impedance" not in given
+    is_dipoles = isinstance(given, Mapping) and given.keys().isdisjoint({"impedance", "file"})
     if is_dipoles or (isinstance(given, str) and given in ("none", "dipoles")):
         return given
     frequency = frequency_of({key: fixed[key] for key in ("varactor", "frequency") if key in fixed})
@@ -267,8 +261,10 @@ def _value(key: str, value: Any, own_channels: bool = False, *, coupling: Plain)
         return to_plain(value)
     if key == "coupling":
         value = coupling(value)
+    if key == "frequency" and isinstance(value, str) and not own_channels:
+        return hertz(value)
     if key == "states":
-        value = complex_to_plain(complex_from_plain(key, value))
+        value = complex_to_plain(states_from_plain(value).states)
     if key == "varactor" and isinstance(value, Varactor):
         value = vars(value)
     if key == "hardware" and not isinstance(value, bool):

@@ -16,6 +16,7 @@ from .._checks import InputError, one_of
 from .._display import counted
 from .._linalg import Array
 from .._statistics import estimate, outage
+from ..bounds.certificate import with_streams
 from ..model.units import watts
 from ..plots.distribution import cdf
 from ..plots.style import (
@@ -223,6 +224,19 @@ def provenance(study: Study, table: Sweep) -> str:
     return note + table.shortfalls()
 
 
+def _streams_allowed(study: Study) -> str:
+    given = {
+        scheme.changes.get("streams", shared.get("streams"))
+        for schemes, shared in study.comparisons
+        for scheme in schemes.values()
+    }
+    if len(given) > 1:
+        return " with the most streams that a scheme has at that point"
+    if (streams := given.pop()) is None:
+        return " with the default streams, which are at most 2"
+    return " with any number of streams" if streams == "auto" else with_streams(streams)
+
+
 def plot_sweep(
     table: Sweep, stem: Path, more: dict[str, Array] | None = None, remark: str = ""
 ) -> None:
@@ -250,6 +264,8 @@ def plot_sweep(
     combinations = len(study.points) // len(next(iter(study.vary.values()), [None]))
     rows, columns = min(combinations, _MOST_PANELS), 1 + (len(close) > 1)
     note = provenance(study, table) + remark
+    if BOUND in samples:
+        note += f" The bound holds for designs{_streams_allowed(study)}."
     if rows < combinations:
         note += f" Only the first {rows} of {combinations} combinations are drawn."
     with drawn(png_and_pdf(stem), rows, columns, note) as panels:

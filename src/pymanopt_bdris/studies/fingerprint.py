@@ -2,6 +2,8 @@
 
 import dis
 import hashlib
+import random
+import re
 import site
 import sys
 import sysconfig
@@ -9,6 +11,7 @@ import types
 from collections.abc import Mapping
 from contextlib import suppress
 from functools import cache, partial
+from itertools import pairwise
 from pathlib import Path, PurePath
 from typing import Any
 
@@ -21,6 +24,10 @@ _PACKAGE = __name__.partition(".")[0]
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, range, PurePath, np.generic)
 # Objects nested deeper than this count by their type alone.
 _DEEPEST = 40
+_GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
+_DRAWS = {name for kind in _GENERATORS[1:] for name in dir(kind) if name[0] != "_"}
+# The names of functions that read files.
+_READS = re.compile("load|read|genfromtxt|fromfile")
 
 
 @cache
@@ -47,10 +54,16 @@ class Reach:
 
     Comments, docstrings, line numbers and unrelated code in the same file are no part of it.
     Installed libraries count by name, and files that the code reads do not count.
+
+    Attributes:
+        modules: those of the user's that were reached.
+        is_complete: false if a file or the inside of a library's object may matter too.
+        has_generator: whether it reaches a random generator that outlives a call.
     """
 
     def __init__(self, value: Any) -> None:
-        self.modules: set[str] = set()  # of the user's
+        self.modules: set[str] = set()
+        self.is_complete, self.has_generator = True, False
         self._hash = hashlib.sha256()
         self._open: list[int] = []
         self._seen: set[types.FunctionType] = set()
@@ -67,7 +80,9 @@ class Reach:
         """`names` are the attributes that the code at hand may read from a module."""
         if isinstance(value, _PLAIN):
             self._add(value)
-        elif id(value) not in self._open and len(self._open) < _DEEPEST:
+        elif len(self._open) >= _DEEPEST:
+            self.is_complete = False
+        elif id(value) not in self._open:
             self._open.append(id(value))
             for part in self._parts(value, names):
                 self._visit(part, names)
@@ -81,7 +96,9 @@ class Reach:
             case list() | tuple() | np.ndarray():
                 return [len(items := list(getattr(value, "flat", value))), *items]
             case set() | frozenset():
-                return sorted(Reach(item).fingerprint for item in value)
+                items = [Reach(item) for item in value]
+                self.is_complete &= all(item.is_complete for item in items)
+                return sorted(item.fingerprint for item in items)
             case dict():
                 return [len(value), *value, *value.values()]
             case partial():
@@ -102,8 +119,14 @@ class Reach:
                 members = vars(value).items()
                 return [value.__bases__, [v for k, v in members if callable(v) or k[0] != "_"]]
             case type() | types.ModuleType() | types.BuiltinFunctionType() | np.ufunc():
+                owner = getattr(value, "__self__", None)
+                self.has_generator |= isinstance(owner, _GENERATORS)
+                if isinstance(value, np.ufunc):  # One made by `frompyfunc` hides a function.
+                    self.is_complete &= value.__name__.isidentifier()
+                self.is_complete &= isinstance(owner, types.ModuleType | None)
                 return [value.__name__]
             case types.FunctionType():  # A library's, which may be a wrapper around the user's.
+                self.is_complete &= not value.__closure__
                 return [value.__name__, getattr(value, "__wrapped__", None)]
         return [type(value), self._state(value)]
 
@@ -122,6 +145,8 @@ class Reach:
                 cells.append(cell.cell_contents)
         names = _names(code, {"LOAD_GLOBAL", "LOAD_NAME"})
         attributes = _names(code, {"LOAD_ATTR", "LOAD_METHOD"})
+        self.is_complete &= not any(map(_READS.match, names + attributes))
+        self.has_generator |= _draws_unseeded(code)
         self._visit([cells, _picked(function.__globals__, names)], attributes)
         constants = [None if c is function.__doc__ else c for c in code.co_consts]
         code = code.replace(co_consts=tuple(constants))
@@ -129,18 +154,31 @@ class Reach:
 
     def _state(self, value: Any) -> Any:
         """Of an object of any other kind. What libraries keep inside theirs is too changeable."""
+        self.has_generator |= isinstance(value, _GENERATORS)
         with suppress(Exception):
             if hasattr(value, "__wrapped__"):
+                self.is_complete &= hasattr(value, "cache_info")  # Others have options as well.
                 return value.__wrapped__
             if self._owns(module := type(value).__module__) or module.startswith(_PACKAGE):
                 return object.__getstate__(value)
             if isinstance(value, types.SimpleNamespace) or module == "argparse":
                 return vars(value)
+            # Even those that show their numbers may hold more, such as a table's column names.
+            self.is_complete = False
             if hasattr(value, "state_dict"):  # A PyTorch network.
                 return {key: item.cpu().numpy() for key, item in value.state_dict().items()}
             if hasattr(value, "__array__"):
                 return np.asarray(value.detach().cpu() if hasattr(value, "detach") else value)
+        self.is_complete = False
         return None
+
+
+def _draws_unseeded(code: types.CodeType) -> bool:
+    """Whether it calls the likes of `numpy.random.randn`, and never `numpy.random.seed`."""
+    steps = pairwise(step.argval for step in dis.get_instructions(code))
+    called = {name for before, name in steps if before == "random" and isinstance(name, str)}
+    inner = (c for c in code.co_consts if isinstance(c, types.CodeType))
+    return "seed" not in called and (bool(called & _DRAWS) or any(map(_draws_unseeded, inner)))
 
 
 def _names(code: types.CodeType, operations: set[str]) -> tuple[str, ...]:

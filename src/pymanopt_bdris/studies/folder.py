@@ -40,6 +40,8 @@ def claimed(folder: Path, study: Study, redo: Collection[str] = ()) -> Iterator[
     """
     for label in redo:
         one_of("scheme to redo:", label, study.schemes)
+    if (folder / RECORD).exists():
+        study = study.with_couplings_of(read_record(folder)[1])
     prints = _fingerprints(study)  # Before the user's code runs, which may change its own data.
     # What a folder already holds is not checked, since it must always resume.
     check_new(study, _new_points(_stored(folder, study, prints, redo), study, redo))
@@ -173,8 +175,9 @@ def _check_same_code(
             f"The channels from {study.channels} have changed since {folder} was filled: "
             f"{change}. Undo that, or choose another folder."
         )
-    for label in study.algorithms.keys() - set(redo):
-        if not _comparable(record, label) and not repeats_its_answer(solves, label):
+    for label, function in study.algorithms.items():
+        is_settled = label in redo or (_comparable(record, label) and Reach(function).is_complete)
+        if not (is_settled or repeats_its_answer(solves, label)):
             raise _changed(label, folder)
 
 

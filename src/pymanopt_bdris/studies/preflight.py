@@ -1,23 +1,35 @@
 """What is tried before a study runs, so that a mistake costs no hours and mixes no results."""
 
 from collections.abc import Collection
+from contextlib import suppress
 
 import numpy as np
 
 from .._checks import InputError, warn
+from .._linalg import Array
 from ..model.channels import Channels
 from ..solving.compare import Comparison
 from .code import described
+from .fingerprint import Reach
 from .journal import Solves
 from .sources import SAME_MARK, mark
 from .study import Study
 
 # A function that fails on this many seeds at every point is taken to be broken.
 _TRIES = 3
+# A scheme is taken to be unchanged if it repeats these rates to within this many bits.
+_COMPARED, _SAME_RATE = ("secrecy_rate", "rate_bob"), 1e-5
 
 
 def check_new(study: Study, points: Collection[int]) -> None:
     """Refuse a point whose first draw is too large, or too strong, for one of the schemes."""
+    for label, function in study.algorithms.items() if points else ():
+        if Reach(function).has_generator:
+            warn(
+                f"The scheme {label!r} draws from a random generator that outlives the call. Every "
+                "worker gets a copy of it, so draws may repeat, and the rows depend on the order "
+                "of the work. Draw from numpy.random.default_rng(settings.seed)."
+            )
     failures = []
     for point in points:
         if isinstance(first := _first_draw(study, point), BaseException):
@@ -52,8 +64,21 @@ def _first_draw(study: Study, point: int) -> Channels | BaseException:
                 f"One seed gives different channels from {study.channels}, so this sweep cannot be "
                 "repeated or resumed. Draw from numpy.random.default_rng(seed)."
             )
+        elif not point and callable(study.source) and _is_constant(study, realization, channels):
+            warn(
+                f"Different seeds give the same channels from {study.channels}, so every "
+                "realization is the same. Draw from numpy.random.default_rng(seed)."
+            )
         return channels
     return failure
+
+
+def _is_constant(study: Study, realization: int, channels: Channels) -> bool:
+    """Whether the next seeds give these channels too. Two could, by picking from a short list."""
+    later = list(enumerate(study.channel_seeds[: realization + 5].tolist()))[realization + 1 :]
+    with suppress(Exception, SystemExit):
+        return bool(later) and all(mark(study.draw(0, *each)) == mark(channels) for each in later)
+    return False
 
 
 def changed_draw(solves: Solves, everywhere: bool) -> str:
@@ -75,17 +100,28 @@ def changed_draw(solves: Solves, everywhere: bool) -> str:
 
 
 def repeats_its_answer(solves: Solves, label: str) -> bool:
-    """Whether a scheme still has its rate on its best draw so far, if there is one."""
-    if not solves.finished(label).any():
-        return True
-    study, rates = solves.study, solves.values[label]["secrecy_rate"]
-    point, realization = divmod(int(np.nanargmax(rates)), study.draws)
-    seed = study.channel_seeds.item(realization)
-    schemes, shared = study.comparisons[point]
-    try:
-        comparison = Comparison(
-            study.draw(point, realization, seed), schemes, {"seed": seed} | shared
+    """Whether a scheme still has its rates at each point, on its best draw there so far."""
+    study, stored = solves.study, solves.values[label]
+
+    def rates(point: int, realization: int) -> Array:
+        (schemes, shared), seed = study.comparisons[point], study.channel_seeds.item(realization)
+        channels = study.draw(point, realization, seed)
+        outcome = Comparison(channels, schemes, {"seed": seed} | shared).solve(label)
+        return np.array([getattr(outcome, name) for name in _COMPARED])
+
+    for point in np.flatnonzero(solves.finished(label).any(axis=1)).tolist():
+        at = point, int(np.nanargmax(stored["secrecy_rate"][point]))
+        try:
+            now = rates(*at)
+            if abs(now - [stored[name][at] for name in _COMPARED]).max() < _SAME_RATE:
+                continue
+            if abs(now - rates(*at)).max() < _SAME_RATE / 10:
+                return False
+        except (Exception, SystemExit):
+            return False
+        warn(
+            f"The scheme {label!r} gives another design each time, so its rows are kept unchecked. "
+            f"If it has changed, give redo=[{label!r}] (--redo)."
         )
-        return bool(abs(comparison.solve(label).secrecy_rate - rates[point, realization]) < 1e-4)
-    except (Exception, SystemExit):
-        return False
+        break
+    return True

@@ -82,6 +82,25 @@ class Study:
         labelled = other.labelled | self.labelled
         return Study(counts, self.seed, self.fixed, vary, labelled, self.channels, self.bound)
 
+    def with_couplings_of(self, other: "Study") -> "Study":
+        """With the other's coupling matrices in place of any that differ only by rounding.
+
+        They are computed from a file, and another processor or release may round otherwise.
+        """
+        held = [keys.get("coupling") for keys in (other.fixed, *other.labelled.values())]
+        held += other.vary.get("coupling", [])
+
+        def same(given: Any) -> Any:
+            return next((each for each in held if hardware.is_same_matrix(given, each)), given)
+
+        def mended(keys: dict[str, Any]) -> dict[str, Any]:
+            return {key: same(v) if key == "coupling" else v for key, v in keys.items()}
+
+        vary = {key: list(map(same, v)) if key == "coupling" else v for key, v in self.vary.items()}
+        labelled = {label: mended(entry) for label, entry in self.labelled.items()}
+        mine = dataclasses.replace(self, fixed=mended(self.fixed), vary=vary, labelled=labelled)
+        return self if mine == self else mine
+
     @property
     def draws(self) -> int:
         return max(self.realizations.values())

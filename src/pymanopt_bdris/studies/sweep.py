@@ -7,7 +7,7 @@ from functools import partial
 from os import PathLike
 from typing import Any
 
-from .._checks import InputError, user_path
+from .._checks import InputError, user_path, warn
 from ..solving.schemes import Schemes
 from .code import Parcel
 from .document import make_study, read_study
@@ -76,16 +76,21 @@ def run_study(claim: Claim, jobs: int | None, scheduler: str | None, label: str 
     solves, study = claim.solves, claim.solves.study
     total = len(study.points) * sum(study.realizations.values())
     finished = sum(int(solves.finished(scheme).sum()) for scheme in study.schemes)
+    advice: dict[tuple[int, int], str] = {}
     with (
         journal_writer(claim.folder) as append,
         progress_bar(label or "", total, finished, shown=label is not None) as advance,
         closing(run_tasks(_worker(study), tasks(solves), jobs, scheduler)) as outcomes,
     ):
-        for point, realization, rows, mark, new in outcomes:
+        for point, realization, rows, mark, new, line in outcomes:
             entry = {"point": claim.numbers[point], "realization": realization, "rows": rows}
             append(entry if mark is None else entry | {"mark": mark})
             solves.add(point, realization, rows, mark)
             advance(new)
+            if line:
+                advice[point, realization] = line
+    if advice:
+        warn(f"{advice[max(advice)]} This was seen on a draw of the sweep.")
     return Sweep(solves)
 
 

@@ -19,6 +19,9 @@ from .parallel import warm_up
 from .sources import SAME_MARK, mark
 from .study import Study
 
+# On this many draws, a sweep looks whether more streams would gain.
+_PROBED = 3
+
 
 class Task(NamedTuple):
     point: int
@@ -35,6 +38,7 @@ class Done(NamedTuple):
     rows: list[Row]
     mark: float | None
     new: int  # how many of the rows were lacking
+    advice: str = ""
 
 
 def tasks(solves: Solves) -> Iterator[Task]:
@@ -60,7 +64,7 @@ def solve_task(study: Study, task: Task) -> Done:
     shared = {"seed": task.seed} | given
     lacking = [label for label in schemes if label not in task.known]
     # Only these give warnings, which came at the start. Silencing them takes time.
-    noisy = "csi_error" in shared or study.labelled
+    noisy = "csi_error" in shared or "hardware" in shared or study.labelled
     with (
         warnings.catch_warnings(action="ignore", category=InputWarning) if noisy else nullcontext()
     ):
@@ -73,13 +77,14 @@ def solve_task(study: Study, task: Task) -> Done:
             rows = [_failed(label, shared["seed"], error) for label in lacking]
             return Done(task.point, task.realization, rows, None, len(lacking))
         comparison = Comparison(channels, schemes, shared, task.known)
-        rows = [_row(comparison, label, study.bound) for label in lacking]
+        advice: list[str] | None = [] if task.realization < _PROBED else None
+        rows = [_row(comparison, label, study.bound, advice) for label in lacking]
         ordered = task.known and "hardware" not in shared
         overtaken = list(_overtaken(task.known, rows)) if ordered else []
         comparison.known = {s: rate for s, rate in task.known.items() if s not in overtaken}
         again = (_row(comparison, label, study.bound) for label in overtaken)
         rows += [row for row in again if row["status"] != FAILED]
-    return Done(task.point, task.realization, rows, drawn, len(lacking))
+    return Done(task.point, task.realization, rows, drawn, len(lacking), *(advice or ()))
 
 
 def _overtaken(known: dict[str, float], rows: list[Row]) -> Iterator[str]:
@@ -91,12 +96,15 @@ def _overtaken(known: dict[str, float], rows: list[Row]) -> Iterator[str]:
         best = max(best, new.get(label, -math.inf))
 
 
-def _row(comparison: Comparison, label: str, bound: str) -> Row:
+def _row(comparison: Comparison, label: str, bound: str, advice: list[str] | None = None) -> Row:
+    """An empty `advice` is given a line, if there is any to give."""
     settings = comparison.settings[label]
     try:
         outcome = comparison.solve(label)
         names = RATES[:-1] if bound == "none" else RATES
         row = {name: getattr(outcome, name) for name in (*names, "seconds")}
+        if advice == [] and (line := comparison.advice(label, outcome)):
+            advice.append(line)
         if bound == "certified":
             row["certified_bound"] = outcome.certify().upper_bound
     except (Exception, SystemExit) as error:

@@ -13,7 +13,8 @@ from .link import Link
 from .windows import reduced, windows_of
 
 # The temperature is steered so that these shares of the parts change in the first and last sweep.
-HOT, COLD = 0.35, 0.004
+# From a design that is already good, it begins only warm.
+HOT, WARM, COLD = 0.35, 0.03, 0.004
 # Reducing the circuit costs more than trying its parts, so a sweep tries each this many times.
 _VISITS = 3
 # The most sweeps without chance at the end. A handful is usual.
@@ -25,17 +26,23 @@ Report = Callable[[], bool]
 
 def anneal(
     link: Link,
-    stages: list[Stage],
     states: Array,
+    first: Array | None,
+    stages: list[Stage],
     sweeps: int,
+    heat: float,
     yielding: bool,
     rng: np.random.Generator,
     report: Report,
 ) -> tuple[Array, bool]:
-    """The index of each part's admittance among `states`, and whether no one change improves it."""
+    """The index of each part's admittance among `states`, and whether no one change improves it.
+
+    It begins at `first`, or else at random. Where W can null Eve, `yielding` counts on that.
+    """
+    yielding = yielding and link.can_null
     windows, count = windows_of(link.wiring), len(link.wiring.ports)
-    chosen, scaled = rng.integers(len(states), size=count), Z0 * states
-    offer = stack(scaled[:, None])
+    chosen = rng.integers(len(states), size=count) if first is None else first.copy()
+    offer = stack((scaled := Z0 * states)[:, None])
 
     def sweep(stage: Stage, temperature: float) -> tuple[float, float]:
         visits = _VISITS if temperature else 1
@@ -55,8 +62,9 @@ def anneal(
     link.refit(states[chosen], stages[0], 1e-4)
     if len(states) == 1:
         return chosen, True
-    temperature, best, least = sweep(stages[0], 0.0)[1], (chosen.copy(), link.W), np.inf
-    for number, share in enumerate(np.geomspace(HOT, COLD, sweeps)):
+    temperature = sweep(stages[0], 0.0)[1] * heat / HOT
+    best, least = (chosen.copy(), link.W), np.inf if first is None else link.cost
+    for number, share in enumerate(np.geomspace(heat, COLD, sweeps) if sweeps else ()):
         stage = stages[min(number * len(stages) * 5 // (4 * sweeps), len(stages) - 1)]
         changes, _ = sweep(stage, temperature)
         temperature *= np.clip((share * count + 1) / (changes + 1), 0.25, 4) ** 0.3
@@ -66,8 +74,11 @@ def anneal(
             return chosen, False
     if least < link.cost:
         chosen[:], link.W = best
+        link.refit(states[chosen], stages[-1], 1e-9)
     for _ in range(_QUENCH):
-        changes, _ = sweep(stages[-1], 0.0)
-        if report() or not changes:
-            return chosen, not changes
+        before, (changes, _) = link.cost, sweep(stages[-1], 0.0)
+        # Finely spaced states creep on for long, as continuous values would.
+        settled = not changes or (len(states) > 16 and abs(before - link.cost) < 1e-4)
+        if report() or settled:
+            return chosen, settled
     return chosen, False

@@ -14,7 +14,7 @@ from ..fast.curvature import NO_DIRECTIONS
 from ..fast.descent import descend
 from ..fast.solver import CompactSolver
 from ..fast.stacks import matrix, stack
-from ..fast.stages import Stage, from_scratch
+from ..fast.stages import FIRST_GAIN, Stage, from_scratch
 from ..fast.starts import unit
 
 _QUIETER = (0.03, 0.2)
@@ -56,10 +56,35 @@ class Link(CompactSolver):
         quieter = [stages[0]._replace(bob_attenuation=share) for share in _QUIETER]
         return quieter * (network.bobs == 1) + stages
 
-    def stir(self, rng: np.random.Generator) -> None:
-        """Move W a little, since no descent lights a stream that is off."""
+    @property
+    def can_null(self) -> bool:
+        return len(self.W) > len(self.D) - self.wiretap.bob_rows
+
+    @property
+    def loudest(self) -> float:
+        """The power gain, over the noise, of what a receiver should not hear."""
+        return max(self.eve_gain, self.bob_gain, 1.0)
+
+    @property
+    def is_stiff(self) -> bool:
+        return self.loudest > 10 * FIRST_GAIN
+
+    def restoring(self, first_gain: float) -> list[Stage]:
+        """Stages in which those who hear too much grow tenfold, from this gain to their own."""
+        first, steps = self.stages(0)[-1], math.log10(self.loudest / first_gain)
+        first = first._replace(goal=first.goal._replace(sharpness=30.0))
+        return [
+            first._replace(
+                attenuation=max(self.eve_gain / gain, 1),
+                bob_attenuation=max(self.bob_gain / gain, 1),
+            )
+            for gain in first_gain * 10.0 ** np.arange(steps)
+        ]
+
+    def stir(self, rng: np.random.Generator, size: float = 0.1) -> None:
+        """Move W, since no descent lights a stream that is off."""
         if self.W.shape[1] > 1:
-            self.W = unit(self.W + 0.1 * unit(complex_normal(self.W.shape, rng)))
+            self.W = unit(self.W + size * unit(complex_normal(self.W.shape, rng)))
 
     def whitening(self, stage: Stage) -> Array:
         """What each row is multiplied by, in this stage and with this W."""

@@ -16,15 +16,15 @@ from ...model.wiretap import Wiretap
 from ..auto import Auto
 from ..method import Method
 from ..run import Design, Run, Status
-from ..search import Scored, Search, better, score
+from ..search import SAME, Scored, Search, better, score
 from ..watch import Watch
-from .anneal import anneal
-from .joint import MOST_MOVES, anneal_jointly
 from .link import Link
-from .tune import tune
+from .starts import Start
 
-# Sweeps of one start, where the states are the answer, and where they only begin the tuning.
-SWEEPS, ROUGH_SWEEPS = 75, 15
+# Starts agree if all come within this share of the best. A gain under the second is none.
+_AGREED, _NEGLIGIBLE = 0.015, 2e-3
+# With more states than this, annealing spends its sweeps on changes too small to matter.
+_FEW_STATES = 4
 # Ideal parts may give up this many bits, for smaller values. That is tried past this Z0 b.
 _EXACT, _LARGE = 2e-7, 50.0
 
@@ -44,28 +44,62 @@ class CircuitSearch:
         self._method, self._wiretap, self._seed, self._watch = method, wiretap, seed, watch
         self._wiring = hardware.wiring(len(wiretap.A), groups)
         self._parts = hardware.parts_for(self._wiring)
-        self._history: list[float] = []
-        self._interruption: Status | None = None
+        self._least = 2 if isinstance(self._parts, States) else 4  # starts
+        self._rng = np.random.default_rng(seed)
 
-    def best(self, ideal: Scored, starts: int | None) -> tuple[Scored, Circuit]:
-        rng, found = np.random.default_rng(self._seed), []
+    def best(self, ideal: Scored, starts: int | None) -> Scored:
+        copied = []
         if isinstance(self._parts, Ideal):
             exact = self._like(ideal)
             if exact.rates.advantage > ideal.rates.advantage - 5 * _EXACT:
-                return _with_circuit(exact._replace(starts=ideal.starts))
-            found = [exact, *(self._tuned(self._like(each)) for each in self._narrower())]
-        count = starts or (2 if isinstance(self._parts, States) else 4)
-        for number in range(count):
-            if not (found and self._watch.stopped):
-                found.append(self._searched(ideal.run.design.W, number, rng))
-        best = max(found, key=lambda each: each.merit)
-        return _with_circuit(self._with_best_beamformer(best)._replace(starts=count))
+                return exact._replace(starts=ideal.starts)
+            copied = [exact, *(self.continued(self._like(each)) for each in self._narrower())]
+        found: list[Scored] = []
+        while not (self._watch.stopped and (found or copied)):
+            found.append(self._started(ideal.run.design, found))
+            if len(found) == starts or not (starts or self._is_in_doubt(found, ideal)):
+                break
+        best = max([*copied, *found], key=lambda each: each.merit)
+        return self._with_best_beamformer(best)._replace(starts=starts or len(found))
+
+    def continued(self, found: Scored) -> Scored:
+        """The better of a circuit and what it leads to. Parts that it lacks begin open."""
+        assert found.run.circuit
+        values, W = found.run.circuit.values_in(self._wiring), found.run.design.W
+        same = score(self._wiretap, self._run(values, W, found.run.status, found.run.history))
+        start = self._begin(W)
+        start.resumed(values)
+        return better(same, self._finished(start, same.rates.secrecy_rate + SAME))
+
+    def _is_in_doubt(self, found: list[Scored], ideal: Scored) -> bool:
+        """Whether to start again: while the starts disagree, until many in a row gain nothing."""
+        if len(found) < self._least:
+            return True
+        rates = np.array([each.rates.advantage for each in found])
+        best, scale = rates.max(), max(abs(rates.max()), 1.0)
+        enough = best - _AGREED * scale
+        if (
+            ideal.rates.advantage - _AGREED * scale < best
+            or found[-1].run.status is Status.TIME_LIMIT
+        ):
+            return False
+        if not self._link(ideal.run.design.W).is_stiff:
+            return len(found) == self._least and rates.min() < enough
+        # Large circuits have so many ways to do well that their starts differ less.
+        # So do those whose W has the antennas for every null.
+        wiretap = self._wiretap
+        nulls = len(wiretap.D) - wiretap.bob_rows + wiretap.network.bobs * wiretap.streams
+        most = 6 if isinstance(self._parts, States) or wiretap.A.shape[1] >= nulls else 80
+        patience = np.clip(11 * most // len(self._wiring.ports), 2, most)
+        if rates.min() > enough and len(found) > patience / 6:
+            return False
+        gained_last = np.argmax(rates > best - _NEGLIGIBLE * scale)
+        return bool(len(found) <= min(gained_last + patience, 2 * patience + self._least))
 
     def _like(self, ideal: Scored) -> Scored:
         """Ideal parts that reflect as this design does, as small as that allows."""
-        W, surface = ideal.run.design[:2]
-        X, link = self._wiretap.A @ W, Link(self._wiretap, self._wiring, W)
-        synthesis, stage = Synthesis(self._wiring, X, surface @ X), link.stages(0)[-1]
+        link = self._link(W := ideal.run.design.W)
+        synthesis, stage = self._synthesis(ideal.run.design), link.stages(0)[-1]
 
         def scored(values: Array) -> Scored:
             link.W = W
@@ -77,7 +111,7 @@ class CircuitSearch:
         largest = getattr(self._parts, "largest", math.inf)
         best = scored(values := synthesis.exact())
         floor = ideal.rates.advantage - _EXACT
-        weight = 1e-3 * len(X) ** 0.5 / (Z0 * norm(values) + 1)
+        weight = 1e-3 * self._wiring.elements**0.5 / (Z0 * norm(values) + 1)
         for _ in range(16 if best.rates.advantage > floor else 0):
             if abs(values).max() < min(_LARGE / Z0, largest):
                 break
@@ -104,49 +138,37 @@ class CircuitSearch:
     def _ideal(self, problem: Wiretap) -> Scored:
         return Search(Auto(), problem, self._seed, None, Watch()).best(problem.streams)
 
-    def _searched(self, W: Array, number: int, rng: np.random.Generator) -> Scored:
-        """One start: annealing among the states, or among a few values which are then tuned."""
-        link, parts, wiretap = self._begin(W), self._parts, self._wiretap
-        link.stir(rng)
-        grid, stages = parts.grid(self._wiring.neighbours), link.stages(number)
-        states, is_discrete = parts.admittances(grid), isinstance(parts, States)
-        sweeps = SWEEPS if is_discrete else ROUGH_SWEEPS
-        # Where W can null Eve, every other start counts on it.
-        yielding = number % 2 == 0 and len(W) > len(wiretap.D) - wiretap.bob_rows
-        chosen, settled = anneal(link, stages, states, sweeps, yielding, rng, self._report)
-        is_small = 0 < len(chosen) * (len(states) - 1) <= MOST_MOVES
-        if is_discrete and is_small and not self._interruption:
-            chosen = anneal_jointly(link, stages[-1], states, chosen, rng, self._report)
-            settled = not self._interruption
-        return self._finished(grid[chosen], settled)
+    def _started(self, ideal: Design, earlier: list[Scored]) -> Scored:
+        """Annealing serves most problems. Where nulls are stiff, it takes turns with the others."""
+        start, number = self._begin(ideal.W), len(earlier)
+        states = len(getattr(self._parts, "states", ()))
+        if start.link.is_stiff and number % 5 >= 2:
+            best = max(earlier, key=lambda each: each.merit).run.circuit
+            start.restored(best.values if best and number > 5 and number % 5 > 2 else None)
+        elif states > _FEW_STATES and (number == 0 or (number == 1 and states > 2 * _FEW_STATES)):
+            # With parts to spare, the ideal design has a copy whose values are all small.
+            is_wide = len(self._wiring.ports) > 3 * ideal.W.shape[1] * self._wiring.elements
+            copy = self._synthesis(ideal).exact() if is_wide and not number else None
+            start.rounded(number, copy)
+        else:
+            start.annealed(number - 3 * (number // 5))
+        rates = [each.rates.secrecy_rate for each in earlier]
+        return self._finished(start, max(rates) if number >= self._least else -math.inf)
 
-    def _tuned(self, found: Scored) -> Scored:
-        self._begin(found.run.design.W)
-        return better(found, self._finished(_with_circuit(found)[1].values, settled=True))
+    def _synthesis(self, ideal: Design) -> Synthesis:
+        X = self._wiretap.A @ ideal.W
+        return Synthesis(self._wiring, X, ideal.surface @ X)
 
-    def _begin(self, W: Array) -> Link:
-        self._watch.begin_run()
-        self._link = Link(self._wiretap, self._wiring, W)
-        self._history, self._interruption = [], None
-        self._last = self._link.stages(0)[-1]
-        return self._link
+    def _link(self, W: Array) -> Link:
+        return Link(self._wiretap, self._wiring, W)
 
-    def _finished(self, values: Array, settled: bool) -> Scored:
-        link, parts = self._link, self._parts
-        if not (isinstance(parts, States) or self._interruption):
-            blunt = self._last._replace(goal=self._last.goal._replace(sharpness=100.0))
-            for stage in [blunt] * link.wiretap.network.has_kinks + [self._last]:
-                values, settled = tune(
-                    link, stage, parts, values, self._method.max_rounds, self._report
-                )
-        status = Status.CONVERGED if settled else self._interruption or Status.ITERATION_LIMIT
-        history = {"secrecy_rate": np.array([*self._history, link.rate])}
-        return score(self._wiretap, self._run(values, link.W, status, history))
+    def _begin(self, W: Array) -> Start:
+        return Start(self._link(W), self._parts, self._rng, self._watch)
 
-    def _report(self) -> bool:
-        self._history.append(self._link.rate)
-        self._interruption = self._interruption or self._watch.round(self._history[-1])
-        return bool(self._interruption)
+    def _finished(self, start: Start, record: float = -math.inf) -> Scored:
+        start.finish(self._method.max_rounds, record)
+        history = {"secrecy_rate": np.array([*start.history, start.link.rate])}
+        return score(self._wiretap, self._run(start.values, start.link.W, start.status, history))
 
     def _run(self, values: Array, W: Array, status: Status, history: dict[str, Array]) -> Run:
         circuit = Circuit(self._wiring, self._parts, values)
@@ -159,8 +181,3 @@ class CircuitSearch:
         fresh = self._ideal(self._wiretap.with_fixed_surface(surface.__matmul__))
         design = Design(fresh.run.design.W, surface)
         return better(found, score(self._wiretap, found.run._replace(design=design)))
-
-
-def _with_circuit(found: Scored) -> tuple[Scored, Circuit]:
-    assert found.run.circuit
-    return found, found.run.circuit
