@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.linalg import block_diag
 
 import pymanopt_bdris as bdris
-from pymanopt_bdris.model.conditions import checked_conditions
+from pymanopt_bdris.model.conditions import Conditions
 from pymanopt_bdris.model.wiretap import whiten
 
 ROOT = Path(__file__).parents[1]
@@ -48,7 +48,7 @@ def systems(draw):
 
 
 def whitened(channels, **conditions):
-    return whiten(channels, checked_conditions(**conditions))
+    return whiten(channels, Conditions.checked(**conditions))
 
 
 def load_case(name):

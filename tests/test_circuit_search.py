@@ -21,11 +21,12 @@ from support import (
 
 import pymanopt_bdris as bdris
 from pymanopt_bdris import Dipoles, Hardware, Ideal, States, Varactor
-from pymanopt_bdris.methods.circuit.link import Link
+from pymanopt_bdris.methods.circuit.reflector import Tuning, Wired
 from pymanopt_bdris.methods.circuit.windows import reduced, windows_of
 from pymanopt_bdris.methods.fast.stacks import matrix, stack
 from pymanopt_bdris.methods.fast.stages import goal_of
 from pymanopt_bdris.methods.fast.switching import switch
+from pymanopt_bdris.methods.nested.descending import Descending
 from pymanopt_bdris.model.rates import rates
 
 
@@ -205,16 +206,19 @@ def test_the_derivative_against_finite_differences(parts):
         whitened(bdris.Channels(**random_links(0, M=60)), **UNIT, csi_error=0.1),
         np.random.default_rng(0),
     )
-    link = Link(wiretap, Hardware("band:2").wiring(60, 1), gaussian(rng, 4, 2))
-    angles, step, stage = rng.random(177), 1e-4 * rng.standard_normal(177), link.stages(0)[-1]
+    wired = Wired(wiretap, Hardware("band:2").wiring(60, 1))
+    surface = Tuning(wired, parts, parts.value(rng.random(177)), slice(None))
+    beamformer, step = Descending(wiretap, gaussian(rng, 4, 2)), 1e-4 * rng.standard_normal(177)
+    beamformer.tolerance = 1e-14
 
-    def cost(angles):
+    def cost(x):
+        H, pulled = surface.at(x)
         for _ in range(2):
-            derivative = link.refit(parts.admittances(parts.value(angles)), stage, 1e-14)
-        return link.cost, (derivative() * parts.slope(angles)).real
+            value, dH, _ = beamformer.at(H, np.zeros(0))
+        return value, pulled(dH)
 
-    difference = (cost(angles + step)[0] - cost(angles - step)[0]) / 2
-    assert cost(angles)[1] @ step == pytest.approx(difference, rel=1e-3)
+    difference = (cost(step)[0] - cost(-step)[0]) / 2
+    assert cost(0 * step)[1] @ step == pytest.approx(difference, rel=1e-3)
 
 
 @pytest.mark.parametrize("topology", ["band:3", "stem:2", "band:0", [(0, 99), (40, 70), (5, 5)]])

@@ -8,8 +8,8 @@ from pymanopt_bdris.methods.auto import Auto
 from pymanopt_bdris.methods.correlated import CorrelatedSolver
 from pymanopt_bdris.methods.fast import solver, starts
 from pymanopt_bdris.methods.run import Design
-from pymanopt_bdris.methods.search import score
 from pymanopt_bdris.methods.watch import Watch
+from pymanopt_bdris.searches.starts import score
 
 
 @pytest.mark.parametrize("name", CASES)

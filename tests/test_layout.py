@@ -8,20 +8,12 @@ from support import ROOT
 SOURCE = ROOT / "src" / "pymanopt_bdris"
 
 
-def outside_plot_methods(node):
-    """An answer's `plot` method is the one way down, taken only when it is called."""
-    if getattr(node, "name", "") != "plot":
-        yield node
-        for child in ast.iter_child_nodes(node):
-            yield from outside_plot_methods(child)
-
-
 def test_each_folder_imports_only_those_above_it():
     order = re.findall(r"^\| `(\w+)/` ", (ROOT / "docs/contributing.md").read_text("utf-8"), re.M)
     assert set(order) == {path.parent.name for path in SOURCE.glob("*/__init__.py")}
     for path in SOURCE.glob("*/**/*.py"):
         parts = path.relative_to(SOURCE).parts
-        for node in outside_plot_methods(ast.parse(path.read_text("utf-8"))):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.level == len(parts):
                 folder = (node.module or "").partition(".")[0]
                 assert folder not in order[order.index(parts[0]) + 1 :], f"{path}: {folder}"

@@ -17,7 +17,7 @@ from support import DATA, UNIT, link_rates, random_links, stacked
 
 import pymanopt_bdris as bdris
 from pymanopt_bdris.solving.compare import Comparison
-from pymanopt_bdris.studies import figure
+from pymanopt_bdris.studies import overview
 from pymanopt_bdris.studies.fingerprint import Reach
 
 STUDY = {"schemes": ["FC"], "realizations": 3, "solver": {"noise": "0dBW"}, "vary": {"M": [4, 8]}}
@@ -52,7 +52,7 @@ def mirror(channels, settings):
 @pytest.fixture
 def sweep(tmp_path, monkeypatch):
     """Without the folder's plot, which would take most of the time."""
-    monkeypatch.setattr(figure, "plot_sweep", lambda *arguments: None)
+    monkeypatch.setattr(overview, "plot_sweep", lambda *arguments: None)
 
     def run(changes=(), out="out", **options):
         options = {"channels": draw, "jobs": 1, "progress": False} | options

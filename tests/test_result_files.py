@@ -11,7 +11,7 @@ import scipy.io
 from support import DATA, LINKS, ROOT, assert_sound, link_rates
 
 import pymanopt_bdris as bdris
-from pymanopt_bdris.files import results as result_files
+from pymanopt_bdris.files.results import writer as result_files
 
 formats = pytest.mark.parametrize("suffix", [".npz", ".mat"])
 

@@ -21,12 +21,12 @@ if TYPE_CHECKING:
     from .circuits.parts import Ideal as Ideal
     from .circuits.parts import States as States
     from .circuits.parts import Varactor as Varactor
-    from .files.channels import load_channels as load_channels
-    from .files.circuits import load_coupling as load_coupling
-    from .files.circuits import save_circuit as save_circuit
-    from .files.result_reader import load_results as load_results
-    from .files.results import save_results as save_results
-    from .files.sionna import from_sionna as from_sionna
+    from .files.channels.reader import load_channels as load_channels
+    from .files.channels.sionna import from_sionna as from_sionna
+    from .files.circuits.export import load_coupling as load_coupling
+    from .files.circuits.export import save_circuit as save_circuit
+    from .files.results.reader import load_results as load_results
+    from .files.results.writer import save_results as save_results
     from .methods.run import Status as Status
     from .methods.watch import Progress as Progress
     from .model.channels import Channels as Channels
@@ -71,16 +71,16 @@ _HOMES = {
     "compare": ".solving.compare",
     "differentiable_rates": ".model.scoring",
     "evaluate": ".model.scoring",
-    "from_sionna": ".files.sionna",
+    "from_sionna": ".files.channels.sionna",
     "lagrangian_subproblem": ".solving.problems",
-    "load_channels": ".files.channels",
-    "load_coupling": ".files.circuits",
-    "load_results": ".files.result_reader",
+    "load_channels": ".files.channels.reader",
+    "load_coupling": ".files.circuits.export",
+    "load_results": ".files.results.reader",
     "load_sweep": ".studies.sweep",
     "maximize": ".solving.maximize",
     "reproduce": ".paper.reproduce",
-    "save_circuit": ".files.circuits",
-    "save_results": ".files.results",
+    "save_circuit": ".files.circuits.export",
+    "save_results": ".files.results.writer",
     "simulate": ".model.scoring",
     "solve": ".solving.solve",
     "sweep": ".studies.sweep",

@@ -62,10 +62,11 @@ def _capacity(wiretap: Wiretap, bob: slice, streams: int) -> float:
     Capacity is symmetric, increasing and convex in the logarithms of the singular values, so it is
     enough to bound the product of the k largest for each k. docs/methods.md has the proofs.
     """
-    f, U = _spectrum(wiretap.F[bob] @ adjoint(wiretap.F[bob]))
-    a, D = _transmit_modes(
-        wiretap.A, adjoint(U) @ wiretap.D[bob], max(_MOST_MODES // 4, 2 * streams)
-    )
+    D, F = wiretap.D[bob], wiretap.F[bob]
+    if len(D) > D.shape[1] + F.shape[1]:  # So many antennas hear no more than this many could.
+        D, F = np.hsplit(np.linalg.qr(np.hstack([D, F]), mode="r"), [D.shape[1]])
+    f, U = _spectrum(F @ adjoint(F))
+    a, D = _transmit_modes(wiretap.A, adjoint(U) @ D, max(_MOST_MODES // 4, 2 * streams))
     bounds = [_one_by_one(D, f, a, streams)]
     if balances := [f[k] / a[k] for k in range(streams) if f[k] and a[k]]:
         bounds += [values[:streams] for values in _as_one_product(D, f, a, balances)]

@@ -82,9 +82,11 @@ class Circuit:
 
     def plot(self) -> "Figure":
         """The connections and their values, as a Matplotlib figure."""
-        from ..plots.circuit import plot_circuit
+        from ..plots.circuit import plot_circuit  # Loads Matplotlib.
 
-        return plot_circuit(self)
+        parts = self.parts
+        span = getattr(parts, "capacitance", (0, len(getattr(parts, "states", ())) - 1))
+        return plot_circuit(self.ports, self.wiring.elements, self.values, parts.unit, span)
 
     def __repr__(self) -> str:
         sizes = counted(len(self.ports), "part"), counted(self.wiring.elements, "port")

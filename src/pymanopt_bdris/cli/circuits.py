@@ -8,12 +8,12 @@ import numpy as np
 
 from .._checks import InputError
 from .._linalg import Array
+from .._writing import check_target
 from ..circuits.circuit import checked_tolerance
 from ..circuits.hardware import Hardware
 from ..circuits.parts import Varactor
-from ..files.circuits import checked_target, save_circuit
-from ..files.hardware import hardware_from_plain
-from ..files.writing import check_target
+from ..files.circuits.export import checked_target, save_circuit
+from ..files.circuits.hardware import hardware_from_plain
 from ..model.channels import Channels
 from ..solving.result import Result
 from .arguments import literal, typed_pairs

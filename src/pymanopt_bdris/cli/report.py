@@ -12,8 +12,8 @@ import numpy as np
 
 from .. import __version__
 from .._display import counted
-from ..files.certificates import certificate_to_plain
-from ..files.results import to_json
+from ..files.results.certificates import certificate_to_plain
+from ..files.results.writer import to_json
 from ..model.units import to_db
 from ..solving.result import RATES, Result
 from .running import Batch

@@ -1,7 +1,6 @@
 """Following a solve at the terminal, and keeping what is finished when it is cut short."""
 
 import signal
-import sys
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
@@ -10,7 +9,7 @@ from itertools import count
 from pathlib import Path
 
 from .._checks import SolverError
-from ..methods.watch import Callback, Progress
+from ..solving.progress import progress_line
 from ..solving.result import Result
 from ..solving.settings import Settings
 from ..studies.batch import Job, solve_all
@@ -39,7 +38,7 @@ def run_batch(realisations: Sequence[Job], settings: Settings, jobs: int | None)
     try:
         with (
             _terminate_as_interrupt(),
-            _progress_line(at_once=settings.method != "auto") as callback,
+            progress_line(at_once=settings.method != "auto") as callback,
             closing(solve_all(realisations, settings, jobs, callback)) as outcomes,
         ):
             for number, outcome in outcomes:
@@ -68,28 +67,3 @@ def _terminate_as_interrupt() -> Iterator[None]:
         yield
     finally:
         signal.signal(signal.SIGTERM, previous)
-
-
-@contextmanager
-def _progress_line(at_once: bool) -> Iterator[Callback]:
-    """One line that is rewritten at a terminal, and a line every few seconds in a log."""
-    terminal, due, width = sys.stderr.isatty(), 0.0 if at_once else None, 0
-
-    def show(progress: Progress) -> None:
-        nonlocal due, width
-        if due is None:  # Counted from the first round, since compiling may have come before it.
-            due = progress.seconds + 2
-        if progress.seconds >= due:
-            due = progress.seconds + (0.1 if terminal else 5.0)
-            line = (
-                f"Run {progress.run + 1}, round {progress.round}: "
-                f"{progress.secrecy_rate:.6f} bits/s/Hz after {progress.seconds:.1f} s"
-            )
-            print(line.ljust(width), end="\r" if terminal else "\n", file=sys.stderr, flush=True)
-            width = len(line) * terminal
-
-    try:
-        yield show
-    finally:
-        if width:
-            print(" " * width, end="\r", file=sys.stderr, flush=True)

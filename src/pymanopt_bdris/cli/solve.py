@@ -8,16 +8,17 @@ from typing import Annotated, Any
 from typer import Argument, Exit, Option
 
 from .._checks import InputError, one_of, user_path
-from ..files.channels import load_channels
-from ..files.result_reader import load_results, load_surfaces
-from ..files.results import check_storable, save_results
-from ..files.writing import check_target
+from .._writing import check_target
+from ..files.channels.reader import load_channels
+from ..files.results.reader import load_results, load_surfaces
+from ..files.results.writer import check_storable, save_results
 from ..methods.registry import make_method
 from ..model.channels import Channels
+from ..model.conditions import POWERS
 from ..model.scenario import Scenario
 from ..model.units import hertz, watts
 from ..solving.advice import advice
-from ..solving.settings import check_something_to_draw, checked_settings
+from ..solving.settings import SETTINGS, check_something_to_draw, checked_settings
 from ..studies.batch import Job, check_all
 from ..studies.parallel import check_jobs
 from .arguments import Jobs, literal, numbers, pairs, typed_pairs
@@ -76,7 +77,8 @@ def solve(
         int, _option(_AIM, "Design for this many draws of Eve's --csi-error, such as 200.")
     ] = 0,
     target_rate: Annotated[
-        float | None, _option(_AIM, "Use the least power, up to --power, that reaches this rate.")
+        str | None,
+        _option(_AIM, "Use the least power that reaches this rate, or one for each Bob, as 1,2,1."),
     ] = None,
     certify: Annotated[
         bool, _option(_AIM, "Prove how far the design can be from the best one.", "--certify")
@@ -178,35 +180,13 @@ def solve(
     """Solve the channels in FILE, or a draw of the paper's scenario."""
     method_options = typed_pairs("--set", options)
     make_method(method, method_options)
-    powers = {"power": power, "noise": noise, "noise_bob": noise_bob, "noise_eve": noise_eve}
-    arguments: dict[str, Any] = {
-        name: watts(text, f"--{name.replace('_', '-')}")
-        for name, text in powers.items()
-        if text is not None
-    }
     changes = typed_pairs("--scenario", scenario)
     carrier = None if frequency is None else hertz(frequency, "--frequency")
     keys = {"bits": bits, "loss": loss, "largest": largest, "frequency": carrier}
     hardware = hardware_of(topology, states, reflections, varactor, coupling, keys, changes)
-    settings = checked_settings(
-        **arguments,
-        power_cap=power_cap,
-        target_rate=target_rate,
-        objective=objective,
-        weights=None if weights is None else numbers("--weights", weights),
-        artificial_noise=artificial_noise,
-        eve_draws=eve_draws,
-        streams=None if streams is None else literal(streams),
-        groups=groups,
-        csi_error=typed_pairs("--csi-error", [csi_error])
-        if "=" in csi_error
-        else literal(csi_error),
-        hardware=hardware,
-        method=method,
-        starts=starts,
-        seed=seed,
-        **method_options,
-    )
+    flags = {name: given for name, given in locals().items() if name in SETTINGS}
+    typed = {name: _typed(name, given) for name, given in flags.items()}
+    settings = checked_settings(**typed, **method_options)
     check_something_to_draw(settings)
     check_jobs(jobs)
     out, plot = (target and user_path(target) for target in (out, plot))
@@ -263,6 +243,18 @@ def solve(
         raise Exit(batch.exit_status)
 
 
+def _typed(name: str, given: Any) -> Any:
+    """A setting from its flag, where that is text that stands for something else."""
+    flag = f"--{name.replace('_', '-')}"
+    if not isinstance(given, str):
+        return given
+    if name in POWERS:
+        return watts(given, flag)
+    if "=" in given:
+        return typed_pairs(flag, [given])
+    return numbers(flag, given) if "," in given or name == "weights" else literal(given)
+
+
 def _one_each(flag: str, items: Sequence[Any], realisations: Sequence[Channels]) -> list[Any]:
     if len(items) not in (1, len(realisations)):
         raise InputError(
@@ -283,12 +275,11 @@ def _deliver(batch: Batch, text: str, out: Path | None, plot: Path | None) -> No
     for line in notes:
         note(line)
     if plot:
-        from ..plots.design import plot_design
         from ..plots.style import save
 
         number, result = next(iter(batch.results.items()))
         which = f"Realisation {number} of {batch.total}." * (batch.total > 1)
-        save(plot_design(result, which), [plot])
+        save(result._figure(which), [plot])
         note(f"Saved {plot}")
 
 

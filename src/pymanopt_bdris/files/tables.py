@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from .writing import atomic
+from .._writing import atomic
 
 # A spreadsheet would run text that begins with one of these as a formula.
 _FORMULA = tuple("=+-@\t\r")

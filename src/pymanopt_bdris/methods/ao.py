@@ -18,12 +18,12 @@ from ..model.reduction import Reduction
 from ..model.surface import by_blocks, dense_blocks
 from ..model.wiretap import Wiretap
 from ..optimizers import FletcherReeves, Iterate, StrongWolfe
+from ..searches.starts import Search, better
 from .auto import Auto
 from .lemma1 import log_ratio_and_gradients
 from .method import Method, Solver, check_as_in_paper
 from .on_manifolds import exact_manifold
 from .run import Design, Run, Status
-from .search import Search, better
 from .streams import has_idle_stream
 from .watch import Watch
 

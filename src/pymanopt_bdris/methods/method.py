@@ -10,7 +10,7 @@ import numpy as np
 from .._checks import InputError, positive_number, whole_number
 from ..model.wiretap import Wiretap
 from .run import Design, Run
-from .watch import Watch
+from .watch import Callback, Watch
 
 
 class Solver(Protocol):
@@ -25,7 +25,7 @@ class Solver(Protocol):
 
 @dataclass(frozen=True, kw_only=True)
 class Method(abc.ABC):
-    """A method's fields are the keyword options of `solve`. Both limits apply to each run."""
+    """A method's fields are the keyword options of `solve`. The limits apply to each run."""
 
     max_rounds: int
     max_time: float = math.inf
@@ -44,6 +44,9 @@ class Method(abc.ABC):
     def is_on_plateau(self, wiretap: Wiretap, design: Design) -> bool:
         """Whether a design that met this method's own test is not converged after all."""
         return False
+
+    def watch(self, callback: Callback | None = None) -> Watch:
+        return Watch(self.max_time, callback)
 
     @abc.abstractmethod
     def solver(self, wiretap: Wiretap) -> Solver: ...

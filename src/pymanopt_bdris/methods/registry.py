@@ -39,9 +39,4 @@ def make_method(method: str, options: Mapping[str, Any]) -> Method:
             raise InputError(f"{option} is an argument of its own, not an option of a method.")
         # The arguments are offered too, since a misspelt one arrives here as an option.
         one_of(f"option for method {method!r}:", option, [*option_names(method), *_ARGUMENTS])
-    return _method_class(method)(**options) if options else _as_it_comes(method)
-
-
-@cache
-def _as_it_comes(method: str) -> Method:
-    return _method_class(method)()  # type: ignore[call-arg]
+    return _method_class(method)(**options)

@@ -1,11 +1,15 @@
 """What a method hands back."""
 
+import math
 from enum import Enum
 from typing import NamedTuple
 
 from .._linalg import Array
 from ..circuits.circuit import Circuit
 from ..model.surface import Surface
+
+# From a cost in nats to a rate in bits.
+BITS = -1 / math.log(2)
 
 
 class Status(Enum):

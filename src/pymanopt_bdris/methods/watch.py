@@ -33,14 +33,30 @@ Callback = Callable[[Progress], bool | None]
 class Watch:
     """One solve's clock. A method calls `round` after each of its rounds, and obeys the answer."""
 
-    def __init__(self, max_time: float = math.inf, callback: Callback | None = None) -> None:
-        self._max_time, self._callback = max_time, callback
+    def __init__(
+        self,
+        max_time: float = math.inf,
+        callback: Callback | None = None,
+        for_each_run: bool = True,
+    ) -> None:
+        self._max_time, self._callback, self._for_each_run = max_time, callback, for_each_run
         self._began = time.monotonic()
         self._deadline, self._run, self._round = self._began + max_time, -1, 0
         self.stopped = False
 
     def begin_run(self) -> None:
-        self._deadline, self._run, self._round = time.monotonic() + self._max_time, self._run + 1, 0
+        if self._for_each_run:
+            self._deadline = time.monotonic() + self._max_time
+        self._run, self._round = self._run + 1, 0
+
+    def silent(self) -> "Watch":
+        """With the time that is left, for work that the callback does not hear of."""
+        return Watch(self.time_left, for_each_run=False)
+
+    @property
+    def is_over(self) -> bool:
+        """Whether no further run should begin."""
+        return self.stopped or (not self._for_each_run and self.time_left < 0)
 
     @property
     def time_left(self) -> float:

@@ -1,10 +1,9 @@
 """What a problem asks of its channels: power, noise, streams, objective, groups and errors."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, Literal
-
-import numpy as np
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields
+from functools import partial
+from typing import Any, Literal, Self
 
 from .._checks import InputError, one_of, positive_number, truth_value, whole_number
 from .channels import Channels
@@ -14,6 +13,7 @@ from .units import watts
 # The paper's defaults, in watts: 0 dBW and -40 dBm.
 POWER = 1.0
 NOISE = 1e-7
+POWERS = ("power", "noise", "noise_bob", "noise_eve")
 OBJECTIVES = ("sum", "min")
 # Far above real use; keeps a mistyped number from exhausting memory.
 MAX_EVE_DRAWS = 10**5
@@ -22,22 +22,65 @@ Power = float | str
 Streams = int | Literal["auto"] | None
 
 
+Check = Callable[[str, Any], Any]
+
+
+def setting(default: Any, check: Check) -> Any:
+    """A field that is an argument of `solve`, and so a key of a study. None passes if it is the
+    default."""
+    return field(default=default, metadata={"check": check})
+
+
+def _watts(name: str, power: Power) -> float:
+    return watts(power, name)
+
+
+def _streams(name: str, streams: Any) -> Streams:
+    if isinstance(streams, str) and streams != "auto":
+        raise InputError(f'streams must be a whole number or "auto", not {streams!r}.')
+    return "auto" if isinstance(streams, str) else whole_number(name, streams)
+
+
+def _for_each_bob(name: str, numbers: Any) -> tuple[float, ...]:
+    is_list = isinstance(numbers, list | tuple) or getattr(numbers, "ndim", 0) == 1
+    if not is_list or not len(numbers):
+        raise InputError(f"{name} must be a list with a number for each Bob, not {numbers!r}.")
+    return tuple(positive_number(f"Each of the {name.removesuffix('s')}s", n) for n in numbers)
+
+
+def _target(name: str, target: Any) -> float | tuple[float, ...]:
+    is_list = isinstance(target, list | tuple) or getattr(target, "ndim", 0) > 0
+    return _for_each_bob(name, target) if is_list else positive_number(name, target)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Conditions:
-    """These arguments of `solve`, with powers in watts. `checked_conditions` makes one."""
+    """These arguments of `solve`, with powers in watts. `checked` makes one from the user's."""
 
-    power: float
-    noise_bob: float
-    noise_eve: float
-    streams: Streams
-    groups: int
-    csi_error: CsiError
-    power_cap: bool = False
-    target_rate: float | None = None
-    artificial_noise: int = 0
-    objective: str = "sum"
-    weights: tuple[float, ...] | None = None
-    eve_draws: int = 0
+    power: float = setting(POWER, _watts)
+    noise_bob: float = setting(NOISE, _watts)
+    noise_eve: float = setting(NOISE, _watts)
+    streams: Streams = setting(None, _streams)
+    groups: int = setting(1, whole_number)
+    csi_error: CsiError = setting(0.0, lambda _, error: checked_error(error))
+    power_cap: bool = setting(False, truth_value)
+    target_rate: float | tuple[float, ...] | None = setting(None, _target)
+    artificial_noise: int = setting(0, partial(whole_number, least=0))
+    objective: str = setting("sum", partial(one_of, choices=OBJECTIVES))
+    weights: tuple[float, ...] | None = setting(None, _for_each_bob)
+    eve_draws: int = setting(0, partial(whole_number, least=0, most=MAX_EVE_DRAWS))
+
+    @classmethod
+    def checked(cls, **given: Any) -> Self:
+        """Check all that can be without the channels. A receiver's own noise beats `noise`."""
+        both = NOISE if (noise := given.pop("noise", None)) is None else watts(noise, "noise")
+        for name in ("noise_bob", "noise_eve"):
+            given[name] = both if given.get(name) is None else given[name]
+        for name, value in given.items():
+            each = cls.__dataclass_fields__[name]
+            if value is not each.default and each.metadata:
+                given[name] = each.metadata["check"](name, value)
+        return cls(**given)
 
     def stream_count(self, channels: Channels) -> int:
         """The most streams that a design may have for each Bob."""
@@ -56,49 +99,9 @@ class Conditions:
         return self.streams
 
 
-def checked_conditions(
-    *,
-    power: Power = POWER,
-    noise: Power | None = None,
-    noise_bob: Power | None = None,
-    noise_eve: Power | None = None,
-    streams: Streams = None,
-    groups: int = 1,
-    csi_error: CsiError = 0.0,
-    power_cap: bool = False,
-    target_rate: float | None = None,
-    artificial_noise: int = 0,
-    objective: str = "sum",
-    weights: Sequence[float] | None = None,
-    eve_draws: int = 0,
-) -> Conditions:
-    """Check all that can be checked without the channels. A receiver's own noise beats `noise`."""
-    both = NOISE if noise is None else watts(noise, "noise")
-    if isinstance(streams, str):
-        if streams != "auto":
-            raise InputError(f'streams must be a whole number or "auto", not {streams!r}.')
-    elif streams is not None:
-        streams = whole_number("streams", streams)
-    return Conditions(
-        power=watts(power, "power"),
-        noise_bob=both if noise_bob is None else watts(noise_bob, "noise_bob"),
-        noise_eve=both if noise_eve is None else watts(noise_eve, "noise_eve"),
-        streams=streams,
-        groups=whole_number("groups", groups),
-        csi_error=checked_error(csi_error),
-        power_cap=truth_value("power_cap", power_cap),
-        target_rate=None if target_rate is None else positive_number("target_rate", target_rate),
-        artificial_noise=whole_number("artificial_noise", artificial_noise, least=0),
-        objective=one_of("objective", objective, OBJECTIVES),
-        weights=None if weights is None else _weights(weights),
-        eve_draws=whole_number("eve_draws", eve_draws, least=0, most=MAX_EVE_DRAWS),
-    )
+ARGUMENTS = ("power", "noise", *(each.name for each in fields(Conditions)[1:]))
 
 
-def _weights(weights: Any) -> tuple[float, ...]:
-    if not isinstance(weights, list | tuple | np.ndarray) or np.ndim(weights) != 1:
-        raise InputError(f"weights must be a list with a number for each Bob, not {weights!r}.")
-    return tuple(positive_number("Each of the weights", weight) for weight in weights)
-
-
-ARGUMENTS = tuple(checked_conditions.__kwdefaults__ or ())
+def conditions_among(arguments: Mapping[str, Any]) -> Conditions:
+    """From those of a function's arguments that bear their names."""
+    return Conditions.checked(**{name: arguments[name] for name in ARGUMENTS if name in arguments})

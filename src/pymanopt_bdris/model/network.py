@@ -1,6 +1,6 @@
 """Who listens, and how their rates combine into the objective."""
 
-from functools import cached_property, lru_cache
+from functools import cached_property
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
@@ -20,7 +20,6 @@ class Network(_Fields):
     """Receiver r has the rows from `edges[r]` to `edges[r + 1]`. The Bobs come first.
 
     What is sent has each Bob's streams in turn, and then `noise_columns` of artificial noise.
-    Solves of one shape share one network, which keeps what it has worked out.
     """
 
     @cached_property
@@ -59,16 +58,14 @@ class Network(_Fields):
         return self._replace(edges=self.edges[: self.bobs + 1])
 
 
-_shared = lru_cache(maxsize=64)(Network)
-
-
 def network_of(channels: Channels, conditions: Conditions) -> Network:
     bobs = channels.antennas_by_bob
     weights = conditions.weights or (1.0,) * len(bobs)
-    if conditions.weights is not None and len(conditions.weights) != len(bobs):
-        raise InputError(
-            f"weights has {len(conditions.weights)} entries, but the channels have {len(bobs)} "
-            "Bobs. Give one for each, and tell Channels how many there are with `bobs`."
-        )
+    for name in ("weights", "target_rate"):
+        if isinstance(given := getattr(conditions, name), tuple) and len(given) != len(bobs):
+            raise InputError(
+                f"{name} has {len(given)} entries, but the channels have {len(bobs)} Bobs. Give "
+                "one for each, and tell Channels how many there are with `bobs`."
+            )
     edges = tuple(accumulate((0, *bobs, *channels.antennas_by_eve)))
-    return _shared(edges, weights, conditions.artificial_noise, conditions.objective)
+    return Network(edges, weights, conditions.artificial_noise, conditions.objective)

@@ -18,12 +18,13 @@ from .wiretap import Wiretap
 class Reduction:
     """`problem` is the one to solve. It is `wiretap` itself unless its blocks shrink `least` times.
 
-    Correlated errors depend on all of Theta, so with them nothing is reduced.
+    Correlated errors depend on all of Theta, so with them nothing is reduced. `spare` replaces Ns.
     """
 
-    def __init__(self, wiretap: Wiretap, least: float = 1.0) -> None:
+    def __init__(self, wiretap: Wiretap, least: float = 1.0, spare: int | None = None) -> None:
         self.original, (groups, size, _) = wiretap, wiretap.block_shape
-        order = wiretap.A.shape[1] + len(wiretap.F) + wiretap.columns
+        self._spare = wiretap.columns if spare is None else spare
+        order = wiretap.A.shape[1] + len(wiretap.F) + self._spare
         self.shrinks = size > least * order and not wiretap.correlated
         self.block_shape = (groups, order, order) if self.shrinks else wiretap.block_shape
 
@@ -34,13 +35,13 @@ class Reduction:
     @cached_property
     def _smaller(self) -> Wiretap:
         R, receivers = self._factors[1].reshape(-1, self.block_shape[-1]), len(self.original.F)
-        A, F = R[:, receivers : -self.original.columns].conj(), adjoint(R[:, :receivers])
+        A, F = R[:, receivers : R.shape[1] - self._spare].conj(), adjoint(R[:, :receivers])
         return replace(self.original, A=A, F=F)
 
     @cached_property
     def _factors(self) -> tuple[Array, Array]:
-        A, F, columns = self.original.A, self.original.F, self.original.columns
-        span = np.hstack([adjoint(F), A.conj(), np.zeros((len(A), columns))])
+        A, F = self.original.A, self.original.F
+        span = np.hstack([adjoint(F), A.conj(), np.zeros((len(A), self._spare))])
         return np.linalg.qr(self._grouped(span))
 
     @property
@@ -64,8 +65,9 @@ class Reduction:
 
     def blocks(self, W: Array, surface: Surface) -> Array:
         """Small blocks under which W is received as it is under `surface`."""
-        if not self.shrinks:
-            return surface.blocks()
+        groups, size, _ = self.block_shape
+        if not self.shrinks:  # The surface may have more groups than the problem.
+            return self._grouped(surface @ np.tile(np.eye(size), (groups, 1)))
         X = self._grouped(self.problem.A @ W)
         Z = self._grouped(self.reduce(surface @ (self.original.A @ W)))
         return nearest_symmetric_unitary(Z @ adjoint(X))

@@ -1,7 +1,7 @@
 """Scoring any design: on given channels, or over drawn estimation errors."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
 from typing import TYPE_CHECKING, Any
@@ -16,7 +16,7 @@ from .._linalg import Array, norm
 from .._statistics import outage
 from .._threads import single_blas_thread
 from .channels import Channels, checked_channels
-from .conditions import Conditions, Power, checked_conditions
+from .conditions import Conditions, Power, conditions_among
 from .estimation import CsiError, draw_error, link_errors, warn_of_huge_errors
 from .given import activity, check_beamformer, checked_precoders, checked_surface
 from .rates import Rates, rates, traced_rates
@@ -98,8 +98,7 @@ def evaluate(
         The `secrecy_rate`, `rate_bob` and `rate_eve`, and `secrecy_rates` with one for each Bob.
     """
     sent, noise_columns, reflect = _design(channels, W, V, Theta)
-    given = {"power": norm(sent) ** 2 or 1.0, "objective": objective, "weights": weights}
-    conditions = _conditions(channels, noise, noise_bob, noise_eve, csi_error=csi_error, **given)
+    conditions = _conditions(locals(), power=norm(sent) ** 2 or 1.0)
     wiretap = _whitened(channels, conditions, noise_columns)
     return rates(wiretap, sent / wiretap.power**0.5, reflect)
 
@@ -134,9 +133,7 @@ def differentiable_rates(
             f"Theta is {dimensions(shape)}: expected {elements}x{elements}, or a stack of square "
             f"blocks with {elements} rows in all."
         )
-    given = {"csi_error": csi_error, "objective": objective, "weights": weights}
-    conditions = _conditions(channels, noise, noise_bob, noise_eve, **given)
-    wiretap = _whitened(channels, conditions, sent.shape[1] - messages.shape[1])
+    wiretap = _whitened(channels, _conditions(locals()), sent.shape[1] - messages.shape[1])
     return traced_rates(wiretap, sent, by_blocks(Theta), any_power=True)
 
 
@@ -163,8 +160,7 @@ def simulate(
         The rates of `evaluate` on every draw, with their `mean`, `outage` and `plot`.
     """
     sent, noise_columns, reflect = _design(channels, W, V, Theta)
-    given = {"power": norm(sent) ** 2 or 1.0, "objective": objective, "weights": weights}
-    conditions = _conditions(channels, noise, noise_bob, noise_eve, csi_error=csi_error, **given)
+    conditions = _conditions(locals(), power=norm(sent) ** 2 or 1.0)
     errors, exact = link_errors(conditions.csi_error, channels), replace(conditions, csi_error=0.0)
     warn_of_huge_errors(conditions.csi_error, channels)
     rng, estimates = np.random.default_rng(checked_seed(seed)), vars(channels)
@@ -180,16 +176,12 @@ def simulate(
         return Simulation.of(score() for _ in range(checked_draws(draws)))
 
 
-def _conditions(
-    channels: Channels,
-    noise: Power | None,
-    noise_bob: Power | None,
-    noise_eve: Power | None,
-    **others: Any,
-) -> Conditions:
-    if noise is None and (noise_bob is None or (noise_eve is None and channels.eve_antennas)):
+def _conditions(arguments: Mapping[str, Any], power: float = 1.0) -> Conditions:
+    """Here the noise has no default."""
+    needed = ["noise_bob", "noise_eve"][: 1 + bool(arguments["channels"].eve_antennas)]
+    if arguments["noise"] is None and any(arguments[name] is None for name in needed):
         raise InputError('Give the noise power: noise="-40dBm", or noise_bob and noise_eve.')
-    return checked_conditions(noise=noise, noise_bob=noise_bob, noise_eve=noise_eve, **others)
+    return conditions_among({**arguments, "power": power})
 
 
 def _whitened(channels: Channels, conditions: Conditions, noise_columns: int) -> Wiretap:

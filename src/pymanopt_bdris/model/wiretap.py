@@ -1,7 +1,9 @@
 """One secrecy problem, checked and whitened once, in the form that every method works on."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import accumulate
 
 import numpy as np
 
@@ -88,6 +90,12 @@ class Wiretap:
     def eve_gain(self) -> float:
         return self.gain(self.receivers[1])
 
+    @property
+    def interference_gain(self) -> float:
+        """At a Bob, from the columns that are not his."""
+        is_alone = self.columns == self.streams
+        return 0.0 if is_alone else self.gain(self.receivers[0]) / self.network.bobs
+
     def gain(self, rows: slice) -> float:
         """The largest power gain to these rows, roughly: |A^H A| is near A's largest, squared."""
         A = self.A
@@ -127,6 +135,17 @@ class Wiretap:
         """The problem in W alone, with this Theta folded into the direct links."""
         D = self.D + self.F @ reflect(self.A)
         return replace(self, D=D, F=np.zeros_like(self.F), groups=1, fixed=reflect)
+
+    def among(self, bobs: Sequence[int], eves: Sequence[int]) -> "Wiretap":
+        """The problem with only these receivers, in this order. Its `channels` stay the whole's."""
+        network = self.network
+        kept = [network.rows[k] for k in (*bobs, *(network.bobs + eve for eve in eves))]
+        rows = [row for each in kept for row in range(each.start, each.stop)]
+        edges = tuple(accumulate((each.stop - each.start for each in kept), initial=0))
+        fewer = network._replace(edges=edges, weights=tuple(network.weights[k] for k in bobs))
+        arrays = {name: getattr(self, name)[rows] for name in ("D", "F", "leakage", "thermal")}
+        drawn = self.eve_errors if len(eves) == network.eves else None
+        return replace(self, network=fewer, eve_errors=drawn, **arrays)
 
     def with_unseen_eves(self) -> "Wiretap":
         """The problem on other draws of Eve's errors, which do not flatter its own design."""

@@ -13,7 +13,8 @@ from .._linalg import Array
 from .._statistics import estimate, gain
 from ..files.tables import write_csv
 from ..plots.style import BOUND, BY_P_PRCGD, RATE, band, drawn, look, png_and_pdf
-from ..studies.figure import curves, plot_sweep, provenance, x_axis
+from ..plots.sweep import curves, x_axis
+from ..studies.overview import plot_sweep, provenance
 from ..studies.study import Study
 from ..studies.table import Sweep
 from .experiments import BEST_OF, RICIAN, SWEEPS, Experiments
@@ -97,7 +98,7 @@ def running_time(experiments: Experiments, stem: Path) -> None:
                 decades = np.log10(table.samples(study.schemes[index], "seconds"))
                 band(
                     axes,
-                    list(x_axis(axes, study)),
+                    list(x_axis(axes, table.points)),
                     list(map(estimate, decades)),
                     label,
                     **look(style),
@@ -153,9 +154,9 @@ def csi_error(experiments: Experiments, stem: Path) -> None:
     found = _curves(experiments, "csi-error")
     with drawn(png_and_pdf(stem), 1, 2, found.note) as (rate, loss):
         samples = found.samples()
-        curves(rate, found.study, samples, f"Secrecy rate {RATE}")
+        curves(rate, found.table.points, samples, f"Secrecy rate {RATE}")
         lost = {s: 100 * (v[0] - v) / estimate(v[0]).mean for s, v in samples.items()}
-        curves(loss, found.study, lost, r"Loss of secrecy rate from $\delta = 0$ (%)")
+        curves(loss, found.table.points, lost, r"Loss of secrecy rate from $\delta = 0$ (%)")
 
 
 def secrecy_rate(name: str, experiments: Experiments, stem: Path) -> None:
@@ -168,9 +169,9 @@ def secrecy_rate(name: str, experiments: Experiments, stem: Path) -> None:
 def bob_and_eve(experiments: Experiments, stem: Path) -> None:
     found = _curves(experiments, "elements")
     with drawn(png_and_pdf(stem), 1, 2, found.note + " UPPER-FC has no Eve.") as (bob, eve):
-        curves(bob, found.study, found.samples("rate_bob"), f"Bob's rate {RATE}")
+        curves(bob, found.table.points, found.samples("rate_bob"), f"Bob's rate {RATE}")
         samples = {s: rates for s, rates in found.samples("rate_eve").items() if s != "UPPER-FC"}
-        curves(eve, found.study, samples, f"Eve's rate {RATE}")
+        curves(eve, found.table.points, samples, f"Eve's rate {RATE}")
         # Fitted to the means, since a band may reach below zero.
         means = np.array([line.get_ydata() for line in eve.lines])
         eve.set(ylim=(np.nanmin(means) / 2, np.nanmax(means) * 2), yscale="log")
@@ -181,7 +182,7 @@ def rician(experiments: Experiments, stem: Path) -> None:
     factors, powers = RICIAN["rician_factor"], RICIAN["power"]
     with drawn(png_and_pdf(stem), 1, 2, found.note) as panels:
         for index, (axes, power) in enumerate(zip(panels, powers, strict=True)):
-            x = list(x_axis(axes, found.study))
+            x = list(x_axis(axes, found.table.points[index :: len(powers)]))
             samples = {s: rates[index :: len(powers)] for s, rates in found.samples().items()}
             diagonal = samples.pop("D-RIS")
             for scheme, rates in samples.items():

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from os import PathLike
 
 from .._checks import InputError, checked_seed, one_of, user_path, whole_number
-from ..files.writing import check_target, write_text
+from .._writing import check_target, write_text
 from ..studies.parallel import check_jobs
 from ..studies.table import Sweep
 from .experiments import Experiments

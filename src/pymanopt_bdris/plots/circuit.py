@@ -11,22 +11,23 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from .._linalg import Array
-from ..circuits.circuit import Circuit
-from ..circuits.parts import States, Varactor
 from .style import drawn, finished
 
 # A larger circuit is shown by its first ports.
 _MOST_PORTS = 64
 
 
-def plot_circuit(circuit: Circuit, note: str = "") -> Figure:
-    count = min(circuit.wiring.elements, _MOST_PORTS)
-    shown = circuit.ports[:, 1] < count
-    values, colours, label = _scale(circuit)
-    (i, j), values = circuit.ports[shown].T + 1, values[shown]
-    note += f" {len(circuit.ports):,} parts. Ports count from 1, as in the parts list."
-    note += f" The first {count} of {circuit.wiring.elements} are shown." * (not shown.all())
-    with drawn([], 1, 2, note.strip()) as (wires, table):
+def plot_circuit(
+    ports: Array, elements: int, values: Array, kind: str, span: tuple[float, float]
+) -> Figure:
+    """`kind` is the values' column in the parts list. They lie in `span`, unless they are ideal."""
+    count = min(elements, _MOST_PORTS)
+    shown = ports[:, 1] < count
+    values, colours, label = _scale(values, kind, span)
+    (i, j), values = ports[shown].T + 1, values[shown]
+    note = f"{len(ports):,} parts. Ports count from 1, as in the parts list."
+    note += f" The first {count} of {elements} are shown." * (not shown.all())
+    with drawn([], 1, 2, note) as (wires, table):
         spec = wires.get_subplotspec()
         assert spec
         spec.get_gridspec().set_width_ratios([2, 1])
@@ -55,19 +56,20 @@ def plot_circuit(circuit: Circuit, note: str = "") -> Figure:
         for axis in (wires.xaxis, table.xaxis, table.yaxis):
             axis.set_major_locator(MaxNLocator(4 if axis.axes is table else 8, integer=True))
         bar = cast(Figure, table.figure).colorbar(colours, ax=table, shrink=0.75, label=label)
-        if isinstance(circuit.parts, States):
+        if kind == "state":
             bar.set_ticks(MaxNLocator(8, integer=True))
             bar.minorticks_off()
     return finished([wires], {})
 
 
-def _scale(circuit: Circuit) -> tuple[Array, ScalarMappable, str]:
-    parts, values = circuit.parts, circuit.values
-    if isinstance(parts, States):
-        steps = BoundaryNorm(np.arange(len(parts.states) + 1) - 0.5, 256)
+def _scale(
+    values: Array, kind: str, span: tuple[float, float]
+) -> tuple[Array, ScalarMappable, str]:
+    if kind == "state":
+        steps = BoundaryNorm(np.arange(span[1] + 2) - 0.5, 256)
         return values, ScalarMappable(steps, colormaps["viridis"]), "State"
-    if isinstance(parts, Varactor):
-        picofarads = Normalize(*(1e12 * np.array(parts.capacitance)))
+    if kind == "capacitance_F":
+        picofarads = Normalize(*(1e12 * np.array(span)))
         return 1e12 * values, ScalarMappable(picofarads, colormaps["viridis"]), "Capacitance (pF)"
     most = max(1e3 * abs(values).max(), 1e-3)
     signed = SymLogNorm(10 ** np.floor(np.log10(most) - 1.5), vmin=-most, vmax=most)

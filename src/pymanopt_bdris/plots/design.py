@@ -10,36 +10,35 @@ from matplotlib.text import Text
 from matplotlib.ticker import MaxNLocator
 
 from .._checks import InputError, one_of
-from ..model.surface import Surface
-from ..solving.result import RatedAnswer
+from .._linalg import Array
 from .style import BOUND, RATE, drawn, finished
 
 # A larger surface is shown by this corner of Theta, which costs no dense M x M matrix.
-_MOST_ELEMENTS = 256
+MOST_ELEMENTS = 256
 
 
 def plot_design(
-    result: RatedAnswer, note: str = "", labels: Mapping[str, str] | None = None
+    history: Mapping[str, Array],
+    rate: float,
+    bound: float,
+    by_bob: Array,
+    Theta: Array | None,
+    note: str,
+    labels: Mapping[str, str] | None,
 ) -> Figure:
-    surface, several = result.surface, len(result.secrecy_rates) > 1
-    if surface and surface.elements > _MOST_ELEMENTS:
-        note += f" The first {_MOST_ELEMENTS} of {surface.elements} elements are shown."
-    if result.history:
-        note += f" The bound holds for designs{result._scope}."
-    if result.V.size:
-        note += f" Artificial noise has {result.noise_share:.1%} of the power."
-    if not (count := bool(result.history) + several + 2 * bool(surface)):
+    several = len(by_bob) > 1
+    if not (count := bool(history) + several + 2 * (Theta is not None)):
         raise InputError("This design has neither a history nor a surface to draw.")
     with drawn([], 1, count, note.strip()) as panels:
-        if result.history:
-            _progress(panels[0], result)
+        if history:
+            _progress(panels[0], history, rate, bound)
         if several:
-            axes = panels[bool(result.history)]
-            axes.bar(np.arange(1, len(result.secrecy_rates) + 1), result.secrecy_rates)
+            axes = panels[bool(history)]
+            axes.bar(np.arange(1, len(by_bob) + 1), by_bob)
             axes.set(xlabel="Bob", title="Secrecy rate of each")
             axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-        if surface:
-            _matrix(panels[-2], panels[-1], surface)
+        if Theta is not None:
+            _matrix(panels[-2], panels[-1], Theta)
     figure = finished(panels, {})
     texts = [text for text in figure.findobj(Text) if text.get_text()] if labels else []
     for old, new in (labels or {}).items():
@@ -50,24 +49,23 @@ def plot_design(
     return figure
 
 
-def _progress(axes: Axes, result: RatedAnswer) -> None:
-    rate = result.history["secrecy_rate"]
-    weakened = result.history.get("eve_attenuation_db", 0 * rate) > 0
-    easier = weakened | (result.history.get("preliminary", 0 * rate) > 0)
+def _progress(axes: Axes, history: Mapping[str, Array], end: float, bound: float) -> None:
+    rate = history["secrecy_rate"]
+    weakened = history.get("eve_attenuation_db", 0 * rate) > 0
+    easier = weakened | (history.get("preliminary", 0 * rate) > 0)
     if easier.any():
         what = "against a weaker Eve" if (weakened == easier).all() else "on an easier problem"
         axes.plot(np.where(easier, rate, np.nan), ":", color="C1", label=f"Warm-up {what}")
-    label = f"Secrecy rate, ending at {result.secrecy_rate:.4f}"
+    label = f"Secrecy rate, ending at {end:.4f}"
     axes.plot(np.where(easier, np.nan, rate), ".-", markersize=2, label=label)
-    axes.axhline((result.certificate or result).upper_bound, color="k", linestyle="--", label=BOUND)
-    step = "Step" if "eve_attenuation_db" in result.history else "Round"
+    axes.axhline(bound, color="k", linestyle="--", label=BOUND)
+    step = "Step" if "eve_attenuation_db" in history else "Round"
     axes.set(xlabel=step, ylabel=f"Secrecy rate {RATE}", title="Convergence")
     axes.xaxis.set_major_locator(MaxNLocator(4, integer=True))
 
 
-def _matrix(magnitude: Axes, phase: Axes, surface: Surface) -> None:
-    shown = min(surface.elements, _MOST_ELEMENTS)
-    Theta = (surface @ np.eye(surface.elements, shown))[:shown]
+def _matrix(magnitude: Axes, phase: Axes, Theta: Array) -> None:
+    shown = len(Theta)
     connected = np.where(Theta == 0, np.nan, Theta)
     extent = (0.5, shown + 0.5, shown + 0.5, 0.5)
     images = (

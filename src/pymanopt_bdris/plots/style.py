@@ -17,7 +17,7 @@ from matplotlib.lines import Line2D
 
 from .._checks import InputError, one_of
 from .._statistics import Estimate
-from ..files.writing import atomic
+from .._writing import atomic
 
 RATE = "(bits/s/Hz)"
 BY_P_PRCGD = " by P-PRCGD"

@@ -2,15 +2,16 @@
 
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
 
 from .._checks import InputWarning
-from ..methods.power import less_power_gains
 from ..methods.run import Design
 from ..methods.streams import has_idle_stream
 from ..model.wiretap import whiten
+from ..searches.power import less_power_gains
 from .result import Result
 from .settings import Settings
 from .solve import LESS_POWER, solve_with
@@ -46,8 +47,8 @@ def _on_streams(results: Sequence[Result]) -> list[str]:
     best, gain = None, _WORTHWHILE
     for result in [result for result in results if _uses_all_it_may(result)][:_PROBES]:
         # Both by the default solver, so that the gain is not that of a change of method.
-        same = result.settings.but(method="auto", options={}, starts=None)
-        wider = solve_with(result.channels, same.but(streams="auto"))
+        same = replace(result.settings, method="auto", options={}, starts=None)
+        wider = solve_with(result.channels, replace(same, streams="auto"))
         reached = result.secrecy_rate
         if result.settings.method != "auto" or result.settings.options:
             reached = max(reached, solve_with(result.channels, same).secrecy_rate)

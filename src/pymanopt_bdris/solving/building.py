@@ -9,9 +9,9 @@ from ..circuits.parts import Ideal, open_value, warn_unless_steering
 from ..circuits.topology import narrower
 from ..methods.method import Method
 from ..methods.run import Design
-from ..methods.search import SAME, Scored, better, score
 from ..methods.watch import Watch
 from ..model.wiretap import Wiretap
+from ..searches.starts import SAME, Scored, better, score
 
 
 def idealised(wiretap: Wiretap, hardware: Hardware | None) -> Wiretap:
@@ -52,7 +52,7 @@ def built(
     watch: Watch,
 ) -> Scored:
     """The best circuit found, with its rates computed from its parts list alone."""
-    from ..methods.circuit.search import CircuitSearch  # Loads the compiler.
+    from ..searches.circuit import CircuitSearch  # Loads the compiler.
 
     def best(hardware: Hardware) -> Scored:
         problem = idealised(wiretap, hardware)
@@ -66,7 +66,7 @@ def built(
         # Parts that can be open contain every narrower circuit, which is easier to search.
         inner = narrower(hardware.topology, len(wiretap.A), wiretap.groups)
         is_easy = isinstance(hardware.parts, Ideal) and found.starts <= 5
-        if inner is None or open_value(hardware.parts) is None or is_easy or watch.stopped:
+        if inner is None or open_value(hardware.parts) is None or is_easy or watch.is_over:
             return found
         if found.merit > ideal.merit - SAME:
             return found

@@ -10,10 +10,10 @@ from .._linalg import norm
 from .._threads import single_blas_thread
 from ..bounds.certificate import CLOSED, PLAIN, Certificate, Proof, for_streams
 from ..bounds.pencil import Pencil
-from ..methods.optimum import best_stream
 from ..methods.run import Design
-from ..methods.search import Scored
 from ..model.wiretap import Wiretap
+from ..searches.optimum import best_stream
+from ..searches.starts import Scored
 
 # Schemes that are compared on one problem share its proof.
 _KNOWN: WeakKeyDictionary[Wiretap, tuple[Certificate, Scored | None]] = WeakKeyDictionary()
@@ -45,13 +45,10 @@ def _easier_problems(problem: Wiretap) -> Iterator[tuple[int | None, Wiretap]]:
         yield 0 if network.eves else None, problem
         return
     # Artificial noise may drown any Eve, but does nothing for Bob.
-    eves: dict[int | None, slice] = dict(enumerate(network.rows[1:]))
-    for eve, heard in (eves if eves and not network.noise_columns else {None: slice(0)}).items():
-        rows = np.r_[network.rows[0], heard]
-        edges = tuple(dict.fromkeys((0, problem.bob_rows, len(rows))))
-        alone = network._replace(edges=edges, noise_columns=0)
-        kept = {name: getattr(problem, name)[rows] for name in ("D", "F", "leakage", "thermal")}
-        yield eve, replace(problem, network=alone, **kept)
+    eves: list[int | None] = [] if network.noise_columns else list(range(network.eves))
+    for eve in eves or [None]:
+        alone = problem.among([0], [] if eve is None else [eve])
+        yield eve, replace(alone, network=alone.network._replace(noise_columns=0))
 
 
 def _proved(

@@ -16,17 +16,17 @@ from ..methods.auto import Auto
 from ..methods.method import Method
 from ..methods.registry import make_method
 from ..methods.run import Design
-from ..methods.search import Scored, Search, better, score
-from ..methods.watch import Watch
 from ..model.channels import Channels, checked_channels
 from ..model.conditions import ARGUMENTS
 from ..model.surface import Surface, by_blocks, check_dense
 from ..model.wiretap import Wiretap, whiten
+from ..searches.starts import Scored, Search, better, score
 from .building import check_hardware, idealised
+from .finding import find, unflattered
 from .judge import judged
 from .result import Outcome, answer_fields
 from .schemes import NESTED_SCHEMES, SCHEMES, SOLVE, Algorithm, Scheme, Schemes, checked_schemes
-from .settings import checked_settings, find, unflattered
+from .settings import checked_settings
 
 # A scheme that changes none of these shares its whitened problem, and its bound, with the others.
 _WHITENED = frozenset(ARGUMENTS) - {"groups"}
@@ -92,7 +92,7 @@ class Comparison:
     def whitened(self, label: str) -> Wiretap:
         key = None if _WHITENED.isdisjoint(self.schemes[label].changes) else label
         if key not in self._whitened:
-            self._whitened[key] = whiten(self._channels, self.settings[label].but(groups=1))
+            self._whitened[key] = whiten(self._channels, replace(self.settings[label], groups=1))
         return self._whitened[key]
 
     def solve(self, label: str) -> Outcome:
@@ -122,7 +122,10 @@ class Comparison:
 
     def _ask(self, label: str, algorithm: Algorithm) -> _Solved:
         problem = self._problem(label)
-        settings, started = self.settings[label].but(streams=problem.streams), time.perf_counter()
+        settings, started = (
+            replace(self.settings[label], streams=problem.streams),
+            time.perf_counter(),
+        )
         design = algorithm(self._channels, settings)
         seconds = time.perf_counter() - started
         return _Solved(*judged(design, problem, settings), seconds)
@@ -140,7 +143,7 @@ class Comparison:
             Q = q_factor(complex_normal(problem.block_shape, np.random.default_rng(settings.seed)))
             problem = problem.with_fixed_surface(by_blocks(drawn := Q @ Q.mT))
         started = time.perf_counter()
-        best, used = find(method, problem, settings, Watch(method.max_time))
+        best, used = find(method, problem, settings, method.watch())
         if problem.fixed is not None:
             best = best.with_design(Design(best.run.design.W, Surface.as_given(drawn)))
         return _Solved(best, used, time.perf_counter() - started)
@@ -156,7 +159,7 @@ class Comparison:
         started, there = time.perf_counter(), self._problem(label).at_power(narrower.wiretap.power)
         if unflattered(there, score(there, narrower.best.run)).merit <= best.merit:
             return alone
-        search = Search(method, there, settings.seed, 1, Watch(method.max_time))
+        search = Search(method, there, settings.seed, 1, method.watch())
         improved = better(best, unflattered(there, search.resume(narrower.best.run.design)))
         seconds = alone.seconds + time.perf_counter() - started
         return _Solved(improved, alone.wiretap if improved is best else there, seconds)

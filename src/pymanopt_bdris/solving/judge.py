@@ -8,10 +8,10 @@ import numpy as np
 from .._checks import InputError
 from .._linalg import Array, adjoint, norm
 from ..methods.run import Design, Run, Status
-from ..methods.search import Scored, score
 from ..model.given import ROUNDING, blocks_of, checked_precoders, checked_surface
 from ..model.surface import Surface
 from ..model.wiretap import Wiretap
+from ..searches.starts import Scored, score
 from .inputs import unpacked
 from .result import Answer
 from .settings import Settings
@@ -38,10 +38,11 @@ def judged(design: Any, wiretap: Wiretap, settings: Settings) -> tuple[Scored, W
     scored = score(
         used.with_unseen_eves(), Run(Design(sent / used.power**0.5, surface), status, {})
     )
-    if (rate := scored.rates.secrecy_rate) < (settings.target_rate or 0) * (1 - ROUNDING):
-        raise InfeasibleDesign(
-            f"Its rate, {rate:.6g}, misses target_rate = {settings.target_rate}."
-        )
+    target, rates = settings.target_rate, scored.rates
+    reached = rates.secrecy_rates if isinstance(target, tuple) else rates.secrecy_rate
+    if np.any(np.less(reached, np.multiply(target or 0, 1 - ROUNDING))):
+        listed = ", ".join(f"{rate:.6g}" for rate in np.ravel(reached))
+        raise InfeasibleDesign(f"Its rate, {listed}, misses target_rate = {target}.")
     return scored, used
 
 

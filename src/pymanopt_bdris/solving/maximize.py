@@ -16,7 +16,7 @@ from ..methods.on_manifolds import descend, exact_manifold
 from ..methods.run import Design, Run
 from ..methods.watch import Watch
 from ..model.channels import LINKS, Channels, checked_channels
-from ..model.conditions import checked_conditions
+from ..model.conditions import Conditions
 from ..model.surface import Surface, check_dense, dense_blocks
 from ..model.units import watts
 from ..model.wiretap import whiten
@@ -148,7 +148,7 @@ def _on_signals(
 
     # With unit noise, whitening leaves the signals as they are.
     whole = Channels(*(getattr(channels, name) for name in LINKS))
-    wiretap = whiten(whole, checked_conditions(power=power, noise=1.0, groups=groups))
+    wiretap = whiten(whole, Conditions.checked(power=power, noise=1.0, groups=groups))
     wiretap, bob = replace(wiretap, streams=streams), channels.bob_antennas
     differentiated = value_and_grad(lambda Y: objective(Y[:bob], Y[bob:]))
 

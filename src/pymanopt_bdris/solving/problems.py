@@ -9,7 +9,7 @@ from .._linalg import Array
 from ..methods.method import check_as_in_paper
 from ..methods.pprcgd.subproblem import COST_LEVEL, constraint, lagrangian, split_manifold
 from ..model.channels import Channels
-from ..model.conditions import POWER, Power, checked_conditions
+from ..model.conditions import POWER, Power, conditions_among
 from ..model.estimation import CsiError
 from ..model.surface import Surface, dense_blocks
 from ..model.wiretap import whiten
@@ -41,15 +41,7 @@ class SecrecyProblem(pymanopt.Problem):
         csi_error: CsiError = 0.0,
         gradient: str | None = None,
     ) -> None:
-        conditions = checked_conditions(
-            power=power,
-            noise=noise,
-            noise_bob=noise_bob,
-            noise_eve=noise_eve,
-            streams=streams,
-            groups=groups,
-            csi_error=csi_error,
-        )
+        conditions = conditions_among(locals())
         self._wiretap = whiten(channels, conditions)
         check_as_in_paper("SecrecyProblem", self._wiretap)
         super().__init__(**lagrangian(self._wiretap, split_manifold(self._wiretap), gradient))
@@ -86,15 +78,7 @@ def lagrangian_subproblem(
 
     `multipliers` is shaped like Theta and is zero by default. The rest is as in `SecrecyProblem`.
     """
-    conditions = checked_conditions(
-        power=power,
-        noise=noise,
-        noise_bob=noise_bob,
-        noise_eve=noise_eve,
-        streams=streams,
-        groups=groups,
-        csi_error=csi_error,
-    )
+    conditions = conditions_among(locals())
     wiretap = whiten(channels, conditions)
     check_as_in_paper("lagrangian_subproblem", wiretap)
     shape = dense_blocks(wiretap.block_shape)

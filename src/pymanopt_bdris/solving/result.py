@@ -1,5 +1,6 @@
 """What `solve`, `compare` and `maximize` hand to the user."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -14,9 +15,7 @@ from .._linalg import Array, norm
 from .._threads import single_blas_thread
 from ..bounds.certificate import Certificate, with_streams
 from ..circuits.circuit import BuiltSurface, Circuit
-from ..methods.headroom import gain_of_another_stream
 from ..methods.run import Design, Status
-from ..methods.search import Scored
 from ..methods.streams import widened
 from ..model.channels import Channels
 from ..model.rates import Rates
@@ -24,6 +23,8 @@ from ..model.scoring import Simulation, evaluate
 from ..model.surface import REFERENCE_IMPEDANCE, Surface
 from ..model.units import all_hertz
 from ..model.wiretap import Wiretap
+from ..searches.headroom import gain_of_another_stream
+from ..searches.starts import Scored
 from .certify import certified
 from .settings import Settings
 
@@ -178,9 +179,24 @@ class RatedAnswer(Answer):
         Args:
             labels: replaces any title, axis label or legend entry, as in `{"Step": "Iteration"}`.
         """
-        from ..plots.design import plot_design
+        return self._figure("", labels)
 
-        return plot_design(self, labels=labels)
+    def _figure(self, note: str, labels: Mapping[str, str] | None = None) -> "Figure":
+        from ..plots.design import MOST_ELEMENTS, plot_design  # Loads Matplotlib.
+
+        corner, bound = None, math.nan
+        if surface := self.surface:
+            shown = min(surface.elements, MOST_ELEMENTS)
+            corner = (surface @ np.eye(surface.elements, shown))[:shown]
+            if shown < surface.elements:
+                note += f" The first {shown} of {surface.elements} elements are shown."
+        if self.history:
+            bound = (self.certificate or self).upper_bound
+            note += f" The bound holds for designs{self._scope}."
+        if self.V.size:
+            note += f" Artificial noise has {self.noise_share:.1%} of the power."
+        rates = self.secrecy_rate, bound, self.secrecy_rates
+        return plot_design(self.history, *rates, corner, note, labels)
 
     def _repr_html_(self) -> str:
         rates = self.secrecy_rate, self.rate_bob, self.rate_eve, self.upper_bound

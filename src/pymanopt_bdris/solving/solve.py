@@ -13,19 +13,21 @@ from .._threads import single_blas_thread
 from ..bounds.singular_values import upper_bound
 from ..circuits.hardware import Hardware
 from ..methods.method import Method
-from ..methods.power import less_power_gains
 from ..methods.registry import make_method
 from ..methods.run import Design
-from ..methods.watch import Callback, Progress, Watch
+from ..methods.watch import Callback, Progress
 from ..model.channels import Channels
 from ..model.conditions import POWER, Power, Streams
 from ..model.estimation import CsiError
 from ..model.surface import Surface
 from ..model.wiretap import Wiretap, whiten
+from ..searches.power import less_power_gains
 from .building import check_hardware, idealised
+from .finding import find
 from .inputs import Start, fixed_surface, starting_design
+from .progress import is_terminal, progress_line
 from .result import Result, answer_fields
-from .settings import Settings, check_something_to_draw, checked_settings, find
+from .settings import SETTINGS, Settings, check_something_to_draw, checked_settings
 
 LESS_POWER = (
     "Less power would give a higher secrecy rate here, since the estimation error grows with it. "
@@ -48,7 +50,7 @@ def solve(
     objective: str = "sum",
     weights: Sequence[float] | None = None,
     power_cap: bool = False,
-    target_rate: float | None = None,
+    target_rate: float | Sequence[float] | None = None,
     hardware: Hardware | None = None,
     surface: ArrayLike | Surface | None = None,
     start: Start | None = None,
@@ -76,7 +78,8 @@ def solve(
         artificial_noise: the columns of V, which sends noise with whatever power is best.
         objective: "sum" or "min", of the Bobs' secrecy rates times their `weights`.
         power_cap: whether less than `power` may be used, which can gain with a `csi_error`.
-        target_rate: use the least power, up to `power`, that reaches this secrecy rate.
+        target_rate: use the least power, up to `power`, that reaches this secrecy rate; or a list
+            with a rate for each Bob.
         hardware: the connections, parts and coupling to design for, in place of an ideal surface.
         surface: a Theta to keep, so that only W and V are designed.
         start: an earlier result, (W, Theta) or (W, V, Theta) to go on from. No other start is then
@@ -92,32 +95,15 @@ def solve(
         InputError: an argument cannot be used; the message says why.
         SolverError: the method ended on a design that is not finite.
     """
-    settings = checked_settings(
-        power=power,
-        noise=noise,
-        noise_bob=noise_bob,
-        noise_eve=noise_eve,
-        streams=streams,
-        groups=groups,
-        csi_error=csi_error,
-        eve_draws=eve_draws,
-        artificial_noise=artificial_noise,
-        objective=objective,
-        weights=weights,
-        power_cap=power_cap,
-        target_rate=target_rate,
-        hardware=hardware,
-        method=method,
-        starts=starts,
-        seed=seed,
-        **options,
-    )
+    given = locals()
+    settings = checked_settings(**{name: given[name] for name in SETTINGS}, **options)
     check_something_to_draw(settings)
     if callback is not None and not callable(callback):
         raise InputError(f"callback must be a function, not {callback!r}.")
     if whole_number("verbosity", verbosity, least=0) > 1:
         callback = partial(_print_round, callback)
-    result = solve_with(channels, settings, callback, start, surface)
+    with progress_line(shown=not (callback or verbosity) and is_terminal()) as follow:
+        result = solve_with(channels, settings, callback or follow, start, surface)
     if streams is None and start is None and (line := result._advice_on_streams()):
         warn(line)
     if verbosity:
@@ -148,7 +134,7 @@ def prepare(
         columns = network.bobs * wiretap.streams if isinstance(settings.streams, int) else None
         design = starting_design(start, channels, settings.groups, columns, network.noise_columns)
         if settings.streams != "auto":  # By default, as many as the start has.
-            given = settings.but(streams=network.streams_in(design.W.shape[1]))
+            given = replace(settings, streams=network.streams_in(design.W.shape[1]))
             wiretap = replace(wiretap, streams=given.stream_count(channels))
     if surface is not None:
         kept, wiretap = fixed_surface(surface, wiretap)
@@ -165,7 +151,7 @@ def solve_with(
 ) -> Result:
     with single_blas_thread():
         method, wiretap, design, kept = prepare(channels, settings, start, surface)
-        best, used = find(method, wiretap, settings, Watch(method.max_time, callback), design)
+        best, used = find(method, wiretap, settings, method.watch(callback), design)
         if kept:
             best = best.with_design(Design(best.run.design.W, kept))
         chosen = settings.power_cap or settings.target_rate
@@ -175,7 +161,7 @@ def solve_with(
     problem = idealised(used if settings.target_rate else wiretap, settings.hardware)
     return Result(
         **answer_fields(best, used),
-        settings=settings.but(streams=streams, starts=best.starts),
+        settings=replace(settings, streams=streams, starts=best.starts),
         channels=channels,
         _bound=partial(upper_bound, problem),
         _problem=problem,

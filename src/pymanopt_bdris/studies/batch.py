@@ -9,7 +9,7 @@ from typing import NamedTuple
 from numpy.typing import ArrayLike
 
 from .._checks import InputWarning
-from ..files.layout import in_realisation
+from ..files.channels.layout import in_realisation
 from ..methods.watch import Callback
 from ..model.channels import Channels
 from ..model.surface import Surface
@@ -43,7 +43,7 @@ def check_all(realisations: Sequence[Job], settings: Settings) -> None:
 
 
 def solve_all(
-    realisations: Sequence[Job], settings: Settings, jobs: int | None, callback: Callback
+    realisations: Sequence[Job], settings: Settings, jobs: int | None, callback: Callback | None
 ) -> Generator[Solved, None, None]:
     """Yield each realisation when finished. `callback` follows a lone one, and a bar several."""
     count = len(realisations)

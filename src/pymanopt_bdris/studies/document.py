@@ -23,7 +23,8 @@ from .._checks import (
 )
 from ..circuits.hardware import Hardware
 from ..circuits.parts import Varactor
-from ..files.hardware import (
+from ..files.arrays.variables import MAX_REALISATIONS
+from ..files.circuits.hardware import (
     coupling_from_plain,
     coupling_to_plain,
     frequency_of,
@@ -32,7 +33,7 @@ from ..files.hardware import (
 )
 from ..files.plain import complex_to_plain
 from ..files.text import decoded
-from ..files.variables import MAX_REALISATIONS
+from ..model.conditions import POWERS
 from ..model.scenario import Scenario, checked_places
 from ..model.units import hertz, watts
 from ..solving.result import RATES
@@ -40,7 +41,7 @@ from ..solving.schemes import SCHEMES, SOLVE, Scheme, Schemes, checked_schemes
 from .code import Loader, name_of
 from .errors import to_plain
 from .sources import Given, Source, check_arguments, checked_source
-from .study import COORDINATES, NODES, POWERS, SCENARIO_KEYS, Study, solver_keys
+from .study import COORDINATES, NODES, SCENARIO_KEYS, Study, solver_keys
 
 FORMAT_VERSION = 2
 MAX_FILE_BYTES = 2**20

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import filelock
 
 from .._checks import InputError, one_of
-from ..files.results import to_json
-from ..files.writing import check_format, library_versions, write_text
+from .._writing import check_format, library_versions, write_text
+from ..files.results.writer import to_json
 from .fingerprint import METHOD, Reach
 from .journal import JOURNAL, Solves, journal_writer, read_journal
 from .preflight import changed_draw, check_new, repeats_its_answer

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._checks import InputError, one_of
 from .._linalg import Array
-from ..files.channels import load_channels
+from ..files.channels.reader import load_channels
 from ..model.channels import LINKS, Channels, checked_channels
 from ..model.scenario import Scenario
 from .code import Loader, name_of

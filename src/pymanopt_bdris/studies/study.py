@@ -12,7 +12,7 @@ import numpy as np
 from .._checks import InputError
 from .._linalg import Array
 from ..circuits.hardware import Hardware
-from ..files import hardware
+from ..files.circuits import hardware
 from ..methods.registry import METHODS, option_names
 from ..model.channels import Channels
 from ..model.conditions import ARGUMENTS, NOISE, POWER
@@ -22,7 +22,6 @@ from .code import name_of
 from .errors import from_plain
 from .sources import Source
 
-POWERS = ("power", "noise", "noise_bob", "noise_eve")
 NODES = ("alice", "surface", "bob", "eve")
 COORDINATES = {f"{node}_{axis}": (node, i) for node in NODES for i, axis in enumerate("xyz")}
 SCENARIO_KEYS = (*(each.name for each in dataclasses.fields(Scenario)), *COORDINATES)

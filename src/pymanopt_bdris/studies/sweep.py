@@ -48,7 +48,7 @@ def sweep(
     Returns:
         The table of this study. The folder also keeps the schemes and points of earlier ones.
     """
-    from .figure import plot_sweep
+    from .overview import plot_sweep  # Loads Matplotlib.
 
     if isinstance(study, Mapping):
         checked = make_study(study, channels, schemes)

@@ -12,20 +12,22 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import one_of
+from .._checks import InputError, one_of
 from .._display import counted, html_table, text_table
 from .._linalg import Array
 from .._statistics import estimate, outage
 from ..files.tables import csv_writer, write_csv
-from ..model.units import to_db
+from ..model.conditions import POWERS
+from ..model.units import to_db, watts
 from ..solving.result import RATES
 from .errors import label
 from .journal import FAILED, STATUSES, SUCCESSES, Row, Solves
-from .study import POWERS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+    from ..plots.sweep import View
 
 _EARLY = [status for status in STATUSES if status not in ("", FAILED, *SUCCESSES)]
 _MOST_SHOWN = 60
@@ -157,9 +159,8 @@ class Sweep:
             ax: axes to draw on, in place of a new figure.
             **text: `xlabel`, `ylabel` or `title`.
         """
-        from .figure import View
-
-        return View(self, labels, at, ax, text).means(quantity or self.headline)
+        quantity = quantity or self.headline
+        return self._view(quantity, labels, at, ax, text).means(quantity)
 
     def plot_cdf(
         self,
@@ -171,9 +172,8 @@ class Sweep:
         **text: str,
     ) -> "Figure":
         """Each scheme's distribution over the realisations, a panel a point. See `plot`."""
-        from .figure import View
-
-        return View(self, labels, at, ax, text).distributions(quantity or self.headline)
+        quantity = quantity or self.headline
+        return self._view(quantity, labels, at, ax, text).distributions(quantity)
 
     def plot_outage(
         self,
@@ -188,9 +188,29 @@ class Sweep:
 
         With an array of targets it is drawn against those, a panel a point. See `plot`.
         """
-        from .figure import View
+        return self._view("secrecy_rate", labels, at, ax, text).outages(target)
 
-        return View(self, labels, at, ax, text).outages(target)
+    def _view(
+        self,
+        quantity: str,
+        labels: Labels,
+        at: Mapping[str, Any] | None,
+        ax: "Axes | None",
+        text: Mapping[str, str],
+    ) -> "View":
+        from ..plots.sweep import View  # Loads Matplotlib.
+
+        points = dict(enumerate(self.points))
+        for key, value in (at or {}).items():
+            key, value = column(key, watts(value, key)) if key in POWERS else column(key, value)
+            one_of("varied key in `at`:", key, next(iter(points.values())))
+            there = {n: point for n, point in points.items() if point[key] == value}
+            if not there:
+                known = dict.fromkeys(str(point[key]) for point in points.values())
+                raise InputError(f"No point has {key} = {value}. Choose from {', '.join(known)}.")
+            points = {n: {k: v for k, v in p.items() if k != key} for n, p in there.items()}
+        samples = {scheme: self.samples(scheme, quantity) for scheme in self.schemes}
+        return View(samples, points, self.shortfalls().strip(), labels, ax, text)
 
     def __repr__(self) -> str:
         caption, cells = self._means(margins=False)

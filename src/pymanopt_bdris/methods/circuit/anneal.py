@@ -9,7 +9,7 @@ from ...model.surface import REFERENCE_IMPEDANCE as Z0
 from ..fast.stacks import stack
 from ..fast.stages import Stage
 from ..fast.switching import switch
-from .link import Link
+from .link import FewStreams
 from .windows import reduced, windows_of
 
 # The temperature is steered so that these shares of the parts change in the first and last sweep.
@@ -25,7 +25,7 @@ Report = Callable[[], bool]
 
 
 def anneal(
-    link: Link,
+    link: FewStreams,
     states: Array,
     first: Array | None,
     stages: list[Stage],
@@ -39,7 +39,6 @@ def anneal(
 
     It begins at `first`, or else at random. Where W can null Eve, `yielding` counts on that.
     """
-    yielding = yielding and link.can_null
     windows, count = windows_of(link.wiring), len(link.wiring.ports)
     chosen = rng.integers(len(states), size=count) if first is None else first.copy()
     offer = stack((scaled := Z0 * states)[:, None])
@@ -63,17 +62,17 @@ def anneal(
     if len(states) == 1:
         return chosen, True
     temperature = sweep(stages[0], 0.0)[1] * heat / HOT
-    best, least = (chosen.copy(), link.W), np.inf if first is None else link.cost
+    best, least = (chosen.copy(), link.saved()), np.inf if first is None else link.cost
     for number, share in enumerate(np.geomspace(heat, COLD, sweeps) if sweeps else ()):
         stage = stages[min(number * len(stages) * 5 // (4 * sweeps), len(stages) - 1)]
         changes, _ = sweep(stage, temperature)
         temperature *= np.clip((share * count + 1) / (changes + 1), 0.25, 4) ** 0.3
         if stage is stages[-1] and link.cost < least:
-            best, least = (chosen.copy(), link.W), link.cost
+            best, least = (chosen.copy(), link.saved()), link.cost
         if report():
             return chosen, False
     if least < link.cost:
-        chosen[:], link.W = best
+        chosen[:], link.beamformer = best
         link.refit(states[chosen], stages[-1], 1e-9)
     for _ in range(_QUENCH):
         before, (changes, _) = link.cost, sweep(stages[-1], 0.0)

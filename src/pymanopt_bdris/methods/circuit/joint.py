@@ -1,14 +1,18 @@
 """Annealing with W redesigned for every trial, for circuits so small that one part changes all."""
 
+from copy import copy
+
 import numpy as np
 
 from ..._linalg import Array
 from ..fast.stages import Stage
+from ..nested.descent import Beamformer
 from .anneal import Report
 from .link import Link
 
-# The most single changes, parts times their other states, for which this is worth its cost.
-MOST_MOVES = 64
+# The most single changes, parts times their other states, for which this is worth its cost: beside
+# the annealing that holds W, and for many users, who have no other.
+MOST_MOVES, MOST_FOR_MANY = 64, 750
 # Trials in all, and the first and last temperature as shares of their spread in cost.
 _TRIALS, _HOT, _COLD = 1500, 0.8, 0.1
 
@@ -17,15 +21,15 @@ def anneal_jointly(
     link: Link, stage: Stage, states: Array, chosen: Array, rng: np.random.Generator, report: Report
 ) -> Array:
     """The best states met on the way from `chosen`. `link` is left with their W."""
-    known: dict[bytes, tuple[float, Array]] = {}
+    known: dict[bytes, tuple[float, Beamformer]] = {}
 
     def cost(choice: Array) -> float:
         if (key := choice.tobytes()) not in known:
             link.stir(rng)
             link.refit(states[choice], stage, 1e-5)
-            known[key] = link.cost, link.W
-        value, link.W = known[key]
-        return value
+            known[key] = link.cost, link.saved()
+        link.beamformer = copy(known[key][1])
+        return known[key][0]
 
     def best() -> Array:
         choice = np.frombuffer(min(known, key=lambda key: known[key][0]), chosen.dtype)
@@ -41,13 +45,13 @@ def anneal_jointly(
         if not heat:
             present = cost(chosen := best())
         for part, step in rng.permutation(moves):
-            trial, W = chosen.copy(), link.W
+            trial, kept = chosen.copy(), link.saved()
             trial[part] = (trial[part] + step) % len(states)
             rises.append(abs(rise := cost(trial) - present))
             if rise < temperature * rng.exponential():
                 chosen, present = trial, present + rise
             else:
-                link.W = W
+                link.beamformer = kept
         link.refit(states[chosen], stage, 1e-5)
         if report():
             break

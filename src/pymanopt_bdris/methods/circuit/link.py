@@ -1,95 +1,141 @@
-"""A problem as a function of the parts alone, with W kept at its best for them."""
+"""A circuit with its beamformer, so that the cost is a function of the parts alone."""
 
 import math
-from collections.abc import Callable
-from dataclasses import replace
+from copy import copy
+from typing import Any
 
 import numpy as np
 
-from ..._linalg import Array, adjoint, complex_normal, norm
+from ..._linalg import Array, adjoint, complex_normal
 from ...circuits.nodal import Wiring
-from ...model.surface import REFERENCE_IMPEDANCE as Z0
+from ...circuits.parts import Ideal, Varactor
 from ...model.wiretap import Wiretap
-from ..fast.curvature import NO_DIRECTIONS
-from ..fast.descent import descend
-from ..fast.solver import CompactSolver
-from ..fast.stacks import matrix, stack
-from ..fast.stages import FIRST_GAIN, Stage, from_scratch
+from ..fast.stages import FIRST_GAIN, Stage, from_scratch, goal_of
 from ..fast.starts import unit
+from ..nested.carried import Carried
+from ..nested.descending import Descending
+from ..nested.descent import NO_UNKNOWNS, Beamformer, Report, Still, descend
+from ..nested.party import Party, strongest_combiners
+from ..run import BITS
+from .reflector import Tuning, Wired
 
 _QUIETER = (0.03, 0.2)
 
 
-class Link(CompactSolver):
-    """The receivers see (D + F K A) W, where K = (y + Z0 N)^-1 is all that the parts change.
+class Link:
+    """What the searches for parts work on.
 
     Attributes:
-        W: the beamformer for the parts that were last given.
+        H: the channel of the parts that were last given, to which `beamformer` is fitted.
         cost: in nats, there.
+        last: the stage that is the real problem.
     """
 
-    def __init__(self, wiretap: Wiretap, wiring: Wiring, W: Array) -> None:
-        # Without a surface, the compact form needs A only for the estimation error's leakage.
-        A = np.asarray(np.linalg.qr(wiretap.A, mode="r")) if wiretap.errors else 0 * wiretap.A[:1]
-        bare = replace(wiretap, A=A, F=np.zeros((len(wiretap.F), len(A)), complex), groups=len(A))
-        super().__init__(bare, tolerance=0.0, max_rounds=1)
-        self.eve_gain, network = wiretap.eve_gain, wiretap.network
-        if wiretap.columns > wiretap.streams:
-            self.bob_gain = wiretap.gain(wiretap.receivers[0]) / network.bobs
-        self.wiring, self.W, self.cost, self._price = wiring, W, np.inf, 1.0
-        self.A, self.F = wiring.rooted(wiretap.A), 2 * wiring.rooted(wiretap.F.T).T
-        self.D = self._H = wiretap.D - wiretap.F @ wiretap.A
-        self._anchor = np.zeros((W.shape[1], 1, len(A)), complex)
+    beamformer: Beamformer
+    last: Stage
+
+    def __init__(self, wiretap: Wiretap, wiring: Wiring) -> None:
+        self.wiretap, self.wiring, self.wired = wiretap, wiring, Wired(wiretap, wiring)
+        self.H, self.cost = self.wired.D, math.inf
+
+    @property
+    def W(self) -> Array:
+        return self.beamformer.precoder(self.H)
 
     @property
     def rate(self) -> float:
-        """In bits, on the real problem, whichever stage W was designed for."""
-        goal, W = self.goal._replace(clipped=True), stack(self.W)
-        here = descend(self.links, goal, W, self._anchor, NO_DIRECTIONS, 0.0, math.inf, False)
-        return max(here.costs[0] / -math.log(2), 0.0)
+        return max(self.cost * BITS, 0.0)
 
-    def stages(self, number: int) -> list[Stage]:
-        """Random parts give a weak link, on which W would drop streams for good. So a lone Bob
-        begins in less noise."""
-        network = self.wiretap.network
-        stages = from_scratch(self.goal, network, number, self.eve_gain, self.bob_gain)
-        quieter = [stages[0]._replace(bob_attenuation=share) for share in _QUIETER]
-        return quieter * (network.bobs == 1) + stages
+    def saved(self) -> Any:
+        """The beamformer as it is now, to come back to."""
+        return copy(self.beamformer)
+
+    def refit(self, admittances: Array, stage: Stage, tolerance: float) -> None:
+        """Design W for these parts."""
+        self.H = self.wired.channel(admittances)[0]
+        self._aim(stage, tolerance)
+        self.cost = descend(Still(self.H), self.beamformer, tolerance, 500, lambda _: False).cost
+
+    def tune(
+        self,
+        stage: Stage,
+        parts: Ideal | Varactor,
+        values: Array,
+        steps: int,
+        report: Report,
+        free: Array | slice = slice(None),
+    ) -> tuple[Array, bool]:
+        """Better values for the `free` parts, and whether they have converged."""
+        surface = Tuning(self.wired, parts, values, free)
+        self._aim(stage, 1e-12)
+
+        def told(cost: float) -> bool:
+            self.cost = cost
+            return report(cost)
+
+        ending = descend(surface, self.beamformer, 1e-10, steps, told)
+        self.H, self.cost = surface.channel, ending.cost
+        return surface.values, ending.converged
+
+    def stir(self, rng: np.random.Generator, size: float = 0.1) -> None:
+        """Move W, since no descent lights a stream that is off."""
+
+    def _aim(self, stage: Stage, tolerance: float) -> None:
+        if isinstance(self.beamformer, Carried | Descending):
+            self.beamformer.stage = stage
+        if isinstance(self.beamformer, Descending):
+            self.beamformer.tolerance = tolerance
+
+
+class FewStreams(Link):
+    """W is designed anew for every change of parts, which makes annealing possible."""
+
+    beamformer: Descending
+
+    def __init__(self, wiretap: Wiretap, wiring: Wiring, W: Array) -> None:
+        super().__init__(wiretap, wiring)
+        self.beamformer, self._gains = (
+            Descending(wiretap, W),
+            (wiretap.eve_gain, wiretap.interference_gain),
+        )
+        self.loudest = max(*self._gains, 1.0)  # over the noise, of what should not be heard
+        self.last = self.stages(0)[-1]
 
     @property
-    def can_null(self) -> bool:
-        return len(self.W) > len(self.D) - self.wiretap.bob_rows
-
-    @property
-    def loudest(self) -> float:
-        """The power gain, over the noise, of what a receiver should not hear."""
-        return max(self.eve_gain, self.bob_gain, 1.0)
+    def rate(self) -> float:
+        """On the real problem, whichever stage W was designed for."""
+        is_real = self.beamformer.stage is self.last
+        return max((self.cost if is_real else self.beamformer.real_cost(self.H)) * BITS, 0.0)
 
     @property
     def is_stiff(self) -> bool:
         return self.loudest > 10 * FIRST_GAIN
 
+    def stages(self, number: int) -> list[Stage]:
+        """Random parts give a weak link, on which W would drop streams for good. So a lone Bob
+        begins in less noise."""
+        network = self.wiretap.network
+        stages = from_scratch(
+            goal_of(network, self.wiretap.streams, 0), network, number, *self._gains
+        )
+        quieter = [stages[0]._replace(bob_attenuation=share) for share in _QUIETER]
+        return quieter * (network.bobs == 1) + stages
+
     def restoring(self, first_gain: float) -> list[Stage]:
         """Stages in which those who hear too much grow tenfold, from this gain to their own."""
-        first, steps = self.stages(0)[-1], math.log10(self.loudest / first_gain)
-        first = first._replace(goal=first.goal._replace(sharpness=30.0))
-        return [
-            first._replace(
-                attenuation=max(self.eve_gain / gain, 1),
-                bob_attenuation=max(self.bob_gain / gain, 1),
-            )
-            for gain in first_gain * 10.0 ** np.arange(steps)
-        ]
+        blunt = self.last.goal._replace(sharpness=30.0)
+        gains = first_gain * 10.0 ** np.arange(math.log10(self.loudest / first_gain))
+        turned_down = (np.maximum(np.divide(self._gains, gain), 1).tolist() for gain in gains)
+        return [Stage(blunt, eve, bob_attenuation=bob) for eve, bob in turned_down]
+
+    def refit(self, admittances: Array, stage: Stage, tolerance: float) -> None:
+        self.H = self.wired.channel(admittances)[0]
+        self._aim(stage, tolerance)
+        self.cost = self.beamformer.at(self.H, NO_UNKNOWNS)[0]
 
     def stir(self, rng: np.random.Generator, size: float = 0.1) -> None:
-        """Move W, since no descent lights a stream that is off."""
-        if self.W.shape[1] > 1:
-            self.W = unit(self.W + size * unit(complex_normal(self.W.shape, rng)))
-
-    def whitening(self, stage: Stage) -> Array:
-        """What each row is multiplied by, in this stage and with this W."""
-        links = self._attenuated(stage)
-        return (links.floor + links.leakage * norm(self.wiretap.A @ self.W) ** 2)[:, None] ** -0.5
+        if (W := self.W).shape[1] > 1:
+            self.beamformer.W = unit(W + size * unit(complex_normal(W.shape, rng)))
 
     def signals(self, stage: Stage, yielding: bool) -> tuple[Array, Array, Array]:
         """Y0, F and X, for which a change of parts makes the receivers see Y0 + F K X.
@@ -98,34 +144,46 @@ class Link(CompactSolver):
         `yielding`, her rows are bent so that her rate has the same slope, and the far smaller
         curvature that is left once W has restored the null.
         """
-        white = self.whitening(stage)
-        direct, F = white * (self.D @ self.W), white * self.F
-        network = self.wiretap.network
-        for rows in network.rows[network.bobs :] if yielding else ():
-            H = white[rows] * self._H[rows]
+        self.beamformer.stage, network, W = stage, self.wiretap.network, self.W
+        white = self.beamformer.whitening()
+        direct, F = white * (self.wired.D @ W), white * self.wired.F
+        can_null = len(W) > len(direct) - self.wiretap.bob_rows
+        for rows in network.rows[network.bobs :] if yielding and can_null else ():
+            H = white[rows] * self.H[rows]
             gains, axes = np.linalg.eigh(H @ adjoint(H))
-            give = np.sqrt(1 + np.maximum(gains, 0) / max(self._price, 1e-2))
-            softer, heard = (axes / give) @ adjoint(axes), H @ self.W
+            give = np.sqrt(1 + np.maximum(gains, 0) / max(self.beamformer.price, 1e-2))
+            softer, heard = (axes / give) @ adjoint(axes), H @ W
             direct[rows] = (axes * give) @ adjoint(axes) @ heard - softer @ (heard - direct[rows])
             F[rows] = softer @ F[rows]
-        return direct, F, self.A @ self.W
+        return direct, F, self.wired.A @ W
 
-    def refit(self, admittances: Array, stage: Stage, tolerance: float) -> Callable[[], Array]:
-        """Design W for these parts. Returns a function for the cost's derivative in each.
 
-        A change dy of a part changes the cost by the real part of its derivative times dy.
-        """
-        solve = self.wiring.solver(admittances)
-        heard = solve(self.F.T)
-        self._H = self.D + heard.T @ self.A
-        self.links = self.links._replace(D_adjoint=stack(self._H.conj().T))
-        ended = self._descend(stage, stack(self.W), self._anchor, tolerance, confirm=False)
-        self.W, self.cost, self._price = matrix(ended.W), float(ended.costs[-1]), ended.price
+class ManyUsers(Link):
+    """Serves those whom `W` does. It begins in the uplink, and so without the Eves."""
 
-        def derivative() -> Array:
-            # W is at its best, so its own change adds nothing.
-            pull = heard @ (matrix(ended.dY) * self.whitening(stage)).conj()
-            across = self.wiring.across
-            return -Z0 * (across(pull) * across(solve(self.A @ self.W))).sum(axis=1)
+    def __init__(self, wiretap: Wiretap, wiring: Wiring, W: Array) -> None:
+        self._party = party = Party.of(wiretap, W)
+        super().__init__(party.problem, wiring)
+        self.beamformer = party.uplink(strongest_combiners(wiretap)[party.served])
+        self.last, self._unmoved = party.stages(None)[-1], NO_UNKNOWNS
 
-        return derivative
+    @property
+    def W(self) -> Array:
+        return self._party.widened(super().W)
+
+    def heed_eves(self, nulling: bool, rng: np.random.Generator) -> list[Stage]:
+        """Go on with a beamformer that knows the Eves. Returns the stages before `last`."""
+        if not self.wiretap.network.eves:
+            return []
+        W = self._party.with_noise(self.H, super().W, rng)
+        self.beamformer = Carried(self.wiretap, self.last, W)
+        return self._party.stages(nulling)[:-1]
+
+    def refit(self, admittances: Array, stage: Stage, tolerance: float) -> None:
+        """W follows the channel in closed form, which is near enough to judge one change by."""
+        if tolerance < 1e-6:
+            super().refit(admittances, stage, tolerance)
+            self._unmoved = 0 * self.beamformer.chart(self.H).scales
+        else:
+            self.H = self.wired.channel(admittances)[0]
+            self.cost = self.beamformer.at(self.H, self._unmoved)[0]

@@ -3,13 +3,13 @@
 import numpy as np
 
 from ..._linalg import Array
-from ...circuits.parts import Between, Ideal, Parts, States, Varactor
+from ...circuits.parts import Between, Parts, States
 from ..fast.stages import Stage
 from ..run import Status
 from ..watch import Watch
 from .anneal import HOT, WARM, Report, anneal
-from .joint import MOST_MOVES, anneal_jointly
-from .link import Link
+from .joint import MOST_FOR_MANY, MOST_MOVES, anneal_jointly
+from .link import FewStreams, Link, ManyUsers
 from .tune import rounded, tune
 
 # Sweeps of one start, where the states are the answer, and where they only begin the tuning.
@@ -21,11 +21,16 @@ _PACE = 10
 
 
 class Start:
-    """Each method leaves the parts' `values`, and their W in `link`."""
+    """Each way to begin leaves the parts' `values`, and their W in `link`. Then comes `finish`."""
 
-    def __init__(self, link: Link, parts: Parts, rng: np.random.Generator, watch: Watch) -> None:
-        self.link, self._parts, self._rng, self._watch = link, parts, rng, watch
-        self._last = link.stages(0)[-1]
+    link: Link
+    _most_moves: int
+
+    def __init__(self, parts: Parts, rng: np.random.Generator, watch: Watch) -> None:
+        self._parts, self._rng, self._watch = parts, rng, watch
+        self._continuous = (
+            Between(states=np.array(parts.states)) if isinstance(parts, States) else parts
+        )
         self.values, self._settled = np.zeros(0), False
         self.history: list[float] = []
         self._interruption: Status | None = None
@@ -33,41 +38,7 @@ class Start:
 
     @property
     def status(self) -> Status:
-        return Status.CONVERGED if self._settled else self._interruption or Status.ITERATION_LIMIT
-
-    def annealed(self, number: int) -> None:
-        """Among the states, or among a few values of a continuous part."""
-        if isinstance(self._parts, States):
-            self._switch(None, self.link.stages(number), SWEEPS, HOT, number % 2 == 0)
-        else:
-            self.values = self._roughly_annealed(self._parts, number)
-
-    def rounded(self, number: int, first: Array | None) -> None:
-        """States, from the design of a part that has every value between them."""
-        parts = self._continuous()
-        values = self._roughly_annealed(parts, number) if first is None else first
-        self._take(parts, self._tuned(parts, values, 4, self._report))
-
-    def restored(self, near: Array | None) -> None:
-        """From random values, while the receivers to be nulled grow from faint to their strength.
-
-        The best designs at a high SNR null them with the parts, which no grid of values shows.
-        """
-        parts, rng, link = self._continuous(), self._rng, self.link
-        values = parts.value(rng.uniform(*parts.angles, len(link.wiring.ports)))
-        if near is not None:
-            near = parts.states.imag[near] if isinstance(parts, Between) else near
-            values = np.where(rng.random(len(values)) < rng.uniform(*_REDRAWN), values, near)
-        link.stir(rng, 3.0)
-        for stage in link.restoring(link.loudest ** rng.random()):
-            if not self._interruption:
-                values, _ = tune(link, stage, parts, values, 1, self._report)
-        self._take(parts, values)
-
-    def resumed(self, values: Array) -> None:
-        self.values = values
-        if isinstance(self._parts, States):
-            self._switch(values, [self._last], ROUGH_SWEEPS, WARM, yielding=True)
+        return self._interruption or (Status.CONVERGED if self._settled else Status.ITERATION_LIMIT)
 
     def finish(self, rounds: int, record: float) -> None:
         """Unless it is far behind the `record` rate of the other starts, for its pace."""
@@ -78,27 +49,90 @@ class Start:
             return stop or now + _PACE * (now - before) < record
 
         if not isinstance(parts, States):
-            self.values = self._tuned(parts, self.values, rounds, is_over)
+            self.values = self._tuned(self.values, rounds, is_over)
             return
-        is_small = 0 < len(self.values) * (len(parts.states) - 1) <= MOST_MOVES
+        is_small = 0 < len(self.values) * (len(parts.states) - 1) <= self._most_moves
         if is_small and link.rate > record and not self._interruption:
             states, plan = np.array(parts.states), (self._rng, self._report)
-            self.values = anneal_jointly(link, self._last, states, self.values, *plan)
-            self._settled = not self._interruption
+            self.values = anneal_jointly(link, link.last, states, self.values, *plan)
+            self._settled = True
 
-    def _continuous(self) -> Ideal | Varactor:
-        parts = self._parts
-        return Between(states=np.array(parts.states)) if isinstance(parts, States) else parts
+    def _drawn(self, near: Array | None) -> Array:
+        """Random values of the continuous part, or some of them among those of another design."""
+        parts, rng = self._continuous, self._rng
+        values = parts.value(rng.uniform(*parts.angles, len(self.link.wiring.ports)))
+        if near is None:
+            return values
+        near = parts.states.imag[near] if isinstance(parts, Between) else near
+        return np.where(rng.random(len(values)) < rng.uniform(*_REDRAWN), values, near)
 
-    def _take(self, parts: Ideal | Varactor, values: Array) -> None:
-        if isinstance(parts, Between):
-            chosen = rounded(self.link, self._last, parts, values, self._report)
-            self._switch(chosen, [self._last], 0, 0.0, yielding=False)
+    def _through(self, stages: list[Stage], values: Array, rounds: int, report: Report) -> Array:
+        for number, stage in enumerate(stages):
+            if not (number and self._interruption):
+                plan = 1 if self._interruption else rounds, report
+                values, self._settled = tune(self.link, stage, self._continuous, values, *plan)
+        return values
+
+    def _tuned(self, values: Array, rounds: int, report: Report) -> Array:
+        last = self.link.last
+        blunt = last._replace(goal=last.goal._replace(sharpness=100.0))
+        return self._through(
+            [blunt] * self.link.wiretap.network.has_kinks + [last], values, rounds, report
+        )
+
+    def _report(self) -> bool:
+        self.history.append(self.link.rate)
+        self._interruption = self._interruption or self._watch.round(self.history[-1])
+        return bool(self._interruption)
+
+
+class StartForFew(Start):
+    link: FewStreams
+    _most_moves = MOST_MOVES
+
+    def __init__(
+        self, link: FewStreams, parts: Parts, rng: np.random.Generator, watch: Watch
+    ) -> None:
+        super().__init__(parts, rng, watch)
+        self.link = link
+
+    def annealed(self, number: int) -> None:
+        """Among the states, or among a few values of a continuous part."""
+        if isinstance(self._parts, States):
+            self.link.stir(self._rng)
+            self._switch(None, self.link.stages(number), SWEEPS, HOT, number % 2 == 0)
         else:
-            self.values = values
+            self.values = self._roughly_annealed(number)
 
-    def _roughly_annealed(self, parts: Ideal | Varactor, number: int) -> Array:
-        link, grid = self.link, parts.grid(self.link.wiring.neighbours)
+    def rounded(self, number: int, first: Array | None) -> None:
+        """States, from the design of a part that has every value between them."""
+        values = self._roughly_annealed(number) if first is None else first
+        self._take(self._tuned(values, 4, self._report))
+
+    def restored(self, near: Array | None) -> None:
+        """From random values, while the receivers to be nulled grow from faint to their strength.
+
+        The best designs at a high SNR null them with the parts, which no grid of values shows.
+        """
+        values, link = self._drawn(near), self.link
+        link.stir(self._rng, 3.0)
+        stages = link.restoring(link.loudest ** self._rng.random())
+        self._take(self._through(stages, values, 1, self._report))
+
+    def resumed(self, values: Array) -> None:
+        self.values = values
+        if isinstance(self._parts, States):
+            self._switch(values, [self.link.last], ROUGH_SWEEPS, WARM, yielding=True)
+
+    def _take(self, values: Array) -> None:
+        self.values = values
+        if isinstance(self._continuous, Between):
+            chosen = rounded(self.link, self._continuous, values, self._report)
+            self._switch(chosen, [self.link.last], 0, 0.0, yielding=False)
+
+    def _roughly_annealed(self, number: int) -> Array:
+        link, parts = self.link, self._continuous
+        grid = parts.grid(link.wiring.neighbours)
         link.stir(self._rng)
         plan = link.stages(number), ROUGH_SWEEPS, HOT, number % 2 == 0
         return grid[anneal(link, parts.admittances(grid), None, *plan, self._rng, self._report)[0]]
@@ -107,20 +141,39 @@ class Start:
         self, first: Array | None, stages: list[Stage], sweeps: int, heat: float, yielding: bool
     ) -> None:
         assert isinstance(self._parts, States)
-        link, rng, states = self.link, self._rng, np.array(self._parts.states)
+        states, plan = np.array(self._parts.states), (stages, sweeps, heat, yielding)
+        self.values, self._settled = anneal(
+            self.link, states, first, *plan, self._rng, self._report
+        )
+
+
+class StartForMany(Start):
+    """With W held, any change of a part would break many nulls. So states come from rounding."""
+
+    link: ManyUsers
+    _most_moves = MOST_FOR_MANY
+
+    def __init__(
+        self, link: ManyUsers, parts: Parts, rng: np.random.Generator, watch: Watch
+    ) -> None:
+        super().__init__(parts, rng, watch)
+        self.link = link
+
+    def tuned(self, number: int, first: Array | None) -> None:
+        link, parts = self.link, self._continuous
         if first is None:
-            link.stir(rng)
-        plan = stages, sweeps, heat, yielding
-        self.values, self._settled = anneal(link, states, first, *plan, rng, self._report)
+            first = self._rng.choice(parts.grid(link.wiring.neighbours), len(link.wiring.ports))
+        self.values = self._through([link.last], first, 8, self._report)
+        stages = link.heed_eves(number % 2 == 1, self._rng)
+        self.values = self._through(stages, self.values, 2, self._report)
+        if isinstance(parts, Between):
+            self._switched(rounded(link, parts, self.values, self._report))
 
-    def _tuned(self, parts: Ideal | Varactor, values: Array, rounds: int, report: Report) -> Array:
-        blunt = self._last._replace(goal=self._last.goal._replace(sharpness=100.0))
-        for stage in [blunt] * self.link.wiretap.network.has_kinks + [self._last]:
-            if not self._interruption:
-                values, self._settled = tune(self.link, stage, parts, values, rounds, report)
-        return values
+    def resumed(self, values: Array) -> None:
+        self._switched(values)
+        if self.link.heed_eves(False, self._rng):
+            self._switched(values)
 
-    def _report(self) -> bool:
-        self.history.append(self.link.rate)
-        self._interruption = self._interruption or self._watch.round(self.history[-1])
-        return bool(self._interruption)
+    def _switched(self, values: Array) -> None:
+        self.link.refit(self._parts.admittances(values), self.link.last, 1e-9)
+        self.values, self._settled = values, True

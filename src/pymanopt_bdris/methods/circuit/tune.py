@@ -1,7 +1,6 @@
-"""Tuning continuous parts by L-BFGS-B. A gradient costs one more solve of the same circuit."""
+"""Tuning continuous parts until they settle, and rounding them to states."""
 
 import numpy as np
-from scipy.optimize import minimize
 
 from ..._linalg import Array
 from ...circuits.parts import Between, Ideal, Varactor
@@ -16,47 +15,25 @@ _FIXED, _MENDING = 0.3, 8
 
 
 def tune(
-    link: Link,
-    stage: Stage,
-    parts: Ideal | Varactor,
-    values: Array,
-    rounds: float,
-    report: Report,
-    free: Array | slice = slice(None),
+    link: Link, stage: Stage, parts: Ideal | Varactor, values: Array, rounds: int, report: Report
 ) -> tuple[Array, bool]:
-    """Better values for the `free` parts, and whether they have settled."""
+    """Better values, and whether they have settled."""
     costs: list[float] = []
-    settled, angles = True, np.clip(parts.angle(values), *parts.angles)
+    flat = False
 
-    def cost(tried: Array) -> tuple[float, Array]:
-        angles[free] = tried
-        derivative = link.refit(parts.admittances(parts.value(angles)), stage, 1e-12)
-        return len(angles) * link.cost, len(angles) * (derivative() * parts.slope(angles)).real[
-            free
-        ]
+    def is_over(cost: float) -> bool:
+        nonlocal flat
+        costs.append(cost)
+        if len(costs) % _STEPS:
+            return False
+        flat = costs[-_STEPS] - cost < _SETTLED * min(abs(cost), 5 * link.wiretap.network.bobs)
+        return report() or flat
 
-    def watch(tried: Array) -> None:
-        nonlocal settled
-        costs.append(link.cost)
-        if len(costs) % _STEPS == 0 or len(costs) >= rounds * _STEPS:
-            flat = costs[-_STEPS:][0] - costs[-1] < _SETTLED * min(abs(costs[-1]), 5)
-            if report() or flat or len(costs) >= rounds * _STEPS:
-                settled = flat
-                raise StopIteration
-
-    if parts.angles[0] < parts.angles[1] and (first := angles[free].copy()).size:
-        # Nulls make a few directions very stiff, which a long memory learns.
-        options = {"ftol": 1e-10, "gtol": 1e-8, "maxiter": np.inf, "maxfun": np.inf}
-        options["maxcor"] = 30 if link.is_stiff else 10
-        limits = [parts.angles] * len(first)
-        ended = minimize(cost, first, jac=True, bounds=limits, callback=watch, options=options)
-        angles[free] = ended.x
-        values = parts.value(angles)
-    link.refit(parts.admittances(values), stage, 1e-12)
-    return values, settled
+    values, converged = link.tune(stage, parts, values, rounds * _STEPS, is_over)
+    return values, converged or flat
 
 
-def rounded(link: Link, stage: Stage, parts: Between, values: Array, report: Report) -> Array:
+def rounded(link: Link, parts: Between, values: Array, report: Report) -> Array:
     """The state for each part. Those nearest to one go first, and the others make up for them."""
     values, free, levels = values.copy(), np.arange(len(values)), parts.angle(parts.states.imag)
     chosen = np.zeros(len(values), int)
@@ -65,5 +42,6 @@ def rounded(link: Link, stage: Stage, parts: Between, values: Array, report: Rep
         chosen[free], order = distances.argmin(axis=1), np.argsort(distances.min(axis=1))
         fixed, free = np.split(free[order], [int(_FIXED * len(free)) + 1 + len(values) // 50])
         values[fixed] = parts.states.imag[chosen[fixed]]
-        values, _ = tune(link, stage, parts, values, _MENDING / _STEPS, report, free)
+        if free.size and not report():
+            values, _ = link.tune(link.last, parts, values, _MENDING, lambda _: False, free)
     return chosen

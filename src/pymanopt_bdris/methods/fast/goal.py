@@ -137,29 +137,31 @@ def combined(goal: Goal, share: Reals, margins: Reals) -> float:
 def secrecy_cost(goal: Goal, Y: Stack) -> tuple[float, Stack, float]:
     columns, _, height = Y.shape
     edges, bobs, receivers = goal.edges, goal.weights.size, goal.edges.size - 1
-    share, slopes = np.zeros((bobs, receivers)), zeros(columns, bobs, height)
+    # The gradient of a Bob's rate on his own message, and of each Eve's on every message.
+    own, leaks = zeros(columns, 1, edges[bobs]), zeros(columns, bobs, height - edges[bobs])
+    share, alone = np.zeros((bobs, receivers)), columns <= goal.streams  # Fewer, if some are idle.
     for r in range(receivers):
         heard = rows(Y, edges[r], edges[r + 1])
         whole, gradient = capacity(heard)
-        for k in range(bobs):
-            if r == k or r >= bobs:
-                alone = columns <= goal.streams  # Fewer, if some were left out as idle.
-                rest, rest_gradient = (0.0, gradient) if alone else capacity(masked(heard, goal, k))
-                share[k, r] = whole - rest
-                for s in range(columns):
-                    for i in range(heard.shape[2]):
-                        less = 0j if alone else rest_gradient[s, 0, i]
-                        slopes[s, k, edges[r] + i] = gradient[s, 0, i] - less
+        slopes, first = (own, edges[r]) if r < bobs else (leaks, edges[r] - edges[bobs])
+        for k in range(r if r < bobs else 0, min(r + 1, bobs)):
+            rest, rest_gradient = (0.0, gradient) if alone else capacity(masked(heard, goal, k))
+            share[k, r] = whole - rest
+            for s in range(columns):
+                for i in range(heard.shape[2]):
+                    less = 0j if alone else rest_gradient[s, 0, i]
+                    slopes[s, k * (r >= bobs), first + i] = gradient[s, 0, i] - less
 
     margins = np.zeros(bobs)
     value = combined(goal, share, margins)
     dY, nu = zeros(columns, 1, height), 0.0
-    for k in range(bobs):
-        for r in range(receivers):
+    for r in range(receivers):
+        slopes, first = (own, 0) if r < bobs else (leaks, edges[bobs])
+        for k in range(r if r < bobs else 0, min(r + 1, bobs)):
             factor = -margins[k] * goal.weights[k] * share[k, r]
             for s in range(columns):
                 for i in range(edges[r], edges[r + 1]):
-                    term = times(factor, slopes[s, k, i])
+                    term = times(factor, slopes[s, k * (r >= bobs), i - first])
                     dY[s, 0, i] += term
                     if r == k and s // goal.streams == k:
                         nu -= (term.conjugate() * Y[s, 0, i]).real

@@ -8,29 +8,23 @@ from ..._linalg import Array, norm
 from ...model.reduction import Reduction
 from ...model.surface import Surface
 from ...model.wiretap import Wiretap
-from ..run import Design, Run, Status
+from ..run import BITS, Design, Run, Status
 from ..watch import Watch
-from .compact import Links
-from .completion import complete
-from .curvature import NO_DIRECTIONS, directions_at
+from .completion import completed
+from .curvature import NO_DIRECTIONS
 from .descent import Round, descend
 from .idle import MOST_ANTENNAS, is_idle
+from .rounds import Rounds
 from .stacks import Stack, matrix, stack
-from .stages import Stage, from_design, from_scratch, goal_of, nulls_of
+from .stages import Stage, from_design, from_scratch
 from .starts import Start, at_random, on_modes, unit
 
 # Steps are linear in M, so the reduction repays its QR only if it shrinks the blocks this much.
 _WORTHWHILE = 4
-# Past this ratio of a null's gain to nu, its curvature is computed whatever it costs.
-_STIFF = 100.0
-# Staying near an earlier surface costs the cube of its rank, so past this one it is not tried.
-_MOST_KEPT = 256
 # Reflected signals that differ by less than this share are taken for the same design.
 _NEAR = 0.3
 # A stream that barely pays is first aimed in this share of Bob's noise, to this many nats.
 _QUIETER, _AIMED = 0.5, 1e-5
-# From a cost in nats to a rate.
-_BITS = -1 / math.log(2)
 
 
 class CompactSolver:
@@ -39,26 +33,9 @@ class CompactSolver:
     def __init__(self, wiretap: Wiretap, tolerance: float, max_rounds: int) -> None:
         self.wiretap, self.tolerance, self.max_rounds = wiretap, tolerance, max_rounds
         self.reduction = Reduction(wiretap, least=_WORTHWHILE)
-        small, bob = self.reduction.problem, wiretap.bob_rows
-        D, leakage = small.D, small.leakage
-        if small.eve_errors is not None:
-            D = np.vstack([D[:bob], *(D[bob:] + small.eve_errors)])
-            leakage = np.pad(leakage[:bob], (0, len(D) - bob))
-        self.links = Links(
-            A=stack(small.A),
-            D_adjoint=D.conj()[:, None],
-            F_adjoint=np.ascontiguousarray(small.F.conj())[:, None],
-            floor=np.ones(len(D)),
-            leakage=leakage,
-            bob_rows=bob,
-            groups=wiretap.groups,
-        )
-        draws = 0 if small.eve_errors is None else len(small.eve_errors)
-        self.goal, self.eve_gain = goal_of(wiretap.network, wiretap.streams, draws), small.eve_gain
-        self._was_stiff = False
+        self.rounds = Rounds(self.reduction.problem)
+        self.links, self.goal = self.rounds.links, self.rounds.goal
         self._record = math.inf  # the least cost of a finished run
-        interfered = wiretap.columns > wiretap.streams
-        self.bob_gain = small.gain(slice(bob)) / wiretap.network.bobs if interfered else 0.0
 
     def start(self, rng: np.random.Generator, number: int, watch: Watch) -> Run:
         """The first start is on the Bobs' strongest modes, which is the one least likely to miss.
@@ -68,7 +45,9 @@ class CompactSolver:
         network = self.wiretap.network
         informed = number == 0 or (number == 1 and network.bobs > 1 and not self.goal.minimum)
         start = (on_modes if informed else at_random)(self.wiretap, self.links, rng)
-        stages = from_scratch(self.goal, network, number, self.eve_gain, self.bob_gain)
+        stages = from_scratch(
+            self.goal, network, number, self.rounds.eve_gain, self.rounds.bob_gain
+        )
         if (used := start.useful_columns) < len(start.W):
             fewer = Start(start.W[:used], unit(start.anchor[:used]), start.gains)
             run, ended = self._run(fewer, stages, watch)
@@ -127,21 +106,7 @@ class CompactSolver:
     def _descend(
         self, stage: Stage, W: Stack, anchor: Stack, tolerance: float, confirm: bool
     ) -> Round:
-        nulls, count = nulls_of(self.wiretap.network, len(W))
-        gain = max(self.eve_gain / stage.attenuation, self.bob_gain / stage.bob_attenuation)
-        # Curvature costs a gradient for each real entry of the nulls, and repays it once their
-        # gain over nu passes five times that number.
-        stiffness = gain / min(5 * count, _STIFF) if count else 0.0
-        here = self._attenuated(stage), stage.goal, W, anchor
-        if not self._was_stiff:
-            ended = descend(*here, NO_DIRECTIONS, stiffness, tolerance, confirm)
-            if ended.costs.size:
-                return ended
-        stiff = directions_at(*here, nulls, count, stiffness)
-        ended = descend(*here, stiff, 0.0, tolerance, confirm)
-        # A round that follows the last stage's is mostly over at once, and needs no curvature.
-        self._was_stiff = bool(stiff.size) and not confirm
-        return ended
+        return self.rounds.descend(stage, W, anchor, tolerance, confirm)
 
     def _run(
         self, start: Start, stages: list[Stage], watch: Watch, near: Surface | None = None
@@ -154,7 +119,7 @@ class CompactSolver:
             confirm = stage is last and number + 1 < self.max_rounds  # It stands for a round.
             ended = self._descend(stage, W, anchor, tolerance, confirm)
             W, anchor, costs = ended.W, ended.anchor, ended.costs.tolist()
-            rates += [cost * _BITS if cost < 0 else 0.0 for cost in costs]
+            rates += [cost * BITS if cost < 0 else 0.0 for cost in costs]
             attenuations += [10 * math.log10(stage.attenuation)] * len(costs)
             preliminary += [stage is not last] * len(costs)
             cost = costs[-1]
@@ -179,32 +144,11 @@ class CompactSolver:
         return Run(design, status, history, start.gains, beaten), ended
 
     def _design(self, ended: Round, near: Surface | None, converged: bool) -> Design:
-        X, Z = ended.X, ended.Z
+        X, Z = matrix(ended.X), matrix(ended.Z)
         if self.reduction.shrinks:
-            X, Z = map(stack, self.reduction.restore(matrix(X), matrix(Z)))
-        basis, core = complete(X, Z, *self._nearby(near))
+            X, Z = self.reduction.restore(X, Z)
         W = np.zeros((ended.W.shape[2], self.wiretap.columns), complex)
         W[:, : len(ended.W)] = matrix(ended.W)
-        surface = Surface(basis.real.transpose(1, 2, 0).copy(), core.transpose(1, 2, 0))
         # Estimation errors turn the rows of Y, and differently for every channel.
-        return Design(W, surface, ended.dY if converged and not self.wiretap.errors else None)
-
-    def _nearby(self, surface: Surface | None) -> tuple[Stack, Stack, float]:
-        """The surface to stay near, and how faint a stream must be to be left to it."""
-        groups, size, _ = self.wiretap.block_shape
-        if surface is None or surface.groups != groups or surface.core.shape[-1] > _MOST_KEPT:
-            return np.zeros((0, groups, size), complex), np.zeros((0, groups, 0), complex), 1e-9
-        basis, core = (
-            np.array(a.transpose(2, 0, 1), complex, order="C")
-            for a in (surface.basis, surface.core)
-        )
-        # An idle stream points anywhere. Leaving it out changes the rate by under 1e-5 nats.
-        gain = norm(self.wiretap.D) + norm(self.wiretap.F)
-        return basis, core, max(3e-3 / (3 + gain), 1e-9)
-
-    def _attenuated(self, stage: Stage) -> Links:
-        if stage.attenuation == stage.bob_attenuation == 1:
-            return self.links
-        factor = np.full(len(self.links.floor), stage.bob_attenuation)
-        factor[self.links.bob_rows :] = stage.attenuation
-        return self.links._replace(floor=factor, leakage=factor * self.links.leakage)
+        multipliers = ended.dY if converged and not self.wiretap.errors else None
+        return Design(W, completed(self.wiretap, X, Z, near), multipliers)

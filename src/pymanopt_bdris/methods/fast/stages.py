@@ -94,9 +94,23 @@ def from_design(goal: Goal, network: Network) -> list[Stage]:
     return [*(_sharpening(last.goal, first=SHARPNESS[2]) if network.has_kinks else ()), last]
 
 
-def _attenuations(gain: float) -> Iterator[float]:
+def for_a_crowd(goal: Goal, network: Network, eve_gain: float, nulling: bool | None) -> list[Stage]:
+    """From a design for the Bobs alone; or from one for this very problem, if `nulling` is None.
+
+    The other Bobs' signals mask a message. That is worth the same at any strength, so no gradient
+    leads to a null, unless Eve begins about as faint as her noise.
+    """
+    if nulling is None:
+        return from_design(goal, network)
+    first = goal._replace(sharpness=SHARPNESS[0])
+    faint = _attenuations(eve_gain, network.bobs) if nulling else ()
+    tolerance = ROUGH / network.bobs if goal.minimum else ROUGH
+    stages = [Stage(first, attenuation, tolerance) for attenuation in (*faint, 1.0)]
+    return [*stages, *_heats(goal, network.has_kinks), _final(goal, network.has_kinks)]
+
+
+def _attenuations(gain: float, level: float = FIRST_GAIN) -> Iterator[float]:
     """By how much a receiver with this power gain is turned down, round by round."""
-    level = FIRST_GAIN
     while gain > 3 * level:
         yield gain / level
         level *= GAIN_GROWTH

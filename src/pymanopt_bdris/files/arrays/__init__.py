@@ -1,0 +1,1 @@
+"""Named arrays in .npz and .mat files, and in folders."""

@@ -1,0 +1,1 @@
+"""Channels in: from files, and from Sionna RT."""

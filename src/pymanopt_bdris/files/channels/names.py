@@ -1,0 +1,112 @@
+"""Finding the five links among a file's variables."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from itertools import islice, product
+
+from ..._checks import InputError
+from ...model.channels import DIRECT_LINKS, LINKS, OPTIONAL_LINKS
+from ..arrays.variables import EMPTY, Variable, check_size, describe, entries, fold, leaves
+from .expressions import Expression, apply, readings
+
+BLOCKED = "none"
+
+
+_LINK_NAMED = {fold(link): link for link in LINKS}
+
+
+def checked_names(names: Mapping[str, str | None]) -> dict[str, str]:
+    """Link -> variable. A pair written the other way round is turned, if that is beyond doubt."""
+    checked: dict[str, str] = {}
+    for left, given in names.items():
+        right = BLOCKED if given is None else given
+        if not isinstance(left, str) or not isinstance(right, str):
+            raise InputError(f"names maps text to text, not {left!r} to {right!r}.")
+        link, variable = (left, right) if fold(left) in _LINK_NAMED else (right, left)
+        if fold(link) not in _LINK_NAMED:
+            raise InputError(
+                f"Neither side of {left}={right} is a link. Write LINK=VARIABLE, with LINK one of "
+                f"{', '.join(LINKS)}."
+            )
+        if checked.setdefault(_LINK_NAMED[fold(link)], variable) != variable:
+            raise InputError(f"{link} is mapped to two variables. Give one.")
+    return checked
+
+
+def find_links(
+    variables: Mapping[str, Variable],
+    names: Mapping[str, str],
+    prepare: Callable[[Variable], Variable],
+    fits: Callable[[dict[str, Variable]], bool],
+) -> dict[str, Variable]:
+    """Each link's variable, passed through `prepare` and then the steps that its name asks for.
+
+    `fits` tells which of several candidates to suggest.
+    """
+    candidates = {link: _candidates(variables, link, names.get(link)) for link in LINKS}
+
+    def value(link: str, expression: Expression) -> Variable:
+        variable = variables.get(expression.name, EMPTY)
+        if fault := next((leaf.fault for leaf in leaves(variable) if leaf.fault), ""):
+            raise InputError(f"{expression.name} {fault}.")
+        check_size(expression.name, entries(variable))
+        try:
+            return apply(expression.steps, prepare(variable))
+        except InputError as error:
+            raise InputError(f"{link}={names.get(link, expression.name)}: {error}") from error
+
+    def fitting(link: str) -> Iterator[Expression]:
+        options = (each or [Expression(BLOCKED)] for each in candidates.values())
+        for choice in islice(product(*options), 256):
+            chosen = dict(zip(LINKS, choice, strict=True))
+            with suppress(InputError):
+                if fits({name: value(name, one) for name, one in chosen.items()}):
+                    yield chosen[link]
+
+    for link, found in candidates.items():
+        if len(found) > 1:
+            listed = _listed({each.name: variables[each.name] for each in found})
+            fit = next(fitting(link), None)
+            example = fit.name + "".join(fit.steps) if fit else "NAME"
+            raise InputError(
+                f"{link} could be any of {listed}. Choose with --map {link}={example} "
+                "(in Python, `names`)."
+            )
+    if missing := [link for link in LINKS if not candidates[link]]:
+        raise InputError(_not_found(variables, missing, names))
+    return {link: value(link, only) for link, (only,) in candidates.items()}
+
+
+def _candidates(variables: Mapping[str, Variable], link: str, text: str | None) -> list[Expression]:
+    for name, steps in readings(text) if text else [Expression(link)]:
+        if matches := _matches(variables, name, exact=bool(text)):
+            return [Expression(match, steps) for match in matches]
+    return [Expression(BLOCKED)] if fold(text or "") == BLOCKED and link in OPTIONAL_LINKS else []
+
+
+def _matches(variables: Mapping[str, Variable], wanted: str, exact: bool) -> list[str]:
+    if exact and wanted in variables:
+        return [wanted]
+    spelt_so = [path for path in variables if exact and f".{path}".endswith(f".{wanted}")]
+    return spelt_so or [path for path in variables if f".{fold(path)}".endswith(f".{fold(wanted)}")]
+
+
+def _listed(variables: Mapping[str, Variable]) -> str:
+    listed = [f"{path} ({describe(item)})" for path, item in islice(variables.items(), 40)]
+    if len(variables) > len(listed):
+        listed.append(f"{len(variables) - len(listed)} more")
+    return ", ".join(listed) or "no arrays"
+
+
+def _not_found(
+    variables: Mapping[str, Variable], missing: list[str], names: Mapping[str, str]
+) -> str:
+    wanted = [f"{names[link]} (for {link})" if link in names else link for link in missing]
+    mapping = " ".join(f"--map {link}=NAME" for link in missing)
+    blocked = [f"--map {link}={BLOCKED}" for link in missing if link in DIRECT_LINKS]
+    return (
+        f"Found no {', '.join(wanted)}. The file holds {_listed(variables)}. "
+        f"Say which variable is which link with {mapping} (in Python, `names`)."
+        + (f" For a blocked direct link, write {blocked[0]}." if blocked else "")
+        + (f" For no Eve, write --map H_ae={BLOCKED},H_ie={BLOCKED}." if "H_ie" in missing else "")
+    )

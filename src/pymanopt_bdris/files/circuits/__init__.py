@@ -1,0 +1,1 @@
+"""Hardware and coupling in, and circuits out."""

@@ -1,0 +1,147 @@
+"""Reading result files of every version."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from os import PathLike
+from typing import Any
+
+import numpy as np
+
+from ..._checks import InputError, InputWarning, user_path
+from ..._linalg import Array, norm
+from ...circuits.circuit import Circuit
+from ...circuits.hardware import Hardware
+from ...circuits.parts import States
+from ...methods.run import Status
+from ...model.channels import LINKS, Channels
+from ...model.estimation import Kronecker
+from ...model.surface import Surface
+from ...model.wiretap import Wiretap
+from ...solving.building import idealised
+from ...solving.result import RATES, Result
+from ...solving.settings import Settings
+from ...solving.solve import prepare
+from ..arrays.containers import open_variables
+from ..arrays.variables import check_size, entries, plain_array
+from ..circuits.hardware import hardware_from_plain
+from .certificates import certificate_from_plain
+from .ownership import read_record
+from .writer import FORMAT, FORMAT_VERSION
+
+
+def load_results(path: str | PathLike[str]) -> list[Result]:
+    """Every result in a file that `save_results` or `bdris solve --out` wrote."""
+    with open_variables(user_path(path)) as variables:
+        record = read_record(variables, FORMAT, FORMAT_VERSION)
+        count, shapes = len(record["results"]), record["shapes"]
+        check_size("The file", sum(entries(variables[name]) for name in shapes))
+        # MATLAB adds and drops axes of length one, so the shapes come from the record.
+        arrays = {
+            name: plain_array(variables, name).reshape(*shapes.get(name, ()), count)
+            for name in (*shapes, *RATES)
+        }
+        if not all(np.isfinite(array).all() for array in arrays.values()):
+            raise ValueError("it holds numbers that are not finite")
+        hardware = list(map(_hardware, record.get("hardware", ())))
+        return [
+            _result(
+                {name: array[..., n].copy() for name, array in arrays.items()},
+                details,
+                record.get("receivers", {}),
+                hardware,
+            )
+            for n, details in enumerate(record["results"])
+        ]
+
+
+def _result(
+    arrays: Mapping[str, Any],
+    details: Mapping[str, Any],
+    receivers: Mapping[str, Any],
+    hardware: list[Hardware],
+) -> Result:
+    """Version 1 has one Bob and one Eve, and neither V nor `secrecy_rates`."""
+    settings = dict(details["settings"])
+    if isinstance(settings["csi_error"], dict):
+        settings["csi_error"] = {link: _error(e) for link, e in settings["csi_error"].items()}
+    settings |= {name: tuple(value) for name, value in settings.items() if isinstance(value, list)}
+    W = arrays["W"].astype(complex)
+    by_bob = np.ravel(arrays.get("secrecy_rates", arrays["secrecy_rate"]))
+    secrecy_rate, rate_bob, rate_eve, bound = (float(arrays[name]) for name in RATES)
+    channels, circuit = Channels(**{name: arrays[name] for name in LINKS}, **receivers), None
+    if settings.get("hardware") is None:
+        basis, core = (np.moveaxis(arrays[name], -1, 0) for name in ("Theta_basis", "Theta_core"))
+        surface = Surface(basis.astype(float), core.astype(complex))
+    else:
+        settings["hardware"] = built = hardware[settings["hardware"]]
+        wiring = built.wiring(channels.elements, settings["groups"])
+        parts, values = built.parts_for(wiring), arrays["circuit_values"]
+        circuit = Circuit(wiring, parts, values.astype(int if isinstance(parts, States) else float))
+        surface = circuit.surface
+    power = norm(W) ** 2 + norm(arrays.get("V", 0 * W)) ** 2
+    problem = {"streams": settings["streams"], "kept_surface": False} | details.get("problem", {})
+    result = Result(
+        W=W.reshape(len(W), len(by_bob), -1)[..., : settings["streams"]].reshape(len(W), -1),
+        V=arrays.get("V", W)[:, : settings.get("artificial_noise", 0)].astype(complex),
+        secrecy_rates=by_bob,
+        surface=surface,
+        circuit=circuit,
+        secrecy_rate=secrecy_rate,
+        rate_bob=rate_bob,
+        rate_eve=rate_eve,
+        status=Status[details["status"]],
+        history={name: np.array(values, float) for name, values in details["history"].items()},
+        settings=(checked := Settings(**settings)),
+        channels=channels,
+        bound_streams=problem["streams"],
+        _bound=bound,
+        _problem=partial(_whitened, channels, checked, surface, power, **problem),
+    )
+    if "certificate" in details:
+        result._keep(certificate_from_plain(details["certificate"]))
+    return result
+
+
+def _whitened(
+    channels: Channels,
+    settings: Settings,
+    surface: Surface,
+    power: float,
+    streams: int,
+    kept_surface: bool,
+) -> Wiretap:
+    """The problem that a stored result was the answer to."""
+    kept = surface if kept_surface or not (settings.hardware or surface.is_lossless) else None
+    with warnings.catch_warnings(action="ignore", category=InputWarning):
+        problem = prepare(
+            channels, replace(settings, streams=streams, method="auto", options={}), None, kept
+        )
+    wiretap = problem.wiretap.at_power(power) if settings.target_rate else problem.wiretap
+    return idealised(wiretap, settings.hardware)
+
+
+def _hardware(plain: Mapping[str, Any]) -> Hardware:
+    coupling = plain.get("coupling", {})
+    if not isinstance(coupling, Mapping) or "file" in coupling:  # It must not name other files.
+        raise ValueError("its coupling is not a table")
+    return hardware_from_plain(plain)
+
+
+def _error(stored: Any) -> float | str | Kronecker:
+    if not isinstance(stored, dict):
+        return stored
+    return Kronecker(
+        **{side: np.array(re) + 1j * np.array(im) for side, (re, im) in stored.items()}
+    )
+
+
+def load_surfaces(path: str | PathLike[str]) -> list[Surface] | list[Array]:
+    """The surfaces of a result file, or the variable Theta of any other, one to a last index."""
+    with open_variables(user_path(path)) as variables:
+        if not {"Theta_core", "circuit_values"} & variables.keys():
+            if "Theta" not in variables:
+                raise InputError("This is no result file, and holds no variable named Theta.")
+            return list(np.moveaxis(np.atleast_3d(plain_array(variables, "Theta")), -1, 0))
+    return [result.surface for result in load_results(path)]

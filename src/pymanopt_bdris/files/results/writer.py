@@ -1,0 +1,184 @@
+"""Writing results to .npz and .mat files. docs/files.md specifies the format."""
+
+import json
+from collections.abc import Iterable, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..._checks import InputError, user_path
+from ..._linalg import Array
+from ..._writing import atomic, check_target, library_versions
+from ...circuits.hardware import Hardware
+from ...model.channels import LINKS, Channels
+from ...model.estimation import Kronecker
+from ...model.surface import REFERENCE_IMPEDANCE
+from ...solving.result import RATES, Result
+from ..circuits.hardware import hardware_to_plain
+from .certificates import certificate_columns, certificate_to_plain
+from .ownership import check_replaceable, checksum
+
+FORMAT, FORMAT_VERSION = "pymanopt-bdris result file", 3
+
+# Theta and B are stored dense, beside the factors, while they have this many entries in all.
+MAX_DENSE_ENTRIES = 2**24
+# MATLAB reads variables of up to 2 GiB from a v5 file.
+MAX_MAT_BYTES = 2**31
+
+_SETTINGS = ("power", "noise_bob", "noise_eve", "streams", "artificial_noise", "groups", "seed")
+_COUNTS = (
+    "bob_antennas",
+    "eve_antennas",
+    "artificial_noise",
+    "streams",
+    "groups",
+    "realization",
+    "format_version",
+)
+
+
+def save_results(
+    path: str | PathLike[str],
+    results: Result | Iterable[Result],
+    *,
+    realizations: Sequence[int] | None = None,
+) -> list[str]:
+    """Write results, with their channels and settings, to a .npz or .mat file, atomically.
+
+    A result file that is still as it was written is replaced, and any other file is not.
+    `realizations` numbers the results, by default from 1. Returns notes for the user on anything
+    that the file had to leave out.
+    """
+    path, results = user_path(path), [results] if isinstance(results, Result) else list(results)
+    if not results or not all(isinstance(result, Result) for result in results):
+        raise InputError("save_results needs one or more results of `solve`.")
+    numbers = range(1, len(results) + 1) if realizations is None else realizations
+    if len(numbers) != len(results):
+        raise InputError(f"There are {len(results)} results but {len(numbers)} realizations.")
+    if len({result.surface.groups for result in results}) > 1:
+        raise InputError("Results in one file must have the same groups. Save these apart.")
+    if len({result.circuit and len(result.circuit.ports) for result in results}) > 1:
+        raise InputError(
+            "Results in one file must have circuits of one size, or none. Save these apart."
+        )
+    check_storable(path, [result.channels for result in results])
+    streams = max(result.W.shape[1] for result in results) // len(results[0].secrecy_rates)
+    noise = max(result.V.shape[1] for result in results)
+    rank = max(0 if result.circuit else result.surface.core.shape[-1] for result in results)
+    matrices = [_matrices(result, streams, noise, rank) for result in results]
+    shapes = {name: matrix.shape for name, matrix in matrices[0].items()}
+    notes = _add_dense(results, matrices)
+
+    columns: dict[str, Any] = {name: [each[name] for each in matrices] for name in matrices[0]}
+    for name in (*RATES, "converged"):
+        columns[name] = [getattr(result, name) for result in results]
+    columns |= certificate_columns(results)
+    for name in _SETTINGS:
+        columns[name] = [getattr(result.settings, name) for result in results]
+    arrays: dict[str, Any] = {
+        name: np.stack(values, axis=-1) if len(results) > 1 else np.asarray(values[0])
+        for name, values in (columns | {"realization": list(numbers)}).items()
+    }
+    channels = results[0].channels
+    arrays |= {"bob_antennas": np.array(channels.antennas_by_bob)}
+    arrays |= {"eve_antennas": np.array(channels.antennas_by_eve, int)}
+    arrays |= {"Z0": REFERENCE_IMPEDANCE, "format_version": FORMAT_VERSION}
+    hardware = list(dict.fromkeys(r.settings.hardware for r in results if r.settings.hardware))
+    record = {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "versions": library_versions(),
+        "shapes": shapes,
+        "receivers": {"bobs": channels.bobs, "eves": channels.eves},
+        "checksums": {name: checksum(array) for name, array in arrays.items()},
+        "results": [_details(item, hardware) for item in results],
+        "hardware": hardware,
+    }
+    _write(path, arrays, json.dumps(record, default=to_json))
+    return notes
+
+
+def _details(result: Result, hardware: list[Hardware]) -> dict[str, Any]:
+    problem = result._whitened()
+    built = result.settings.hardware
+    settings = vars(result.settings) | {"hardware": hardware.index(built) if built else None}
+    details = {"status": result.status.name, "settings": settings}
+    details |= {"problem": {"streams": problem.streams, "kept_surface": bool(problem.fixed)}}
+    if certificate := result.certificate:
+        details["certificate"] = certificate_to_plain(certificate)
+    return details | {"history": result.history}
+
+
+def _write(path: Path, arrays: dict[str, Any], record: str) -> None:
+    with atomic(path) as file:
+        if path.suffix.lower() == ".npz":
+            # As bytes, since text would take four bytes a character.
+            np.savez(file, record=np.bytes_(record), **arrays)
+        else:
+            import scipy.io
+
+            # MATLAB rounds whatever touches an integer. The seed stays one, to keep all its digits.
+            doubles = {name: np.asarray(arrays[name], float) for name in _COUNTS}
+            scipy.io.savemat(file, arrays | doubles | {"record": record}, oned_as="column")
+
+
+def check_storable(path: Path, realisations: Sequence[Channels]) -> None:
+    """Refuse now, before solving, what `save_results` would refuse afterwards."""
+    check_target(path, (".npz", ".mat"))
+    if len(set(map(repr, realisations))) > 1:
+        raise InputError(
+            f"Cannot write {path}: the realisations differ in size, and one file holds one size."
+        )
+    largest = max(getattr(realisations[0], name).nbytes for name in LINKS) * len(realisations)
+    if path.suffix.lower() == ".mat" and largest >= MAX_MAT_BYTES:
+        raise InputError(f"Cannot write {path}: a MAT variable is limited to 2 GiB. Use .npz.")
+    check_replaceable(path, FORMAT, FORMAT_VERSION)
+
+
+def to_json(value: Any) -> Any:
+    """What JSON cannot hold, as something it can. An optimizer given as an option is named."""
+    if isinstance(value, Hardware):
+        return hardware_to_plain(value)
+    if isinstance(value, Kronecker):
+        return {side: [H.real, H.imag] for side, H in vars(value).items() if side[0] != "_"}
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)
+
+
+def _matrices(result: Result, streams: int, noise: int, rank: int) -> dict[str, Array]:
+    """The factors, padded to the sizes that all results in the file share."""
+    W = result.W.reshape(len(result.W), len(result.secrecy_rates), -1)
+    matrices = {
+        "W": np.pad(W, [(0, 0), (0, 0), (0, streams - W.shape[2])]).reshape(len(W), -1),
+        "V": np.pad(result.V, [(0, 0), (0, noise - result.V.shape[1])]),
+        "secrecy_rates": result.secrecy_rates,
+        **{name: getattr(result.channels, name) for name in LINKS},
+    }
+    if circuit := result.circuit:
+        matrices |= {"circuit_ports": 1.0 * circuit.ports, "circuit_values": 1.0 * circuit.values}
+        return matrices | {"circuit_admittances": circuit.admittances}
+    basis, core = result.surface.basis, result.surface.core
+    used = core.shape[-1]
+    padded = np.tile(np.eye(rank, dtype=complex), (len(core), 1, 1))
+    padded[:, :used, :used] = core
+    matrices["Theta_basis"] = np.moveaxis(np.pad(basis, [(0, 0), (0, 0), (0, rank - used)]), 0, -1)
+    return matrices | {"Theta_core": np.moveaxis(padded, 0, -1)}
+
+
+def _add_dense(results: Sequence[Result], matrices: list[dict[str, Array]]) -> list[str]:
+    if len(results) * results[0].surface.elements ** 2 > MAX_DENSE_ENTRIES:
+        return [
+            "Theta and B are too large to store dense; the file holds Theta's factors or parts."
+        ]
+    notes = []
+    for number, (result, each) in enumerate(zip(results, matrices, strict=True), start=1):
+        each["Theta"] = result.surface.dense()
+        if result.circuit:  # Its admittances say the same, and may be lossy.
+            continue
+        try:
+            each["B"] = result.susceptance()
+        except InputError as error:
+            each["B"] = np.full(each["Theta"].shape, np.inf)
+            notes.append(f"B is stored as Inf for result {number}. {error}")
+    return notes

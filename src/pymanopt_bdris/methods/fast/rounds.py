@@ -1,0 +1,62 @@
+"""A problem as the kernels take it, and one round of their descent at any stage."""
+
+import numpy as np
+
+from ...model.wiretap import Wiretap
+from .compact import Links
+from .curvature import NO_DIRECTIONS, directions_at
+from .descent import Round, descend
+from .stacks import Stack, stack
+from .stages import Stage, goal_of, nulls_of
+
+# Past this ratio of a null's gain to nu, its curvature is computed whatever it costs.
+_STIFF = 100.0
+
+
+class Rounds:
+    """`eve_gain` and `bob_gain` are the power gains of what each should not hear."""
+
+    def __init__(self, wiretap: Wiretap) -> None:
+        self._network, bob = wiretap.network, wiretap.bob_rows
+        D, leakage, drawn = wiretap.D, wiretap.leakage, wiretap.eve_errors
+        if drawn is not None:
+            D = np.vstack([D[:bob], *(D[bob:] + drawn)])
+            leakage = np.pad(leakage[:bob], (0, len(D) - bob))
+        self.links = Links(
+            A=stack(wiretap.A),
+            D_adjoint=D.conj()[:, None],
+            F_adjoint=np.ascontiguousarray(wiretap.F.conj())[:, None],
+            floor=np.ones(len(D)),
+            leakage=leakage,
+            bob_rows=bob,
+            groups=wiretap.groups,
+        )
+        self.goal = goal_of(wiretap.network, wiretap.streams, 0 if drawn is None else len(drawn))
+        self.eve_gain, self.bob_gain = wiretap.eve_gain, wiretap.interference_gain
+        self._was_stiff = False
+
+    def descend(
+        self, stage: Stage, W: Stack, anchor: Stack, tolerance: float, confirm: bool
+    ) -> Round:
+        nulls, count = nulls_of(self._network, len(W))
+        gain = max(self.eve_gain / stage.attenuation, self.bob_gain / stage.bob_attenuation)
+        # Curvature costs a gradient for each real entry of the nulls, and repays it once their
+        # gain over nu passes five times that number.
+        stiffness = gain / min(5 * count, _STIFF) if count else 0.0
+        here = self.attenuated(stage), stage.goal, W, anchor
+        if not self._was_stiff:
+            ended = descend(*here, NO_DIRECTIONS, stiffness, tolerance, confirm)
+            if ended.costs.size:
+                return ended
+        stiff = directions_at(*here, nulls, count, stiffness)
+        ended = descend(*here, stiff, 0.0, tolerance, confirm)
+        # A round that follows the last stage's is mostly over at once, and needs no curvature.
+        self._was_stiff = bool(stiff.size) and not confirm
+        return ended
+
+    def attenuated(self, stage: Stage) -> Links:
+        if stage.attenuation == stage.bob_attenuation == 1:
+            return self.links
+        factor = np.full(len(self.links.floor), stage.bob_attenuation)
+        factor[self.links.bob_rows :] = stage.attenuation
+        return self.links._replace(floor=factor, leakage=factor * self.links.leakage)

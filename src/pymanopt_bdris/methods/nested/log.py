@@ -1,0 +1,44 @@
+"""One run's history, step by step, and the reason to stop it if there is one."""
+
+import math
+
+import numpy as np
+
+from ..._linalg import Array
+from ..run import BITS, Status
+from ..watch import Watch
+from .descent import Ending
+
+# The watch hears of every so many steps.
+_REPORTED = 10
+
+
+class Log:
+    def __init__(self, watch: Watch) -> None:
+        self._watch = watch
+        self._rows: list[tuple[float, float, bool]] = []
+        self.interruption: Status | None = None
+
+    @property
+    def is_late(self) -> bool:
+        return self._watch.time_left < 0
+
+    def step(self, cost: float, attenuation: float = 1.0, preliminary: bool = True) -> bool:
+        """Returns whether to stop."""
+        self._rows.append((max(cost * BITS, 0.0), 10 * math.log10(attenuation), preliminary))
+        if len(self._rows) % _REPORTED == 0 or self.is_late:
+            self._report()
+        return bool(self.interruption)
+
+    def closed(self, ending: Ending) -> tuple[Status, dict[str, Array]]:
+        self._rows.append((max(ending.cost * BITS, 0.0), 0.0, False))
+        short = self.interruption or (Status.STALLED if ending.stalled else Status.ITERATION_LIMIT)
+        self._report()
+        names = "secrecy_rate", "eve_attenuation_db", "preliminary"
+        history = dict(zip(names, np.array(self._rows).T, strict=True))
+        return Status.CONVERGED if ending.converged else short, history
+
+    def _report(self) -> None:
+        if not self.interruption:
+            rate, decibels, _ = self._rows[-1]
+            self.interruption = self._watch.round(rate, eve_attenuation_db=decibels)

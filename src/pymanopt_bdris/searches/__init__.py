@@ -1,0 +1,1 @@
+"""The searches that wrap a method: over starts, streams, power and circuits."""

@@ -1,0 +1,190 @@
+"""From the best ideal design to the best circuit."""
+
+import math
+from collections.abc import Iterator
+from copy import copy
+from dataclasses import replace
+
+import numpy as np
+
+from .._linalg import Array, norm
+from ..circuits.circuit import BuiltSurface, Circuit
+from ..circuits.hardware import Hardware
+from ..circuits.parts import Ideal, States
+from ..circuits.synthesis import Synthesis
+from ..methods.auto import FEW_USERS, Auto
+from ..methods.circuit.link import FewStreams, ManyUsers
+from ..methods.circuit.starts import Start, StartForFew, StartForMany
+from ..methods.method import Method
+from ..methods.run import Design, Run, Status
+from ..methods.watch import Watch
+from ..model.surface import REFERENCE_IMPEDANCE as Z0
+from ..model.wiretap import Wiretap
+from .starts import SAME, Scored, Search, better, score
+
+# Starts agree if all come within this share of the best. A gain under the second is none.
+_AGREED, _NEGLIGIBLE = 0.015, 2e-3
+# With more states than this, annealing spends its sweeps on changes too small to matter.
+_FEW_STATES = 4
+# Ideal parts may give up this many bits, for smaller values. That is tried past this Z0 b.
+_EXACT, _LARGE = 2e-7, 50.0
+
+
+class CircuitSearch:
+    """`wiretap` is the decoupled problem. The wiring keeps within `groups`."""
+
+    def __init__(
+        self,
+        method: Method,
+        wiretap: Wiretap,
+        hardware: Hardware,
+        groups: int,
+        seed: int,
+        watch: Watch,
+    ) -> None:
+        self._method, self._wiretap, self._seed, self._watch = method, wiretap, seed, watch
+        self._wiring = hardware.wiring(len(wiretap.A), groups)
+        self._parts = hardware.parts_for(self._wiring)
+        self._least = 2 if isinstance(self._parts, States) else 4  # starts
+        self._rng = np.random.default_rng(seed)
+
+    def best(self, ideal: Scored, starts: int | None) -> Scored:
+        copied = []
+        if isinstance(self._parts, Ideal):
+            exact = self._like(ideal)
+            if exact.rates.advantage > ideal.rates.advantage - 5 * _EXACT:
+                return exact._replace(starts=ideal.starts)
+            copied = [exact, *(self.continued(self._like(each)) for each in self._narrower())]
+        found: list[Scored] = []
+        while not (self._watch.is_over and (found or copied)):
+            found.append(self._started(ideal.run.design, found))
+            if len(found) == starts or not (starts or self._is_in_doubt(found, ideal)):
+                break
+        best = max([*copied, *found], key=lambda each: each.merit)
+        return self._with_best_beamformer(best)._replace(starts=starts or len(found))
+
+    def continued(self, found: Scored) -> Scored:
+        """The better of a circuit and what it leads to. Parts that it lacks begin open."""
+        assert found.run.circuit
+        values, W = found.run.circuit.values_in(self._wiring), found.run.design.W
+        same = score(self._wiretap, self._run(values, W, found.run.status, found.run.history))
+        start = self._begin(W)
+        start.resumed(values)
+        return better(same, self._finished(start, same.rates.secrecy_rate + SAME))
+
+    def _is_in_doubt(self, found: list[Scored], ideal: Scored) -> bool:
+        """Whether to start again: while the starts disagree, until many in a row gain nothing."""
+        if len(found) < self._least:
+            return True
+        rates = np.array([each.rates.advantage for each in found])
+        best, scale = rates.max(), max(abs(rates.max()), 1.0)
+        enough = best - _AGREED * scale
+        if ideal.rates.advantage - _AGREED * scale < best:
+            return False
+        if not (isinstance(link := self._link(ideal.run.design.W), FewStreams) and link.is_stiff):
+            return len(found) == self._least and rates.min() < enough
+        # Large circuits have so many ways to do well that their starts differ less.
+        # So do those whose W has the antennas for every null.
+        wiretap = self._wiretap
+        nulls = len(wiretap.D) - wiretap.bob_rows + wiretap.network.bobs * wiretap.streams
+        most = 6 if isinstance(self._parts, States) or wiretap.A.shape[1] >= nulls else 80
+        patience = np.clip(11 * most // len(self._wiring.ports), 2, most)
+        if rates.min() > enough and len(found) > patience / 6:
+            return False
+        gained_last = np.argmax(rates > best - _NEGLIGIBLE * scale)
+        return bool(len(found) <= min(gained_last + patience, 2 * patience + self._least))
+
+    def _like(self, ideal: Scored) -> Scored:
+        """Ideal parts that reflect as this design does, as small as that allows."""
+        link, synthesis = self._link(W := ideal.run.design.W), self._synthesis(ideal.run.design)
+        fitted = link.saved()
+
+        def scored(values: Array) -> Scored:
+            link.beamformer = copy(fitted)
+            link.refit(1j * values, link.last, 1e-12)
+            status, history = ideal.run.status, ideal.run.history
+            runs = (self._run(values, each, status, history) for each in (W, link.W))
+            return better(*(score(self._wiretap, run) for run in runs))
+
+        largest = getattr(self._parts, "largest", math.inf)
+        best = scored(values := synthesis.exact())
+        floor = ideal.rates.advantage - _EXACT
+        weight = 1e-3 * self._wiring.elements**0.5 / (Z0 * norm(values) + 1)
+        for _ in range(16 if best.rates.advantage > floor else 0):
+            if abs(values).max() < min(_LARGE / Z0, largest):
+                break
+            # At most a part of the step, since a value acts through its inverse.
+            step = synthesis.smaller(values, weight) - values
+            trial = values + step * min(1.0, 0.4 * norm(values) / (norm(step) or 1))
+            if (found := scored(trial)).rates.advantage > floor and norm(trial) < norm(values):
+                best, values, weight = found, trial, 2 * weight
+            else:
+                weight /= 3
+        return best if abs(values).max() <= largest else scored(values.clip(-largest, largest))
+
+    def _narrower(self) -> Iterator[Scored]:
+        """The best designs that a narrow topology can copy: diagonal, and with fewer streams."""
+        wiretap, ports = self._wiretap, self._wiring.ports
+        if not self._wiring.coupling:
+            yield self._ideal(replace(wiretap, groups=len(wiretap.A)))
+        streams = math.ceil(len(ports) / len(wiretap.A)) // 2
+        if wiretap.columns == wiretap.streams > streams > 0:
+            fewer = self._ideal(replace(wiretap, streams=streams))
+            W = np.pad(fewer.run.design.W, [(0, 0), (0, wiretap.streams - streams)])
+            yield fewer.with_design(Design(W, fewer.run.design.surface))
+
+    def _ideal(self, problem: Wiretap) -> Scored:
+        return Search(Auto(), problem, self._seed, None, Watch()).best(problem.streams)
+
+    def _started(self, ideal: Design, earlier: list[Scored]) -> Scored:
+        """Annealing serves most problems. Where nulls are stiff, it takes turns with the others."""
+        start, number = self._begin(ideal.W), len(earlier)
+        states = len(getattr(self._parts, "states", ()))
+
+        def copied() -> Array | None:
+            """With parts to spare, the ideal design has a copy whose values are all small."""
+            is_wide = len(self._wiring.ports) > 3 * ideal.W.shape[1] * self._wiring.elements
+            return self._synthesis(ideal).exact() if is_wide and not number else None
+
+        if isinstance(start, StartForMany):
+            start.tuned(number, copied())
+        elif start.link.is_stiff and number % 5 >= 2:
+            best = max(earlier, key=lambda each: each.merit).run.circuit
+            start.restored(best.values if best and number > 5 and number % 5 > 2 else None)
+        elif states > _FEW_STATES and (number == 0 or (number == 1 and states > 2 * _FEW_STATES)):
+            start.rounded(number, copied())
+        else:
+            start.annealed(number - 3 * (number // 5))
+        rates = [each.rates.secrecy_rate for each in earlier]
+        return self._finished(start, max(rates) if number >= self._least else -math.inf)
+
+    def _synthesis(self, ideal: Design) -> Synthesis:
+        X = self._wiretap.A @ ideal.W
+        return Synthesis(self._wiring, X, ideal.surface @ X)
+
+    def _link(self, W: Array) -> FewStreams | ManyUsers:
+        is_crowd = self._wiretap.network.bobs > FEW_USERS
+        return (ManyUsers if is_crowd else FewStreams)(self._wiretap, self._wiring, W)
+
+    def _begin(self, W: Array) -> StartForFew | StartForMany:
+        link, given = self._link(W), (self._parts, self._rng, self._watch)
+        return (
+            StartForMany(link, *given) if isinstance(link, ManyUsers) else StartForFew(link, *given)
+        )
+
+    def _finished(self, start: Start, record: float = -math.inf) -> Scored:
+        start.finish(self._method.max_rounds, record)
+        history = {"secrecy_rate": np.array([*start.history, start.link.rate])}
+        return score(self._wiretap, self._run(start.values, start.link.W, start.status, history))
+
+    def _run(self, values: Array, W: Array, status: Status, history: dict[str, Array]) -> Run:
+        circuit = Circuit(self._wiring, self._parts, values)
+        surface = BuiltSurface(self._wiring, circuit.admittances, decoupled=True)
+        return Run(Design(W, surface), status, history, circuit=circuit)
+
+    def _with_best_beamformer(self, found: Scored) -> Scored:
+        """With all the default solver's starts, which can also light a stream or a Bob."""
+        surface = found.run.design.surface
+        fresh = self._ideal(self._wiretap.with_fixed_surface(surface.__matmul__))
+        design = Design(fresh.run.design.W, surface)
+        return better(found, score(self._wiretap, found.run._replace(design=design)))

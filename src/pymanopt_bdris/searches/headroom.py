@@ -1,0 +1,52 @@
+"""Telling cheaply that one more stream would clearly raise a design's rate."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._linalg import Array, adjoint
+from ..bounds.singular_values import water_filling
+from ..methods.auto import Auto
+from ..methods.watch import Watch
+from ..model.wiretap import Wiretap
+from .starts import score
+
+# A clear gain is at least this many bits, and this share of the rate.
+_BITS, _SHARE = 0.2, 0.02
+
+
+def gain_of_another_stream(wiretap: Wiretap, W: Array, rate: float) -> float:
+    """Bits that one more stream for each Bob is sure to add to `rate`, or 0 unless that is clear.
+
+    The gain is that of a real design, from one rough start. Most problems are spared even that.
+    """
+    network, streams, antennas = wiretap.network, wiretap.streams, wiretap.channels.antennas_by_bob
+    used, clear = network.bobs * streams, max(_BITS, _SHARE * rate)
+    if streams >= min(antennas) or used >= len(W) or not W[:, streams - 1 : used : streams].any():
+        return 0.0
+    # A further stream is weaker than those in use, and pays only if they are strong.
+    if rate < 1.5 * streams * min(network.weights) or _promise(wiretap, used) < clear:
+        return 0.0
+    wider = replace(wiretap, streams=streams + 1, eve_errors=None)
+    solver = Auto(tolerance=0.05).solver(wider.uncorrelated() if wider.correlated else wider)
+    run = solver.start(np.random.default_rng(0), 0, Watch())
+    gain = score(wiretap.with_unseen_eves(), run).rates.secrecy_rate - rate
+    return gain if gain > clear else 0.0
+
+
+def _promise(wiretap: Wiretap, used: int) -> float:
+    """An estimate of the gain, from the Bobs' modes if the surface could align them all."""
+    bobs, network = wiretap.receivers[0], wiretap.network
+    direct, outgoing, incident = (
+        _singular_values(link, used + network.bobs)
+        for link in (wiretap.D[bobs], wiretap.F[bobs], wiretap.A)
+    )
+    gains = ((direct + outgoing * incident) ** 2).tolist()
+    return max(network.weights) * (water_filling(gains) - water_filling(gains[:used]))
+
+
+def _singular_values(link: Array, count: int) -> Array:
+    gram = link @ adjoint(link) if len(link) < link.shape[1] else adjoint(link) @ link
+    values, found = np.zeros(count), np.linalg.eigvalsh(gram)[: -count - 1 : -1]
+    values[: len(found)] = np.sqrt(np.maximum(found, 0))
+    return values

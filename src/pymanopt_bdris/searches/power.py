@@ -1,0 +1,100 @@
+"""Choosing the power: the best one below a cap, or the least that reaches a rate.
+
+With exact channels full power is never worse. With estimation error it can be: the error grows with
+the power until it hides thermal noise, and with it any advantage that Bob had in that noise.
+"""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+from .._checks import InputError
+from ..bounds.singular_values import upper_bound
+from ..methods.run import Design
+from ..model.rates import rates
+from ..model.units import from_db, to_db
+from ..model.wiretap import Wiretap
+from .starts import SAME, Scored
+
+# The rate need not have one peak in the power, so a grid of this step finds where to look closely.
+_STEP_DB = 5.0
+# A gain, in bits, that is worth a warning.
+_NOTICEABLE = 1e-3
+
+
+def at_best_power(wiretap: Wiretap, solve: Callable[[Wiretap], Scored]) -> Wiretap:
+    """The problem at the power, up to its own, at which `solve` finds the highest rate."""
+    if not wiretap.errors:
+        return wiretap
+    from scipy.optimize import minimize_scalar
+
+    @cache
+    def problem(backoff: float) -> Wiretap:
+        return wiretap.at_power(wiretap.power / from_db(backoff)) if backoff else wiretap
+
+    @cache
+    def rate(backoff: float) -> float:
+        return solve(problem(backoff)).rates.secrecy_rate
+
+    best, backoff = 0.0, _STEP_DB
+    # The bound falls with the power, so nothing is missed below where this ends.
+    while upper_bound(problem(backoff)) > rate(best) + SAME:
+        if rate(backoff) > rate(best) + SAME:
+            best = backoff
+        backoff += _STEP_DB
+    if best == 0 and rate(0.1) <= rate(0.0):
+        return wiretap
+    bounds = max(best - _STEP_DB, 0), best + _STEP_DB
+    peak = minimize_scalar(lambda x: -rate(float(x)), bounds=bounds, options={"xatol": 0.01})
+    return problem(float(peak.x) if -peak.fun > rate(best) + SAME else best)
+
+
+def at_least_power(
+    wiretap: Wiretap, target: float | tuple[float, ...], solve: Callable[[Wiretap], Scored]
+) -> tuple[Scored, Wiretap]:
+    """What `solve` finds at the least power that reaches `target` bits, and the problem there.
+
+    A target for each Bob needs the objective that is the least of their rates, each weighted by
+    the least target over his own.
+    """
+    from scipy.optimize import brentq
+
+    least = float(np.min(target))
+    tried: dict[float, tuple[Scored, Wiretap]] = {}
+
+    def surplus(backoff: float) -> float:
+        if backoff not in tried:
+            problem = wiretap.at_power(wiretap.power / from_db(backoff)) if backoff else wiretap
+            tried[backoff] = solve(problem), problem
+        return tried[backoff][0].rates.secrecy_rate - least
+
+    if surplus(0.0) < 0:
+        wanted, reached = (
+            ", ".join(f"{share * each:.5g}" for each in np.ravel(target))
+            for share in (1, 1 + surplus(0.0) / least)
+        )
+        cure = "The given power is the most that may be used, so raising it may help."
+        raise InputError(
+            f"target_rate = {wanted} is out of reach: the best design found has {reached} "
+            f"bits/s/Hz, at {to_db(wiretap.power):.4g} dBW. "
+            + (cure if tried[0.0][0].run.status.is_success else tried[0.0][0].run.status.message)
+        )
+    enough, backoff = 0.0, 2 * _STEP_DB
+    while surplus(backoff) >= 0:
+        enough, backoff = backoff, 2 * backoff
+    brentq(surplus, enough, backoff, xtol=1e-5)
+    return tried[max(backoff for backoff in tried if surplus(backoff) >= 0)]
+
+
+def less_power_gains(wiretap: Wiretap, design: Design, secrecy_rate: float) -> bool:
+    """Whether this very design does noticeably better when turned down."""
+    if not wiretap.errors:
+        return False
+    wiretap = wiretap.with_unseen_eves()
+    for backoff in (1, 3, 10, 20, 30, 40, 60):
+        quieter = wiretap.at_power(wiretap.power / from_db(backoff))
+        gain = rates(quieter, design.W, design.surface.__matmul__).secrecy_rate - secrecy_rate
+        if not 0 <= gain <= _NOTICEABLE:
+            return gain > 0
+    return False

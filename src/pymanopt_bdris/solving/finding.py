@@ -1,0 +1,74 @@
+"""The search that a solve's settings stand for."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..methods.auto import Auto
+from ..methods.method import Method
+from ..methods.run import Design, Status
+from ..methods.watch import Watch
+from ..model.order import Ordering
+from ..model.wiretap import Wiretap
+from ..searches.power import at_best_power, at_least_power
+from ..searches.starts import Scored, Search, score
+from .building import built
+from .settings import Settings
+
+
+def find(
+    method: Method, wiretap: Wiretap, settings: Settings, watch: Watch, start: Design | None = None
+) -> tuple[Scored, Wiretap]:
+    """The best design found, and the problem at the power that it uses."""
+    problem, target = wiretap, settings.target_rate
+    if isinstance(target, tuple):  # All are met once the least of the rates over them is 1.
+        weights = tuple((min(target) / np.array(target)).tolist())
+        problem = replace(
+            wiretap, network=wiretap.network._replace(weights=weights, objective="min")
+        )
+    elif wiretap.network.bobs == 1:
+        return _find(method, wiretap, settings, watch, start)
+    ordering = Ordering(problem)
+    start = start and start._replace(W=ordering.sorted(start.W))
+    found, used = _find(method, ordering.problem, settings, watch, start)
+    design = found.run.design._replace(W=ordering.restored(found.run.design.W))
+    used = wiretap if used.power == wiretap.power else wiretap.at_power(used.power)
+    return unflattered(used, found.with_design(design), rescore=True), used
+
+
+def _find(
+    method: Method, wiretap: Wiretap, settings: Settings, watch: Watch, start: Design | None
+) -> tuple[Scored, Wiretap]:
+    def best(problem: Wiretap) -> Scored:
+        if not (hardware := settings.hardware):
+            return ideal(problem, method, watch)
+        return built(method, problem, hardware, unwatched, settings.starts, settings.seed, watch)
+
+    def unwatched(problem: Wiretap) -> Scored:
+        return ideal(problem, Auto(), watch.silent() if isinstance(method, Auto) else Watch())
+
+    def ideal(problem: Wiretap, method: Method, watch: Watch) -> Scored:
+        search = Search(method, problem, settings.seed, settings.starts, watch)
+        found = [search.resume(start)] if start else []
+        if not start or settings.starts:
+            auto = settings.streams == "auto"
+            found.append(search.fewest_best() if auto else search.best(problem.streams))
+        return unflattered(problem, max(found, key=lambda each: each.merit))
+
+    if settings.power_cap or (settings.target_rate and wiretap.errors):
+        # It takes dozens of solves, which only the default solver can afford.
+        wiretap = at_best_power(wiretap, unwatched)
+    if not settings.target_rate:
+        return best(wiretap), wiretap
+    found, used = at_least_power(wiretap, settings.target_rate, best)
+    if watch.is_over:  # It meets the target, but less power might have done.
+        status = Status.STOPPED if watch.stopped else Status.TIME_LIMIT
+        found = found._replace(run=found.run._replace(status=status))
+    return found, used
+
+
+def unflattered(wiretap: Wiretap, found: Scored, rescore: bool = False) -> Scored:
+    """A design for drawn Eves, with its rates on other draws."""
+    if wiretap.eve_errors is None and not rescore:
+        return found
+    return found._replace(rates=score(wiretap.with_unseen_eves(), found.run).rates)
