@@ -4,6 +4,7 @@ With the port voltages U = X + Z, the condition Theta X = Z reads (I + jb) U = 2
 in the susceptances b. For r streams that carry power, a band or a stem of width 2r - 1 solves it.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,11 @@ import numpy as np
 from .._linalg import Array, norm
 from ..model.surface import REFERENCE_IMPEDANCE as Z0
 from .nodal import Wiring
+
+# Dense algebra is the faster up to this many ports, and is used up to this many entries.
+_DENSE_PORTS, _DENSE_ENTRIES = 100, 2**26
+# The most steps towards smaller values. About a dozen are usual.
+_STEPS = 30
 
 
 class Synthesis:
@@ -34,19 +40,63 @@ class Synthesis:
         slack = 1e-9 * eye_array(2 * U.size)
         return _least_norm(self._response(U), slack, _real(missing)) / Z0
 
-    def smaller(self, values: Array, weight: float) -> Array:
-        """A Gauss-Newton step on |U - U*|^2 + weight^2 |Z0 b|^2.
+    def shrunk(self, values: Array, small: float, spent: Callable[[Array], float]) -> Array:
+        """Values down to `small`, as far as they keep `spent`, the share of a loss, under 1.
 
-        A huge value is nearly a short circuit, and a far smaller one is then almost as good.
+        A huge value is nearly a short circuit, and a far smaller one is then almost as good. These
+        are Gauss-Newton steps on |U - U*|^2 + weight^2 |Z0 b|^2, while the weight seeks the loss.
         """
+        wiring, best, b = self._wiring, values, Z0 * values
+        is_dense = wiring.coupling or wiring.elements <= _DENSE_PORTS
+        is_dense = is_dense and 2 * self._voltages.size * len(b) <= _DENSE_ENTRIES
+        weight = 1e-3 * wiring.elements**0.5 / (norm(b) + 1)
+        step = 0 * b
+        for number in range(_STEPS):
+            target, expected = (self._dense_step if is_dense else self._sparse_step)(b, weight)
+            # A value acts through its inverse, so long steps overshoot, and then swing back.
+            change, swings = norm(target - b) / norm(b), (target - b) @ step < 0
+            b = b + (step := (target - b) * min(0.4 / max(change, 0.4), 0.55 if swings else 1))
+            if (share := spent(b / Z0)) < 1 and norm(b) < Z0 * norm(best):
+                best = b / Z0
+                is_late = number >= _STEPS / 2
+                if abs(best).max() < small or (share > 0.85 - is_late / 4 and change < 0.04):
+                    break
+            # Most of what a long step loses is mended by the next, so it says little of the weight.
+            missed = norm(wiring.solver(1j * b / Z0)(self._currents) - self._voltages)
+            lasting = max(share * (expected / (missed or 1)) ** 2, 1e-6)
+            weight *= np.clip((0.92 / lasting) ** 0.3, 1 / 3, 4 if number < _STEPS / 2 else 1)
+        return best
+
+    def _dense_step(self, b: Array, weight: float) -> tuple[Array, float]:
+        """The next b, and the |U - U*| that it would leave if U were linear in it."""
+        from scipy.linalg.lapack import dposv
+
+        wiring = self._wiring
+        K = wiring.solver(1j * b / Z0)(np.eye(wiring.elements))
+        U = K @ self._currents
+        # Row p is how the voltages fall with part p's value, as real and imaginary parts.
+        slopes = wiring.across(K)[:, :, None] * (1j * wiring.across(U)[:, None])
+        slopes = slopes.reshape(len(b), -1).view(float)
+        missed, is_tall = (U - self._voltages).ravel().view(float), len(b) > 2 * U.size
+        gram = slopes.T @ slopes if is_tall else slopes @ slopes.T
+        gram.flat[:: len(gram) + 1] += weight**2 + 1e-14 * gram.diagonal().max()
+        if is_tall:
+            step = slopes @ dposv(gram.T, b @ slopes + missed)[1] - b
+        else:
+            step = dposv(gram.T, slopes @ missed - weight**2 * b)[1]
+        return b + step, norm(missed - step @ slopes)
+
+    def _sparse_step(self, b: Array, weight: float) -> tuple[Array, float]:
+        """The same without the inverse of the nodal matrix, which would be dense."""
         from scipy.sparse import block_array, csr_array, eye_array, kron
 
-        loaded = csr_array(self._wiring.loaded(1j * values))
-        U = self._wiring.solver(1j * values)(self._currents)
+        loaded = csr_array(self._wiring.loaded(1j * b / Z0))
+        U = (solve := self._wiring.solver(1j * b / Z0))(self._currents)
         response, each = self._response(U), kron(loaded, eye_array(U.shape[1]))
         slack = weight * block_array([[each.real, -each.imag], [each.imag, each.real]])
-        wanted = response @ (Z0 * values) + _real(loaded @ (U - self._voltages))
-        return _least_norm(response, slack, wanted) / Z0
+        target = _least_norm(response, slack, response @ b + _real(loaded @ (U - self._voltages)))
+        real, imaginary = (response @ (target - b)).reshape(2, *U.shape)
+        return target, norm(U - self._voltages - solve(real + 1j * imaginary))
 
     def _response(self, U: Array) -> Any:
         """The sparse map from Z0 b to the currents j Z0 B U, as real and imaginary parts."""

@@ -103,8 +103,11 @@ def _for_a_crowd(wiretap: Wiretap) -> int:
     is_rugged = bool(wiretap.F.any()) and 2 * wiretap.block_shape[-1] < streams + 2
     is_rugged |= wiretap.bob_rows > network.bobs * wiretap.streams  # Each Bob has modes to choose.
     starts = max(1, 8 * (is_choice or is_rugged), 4 * bool(network.eves))
+    if wiretap.groups > 64 and not is_choice:  # So many groups average their luck out.
+        starts = min(starts, 2 + 2 * bool(network.eves))
     starts += 8 * (network.objective == "sum" and network.eves > 0)
-    return max(starts * 8 // max(streams, 8), 1 + bool(network.eves))
+    fewer = (8 / max(streams, 8)) ** (1 if is_choice else 2)
+    return max(int(starts * fewer), 1 + bool(network.eves))
 
 
 def _is_far_from_ideal(wiretap: Wiretap, run: Run, first: Rates) -> bool:

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._linalg import Array, norm
+from .._linalg import Array
 from ..circuits.circuit import BuiltSurface, Circuit
 from ..circuits.hardware import Hardware
 from ..circuits.parts import Ideal, States
@@ -81,13 +81,15 @@ class CircuitSearch:
         enough = best - _AGREED * scale
         if ideal.rates.advantage - _AGREED * scale < best:
             return False
-        if not (isinstance(link := self._link(ideal.run.design.W), FewStreams) and link.is_stiff):
+        link, is_discrete = self._link(ideal.run.design.W), isinstance(self._parts, States)
+        if not (link.is_stiff if isinstance(link, FewStreams) else not is_discrete):
             return len(found) == self._least and rates.min() < enough
         # Large circuits have so many ways to do well that their starts differ less.
         # So do those whose W has the antennas for every null.
         wiretap = self._wiretap
         nulls = len(wiretap.D) - wiretap.bob_rows + wiretap.network.bobs * wiretap.streams
-        most = 6 if isinstance(self._parts, States) or wiretap.A.shape[1] >= nulls else 80
+        most = 6 if is_discrete or wiretap.A.shape[1] >= nulls else 80
+        most = 24 if isinstance(link, ManyUsers) else most
         patience = np.clip(11 * most // len(self._wiring.ports), 2, most)
         if rates.min() > enough and len(found) > patience / 6:
             return False
@@ -99,27 +101,24 @@ class CircuitSearch:
         link, synthesis = self._link(W := ideal.run.design.W), self._synthesis(ideal.run.design)
         fitted = link.saved()
 
-        def scored(values: Array) -> Scored:
+        def lost(values: Array) -> float:
+            """Bits, once W is designed anew."""
             link.beamformer = copy(fitted)
             link.refit(1j * values, link.last, 1e-12)
+            return reached - link.rate
+
+        def scored(values: Array) -> Scored:
+            lost(values)
             status, history = ideal.run.status, ideal.run.history
             runs = (self._run(values, each, status, history) for each in (W, link.W))
             return better(*(score(self._wiretap, run) for run in runs))
 
-        largest = getattr(self._parts, "largest", math.inf)
-        best = scored(values := synthesis.exact())
-        floor = ideal.rates.advantage - _EXACT
-        weight = 1e-3 * self._wiring.elements**0.5 / (Z0 * norm(values) + 1)
-        for _ in range(16 if best.rates.advantage > floor else 0):
-            if abs(values).max() < min(_LARGE / Z0, largest):
-                break
-            # At most a part of the step, since a value acts through its inverse.
-            step = synthesis.smaller(values, weight) - values
-            trial = values + step * min(1.0, 0.4 * norm(values) / (norm(step) or 1))
-            if (found := scored(trial)).rates.advantage > floor and norm(trial) < norm(values):
-                best, values, weight = found, trial, 2 * weight
-            else:
-                weight /= 3
+        largest, values = getattr(self._parts, "largest", math.inf), synthesis.exact()
+        small, reached = min(_LARGE / Z0, largest), 0.0
+        best = scored(values)
+        if best.rates.advantage > ideal.rates.advantage - _EXACT and abs(values).max() > small:
+            reached = link.rate  # Its soft maxima may understate the rate.
+            best = scored(values := synthesis.shrunk(values, small, lambda v: lost(v) / _EXACT))
         return best if abs(values).max() <= largest else scored(values.clip(-largest, largest))
 
     def _narrower(self) -> Iterator[Scored]:
@@ -140,6 +139,8 @@ class CircuitSearch:
         """Annealing serves most problems. Where nulls are stiff, it takes turns with the others."""
         start, number = self._begin(ideal.W), len(earlier)
         states = len(getattr(self._parts, "states", ()))
+        leader = max(earlier, key=lambda each: each.merit).run.circuit if earlier else None
+        best = leader.values if leader else None
 
         def copied() -> Array | None:
             """With parts to spare, the ideal design has a copy whose values are all small."""
@@ -147,10 +148,9 @@ class CircuitSearch:
             return self._synthesis(ideal).exact() if is_wide and not number else None
 
         if isinstance(start, StartForMany):
-            start.tuned(number, copied())
+            start.tuned(number, copied(), best if number > 2 and number % 2 else None)
         elif start.link.is_stiff and number % 5 >= 2:
-            best = max(earlier, key=lambda each: each.merit).run.circuit
-            start.restored(best.values if best and number > 5 and number % 5 > 2 else None)
+            start.restored(best if number > 5 and number % 5 > 2 else None)
         elif states > _FEW_STATES and (number == 0 or (number == 1 and states > 2 * _FEW_STATES)):
             start.rounded(number, copied())
         else:

@@ -159,12 +159,14 @@ class StartForMany(Start):
         super().__init__(parts, rng, watch)
         self.link = link
 
-    def tuned(self, number: int, first: Array | None) -> None:
+    def tuned(self, number: int, first: Array | None, near: Array | None) -> None:
         link, parts = self.link, self._continuous
-        if first is None:
+        if near is not None:
+            first = self._drawn(near)
+        elif first is None:
             first = self._rng.choice(parts.grid(link.wiring.neighbours), len(link.wiring.ports))
         self.values = self._through([link.last], first, 8, self._report)
-        stages = link.heed_eves(number % 2 == 1, self._rng)
+        stages = link.heed_eves(number % 4 in (1, 2), self._rng)
         self.values = self._through(stages, self.values, 2, self._report)
         if isinstance(parts, Between):
             self._switched(rounded(link, parts, self.values, self._report))

@@ -35,20 +35,20 @@ class Blocks:
 
         In the real eigenvectors of that pull, it is the sum of two eigenvalues for each entry of B.
         """
-        half = ((self._F @ pull().conj()) @ self._A.mT).real
+        half = (self._pulled(pull()) @ self._A.mT).real
         pulls, axes = _eigh(half + half.mT)
         self._turn(axes)
         pulls = abs(pulls)
         floor = 0.1 * pulls.mean() or 1.0
-        return Chart(((pulls[:, :, None] + pulls[:, None] + floor) ** -0.5).ravel(), 20)
+        return Chart(((pulls[:, :, None] + pulls[:, None] + floor) ** -0.5).ravel(), 40)
 
     def at(self, x: Array) -> tuple[Array, Callable[[Array], Array]]:
-        loaded = self._identity - 1j * x.reshape(self.Q.shape)
-        K = np.linalg.inv(loaded) if len(self._identity) > 1 else 1 / loaded
-        voltages = K @ self._A
+        K = self._inverse(x.reshape(self.Q.shape)) if x.any() else None
+        voltages = self._A if K is None else K @ self._A
 
         def gradient(dH: Array) -> Array:
-            half = (K @ ((self._F @ dH.conj()) @ voltages.mT)).imag
+            half = self._pulled(dH) @ voltages.mT
+            half = (half if K is None else K @ half).imag
             return -(half + half.mT).ravel()
 
         return self._bare + 2 * (self._outgoing @ _whole(voltages)), gradient
@@ -57,6 +57,18 @@ class Blocks:
         if x.any():
             values, axes = _eigh(x.reshape(self.Q.shape))
             self._turn(axes * np.exp(1j * np.arctan(values))[:, None])
+
+    def _inverse(self, B: Array) -> Array:
+        """Of I - jB, through a real inverse, which takes a third of the time."""
+        if B.shape[-1] == 1:
+            return 1 / (1 - 1j * B)
+        K = np.empty(B.shape, complex)
+        K.real = real = np.linalg.inv(B @ B + self._identity)
+        K.imag = B @ real
+        return K
+
+    def _pulled(self, dH: Array) -> Array:
+        return (self._outgoing.T @ dH.conj()).reshape(self._A.shape)
 
     def _turn(self, R: Array | None) -> None:
         if R is not None:

@@ -17,7 +17,7 @@ from ..fast.goal import secrecy_cost
 from ..fast.stacks import matrix, stack
 from ..fast.stages import Stage
 from .descent import Chart
-from .uplink import receivers, whitener
+from .uplink import LOUD, receivers, whitener
 
 
 class Carried:
@@ -41,18 +41,18 @@ class Carried:
         self._G = self._P @ H
         self._price = max(norm(self._G @ W / np.hypot(1, abs(Y).max())) ** 2, 1e-12 * weight)
         self._price = max(self._price, -np.vdot(W, self._rate(H, W)[2]).real / 2)
-        gains, axes = np.linalg.eigh(adjoint(self._G) @ self._G)
-        self._axes = axes * (self._price / (self._price + np.maximum(gains, 0))) ** 0.5
+        _, sigma, axes = _whole_svd(self._G)
+        self._axes = axes * (self._price / (self._price + sigma**2)) ** 0.5
         scales = [(2 * self._price) ** -0.5, 0.5 * weight**-0.5]
         counts = [2 * W.size, 2 * self._mixed.sum()]
         return Chart(np.repeat(scales, counts), 100 if network.has_kinks else 40)
 
     def at(self, H: Array, y: Array) -> tuple[float, Array, Array]:
-        moved, mixture, G, inverse, free = self._carried(H, y)
+        moved, mixture, G, inverse, restoring, free = self._carried(H, y)
         W = free / (size := norm(free))
         cost, dH, dW = self._rate(H, W)
-        N = inverse @ (dW - np.vdot(W, dW).real * W) / size
-        pulled, missed = G @ N, self._G @ (moved @ mixture) - G @ free
+        N = inverse @ (dW := (dW - np.vdot(W, dW).real * W) / size)
+        pulled, missed = adjoint(restoring) @ dW, self._G @ (moved @ mixture) - G @ free
         dH += adjoint(self._P) @ (missed @ adjoint(N) - pulled @ adjoint(free))
         dW0 = self._price * N + adjoint(self._G) @ pulled
         dy = adjoint(self._axes) @ dW0 @ adjoint(mixture), (adjoint(moved) @ dW0)[self._mixed]
@@ -73,8 +73,14 @@ class Carried:
         )
         mixture[self._mixed] += mixing
         G, W0 = self._P @ H, moved @ mixture
-        inverse = np.linalg.inv(adjoint(G) @ G + self._price * np.eye(len(W0)))
-        return moved, mixture, G, inverse, W0 - inverse @ (adjoint(G) @ ((G - self._G) @ W0))
+        if norm(G) ** 2 < LOUD * self._price:
+            inverse = np.linalg.inv(adjoint(G) @ G + self._price * np.eye(len(W0)))
+            restoring = inverse @ adjoint(G)
+        else:
+            U, sigma, V = _whole_svd(G)
+            inverse = (V / (self._price + sigma**2)) @ adjoint(V)
+            restoring = (V * (sigma / (self._price + sigma**2))) @ adjoint(U)
+        return moved, mixture, G, inverse, restoring, W0 - restoring @ ((G - self._G) @ W0)
 
     def _rate(self, H: Array, W: Array) -> tuple[float, Array, Array]:
         """The cost, and its gradients in H and W where neither follows the other."""
@@ -98,3 +104,9 @@ class Carried:
         if wiretap.eve_errors is not None:
             noise = np.concatenate([noise[:bob], np.tile(noise[bob:], len(wiretap.eve_errors))])
         return noise[:, None] ** -0.5
+
+
+def _whole_svd(G: Array) -> tuple[Array, Array, Array]:
+    """G = U diag(sigma) V^H, with a square V."""
+    U, sigma, Vh = np.linalg.svd(np.pad(G, [(0, max(G.shape[1] - len(G), 0)), (0, 0)]), False)
+    return U[: len(G)], sigma, adjoint(Vh)

@@ -18,7 +18,7 @@ NO_UNKNOWNS = np.zeros(0)
 
 # Unknowns are of the order of radians. A step moves none further than the first of these, and a
 # chart is trusted up to the second.
-_STEP, _REACH = 0.5, 1.0
+_STEP, _REACH = 0.5, 2.0
 
 
 class Chart(NamedTuple):
@@ -142,7 +142,11 @@ def _quasi_newton(
         slope = gradient @ direction
         if not -slope > _least_gain(cost, tolerance):
             return point, Ending(cost, converged=bool(slope <= 0))
-        length = min(1.0, _STEP / abs(direction).max())
+        if (length := min(1.0, _STEP / abs(direction).max())) < 1:
+            # One group that would go far need not hold all the others back.
+            clipped = direction.clip(-_STEP, _STEP)
+            if gradient @ clipped < length * slope:
+                direction, slope, length = clipped, gradient @ clipped, 1.0
         for _ in range(15):
             trial_cost, trial_gradient = objective(trial := point + length * direction)
             if trial_cost <= cost + 1e-4 * length * slope:

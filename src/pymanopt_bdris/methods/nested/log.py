@@ -25,13 +25,13 @@ class Log:
 
     def step(self, cost: float, attenuation: float = 1.0, preliminary: bool = True) -> bool:
         """Returns whether to stop."""
-        self._rows.append((max(cost * BITS, 0.0), 10 * math.log10(attenuation), preliminary))
+        self._rows.append((max(0.0, cost * BITS), 10 * math.log10(attenuation), preliminary))
         if len(self._rows) % _REPORTED == 0 or self.is_late:
             self._report()
         return bool(self.interruption)
 
     def closed(self, ending: Ending) -> tuple[Status, dict[str, Array]]:
-        self._rows.append((max(ending.cost * BITS, 0.0), 0.0, False))
+        self._rows.append((max(0.0, ending.cost * BITS), 0.0, False))
         short = self.interruption or (Status.STALLED if ending.stalled else Status.ITERATION_LIMIT)
         self._report()
         names = "secrecy_rate", "eve_attenuation_db", "preliminary"

@@ -9,13 +9,14 @@ left to search, which for single antennas is a power for each Bob. It has no nul
 from collections.abc import Callable
 
 import numpy as np
+from scipy.linalg.lapack import zposv
 
 from ..._linalg import Array, adjoint, norm
 from ...model.wiretap import Wiretap
 from .descent import Chart
 
 # Past this sum of SNRs, forming G G^H would cost too many digits.
-_LOUD = 1e9
+LOUD = 1e9
 # Of the soft minimum, per nat or per that share of a lower rate.
 _SHARPNESS = 5.0
 # A stream with a smaller share of the power is off.
@@ -58,19 +59,19 @@ class Uplink:
 
     def at(self, H: Array, y: Array) -> tuple[float, Array, Array]:
         V = self.V + y.view(complex).reshape(self.V.shape)
-        V, heard = V / (size := norm(V)), H[:, None] if self._is_plain else H[self._rows]
+        V, heard = V * (shrink := 1 / norm(V)), H[:, None] if self._is_plain else H[self._rows]
         G, unwhiten = self._white(V, heard)
         errors, P, times_E = _errors(G)
         self.rates = -np.log(errors)
         cost, weights = self._cost(self.rates)
         dG, dV = unwhiten(times_E(P * (-2 * weights / errors)[:, None]))
-        dV = (dV + (heard * dG.conj()[:, None]).sum(axis=2)) * self._is_real
-        dH = V[:, :, None] * dG[:, None]
-        if not self._is_plain:
-            np.add.at(whole := np.zeros_like(H), self._rows, dH)
-            dH = whole
-        dV = (dV - np.vdot(V, dV).real * V) / size
-        return cost, dH.reshape(H.shape), dV.ravel().view(float)
+        dV = dV + np.vecdot(dG[:, None], heard)
+        if self._is_plain:
+            dH = V * dG
+        else:
+            np.add.at(dH := np.zeros_like(H), self._rows, V[:, :, None] * dG[:, None])
+            dV *= self._is_real
+        return cost, dH, ((dV - np.vdot(V, dV).real * V) * shrink).ravel().view(float)
 
     def move(self, H: Array, y: Array) -> float:
         V = self.V + y.view(complex).reshape(self.V.shape)
@@ -177,10 +178,9 @@ class Uplink:
 def _errors(G: Array) -> tuple[Array, Array, Callable[[Array], Array]]:
     """The diagonal of E, the product E G, and the product of E with anything."""
     streams, antennas = G.shape
-    if streams <= antennas and norm(G) ** 2 < _LOUD:
-        gram = G @ adjoint(G)
-        gram.flat[:: streams + 1] += 1
-        E = np.linalg.inv(gram)
+    if streams <= antennas and norm(G) ** 2 < LOUD:
+        identity = np.eye(streams, dtype=complex)
+        E = zposv(G @ adjoint(G) + identity, identity)[1]  # Twice as fast as NumPy's inverse.
         return E.diagonal().real, E @ G, E.__matmul__
     U, sigma, Vh = np.linalg.svd(G, full_matrices=False)
     left, is_wide = 1 / (1 + sigma**2), streams <= antennas
