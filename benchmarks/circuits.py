@@ -28,7 +28,7 @@ def cases() -> None:
         settings = {key: case[key].item() for key in keys}
         parts = bdris.States(case["states"]) if "states" in case else bdris.Varactor()
         hardware, runs = bdris.Hardware(case["topology"].item(), parts), []
-        for seed in range(10):
+        for seed in range(5):
             ideal = min(timed(channels, **settings, seed=seed) for _ in range(3))
             runs.append((*ideal, *timed(channels, **settings, seed=seed, hardware=hardware)))
         quick, best, seconds, rate = np.transpose(runs)
@@ -52,6 +52,21 @@ def sizes() -> None:
         print(f"| {name} | {small:.2f} s | {large:.2f} s | {large / small:.1f} |", flush=True)
 
 
+def coupled() -> None:
+    print(
+        "\n| Ideal parts, coupled, M = 64 | Tree | Fully connected | Ratio |\n" + "|---" * 4 + "|"
+    )
+    single = {"transmit_antennas": 1, "bob_antennas": 1, "eve_antennas": 0}
+    for name, changes in {"one antenna at each end": single, "the paper's scenario": {}}.items():
+        pair = [
+            bdris.Hardware(topology, coupling=bdris.Dipoles(0.25)) for topology in ("tree", "full")
+        ]
+        draws = map(bdris.Scenario(elements=64, **changes).draw, range(9))
+        times = [[timed(c, streams=1, hardware=each)[0] for each in pair] for c in draws]
+        tree, full = 1e3 * np.median(times, axis=0)
+        print(f"| {name} | {tree:.0f} ms | {full:.0f} ms | {tree / full:.1f} |")
+
+
 if __name__ == "__main__":
     with threadpool_limits(1):
         for each in PARTS.values():
@@ -60,3 +75,4 @@ if __name__ == "__main__":
             )
         cases()
         sizes()
+        coupled()

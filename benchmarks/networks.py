@@ -3,7 +3,9 @@
 import time
 import tracemalloc
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -12,9 +14,21 @@ from threadpoolctl import threadpool_limits
 
 import pymanopt_bdris as bdris
 
-USERS = {"transmit_antennas": 4, "bob_antennas": 4, "bobs": 4, "eve_antennas": 0}
-# Elements, groups, and the power in watts.
-SUM_RATES = [(32, 1, 1e2), (64, 8, 1e2), (16, 1, 1e5), (64, 1, 1e4)]
+# Users and as many antennas, elements, groups, and the power in watts.
+SUM_RATES = [(4, 32, 1, 1e2), (4, 64, 8, 1e2), (4, 16, 1, 1e5), (4, 64, 1, 1e4)]
+SUM_RATES += [(8, 64, 8, 3e3), (16, 64, 1, 3e3), (32, 128, 8, 1e4)]
+# Changes to a scenario of 8 users, 8 antennas and 64 elements, and arguments of `solve`.
+LARGE: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
+    "64 users, 64 antennas, M = 256": ({"users": 64, "antennas": 64, "elements": 256}, {}),
+    "The same in 16 groups": ({"users": 64, "antennas": 64, "elements": 256}, {"groups": 16}),
+    "500 users, 8 antennas, M = 64": ({"users": 500}, {}),
+    "8 users, 2 Eves, noise, M = 8": (
+        {"elements": 8, "eve_antennas": 2, "eves": 2},
+        {"artificial_noise": 2},
+    ),
+    "8 users, the least rate": ({}, {"objective": "min"}),
+    "8 users, a tree of varactors": ({}, {"hardware": bdris.Hardware("tree", bdris.Varactor())}),
+}
 NETWORK = {
     "transmit_antennas": 6,
     "bob": [(55, 0), (52, 5), (47, -3)],
@@ -29,41 +43,72 @@ def timed(function: Callable[[], Any]) -> tuple[float, Any]:
     return time.perf_counter() - start, value
 
 
-def against_stock(draws: int = 5) -> None:
-    print("| M | G | Power | Default | Stock, one start | Ratio | Stock ends lower by |")
-    print("|---" * 7 + "|")
-    for elements, groups, power in SUM_RATES:
+def crowd(users: int = 8, antennas: int = 8, **changes: Any) -> bdris.Scenario:
+    sizes = {"transmit_antennas": antennas, "bob_antennas": users, "bobs": users, "elements": 64}
+    return bdris.Scenario(**sizes | {"eve_antennas": 0, "rician_factor": 0} | changes)
+
+
+def peak_memory(function: Callable[[], Any]) -> float:
+    tracemalloc.start()
+    function()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6
+
+
+def against_stock(draws: int = 5) -> float:
+    """Returns stock Pymanopt's time for sixteen users."""
+    print("| Users | M | G | Power | Default | Stock, one start | Ratio | Stock ends lower by |")
+    print("|---" * 8 + "|")
+    stock = {}
+    for users, elements, groups, power in SUM_RATES:
         rows = []
         for seed in range(draws):
-            channels = bdris.Scenario(**USERS, elements=elements, rician_factor=0).draw(seed)
+            channels = crowd(users, users, elements=elements).draw(seed)
             theirs, (rate, _) = timed(partial(solve_stock, channels, groups, seed, 15, 1e7 * power))
             ours, result = timed(partial(bdris.solve, channels, power, groups=groups))
             rows.append((ours, theirs, theirs / ours, result.secrecy_rate - rate))
-        ours, theirs, ratio, _ = np.median(rows, axis=0)
+        ours, stock[users], ratio, _ = np.median(rows, axis=0)
         gaps = [row[-1] for row in rows]
         print(
-            f"| {elements} | {groups} | {10 * np.log10(power):.0f} dBW | {1e3 * ours:.0f} ms "
-            f"| {theirs:.2f} s | {ratio:.0f} | {min(gaps):z.2f} to {max(gaps):z.2f} |",
+            f"| {users} | {elements} | {groups} | {10 * np.log10(power):.0f} dBW "
+            f"| {1e3 * ours:.0f} ms | {stock[users]:.2f} s | {ratio:.0f} "
+            f"| {min(gaps):z.2f} to {max(gaps):z.2f} |",
+            flush=True,
+        )
+    return stock[16]
+
+
+def large(yardstick: float) -> None:
+    print("\n| Problem | Time | Over stock's for 16 users | Memory |\n" + "|---" * 4 + "|")
+    for name, (changes, settings) in LARGE.items():
+        solve = partial(bdris.solve, crowd(**changes).draw(0), 1e4, **settings)
+        seconds, memory = timed(solve)[0], peak_memory(solve)
+        print(
+            f"| {name} | {seconds:.2f} s | {seconds / yardstick:.2f} | {memory:.0f} MB |",
             flush=True,
         )
 
 
 def against_size() -> None:
-    print("\n| M | G = 1 | G = 4 | G = M | Memory at G = M |\n" + "|---" * 5 + "|")
-    for elements in (100, 1000, 10_000):
-        channels = bdris.Scenario(**NETWORK, elements=elements, rician_factor=0).draw(0)
+    print("\n| Receivers | M | G = 1 | G = 4 | G = M | Memory at G = M |\n" + "|---" * 6 + "|")
+    kinds = {
+        "3 Bobs, 2 Eves": (bdris.Scenario(**NETWORK, rician_factor=0), 1),
+        "8 users": (crowd(), 0),
+    }
+    for (name, (scenario, noise)), elements in product(kinds.items(), (100, 1000, 10_000)):
+        channels = replace(scenario, elements=elements).draw(0)
         # The power falls as the surface's gain grows, so that every size poses a like problem.
-        solve = partial(bdris.solve, channels, 1e6 / elements**2, artificial_noise=1)
+        power = (1e6 if noise else 1e8) / elements**2
+        solve = partial(bdris.solve, channels, power, artificial_noise=noise)
         cells = [f"{timed(partial(solve, groups=g))[0]:.2f} s" for g in (1, 4, elements)]
-        tracemalloc.start()
-        solve(groups=elements, starts=1)
-        peak = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        print(f"| {elements:,} | {' | '.join(cells)} | {peak / 1e6:.1f} MB |", flush=True)
+        memory = peak_memory(partial(solve, groups=elements, starts=1))
+        print(f"| {name} | {elements:,} | {' | '.join(cells)} | {memory:.1f} MB |", flush=True)
 
 
 if __name__ == "__main__":
     with threadpool_limits(1):
-        bdris.solve(bdris.Scenario(elements=4).draw())  # Compilation is not part of a solve.
-        against_stock()
+        for each in (bdris.Scenario(**NETWORK), crowd(eve_antennas=1)):  # Compiling is not solving.
+            bdris.solve(each.draw(), 1e4, starts=1)
+        large(against_stock())
         against_size()

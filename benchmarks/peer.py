@@ -114,3 +114,32 @@ def _secrecy_cost(Y: np.ndarray, bob_rows: int) -> tuple[float, np.ndarray]:
         cost += sign * np.log1p(modes**2).sum()
         dY[rows] = U * (2 * sign * modes / (1 + modes**2)) @ Vh
     return cost, dY
+
+
+def wmmse_rate(H: np.ndarray, users: int, streams: int = 1, rounds: int = 2000) -> float:
+    """The sum rate of weighted MMSE (Shi, Razaviyayn, Luo and He), at unit power and noise.
+
+    The users share the rows of H equally. It starts from matched filters and from regularised
+    zero forcing, and the better end counts.
+    """
+    H, antennas = H.reshape(users, -1, H.shape[1]), H.shape[1]
+    modes = (np.linalg.svd(H)[0][..., :streams].conj().mT @ H).reshape(-1, antennas)
+    forcing = np.linalg.solve(modes.conj().T @ modes + users * np.eye(antennas), modes.conj().T)
+    best = 0.0
+    for W in (modes.conj().T, forcing):
+        W, rate = W / np.linalg.norm(W), -1.0
+        for _ in range(rounds):
+            Y = H @ W
+            own = Y.reshape(users, -1, users, streams)[range(users), :, range(users)]
+            U = np.linalg.solve(np.eye(H.shape[1]) + Y @ Y.conj().mT, own)
+            weights = np.linalg.inv(np.eye(streams) - U.conj().mT @ own)
+            before, rate = rate, np.linalg.slogdet(weights)[1].sum() / np.log(2)
+            if rate - before < 1e-10:
+                break
+            # Scaling the noise with the power takes the place of a search for its multiplier.
+            pulls, price = H.conj().mT @ U @ weights, np.vdot(U, U @ weights).real
+            gram = (pulls @ U.conj().mT @ H).sum(axis=0) + price * np.eye(antennas)
+            W = np.linalg.solve(gram, np.hstack(pulls))
+            W /= np.linalg.norm(W)
+        best = max(best, rate)
+    return best

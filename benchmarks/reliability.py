@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from peer import circuit_peer_rate, peer_rate
+from peer import circuit_peer_rate, peer_rate, wmmse_rate
 from threadpoolctl import threadpool_limits
 
 import pymanopt_bdris as bdris
@@ -51,6 +51,17 @@ KINDS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
     ),
     "unequal noise": ({"elements": 48}, {"groups": 3, "power": 2, "noise_eve": 4e-9}),
     "ray-traced, perturbed": ({}, {"noise_bob": 1e-12, "noise_eve": 1e-12}),
+}
+
+# Users, their antennas, transmit antennas, elements, groups, and the power in watts.
+CROWDS = {
+    "8 users, low SNR": (8, 1, 8, 32, 4, 30),
+    "8 users, diagonal": (8, 1, 8, 32, 32, 3e3),
+    "16 users": (16, 1, 16, 64, 1, 3e3),
+    "32 users, 8 groups": (32, 1, 32, 128, 8, 1e4),
+    "8 users with 2 antennas": (8, 2, 16, 32, 4, 3e3),
+    "16 users on 4 antennas": (16, 1, 4, 16, 4, 3e4),
+    "32 users on 8 antennas": (32, 1, 8, 32, 4, 1e4),
 }
 
 
@@ -96,6 +107,29 @@ def draws_of(kind: str, count: int) -> list[bdris.Channels]:
 
 def tally(gaps: np.ndarray) -> str:
     return f"{np.sum(gaps <= 1e-4)}/{len(gaps)}"
+
+
+def crowds(count: int) -> None:
+    print(
+        "\n| Users | Within 0.1% of 30 starts | Worst | Reaches WMMSE | WMMSE reaches it | Time |"
+    )
+    print("|---" * 6 + "|")
+    for kind, (users, each, antennas, elements, groups, power) in CROWDS.items():
+        sizes = {"transmit_antennas": antennas, "bob_antennas": users * each, "elements": elements}
+        scenario, rows = bdris.Scenario(**sizes, bobs=users, eve_antennas=0, **RAYLEIGH), []
+        for c in map(scenario.draw, range(1000, 1000 + count)):
+            start, result = time.perf_counter(), bdris.solve(c, power, groups=groups)
+            seconds, rate = time.perf_counter() - start, result.secrecy_rate
+            H = (c.H_ab + c.H_ib @ result.Theta @ c.H_ai) * (power / 1e-7) ** 0.5
+            most = bdris.solve(c, power, groups=groups, starts=30, seed=1).secrecy_rate
+            peer = wmmse_rate(H, users, result.settings.streams)
+            rows.append((min(rate / most, 1), peer - rate, seconds))
+        own, peer, seconds = np.transpose(rows)
+        print(
+            f"| {kind} | {np.sum(own > 0.999)}/{count} | {own.min():.2%} | {tally(peer)} "
+            f"| {np.sum(peer > -1e-2)}/{count} | {1e3 * np.median(seconds):.0f} ms |",
+            flush=True,
+        )
 
 
 def small_link(seed: int) -> bdris.Channels:
@@ -150,12 +184,16 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--draws", type=int, default=50, help="channels of each kind")
     parser.add_argument("--peer-draws", type=int, default=10, help="of those, for the peer too")
-    parser.add_argument("--only", default="", help="the kinds whose names contain this")
-    parser.add_argument("--circuit-draws", type=int, default=12, help="channels for each circuit")
+    parser.add_argument(
+        "--only", default="", help="the kinds whose names contain this; or crowds, or circuits"
+    )
+    parser.add_argument("--circuit-draws", type=int, default=8, help="channels for each circuit")
     arguments = parser.parse_args()
     timed(bdris.Scenario().draw())
     if any(arguments.only in kind for kind in KINDS):
         links(arguments)
+    if arguments.only in "crowds":
+        crowds(arguments.peer_draws)
     if arguments.only in "circuits":
         circuits(arguments.circuit_draws)
 

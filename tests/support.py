@@ -3,8 +3,9 @@
 from pathlib import Path
 
 import numpy as np
+import pytest
 from hypothesis import strategies as st
-from scipy.linalg import block_diag
+from scipy.linalg import block_diag, eigvalsh
 
 import pymanopt_bdris as bdris
 from pymanopt_bdris.model.conditions import Conditions
@@ -83,6 +84,35 @@ def assert_sound(result):
     bob, eve = link_rates(result.channels, result.W, result.Theta, s.noise_bob, s.noise_eve)
     reported = result.secrecy_rate, result.rate_bob, result.rate_eve
     np.testing.assert_allclose(reported, (max(0, bob - eve), bob, eve), atol=1e-8, rtol=0)
+
+
+def margins(channels, W, V, Theta, noise_bob, noise_eve):
+    """From the covariance of signal and interference, where the package uses differences."""
+    messages = np.hsplit(W, len(channels.antennas_by_bob))
+
+    def rates(direct, reflected, antennas, noise):
+        H = direct + reflected @ Theta @ channels.H_ai
+        for own in np.split(H, np.cumsum(antennas)[:-1]) if antennas else ():
+            heard = [own @ part @ part.conj().T @ own.conj().T for part in (*messages, V)]
+            rest = [noise * np.eye(len(own)) + sum(heard) - each for each in heard[:-1]]
+            pencils = zip(heard, rest, strict=False)
+            yield [np.log2(1 + eigvalsh(*pencil)).sum() for pencil in pencils]
+
+    c = channels
+    bobs = np.diag(list(rates(c.H_ab, c.H_ib, c.antennas_by_bob, noise_bob)))
+    eves = np.max([0 * bobs, *rates(c.H_ae, c.H_ie, c.antennas_by_eve, noise_eve)], axis=0)
+    return np.maximum(bobs - eves, 0)
+
+
+def assert_sound_network(result):
+    s = result.settings
+    if not result.circuit:
+        assert_on_constraints(np.hstack([result.W, result.V]), result.Theta, s.power, s.groups)
+    expected = margins(result.channels, result.W, result.V, result.Theta, s.noise_bob, s.noise_eve)
+    combine = {"sum": np.sum, "min": np.min}[s.objective]
+    assert result.secrecy_rates == pytest.approx(expected, abs=1e-7)
+    assert result.secrecy_rate == pytest.approx(combine(expected * (s.weights or 1)), abs=1e-7)
+    assert result.secrecy_rate <= result.upper_bound + 1e-9
 
 
 def assert_same(loaded, draws):

@@ -7,15 +7,15 @@ import autograd
 import autograd.numpy as anp
 import numpy as np
 import pytest
-import scipy.linalg
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import (
     DATA,
     LINKS,
     UNIT,
-    assert_on_constraints,
+    assert_sound_network,
     gaussian,
+    margins,
     random_links,
     random_surface,
     seeds,
@@ -36,34 +36,6 @@ def load_network(name):
         links = [data.get(link) for link in LINKS]
         channels = bdris.Channels(*links, bobs=data["bobs"].item(), eves=data["eves"].item())
         return channels, {key: data[key].item() for key in KEYS}, data["best_known_rate"].item()
-
-
-def margins(channels, W, V, Theta, noise_bob, noise_eve):
-    """From the covariance of signal and interference, where the package uses differences."""
-    messages = np.hsplit(W, len(channels.antennas_by_bob))
-
-    def rates(direct, reflected, antennas, noise):
-        H = direct + reflected @ Theta @ channels.H_ai
-        for own in np.split(H, np.cumsum(antennas)[:-1]) if antennas else ():
-            heard = [own @ part @ part.conj().T @ own.conj().T for part in (*messages, V)]
-            rest = [noise * np.eye(len(own)) + sum(heard) - each for each in heard[:-1]]
-            pencils = zip(heard, rest, strict=False)
-            yield [np.log2(1 + scipy.linalg.eigvalsh(*pencil)).sum() for pencil in pencils]
-
-    c = channels
-    bobs = np.diag(list(rates(c.H_ab, c.H_ib, c.antennas_by_bob, noise_bob)))
-    eves = np.max([0 * bobs, *rates(c.H_ae, c.H_ie, c.antennas_by_eve, noise_eve)], axis=0)
-    return np.maximum(bobs - eves, 0)
-
-
-def assert_sound(result):
-    s = result.settings
-    assert_on_constraints(np.hstack([result.W, result.V]), result.Theta, s.power, s.groups)
-    expected = margins(result.channels, result.W, result.V, result.Theta, s.noise_bob, s.noise_eve)
-    combine = {"sum": np.sum, "min": np.min}[s.objective]
-    assert result.secrecy_rates == pytest.approx(expected, abs=1e-7)
-    assert result.secrecy_rate == pytest.approx(combine(expected * (s.weights or 1)), abs=1e-7)
-    assert result.secrecy_rate <= result.upper_bound + 1e-9
 
 
 @st.composite
@@ -88,14 +60,14 @@ def test_reference_networks(name):
         result = bdris.solve(channels, **conditions, seed=seed)
         assert result.converged
         assert result.secrecy_rate >= best_known - 1e-4
-        assert_sound(result)
+        assert_sound_network(result)
 
 
 @given(networks())
 def test_any_network_gives_a_sound_design(network):
     channels, conditions = network
     result = bdris.solve(channels, **conditions, starts=2)
-    assert_sound(result)
+    assert_sound_network(result)
     bobs = len(channels.antennas_by_bob)
     assert result.W.shape[1] == bobs * conditions["streams"]
     assert result.V.shape[1] == conditions["artificial_noise"]
@@ -248,7 +220,7 @@ def test_from_the_command_to_a_file_and_back(cli, tmp_path, suffix):
     status, output, _ = cli(*command, "--out", out, "--plot", plot)
     assert (status, "Bobs 2 + 1, 2 Eves with 1 each" in output, plot.exists()) == (0, True, True)
     (stored,) = bdris.load_results(out)
-    assert_sound(stored)
+    assert_sound_network(stored)
     assert (stored.channels.bobs, stored.settings.weights) == ((2, 1), (1, 2))
     again = bdris.solve(
         stored.channels, **UNIT, objective="min", weights=[1, 2], artificial_noise=1

@@ -83,7 +83,7 @@ class CircuitSearch:
             return False
         link, is_discrete = self._link(ideal.run.design.W), isinstance(self._parts, States)
         if not (link.is_stiff if isinstance(link, FewStreams) else not is_discrete):
-            return len(found) == self._least and rates.min() < enough
+            return len(found) < 1.5 * self._least and rates.min() < enough
         # Large circuits have so many ways to do well that their starts differ less.
         # So do those whose W has the antennas for every null.
         wiretap = self._wiretap
@@ -133,7 +133,7 @@ class CircuitSearch:
             yield fewer.with_design(Design(W, fewer.run.design.surface))
 
     def _ideal(self, problem: Wiretap) -> Scored:
-        return Search(Auto(), problem, self._seed, None, Watch()).best(problem.streams)
+        return Search(Auto(), problem, self._seed, None, self._watch.silent()).best(problem.streams)
 
     def _started(self, ideal: Design, earlier: list[Scored]) -> Scored:
         """Annealing serves most problems. Where nulls are stiff, it takes turns with the others."""
@@ -184,6 +184,8 @@ class CircuitSearch:
 
     def _with_best_beamformer(self, found: Scored) -> Scored:
         """With all the default solver's starts, which can also light a stream or a Bob."""
+        if self._watch.is_over:
+            return found
         surface = found.run.design.surface
         fresh = self._ideal(self._wiretap.with_fixed_surface(surface.__matmul__))
         design = Design(fresh.run.design.W, surface)

@@ -102,7 +102,11 @@ class Search:
 
     def resume(self, design: Design) -> Scored:
         self.watch.begin_run()
-        return score(self.wiretap, self._solver(self._streams(design)).resume(design, self.watch))
+        found = score(self.wiretap, self._solver(self._streams(design)).resume(design, self.watch))
+        if not self.wiretap.extensions:
+            return found
+        # Kinks are rounded off on the way, which can cost the last digits of an optimum.
+        return better(found, score(self.wiretap, found.run._replace(design=design)))
 
     def _streams(self, design: Design) -> int:
         return self.wiretap.network.streams_in(design.W.shape[1])

@@ -6,6 +6,9 @@ from contextlib import contextmanager
 
 from ..methods.watch import Callback, Progress
 
+# Seconds before a solve counts as long.
+_PATIENCE = 1.0
+
 
 def is_terminal() -> bool:
     return bool(getattr(sys.stderr, "isatty", bool)())
@@ -19,7 +22,7 @@ def progress_line(shown: bool = True, at_once: bool = False) -> Iterator[Callbac
     def show(progress: Progress) -> None:
         nonlocal due, width
         if due is None:  # Counted from the first round, since compiling may have come before it.
-            due = progress.seconds + 1
+            due = progress.seconds + _PATIENCE
         if progress.seconds >= due:
             due = progress.seconds + (0.1 if terminal else 5.0)
             line = (

@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._linalg import Array, norm, takagi_factor
-from ...model.rates import rates
 from ...model.reduction import Reduction
 from ...model.surface import Surface
 from ...model.wiretap import Wiretap
@@ -62,12 +61,9 @@ class CrowdSolver:
         wiretap, party = self.wiretap, Party.of(self.wiretap, design.W)
         surface = self._like(design.surface, party, W := party.narrowed(design.W))
         if wiretap.network.eves:
-            run = self._through_stages(party, surface, W, None, Log(watch), design.surface)
-        else:
-            uplink = party.uplink_like(surface.channel, W)
-            run = self._finished(_State(party, surface, uplink, Log(watch), design.surface))
-        before, after = (rates(wiretap, d.W, d.surface.__matmul__) for d in (design, run.design))
-        return run if after.advantage >= before.advantage else run._replace(design=design)
+            return self._through_stages(party, surface, W, None, Log(watch), design.surface)
+        uplink = party.uplink_like(surface.channel, W)
+        return self._finished(_State(party, surface, uplink, Log(watch), design.surface))
 
     def _against_eves(self, trial: Trial, number: int, rng: np.random.Generator, log: Log) -> Run:
         served, nulling = self._most_promising() or (trial.served, number % 2 == 1)
