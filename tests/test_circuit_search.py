@@ -139,6 +139,17 @@ def test_ideal_coupled_parts_meet_the_closed_form_of_nerini_li_and_clerckx(topol
     assert result.secrecy_rate <= result.upper_bound < result.secrecy_rate + 1e-5
 
 
+def test_a_coupled_tree_trades_a_fifth_of_a_microbit_for_smaller_values(monkeypatch):
+    channels = bdris.Scenario(
+        elements=64, transmit_antennas=1, bob_antennas=1, eve_antennas=0
+    ).draw(1)
+    small = bdris.solve(channels, hardware=Hardware("tree", coupling=Dipoles()))
+    monkeypatch.setattr("pymanopt_bdris.searches.circuit._LARGE", np.inf)
+    exact = bdris.solve(channels, hardware=small.settings.hardware)
+    assert abs(small.circuit.values).max() < 0.4 * abs(exact.circuit.values).max()
+    assert 0 < exact.secrecy_rate - small.secrecy_rate < 2e-7
+
+
 def test_an_array_without_coupling_gives_the_uncoupled_result():
     channels, parts = bdris.Channels(**random_links(1)), States(bits=2)
     plain, coupled = (

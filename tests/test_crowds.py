@@ -223,6 +223,17 @@ def test_hardware_for_many_users_comes_near_the_ideal(hardware, eves, share):
     assert scored.secrecy_rate == pytest.approx(result.secrecy_rate)
 
 
+@pytest.mark.parametrize(("users", "elements", "groups"), [(8, 160, 2), (26, 26, 1)])
+def test_many_streams_are_copied_exactly_by_large_blocks(users, elements, groups):
+    channels = crowd(users, users, elements)
+    built, ideal = (
+        bdris.solve(channels, 1e3, noise=1, groups=groups, hardware=h)
+        for h in (bdris.Hardware(), None)
+    )
+    scored = bdris.evaluate(channels, built.W, built.circuit.scattering(), noise=1)
+    assert scored.secrecy_rate == pytest.approx(ideal.secrecy_rate, abs=1e-5)
+
+
 @pytest.mark.parametrize("eves", [0, 1])
 @pytest.mark.parametrize("hardware", [None, bdris.Hardware("tree", bdris.States(bits=2))], ids=bool)
 def test_limits_end_the_whole_solve_at_once(eves, hardware):

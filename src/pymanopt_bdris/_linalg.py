@@ -1,6 +1,7 @@
 """Matrix factors shared by the manifolds and the model. All act on stacks of matrices."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -64,3 +65,11 @@ def nearest_symmetric_unitary(matrix: Array) -> Array:
     """The polar factor of the symmetric part, itself symmetric even where that part is singular."""
     Q = takagi_factor(symmetric_part(matrix))
     return Q @ Q.mT
+
+
+def gram_function(G: Array, function: Callable[[Array], Array]) -> Callable[[Array], Array]:
+    """The product with a function of G^H G, at a cost that is linear in the width of G."""
+    _, sigma, Vh = np.linalg.svd(G, full_matrices=False)
+    elsewhere = function(np.zeros(1)) if len(G) < G.shape[1] else np.zeros(1)
+    scaled = adjoint(Vh) * (function(sigma**2) - elsewhere)
+    return lambda X: elsewhere * X + scaled @ (Vh @ X)

@@ -15,6 +15,8 @@ from .nodal import Wiring
 
 # Dense algebra is the faster up to this many ports, and is used up to this many entries.
 _DENSE_PORTS, _DENSE_ENTRIES = 100, 2**26
+# Of streams times parts at a port.
+_MOST_FILL = 600
 # The most steps towards smaller values. About a dozen are usual.
 _STEPS = 30
 
@@ -31,14 +33,22 @@ class Synthesis:
         if wiring.coupling:
             self._voltages = np.linalg.solve(wiring.coupling.root, self._voltages)
 
+    @property
+    def is_large(self) -> bool:
+        """Whether so many streams meet so many parts that the equations fill in when factored."""
+        return self._voltages.shape[1] * self._wiring.neighbours > _MOST_FILL
+
     def exact(self) -> Array:
         """The susceptances of least norm that do it, or that come nearest."""
         from scipy.sparse import eye_array
 
         U, wiring = self._voltages, self._wiring
         missing = self._currents - (wiring.coupling.admittance @ U if wiring.coupling else U)
+        size = wiring.elements // wiring.groups
+        if self.is_large and 2 * len(wiring.ports) == wiring.elements * (size + 1):
+            return _of_full_blocks(wiring, U, -1j * missing) / Z0
         slack = 1e-9 * eye_array(2 * U.size)
-        return _least_norm(self._response(U), slack, _real(missing)) / Z0
+        return _least_norm(self._response(U), slack, _real(missing), is_negligible=True) / Z0
 
     def shrunk(self, values: Array, small: float, spent: Callable[[Array], float]) -> Array:
         """Values down to `small`, as far as they keep `spent`, the share of a loss, under 1.
@@ -109,12 +119,26 @@ class Synthesis:
         return vstack([response.real, response.imag]).tocsr()
 
 
+def _of_full_blocks(wiring: Wiring, U: Array, currents: Array) -> Array:
+    """The parts of the least symmetric blocks B with B U = `currents`, in closed form."""
+    size = wiring.elements // wiring.groups
+    P, Q = (np.hstack([X.real, X.imag]).reshape(wiring.groups, size, -1) for X in (U, currents))
+    axes, sigma, Vh = np.linalg.svd(
+        np.pad(P, [(0, 0), (0, 0), (0, max(size - P.shape[2], 0))]), False
+    )
+    half = (axes.mT @ Q @ Vh[..., : P.shape[2]].mT) * sigma[:, None]
+    squares = sigma**2 + 1e-20 * sigma.max() ** 2
+    B = axes @ ((half + half.mT) / (squares[:, :, None] + squares[:, None])) @ axes.mT
+    (group, _), (i, j) = np.divmod(wiring.ports.T, size)
+    return np.where(i == j, B.sum(axis=2)[group, i], -B[group, i, j])
+
+
 def _real(currents: Array) -> Array:
     return np.concatenate([currents.real.ravel(), currents.imag.ravel()])
 
 
-def _least_norm(A: Any, slack: Any, wanted: Array) -> Array:
-    """The x of the least |x|^2 + |s|^2 with A x + slack s = wanted."""
+def _least_norm(A: Any, slack: Any, wanted: Array, is_negligible: bool = False) -> Array:
+    """The x of the least |x|^2 + |s|^2 with A x + slack s = wanted. The slack may be negligible."""
     from scipy.sparse import block_array, eye_array
     from scipy.sparse.linalg import splu
 
@@ -125,6 +149,11 @@ def _least_norm(A: Any, slack: Any, wanted: Array) -> Array:
         solve = splu(gram + ridge).solve
         multipliers = solve(wanted)
         return A.T @ (multipliers + solve(wanted - gram @ multipliers))
+    if len(wanted) > 8 * count and is_negligible:  # So it is with many equations for each part.
+        ridge = (
+            1e-14 * (gram := (A.T @ A).tocsc()).diagonal().max() * eye_array(count, format="csc")
+        )
+        return splu(gram + ridge).solve(A.T @ wanted)
     # Otherwise the normal equations would square a condition number that is often 1e6.
     system = block_array([[small * eye_array(count), A.T], [A, -slackness / small]]).tocsc()
     return splu(system).solve(np.concatenate([np.zeros(count), wanted]))[:count]

@@ -68,12 +68,12 @@ def is_crowd(wiretap: Wiretap) -> bool:
             not (is_stiff and (is_sum or not network.eves)) and wiretap.columns <= _FEW_COLUMNS
         )
         most = _FEW_COLUMNS if is_easy else FEW_USERS
-    if network.bobs <= most:
+    if network.bobs <= (most if wiretap.columns <= 2 * _FEW_COLUMNS else 1):
         return False
     antennas = wiretap.A.shape[1]
     rows = wiretap.bob_rows * min(1, antennas / network.bobs)
     order = min(wiretap.block_shape[-1], antennas + rows) if wiretap.F.any() else 0
-    return order <= 12 * wiretap.columns
+    return order <= 6 * wiretap.columns**2
 
 
 def advised_starts(wiretap: Wiretap, run: Run, first: Rates) -> int:

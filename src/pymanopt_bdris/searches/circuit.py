@@ -54,14 +54,16 @@ class CircuitSearch:
             exact = self._like(ideal)
             if exact.rates.advantage > ideal.rates.advantage - 5 * _EXACT:
                 return exact._replace(starts=ideal.starts)
-            copied = [exact, *(self.continued(self._like(each)) for each in self._narrower())]
+            copied = [exact]
+            for each in self._narrower():
+                copied += [] if self._watch.is_over else [self.continued(self._like(each))]
         found: list[Scored] = []
         while not (self._watch.is_over and (found or copied)):
             found.append(self._started(ideal.run.design, found))
             if len(found) == starts or not (starts or self._is_in_doubt(found, ideal)):
                 break
         best = max([*copied, *found], key=lambda each: each.merit)
-        return self._with_best_beamformer(best)._replace(starts=starts or len(found))
+        return self._with_best_beamformer(best)._replace(starts=starts or len(found) or 1)
 
     def continued(self, found: Scored) -> Scored:
         """The better of a circuit and what it leads to. Parts that it lacks begin open."""
@@ -116,7 +118,11 @@ class CircuitSearch:
         largest, values = getattr(self._parts, "largest", math.inf), synthesis.exact()
         small, reached = min(_LARGE / Z0, largest), 0.0
         best = scored(values)
-        if best.rates.advantage > ideal.rates.advantage - _EXACT and abs(values).max() > small:
+        if (
+            best.rates.advantage > ideal.rates.advantage - _EXACT
+            and abs(values).max() > small
+            and not synthesis.is_large
+        ):
             reached = link.rate  # Its soft maxima may understate the rate.
             best = scored(values := synthesis.shrunk(values, small, lambda v: lost(v) / _EXACT))
         return best if abs(values).max() <= largest else scored(values.clip(-largest, largest))

@@ -11,13 +11,13 @@ P weighs each row by what interference costs on it. The same matrix precondition
 import numpy as np
 from scipy.linalg import block_diag
 
-from ..._linalg import Array, adjoint, norm
+from ..._linalg import Array, adjoint, gram_function, norm
 from ...model.wiretap import Wiretap
 from ..fast.goal import secrecy_cost
 from ..fast.stacks import matrix, stack
 from ..fast.stages import Stage
 from .descent import Chart
-from .uplink import LOUD, receivers, whitener
+from .uplink import mean_square_errors, receivers, whitener
 
 
 class Carried:
@@ -41,21 +41,21 @@ class Carried:
         self._G = self._P @ H
         self._price = max(norm(self._G @ W / np.hypot(1, abs(Y).max())) ** 2, 1e-12 * weight)
         self._price = max(self._price, -np.vdot(W, self._rate(H, W)[2]).real / 2)
-        _, sigma, axes = _whole_svd(self._G)
-        self._axes = axes * (self._price / (self._price + sigma**2)) ** 0.5
+        self._soften = gram_function(self._G, lambda gains: (1 + gains / self._price) ** -0.5)
         scales = [(2 * self._price) ** -0.5, 0.5 * weight**-0.5]
         counts = [2 * W.size, 2 * self._mixed.sum()]
         return Chart(np.repeat(scales, counts), 100 if network.has_kinks else 40)
 
     def at(self, H: Array, y: Array) -> tuple[float, Array, Array]:
-        moved, mixture, G, inverse, restoring, free = self._carried(H, y)
+        moved, mixture, G, restoring, free = self._carried(H, y)
         W = free / (size := norm(free))
         cost, dH, dW = self._rate(H, W)
-        N = inverse @ (dW := (dW - np.vdot(W, dW).real * W) / size)
-        pulled, missed = adjoint(restoring) @ dW, self._G @ (moved @ mixture) - G @ free
-        dH += adjoint(self._P) @ (missed @ adjoint(N) - pulled @ adjoint(free))
-        dW0 = self._price * N + adjoint(self._G) @ pulled
-        dy = adjoint(self._axes) @ dW0 @ adjoint(mixture), (adjoint(moved) @ dW0)[self._mixed]
+        pulled = adjoint(restoring) @ (dW := (dW - np.vdot(W, dW).real * W) / size)
+        kept = dW - adjoint(G) @ pulled
+        missed = (self._G @ (moved @ mixture) - G @ free) / self._price
+        dH += adjoint(self._P) @ (missed @ adjoint(kept) - pulled @ adjoint(free))
+        dW0 = kept + adjoint(self._G) @ pulled
+        dy = self._soften(dW0 @ adjoint(mixture)), (adjoint(moved) @ dW0)[self._mixed]
         return cost, dH, np.concatenate([dy[0].ravel(), dy[1]]).view(float)
 
     def move(self, H: Array, y: Array) -> float:
@@ -67,20 +67,12 @@ class Carried:
 
     def _carried(self, H: Array, y: Array) -> tuple[Array, ...]:
         step, mixing = np.split(y.view(complex), [self._W.size])
-        moved, mixture = (
-            self._W + self._axes @ step.reshape(self._W.shape),
-            np.eye(len(self._mixed)) + 0j,
-        )
+        moved = self._W + self._soften(step.reshape(self._W.shape))
+        mixture = np.eye(len(self._mixed), dtype=complex)
         mixture[self._mixed] += mixing
-        G, W0 = self._P @ H, moved @ mixture
-        if norm(G) ** 2 < LOUD * self._price:
-            inverse = np.linalg.inv(adjoint(G) @ G + self._price * np.eye(len(W0)))
-            restoring = inverse @ adjoint(G)
-        else:
-            U, sigma, V = _whole_svd(G)
-            inverse = (V / (self._price + sigma**2)) @ adjoint(V)
-            restoring = (V * (sigma / (self._price + sigma**2))) @ adjoint(U)
-        return moved, mixture, G, inverse, restoring, W0 - restoring @ ((G - self._G) @ W0)
+        G, W0, root = self._P @ H, moved @ mixture, self._price**0.5
+        restoring = adjoint(mean_square_errors(G / root)[1]) / root  # (G^H G + price)^-1 G^H
+        return moved, mixture, G, restoring, W0 - restoring @ ((G - self._G) @ W0)
 
     def _rate(self, H: Array, W: Array) -> tuple[float, Array, Array]:
         """The cost, and its gradients in H and W where neither follows the other."""
@@ -104,9 +96,3 @@ class Carried:
         if wiretap.eve_errors is not None:
             noise = np.concatenate([noise[:bob], np.tile(noise[bob:], len(wiretap.eve_errors))])
         return noise[:, None] ** -0.5
-
-
-def _whole_svd(G: Array) -> tuple[Array, Array, Array]:
-    """G = U diag(sigma) V^H, with a square V."""
-    U, sigma, Vh = np.linalg.svd(np.pad(G, [(0, max(G.shape[1] - len(G), 0)), (0, 0)]), False)
-    return U[: len(G)], sigma, adjoint(Vh)

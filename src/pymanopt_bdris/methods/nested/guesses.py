@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._linalg import Array, adjoint
+from ..._linalg import Array, adjoint, gram_function
 from ...model.wiretap import Wiretap
 from .party import strongest_combiners
 
@@ -17,6 +17,8 @@ from .party import strongest_combiners
 Served = tuple[int, ...]
 # The most streams that are thought of for removal, and the most newcomers for each.
 _LEAVING, _JOINING = 12, 24
+# Of the power method, for the direction in which most reaches the surface and least the party.
+_ITERATIONS = 4
 
 
 class Guesses:
@@ -30,6 +32,7 @@ class Guesses:
             for link in (wiretap.D, wiretap.F)
         )
         self._outgoing = np.linalg.norm(F.reshape(len(F), wiretap.groups, -1), axis=2)
+        self._generic = np.exp(1j * np.arange(wiretap.A.shape[1]) ** 2)  # lines up with nothing
         self._wiretap, self.weights = wiretap, np.array(network.weights)[bobs]
 
     def greedy(self, rng: np.random.Generator, luck: float) -> Served:
@@ -83,22 +86,19 @@ class Guesses:
         """For each stream, the sum in nats if it joined, and its row. Power goes by weight."""
         weights, A, count = self.weights[served], self._wiretap.A, len(served) + 1
         G = rows * (weights / (weights.sum() or 1) * (1 - 1 / count))[:, None] ** 0.5
-        _, sigma, Vh = np.linalg.svd(G)
-        room = adjoint(Vh) / np.hypot(
-            1, np.pad(sigma, (0, len(Vh) - len(sigma)))
-        )  # its square root
-        freest = room @ np.linalg.eigh(adjoint(room) @ self._wiretap.gram @ room)[1][:, -1]
-        freest /= np.linalg.norm(freest)
+        room = gram_function(G, lambda gains: (1 + gains) ** -0.5)  # that the party leaves
+        freest = self._generic
+        for _ in range(_ITERATIONS):
+            freest = room(room(adjoint(A) @ (A @ freest) + 1e-30 * self._generic))
+            freest /= np.linalg.norm(freest)
         incident = np.linalg.norm((A @ freest).reshape(self._wiretap.groups, -1), axis=1)
         # A group serves as many streams as half its elements without loss.
         reach = min(1.0, (1 + self._wiretap.block_shape[-1] / 2) / (1 + count)) ** 0.5
         aimed = reach * (self._outgoing @ incident) * np.exp(1j * np.angle(self._D @ freest))
         guessed = self._D + np.outer(aimed, freest.conj())
-        own = guessed @ room / count**0.5
+        own = adjoint(room(adjoint(guessed))) / count**0.5
         sinr = (abs(own) ** 2).sum(axis=1)
-        errors = _errors(G).diagonal().real + abs(own @ adjoint(G @ room)) ** 2 / (
-            1 + sinr[:, None]
-        )
+        errors = _errors(G).diagonal().real + abs(own @ room(adjoint(G))) ** 2 / (1 + sinr[:, None])
         sums = self.weights * np.log1p(sinr) - np.log(errors) @ weights
         sums[served] = -np.inf
         return sums, guessed

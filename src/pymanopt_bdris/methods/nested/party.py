@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._linalg import Array, adjoint, complex_normal, norm
+from ..._linalg import Array, adjoint, complex_normal, gram_function, norm
 from ...model.wiretap import Wiretap
 from ..fast.stages import Stage, for_a_crowd, goal_of
 from .uplink import OFF, Uplink, receivers
@@ -68,8 +68,7 @@ class Party:
         bobs, eves = (H[rows] for rows in problem.receivers)
         noise = slice(problem.network.bobs * problem.streams, None)
         aimed = adjoint(eves) @ complex_normal((len(eves), W[:, noise].shape[1]), rng)
-        gains, axes = np.linalg.eigh(adjoint(bobs) @ bobs / len(W.T))
-        aimed = (axes / (1 + np.maximum(gains, 0))) @ (adjoint(axes) @ aimed)
+        aimed = gram_function(bobs, lambda gains: 1 / (1 + gains / len(W.T)))(aimed)
         # As loud as the Bobs can bear.
         W[:, noise] = aimed / (max(norm(aimed) * len(W.T) ** 0.5, norm(bobs @ aimed)) or 1)
         faint = 0.01 * complex_normal(W.shape, rng) / max(norm(bobs), 1)

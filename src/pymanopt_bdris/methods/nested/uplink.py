@@ -16,7 +16,7 @@ from ...model.wiretap import Wiretap
 from .descent import Chart
 
 # Past this sum of SNRs, forming G G^H would cost too many digits.
-LOUD = 1e9
+_LOUD = 1e9
 # Of the soft minimum, per nat or per that share of a lower rate.
 _SHARPNESS = 5.0
 # A stream with a smaller share of the power is off.
@@ -61,7 +61,7 @@ class Uplink:
         V = self.V + y.view(complex).reshape(self.V.shape)
         V, heard = V * (shrink := 1 / norm(V)), H[:, None] if self._is_plain else H[self._rows]
         G, unwhiten = self._white(V, heard)
-        errors, P, times_E = _errors(G)
+        errors, P, times_E = mean_square_errors(G)
         self.rates = -np.log(errors)
         cost, weights = self._cost(self.rates)
         dG, dV = unwhiten(times_E(P * (-2 * weights / errors)[:, None]))
@@ -76,7 +76,7 @@ class Uplink:
     def move(self, H: Array, y: Array) -> float:
         V = self.V + y.view(complex).reshape(self.V.shape)
         self.V = V / norm(V)
-        self.rates = -np.log(_errors(self.sent_back(H))[0])
+        self.rates = -np.log(mean_square_errors(self.sent_back(H))[0])
         if not self._is_fair:
             return 0.0
         weighted, before = self._by_bob(self.rates), self._log_shares
@@ -90,7 +90,7 @@ class Uplink:
         count, least, best = len(self._weights), -np.inf, (self.V, self.rates)
         owners = self._bobs[:, None] == np.arange(count)
         for _ in range(30):
-            errors, _, times_E = _errors(self.sent_back(H))
+            errors, _, times_E = mean_square_errors(self.sent_back(H))
             weighted = self._by_bob(rates := -np.log(errors))
             if weighted.min() > least:
                 least, best = weighted.min(), (self.V, rates)
@@ -114,7 +114,7 @@ class Uplink:
         wiretap, shares = self._wiretap, (abs(self.V) ** 2).sum(axis=1)
         W = np.zeros((H.shape[1], wiretap.columns), complex)
         G = self.sent_back(H)
-        errors, P, _ = _errors(G)
+        errors, P, _ = mean_square_errors(G)
         crossed = abs(G @ (beams := adjoint(P))) ** 2
         if not (on := (shares > OFF) & (crossed.diagonal() > 1e-200)).any():
             W[0, 0] = 1  # Nobody hears anything.
@@ -175,10 +175,10 @@ class Uplink:
         return float(-excess / self._sharpness), shares / shares.sum()
 
 
-def _errors(G: Array) -> tuple[Array, Array, Callable[[Array], Array]]:
+def mean_square_errors(G: Array) -> tuple[Array, Array, Callable[[Array], Array]]:
     """The diagonal of E, the product E G, and the product of E with anything."""
     streams, antennas = G.shape
-    if streams <= antennas and norm(G) ** 2 < LOUD:
+    if streams <= antennas and norm(G) ** 2 < _LOUD:
         identity = np.eye(streams, dtype=complex)
         E = zposv(G @ adjoint(G) + identity, identity)[1]  # Twice as fast as NumPy's inverse.
         return E.diagonal().real, E @ G, E.__matmul__
