@@ -160,11 +160,13 @@ def circuits(count: int) -> None:
         shares = (f"{np.sum(each > 0.97)}/{count} | {each.min():.1%}" for each in (own, peer))
         print(f"| {decibels} dB | {' | '.join(shares)} | {np.median(seconds):.1f} s |", flush=True)
 
+
+def ladders(count: int) -> None:
     print(
         "\n| Hardware, in rising order | Power | Mean rates | Draws in order |\n" + "|---" * 4 + "|"
     )
     switch = bdris.States([0, 0.02j, -0.02j, 1j])
-    ladders = {
+    orders = {
         "1, 2, 3, 4, 6 bits": [
             bdris.Hardware("full", bdris.States(bits=b)) for b in (1, 2, 3, 4, 6)
         ],
@@ -173,7 +175,7 @@ def circuits(count: int) -> None:
         ],
     }
     scenario = bdris.Scenario(transmit_antennas=4, elements=16, **RAYLEIGH)
-    for (name, ladder), power in product(ladders.items(), ("20dBW", "60dBW")):
+    for (name, ladder), power in product(orders.items(), ("20dBW", "60dBW")):
         draws = map(scenario.draw, range(count))
         rates = np.array([[timed(c, power=power, hardware=h)[0] for h in ladder] for c in draws])
         means, ordered = rates.mean(axis=0), np.sum(np.diff(rates).min(axis=1) > -1e-6)
@@ -196,6 +198,7 @@ def main() -> None:
         crowds(arguments.peer_draws)
     if arguments.only in "circuits":
         circuits(arguments.circuit_draws)
+        ladders(arguments.circuit_draws)
 
 
 def links(arguments: argparse.Namespace) -> None:

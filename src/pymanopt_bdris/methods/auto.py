@@ -11,7 +11,7 @@ from .method import Method, Solver
 from .run import Run
 from .watch import Callback, Watch
 
-# Up to this many Bobs the compact solver is as fast, except on the plain sum rate.
+# Up to this many Bobs the compact solver is as fast, except on sums without an Eve.
 FEW_USERS = 4
 # So it is up to this many columns, unless the Bobs hear each other with more than this power gain.
 _FEW_COLUMNS, _STIFF = 8, 100.0
@@ -63,11 +63,12 @@ def is_crowd(wiretap: Wiretap) -> bool:
     is_sum, is_stiff = network.objective == "sum", wiretap.interference_gain > _STIFF
     if is_sum and wiretap.bob_rows == len(wiretap.D) == network.bobs:  # The plain sum rate.
         most = 2 if wiretap.block_shape[-1] > 2 else FEW_USERS
+    elif is_sum and is_stiff:
+        most = FEW_USERS if network.eves else 2
+    elif (is_stiff and not network.eves) or wiretap.columns > _FEW_COLUMNS:
+        most = FEW_USERS
     else:
-        is_easy = (
-            not (is_stiff and (is_sum or not network.eves)) and wiretap.columns <= _FEW_COLUMNS
-        )
-        most = _FEW_COLUMNS if is_easy else FEW_USERS
+        most = _FEW_COLUMNS
     if network.bobs <= (most if wiretap.columns <= 2 * _FEW_COLUMNS else 1):
         return False
     antennas = wiretap.A.shape[1]

@@ -19,6 +19,8 @@ HOT, WARM, COLD = 0.35, 0.03, 0.004
 _VISITS = 3
 # The most sweeps without chance at the end. A handful is usual.
 _QUENCH = 50
+# More states than this creep on for long, as continuous values would.
+FINE = 16
 
 # Is told of each sweep, and may return True to end the search.
 Report = Callable[[], bool]
@@ -76,8 +78,7 @@ def anneal(
         link.refit(states[chosen], stages[-1], 1e-9)
     for _ in range(_QUENCH):
         before, (changes, _) = link.cost, sweep(stages[-1], 0.0)
-        # Finely spaced states creep on for long, as continuous values would.
-        settled = not changes or (len(states) > 16 and abs(before - link.cost) < 1e-4)
+        settled = not changes or (len(states) > FINE and abs(before - link.cost) < 1e-4)
         if report() or settled:
             return chosen, settled
     return chosen, False

@@ -7,7 +7,7 @@ from ...circuits.parts import Between, Parts, States
 from ..fast.stages import Stage
 from ..run import Status
 from ..watch import Watch
-from .anneal import HOT, WARM, Report, anneal
+from .anneal import FINE, HOT, WARM, Report, anneal
 from .joint import MOST_FOR_MANY, MOST_MOVES, anneal_jointly
 from .link import FewStreams, Link, ManyUsers
 from .tune import rounded, tune
@@ -128,7 +128,8 @@ class StartForFew(Start):
         self.values = values
         if isinstance(self._continuous, Between):
             chosen = rounded(self.link, self._continuous, values, self._report)
-            self._switch(chosen, [self.link.last], 0, 0.0, yielding=False)
+            sweeps = ROUGH_SWEEPS * (len(self._continuous.states) <= FINE)
+            self._switch(chosen, [self.link.last], sweeps, WARM, yielding=True)
 
     def _roughly_annealed(self, number: int) -> Array:
         link, parts = self.link, self._continuous

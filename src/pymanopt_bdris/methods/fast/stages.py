@@ -103,17 +103,19 @@ def for_a_crowd(goal: Goal, network: Network, eve_gain: float, nulling: bool | N
     if nulling is None:
         return from_design(goal, network)
     first = goal._replace(sharpness=SHARPNESS[0])
-    faint = _attenuations(eve_gain, network.bobs) if nulling else ()
+    faint = _attenuations(eve_gain, 1.0, 5.0) if nulling else ()
     tolerance = ROUGH / network.bobs if goal.minimum else ROUGH
     stages = [Stage(first, attenuation, tolerance) for attenuation in (*faint, 1.0)]
     return [*stages, *_heats(goal, network.has_kinks), _final(goal, network.has_kinks)]
 
 
-def _attenuations(gain: float, level: float = FIRST_GAIN) -> Iterator[float]:
+def _attenuations(
+    gain: float, level: float = FIRST_GAIN, growth: float = GAIN_GROWTH
+) -> Iterator[float]:
     """By how much a receiver with this power gain is turned down, round by round."""
     while gain > 3 * level:
         yield gain / level
-        level *= GAIN_GROWTH
+        level *= growth
 
 
 def _sharpening(goal: Goal, first: float = 0.0) -> Iterator[Stage]:

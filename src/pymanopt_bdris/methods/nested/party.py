@@ -68,9 +68,15 @@ class Party:
         bobs, eves = (H[rows] for rows in problem.receivers)
         noise = slice(problem.network.bobs * problem.streams, None)
         aimed = adjoint(eves) @ complex_normal((len(eves), W[:, noise].shape[1]), rng)
-        aimed = gram_function(bobs, lambda gains: 1 / (1 + gains / len(W.T)))(aimed)
-        # As loud as the Bobs can bear.
-        W[:, noise] = aimed / (max(norm(aimed) * len(W.T) ** 0.5, norm(bobs @ aimed)) or 1)
+        # What the Bobs already hear of each other, they can bear to hear of the noise too.
+        heard, owners = abs(bobs @ W) ** 2, np.arange(W.shape[1]) // problem.streams
+        rows = np.repeat(
+            range(problem.network.bobs), np.diff(problem.network.edges)[: problem.network.bobs]
+        )
+        bearable = 1 + heard[rows[:, None] != owners].sum() / len(heard)
+        aimed = gram_function(bobs, lambda gains: 1 / (bearable + gains / len(W.T)))(aimed)
+        loudness = max(norm(aimed) * len(W.T) ** 0.5, norm(bobs @ aimed) / bearable**0.5)
+        W[:, noise] = aimed / (loudness or 1)
         faint = 0.01 * complex_normal(W.shape, rng) / max(norm(bobs), 1)
         return np.where(W.any(axis=0), W, faint)
 
