@@ -62,7 +62,8 @@ def by_size() -> None:
 
 
 if __name__ == "__main__":
-    bdris.solve(bdris.Scenario().draw(), power=1e3).certify()  # Compiles, and imports.
+    bdris.warm_up()
+    bdris.solve(bdris.Scenario().draw(), streams=1).certify()  # Imports are no part of it.
     with threadpool_limits(1):
         by_kind()
         by_size()

@@ -1,6 +1,7 @@
-"""What designing a circuit costs (after compiling): python benchmarks/circuits.py"""
+"""What designing a circuit costs: python benchmarks/circuits.py"""
 
 import time
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -68,7 +69,9 @@ def coupled() -> None:
 
 
 if __name__ == "__main__":
+    warnings.filterwarnings("ignore", "More streams")
     with threadpool_limits(1):
+        bdris.warm_up()
         for each in PARTS.values():
             timed(
                 bdris.Scenario(elements=4).draw(), power=1e4, hardware=bdris.Hardware("tree", each)

@@ -108,7 +108,7 @@ def against_size() -> None:
 
 if __name__ == "__main__":
     with threadpool_limits(1):
-        for each in (bdris.Scenario(**NETWORK), crowd(eve_antennas=1)):  # Compiling is not solving.
-            bdris.solve(each.draw(), 1e4, starts=1)
+        bdris.warm_up()
+        bdris.solve(crowd(eve_antennas=1).draw(), 1e4, starts=1)  # Imports are no part of a solve.
         large(against_stock())
         against_size()

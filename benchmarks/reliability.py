@@ -191,6 +191,7 @@ def main() -> None:
     )
     parser.add_argument("--circuit-draws", type=int, default=8, help="channels for each circuit")
     arguments = parser.parse_args()
+    bdris.warm_up()
     timed(bdris.Scenario().draw())
     if any(arguments.only in kind for kind in KINDS):
         links(arguments)

@@ -75,7 +75,8 @@ def main() -> None:
     parser.add_argument("--plot", type=Path, help="a .png or .pdf to write")
     arguments = parser.parse_args()
 
-    for solver in SOLVERS.values():  # Compilation and imports are not part of a solve.
+    bdris.warm_up()
+    for solver in SOLVERS.values():  # Imports are not part of a solve.
         solver(bdris.Scenario(elements=4).draw(), 1, 0, 0.1)
     print(f"| G | M | {' | '.join(SOLVERS)} | Stock / default |\n{'|---' * 7}|")
     timings: dict[tuple[str, str], list[Timing]] = {}

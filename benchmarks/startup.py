@@ -1,35 +1,78 @@
 """Whole-process time and peak memory, cold and warm (Linux): python benchmarks/startup.py"""
 
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
 import time
 
-RUNS = {
-    "First `bdris solve`, which compiles": [],
-    "Later `bdris solve`": [],
-    "First against a strong Eve, which compiles more": ["--power", "40dBW"],
-    "Later, M = 10,000, fully connected": ["--scenario", "elements=10000"],
+BDRIS = [sys.executable, "-m", "pymanopt_bdris"]
+SOLVES = {
+    "`bdris solve`": [],
+    "The same at 30 dBW": ["--power", "30dBW", "--streams", "2"],
+    "M = 10,000, fully connected": ["--scenario", "elements=10000", "--streams", "1"],
 }
 
 
+def run(command: list[str], cache: str) -> tuple[float, float, bool]:
+    """Seconds, megabytes, and whether it compiled."""
+    start, environment = time.perf_counter(), os.environ | {"NUMBA_CACHE_DIR": cache}
+    with tempfile.TemporaryFile() as said:
+        process = subprocess.Popen(command, env=environment, stdout=subprocess.DEVNULL, stderr=said)
+        _, status, usage = os.wait4(process.pid, 0)
+        seconds, _ = time.perf_counter() - start, said.seek(0)
+        if status:
+            sys.exit(said.read().decode())
+        return seconds, usage.ru_maxrss / 1024, b"Compiling" in said.read()
+
+
+def typical(command: list[str], cache: str | None = None) -> tuple[float, float]:
+    """The median of five runs, each with an empty cache unless one is given."""
+    runs = []
+    for _ in range(5):
+        with tempfile.TemporaryDirectory() as empty:
+            runs.append(run(command, cache or empty)[:2])
+    return statistics.median_low(runs)
+
+
 def main() -> None:
-    print("| Run | Time | Peak memory |\n|---|---|---|")
+    yardstick, _ = typical([sys.executable, "-c", "import scipy.optimize"])
+    print(f"Importing scipy.optimize takes {yardstick:.2f} s.")
     with tempfile.TemporaryDirectory() as cache:
-        for name, flags in RUNS.items():
-            start = time.perf_counter()
-            process = subprocess.Popen(
-                [sys.executable, "-m", "pymanopt_bdris", "solve", *flags],
-                env=os.environ | {"NUMBA_CACHE_DIR": cache},
-                stdout=subprocess.DEVNULL,
-                stderr=subprocess.DEVNULL,
+        compiling, megabytes, _ = run([*BDRIS, "warm-up"], cache)
+        print(f"Compiling everything takes {compiling:.0f} s and {megabytes:.0f} MB.\n")
+        print("| Run | Nothing compiled | In imports | Compiled | Memory |\n" + "|---" * 5 + "|")
+        later = {}
+        for name, flags in SOLVES.items():
+            cold, _ = typical([*BDRIS, "solve", *flags])
+            later[name], megabytes = typical([*BDRIS, "solve", *flags], cache)
+            print(
+                f"| {name} | {cold:.1f} s | {cold / yardstick:.1f} | {later[name]:.1f} s "
+                f"| {megabytes:.0f} MB |",
+                flush=True,
             )
-            _, status, usage = os.wait4(process.pid, 0)
-            if status:
-                sys.exit(f"{name} failed. Run it by hand to see why.")
-            seconds, megabytes = time.perf_counter() - start, usage.ru_maxrss / 1024
-            print(f"| {name} | {seconds:.1f} s | {megabytes:.0f} MB |")
+        script = [
+            *BDRIS,
+            "solve",
+            "--power",
+            "30dBW",
+            "--streams",
+            "2",
+            "--groups",
+            "4",
+            "--starts",
+            "4",
+        ]
+        compiled, _ = typical(script, cache)
+    with tempfile.TemporaryDirectory() as cache:
+        lost = []
+        while not (ran := run(script, cache))[2]:
+            lost.append(ran[0] - compiled)
+    print(
+        f"\nA script that is run again and again compiles on run {len(lost) + 1}. Until then it "
+        f"loses {sum(lost):.0f} s, or {sum(lost) / compiling:.0%} of a compilation."
+    )
 
 
 if __name__ == "__main__":

@@ -27,6 +27,7 @@ def measure(count: int) -> None:
         plain(channels := timed("draw", scenario.draw, seed))
         return channels
 
+    bdris.warm_up()
     with tempfile.TemporaryDirectory() as folder:
         bdris.sweep({"schemes": ["FC"], "realizations": 1}, f"{folder}/warm", progress=False)
         study, started = {"schemes": ["FC"], "realizations": count}, time.perf_counter()

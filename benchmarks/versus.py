@@ -25,6 +25,7 @@ KINDS = {
 def measure() -> dict[str, list[tuple[float, float]]]:
     import pymanopt_bdris as bdris
 
+    getattr(bdris, "warm_up", lambda: None)()  # The other checkout may lack it.
     bdris.solve(bdris.Scenario(elements=4).draw())
     found: dict[str, list[tuple[float, float]]] = {}
     for kind, (changes, settings) in KINDS.items():

@@ -21,6 +21,11 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.fixture(scope="session", autouse=True)
+def compiled():
+    bdris.warm_up()
+
+
 @pytest.fixture
 def small():
     """A quick system in which no two sizes are equal."""

@@ -3,31 +3,44 @@
 import os
 import subprocess
 import sys
+from contextlib import nullcontext
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from support import gaussian
 
 import pymanopt_bdris as bdris
+from pymanopt_bdris import _clock
+from pymanopt_bdris.methods.fast import compiler
 from pymanopt_bdris.methods.fast.stacks import adjoint_product
+from pymanopt_bdris.methods.fast.tally import Tally
 
+HARDWARE = bdris.Hardware("tree", bdris.States(bits=2))
+
+# One small kernel stands for them all, which would take half a minute.
 ONE_KERNEL = """
-import numpy
+import numpy, pymanopt_bdris as bdris
+from pymanopt_bdris.methods import acceleration
+from pymanopt_bdris.methods.fast import compiler, rehearsal
 from pymanopt_bdris.methods.fast.stacks import inner
-print(inner(*2 * [numpy.ones((1, 1, 3), complex)]))
+rehearsal.rehearse = lambda: inner(*2 * [numpy.ones((1, 1, 3), complex)])
+{}
+print(rehearsal.rehearse(), inner.is_loaded)
 """
 
 
-def notices(cache, prelude=""):
+def started(cache, *arguments):
+    environment, pipe = os.environ | {"NUMBA_CACHE_DIR": str(cache)}, subprocess.PIPE
+    command = [sys.executable, *map(str, arguments)]
+    return subprocess.Popen(command, env=environment, stdout=pipe, stderr=pipe, text=True)
+
+
+def notices(cache, prelude="", first="bdris.warm_up()", compiled=True):
     """What running one kernel says on standard error. It must give the right answer."""
-    done = subprocess.run(
-        [sys.executable, "-c", prelude + ONE_KERNEL],
-        env=os.environ | {"NUMBA_CACHE_DIR": str(cache)},
-        capture_output=True,
-        text=True,
-    )
-    assert (done.returncode, done.stdout) == (0, "3.0\n"), done.stderr
-    return done.stderr
+    output, said = started(cache, "-c", prelude + ONE_KERNEL.format(first)).communicate()
+    assert output == f"3.0 {compiled}\n", said
+    return said
 
 
 def test_a_kernel_rounds_exactly_as_its_source_is_written():
@@ -64,9 +77,61 @@ def test_a_damaged_cache_is_rebuilt(tmp_path):
     assert notices(tmp_path) == ""
 
 
-def test_a_later_process_compiles_nothing(small):
-    bdris.solve(small)
-    done = subprocess.run(
-        [sys.executable, "-m", "pymanopt_bdris", "solve"], capture_output=True, check=True
+def test_the_tally_runs_over_many_scripts_and_then_calls_the_compiler(tmp_path):
+    lose = "compiler.tally().add(0.4 * compiler.tally()._compilation)"
+    assert notices(tmp_path, first=lose, compiled=False) == ""
+    (path,) = tmp_path.rglob("uncompiled-*.txt")
+    path.write_bytes(path.read_bytes() + b"\0damaged\n")
+    assert notices(tmp_path, first=lose).count("Compiling") == 1
+    assert (notices(tmp_path, first=""), path.exists()) == ("", False)
+
+
+def test_processes_that_expect_much_work_compile_once_between_them(tmp_path):
+    script = ONE_KERNEL.format("acceleration.expect(60)")
+    outputs, said = zip(
+        *(each.communicate() for each in [started(tmp_path, "-c", script) for _ in "ab"]),
+        strict=True,
     )
-    assert done.stderr == b""
+    assert outputs == ("3.0 True\n",) * 2 and "".join(said).count("Compiling") == 1
+
+
+def test_with_nothing_compiled_small_work_is_done_at_once_and_is_not_timed(tmp_path, cli):
+    script = f"""
+import pymanopt_bdris as bdris
+print(repr(bdris.solve(bdris.Scenario().draw()).secrecy_rate))
+study = {{"schemes": ["FC"], "realizations": 1}}
+print(bdris.sweep(study, {str(tmp_path / "out")!r}, progress=False).samples("FC", "seconds"))
+"""
+    output, said = started(tmp_path, "-c", script).communicate()
+    assert output == f"{bdris.solve(bdris.Scenario().draw()).secrecy_rate!r}\n[[nan]]\n"
+    assert "have no time" in said and "Compiling" not in said and not [*tmp_path.rglob("*.nbc")]
+    assert cli("warm-up") == (0, "", "")
+
+
+@pytest.mark.parametrize(
+    ("work", "is_needed"),
+    [
+        (lambda out: bdris.sweep({"realizations": 100}, out, progress=False), True),
+        (lambda out: bdris.solve(bdris.Scenario(elements=4000).draw(), groups=1000), True),
+        (lambda out: bdris.solve(bdris.Scenario().draw(), hardware=HARDWARE), True),
+        (lambda out: bdris.solve(bdris.Scenario(elements=10_000).draw(), streams=1), False),
+        (lambda out: bdris.solve(bdris.Scenario().draw(), 1e3, groups=4), False),
+    ],
+)
+def test_work_that_plainly_needs_the_compiler_calls_it_at_once(
+    work, is_needed, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(compiler, "tally", lambda: Tally(None, ""))
+    monkeypatch.setattr(compiler.Kernel, "is_ready", False)
+    monkeypatch.setattr(compiler, "compile_all", lambda: sys.exit("compile"))
+    with pytest.raises(SystemExit) if is_needed else nullcontext():
+        assert work(tmp_path).converged
+
+
+def test_the_clock_stands_still_while_the_compiler_is_awaited(monkeypatch):
+    ticks = iter([0, 1, 2, 30, 31, 33])
+    monkeypatch.setattr(_clock, "time", SimpleNamespace(perf_counter=lambda: next(ticks)))
+    began = (clock := _clock._Clock()).now()
+    with clock.waiting(), clock.waiting():
+        pass
+    assert clock.now() - began == 3

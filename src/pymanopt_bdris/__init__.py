@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from .files.circuits.export import save_circuit as save_circuit
     from .files.results.reader import load_results as load_results
     from .files.results.writer import save_results as save_results
+    from .methods.acceleration import warm_up as warm_up
     from .methods.run import Status as Status
     from .methods.watch import Progress as Progress
     from .model.channels import Channels as Channels
@@ -84,6 +85,7 @@ _HOMES = {
     "simulate": ".model.scoring",
     "solve": ".solving.solve",
     "sweep": ".studies.sweep",
+    "warm_up": ".methods.acceleration",
     "watts": ".model.units",
 }
 __all__ = list(_HOMES)

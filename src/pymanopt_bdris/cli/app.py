@@ -9,12 +9,14 @@ import typer
 
 from .. import __version__
 from .._checks import InputError, InputWarning, SolverError
+from ..methods.acceleration import warm_up
 from .solve import solve
 from .studies import reproduce, sweep
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for command in (solve, sweep, reproduce):
     app.command()(command)
+app.command(help="Compile the fast solver now, as before a timing or for an image.")(warm_up)
 
 
 def _print_version(wanted: bool) -> None:

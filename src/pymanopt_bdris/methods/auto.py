@@ -107,7 +107,7 @@ def _for_a_crowd(wiretap: Wiretap) -> int:
     if wiretap.groups > 64 and not is_choice:  # So many groups average their luck out.
         starts = min(starts, 2 + 2 * bool(network.eves))
     starts += 8 * (network.objective == "sum" and network.eves > 0)
-    fewer = (8 / max(streams, 8)) ** (1 if is_choice else 2)
+    fewer = (8 / max(streams, 8)) ** (1 if is_choice or wiretap.streams > 1 else 2)
     return max(int(starts * fewer), 1 + bool(network.eves))
 
 

@@ -1,10 +1,10 @@
 """Following a solve from outside: its time limit, and reports of its progress."""
 
 import math
-import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
+from .._clock import CLOCK
 from .run import Status
 
 
@@ -40,13 +40,13 @@ class Watch:
         for_each_run: bool = True,
     ) -> None:
         self._max_time, self._callback, self._for_each_run = max_time, callback, for_each_run
-        self._began = time.monotonic()
+        self._began = CLOCK.now()
         self._deadline, self._run, self._round = self._began + max_time, -1, 0
         self.stopped = False
 
     def begin_run(self) -> None:
         if self._for_each_run:
-            self._deadline = time.monotonic() + self._max_time
+            self._deadline = CLOCK.now() + self._max_time
         self._run, self._round = self._run + 1, 0
 
     def silent(self) -> "Watch":
@@ -60,13 +60,13 @@ class Watch:
 
     @property
     def time_left(self) -> float:
-        return self._deadline - time.monotonic()
+        return self._deadline - CLOCK.now()
 
     def round(self, secrecy_rate: float, **details: float) -> Status | None:
         """Report a round. Returns the reason to stop here, if there is one."""
         self._round += 1
         if self._callback:
-            seconds = time.monotonic() - self._began
+            seconds = CLOCK.now() - self._began
             progress = Progress(self._run, self._round, seconds, secrecy_rate, details)
             self.stopped |= bool(self._callback(progress))
         if self.stopped:

@@ -132,6 +132,7 @@ class Experiments:
             folder = self.folder / "data" / f"{name}-{digest}"
             with claimed(folder, study) as claim:
                 label = f"{name:25}" if self.progress else None
-                self.done[name] = study, run_study(claim, self.jobs, self.scheduler, label)
+                table = run_study(claim, self.jobs, self.scheduler, label, name.startswith("time-"))
+                self.done[name] = study, table
                 self.done[name][1].write_tables(folder)
         return self.done[name]

@@ -12,6 +12,7 @@ from ..circuits.circuit import BuiltSurface, Circuit
 from ..circuits.hardware import Hardware
 from ..circuits.parts import Ideal, States
 from ..circuits.synthesis import Synthesis
+from ..methods.acceleration import expect
 from ..methods.auto import FEW_USERS, Auto
 from ..methods.circuit.link import FewStreams, ManyUsers
 from ..methods.circuit.starts import Start, StartForFew, StartForMany
@@ -26,6 +27,8 @@ from .starts import SAME, Scored, Search, better, score
 _AGREED, _NEGLIGIBLE = 0.015, 2e-3
 # With more states than this, annealing spends its sweeps on changes too small to matter.
 _FEW_STATES = 4
+# About the seconds that a search takes as plain Python, for each state of each part.
+_PLAIN_PART = 0.05
 # Ideal parts may give up this many bits, for smaller values. That is tried past this Z0 b.
 _EXACT, _LARGE = 2e-7, 50.0
 
@@ -58,6 +61,8 @@ class CircuitSearch:
             for each in self._narrower():
                 copied += [] if self._watch.is_over else [self.continued(self._like(each))]
         found: list[Scored] = []
+        if self._wiretap.network.bobs <= FEW_USERS:
+            expect(_PLAIN_PART * len(self._wiring.ports) * len(self._parts.grid(1.0)))
         while not (self._watch.is_over and (found or copied)):
             found.append(self._started(ideal.run.design, found))
             if len(found) == starts or not (starts or self._is_in_doubt(found, ideal)):

@@ -1,6 +1,5 @@
 """Several schemes, solved on one channel realisation."""
 
-import time
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
@@ -9,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._checks import InputError, SolverError, group_size, warn
+from .._clock import CLOCK
 from .._linalg import complex_normal, q_factor
 from .._threads import single_blas_thread
 from ..bounds.singular_values import upper_bound
@@ -80,6 +80,7 @@ class Comparison:
         self.settings = {label: scheme.settings(shared) for label, scheme in schemes.items()}
         self._whitened: dict[str | None, Wiretap] = {}
         self._grouped: dict[tuple[Wiretap, int], Wiretap] = {}
+        self._interpreted = CLOCK.interpreted
         self._solved: dict[str, _Solved] = {}
 
     def check(self) -> None:
@@ -113,7 +114,8 @@ class Comparison:
             problem = idealised(problem, hardware)
             whole = problem if hardware.coupling else whole
         bound = partial(upper_bound, whole)
-        return Outcome(**fields, seconds=seconds, _bound=bound, _problem=problem)
+        fields |= {"seconds": seconds, "_is_timed": CLOCK.interpreted == self._interpreted}
+        return Outcome(**fields, _bound=bound, _problem=problem)
 
     def advice(self, label: str, outcome: Outcome) -> str:
         """Says so if more streams would clearly gain, unless they were chosen."""
@@ -124,10 +126,10 @@ class Comparison:
         problem = self._problem(label)
         settings, started = (
             replace(self.settings[label], streams=problem.streams),
-            time.perf_counter(),
+            CLOCK.now(),
         )
         design = algorithm(self._channels, settings)
-        seconds = time.perf_counter() - started
+        seconds = CLOCK.now() - started
         return _Solved(*judged(design, problem, settings), seconds)
 
     def _run(self, label: str) -> _Solved:
@@ -142,11 +144,11 @@ class Comparison:
             # Q Q^T with Haar-distributed Q is uniform on the symmetric unitary matrices.
             Q = q_factor(complex_normal(problem.block_shape, np.random.default_rng(settings.seed)))
             problem = problem.with_fixed_surface(by_blocks(drawn := Q @ Q.mT))
-        started = time.perf_counter()
+        started = CLOCK.now()
         best, used = find(method, problem, settings, method.watch())
         if problem.fixed is not None:
             best = best.with_design(Design(best.run.design.W, Surface.as_given(drawn)))
-        return _Solved(best, used, time.perf_counter() - started)
+        return _Solved(best, used, CLOCK.now() - started)
 
     def _ordered(self, label: str, alone: _Solved) -> _Solved:
         """`alone`, unless going on from the narrower scheme's design does better."""
@@ -156,12 +158,12 @@ class Comparison:
         ordered = isinstance(method, Auto) and not (settings.target_rate or settings.hardware)
         if not (narrower := self._narrower(label, best) if ordered else None):
             return alone
-        started, there = time.perf_counter(), self._problem(label).at_power(narrower.wiretap.power)
+        started, there = CLOCK.now(), self._problem(label).at_power(narrower.wiretap.power)
         if unflattered(there, score(there, narrower.best.run)).merit <= best.merit:
             return alone
         search = Search(method, there, settings.seed, 1, method.watch())
         improved = better(best, unflattered(there, search.resume(narrower.best.run.design)))
-        seconds = alone.seconds + time.perf_counter() - started
+        seconds = alone.seconds + CLOCK.now() - started
         return _Solved(improved, alone.wiretap if improved is best else there, seconds)
 
     def _narrower(self, label: str, best: Scored) -> _Solved | None:

@@ -286,9 +286,13 @@ class Result(RatedAnswer):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Outcome(RatedAnswer):
-    """One scheme's answer in `compare`. `surface` is None for WO-RIS."""
+    """One scheme's answer in `compare`. `surface` is None for WO-RIS.
+
+    `seconds` leaves out any wait for the compiler. It is a fair time only after `warm_up`.
+    """
 
     seconds: float
+    _is_timed: bool = True  # False if kernels ran as plain Python, which says nothing of a method
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

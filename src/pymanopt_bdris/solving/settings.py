@@ -8,6 +8,7 @@ import numpy as np
 
 from .._checks import InputError, checked_seed, checked_starts, one_of
 from ..circuits.hardware import Hardware
+from ..methods.acceleration import PLAIN_CIRCUIT, PLAIN_SOLVE
 from ..methods.registry import METHODS, make_method
 from ..model.conditions import Conditions, setting
 
@@ -36,6 +37,11 @@ class Settings(Conditions):
     seed: int = setting(0, _seed)
     options: Mapping[str, Any] = field(default_factory=dict)
     hardware: Hardware | None = setting(None, _hardware)
+
+    @property
+    def _plain_seconds(self) -> float:
+        """About what its solve costs before the kernels are compiled."""
+        return (PLAIN_CIRCUIT if self.hardware else PLAIN_SOLVE) * (self.method == "auto")
 
 
 SETTINGS = ("noise", *(each.name for each in fields(Settings) if each.metadata))

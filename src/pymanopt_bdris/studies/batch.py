@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from .._checks import InputWarning
 from ..files.channels.layout import in_realisation
+from ..methods.acceleration import expect
 from ..methods.watch import Callback
 from ..model.channels import Channels
 from ..model.surface import Surface
@@ -52,6 +53,7 @@ def solve_all(
         return
     if jobs is None and count <= _FEW and settings.method == "auto" and not settings.hardware:
         jobs = 1
+    expect(count * settings._plain_seconds)
     tasks = list(enumerate(realisations, start=1))
     with (
         progress_bar("Solving", count, 0, shown=True) as advance,

@@ -7,23 +7,14 @@ import time
 import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager
-from functools import cache
 from itertools import chain, islice
 from typing import Any, TypeVar
 
 from .._checks import SolverError, warn, whole_number
-from ..model.scenario import Scenario
-from ..solving.solve import solve
 from .code import Parcel
 
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
-
-
-@cache
-def warm_up() -> None:
-    """Compile the default solver or load it, so that no task is timed doing so."""
-    solve(Scenario(elements=4).draw())
 
 
 def run_tasks(
@@ -62,7 +53,6 @@ def _on_cores(
     import joblib
     from joblib.externals.loky.process_executor import TerminatedWorkerError
 
-    warm_up()  # Here first, or every worker would compile its own copy.
     parallel = joblib.Parallel(
         min(jobs or joblib.cpu_count(), most),
         return_as="generator_unordered",

@@ -1,5 +1,7 @@
 """Running a study into a folder."""
 
+import math
+import sys
 from collections.abc import Collection, Mapping
 from contextlib import closing
 from dataclasses import replace
@@ -8,6 +10,7 @@ from os import PathLike
 from typing import Any
 
 from .._checks import InputError, user_path, warn
+from ..methods.acceleration import PLAIN_CIRCUIT, expect
 from ..solving.schemes import Schemes
 from .code import Parcel
 from .document import make_study, read_study
@@ -17,7 +20,7 @@ from .parallel import check_jobs, progress_bar, run_tasks
 from .sources import Given
 from .study import Study
 from .table import Sweep
-from .work import solve_task, tasks
+from .work import plain_seconds, solve_task, tasks
 
 
 def sweep(
@@ -71,16 +74,29 @@ def load_sweep(folder: str | PathLike[str]) -> Sweep:
     return Sweep(read_journal(user_path(folder), study, record["points"]))
 
 
-def run_study(claim: Claim, jobs: int | None, scheduler: str | None, label: str | None) -> Sweep:
-    """Solve whatever a claimed folder lacks. `label` names the bar."""
+def run_study(
+    claim: Claim, jobs: int | None, scheduler: str | None, label: str | None, is_timed: bool = False
+) -> Sweep:
+    """Solve whatever a claimed folder lacks. `label` names the bar.
+
+    With `is_timed` the kernels are compiled however little there is to do, so every row has a time.
+    """
     solves, study = claim.solves, claim.solves.study
     total = len(study.points) * sum(study.realizations.values())
     finished = sum(int(solves.finished(scheme).sum()) for scheme in study.schemes)
+    ahead = math.inf if is_timed and finished < total else plain_seconds(solves)
+    if not scheduler:
+        expect(ahead)  # Here, where the notice is seen, and not in a worker.
+    elif ahead > PLAIN_CIRCUIT:
+        print(
+            "A worker without the compiled solver first takes a minute to compile it.",
+            file=sys.stderr,
+        )
     advice: dict[tuple[int, int], str] = {}
     with (
         journal_writer(claim.folder) as append,
         progress_bar(label or "", total, finished, shown=label is not None) as advance,
-        closing(run_tasks(_worker(study), tasks(solves), jobs, scheduler)) as outcomes,
+        closing(run_tasks(_worker(study, ahead), tasks(solves), jobs, scheduler)) as outcomes,
     ):
         for point, realization, rows, mark, new, line in outcomes:
             entry = {"point": claim.numbers[point], "realization": realization, "rows": rows}
@@ -94,8 +110,8 @@ def run_study(claim: Claim, jobs: int | None, scheduler: str | None, label: str 
     return Sweep(solves)
 
 
-def _worker(study: Study) -> Parcel:
+def _worker(study: Study, ahead: float) -> Parcel:
     """Stored channels travel with their tasks, and so stay out of it."""
     function = study.source if callable(study.source) else None
     light = replace(study, source=function)
-    return Parcel(partial(solve_task, light), [function, *study.algorithms.values()])
+    return Parcel(partial(solve_task, light, ahead), [function, *study.algorithms.values()])

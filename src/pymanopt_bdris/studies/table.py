@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import InputError, one_of
+from .._checks import InputError, one_of, warn
 from .._display import counted, html_table, text_table
 from .._linalg import Array
 from .._statistics import estimate, outage
@@ -101,7 +101,13 @@ class Sweep:
         """A points x realisations array of a column or of "seconds", NaN where there is none."""
         values = self._solves.values[one_of("scheme in this sweep:", scheme, self.schemes)]
         one_of("quantity", quantity, (*RATES, "seconds", *self.further_quantities))
-        return values[quantity].copy() if quantity in values else np.nan * self._solves.marks
+        samples = values[quantity].copy() if quantity in values else np.nan * self._solves.marks
+        if quantity == "seconds" and np.isnan(samples[self._solves.finished(scheme)]).any():
+            warn(
+                f"Some solves of {scheme!r} have no time, since they ran before the solver was "
+                f"compiled. Call warm_up() (bdris warm-up), and sweep with redo=[{scheme!r}]."
+            )
+        return samples
 
     def outage(self, scheme: str, target: ArrayLike) -> Array:
         """At each point, the share of realisations whose secrecy rate is below `target`.

@@ -4,18 +4,23 @@ import math
 import warnings
 from collections.abc import Iterator
 from contextlib import nullcontext
+from functools import cache
 from typing import NamedTuple
 
+import numpy as np
+
 from .._checks import InputWarning
+from ..methods.acceleration import PLAIN_SOLVE, expect
 from ..model.channels import Channels
+from ..model.scenario import Scenario
 from ..model.units import to_db
 from ..solving.compare import Comparison
 from ..solving.result import RATES, Outcome
-from ..solving.schemes import NESTED_SCHEMES
+from ..solving.schemes import NESTED_SCHEMES, SOLVE
 from ..solving.settings import Settings
+from ..solving.solve import solve
 from .code import described
 from .journal import FAILED, Row, Solves
-from .parallel import warm_up
 from .sources import SAME_MARK, mark
 from .study import Study
 
@@ -57,8 +62,30 @@ def tasks(solves: Solves) -> Iterator[Task]:
                 yield Task(point, draw, seed, known, solves.marks.item(at), stored)
 
 
-def solve_task(study: Study, task: Task) -> Done:
-    warm_up()
+def plain_seconds(solves: Solves) -> float:
+    """About what the lacking solves would cost before the kernels are compiled."""
+    study, total = solves.study, 0.0
+    for label, count in study.realizations.items():
+        lacking = count - solves.finished(label).sum(axis=1)
+        for point in np.flatnonzero(lacking):
+            schemes, shared = study.comparisons[point]
+            if not callable((scheme := schemes[label]).how):
+                settings = scheme.settings(shared)
+                is_chosen = scheme.how in ("FC", "GC", SOLVE)  # The others ignore `method`.
+                total += lacking[point] * (settings._plain_seconds or PLAIN_SOLVE * (not is_chosen))
+    return total
+
+
+@cache
+def _get_ready(ahead: float) -> None:
+    """Once in each process, so that no task is timed while modules load or kernels compile."""
+    expect(ahead)
+    solve(Scenario(elements=4).draw())
+
+
+def solve_task(study: Study, ahead: float, task: Task) -> Done:
+    """`ahead` is the `plain_seconds` of the whole sweep."""
+    _get_ready(ahead)
     compared, given = study.comparisons[task.point]
     schemes = {s: v for s, v in compared.items() if task.realization < study.realizations[s]}
     shared = {"seed": task.seed} | given
@@ -102,7 +129,9 @@ def _row(comparison: Comparison, label: str, bound: str, advice: list[str] | Non
     try:
         outcome = comparison.solve(label)
         names = RATES[:-1] if bound == "none" else RATES
-        row = {name: getattr(outcome, name) for name in (*names, "seconds")}
+        row = {name: getattr(outcome, name) for name in names}
+        if outcome._is_timed:
+            row["seconds"] = outcome.seconds
         if advice == [] and (line := comparison.advice(label, outcome)):
             advice.append(line)
         if bound == "certified":

@@ -8,6 +8,7 @@ from functools import cache
 from typing import Any
 
 from numba.core import caching, serialize
+from numba.core.registry import cpu_target
 
 
 class _Checksummed(caching.CompileResultCacheImpl):
@@ -26,6 +27,14 @@ class _Checksummed(caching.CompileResultCacheImpl):
 
 class RecoveringCache(caching.FunctionCache):
     _impl_class = _Checksummed
+
+    def holds_code(self) -> bool:
+        """Whether any was saved from this source for this processor."""
+        try:
+            processor = cpu_target.target_context.codegen().magic_tuple()
+            return any(key[1] == processor for key in self._cache_file._load_index())
+        except Exception:  # A damaged index holds none.
+            return False
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:

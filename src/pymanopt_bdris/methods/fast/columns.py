@@ -1,193 +1,91 @@
 """The few operations on columns of stacks in which the solver spends its time.
 
-Each is defined here in NumPy, and compiled to vector instructions that take two complex numbers at
+Each is defined here in Python, and compiled to vector instructions that take two complex numbers at
 a time. LLVM would not vectorise them itself: a sum needs leave to reorder, and most columns are too
-short for its loops. The order of every sum is fixed here, so all processors round alike.
+short for its loops. Both forms fix the same order for every sum, so they round alike on any
+processor. NumPy may fuse a product of complex arrays, so one factor is always real or imaginary.
 """
 
-from collections.abc import Callable
-from functools import wraps
-from typing import Any
+import operator
+from itertools import repeat
 
 import numpy as np
-from llvmlite import ir
-from numba.core import cgutils, types
-from numba.extending import lower_builtin, type_callable
 from numpy.typing import NDArray
 
 Stack = NDArray[np.complex128]
 
+# Up to this many rows, Python's own numbers are quicker than NumPy.
+_SHORT = 40
+# The four real products in conj(x) y, as parts of x and of y.
+_LEFT, _RIGHT, _SIGNS = np.array([0, 1, 0, 1]), np.array([0, 1, 1, 0]), np.array([1.0, -1.0])
+
 
 def dot(A: Stack, j: int, B: Stack, k: int, g: int) -> complex:
     """Column j of A, conjugated, times column k of B, in group g."""
-    return complex(np.vdot(A[j, g], B[k, g]))
+    if A.shape[2] > _SHORT:
+        return np.complex128(dots(A[j, g], B[k, g]))
+    x, y, sums = A[j, g].tolist(), B[k, g].tolist(), []
+    for half in (0, 1):  # The even rows and the odd ones are the two halves of a vector.
+        rr = ii = ri = ir = 0.0
+        for i in range(half, len(x) & ~1, 2):
+            ar, ai, br, bi = x[i].real, x[i].imag, y[i].real, y[i].imag
+            rr, ii, ri, ir = rr + ar * br, ii + ai * bi, ri + ar * bi, ir + ai * br
+        sums.append((rr, ii, ri, ir))
+    rr, ii, ri, ir = map(operator.add, *sums)
+    if len(x) % 2:
+        ar, ai, br, bi = x[-1].real, x[-1].imag, y[-1].real, y[-1].imag
+        rr, ii, ri, ir = rr + ar * br, ii + ai * bi, ri + ar * bi, ir + ai * br
+    return np.complex128(complex(rr + ii, ri - ir))
+
+
+def dots(A: Stack, B: Stack) -> Stack:
+    """`dot` along the last axis, for all the others at once."""
+    x, y = A[..., None].view(float), B[..., None].view(float)
+    terms = np.multiply(x[..., _LEFT], y[..., _RIGHT], order="C")
+    *others, rows, _ = terms.shape
+    # NumPy adds in order along any axis but the last.
+    halves = np.add.reduce(terms[..., : rows & ~1, :].reshape(*others, rows // 2, 8), -2, initial=0)
+    sums = halves[..., :4] + halves[..., 4:]
+    if rows % 2:
+        sums += terms[..., -1, :]
+    return np.add(sums[..., ::2], sums[..., 1::2] * _SIGNS, order="C").view(complex)[..., 0]
+
+
+def real_dots(A: Stack, B: Stack) -> float:
+    """The real parts of `dot`, added up column by column."""
+    total, pairs = np.float64(0), A.shape[2] // 2
+    terms = (A.view(float) * B.view(float)).reshape(-1, 2 * A.shape[2] or 1)
+    halves = np.add.reduce(terms[:, : 4 * pairs].reshape(len(terms), pairs, 4), 1, initial=0)
+    lasts = terms[:, -2:].tolist() if A.shape[2] % 2 else repeat((0.0, 0.0))
+    for (a, b, c, d), (real, imaginary) in zip(halves.tolist(), lasts, strict=False):
+        total += ((a + c) + real) + ((b + d) + imaginary)
+    return total
 
 
 def add_column(out: Stack, j: int, factor: complex, A: Stack, k: int, g: int) -> None:
     """Add `factor` times column k of A to column j of `out`, in group g."""
-    out[j, g] += factor * A[k, g]
+    out[j, g] += _times(factor, A[k, g])
 
 
 def add_mixture(out: Stack, j: int, A: Stack, B: Stack, g: int) -> None:
     """Add A times column j of B to column j of `out`, in group g."""
-    out[j, g] += B[j, g] @ A[:, g]
+    out[j, g] += mixtures(A[:, g : g + 1], B[j : j + 1, g : g + 1])[0, 0]
+
+
+def mixtures(A: Stack, B: Stack) -> Stack:
+    """What `add_mixture` adds, for every column and group at once."""
+    weights = B[:, :, : len(A), None].view(float).transpose(2, 3, 0, 1)[..., None]
+    terms = np.multiply(weights, A.view(float)[:, None, None], order="C")
+    real, imaginary = np.add.reduce(terms, initial=0).view(complex)
+    return real + 1j * imaginary
 
 
 def rotate(A: Stack, p: int, q: int, g: int, cosine: float, sine: complex) -> None:
     """A plane rotation of columns p and q, in group g."""
     x, y = A[p, g], A[q, g]
-    A[p, g], A[q, g] = cosine * x - np.conj(sine) * y, sine * x + cosine * y
+    A[p, g], A[q, g] = cosine * x - _times(sine.conjugate(), y), cosine * y + _times(sine, x)
 
 
-_STACK, _INDEX = types.Array(types.complex128, 3, "C"), types.intp
-_LANE = ir.IntType(32)
-
-
-def _compiled(function: Any, result: Any, *arguments: Any) -> Callable[[Any], Any]:
-    def register(emit: Any) -> Any:
-        signature = result(*arguments)
-        type_callable(function)(lambda context: _typer(function, signature))
-
-        @lower_builtin(function, *arguments)
-        def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            return emit(_Emitter(context, builder), *values) or context.get_dummy_value()
-
-        return emit
-
-    return register
-
-
-def _typer(function: Any, signature: Any) -> Any:
-    @wraps(function)
-    def typer(*given: Any) -> Any:
-        return signature
-
-    return typer
-
-
-class _Emitter:
-    """Writes LLVM code. A vector holds (real, imaginary) parts of one complex number or of two."""
-
-    def __init__(self, context: Any, builder: Any) -> None:
-        self.context, self.ir = context, builder
-
-    def shape(self, stack: Any) -> list[Any]:
-        return cgutils.unpack_tuple(self.ir, self._array(stack).shape)
-
-    def column(self, stack: Any, j: Any, g: Any) -> Any:
-        b, (_, groups, rows) = self.ir, self.shape(stack)
-        return b.gep(self._array(stack).data, [b.mul(b.add(b.mul(j, groups), g), rows)])
-
-    def _array(self, stack: Any) -> Any:
-        return self.context.make_array(_STACK)(self.context, self.ir, stack)
-
-    def along(self, columns: list[tuple[Any, Any]], g: Any, body: Callable[..., None]) -> None:
-        """Emit `body(lanes, *pointers)` for each pair of entries, and for an odd last one."""
-        b, rows = self.ir, self.shape(columns[0][0])[2]
-        starts = [self.column(stack, j, g) for stack, j in columns]
-
-        def at(row: Any, lanes: int) -> None:
-            vector = ir.VectorType(ir.DoubleType(), lanes).as_pointer()
-            body(lanes, *(b.bitcast(b.gep(start, [row]), vector) for start in starts))
-
-        one = rows.type(1)
-        with cgutils.for_range(b, b.lshr(rows, one)) as loop:
-            at(b.shl(loop.index, one), 4)
-        with b.if_then(b.trunc(rows, ir.IntType(1))):
-            at(b.sub(rows, one), 2)
-
-    def sums(self, lanes: int) -> list[Any]:
-        """Two vectors of zeros to add to."""
-        zero = ir.VectorType(ir.DoubleType(), lanes)([0.0] * lanes)
-        return [cgutils.alloca_once_value(self.ir, zero) for _ in range(2)]
-
-    def add(self, term: Any, pointer: Any) -> None:
-        self.store(self.ir.fadd(self.load(pointer), term), pointer)
-
-    def load(self, pointer: Any) -> Any:
-        return self.ir.load(pointer, align=8)
-
-    def store(self, vector: Any, pointer: Any) -> None:
-        self.ir.store(vector, pointer, align=8)
-
-    def repeated(self, first: Any, second: Any, lanes: int) -> Any:
-        vector = ir.VectorType(ir.DoubleType(), lanes)(None)
-        for lane in range(lanes):
-            vector = self.ir.insert_element(vector, (first, second)[lane % 2], _LANE(lane))
-        return vector
-
-    def swapped(self, vector: Any) -> Any:
-        lanes = vector.type.count
-        order = ir.VectorType(_LANE, lanes)([lane ^ 1 for lane in range(lanes)])
-        return self.ir.shuffle_vector(vector, vector, order)
-
-    def times(self, real: Any, imaginary: Any, vector: Any) -> Any:
-        b, lanes = self.ir, vector.type.count
-        straight = b.fmul(self.repeated(real, real, lanes), vector)
-        crossed = b.fmul(self.repeated(b.fneg(imaginary), imaginary, lanes), self.swapped(vector))
-        return b.fadd(straight, crossed)
-
-
-@_compiled(dot, types.complex128, _STACK, _INDEX, _STACK, _INDEX, _INDEX)
-def _dot(e: _Emitter, A: Any, j: Any, B: Any, k: Any, g: Any) -> Any:
-    b, sums = e.ir, {lanes: e.sums(lanes) for lanes in (2, 4)}
-
-    def body(lanes: int, left: Any, right: Any) -> None:
-        x, y = e.load(left), e.load(right)
-        e.add(b.fmul(x, y), sums[lanes][0])
-        e.add(b.fmul(x, e.swapped(y)), sums[lanes][1])
-
-    def folded(part: int, lane: int) -> Any:
-        wide, last = b.load(sums[4][part]), b.load(sums[2][part])
-        first, second = (b.extract_element(wide, _LANE(lane + half)) for half in (0, 2))
-        return b.fadd(b.fadd(first, second), b.extract_element(last, _LANE(lane)))
-
-    e.along([(A, j), (B, k)], g, body)
-    result = e.context.make_complex(b, types.complex128)
-    result.real, result.imag = (
-        b.fadd(folded(0, 0), folded(0, 1)),
-        b.fsub(folded(1, 0), folded(1, 1)),
-    )
-    return result._getvalue()
-
-
-@_compiled(add_column, types.void, _STACK, _INDEX, types.complex128, _STACK, _INDEX, _INDEX)
-def _add_column(e: _Emitter, out: Any, j: Any, factor: Any, A: Any, k: Any, g: Any) -> None:
-    factor = e.context.make_complex(e.ir, types.complex128, factor)
-    real, imaginary = factor.real, factor.imag
-
-    def body(lanes: int, target: Any, source: Any) -> None:
-        e.add(e.times(real, imaginary, e.load(source)), target)
-
-    e.along([(out, j), (A, k)], g, body)
-
-
-@_compiled(add_mixture, types.void, _STACK, _INDEX, _STACK, _STACK, _INDEX)
-def _add_mixture(e: _Emitter, out: Any, j: Any, A: Any, B: Any, g: Any) -> None:
-    b, (count, groups, rows), weights = e.ir, e.shape(A), e.column(B, j, g)
-
-    def body(lanes: int, target: Any, first: Any) -> None:
-        sums, entry = e.sums(lanes), b.bitcast(first, weights.type)
-        with cgutils.for_range(b, count) as loop:
-            source = b.gep(entry, [b.mul(loop.index, b.mul(groups, rows))])
-            x, weight = e.load(b.bitcast(source, first.type)), b.load(b.gep(weights, [loop.index]))
-            for part, total in enumerate(sums):  # The weight's real part, then its imaginary part.
-                factor = b.extract_value(weight, part)
-                e.add(b.fmul(e.repeated(factor, factor, lanes), x), total)
-        signs = e.repeated(ir.DoubleType()(-1.0), ir.DoubleType()(1.0), lanes)
-        e.add(b.fadd(e.load(sums[0]), b.fmul(signs, e.swapped(e.load(sums[1])))), target)
-
-    e.along([(out, j), (A, j.type(0))], g, body)
-
-
-@_compiled(rotate, types.void, _STACK, _INDEX, _INDEX, _INDEX, types.float64, types.complex128)
-def _rotate(e: _Emitter, A: Any, p: Any, q: Any, g: Any, cosine: Any, sine: Any) -> None:
-    b, sine = e.ir, e.context.make_complex(e.ir, types.complex128, sine)
-    real, imaginary = sine.real, sine.imag
-
-    def body(lanes: int, first: Any, second: Any) -> None:
-        x, y, keep = e.load(first), e.load(second), e.repeated(cosine, cosine, lanes)
-        e.store(b.fsub(b.fmul(keep, x), e.times(real, b.fneg(imaginary), y)), first)
-        e.store(b.fadd(b.fmul(keep, y), e.times(real, imaginary, x)), second)
-
-    e.along([(A, p), (A, q)], g, body)
+def _times(factor: complex, column: Stack) -> Stack:
+    straight = factor.real * column
+    return straight + complex(0, factor.imag) * column if factor.imag else straight

@@ -20,6 +20,7 @@ from .stacks import (
     add_product,
     adjoint_product,
     beside,
+    by,
     identity,
     inner,
     product,
@@ -122,7 +123,7 @@ def propagate_adjoint(links: Links, chart: Chart, signals: Signals, dY: Stack) -
     pooled = zeros(Y.shape[0], 1, links.F_adjoint.shape[0])
     for k in range(noise.size):
         for s in range(Y.shape[0]):
-            along = (dY[s, 0, k].conjugate() * Y[s, 0, k]).real
+            along = by(dY[s, 0, k].conjugate(), Y[s, 0, k]).real
             through_noise -= along * (links.leakage[k] / noise[k])
             dY[s, 0, k] = times(1 / np.sqrt(noise[k]), dY[s, 0, k])
             pooled[s, 0, row_of_F(links, k)] += dY[s, 0, k]

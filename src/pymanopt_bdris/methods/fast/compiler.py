@@ -1,18 +1,23 @@
-"""How the kernels are compiled: by Numba, on first use, cached where that is possible."""
+"""Kernels run as plain Python until compiling them pays, and give the same bits either way."""
 
 import gc
 import hashlib
 import sys
-from collections.abc import Callable
-from contextlib import suppress
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cache, cached_property, update_wrapper
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
-from numba.core.registry import CPUDispatcher
 
+from ..._clock import CLOCK
+from . import instructions  # noqa: F401
 from .cache import RecoveringCache
+from .tally import Tally
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -25,34 +30,127 @@ _SOURCES = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.p
 _FINGERPRINT = hashlib.sha256(b"".join(s for s in _SOURCES if b"\n@" in s)).hexdigest()[:12]
 
 
-class _Kernel(CPUDispatcher):
-    """Other kernels call `inner`, a twin that has no wrapper for Python and no cache of its own.
+class _Thread(threading.local):
+    is_interpreting = False
+    is_compiling_all = False
+    has_announced = False
+
+
+_THREAD = _Thread()
+
+
+class Kernel:
+    """To Numba, this is a twin that has no wrapper for Python and no cache of its own.
 
     Most kernels are never called from Python, so compiling and saving those would be wasted.
     """
 
-    inner: Any
+    def __init__(self, function: Callable[..., Any], inline: str) -> None:
+        function.__qualname__ += f"_{_FINGERPRINT}"
+        update_wrapper(self, function)
+        self.py_func, self.plain, self.targetoptions = function, function, {"inline": inline}
+        self.is_loaded = False
+
+    def __call__(self, *arguments: Any) -> Any:
+        if _THREAD.is_interpreting:
+            return self.plain(*arguments)
+        if not self.is_loaded:
+            if not self._is_worth_loading():
+                return self._interpreted(arguments)
+            with CLOCK.waiting():
+                self.compiled.compile(tuple(map(numba.typeof, arguments)))
+            self.is_loaded = True
+        return self.compiled(*arguments)
+
+    @cached_property
+    def compiled(self) -> Any:
+        compiled = numba.njit(**OPTIONS)(self.py_func)
+        with suppress(RuntimeError):  # Numba found no folder that it can write to.
+            compiled._cache = RecoveringCache(self.py_func)
+        return compiled
+
+    @cached_property
+    def _twin(self) -> Any:
+        return numba.njit(no_cpython_wrapper=True, **OPTIONS)(self.py_func)
 
     @property
     def _numba_type_(self) -> Any:
-        return self.inner._numba_type_
+        return self._twin._numba_type_
+
+    @property
+    def is_ready(self) -> bool:
+        """Whether it can run compiled without a wait for the compiler."""
+        kept = None if numba.config.DISABLE_JIT else self.compiled._cache
+        return self.is_loaded or (isinstance(kept, RecoveringCache) and kept.holds_code())
+
+    def _is_worth_loading(self) -> bool:
+        if numba.config.DISABLE_JIT:
+            return False
+        if _THREAD.is_compiling_all or self.is_ready:
+            return True
+        if tally().is_spent:
+            compile_all()
+        return tally().is_spent
+
+    def _interpreted(self, arguments: tuple[Any, ...]) -> Any:
+        with as_plain_python(), CLOCK.interpreting(tally().add):
+            return self.plain(*arguments)
 
 
 def kernel(function: Function, inline: str = "never") -> Function:
-    """Compile `function` when it is first needed."""
-    function.__qualname__ += f"_{_FINGERPRINT}"
-    if numba.config.DISABLE_JIT:
-        return function
-    compiled = _Kernel(function, targetoptions={"nopython": True, "inline": inline, **OPTIONS})
-    compiled.inner = numba.njit(no_cpython_wrapper=True, **OPTIONS)(function)
-    with suppress(RuntimeError):  # Numba found no folder that it can write to.
-        compiled._cache = RecoveringCache(function)
-    return cast(Function, compiled)
+    """A function of numbers and arrays that can be compiled.
+
+    To round alike either way, it multiplies complex numbers with `by`, takes logarithms and
+    exponentials from `math`, and neither raises to a power nor does arithmetic on whole arrays.
+    """
+    return cast(Function, Kernel(function, inline))
 
 
 def inlined(function: Function) -> Function:
     """A kernel with few callers. On its own, it would have LLVM optimise its callees once more."""
     return kernel(function, inline="always")
+
+
+def plainly(quicker: Callable[..., Any]) -> Callable[[Function], Function]:
+    """A kernel whose loops are left to NumPy until it is compiled. `quicker` rounds as they do."""
+
+    def decorate(function: Function) -> Function:
+        (made := Kernel(function, "never")).plain = quicker
+        return cast(Function, made)
+
+    return decorate
+
+
+@contextmanager
+def as_plain_python() -> Iterator[None]:
+    before, _THREAD.is_interpreting = _THREAD.is_interpreting, True
+    try:
+        with np.errstate(all="ignore"):  # As in compiled code, what is not finite passes no test.
+            yield
+    finally:
+        _THREAD.is_interpreting = before
+
+
+@cache
+def tally() -> Tally:
+    try:
+        return Tally(Path(RecoveringCache(kernel).cache_path), _FINGERPRINT)
+    except RuntimeError:
+        return Tally(None, _FINGERPRINT)
+
+
+def compile_all() -> None:
+    """Or load all. Of several processes, one compiles and the others wait for it."""
+    from .rehearsal import rehearse  # It calls every kernel, and they all need this module.
+
+    if numba.config.DISABLE_JIT or _THREAD.is_compiling_all or _THREAD.is_interpreting:
+        return
+    _THREAD.is_compiling_all = True
+    try:
+        with CLOCK.waiting(), tally().settled():
+            rehearse()
+    finally:
+        _THREAD.is_compiling_all = _THREAD.has_announced = False
 
 
 class _Compilation(event.Listener):
@@ -64,24 +162,22 @@ class _Compilation(event.Listener):
     """
 
     def __init__(self) -> None:
-        self.announced = False
         self.before: list[tuple[Any, bool]] = []
 
     def on_start(self, started: event.Event) -> None:
-        dispatcher = started.data["dispatcher"]
         self.before.append((numba.config.OPT, gc.isenabled()))
-        if not str(dispatcher.py_func.__module__).startswith(__package__):
+        if not str(started.data["dispatcher"].py_func.__module__).startswith(__package__):
             return
         numba.config.OPT = type(numba.config.OPT)(1)
         gc.disable()
-        if not self.announced:
-            self.announced = True
+        if not _THREAD.has_announced:
+            _THREAD.has_announced = True
             outlook = (
                 "Later runs reuse the result."
-                if dispatcher.stats.cache_path
+                if tally().folder
                 else "No cache folder is writable; set NUMBA_CACHE_DIR to one to keep the result."
             )
-            notice = f"Compiling the fast solver, which takes up to half a minute. {outlook}"
+            notice = f"Compiling the fast solver, which takes under a minute. {outlook}"
             print(notice, file=sys.stderr, flush=True)
 
     def on_end(self, ended: event.Event) -> None:
@@ -89,6 +185,8 @@ class _Compilation(event.Listener):
             numba.config.OPT, collecting = self.before.pop()
             if collecting:
                 gc.enable()
+        if not (self.before or _THREAD.is_compiling_all):
+            _THREAD.has_announced = False
 
 
 event.register("numba:compile", _Compilation())

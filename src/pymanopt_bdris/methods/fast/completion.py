@@ -81,7 +81,7 @@ def pivoted(first: Stack, fill: Stack, faint: float, width: int) -> Stack:
             pivot, largest, energy = 0, 0.0, 0.0
             for j in range(rest.shape[0]):
                 own = dot(rest, j, rest, j, g).real
-                worth = own if j < leading else own * faint**2 * whole
+                worth = own if j < leading else own * (faint * faint) * whole
                 if worth > largest:
                     pivot, largest, energy = j, worth, own
             if largest <= 1e-28 * whole:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from .compact import Chart, Links, Signals, origin, propagate_adjoint
 from .compiler import kernel
 from .goal import Goal, evaluate, log_det
-from .stacks import Stack, add, adjoint, assign, inner, rows, scaled, zeros
+from .stacks import Stack, add, adjoint, assign, by, inner, rows, scaled, zeros
 
 # Parts of Y that are best near zero. Each is a row: its first and last row of Y, exclusive, and
 # then for every column of Y whether it belongs.
@@ -56,8 +56,8 @@ def whitened_entries(nulls: Nulls, count: int, Y: Stack) -> Stack:
                 weight = np.sqrt(2) * (1j if entry % 2 else 1 + 0j)
                 for s in range(columns):
                     for k in range(part.shape[2]):
-                        seeds[n * columns + s, 0, null[0] + k] = (
-                            weight * left[antenna, 0, k] * right[column, 0, s].conjugate()
+                        seeds[n * columns + s, 0, null[0] + k] = by(
+                            weight * left[antenna, 0, k], right[column, 0, s].conjugate()
                         )
                 n += 1
     return seeds

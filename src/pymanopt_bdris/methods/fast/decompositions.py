@@ -4,16 +4,10 @@ import numpy as np
 
 from .columns import add_column, dot, rotate
 from .compiler import kernel
-from .stacks import Reals, Stack, product, scaled, times, zeros
+from .stacks import Reals, Stack, product, scaled, square, times, zeros
 
 # A direction or singular value this far below its neighbours is rounding error.
-NEGLIGIBLE = 1e-14
-
-
-@kernel
-def square(z: complex) -> float:
-    """|z|^2."""
-    return z.real * z.real + z.imag * z.imag
+NEGLIGIBLE, NEGLIGIBLE_ENERGY = 1e-14, 1e-28
 
 
 @kernel
@@ -36,7 +30,7 @@ def thin_qr(A: Stack) -> tuple[Stack, Stack]:
                 # A second pass is needed only to undo heavy cancellation.
                 if rank == width or left > 1e-2 * whole:
                     break
-            if rank < width and left > NEGLIGIBLE**2 * whole:
+            if rank < width and left > NEGLIGIBLE_ENERGY * whole:
                 R[j, g, rank] = np.sqrt(left)
                 add_column(Q, rank, 1 / np.sqrt(left), rest, j, g)
                 rank += 1
@@ -58,7 +52,7 @@ def svd(A: Stack, guess: Stack) -> tuple[Stack, Reals, Stack]:
         for j in range(size):
             for g in range(groups):
                 energy[g, j] = dot(U, j, U, j, g).real
-                floor[g] += NEGLIGIBLE**2 * energy[g, j] * (sweep == 0)
+                floor[g] += NEGLIGIBLE_ENERGY * energy[g, j] * (sweep == 0)
         if settled or sweep == 30:
             break
         settled = True
@@ -67,7 +61,7 @@ def svd(A: Stack, guess: Stack) -> tuple[Stack, Reals, Stack]:
                 for g in range(groups):  # Innermost, so that the processor overlaps the groups.
                     a, b, overlap = energy[g, p], energy[g, q], dot(U, p, U, q, g)
                     coupling = square(overlap)
-                    if coupling <= NEGLIGIBLE**2 * a * b or min(a, b) <= floor[g]:
+                    if coupling <= NEGLIGIBLE_ENERGY * a * b or min(a, b) <= floor[g]:
                         continue
                     # Convergence is quadratic: a sweep of rotations this small is the last.
                     settled &= coupling < NEGLIGIBLE * a * b

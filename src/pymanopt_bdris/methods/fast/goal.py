@@ -3,6 +3,7 @@
 `model/rates.py` defines the rates. Here the maximum over Eves and the minimum over Bobs are soft.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,8 +17,10 @@ from .stacks import (
     Stack,
     above,
     adjoint,
+    by,
     identity,
     inner,
+    log,
     product,
     rows,
     scaled,
@@ -62,7 +65,7 @@ def log_det(Y: Stack) -> tuple[float, Stack, Stack]:
     Q, R = thin_qr(above(Y, identity(streams, 1)))
     value = 0.0
     for s in range(streams):
-        value += 2 * np.log(R[s, 0, s].real)
+        value += 2 * log(R[s, 0, s].real)
     B = rows(Q, height, height + streams)
     return value, product(rows(Q, 0, height), scaled(2.0, adjoint(B))), B
 
@@ -72,7 +75,7 @@ def capacity(Y: Stack) -> tuple[float, Stack]:
     """log det(I + Y^H Y) and its gradient."""
     if Y.shape[0] == 1 or Y.shape[2] == 1:
         energy = inner(Y, Y)
-        return np.log1p(energy), scaled(2 / (1 + energy), Y)
+        return math.log1p(energy), scaled(2 / (1 + energy), Y)
     wide = Y.shape[0] > Y.shape[2]
     value, gradient, _ = log_det(adjoint(Y) if wide else Y)
     return value, adjoint(gradient) if wide else gradient
@@ -98,11 +101,11 @@ def soften(values: Reals, sharpness: float) -> float:
     for value in values:
         top = value if (value - top) * sharpness > 0 else top
     for i in range(values.size):
-        values[i] = np.exp(sharpness * (values[i] - top))
+        values[i] = math.exp(sharpness * (values[i] - top))
         total += values[i]
     for i in range(values.size):
         values[i] /= total
-    return top + np.log(total) / sharpness
+    return top + log(total) / sharpness
 
 
 @kernel
@@ -117,8 +120,8 @@ def combined(goal: Goal, share: Reals, margins: Reals) -> float:
     for k in range(bobs):
         margins[k], share[k, k] = share[k, k], 1.0
         if goal.fair:
-            lost = -np.expm1(-margins[k]) + 1e-12
-            margins[k], share[k, k] = margins[k] + np.log(lost), (1 + 1e-12) / lost
+            lost = -math.expm1(-margins[k]) + 1e-12
+            margins[k], share[k, k] = margins[k] + log(lost), (1 + 1e-12) / lost
         for first in range(bobs, receivers, max(goal.eves, 1)):
             margins[k] -= soften(share[k, first : first + goal.eves], goal.sharpness) / draws
             for r in range(first, first + goal.eves):
@@ -164,5 +167,5 @@ def secrecy_cost(goal: Goal, Y: Stack) -> tuple[float, Stack, float]:
                     term = times(factor, slopes[s, k * (r >= bobs), i - first])
                     dY[s, 0, i] += term
                     if r == k and s // goal.streams == k:
-                        nu -= (term.conjugate() * Y[s, 0, i]).real
+                        nu -= by(term.conjugate(), Y[s, 0, i]).real
     return -value, dY, nu

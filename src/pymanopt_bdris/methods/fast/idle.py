@@ -36,7 +36,9 @@ def is_idle(links: Links, gram: Stack, W: Stack, Z: Stack, price: float) -> bool
     heard = thin_qr(add(adjoint_product(D_adjoint, W), 1.0, adjoint_product(F_adjoint, Z)))[0]
     outgoing = outside(heard, adjoint_product(F_adjoint, F_adjoint), heard)
     incident, direct = outside(sent, gram, sent), outside(sent, D_adjoint, heard)
-    c = ((inner(incident, incident) + 1e-150) / (inner(outgoing, outgoing) + 1e-150)) ** 0.25
+    c = np.sqrt(
+        np.sqrt((inner(incident, incident) + 1e-150) / (inner(outgoing, outgoing) + 1e-150))
+    )
 
     slack = zeros(bob + antennas, 1, bob + antennas)  # Its lower triangle is enough.
     for j in range(bob + antennas):

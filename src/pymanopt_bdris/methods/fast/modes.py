@@ -6,7 +6,19 @@ from .columns import dot
 from .compact import Links
 from .compiler import kernel
 from .decompositions import thin_qr
-from .stacks import Reals, Stack, add, add_product, adjoint_product, inner, product, scaled, unit
+from .stacks import (
+    Reals,
+    Stack,
+    add,
+    add_product,
+    adjoint_product,
+    by,
+    inner,
+    product,
+    scaled,
+    square,
+    unit,
+)
 
 
 @kernel
@@ -30,11 +42,12 @@ def strongest_modes(links: Links, first: int, W: Stack, U: Stack) -> tuple[Stack
     direct = adjoint_product(product(D_adjoint, U), W)
     X, C, gains = product(links.A, W), product(F_adjoint, U), np.zeros(U.shape[0])
     for s in range(U.shape[0]):
-        size = abs(direct[s, 0, s])
-        gains[s] = (size + np.sqrt(dot(X, s, X, s, 0).real * dot(C, s, C, s, 0).real)) ** 2
+        size = np.sqrt(square(direct[s, 0, s]))
+        amplitude = size + np.sqrt(dot(X, s, X, s, 0).real * dot(C, s, C, s, 0).real)
+        gains[s] = amplitude * amplitude
         if size > 0:
             for k in range(U.shape[2]):
-                U[s, 0, k] *= direct[s, 0, s] * (1 / size)
+                U[s, 0, k] = by(U[s, 0, k], direct[s, 0, s] * (1 / size))
     # Eve's rows of Lambda start at zero, so that the first step serves Bob alone.
     return W, unit(product(F_adjoint, U)), gains
 

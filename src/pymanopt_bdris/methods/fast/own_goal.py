@@ -45,7 +45,7 @@ class OwnGoalSolver(CompactSolver):
             value, gradient = self._cost(matrix(Y))
             return value, stack(gradient), norm(gradient) * norm(Y)
 
-        plain: Callable[..., Round] = getattr(descend, "py_func", descend)
+        plain: Callable[..., Round] = descend.py_func  # type: ignore[attr-defined]
         ended = plain(self.links, goal, W, anchor, NO_DIRECTIONS, 0.0, tolerance, confirm)
         self.costs.append(ended.costs)
         return ended

@@ -11,7 +11,7 @@ import numpy as np
 
 from .columns import add_column, dot
 from .compiler import inlined, kernel
-from .decompositions import square, svd, thin_qr
+from .decompositions import svd, thin_qr
 from .stacks import (
     Reals,
     Stack,
@@ -20,9 +20,11 @@ from .stacks import (
     adjoint,
     adjoint_product,
     beside,
+    by,
     conjugate,
     product,
     scaled,
+    square,
     times,
     transpose,
     zeros,
@@ -104,11 +106,11 @@ def turn_phases(C: Stack, X: Stack, ones: Stack) -> tuple[Stack, Reflection]:
     for g in range(elements):
         T = 0j
         for s in range(streams):
-            T += times(2.0, C[s, g, 0] * X[s, g, 0].conjugate())
+            T += times(2.0, by(C[s, g, 0], X[s, g, 0].conjugate()))
         sigma[g, 0] = np.sqrt(square(T))
         U[0, g, 0] = times(1 / sigma[g, 0], T) if sigma[g, 0] > 0 else 0j
         for s in range(streams):
-            Z[s, g, 0] = U[0, g, 0] * X[s, g, 0]
+            Z[s, g, 0] = by(U[0, g, 0], X[s, g, 0])
     return Z, Reflection(ones, C, X, U, sigma, ones, X)
 
 
@@ -119,12 +121,12 @@ def turn_phases_adjoint(factors: Reflection, dZ: Stack) -> tuple[Stack, Stack]:
     for g in range(X.shape[1]):
         phase, torque = factors.U[0, g, 0], 0.0
         for s in range(X.shape[0]):
-            dX[s, g, 0] = phase.conjugate() * dZ[s, g, 0]
-            torque += (dX[s, g, 0] * X[s, g, 0].conjugate()).imag
+            dX[s, g, 0] = by(phase.conjugate(), dZ[s, g, 0])
+            torque += by(dX[s, g, 0], X[s, g, 0].conjugate()).imag
         dT = times(2 * torque / sigma[g, 0], 1j * phase) if sigma[g, 0] > 0 else 0j
         for s in range(X.shape[0]):
-            dC[s, g, 0] = dT * X[s, g, 0]
-            dX[s, g, 0] += dT.conjugate() * C[s, g, 0]
+            dC[s, g, 0] = by(dT, X[s, g, 0])
+            dX[s, g, 0] += by(dT.conjugate(), C[s, g, 0])
     return dC, dX
 
 

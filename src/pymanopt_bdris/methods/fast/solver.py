@@ -8,6 +8,7 @@ from ..._linalg import Array, norm
 from ...model.reduction import Reduction
 from ...model.surface import Surface
 from ...model.wiretap import Wiretap
+from ..acceleration import expect
 from ..run import BITS, Design, Run, Status
 from ..watch import Watch
 from .completion import completed
@@ -34,6 +35,7 @@ class CompactSolver:
         self.wiretap, self.tolerance, self.max_rounds = wiretap, tolerance, max_rounds
         self.reduction = Reduction(wiretap, least=_WORTHWHILE)
         self.rounds = Rounds(self.reduction.problem)
+        expect(_plain_seconds(self.reduction.problem, len(wiretap.A)))
         self.links, self.goal = self.rounds.links, self.rounds.goal
         self._record = math.inf  # the least cost of a finished run
 
@@ -152,3 +154,13 @@ class CompactSolver:
         # Estimation errors turn the rows of Y, and differently for every channel.
         multipliers = ended.dY if converged and not self.wiretap.errors else None
         return Design(W, completed(self.wiretap, X, Z, near), multipliers)
+
+
+def _plain_seconds(wiretap: Wiretap, elements: int) -> float:
+    """Roughly what a run of forty steps takes as plain Python, with the completion of Theta."""
+    (groups, size, _), columns = wiretap.block_shape, wiretap.columns
+    each_group = 1e-5 * columns if 1 in (size, columns) else 2e-5 * min(2 * columns, size) ** 3
+    heard = len(wiretap.D) * (1 if wiretap.eve_errors is None else len(wiretap.eve_errors))
+    entries = columns * len(wiretap.A) * (wiretap.A.shape[1] + len(wiretap.D))
+    step = groups * each_group + 5e-5 * heard * columns + 1e-7 * entries
+    return 40 * step + columns**2 * (5e-4 * groups + 1e-5 * elements)

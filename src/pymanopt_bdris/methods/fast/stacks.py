@@ -5,14 +5,15 @@ reshape turns G blocks of n rows into one matrix of M = G n rows without a copy.
 in for BLAS and LAPACK, whose call overhead and threads cost more than matrices this small.
 """
 
+import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .columns import Stack as Stack
-from .columns import add_mixture, dot
-from .compiler import kernel
+from .columns import add_mixture, dot, dots, mixtures, real_dots
+from .compiler import kernel, plainly
 
 Reals = NDArray[np.float64]
 
@@ -24,6 +25,10 @@ def stack(array: NDArray[Any]) -> Stack:
 
 def matrix(stacked: Stack) -> NDArray[Any]:
     return stacked[:, 0].T
+
+
+def _scaled(scale: float, A: Stack) -> Stack:
+    return (scale * A.view(float)).view(complex)
 
 
 @kernel
@@ -38,12 +43,30 @@ def times(scale: float, z: complex) -> complex:
 
 
 @kernel
+def by(a: complex, b: complex) -> complex:
+    """a b. On some processors Python's own product is fused, and rounds otherwise."""
+    return complex(a.real * b.real - a.imag * b.imag, a.real * b.imag + a.imag * b.real)
+
+
+@kernel
+def square(z: complex) -> float:
+    """|z|^2."""
+    return z.real * z.real + z.imag * z.imag
+
+
+@kernel
+def log(x: float) -> float:
+    """NumPy's logarithm has its own last digits, and Python's raises an error at zero."""
+    return math.log(x) if x > 0 else math.nan
+
+
+@kernel
 def regroup(A: Stack, groups: int) -> Stack:
     """A view of the same rows, cut into `groups` blocks."""
     return A.reshape(A.shape[0], groups, A.shape[1] * A.shape[2] // groups)
 
 
-@kernel
+@plainly(lambda out, A, B: np.add(out, mixtures(A, B), out=out))
 def add_product(out: Stack, A: Stack, B: Stack) -> Stack:
     """out += A B."""
     for j in range(B.shape[0]):
@@ -58,7 +81,7 @@ def product(A: Stack, B: Stack) -> Stack:
     return add_product(zeros(B.shape[0], A.shape[1], A.shape[2]), A, B)
 
 
-@kernel
+@plainly(lambda A, B: np.ascontiguousarray(dots(A.swapaxes(0, 1), B[:, :, None])))
 def adjoint_product(A: Stack, B: Stack) -> Stack:
     """A^H B."""
     out = zeros(B.shape[0], A.shape[1], A.shape[0])
@@ -69,7 +92,7 @@ def adjoint_product(A: Stack, B: Stack) -> Stack:
     return out
 
 
-@kernel
+@plainly(lambda out, scale, A: np.add(out, _scaled(scale, A), out=out))
 def add(out: Stack, scale: float, A: Stack) -> Stack:
     """out += scale A."""
     target, source = out.flat, A.flat
@@ -78,7 +101,7 @@ def add(out: Stack, scale: float, A: Stack) -> Stack:
     return out
 
 
-@kernel
+@plainly(lambda out, scale, A: np.positive(_scaled(scale, A), out=out))
 def assign(out: Stack, scale: float, A: Stack) -> Stack:
     """out = scale A."""
     target, source = out.flat, A.flat
@@ -92,7 +115,7 @@ def scaled(scale: float, A: Stack) -> Stack:
     return assign(np.empty(A.shape, np.complex128), scale, A)
 
 
-@kernel
+@plainly(real_dots)
 def inner(A: Stack, B: Stack) -> float:
     """Re tr(A^H B), summed over the groups."""
     total = 0.0
@@ -102,7 +125,7 @@ def inner(A: Stack, B: Stack) -> float:
     return total
 
 
-@kernel
+@plainly(np.conjugate)
 def conjugate(A: Stack) -> Stack:
     out = zeros(*A.shape)
     target, source = out.flat, A.flat
@@ -111,7 +134,7 @@ def conjugate(A: Stack) -> Stack:
     return out
 
 
-@kernel
+@plainly(lambda A: A.transpose().copy())
 def transpose(A: Stack) -> Stack:
     out = zeros(A.shape[2], A.shape[1], A.shape[0])
     for j in range(A.shape[0]):
@@ -133,7 +156,7 @@ def unit(A: Stack) -> Stack:
     return scaled(1 / np.sqrt(energy) if energy > 0 else 0.0, A)
 
 
-@kernel
+@plainly(lambda A, start, stop: A[:, :, start:stop].copy())
 def rows(A: Stack, start: int, stop: int) -> Stack:
     """A copy of the rows from `start` to `stop`."""
     out = zeros(A.shape[0], A.shape[1], stop - start)
@@ -144,7 +167,7 @@ def rows(A: Stack, start: int, stop: int) -> Stack:
     return out
 
 
-@kernel
+@plainly(lambda A, B: np.concatenate([A, B], axis=2))
 def above(A: Stack, B: Stack) -> Stack:
     """The rows of A, then those of B."""
     out = zeros(A.shape[0], A.shape[1], A.shape[2] + B.shape[2])

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from .columns import add_column
 from .compiler import kernel
 from .goal import Goal, combined
-from .stacks import Reals, Stack, zeros
+from .stacks import Reals, Stack, by, log, square, times, zeros
 
 Indices = NDArray[np.int64]
 
@@ -38,7 +38,8 @@ def switch(
             if state == present:
                 continue
             change = states[0, 0, state] - states[0, 0, present]
-            c = -change / (1 + change * impedance)
+            loaded = 1 + by(change, impedance)
+            c = times(-1 / np.float64(square(loaded)), by(change, loaded.conjugate()))
             moved(trial, Y, c, v, order)
             other = cost_of(goal, trial, gram, share, margins)
             nearest = min(nearest, abs(other - before))
@@ -49,7 +50,7 @@ def switch(
             changes += 1
             moved(Y, Y, factor, v, order)
             for m in range(order):
-                add_column(rows, m, factor * v[0, 0, m], v, 0, 0)
+                add_column(rows, m, by(factor, v[0, 0, m]), v, 0, 0)
     return changes, spread
 
 
@@ -57,9 +58,9 @@ def switch(
 def moved(out: Stack, Y: Stack, c: complex, v: Stack, order: int) -> None:
     columns, _, height = Y.shape
     for s in range(columns):
-        sent = c * v[0, 0, order + height + s]
+        sent = by(c, v[0, 0, order + height + s])
         for k in range(height):
-            out[s, 0, k] = Y[s, 0, k] + v[0, 0, order + k] * sent
+            out[s, 0, k] = Y[s, 0, k] + by(v[0, 0, order + k], sent)
 
 
 @kernel
@@ -87,12 +88,12 @@ def log_det_without(Y: Stack, first: int, last: int, skip: int, resume: int, L: 
             entry = 0j
             if not (skip <= s < resume or skip <= t < resume):
                 for k in range(first, last):
-                    entry += Y[s, 0, k] * Y[t, 0, k].conjugate()
+                    entry += by(Y[s, 0, k], Y[t, 0, k].conjugate())
             for m in range(t):
-                entry -= L[s, 0, m] * L[t, 0, m].conjugate()
+                entry -= by(L[s, 0, m], L[t, 0, m].conjugate())
             if t < s:
                 L[s, 0, t] = entry * L[t, 0, t].real
             else:  # The pivot is at least 1, whatever rounding says. Its root is kept inverted.
                 pivot = 1 + max(entry.real, 0.0)
                 determinant, L[s, 0, s] = determinant * pivot, 1 / np.sqrt(pivot)
-    return np.log(determinant)
+    return log(determinant)

@@ -1,0 +1,75 @@
+"""A seed fixes a result to the last bit, whether its kernels were compiled or not."""
+
+import autograd.numpy as anp
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from support import UNIT, random_links, systems
+
+import pymanopt_bdris as bdris
+from pymanopt_bdris import Dipoles, Hardware, States, Varactor
+from pymanopt_bdris.methods.fast.compiler import as_plain_python
+
+ONCE = {"starts": 1, "max_rounds": 2}
+# Sizes of the links, their receivers, and arguments of `solve`.
+KINDS = {
+    "one stream": ({"M": 90}, {}, {"streams": 1, "groups": 2}),
+    "diagonal": ({"M": 45}, {}, {"groups": 45, "power": 0.01} | ONCE),
+    "an idle stream": ({}, {}, {"power": 1e-3}),
+    "reduced": ({"M": 101, "Nt": 3}, {}, {"power": 0.01}),
+    "strong Eve": ({"Ne": 4}, {}, {"power": 1e6, "groups": 2} | ONCE),
+    "auto streams": ({"M": 2, "Ne": 0}, {}, {"streams": "auto"}),
+    "estimates": ({"M": 3}, {}, {"csi_error": 0.01, "power_cap": True, "streams": 1} | ONCE),
+    "drawn Eves": ({"M": 2}, {}, {"csi_error": 0.05, "eve_draws": 3, "streams": 1} | ONCE),
+    "least power": ({"M": 2}, {}, {"target_rate": 1, "streams": 1} | ONCE),
+    "kept surface": ({}, {}, {"surface": np.eye(6)}),
+    "start": ({}, {}, {"start": (np.eye(4, 2), np.eye(6))}),
+    "sum": ({"Nb": 4, "M": 2}, {"bobs": 2}, {"weights": [1, 2], "starts": 2, "streams": 1}),
+    "kinks": (
+        {"Nb": 2, "M": 2},
+        {"bobs": 2, "eves": 2},
+        {"objective": "min", "artificial_noise": 1, "starts": 1, "max_rounds": 4},
+    ),
+    "crowd": ({"Nb": 9, "Ne": 1, "M": 2}, {"bobs": 9}, {"power": 100, "starts": 2}),
+    "states": ({"M": 2}, {}, {"hardware": Hardware("band:0", States(bits=1))} | ONCE),
+    "varactors": ({"M": 2}, {}, {"hardware": Hardware("tree", Varactor(), Dipoles())} | ONCE),
+    "ideal parts": ({"M": 9}, {}, {"hardware": Hardware("tree"), "streams": 1}),
+}
+
+
+def assert_same_bits(run):
+    compiled = run()
+    with as_plain_python():
+        plain = run()
+    for one, other in zip(compiled, plain, strict=True):
+        np.testing.assert_array_equal(one, other)
+
+
+def solved(channels, **options):
+    result = bdris.solve(channels, **options)
+    return result.W, result.V, result.Theta, result.secrecy_rate, *result.history.values()
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_every_kind_of_problem(kind, capsys):
+    sizes, receivers, options = KINDS[kind]
+    channels = bdris.Channels(**random_links(0, **sizes), **receivers)
+    assert_same_bits(lambda: solved(channels, **UNIT | options))
+    assert not capsys.readouterr().err  # `warm_up` left nothing to compile.
+
+
+@settings(max_examples=12)
+@given(systems())
+def test_real_missing_and_low_rank_links(system):
+    assert_same_bits(lambda: solved(system[0], **system[1], **ONCE))
+
+
+def test_certificates_and_objectives_of_ones_own(small):
+    def run():
+        own = bdris.maximize(
+            lambda bob, eve: anp.log1p(anp.sum(anp.real(bob * anp.conj(bob)))),
+            channels=small, streams=2, power=1e7, starts=1, max_rounds=1,
+        )  # fmt: skip
+        return own.W, own.history, bdris.solve(small, streams=1).certify().mu
+
+    assert_same_bits(run)
