@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from itertools import chain
 from operator import attrgetter
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import autograd.numpy as anp
 import numpy as np
@@ -18,17 +18,13 @@ from ..model.reduction import Reduction
 from ..model.surface import by_blocks, dense_blocks
 from ..model.wiretap import Wiretap
 from ..optimizers import FletcherReeves, Iterate, StrongWolfe
-from ..searches.starts import Search, better
 from .auto import Auto
 from .lemma1 import log_ratio_and_gradients
 from .method import Method, Solver, check_as_in_paper
 from .on_manifolds import exact_manifold
 from .run import Design, Run, Status
-from .streams import has_idle_stream
 from .watch import Watch
 
-# A design that moving W and Theta together improves by more bits than this is on a plateau.
-_PLATEAU = 1e-3
 # An extrapolated round is kept if it gains this share of the tolerance.
 _LEAST_GAIN = 1e-3
 # Steps in Theta before the first in W.
@@ -49,6 +45,8 @@ class AlternatingOptimization(Method):
     max_inner_iterations: int = 3
     extrapolate: bool = True
 
+    alternates: ClassVar[bool] = True
+
     def __post_init__(self) -> None:
         super().__post_init__()
         positive_number("tolerance", self.tolerance)
@@ -61,18 +59,6 @@ class AlternatingOptimization(Method):
 
     def solver(self, wiretap: Wiretap) -> Solver:
         return _Solver(self, Reduction(wiretap))
-
-    def is_on_plateau(self, wiretap: Wiretap, design: Design) -> bool:
-        """Small gains prove nothing in a narrow valley, or where a stream has been switched off.
-
-        The default solver tells whether W and Theta together can gain. Its design is not used.
-        """
-        search = Search(Auto(), wiretap, seed=0, starts=None, watch=Watch())
-        onward = search.resume(design)
-        if has_idle_stream(design.W):
-            onward = better(onward, search.best(wiretap.streams))
-        here = rates(wiretap, design.W, design.surface.__matmul__)
-        return onward.rates.advantage - here.advantage > _PLATEAU
 
 
 class _Point(NamedTuple):

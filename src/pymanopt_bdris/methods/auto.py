@@ -59,7 +59,8 @@ class Auto(Method):
 
 def is_crowd(wiretap: Wiretap) -> bool:
     """Whether to keep W inside. That costs the cube of a block's order, once it is reduced."""
-    network = wiretap.network
+    if (network := wiretap.network).bobs == 1:
+        return False
     is_sum, is_stiff = network.objective == "sum", wiretap.interference_gain > _STIFF
     if is_sum and wiretap.bob_rows == len(wiretap.D) == network.bobs:  # The plain sum rate.
         most = 2 if wiretap.block_shape[-1] > 2 else FEW_USERS

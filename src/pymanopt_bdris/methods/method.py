@@ -32,6 +32,8 @@ class Method(abc.ABC):
 
     # Whether its runs are cheap enough to make several unasked.
     restarts: ClassVar[bool] = False
+    # Whether it moves W and Theta in turn, so that its own test may pass on a plateau.
+    alternates: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         whole_number("max_rounds", self.max_rounds)
@@ -40,10 +42,6 @@ class Method(abc.ABC):
 
     def check(self, wiretap: Wiretap) -> None:  # noqa: B027
         """Refuse, without solving, a problem that this method cannot take."""
-
-    def is_on_plateau(self, wiretap: Wiretap, design: Design) -> bool:
-        """Whether a design that met this method's own test is not converged after all."""
-        return False
 
     def watch(self, callback: Callback | None = None) -> Watch:
         return Watch(self.max_time, callback)

@@ -9,10 +9,10 @@ import numpy as np
 from .._checks import SolverError
 from .._linalg import Array, norm
 from ..bounds.singular_values import upper_bound
-from ..methods.auto import FAINT, advised_starts
+from ..methods.auto import FAINT, Auto, advised_starts
 from ..methods.method import Method, Solver
 from ..methods.run import Design, Run, Status
-from ..methods.streams import narrowed, stream_rates, widened
+from ..methods.streams import has_idle_stream, narrowed, stream_rates, widened
 from ..methods.watch import Watch
 from ..model.rates import Rates, rates
 from ..model.wiretap import Wiretap
@@ -21,6 +21,8 @@ from ..model.wiretap import Wiretap
 SAME = 1e-6
 # Beside a faint Eve, a stream that carries this many bits is not worth trying to do without.
 _SOLID = 0.3
+# A design that moving W and Theta together improves by more bits than this is on a plateau.
+_PLATEAU = 1e-3
 
 
 class Scored(NamedTuple):
@@ -83,9 +85,8 @@ class Search:
                     best = better(best, score(self.wiretap, run))
             if self._may_revisit(best):
                 best = self._against_fewer(best, streams, rng, doubtful=advised > 1)
-            run, problem = best.run, self._problem(streams)
-            if run.status is Status.CONVERGED and self.method.is_on_plateau(problem, run.design):
-                best = best._replace(run=run._replace(status=Status.STALLED))
+            if self.method.alternates and self._is_on_plateau(best, streams):
+                best = best._replace(run=best.run._replace(status=Status.STALLED))
             self._found[streams] = best
         return self._found[streams]
 
@@ -114,6 +115,19 @@ class Search:
     def _start(self, streams: int, rng: np.random.Generator, number: int) -> Run:
         self.watch.begin_run()
         return self._solver(streams).start(rng, number, self.watch)
+
+    def _is_on_plateau(self, best: Scored, streams: int) -> bool:
+        """Small gains prove nothing in a narrow valley, or where a stream has been switched off.
+
+        The default solver tells whether W and Theta together can gain. Its design is not used.
+        """
+        if best.run.status is not Status.CONVERGED:
+            return False
+        search = Search(Auto(), self._problem(streams), seed=0, starts=None, watch=Watch())
+        onward = search.resume(best.run.design)
+        if has_idle_stream(best.run.design.W):
+            onward = better(onward, search.best(streams))
+        return onward.rates.advantage - best.rates.advantage > _PLATEAU
 
     def _may_revisit(self, best: Scored) -> bool:
         return best.run.status is not Status.TIME_LIMIT and not self.watch.is_over

@@ -13,6 +13,9 @@ from ..methods.watch import Watch
 from ..model.wiretap import Wiretap
 from ..searches.starts import SAME, Scored, better, score
 
+# A search of ideal parts that needed no more starts than this met no stiff nulls.
+_EASY = 6
+
 
 def idealised(wiretap: Wiretap, hardware: Hardware | None) -> Wiretap:
     """The problem whose ideal surface can do all that this hardware can, and so bounds it."""
@@ -65,7 +68,7 @@ def built(
         found = search(ideal := solve_ideal(problem)).best(ideal, starts)
         # Parts that can be open contain every narrower circuit, which is easier to search.
         inner = narrower(hardware.topology, len(wiretap.A), wiretap.groups)
-        is_easy = isinstance(hardware.parts, Ideal) and found.starts <= 5
+        is_easy = isinstance(hardware.parts, Ideal) and found.starts <= _EASY
         if inner is None or open_value(hardware.parts) is None or is_easy or watch.is_over:
             return found
         if found.merit > ideal.merit - SAME:

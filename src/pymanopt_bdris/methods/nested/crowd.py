@@ -130,10 +130,8 @@ class CrowdSolver:
 
     def _run(self, state: _State, ending: Ending) -> Run:
         party, surface, beamformer, log, near = state
-        W, built = (
-            party.widened(beamformer.precoder(surface.channel)),
-            _built(self.wiretap, surface),
-        )
+        W = party.widened(beamformer.precoder(surface.channel))
+        built = _built(self.wiretap, surface)
         if near and isinstance(surface, Blocks) and surface.reduction.shrinks:
             from ..fast.completion import completed  # Loads the compiler.
 

@@ -22,6 +22,8 @@ _ITERATIONS = 4
 
 
 class Guesses:
+    """Every Bob offers a stream along each of his strongest combiners."""
+
     def __init__(self, wiretap: Wiretap) -> None:
         network, self.combiners = wiretap.network, strongest_combiners(wiretap)
         bobs = np.arange(len(self.combiners)) // wiretap.streams

@@ -42,10 +42,8 @@ class Uplink:
         if self._leakage is not None:
             self._incident = np.linalg.eigh(wiretap.gram)
         self._is_fair = network.objective == "min" and network.bobs > 1
-        self._log_shares, self._sharpness = (
-            np.log(1 / self._weights / (1 / self._weights).sum()),
-            1.0,
-        )
+        self._log_shares = np.log(1 / self._weights / (1 / self._weights).sum())
+        self._sharpness = 1.0
         self.rates = np.zeros(len(columns))  # in nats, where the cost was last asked for
 
     def chart(self, H: Array) -> Chart:
