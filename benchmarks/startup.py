@@ -13,6 +13,7 @@ SOLVES = {
     "The same at 30 dBW": ["--power", "30dBW", "--streams", "2"],
     "M = 10,000, fully connected": ["--scenario", "elements=10000", "--streams", "1"],
 }
+SCRIPT = [*BDRIS, "solve", *SOLVES["The same at 30 dBW"], "--groups", "4", "--starts", "4"]
 
 
 def run(command: list[str], cache: str) -> tuple[float, float, bool]:
@@ -42,32 +43,19 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as cache:
         compiling, megabytes, _ = run([*BDRIS, "warm-up"], cache)
         print(f"Compiling everything takes {compiling:.0f} s and {megabytes:.0f} MB.\n")
-        print("| Run | Nothing compiled | In imports | Compiled | Memory |\n" + "|---" * 5 + "|")
-        later = {}
+        print("| Run | Nothing compiled | In yardsticks | Compiled | Memory |\n" + "|---" * 5 + "|")
         for name, flags in SOLVES.items():
             cold, _ = typical([*BDRIS, "solve", *flags])
-            later[name], megabytes = typical([*BDRIS, "solve", *flags], cache)
+            warm, megabytes = typical([*BDRIS, "solve", *flags], cache)
             print(
-                f"| {name} | {cold:.1f} s | {cold / yardstick:.1f} | {later[name]:.1f} s "
+                f"| {name} | {cold:.1f} s | {cold / yardstick:.1f} | {warm:.1f} s "
                 f"| {megabytes:.0f} MB |",
                 flush=True,
             )
-        script = [
-            *BDRIS,
-            "solve",
-            "--power",
-            "30dBW",
-            "--streams",
-            "2",
-            "--groups",
-            "4",
-            "--starts",
-            "4",
-        ]
-        compiled, _ = typical(script, cache)
+        compiled, _ = typical(SCRIPT, cache)
     with tempfile.TemporaryDirectory() as cache:
         lost = []
-        while not (ran := run(script, cache))[2]:
+        while not (ran := run(SCRIPT, cache))[2]:
             lost.append(ran[0] - compiled)
     print(
         f"\nA script that is run again and again compiles on run {len(lost) + 1}. Until then it "
