@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._linalg import Array, adjoint
+from .._threads import single_blas_thread
 from ..bounds.singular_values import water_filling
 from ..methods.auto import Auto
 from ..methods.watch import Watch
@@ -28,9 +29,10 @@ def gain_of_another_stream(wiretap: Wiretap, W: Array, rate: float) -> float:
     if rate < 1.5 * streams * min(network.weights) or _promise(wiretap, used) < clear:
         return 0.0
     wider = replace(wiretap, streams=streams + 1, eve_errors=None)
-    solver = Auto(tolerance=0.05).solver(wider.uncorrelated() if wider.correlated else wider)
-    run = solver.start(np.random.default_rng(0), 0, Watch())
-    gain = score(wiretap.with_unseen_eves(), run).rates.secrecy_rate - rate
+    with single_blas_thread():
+        solver = Auto(tolerance=0.05).solver(wider.uncorrelated() if wider.correlated else wider)
+        run = solver.start(np.random.default_rng(0), 0, Watch())
+        gain = score(wiretap.with_unseen_eves(), run).rates.secrecy_rate - rate
     return gain if gain > clear else 0.0
 
 

@@ -139,15 +139,13 @@ class RatedAnswer(Answer):
 
     def _advice_on_streams(self) -> str:
         """A line for one who left the streams to the default, if more would clearly gain."""
-        if not self.converged or not np.any(self.W):
+        if not self.converged or not self.secrecy_rate:
             return ""
         problem = self._whitened()
         if self.circuit:  # What an ideal surface would gain says nothing of this one.
             built = BuiltSurface(self.circuit.wiring, self.circuit.admittances, decoupled=True)
             problem = problem.with_fixed_surface(built.__matmul__)
-        with single_blas_thread():
-            gain = gain_of_another_stream(problem, self.W, self.secrecy_rate)
-        if not gain:
+        if not (gain := gain_of_another_stream(problem, self.W, self.secrecy_rate)):
             return ""
         return (
             f"More streams would gain: {problem.streams + 1} give at least {gain:.2g} bits/s/Hz "
