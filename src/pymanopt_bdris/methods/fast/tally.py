@@ -12,7 +12,7 @@ from pathlib import Path
 ALLOWANCE = 0.65
 # Compiling takes about as long as this many runs of `_yardstick`, and this many seconds where the
 # estimates of work ahead were measured.
-_YARDSTICKS, _USUAL = 42_000, 28.0
+_YARDSTICKS, _USUAL = 58_000, 35.0
 # The file is brought up to date after this many more seconds, and when the process ends.
 _UNWRITTEN = 0.2
 
