@@ -177,7 +177,7 @@ class _Compilation(event.Listener):
                 if tally().folder
                 else "No cache folder is writable; set NUMBA_CACHE_DIR to one to keep the result."
             )
-            notice = f"Compiling the fast solver, which takes under a minute. {outlook}"
+            notice = f"Compiling the fast solver, which can take a minute. {outlook}"
             print(notice, file=sys.stderr, flush=True)
 
     def on_end(self, ended: event.Event) -> None:
