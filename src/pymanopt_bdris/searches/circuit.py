@@ -15,7 +15,7 @@ from ..circuits.synthesis import Synthesis
 from ..methods.acceleration import expect
 from ..methods.auto import FEW_USERS, Auto
 from ..methods.circuit.link import FewStreams, ManyUsers
-from ..methods.circuit.starts import Start, StartForFew, StartForMany
+from ..methods.circuit.starts import StartForFew, StartForMany
 from ..methods.method import Method
 from ..methods.run import Design, Run, Status
 from ..methods.watch import Watch
@@ -183,7 +183,7 @@ class CircuitSearch:
             StartForMany(link, *given) if isinstance(link, ManyUsers) else StartForFew(link, *given)
         )
 
-    def _finished(self, start: Start, record: float = -math.inf) -> Scored:
+    def _finished(self, start: StartForFew | StartForMany, record: float = -math.inf) -> Scored:
         start.finish(self._method.max_rounds, record)
         history = {"secrecy_rate": np.array([*start.history, start.link.rate])}
         return score(self._wiretap, self._run(start.values, start.link.W, start.status, history))

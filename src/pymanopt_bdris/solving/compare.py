@@ -124,10 +124,8 @@ class Comparison:
 
     def _ask(self, label: str, algorithm: Algorithm) -> _Solved:
         problem = self._problem(label)
-        settings, started = (
-            replace(self.settings[label], streams=problem.streams),
-            CLOCK.now(),
-        )
+        settings = replace(self.settings[label], streams=problem.streams)
+        started = CLOCK.now()
         design = algorithm(self._channels, settings)
         seconds = CLOCK.now() - started
         return _Solved(*judged(design, problem, settings), seconds)

@@ -13,7 +13,6 @@ from .variables import Node, Variable, check_size, flatten, unusable
 
 _SUFFIXES = (".npy", ".npz", ".mat")
 _MOST_FILES = 1000
-_MAT5 = (b"\0\1IM", b"\1\0MI")
 
 
 @contextmanager
@@ -42,9 +41,14 @@ def open_tree(path: Path) -> Iterator[dict[str, Node]]:
 def holds_variables(path: Path) -> bool:
     """Whether it begins as a .npz or .mat file does, or cannot be opened to tell."""
     try:
-        return _head(path).startswith((b"PK", b"MATLAB")) or _head(path)[124:128] in _MAT5
+        head = _head(path)
     except OSError:
         return True
+    return head.startswith(b"PK") or _begins_as_mat(head)
+
+
+def _begins_as_mat(head: bytes) -> bool:
+    return head.startswith(b"MATLAB") or head[124:128] in (b"\0\1IM", b"\1\0MI")
 
 
 def is_matlab(path: Path) -> bool:
@@ -75,7 +79,7 @@ def _reader(path: Path) -> AbstractContextManager[Node]:
         from .mat73 import read_mat73
 
         return read_mat73(path)
-    if head.startswith(b"MATLAB") or head[124:128] in _MAT5:
+    if _begins_as_mat(head):
         from .mat5 import read_mat5
 
         return read_mat5(path)

@@ -94,10 +94,8 @@ class FewStreams(Link):
 
     def __init__(self, wiretap: Wiretap, wiring: Wiring, W: Array) -> None:
         super().__init__(wiretap, wiring)
-        self.beamformer, self._gains = (
-            Descending(wiretap, W),
-            (wiretap.eve_gain, wiretap.interference_gain),
-        )
+        self.beamformer = Descending(wiretap, W)
+        self._gains = wiretap.eve_gain, wiretap.interference_gain
         self.loudest = max(*self._gains, 1.0)  # over the noise, of what should not be heard
         self.last = self.stages(0)[-1]
 

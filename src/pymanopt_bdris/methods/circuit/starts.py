@@ -1,5 +1,7 @@
 """One start of the search for a circuit: annealed, tuned from random values, or near another."""
 
+from typing import Generic, TypeVar
+
 import numpy as np
 
 from ..._linalg import Array
@@ -19,15 +21,16 @@ _REDRAWN = 0.1, 0.5
 # A start is given up if this many rounds like its last would not bring it level with the best.
 _PACE = 10
 
+AnyLink = TypeVar("AnyLink", bound=Link)
 
-class Start:
+
+class Start(Generic[AnyLink]):
     """Each way to begin leaves the parts' `values`, and their W in `link`. Then comes `finish`."""
 
-    link: Link
     _most_moves: int
 
-    def __init__(self, parts: Parts, rng: np.random.Generator, watch: Watch) -> None:
-        self._parts, self._rng, self._watch = parts, rng, watch
+    def __init__(self, link: AnyLink, parts: Parts, rng: np.random.Generator, watch: Watch) -> None:
+        self.link, self._parts, self._rng, self._watch = link, parts, rng, watch
         self._continuous = (
             Between(states=np.array(parts.states)) if isinstance(parts, States) else parts
         )
@@ -86,15 +89,8 @@ class Start:
         return bool(self._interruption)
 
 
-class StartForFew(Start):
-    link: FewStreams
+class StartForFew(Start[FewStreams]):
     _most_moves = MOST_MOVES
-
-    def __init__(
-        self, link: FewStreams, parts: Parts, rng: np.random.Generator, watch: Watch
-    ) -> None:
-        super().__init__(parts, rng, watch)
-        self.link = link
 
     def annealed(self, number: int) -> None:
         """Among the states, or among a few values of a continuous part."""
@@ -148,17 +144,10 @@ class StartForFew(Start):
         )
 
 
-class StartForMany(Start):
+class StartForMany(Start[ManyUsers]):
     """With W held, any change of a part would break many nulls. So states come from rounding."""
 
-    link: ManyUsers
     _most_moves = MOST_FOR_MANY
-
-    def __init__(
-        self, link: ManyUsers, parts: Parts, rng: np.random.Generator, watch: Watch
-    ) -> None:
-        super().__init__(parts, rng, watch)
-        self.link = link
 
     def tuned(self, number: int, first: Array | None, near: Array | None) -> None:
         link, parts = self.link, self._continuous
