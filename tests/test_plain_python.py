@@ -47,7 +47,8 @@ def assert_same_bits(run):
 
 def solved(channels, **options):
     result = bdris.solve(channels, **options)
-    return result.W, result.V, result.Theta, result.secrecy_rate, *result.history.values()
+    steps = [values for name, values in result.history.items() if name != "seconds"]
+    return result.W, result.V, result.Theta, result.secrecy_rate, *steps
 
 
 @pytest.mark.parametrize("kind", KINDS)

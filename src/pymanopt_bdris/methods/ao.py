@@ -94,6 +94,7 @@ class _Solver:
         # A W step on a surface that serves no stream yet would switch the weaker ones off for good.
         for _ in range(_FIRST_STEPS):
             W, Theta, costs[0] = self._surface_step(_Point(W, Theta, costs[0]))
+        seconds = [watch.seconds]
         previous, plain = Theta, 0  # the surface before the last round, and the last plain round
         for number in range(self._method.max_rounds):
             reached = None
@@ -107,11 +108,13 @@ class _Solver:
             previous = Theta if self._method.extrapolate else reached.Theta
             W, Theta, cost = reached
             costs.append(cost)
+            seconds.append(watch.seconds)
             if interruption := watch.round(max(cost / -math.log(2), 0)):
                 status = interruption
                 break
         design = Design(W, self._reduction.surface(Theta))
-        return Run(design, status, {"secrecy_rate": np.maximum(np.array(costs) / -math.log(2), 0)})
+        reported = np.maximum(np.array(costs) / -math.log(2), 0)
+        return Run(design, status, {"secrecy_rate": reported, "seconds": np.array(seconds)})
 
     def _round(self, W: Array, Theta: Array, rng: np.random.Generator) -> _Point:
         # A fresh start, unlike the last W, can revive a stream that an earlier Theta starved.

@@ -47,8 +47,9 @@ class CorrelatedSolver:
         def rate(cost: float | Array) -> Array:
             return np.maximum(-cost / np.log(2), 0)
 
-        W, Theta, history = design.W, blocks.reshape(dense_blocks(blocks.shape)), []
+        W, Theta, rates, seconds = design.W, blocks.reshape(dense_blocks(blocks.shape)), [], []
         for sharpness in _SHARPNESS if wiretap.network.has_kinks else [np.inf]:
+            began = watch.seconds
             W, Theta, costs, status = descend(
                 problem(sharpness),
                 [W, Theta],
@@ -56,10 +57,12 @@ class CorrelatedSolver:
                 self.max_iterations,
                 lambda cost: watch.round(float(rate(cost))),
             )
-            history.append(rate(costs))
+            rates.append(rate(costs))
+            seconds += watch.since(began, len(costs))
             if status in (Status.TIME_LIMIT, Status.STOPPED):
                 break
         surface = design.surface
         if wiretap.fixed is None:
             surface = Surface.from_blocks(Theta.reshape(blocks.shape))
-        return Run(Design(W, surface), status, {"secrecy_rate": np.concatenate(history)})
+        history = {"secrecy_rate": np.concatenate(rates), "seconds": np.array(seconds)}
+        return Run(Design(W, surface), status, history)

@@ -51,7 +51,14 @@ class Watch:
 
     def silent(self) -> "Watch":
         """With the time that is left, for work that the callback does not hear of."""
-        return Watch(self.time_left, for_each_run=False)
+        silent = Watch(self.time_left, for_each_run=False)
+        silent._began = self._began
+        return silent
+
+    @property
+    def seconds(self) -> float:
+        """Since the solve began."""
+        return CLOCK.now() - self._began
 
     @property
     def is_over(self) -> bool:
@@ -62,12 +69,16 @@ class Watch:
     def time_left(self) -> float:
         return self._deadline - CLOCK.now()
 
+    def since(self, began: float, steps: int) -> list[float]:
+        """The `seconds` of steps that were not timed one by one, and are taken to be equal."""
+        each = (self.seconds - began) / max(steps, 1)
+        return [began + each * step for step in range(1, steps + 1)]
+
     def round(self, secrecy_rate: float, **details: float) -> Status | None:
         """Report a round. Returns the reason to stop here, if there is one."""
         self._round += 1
         if self._callback:
-            seconds = CLOCK.now() - self._began
-            progress = Progress(self._run, self._round, seconds, secrecy_rate, details)
+            progress = Progress(self._run, self._round, self.seconds, secrecy_rate, details)
             self.stopped |= bool(self._callback(progress))
         if self.stopped:
             return Status.STOPPED

@@ -47,7 +47,8 @@ def _varied(name: str) -> dict[str, list[Any]]:
 
 def _history(task: tuple[int, int]) -> tuple[int, dict[str, Array]]:
     seed, groups = task
-    return groups, solve(Scenario().draw(seed), groups=groups, seed=seed, **PRINTED).history
+    history = solve(Scenario().draw(seed), groups=groups, seed=seed, **PRINTED).history
+    return groups, {key: values for key, values in history.items() if key != "seconds"}
 
 
 @dataclass

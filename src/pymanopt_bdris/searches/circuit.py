@@ -185,8 +185,8 @@ class CircuitSearch:
 
     def _finished(self, start: StartForFew | StartForMany, record: float = -math.inf) -> Scored:
         start.finish(self._method.max_rounds, record)
-        history = {"secrecy_rate": np.array([*start.history, start.link.rate])}
-        return score(self._wiretap, self._run(start.values, start.link.W, start.status, history))
+        run = self._run(start.values, start.link.W, start.status, start.history)
+        return score(self._wiretap, run)
 
     def _run(self, values: Array, W: Array, status: Status, history: dict[str, Array]) -> Run:
         circuit = Circuit(self._wiring, self._parts, values)

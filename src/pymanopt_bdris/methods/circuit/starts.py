@@ -35,7 +35,8 @@ class Start(Generic[AnyLink]):
             Between(states=np.array(parts.states)) if isinstance(parts, States) else parts
         )
         self.values, self._settled = np.zeros(0), False
-        self.history: list[float] = []
+        self._rates: list[float] = []
+        self._seconds: list[float] = []
         self._interruption: Status | None = None
         watch.begin_run()
 
@@ -43,12 +44,19 @@ class Start(Generic[AnyLink]):
     def status(self) -> Status:
         return self._interruption or (Status.CONVERGED if self._settled else Status.ITERATION_LIMIT)
 
+    @property
+    def history(self) -> dict[str, Array]:
+        return {
+            "secrecy_rate": np.array([*self._rates, self.link.rate]),
+            "seconds": np.array([*self._seconds, self._watch.seconds]),
+        }
+
     def finish(self, rounds: int, record: float) -> None:
         """Unless it is far behind the `record` rate of the other starts, for its pace."""
-        link, parts, began = self.link, self._parts, len(self.history)
+        link, parts, began = self.link, self._parts, len(self._rates)
 
         def is_over() -> bool:
-            stop, (*_, before, now) = self._report(), [-np.inf, *self.history[began:]]
+            stop, (*_, before, now) = self._report(), [-np.inf, *self._rates[began:]]
             return stop or now + _PACE * (now - before) < record
 
         if not isinstance(parts, States):
@@ -84,8 +92,9 @@ class Start(Generic[AnyLink]):
         )
 
     def _report(self) -> bool:
-        self.history.append(self.link.rate)
-        self._interruption = self._interruption or self._watch.round(self.history[-1])
+        self._rates.append(self.link.rate)
+        self._seconds.append(self._watch.seconds)
+        self._interruption = self._interruption or self._watch.round(self._rates[-1])
         return bool(self._interruption)
 
 

@@ -115,14 +115,16 @@ class CompactSolver:
     ) -> tuple[Run, Round]:
         W, anchor, last, status = start.W, start.anchor, stages[-1], Status.ITERATION_LIMIT
         stage, ahead, beaten = stages[0], iter(stages[1:]), False
-        rates, attenuations, preliminary = [], [], []
+        rates, attenuations, preliminary, seconds = [], [], [], []
         for number in range(self.max_rounds):
             tolerance = max(stage.tolerance, self.tolerance)
             confirm = stage is last and number + 1 < self.max_rounds  # It stands for a round.
+            began = watch.seconds
             ended = self._descend(stage, W, anchor, tolerance, confirm)
             W, anchor, costs = ended.W, ended.anchor, ended.costs.tolist()
             rates += [cost * BITS if cost < 0 else 0.0 for cost in costs]
             attenuations += [10 * math.log10(stage.attenuation)] * len(costs)
+            seconds += watch.since(began, len(costs))
             preliminary += [stage is not last] * len(costs)
             cost = costs[-1]
             # Only a fresh chart can tell a stationary point from a fold of the last chart.
@@ -140,6 +142,7 @@ class CompactSolver:
                     break
                 stage = next(ahead, last)
         history = {"secrecy_rate": np.array(rates), "eve_attenuation_db": np.array(attenuations)}
+        history["seconds"] = np.array(seconds)
         if self.wiretap.network.bobs > 1 or self.wiretap.network.has_kinks:
             history["preliminary"] = np.array(preliminary, float)
         design = self._design(ended, near, status is Status.CONVERGED)

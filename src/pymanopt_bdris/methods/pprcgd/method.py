@@ -180,7 +180,7 @@ class _Solver:
                 "gradient_norm": iterate.gradient_norm,
                 **iterate.details,
             }
-            for name, value in values.items():
+            for name, value in (values | {"seconds": watch.seconds}).items():
                 history.setdefault(name, []).append(value)
             interruption = watch.round(**values) if iterate.iteration else None
             return interruption is not None
