@@ -8,6 +8,8 @@ from hypothesis import HealthCheck, settings
 
 import pymanopt_bdris as bdris
 from pymanopt_bdris.cli.app import main
+from pymanopt_bdris.solving.compare import Comparison
+from pymanopt_bdris.studies import overview
 
 matplotlib.use("Agg")
 settings.register_profile(
@@ -24,6 +26,26 @@ settings.load_profile("seeded")
 @pytest.fixture(scope="session", autouse=True)
 def compiled():
     bdris.warm_up()
+
+
+@pytest.fixture
+def folder_plots():
+    """Asks for them."""
+
+
+@pytest.fixture(autouse=True)
+def no_folder_plots(request, monkeypatch):
+    """They would take most of a small sweep's time."""
+    if "folder_plots" not in request.fixturenames:
+        monkeypatch.setattr(overview, "plot_folder", lambda *arguments: None)
+
+
+@pytest.fixture
+def solved(monkeypatch):
+    """The schemes that our solver is run for."""
+    asked, alone = [], Comparison._alone
+    monkeypatch.setattr(Comparison, "_alone", lambda c, s: (asked.append(s), alone(c, s))[1])
+    return asked
 
 
 @pytest.fixture

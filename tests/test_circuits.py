@@ -303,7 +303,6 @@ def test_the_command_refuses_before_it_solves(cli, flags, message):
     ],
 )
 def test_a_study_varies_the_hardware(tmp_path, monkeypatch, solver, vary, hardware):
-    monkeypatch.setattr("pymanopt_bdris.studies.overview.plot_sweep", lambda *arguments: None)
     sizes = {"elements": 4, "transmit_antennas": 3}
     schemes = ["FC", {"Ideal": {"hardware": False}}]
     study = {"schemes": schemes, "realizations": 1, "scenario": sizes, "vary": vary}

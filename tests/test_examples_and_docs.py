@@ -6,6 +6,7 @@ import runpy
 import shlex
 import shutil
 import subprocess
+from functools import partial
 
 import numpy as np
 import pytest
@@ -35,9 +36,17 @@ def test_example(path):
     assert CLAIMS[path.stem](runpy.run_path(str(path)))
 
 
+def miniature(sweep, study, **options):
+    vary = {key: values[:2] for key, values in study.get("vary", {}).items()}
+    table = sweep(study | {"vary": vary, "realizations": 2}, **options)
+    assert not table.errors
+    return table
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_page(page, tmp_path, monkeypatch, cli):
+def test_page(page, tmp_path, monkeypatch, cli, capsys):
     monkeypatch.chdir(tmp_path)
+    sweep = partial(bdris.sweep, jobs=1)
     shutil.copytree(ROOT / "examples", "examples")
     if page.name in ("cli.md", "files.md"):  # These speak of the reader's own files.
         shutil.copy(DATA / "channel-files/stack-last-axis.mat", "channels.mat")
@@ -45,7 +54,16 @@ def test_page(page, tmp_path, monkeypatch, cli):
     text, names = page.read_text("utf-8"), {}
     for language, code in re.findall(r"```(\w+)\n(.*?)```", text, re.S):
         if language == "python":
+            is_picture = page.name == "gallery.md" and "print(" not in code
+            monkeypatch.setattr(bdris, "sweep", partial(miniature, sweep) if is_picture else sweep)
+            capsys.readouterr()
             exec(code, names)
+        elif language == "text":  # What the block before it prints.
+            number, printed = r"(\d+\.?\d*(?:e-\d+)?)", capsys.readouterr().out
+            ours, shown = (re.split(number, " ".join(each.split())) for each in (printed, code))
+            assert ours[::2] == shown[::2]
+            figures = np.array([ours[1::2], shown[1::2]], float)
+            np.testing.assert_allclose(*figures, rtol=0.03, atol=1e-4)
         elif language == "toml":
             (tmp_path / "study.toml").write_text(code, "utf-8")
         elif language == "sh":
@@ -57,7 +75,7 @@ def test_page(page, tmp_path, monkeypatch, cli):
 
 
 def test_every_public_name_is_in_the_manual():
-    manual = (ROOT / "docs/api.md").read_text("utf-8")
+    manual = "".join((ROOT / f"docs/{page}.md").read_text("utf-8") for page in ("api", "plugin"))
     for module in (bdris, bdris.manifolds, bdris.optimizers):
         for name in module.__all__:
             assert getattr(module, name).__doc__

@@ -16,8 +16,6 @@ from scipy.interpolate import CubicSpline, interp1d
 from support import DATA, UNIT, link_rates, random_links, stacked
 
 import pymanopt_bdris as bdris
-from pymanopt_bdris.solving.compare import Comparison
-from pymanopt_bdris.studies import overview
 from pymanopt_bdris.studies.fingerprint import Reach
 
 STUDY = {"schemes": ["FC"], "realizations": 3, "solver": {"noise": "0dBW"}, "vary": {"M": [4, 8]}}
@@ -50,23 +48,12 @@ def mirror(channels, settings):
 
 
 @pytest.fixture
-def sweep(tmp_path, monkeypatch):
-    """Without the folder's plot, which would take most of the time."""
-    monkeypatch.setattr(overview, "plot_sweep", lambda *arguments: None)
-
+def sweep(tmp_path):
     def run(changes=(), out="out", **options):
         options = {"channels": draw, "jobs": 1, "progress": False} | options
         return bdris.sweep(STUDY | dict(changes), tmp_path / out, **options)
 
     return run
-
-
-@pytest.fixture
-def solved(monkeypatch):
-    """The schemes that our solver is run for."""
-    asked, alone = [], Comparison._alone
-    monkeypatch.setattr(Comparison, "_alone", lambda c, s: (asked.append(s), alone(c, s))[1])
-    return asked
 
 
 def test_every_kind_of_scheme_is_scored_as_numpy_and_solve_would(sweep):

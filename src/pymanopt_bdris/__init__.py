@@ -39,6 +39,7 @@ if TYPE_CHECKING:
     from .model.units import watts as watts
     from .paper.reproduce import reproduce as reproduce
     from .solving.compare import compare as compare
+    from .solving.convergence import plot_convergence as plot_convergence
     from .solving.maximize import maximize as maximize
     from .solving.problems import SecrecyProblem as SecrecyProblem
     from .solving.problems import lagrangian_subproblem as lagrangian_subproblem
@@ -79,6 +80,7 @@ _HOMES = {
     "load_results": ".files.results.reader",
     "load_sweep": ".studies.sweep",
     "maximize": ".solving.maximize",
+    "plot_convergence": ".solving.convergence",
     "reproduce": ".paper.reproduce",
     "save_circuit": ".files.circuits.export",
     "save_results": ".files.results.writer",

@@ -33,3 +33,13 @@ def html_table(caption: str, cells: Cells, header: bool = False) -> str:
         f'<table class="tex2jax_ignore mathjax_ignore"><caption>{escape(caption)}</caption>'
         f"{body}</table>"
     )
+
+
+def rate_name(bobs: int, has_eve: bool, objective: str = "sum", is_weighted: bool = False) -> str:
+    """What the field calls the quantity that is stored as `secrecy_rate`."""
+    if has_eve:
+        return "Secrecy rate"
+    name = (
+        "rate" if bobs == 1 else {"sum": "sum rate", "min": "minimum rate"}.get(objective, "rate")
+    )
+    return f"{'weighted ' * is_weighted}{name}".capitalize()

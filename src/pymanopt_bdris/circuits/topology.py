@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import InputError, as_numpy, group_size
+from .._checks import InputError, as_numpy, block_size
 from .._linalg import Array
 
 # Far above what is built; keeps a fully connected surface of thousands from exhausting memory.
@@ -42,7 +42,7 @@ def checked_topology(topology: Any) -> Topology:
 
 def ports_of(topology: Topology, elements: int, groups: int) -> Array:
     """The two ports of each part, the lower first."""
-    size = group_size(elements, groups)
+    size = block_size(elements, groups)
     if not isinstance(topology, str):
         return _own_ports(np.array(topology), elements, size)
     (kind, width), port = _kind_and_width(topology, size), np.arange(size)
@@ -79,7 +79,7 @@ def narrower(topology: Topology, elements: int, groups: int) -> Topology | None:
     if not isinstance(topology, str):
         grounded = tuple(pair for pair in topology if pair[0] == pair[1])
         return grounded if 0 < len(grounded) < len(topology) else None
-    kind, width = _kind_and_width(topology, group_size(elements, groups))
+    kind, width = _kind_and_width(topology, block_size(elements, groups))
     if not width:
         return None
     return f"{kind}:{width - 1 if width <= 4 else 2 ** ((width - 1).bit_length() - 1)}"

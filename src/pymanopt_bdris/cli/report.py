@@ -124,7 +124,11 @@ def _header(source: str, results: Sequence[Result]) -> list[str]:
         f"Channels  {source}" + " (sizes are those of the first realisation)" * varied,
         f"Antennas  Alice {channels.transmit_antennas}, {bob}, {eve}; "
         f"{_span(streams)} stream{'s' * (max(streams) > 1)}{' each' * (bobs > 1)}",
-        *([f"Objective the {aim} of the secrecy rates"] if bobs > 1 else []),
+        *(
+            [f"Objective the {aim} of the {'secrecy ' * bool(channels.eve_antennas)}rates"]
+            if bobs > 1
+            else []
+        ),
         f"Surface   {counted(channels.elements, 'element')}, {surface}",
         f"Power     {power}"
         + f" of at most {to_db(settings.power):.4g}"
@@ -146,10 +150,11 @@ def _receivers(name: str, antennas: Sequence[int]) -> str:
 
 def _one(result: Result) -> list[str]:
     by_bob = "".join(f"{rate:10.6f}" for rate in result.secrecy_rates)
+    has_eve = bool(result.channels.eve_antennas)
+    parts = [f"  Bob's rate  {result.rate_bob:9.6f}", f"  Eve's rate  {result.rate_eve:9.6f}"]
     lines = [
-        f"Secrecy rate  {result.secrecy_rate:9.6f} bits/s/Hz",
-        f"  Bob's rate  {result.rate_bob:9.6f}",
-        f"  Eve's rate  {result.rate_eve:9.6f}",
+        f"{result._rate_name:13} {result.secrecy_rate:9.6f} bits/s/Hz",
+        *parts * has_eve,
         *([f"  By Bob     {by_bob}"] if len(result.secrecy_rates) > 1 else []),
         *([f"  Noise       {result.noise_share:9.2%} of the power"] if result.V.size else []),
         f"Upper bound   {result.upper_bound:9.6f}  (no design{result._scope} can gain more "
@@ -157,7 +162,7 @@ def _one(result: Result) -> list[str]:
         *_certificate_lines(result),
         "Converged." if result.converged else f"Not converged. {result.status.message}",
     ]
-    if result.secrecy_rate < _NO_SECRECY:
+    if has_eve and result.secrecy_rate < _NO_SECRECY:
         lines.append(
             "No secrecy is possible with any design found: Eve hears at least as much as Bob."
         )
@@ -177,15 +182,19 @@ def _certificate_lines(result: Result) -> list[str]:
 
 def _many(numbered: Mapping[int, Result]) -> list[str]:
     def row(label: object, rates: list[float]) -> str:
-        return f"{label:>11}" + "".join(f"{rate:14.6f}" for rate in rates)
+        return f"{label:>11}" + "".join(f"{rate:{width}.6f}" for rate in rates)
 
     results = list(numbered.values())
-    rates = [[getattr(result, name) for name in RATES] for result in results]
-    titles = ["Secrecy rate", "Bob's rate", "Eve's rate", "Upper bound"]
+    overheard = [result for result in results if result.channels.eve_antennas]
+    columns = {"secrecy_rate": (overheard or results)[0]._rate_name}
+    columns |= {"rate_bob": "Bob's rate", "rate_eve": "Eve's rate"} if overheard else {}
+    columns["upper_bound"] = "Upper bound"
+    rates = [[getattr(result, name) for name in columns] for result in results]
+    titles, width = list(columns.values()), max(14, len(columns["secrecy_rate"]) + 2)
     if certificates := [result.certificate for result in results if result.certificate]:
         titles.append("Certified")
         rates = [[*each, c.upper_bound] for each, c in zip(rates, certificates, strict=True)]
-    lines = ["Realisation" + "".join(f"{title:>14}" for title in titles)]
+    lines = ["Realisation" + "".join(f"{title:>{width}}" for title in titles)]
     lines += [row(number, each) for number, each in zip(numbered, rates[:_MOST_ROWS], strict=False)]
     if len(rates) > _MOST_ROWS:
         lines.append(f"{'...':>11}  and {len(rates) - _MOST_ROWS} more; see --json or --out")
@@ -202,7 +211,7 @@ def _many(numbered: Mapping[int, Result]) -> list[str]:
         lines.append(
             f"{optimal} of {len(results)} are proved to be global optima, within 1e-4 bit."
         )
-    if exposed := sum(result.secrecy_rate < _NO_SECRECY for result in results):
+    if exposed := sum(result.secrecy_rate < _NO_SECRECY for result in overheard):
         lines.append(
             f"No secrecy is possible with any design found in {exposed} of {len(results)}."
         )

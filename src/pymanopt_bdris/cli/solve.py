@@ -58,7 +58,12 @@ def solve(
             metavar="N|auto",
         ),
     ] = None,
-    groups: Annotated[int, _option(_LINK, "Groups: 1 is fully connected, M is diagonal.")] = 1,
+    groups: Annotated[
+        int | None, _option(_LINK, "Groups: 1 is fully connected, M is diagonal.", show_default="1")
+    ] = None,
+    group_size: Annotated[
+        int | None, _option(_LINK, "Elements in each group, in place of --groups.")
+    ] = None,
     csi_error: Annotated[
         str,
         _option(
@@ -170,7 +175,7 @@ def solve(
     json: Annotated[bool, _option(_OUTPUT, "Print one JSON object instead.", "--json")] = False,
     out: Annotated[Path | None, _option(_OUTPUT, "Save the results as .npz or .mat.")] = None,
     plot: Annotated[
-        Path | None, _option(_OUTPUT, "Draw the convergence and surface as .png, .pdf or .svg.")
+        Path | None, _option(_OUTPUT, "Draw the design as .png, .pdf, .svg or .eps.")
     ] = None,
     save_circuit: Annotated[
         list[Path] | None,
@@ -220,7 +225,7 @@ def solve(
     if out:
         check_storable(out, realisations)
     if plot:
-        check_target(plot, (".png", ".pdf", ".svg"))
+        check_target(plot, (".png", ".pdf", ".svg", ".eps"))
     paths = list(map(user_path, save_circuit or ()))
     width = None if bandwidth is None else hertz(bandwidth, "--bandwidth")
     wishes = CircuitWishes(paths, part_tolerance, width, carrier)
@@ -279,7 +284,7 @@ def _deliver(batch: Batch, text: str, out: Path | None, plot: Path | None) -> No
 
         number, result = next(iter(batch.results.items()))
         which = f"Realisation {number} of {batch.total}." * (batch.total > 1)
-        save(result._figure(which), [plot])
+        save(result._figure(which, None, "iterations"), [plot])
         note(f"Saved {plot}")
 
 

@@ -1,7 +1,7 @@
 """`bdris sweep` and `bdris reproduce`."""
 
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -18,21 +18,38 @@ Out = Annotated[Path, Option(metavar="DIR", help="The folder to write to, or to 
 
 def sweep(
     study: Annotated[Path, Argument(metavar="STUDY.toml", help="What to vary, and over what.")],
-    out: Out,
+    out: Annotated[
+        Path | None,
+        Option(metavar="DIR", help="The folder to write to, or to resume in.", show_default="none"),
+    ] = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
+    keep_designs: Annotated[
+        bool, Option("--keep-designs", help="Keep them, so that a new metric needs no new solve.")
+    ] = False,
+    replace: Annotated[
+        bool, Option("--replace", help="Discard the sweep that the folder holds.")
+    ] = False,
     redo: Annotated[
         list[str] | None,
-        Option(metavar="SCHEME", help="Solve this scheme afresh, as after an edit."),
+        Option(metavar="NAME", help="Compute this scheme or metric afresh, as after an edit."),
     ] = None,
 ) -> None:
     """Run a study of your own, and any code that it names. Run it again to resume."""
     from ..studies.sweep import sweep
 
-    with _resumable():
-        table = sweep(study, out, redo=redo or (), jobs=jobs, scheduler=scheduler)
+    with _resumable() if out else nullcontext():
+        table = sweep(
+            study,
+            out,
+            keep_designs=keep_designs,
+            redo=redo or (),
+            replace=replace,
+            jobs=jobs,
+            scheduler=scheduler,
+        )
     print(table)
-    _finish([table], f"Tables and plots are in {out}")
+    _finish([table], f"Tables and plots are in {out}" if out else "To keep them, give --out DIR.")
 
 
 def reproduce(
@@ -92,5 +109,5 @@ def _finish(tables: Iterable["Sweep"], where: str) -> None:
         print(f"{solves} solves: {failed} failed, {early} not converged.")
     print(where)
     if first := next((error for table in tables for error in table.errors), None):
-        note(f"Failed solves are in results.csv and in no mean. The first: {first}")
+        note(f"What failed is in no mean. The first reason: {first}")
         raise Exit(1)

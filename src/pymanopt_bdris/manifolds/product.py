@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from pymanopt.manifolds import Product
 
-from .._checks import group_size, whole_number
+from .._checks import block_size, whole_number
 from .._linalg import Array
 from .complex_sphere import ComplexSphere
 from .complex_stiefel import ComplexStiefel
@@ -53,7 +53,7 @@ class SplitProduct(SeededProduct):
         *,
         retraction: str = "qr",
     ) -> None:
-        n = group_size(whole_number("elements", elements), groups)
+        n = block_size(whole_number("elements", elements), groups)
         sphere = ComplexSphere(transmit_antennas, streams)
         stiefel = ComplexStiefel(n, n, k=groups, retraction=retraction)
         super().__init__([sphere, ComplexSymmetric(n, k=groups), stiefel])

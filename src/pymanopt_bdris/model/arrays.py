@@ -1,4 +1,4 @@
-"""Antenna arrays: their response to a plane wave, and the correlation of their fading."""
+"""Antenna arrays: their places, their response to a plane wave, and their correlation."""
 
 import math
 from functools import lru_cache
@@ -27,12 +27,23 @@ class Grid(NamedTuple):
         """The row and the column of each element."""
         return np.divmod(np.arange(self.size), max(self.size // self.rows, 1))
 
+    def offsets(self, orientation: float) -> Array:
+        """Of each element from the array's centre, as a row (x, y, z) in wavelengths."""
+        row, column = (index - index.max(initial=0) / 2 for index in self.indices)
+        return self.spacing * (np.outer(column, axes_of(orientation)[1]) + np.outer(row, [0, 0, 1]))
+
     def steering(self, azimuth: float, elevation: float) -> Array:
         return _steering(self, math.sin(azimuth) * math.cos(elevation), math.sin(elevation))
 
     def coloured(self, white: Array) -> Array:
         """Independent fading, a row for each element, with this array's correlation."""
         return _root(self) @ white if self.correlation and self.size else white
+
+
+def axes_of(orientation: float) -> Array:
+    """The direction that an array faces, and the one along its rows, which is to the left."""
+    cos, sin = math.cos(math.radians(orientation)), math.sin(math.radians(orientation))
+    return np.array([[cos, sin, 0], [-sin, cos, 0]])
 
 
 def check_grid(name: str, grid: Grid) -> None:

@@ -1,11 +1,12 @@
 """What a problem asks of its channels: power, noise, streams, objective, groups and errors."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import partial
 from typing import Any, Literal, Self
 
-from .._checks import InputError, one_of, positive_number, truth_value, whole_number
+from .._checks import InputError, block_size, one_of, positive_number, truth_value, whole_number
+from .._display import rate_name
 from .channels import Channels
 from .estimation import CsiError, checked_error
 from .units import watts
@@ -14,6 +15,7 @@ from .units import watts
 POWER = 1.0
 NOISE = 1e-7
 POWERS = ("power", "noise", "noise_bob", "noise_eve")
+GROUPINGS = ("groups", "group_size")
 OBJECTIVES = ("sum", "min")
 # Far above real use; keeps a mistyped number from exhausting memory.
 MAX_EVE_DRAWS = 10**5
@@ -62,6 +64,7 @@ class Conditions:
     noise_eve: float = setting(NOISE, _watts)
     streams: Streams = setting(None, _streams)
     groups: int = setting(1, whole_number)
+    group_size: int | None = setting(None, whole_number)
     csi_error: CsiError = setting(0.0, lambda _, error: checked_error(error))
     power_cap: bool = setting(False, truth_value)
     target_rate: float | tuple[float, ...] | None = setting(None, _target)
@@ -76,11 +79,26 @@ class Conditions:
         both = NOISE if (noise := given.pop("noise", None)) is None else watts(noise, "noise")
         for name in ("noise_bob", "noise_eve"):
             given[name] = both if given.get(name) is None else given[name]
+        if given.get("groups") is None:
+            given.pop("groups", None)
+        elif given.get("group_size") is not None:
+            raise InputError("Give groups or group_size, not both: each fixes the other.")
         for name, value in given.items():
             each = cls.__dataclass_fields__[name]
             if value is not each.default and each.metadata:
                 given[name] = each.metadata["check"](name, value)
         return cls(**given)
+
+    def sized(self, elements: int) -> Self:
+        """With the `groups` that `group_size` stands for on a surface of this many elements."""
+        if self.group_size is None:
+            block_size(elements, self.groups)
+            return self
+        return replace(self, groups=block_size(elements, self.group_size, "group_size"))
+
+    def rate_name(self, channels: Channels) -> str:
+        bobs, has_eve = len(channels.antennas_by_bob), bool(channels.eve_antennas)
+        return rate_name(bobs, has_eve, self.objective, bool(self.weights))
 
     def stream_count(self, channels: Channels) -> int:
         """The most streams that a design may have for each Bob."""

@@ -1,4 +1,4 @@
-"""The paper's simulation scenario: geometry, path loss and Rician fading."""
+"""A simulation scenario, by default the paper's: geometry, path loss and Rician fading."""
 
 import math
 from collections.abc import Sequence
@@ -13,19 +13,24 @@ from .._checks import (
     dimensions,
     finite_number,
     non_negative_number,
+    one_of,
     positive_number,
     whole_number,
 )
 from .._linalg import Array, complex_normal
 from .arrays import Grid, check_grid
 from .channels import Channels, check_receivers
-from .units import from_db, to_db
+from .units import from_db, hertz, to_db
 
 Position = tuple[float, ...]
 Places = Position | Sequence[Position]
 
 # Far above real use; keeps a mistyped size from exhausting memory.
 MAX_LINK_ENTRIES = 2**27
+# In metres a second.
+LIGHT = 299_792_458.0
+# The fields that may be written with a unit.
+FREQUENCIES = ("carrier_frequency",)
 
 _ENDS = {
     "ab": ("alice", "bob"),
@@ -48,18 +53,23 @@ class Scenario:
     """Where everyone stands and how the links fade. The defaults are the paper's.
 
     A link of length d has the mean power gain C0 (d / D0)^-exponent, with C0 =
-    `reference_gain_db` and D0 = `reference_distance`. Direct links are Rayleigh; links through the
-    surface are Rician between half-wavelength linear arrays. `rician_factor` is a plain ratio:
-    0 is Rayleigh and `math.inf` pure line of sight. Positions are (x, y) in metres. With
-    `eve_antennas=0` there is no Eve. `bob` and `eve` may be lists of positions, with a receiver of
-    `bob_antennas` or `eve_antennas` at each. `bobs` and `eves` instead share out the antennas among
-    receivers in one place, as in `Channels`.
+    `reference_gain_db` and D0 = `reference_distance`. Links through the surface have the
+    `rician_factor`, and direct ones the `direct_rician_factor`. Each is a plain ratio: 0 is
+    Rayleigh fading, and `math.inf` pure line of sight.
 
-    An array with more than one of its `rows` is planar. It stands upright, so give positions a
-    height, as (x, y, z), for its rows to differ in line of sight. `surface_spacing` is in
-    wavelengths. A `correlation` applies to the scattered part of every link at that array. It is
-    that of neighbours, falling exponentially along rows and columns; or "isotropic", for
-    sinc(2 distance / wavelength).
+    Positions are (x, y) or (x, y, z), in metres. With `eve_antennas=0` there is no Eve. `bob` and
+    `eve` may be lists of positions, with a receiver of `bob_antennas` or `eve_antennas` at each.
+    To put several receivers in one place, give their number as `bobs` or `eves`; the antennas are
+    then divided among them.
+
+    The paper's `geometry` has plane waves. With "exact", the line of sight follows the distance
+    between each pair of antennas or elements at the `carrier_frequency`, so it holds in the near
+    field too. Each array then faces its `orientation`, in degrees anticlockwise from the x axis.
+
+    An array with more than one of its `rows` is planar, and stands upright. `surface_spacing` is
+    in wavelengths, and antennas are half a wavelength apart. A `correlation` applies to the
+    scattered part of every link at that array. It is that of neighbours, falling exponentially
+    along rows and columns; or "isotropic", for sinc(2 distance / wavelength).
     """
 
     transmit_antennas: int = 24
@@ -89,6 +99,13 @@ class Scenario:
     bob_correlation: float | str = 0.0
     eve_correlation: float | str = 0.0
     surface_correlation: float | str = 0.0
+    direct_rician_factor: float = 0.0
+    geometry: str = "paper"
+    carrier_frequency: float | str = 2.4e9
+    transmit_orientation: float = 0.0
+    surface_orientation: float = -90.0
+    bob_orientation: float = 90.0
+    eve_orientation: float = 90.0
 
     def __post_init__(self) -> None:
         for node, size in _SIZES.items():
@@ -97,8 +114,16 @@ class Scenario:
             check_grid(_PREFIXES.get(node, node), self._grid(node))
         for name in ("bobs", "eves"):
             check_receivers(name, getattr(self, name))
-        if self.rician_factor != math.inf:
-            non_negative_number("rician_factor", self.rician_factor)
+        for name in ("rician_factor", "direct_rician_factor"):
+            if getattr(self, name) != math.inf:
+                non_negative_number(name, getattr(self, name))
+        for name in FREQUENCIES:
+            object.__setattr__(self, name, hertz(getattr(self, name), name))
+        one_of("geometry", self.geometry, ("paper", "exact"))
+        for name in (f"{_PREFIXES.get(node, node)}_orientation" for node in _SIZES):
+            is_turned = finite_number(name, getattr(self, name)) != getattr(Scenario, name)
+            if is_turned and self.geometry != "exact":
+                raise InputError(f'{name} needs geometry="exact". The paper\'s arrays cannot turn.')
         finite_number("reference_gain_db", self.reference_gain_db)
         positive_number("reference_distance", self.reference_distance)
         for link, ends in _ENDS.items():
@@ -125,6 +150,30 @@ class Scenario:
         return Channels(
             H_ab, H_ae, H_ai, H_ib, H_ie, bobs, eves if self.eves is None else self.eves
         )
+
+    def antennas(self, node: str, centre: Sequence[float] | Array) -> Array:
+        """Where the antennas or elements of an array are, as rows (x, y, z) in metres."""
+        orientation = getattr(self, f"{_PREFIXES.get(node, node)}_orientation")
+        return in_space(centre) + self._wavelength * self._grid(node).offsets(orientation)
+
+    def seen_from(self, link: str, points: Array) -> Array:
+        """The line of sight of a link, such as "ib", to antennas at these points (x, y, z)."""
+        sender = self.antennas(_ENDS[link][0], getattr(self, _ENDS[link][0]))
+        distances = np.sqrt(sum((points[:, None, k] - sender[:, k]) ** 2 for k in range(3)))
+        # The path loss holds from D0 on. No one element is nearer than that, or than its array.
+        middle = np.linalg.norm(points - sender.mean(axis=0), axis=1, keepdims=True)
+        lengths = np.maximum(distances, middle.clip(1e-9, self.reference_distance))
+        gain = from_db(self.reference_gain_db) * (1 - self._scattered(link))
+        decay = (lengths / self.reference_distance) ** (-getattr(self, f"exponent_{link}") / 2)
+        return math.sqrt(gain) * decay * np.exp(-2j * np.pi / self._wavelength * distances)
+
+    @property
+    def _wavelength(self) -> float:
+        return LIGHT / float(self.carrier_frequency)
+
+    def _scattered(self, link: str) -> float:
+        """The share of the link's power that is not in its line of sight."""
+        return 1 / (1 + (self.rician_factor if "i" in link else self.direct_rician_factor))
 
     def _places(self, node: str) -> tuple[Position, ...]:
         places = getattr(self, node)
@@ -154,19 +203,27 @@ class Scenario:
         (dx, dy, dz), (sender, receiver) = self._offset(link, target), map(self._grid, _ENDS[link])
         white = complex_normal((receiver.size, sender.size), rng)
         fading = receiver.coloured(sender.coloured(white.T).T)
-        if "i" in link:
-            # The paper's arctangent, not atan2, which would give Bob and Eve one steering vector.
-            departure = math.atan(dy / dx) if dx else math.copysign(math.pi / 2, dy)
-            rise = math.atan2(dz, math.hypot(dx, dy))
-            line_of_sight = np.outer(
-                receiver.steering(math.pi - departure, rise),
-                sender.steering(departure, rise).conj(),
-            )
-            scattered = 1 / (1 + self.rician_factor)
-            fading = math.sqrt(1 - scattered) * line_of_sight + math.sqrt(scattered) * fading
         distance = math.hypot(math.hypot(dx, dy), dz) / self.reference_distance
         gain_db = self.reference_gain_db - getattr(self, f"exponent_{link}") * to_db(distance)
-        return math.sqrt(from_db(gain_db)) * fading
+        amplitude, scattered = math.sqrt(from_db(gain_db)), self._scattered(link)
+        if scattered == 1:
+            return amplitude * fading
+        if self.geometry == "exact":
+            direct = self.seen_from(link, self.antennas(_ENDS[link][1], target))
+            return direct + amplitude * math.sqrt(scattered) * fading
+        # The paper's arctangent, not atan2, which would give Bob and Eve one steering vector.
+        departure = math.atan(dy / dx) if dx else math.copysign(math.pi / 2, dy)
+        rise = math.atan2(dz, math.hypot(dx, dy))
+        direct = np.outer(
+            receiver.steering(math.pi - departure, rise), sender.steering(departure, rise).conj()
+        )
+        return amplitude * (math.sqrt(1 - scattered) * direct + math.sqrt(scattered) * fading)
+
+
+def in_space(places: Any) -> Array:
+    """One position or several, as rows (x, y, z)."""
+    several = [places] if len(places) and np.isscalar(places[0]) else places
+    return np.reshape([(*place, 0.0)[:3] for place in several], (-1, 3))
 
 
 def checked_places(name: str, value: Any) -> Places:

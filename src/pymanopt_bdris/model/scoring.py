@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import chain
 from typing import TYPE_CHECKING, Any
 
@@ -39,13 +39,14 @@ class Simulation:
     rate_bob: Array
     rate_eve: Array
     secrecy_rates: Array
+    _rate_name: str = field(default="Secrecy rate", repr=False)
 
     @classmethod
-    def of(cls, scores: Iterable[Rates]) -> "Simulation":
+    def of(cls, scores: Iterable[Rates], rate_name: str) -> "Simulation":
         rows = ((*each, *each.secrecy_rates) for each in scores)
         first = next(rows)
         table = np.fromiter(chain([first], rows), (float, len(first)))
-        return cls(table[:, 0], table[:, 1], table[:, 2], table[:, 3:])
+        return cls(table[:, 0], table[:, 1], table[:, 2], table[:, 3:], rate_name)
 
     @property
     def mean(self) -> float:
@@ -66,12 +67,12 @@ class Simulation:
         """
         from ..plots.distribution import plot_distribution
 
-        return plot_distribution(self.secrecy_rate, ax, text)
+        return plot_distribution(self.secrecy_rate, self._rate_name, ax, text)
 
     def _repr_html_(self) -> str:
         low, median = np.quantile(self.secrecy_rate, [0.05, 0.5])
         figures = {"Mean": self.mean, "Median": median, "Reached in 95% of draws": low}
-        caption = f"Secrecy rate (bits/s/Hz) over {counted(len(self.secrecy_rate), 'draw')}"
+        caption = f"{self._rate_name} (bits/s/Hz) over {counted(len(self.secrecy_rate), 'draw')}"
         return html_table(caption, [(name, f"{rate:.4f}") for name, rate in figures.items()])
 
 
@@ -173,7 +174,8 @@ def simulate(
         return rates(wiretap, sent / wiretap.power**0.5, reflect)
 
     with single_blas_thread():
-        return Simulation.of(score() for _ in range(checked_draws(draws)))
+        scores = (score() for _ in range(checked_draws(draws)))
+        return Simulation.of(scores, conditions.rate_name(channels))
 
 
 def _conditions(arguments: Mapping[str, Any], power: float = 1.0) -> Conditions:

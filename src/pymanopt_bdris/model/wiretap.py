@@ -7,7 +7,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from .._checks import InputError, group_size
+from .._checks import InputError
 from .._linalg import Array, adjoint, norm
 from .channels import DIRECT_LINKS, Channels, checked_channels
 from .conditions import Conditions
@@ -170,7 +170,7 @@ class Wiretap:
 def whiten(channels: Channels, conditions: Conditions) -> Wiretap:
     """Check a problem's conditions against its channels and scale the units out of it."""
     streams = conditions.stream_count(checked_channels(channels))
-    group_size(channels.elements, conditions.groups)
+    conditions = conditions.sized(channels.elements)
     errors = link_errors(conditions.csi_error, channels) if conditions.csi_error else {}
     warn_of_huge_errors(conditions.csi_error, channels)
     if conditions.artificial_noise > channels.transmit_antennas:

@@ -1,1 +1,1 @@
-"""Drawing: one style, and the figures that need no study."""
+"""Drawing: one style, and every figure, from plain arrays."""

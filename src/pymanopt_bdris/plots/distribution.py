@@ -19,8 +19,8 @@ def cdf(axes: Axes, samples: Array, **line: Any) -> None:
     axes.set(ylim=(0, 1), ylabel="CDF")
 
 
-def plot_distribution(rates: Array, ax: Axes | None, text: Mapping[str, str]) -> Figure:
+def plot_distribution(rates: Array, name: str, ax: Axes | None, text: Mapping[str, str]) -> Figure:
     with panels_for(ax, 1) as (axes,):
         cdf(axes, rates, color=look(0)["color"])
-        axes.set(xlabel=f"Secrecy rate {RATE}", ylabel="CDF (outage probability)")
+        axes.set(xlabel=f"{name} {RATE}", ylabel="CDF (outage probability)")
     return finished([axes], text)

@@ -7,13 +7,14 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import chain, cycle
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.text import Text
 
 from .._checks import InputError, one_of
 from .._statistics import Estimate
@@ -24,6 +25,8 @@ BY_P_PRCGD = " by P-PRCGD"
 BOUND = "Proven bound"
 # One column of an IEEE journal, and both, in inches.
 COLUMN_WIDTH, PAGE_WIDTH = 3.5, 7.16
+_TINT = 0.12  # of a band
+_PLAIN_RATE = re.compile("^(weighted )?(sum |minimum )?rate", re.IGNORECASE)
 _TEXTS = ("xlabel", "ylabel", "title")
 
 _SETTINGS: Any = {
@@ -43,7 +46,9 @@ _SETTINGS: Any = {
     "lines.linewidth": 1.0,
     "lines.markerfacecolor": "none",
     "lines.markeredgewidth": 0.8,
-    "pdf.fonttype": 42,  # Publishers reject Matplotlib's default Type 3 fonts.
+    # Publishers reject Matplotlib's default Type 3 fonts.
+    "pdf.fonttype": 42,
+    "ps.fonttype": 42,
 }
 
 # Okabe and Ito's colours. Markers are hollow and of different sizes, so they nest.
@@ -60,12 +65,12 @@ _LOOKS = {
     f"GC{BY_P_PRCGD}": ("#7A2E00", "1", 8.0, "--"),
     BOUND: ("#000000", "", 0.0, (0, (1, 1.5))),
 }
-_SPARE = ("FC", "GC", "D-RIS", "R-FC", "AO-GC", "UPPER-FC", "AO-FC", "WO-RIS")
+_SPARE = ("FC", "GC", "D-RIS", "R-FC", "AO-GC", "AO-FC", "WO-RIS", "UPPER-FC")
 
 
 def look(scheme: str | int) -> dict[str, Any]:
     """The line style of a scheme, or the nth of them for curves that are not schemes."""
-    chosen = _LOOKS[scheme] if isinstance(scheme, str) else list(_LOOKS.values())[scheme % 8]
+    chosen = _LOOKS[scheme if isinstance(scheme, str) else _SPARE[scheme % len(_SPARE)]]
     return dict(zip(("color", "marker", "markersize", "linestyle"), chosen, strict=True))
 
 
@@ -84,22 +89,44 @@ def literal(text: object) -> str:
 
 
 def band(
-    axes: Axes, x: Sequence[float], points: Sequence[Estimate], label: str, **line: Any
+    axes: Axes,
+    x: Sequence[float],
+    points: Sequence[Estimate],
+    label: str,
+    is_shaded: bool = True,
+    least: float = -np.inf,
+    **line: Any,
 ) -> None:
-    """Means with their confidence band; a single point gets a bar."""
+    """Means with their confidence band, cut off at `least`. A single point gets a bar."""
     mean, margin = np.array(points).T
     axes.plot(x, mean, label=label, **line)
-    if len(x) == 1:
-        axes.errorbar(x, mean, margin, color=line["color"], capsize=3)
-    else:
-        axes.fill_between(x, mean - margin, mean + margin, color=line["color"], alpha=0.12, lw=0)
+    low, high = np.maximum(mean - margin, least), mean + margin
+    if is_shaded and len(x) == 1:
+        axes.errorbar(x, mean, np.array([mean - low, margin]), color=line["color"], capsize=3)
+    elif is_shaded:
+        axes.fill_between(x, low, high, color=line["color"], alpha=_TINT, lw=0, gid="band")
+
+
+@contextmanager
+def _opaque(figure: Figure, is_postscript: bool) -> Iterator[None]:
+    """PostScript knows no transparency. There the bands are mixed with white, under the grid."""
+    bands = figure.findobj(lambda artist: is_postscript and artist.get_gid() == "band")
+    colours = {each: each.get_facecolor()[0][:3] for each in cast(list[Any], bands)}
+    for each, colour in colours.items():
+        each.set(alpha=None, facecolor=1 - _TINT * (1 - colour), edgecolor="none", zorder=0)
+    try:
+        yield
+    finally:
+        for each, colour in colours.items():
+            each.set(facecolor=colour, alpha=_TINT, zorder=1)
 
 
 class Plot(Figure):
     """A figure that keeps the style when it is saved, and shows in a notebook without pyplot."""
 
     def savefig(self, *arguments: Any, **options: Any) -> None:
-        with matplotlib.rc_context(_SETTINGS):
+        name = options.get("format") or str(next(iter(arguments), options.get("fname")))
+        with matplotlib.rc_context(_SETTINGS), _opaque(self, name.lower().endswith("ps")):
             super().savefig(*arguments, **options)
 
     def show(self, warn: bool = True) -> None:
@@ -134,8 +161,9 @@ def drawn(
 
 
 def _add_legend(figure: Figure, entries: dict[str, Line2D]) -> None:
-    """In as many columns as fit."""
-    for across in range(min(len(entries), 5), 0, -1):
+    """In as few rows as fit, and with those evenly filled."""
+    widths = (-(-len(entries) // rows) for rows in range(1, len(entries) + 1))
+    for across in dict.fromkeys(width for width in widths if width <= 6):
         legend = figure.legend(entries.values(), entries, loc="outside upper center", ncols=across)
         if across == 1 or legend.get_window_extent().width < 0.98 * figure.bbox.width:
             break
@@ -144,8 +172,9 @@ def _add_legend(figure: Figure, entries: dict[str, Line2D]) -> None:
 
 
 def legend_entries(panels: Iterable[Axes]) -> dict[str, Line2D]:
-    """Matplotlib would leave out a label that begins with an underscore, as a user's may."""
-    lines = ((str(line.get_label()), line) for panel in panels for line in panel.lines)
+    """The curves that have data. Matplotlib would leave out a label that begins with "_"."""
+    drawn = (line for panel in panels for line in panel.lines)
+    lines = ((str(line.get_label()), line) for line in drawn if _has_data(line))
     return {
         f" {label}" if label[:1] == "_" else label: line
         for label, line in lines
@@ -153,12 +182,19 @@ def legend_entries(panels: Iterable[Axes]) -> dict[str, Line2D]:
     }
 
 
+def _has_data(line: Line2D) -> bool:
+    return bool(np.isfinite(line.get_ydata(orig=False)).any())
+
+
 @contextmanager
 def panels_for(ax: Axes | None, count: int, note: str = "") -> Iterator[list[Axes]]:
     """The user's axes, or else a figure one journal column wide, or two for several panels."""
     if ax is not None:
         if count > 1:
-            raise InputError(f"This plot has {count} panels, and ax is one. Choose one with `at`.")
+            raise InputError(
+                f"This plot has {count} panels, and ax is one. Choose one with `at`, or for a map "
+                "with `labels`."
+            )
         yield [ax]
         if entries := legend_entries([ax]):
             ax.legend(entries.values(), entries)
@@ -177,11 +213,23 @@ def finished(panels: Sequence[Axes], text: Mapping[str, str]) -> Figure:
     with matplotlib.rc_context(_SETTINGS if isinstance(figure, Plot) else {}):
         for key, value in text.items():
             if one_of("argument of a plot:", key, _TEXTS) == "title" and len(panels) > 1:
-                figure.legends[0].set_title(value)  # A title of the figure would cover it.
+                # A title of the figure would cover its legend.
+                (figure.legends[0].set_title if figure.legends else figure.suptitle)(value)
             else:
                 for axes in panels:
                     axes.set(**{key: value})
     return figure
+
+
+def relabelled(owner: Axes | Figure, labels: Mapping[str, str] | None) -> None:
+    """Replace texts. Where there is no Eve, the rate still answers to "Secrecy rate"."""
+    texts = [text for text in owner.findobj(Text) if text.get_text()] if labels else []
+    named = [(text.get_text(), text) for text in texts]
+    named += [(_PLAIN_RATE.sub("Secrecy rate", name), text) for name, text in named]
+    for old, new in (labels or {}).items():
+        one_of("label in this plot:", old, dict(named))
+        for text in (text for name, text in named if name == old):
+            text.set_text(new)
 
 
 def save(figure: Figure, paths: Sequence[Path]) -> None:

@@ -1,11 +1,9 @@
-"""Plots of a sweep, from its points and its arrays of points x realisations."""
+"""Curves of a sweep: means, distributions and outage."""
 
-import math
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -15,170 +13,49 @@ from numpy.typing import ArrayLike
 from .._checks import InputError, one_of
 from .._linalg import Array
 from .._statistics import estimate, outage
+from .data import Point, Samples
 from .distribution import cdf
-from .style import BOUND, RATE, band, drawn, finished, literal, looks, panels_for, png_and_pdf
+from .style import BOUND, band, drawn, finished, literal, look, looks, panels_for, png_and_pdf
+from .ticks import along_x
+from .words import described, title
 
-# The varied keys and their values at each point, as the tables name them.
-Points = Sequence[Mapping[str, Any]]
+Labels = Mapping[str, str] | Sequence[str] | None
 
-_LABELS = {
-    "transmit_antennas": "Transmit antennas $N_t$",
-    "bob_antennas": "Bob's antennas $N_b$",
-    "eve_antennas": "Eve's antennas $N_e$",
-    "elements": "Surface elements $M$",
-    "groups": "Groups $G$",
-    "streams": "Streams $N_s$",
-    "power_dbw": "Transmit power $P$ (dBW)",
-    "noise_dbm": "Noise power (dBm)",
-    "noise_bob_dbm": "Bob's noise power (dBm)",
-    "noise_eve_dbm": "Eve's noise power (dBm)",
-    "bob_x": "Bob's position $x_b$ (m)",
-    "csi_error": r"Channel uncertainty $\delta$",
-    "artificial_noise": "Columns of artificial noise",
-    "target_rate": f"Target secrecy rate {RATE}",
-    "rician_factor": r"Rician factor $\kappa$",
-    "secrecy_rate": f"Secrecy rate {RATE}",
-    "rate_bob": f"Bob's rate {RATE}",
-    "rate_eve": f"Eve's rate {RATE}",
-    "upper_bound": f"{BOUND} {RATE}",
-    "certified_bound": f"Certified bound {RATE}",
-    "bits": "Bits per part",
-    "width": "Width $q$",
-    "loss": "Loss $1/Q$",
-    "resistance": "Resistance $R$ (ohm)",
-    "surface_spacing": "Element spacing $d$ (wavelengths)",
-    "seconds": "Time per solve (s)",
-    "power_used_dbw": "Least power (dBW)",
-}
 # A plot of more combinations than this would be unreadable; the tables have them all.
-_MOST_PANELS = 24
+MOST_PANELS = 24
 
 
-def _title(key: str) -> str:
-    words = key.replace("_", " ").capitalize() if key.islower() and len(key) > 1 else key
-    is_place = re.fullmatch("(alice|surface|bob|eve)_[xyz]", key)
-    return _LABELS.get(key, literal(words) + " (m)" * bool(is_place))
-
-
-def _described(point: Mapping[str, Any]) -> str:
-    """By the paper's symbols where the keys have one."""
-
-    def item(key: str, value: Any) -> str:
-        symbol = re.search(r"(\$.*\$)(?: \((\w+)\))?", _LABELS.get(key, ""))
-        name, unit = symbol.groups("") if symbol else (literal(key), "")
-        return f"{name} = {literal(f'{value:g}' if type(value) is float else value)} {unit}".strip()
-
-    return ", ".join(item(key, value) for key, value in point.items())
-
-
-def _positions(axes: Axes, key: str | None, shown: list[Any]) -> Array:
-    """Label the axis with a varied key and return the positions of its values."""
-    if key is None:
+def x_axis(axes: Axes, points: Sequence[Point], rate_name: str = "Secrecy rate") -> Array:
+    """The positions of the first varied key, at points where the others are the same."""
+    if (key := next(iter(points[0]), None)) is None:
         axes.set_xticks([])
         return np.zeros(1)
-    axes.set_xlabel(_title(key))
-    if all(type(value) in (int, float) and math.isfinite(value) for value in shown):
-        if len(shown) <= 8:
-            axes.set_xticks(shown)
-        return np.array(shown)
-    axes.set_xticks(range(len(shown)), list(map(literal, shown)))
-    return np.arange(len(shown))
+    axes.set_xlabel(title(key, rate_name))
+    return along_x(axes, [point[key] for point in points])
 
 
-def x_axis(axes: Axes, points: Points) -> Array:
-    """`_positions` for the first varied key, at points where the others are the same."""
-    key = next(iter(points[0]), None)
-    return _positions(axes, key, [point.get(key or "") for point in points])
-
-
-def curves(
-    axes: Axes,
-    points: Points,
-    samples: dict[str, Array],
-    label: str,
-    styles: Mapping[str, dict[str, Any]] | None = None,
-) -> None:
+def curves(axes: Axes, points: Sequence[Point], samples: dict[str, Array], label: str) -> None:
     """One band per scheme, from arrays with a row of realisations per point."""
-    x, styles = x_axis(axes, points), styles or looks(samples)
-    for scheme, values in samples.items():
-        _band(axes, x, values, literal(scheme), styles[scheme])
+    x = x_axis(axes, points)
+    for scheme, style in looks(samples).items():
+        _means(axes, x, _Curve(literal(scheme), samples[scheme], style))
     axes.set_ylabel(label)
 
 
-def _band(axes: Axes, x: Array, values: Array, label: str, style: dict[str, Any]) -> None:
-    order = np.argsort(x)
-    band(axes, list(x[order]), [estimate(row) for row in values[order]], label, **style)
+class _Curve(NamedTuple):
+    label: str
+    values: Array
+    style: dict[str, Any]
 
 
-class View:
-    """Each scheme's `samples` at some `points`, by their numbers, under the user's labels."""
-
-    def __init__(
-        self,
-        samples: dict[str, Array],
-        points: dict[int, dict[str, Any]],
-        note: str,
-        labels: Mapping[str, str] | Sequence[str] | None,
-        ax: Axes | None,
-        text: Mapping[str, str],
-    ) -> None:
-        self._samples, self._points, self._note = samples, points, note
-        self._styles, self._names = looks(samples), _legend(list(samples), labels)
-        self._ax, self._text = ax, text
-
-    def means(self, quantity: str) -> Figure:
-        with self._panels(along_first=True) as panels:
-            for axes, (x, points) in panels.items():
-                for scheme, name in self._names.items():
-                    _band(axes, x, self._samples[scheme][points], name, self._styles[scheme])
-                axes.set_ylabel(_title(quantity))
-        return finished(list(panels), self._text)
-
-    def distributions(self, quantity: str) -> Figure:
-        with self._panels(along_first=False) as panels:
-            for axes, (_, (point,)) in panels.items():
-                for scheme, name in self._names.items():
-                    cdf(axes, self._samples[scheme][point], label=name, **self._styles[scheme])
-                axes.set_xlabel(_title(quantity))
-        return finished(list(panels), self._text)
-
-    def outages(self, target: ArrayLike) -> Figure:
-        shares = {scheme: outage(self._samples[scheme], target) for scheme in self._names}
-        targets = np.ravel(target)
-        with self._panels(along_first=not np.ndim(target)) as panels:
-            for axes, (x, points) in panels.items():
-                if np.ndim(target):
-                    x = targets
-                    axes.set(xlabel=_title("target_rate"), ylabel="Outage probability")
-                else:
-                    axes.set_ylabel(f"Probability of a secrecy rate below {targets[0]:g}")
-                order, every = np.argsort(x), max(len(x) // 10, 1)
-                for scheme, name in self._names.items():
-                    y = shares[scheme][points].ravel()[order]
-                    axes.plot(x[order], y, label=name, markevery=every, **self._styles[scheme])
-                axes.set_ylim(-0.03, 1.03)
-        return finished(list(panels), self._text)
-
-    @contextmanager
-    def _panels(self, along_first: bool) -> Iterator[dict[Axes, tuple[Array, list[int]]]]:
-        """Each panel with its x values and their points. It has one point unless `along_first`."""
-        first = next(iter(next(iter(self._points.values()))), None) if along_first else None
-        groups: dict[str, list[int]] = {}
-        for number, point in self._points.items():
-            title = _described({key: value for key, value in point.items() if key != first})
-            groups.setdefault(title, []).append(number)
-        if len(groups) > _MOST_PANELS:
-            raise InputError(f"This plot would have {len(groups)} panels. Choose some with `at`.")
-        with panels_for(self._ax, len(groups), self._note) as panels:
-            found = {}
-            for axes, (title, points) in zip(panels, groups.items(), strict=True):
-                axes.set_title(title or axes.get_title())
-                shown = [self._points[number].get(first or "") for number in points]
-                found[axes] = _positions(axes, first, shown) if along_first else np.zeros(1), points
-            yield found
+def _means(axes: Axes, x: Array, curve: _Curve, bands: bool = True, signed: bool = False) -> None:
+    """Unless it is `signed`, a quantity that is never negative has no band below zero."""
+    order, least = np.argsort(x), -np.inf if signed or (curve.values < 0).any() else 0.0
+    points = [estimate(row) for row in curve.values[order]]
+    band(axes, list(x[order]), points, curve.label, bands, least, **curve.style)
 
 
-def _legend(schemes: list[str], labels: Mapping[str, str] | Sequence[str] | None) -> dict[str, str]:
+def legend_names(schemes: list[str], labels: Labels) -> dict[str, str]:
     """The schemes to draw, with their entries. Those that are given may hold mathematics."""
     names = {scheme: literal(scheme) for scheme in schemes}
     chosen = [labels] if isinstance(labels, str) else labels or ()
@@ -189,30 +66,132 @@ def _legend(schemes: list[str], labels: Mapping[str, str] | Sequence[str] | None
     return {scheme: names[scheme] for scheme in chosen} or names
 
 
+def alike(points: Mapping[int, Point], *keys: str | None) -> list[list[int]]:
+    """The points, in groups within which they differ in these keys alone."""
+    groups: dict[str, list[int]] = {}
+    for number, point in points.items():
+        groups.setdefault(repr(without(point, *keys)), []).append(number)
+    return list(groups.values())
+
+
+def without(point: Point, *keys: str | None) -> Point:
+    return {key: value for key, value in point.items() if key not in keys}
+
+
+class View:
+    """A curve for each scheme; or for each scheme and each value of the key `by`."""
+
+    def __init__(
+        self,
+        samples: Samples,
+        labels: Labels,
+        by: str | None,
+        ax: Axes | None,
+        text: Mapping[str, str],
+    ) -> None:
+        self._samples, self._points, self._ax, self._text = samples, samples.points, ax, text
+        names, styles = legend_names(list(samples.values), labels), looks(samples.values)
+        self._curves = [_Curve(names[s], samples.values[s], styles[s]) for s in names]
+        if by:
+            self._split(by)
+
+    def _split(self, key: str) -> None:
+        """The key's value gives the colour, and the scheme the line and its marker.
+
+        A scheme that the key does not change, as `groups` does not change FC, stays one curve.
+        """
+        rows = np.array(alike(self._points, key))
+        names = [described({key: self._points[number][key]}) for number in rows[0]]
+        self._points = {n: without(self._points[first], key) for n, first in enumerate(rows[:, 0])}
+        whole, self._curves = self._curves, []
+        for label, values, style in whole:
+            parts = list(values[rows.T])
+            if len(whole) > 1 and all(np.array_equal(p, parts[0], equal_nan=True) for p in parts):
+                self._curves.append(_Curve(label, parts[0], style | {"color": "k"}))
+                continue
+            for number, (name, part) in enumerate(zip(names, parts, strict=True)):
+                own = look(number)
+                if len(whole) > 1:
+                    name, own = f"{label}, {name}", style | {"color": own["color"]}
+                self._curves.append(_Curve(name, part, own))
+
+    def means(self, bands: bool) -> Figure:
+        with self._panels(along_first=True) as panels:
+            for axes, (x, found) in panels.items():
+                for curve in found:
+                    _means(axes, x, curve, bands)
+                axes.set_ylabel(self._samples.title)
+        return finished(list(panels), self._text)
+
+    def distributions(self) -> Figure:
+        with self._panels(along_first=False) as panels:
+            for axes, (_, found) in panels.items():
+                for label, (values,), style in found:
+                    cdf(axes, values, label=label, **style)
+                axes.set_xlabel(self._samples.title)
+        return finished(list(panels), self._text)
+
+    def outages(self, target: ArrayLike) -> Figure:
+        outage(np.zeros(1), target)  # Checks it.
+        targets, rate = np.ravel(target), self._samples.rate_name
+        with self._panels(along_first=not np.ndim(target)) as panels:
+            for axes, (x, found) in panels.items():
+                if np.ndim(target):
+                    x = targets
+                    axes.set(xlabel=title("target_rate", rate), ylabel="Outage probability")
+                else:
+                    axes.set_ylabel(f"Probability of a {rate.lower()} below {targets[0]:g}")
+                order, every = np.argsort(x), max(len(x) // 10, 1)
+                for label, values, style in found:
+                    y = outage(values, target).ravel()[order]
+                    axes.plot(x[order], y, label=label, markevery=every, **style)
+                axes.set_ylim(-0.03, 1.03)
+        return finished(list(panels), self._text)
+
+    @contextmanager
+    def _panels(self, along_first: bool) -> Iterator[dict[Axes, tuple[Array, list[_Curve]]]]:
+        """Each panel with its x values and its curves. It has one point unless `along_first`."""
+        first = next(iter(next(iter(self._points.values()))), None) if along_first else None
+        groups = alike(self._points, first)
+        if len(groups) > MOST_PANELS:
+            raise InputError(f"This plot would have {len(groups)} panels. Choose some with `at`.")
+        with panels_for(self._ax, len(groups), self._samples.note) as panels:
+            found = {}
+            for axes, rows in zip(panels, groups, strict=True):
+                points = [self._points[number] for number in rows]
+                axes.set_title(described(without(points[0], first)) or axes.get_title())
+                x = x_axis(axes, points, self._samples.rate_name) if along_first else np.zeros(1)
+                found[axes] = x, [each._replace(values=each.values[rows]) for each in self._curves]
+            yield found
+
+
 def plot_overview(
-    points: Points, samples: dict[str, Array], quantity: str, reference: str, note: str, stem: Path
+    samples: Samples, reference: str | None, unit: str, stem: Path, most: int = MOST_PANELS
 ) -> None:
     """A row of panels for each combination of the keys after the first.
 
     Optimised schemes often differ by less than a line's width. So where two or more are close, a
-    second panel shows their difference from the `reference`, draw by draw.
+    second panel shows their difference from the `reference`, draw by draw, in this `unit`.
     """
-    is_rate = quantity == "secrecy_rate"
-    samples = dict(sorted(samples.items(), key=lambda item: item[0] == BOUND))
-    differences = {name: values - samples[reference] for name, values in samples.items()}
-    level = estimate(samples[reference].ravel()).mean if is_rate else 10
-    close = {s: d for s, d in differences.items() if abs(estimate(d.ravel()).mean) < 0.25 * level}
+    values = dict(sorted(samples.values.items(), key=lambda item: item[0] == BOUND))
+    views, styles = [(values, samples.title)], looks(values)
+    if reference:
+        level = 10 if unit == "(dB)" else estimate(values[reference].ravel()).mean
+        gaps = {name: each - values[reference] for name, each in values.items()}
+        close = {s: gap for s, gap in gaps.items() if abs(estimate(gap.ravel()).mean) < level / 4}
+        views += [(close, f"Difference from {literal(reference)} {unit}")] * (len(close) > 1)
 
-    first = [next(iter(point.values()), None) for point in points]
-    combinations = first.count(first[0])
-    rows, columns = min(combinations, _MOST_PANELS), 1 + (len(close) > 1)
-    if rows < combinations:
-        note += f" Only the first {rows} of {combinations} combinations are drawn."
-    difference = f"Difference from {literal(reference)} {RATE if is_rate else '(dB)'}"
-    with drawn(png_and_pdf(stem), rows, columns, note) as panels:
-        views = [(samples, _title(quantity)), (close, difference)]
+    first = next(iter(samples.points[0]), None)
+    groups, note = alike(samples.points, first), samples.note
+    if len(groups) > most:
+        note += f" Only {most} of the {len(groups)} combinations are drawn."
+        groups = [groups[n] for n in np.linspace(0, len(groups) - 1, most).round().astype(int)]
+    with drawn(png_and_pdf(stem), len(groups), len(views), note) as panels:
         for index, axes in enumerate(panels):
-            row, (values, label) = index // columns, views[index % columns]
-            chosen = {s: v[row::combinations] for s, v in values.items()}
-            curves(axes, points[row::combinations], chosen, label, looks(samples))
-            axes.set_title(_described(dict(list(points[row].items())[1:])))
+            rows, (shown, label) = groups[index // len(views)], views[index % len(views)]
+            points = [samples.points[number] for number in rows]
+            x = x_axis(axes, points, samples.rate_name)
+            for scheme, each in shown.items():
+                curve = _Curve(literal(scheme), each[rows], styles[scheme])
+                _means(axes, x, curve, signed=shown is not values)
+            axes.set(ylabel=label, title=described(without(points[0], first)))

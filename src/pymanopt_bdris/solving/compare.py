@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._checks import InputError, SolverError, group_size, warn
+from .._checks import InputError, SolverError, warn
 from .._clock import CLOCK
-from .._linalg import complex_normal, q_factor
+from .._linalg import complex_normal, norm, q_factor
 from .._threads import single_blas_thread
 from ..bounds.singular_values import upper_bound
 from ..methods.auto import Auto
@@ -17,7 +17,7 @@ from ..methods.method import Method
 from ..methods.registry import make_method
 from ..methods.run import Design
 from ..model.channels import Channels, checked_channels
-from ..model.conditions import ARGUMENTS
+from ..model.conditions import ARGUMENTS, GROUPINGS
 from ..model.surface import Surface, by_blocks, check_dense
 from ..model.wiretap import Wiretap, whiten
 from ..searches.starts import Scored, Search, better, score
@@ -26,10 +26,10 @@ from .finding import find, unflattered
 from .judge import judged
 from .result import Outcome, answer_fields
 from .schemes import NESTED_SCHEMES, SCHEMES, SOLVE, Algorithm, Scheme, Schemes, checked_schemes
-from .settings import checked_settings
+from .settings import Settings, checked_settings
 
 # A scheme that changes none of these shares its whitened problem, and its bound, with the others.
-_WHITENED = frozenset(ARGUMENTS) - {"groups"}
+_WHITENED = frozenset(ARGUMENTS) - set(GROUPINGS)
 
 
 def compare(channels: Channels, schemes: Schemes = SCHEMES, **settings: Any) -> dict[str, Outcome]:
@@ -39,9 +39,9 @@ def compare(channels: Channels, schemes: Schemes = SCHEMES, **settings: Any) -> 
         channels: the five links.
         schemes: names of the paper's schemes, or labelled ones as in `sweep`. Beyond the paper's
             problem, the default leaves AO out.
-        **settings: the arguments of `solve`. `groups` applies to GC and AO-GC, for which it is 4
-            by default, and to labelled schemes. `method` applies to FC, GC and labelled ones,
-            and `hardware` to D-RIS as well.
+        **settings: the arguments of `solve`. `groups` or `group_size` applies to GC and AO-GC,
+            which have 4 groups by default, and to labelled schemes. `method` applies to FC, GC
+            and labelled ones, and `hardware` to D-RIS as well.
     """
     settings["seed"] = checked_settings(**settings).seed
     comparison = Comparison(channels, checked_schemes(schemes), settings)
@@ -76,7 +76,7 @@ class Comparison:
         known: Mapping[str, float] | None = None,
     ) -> None:
         self.schemes, self.known = schemes, known or {}
-        self._channels = checked_channels(channels)
+        self.channels = checked_channels(channels)
         self.settings = {label: scheme.settings(shared) for label, scheme in schemes.items()}
         self._whitened: dict[str | None, Wiretap] = {}
         self._grouped: dict[tuple[Wiretap, int], Wiretap] = {}
@@ -86,49 +86,67 @@ class Comparison:
     def check(self) -> None:
         """Refuse, before any scheme is solved, what one of them cannot take."""
         for label, scheme in self.schemes.items():
-            problem = check_hardware(self._problem(label), self.settings[label].hardware)
+            problem = check_hardware(self.problem(label), self.settings[label].hardware)
             if not callable(scheme.how):
                 self._method(label).check(problem)
 
     def whitened(self, label: str) -> Wiretap:
         key = None if _WHITENED.isdisjoint(self.schemes[label].changes) else label
         if key not in self._whitened:
-            self._whitened[key] = whiten(self._channels, replace(self.settings[label], groups=1))
+            whole = replace(self.settings[label], groups=1, group_size=None)
+            self._whitened[key] = whiten(self.channels, whole)
         return self._whitened[key]
 
     def solve(self, label: str) -> Outcome:
         how = self.schemes[label].how
         best, used, seconds = self._ask(label, how) if callable(how) else self._run(label)
-        fields, whole = answer_fields(best, used), self.whitened(label)
-        if how == "WO-RIS":
-            fields["surface"] = None
-        if self.settings[label].target_rate:
-            whole = whole.at_power(used.power)
+        fields = answer_fields(best, used) | ({"surface": None} if how == "WO-RIS" else {})
+        fields |= {"seconds": seconds, "_is_timed": CLOCK.interpreted == self._interpreted}
+        return self.outcome(label, fields)
+
+    def outcome(self, label: str, fields: dict[str, Any]) -> Outcome:
+        """A design and its rates, joined to the problem that they answer and to its bound."""
+        scheme, settings, W, V = self.schemes[label], self.settings[label], fields["W"], fields["V"]
         # Where they can, schemes share their problem, and so its certificate.
-        problem = (
-            used if how == "R-FC" or self.settings[label].target_rate else self._problem(label)
-        )
-        if fields["V"].size:  # The user's own design may send noise that was not asked for.
-            problem = replace(problem, network=used.network)
-        if hardware := self.settings[label].hardware:
+        whole, problem = self.whitened(label), self.problem(label)
+        if settings.target_rate and (power := norm(W) ** 2 + norm(V) ** 2):
+            whole, problem = whole.at_power(power), problem.at_power(power)
+        if scheme.how == "R-FC":
+            problem = problem.with_fixed_surface(by_blocks(fields["surface"].core))
+        if V.shape[1] > problem.network.noise_columns:  # Your own design may send it unasked.
+            problem = replace(problem, network=problem.network._replace(noise_columns=V.shape[1]))
+        if scheme.lossy:
+            problem = replace(problem, lossy=True)
+        if hardware := settings.hardware:
             problem = idealised(problem, hardware)
             whole = problem if hardware.coupling else whole
-        bound = partial(upper_bound, whole)
-        fields |= {"seconds": seconds, "_is_timed": CLOCK.interpreted == self._interpreted}
-        return Outcome(**fields, _bound=bound, _problem=problem)
+        streams = W.shape[1] // problem.network.bobs
+        fields["bound_streams"] = problem.streams
+        return Outcome(
+            **fields,
+            settings=replace(self._settings_used(label), streams=streams),
+            channels=self.channels,
+            _bound=partial(upper_bound, whole),
+            _problem=problem,
+        )
 
     def advice(self, label: str, outcome: Outcome) -> str:
         """Says so if more streams would clearly gain, unless they were chosen."""
         is_ours = self.schemes[label].how in ("FC", "GC", "D-RIS", SOLVE)
         return outcome._advice_on_streams() if is_ours and not self.settings[label].streams else ""
 
+    def _settings_used(self, label: str) -> Settings:
+        settings = self.settings[label]
+        size = settings.group_size if self.schemes[label].has_groups else None
+        return replace(settings, groups=self.problem(label).groups, group_size=size)
+
     def _ask(self, label: str, algorithm: Algorithm) -> _Solved:
-        problem = self._problem(label)
-        settings = replace(self.settings[label], streams=problem.streams)
+        problem = self.problem(label)
+        settings = replace(self._settings_used(label), streams=problem.streams)
         started = CLOCK.now()
-        design = algorithm(self._channels, settings)
+        design = algorithm(self.channels, settings)
         seconds = CLOCK.now() - started
-        return _Solved(*judged(design, problem, settings), seconds)
+        return _Solved(*judged(design, problem, settings, self.schemes[label]), seconds)
 
     def _run(self, label: str) -> _Solved:
         if label not in self._solved:
@@ -137,7 +155,7 @@ class Comparison:
         return self._solved[label]
 
     def _alone(self, label: str) -> _Solved:
-        method, problem, settings = self._method(label), self._problem(label), self.settings[label]
+        method, problem, settings = self._method(label), self.problem(label), self.settings[label]
         if self.schemes[label].how == "R-FC":
             # Q Q^T with Haar-distributed Q is uniform on the symmetric unitary matrices.
             Q = q_factor(complex_normal(problem.block_shape, np.random.default_rng(settings.seed)))
@@ -156,7 +174,7 @@ class Comparison:
         ordered = isinstance(method, Auto) and not (settings.target_rate or settings.hardware)
         if not (narrower := self._narrower(label, best) if ordered else None):
             return alone
-        started, there = CLOCK.now(), self._problem(label).at_power(narrower.wiretap.power)
+        started, there = CLOCK.now(), self.problem(label).at_power(narrower.wiretap.power)
         if unflattered(there, score(there, narrower.best.run)).merit <= best.merit:
             return alone
         search = Search(method, there, settings.seed, 1, method.watch())
@@ -185,15 +203,14 @@ class Comparison:
             return make_method(settings.method, settings.options)
         return make_method("ao" if how in ("AO-FC", "AO-GC") else "auto", {})
 
-    def _problem(self, label: str) -> Wiretap:
+    def problem(self, label: str) -> Wiretap:
         scheme, wiretap, elements = (
             self.schemes[label],
             self.whitened(label),
-            self._channels.elements,
+            self.channels.elements,
         )
         if scheme.has_groups:
-            group_size(elements, groups := self.settings[label].groups)
-            return self._in_groups(wiretap, groups)
+            return self._in_groups(wiretap, self.settings[label].sized(elements).groups)
         match scheme.how:
             case "D-RIS":
                 return self._in_groups(wiretap, elements)

@@ -13,7 +13,8 @@ from ..model.surface import Surface
 from ..model.wiretap import Wiretap
 from ..searches.starts import Scored, score
 from .inputs import unpacked
-from .result import Answer
+from .result import Answer, RatedAnswer
+from .schemes import Scheme
 from .settings import Settings
 
 
@@ -21,23 +22,25 @@ class InfeasibleDesign(InputError):
     """A design breaks a constraint that the other schemes keep."""
 
 
-def judged(design: Any, wiretap: Wiretap, settings: Settings) -> tuple[Scored, Wiretap]:
+def judged(
+    design: Any, wiretap: Wiretap, settings: Settings, scheme: Scheme
+) -> tuple[Scored, Wiretap]:
     """The design with its rates, and the problem at the power that it uses."""
     try:
         W, V, Theta = unpacked(design, "The design")
         W, V = checked_precoders(wiretap.channels, W, V)
         sent = np.hstack([W, V])
         _check_signal(W, power := norm(sent) ** 2, wiretap)
-        surface = _lossless(checked_surface(wiretap.channels, Theta), wiretap.groups)
+        surface = _allowed(checked_surface(wiretap.channels, Theta), settings, scheme)
     except InputError as error:
         raise InfeasibleDesign(str(error)) from error
 
     used = wiretap.at_power(power) if power > 1e-30 * wiretap.power else wiretap
     used = replace(used, network=used.network._replace(noise_columns=V.shape[1]))
     status = design.status if isinstance(design, Answer) else Status.FEASIBLE
-    scored = score(
-        used.with_unseen_eves(), Run(Design(sent / used.power**0.5, surface), status, {})
-    )
+    history = design.history if isinstance(design, RatedAnswer) else {}
+    run = Run(Design(sent / used.power**0.5, surface), status, history)
+    scored = score(used.with_unseen_eves(), run)
     target, rates = settings.target_rate, scored.rates
     reached = rates.secrecy_rates if isinstance(target, tuple) else rates.secrecy_rate
     if np.any(np.less(reached, np.multiply(target or 0, 1 - ROUNDING))):
@@ -56,17 +59,34 @@ def _check_signal(W: Array, power: float, wiretap: Wiretap) -> None:
         )
 
 
-def _lossless(Theta: Array | Surface, groups: int) -> Surface:
+def _allowed(Theta: Array | Surface, settings: Settings, scheme: Scheme) -> Surface:
     if isinstance(Theta, Surface):
-        if Theta.groups % groups == 0 and Theta.is_lossless:
+        if Theta.groups % settings.groups == 0 and Theta.is_lossless:
             return Theta
         Theta = Theta.dense()
-    blocks = blocks_of(Theta, groups)
+    try:
+        blocks = blocks_of(Theta, settings.groups)
+    except InputError as error:
+        if scheme.sets_groups:
+            raise
+        raise InputError(
+            f"{error} The study's {'group_size' if settings.group_size else 'groups'} applies to "
+            "your own schemes as well as to GC. If this one is fully connected, give it its own: "
+            '{"function": ..., "groups": 1}.'
+        ) from error
+    gram = adjoint(blocks) @ blocks
+    if scheme.lossy:
+        if (gain := np.linalg.eigvalsh(gram).max() ** 0.5) > 1 + ROUNDING:
+            raise InputError(f"Theta is not passive: it amplifies some waves {gain:.6g} times.")
+        return Surface.as_given(blocks)
     faults = {
         "symmetric: an entry of Theta - Theta^T": blocks - blocks.mT,
-        "unitary: an entry of Theta^H Theta - I": adjoint(blocks) @ blocks - np.eye(len(blocks[0])),
+        "unitary: an entry of Theta^H Theta - I": gram - np.eye(len(blocks[0])),
     }
     for what, excess in faults.items():
         if not (worst := abs(excess).max()) <= ROUNDING:
-            raise InputError(f"Theta is not {what} has size {worst:.2g}.")
+            raise InputError(
+                f"Theta is not {what} has size {worst:.2g}. To allow any passive Theta, mark the "
+                'scheme: {"function": ..., "lossy": True}.'
+            )
     return Surface.as_given(blocks)

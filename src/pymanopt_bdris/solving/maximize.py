@@ -9,7 +9,7 @@ import numpy as np
 import pymanopt
 from autograd import value_and_grad
 
-from .._checks import InputError, checked_seed, checked_starts, fraction, group_size, whole_number
+from .._checks import InputError, checked_seed, checked_starts, fraction, whole_number
 from .._linalg import Array, complex_normal, norm
 from .._threads import single_blas_thread
 from ..methods.on_manifolds import descend, exact_manifold
@@ -36,7 +36,8 @@ def maximize(
     transmit_antennas: int | None = None,
     elements: int | None = None,
     channels: Channels | None = None,
-    groups: int = 1,
+    groups: int | None = None,
+    group_size: int | None = None,
     power: float | str = 1.0,
     start: Start | None = None,
     starts: int | None = None,
@@ -46,7 +47,8 @@ def maximize(
 ) -> Optimum:
     """Maximise a real function, written with `autograd.numpy`, over W and Theta.
 
-    W has `streams` columns and squared norm `power`. Theta has `groups` symmetric unitary blocks.
+    W has `streams` columns and squared norm `power`. Theta has `groups` symmetric unitary blocks,
+    or blocks of `group_size` elements; by default it is one block.
 
     Given `transmit_antennas` and `elements`, this maximises `objective(W, Theta)` by L-BFGS on the
     exact manifolds. A run has converged when its gradient norm has fallen to `tolerance` times its
@@ -67,7 +69,7 @@ def maximize(
             "for an objective of the received signals (Y_bob, Y_eve)."
         )
     sizes = _blank(transmit_antennas, elements) if channels is None else checked_channels(channels)
-    group_size(sizes.elements, groups)
+    groups = Conditions.checked(groups=groups, group_size=group_size).sized(sizes.elements).groups
     count = (3 * (start is None)) if starts is None else checked_starts(starts)
     limits = fraction("tolerance", tolerance), whole_number("max_rounds", max_rounds)
     watt, rng = watts(power), np.random.default_rng(checked_seed(seed))

@@ -18,17 +18,21 @@ from ..circuits.circuit import BuiltSurface, Circuit
 from ..methods.run import Design, Status
 from ..methods.streams import widened
 from ..model.channels import Channels
+from ..model.pattern import Extent, pattern
 from ..model.rates import Rates
+from ..model.scenario import Scenario
 from ..model.scoring import Simulation, evaluate
 from ..model.surface import REFERENCE_IMPEDANCE, Surface
 from ..model.units import all_hertz
 from ..model.wiretap import Wiretap
+from ..plots.data import Trace
 from ..searches.headroom import gain_of_another_stream
 from ..searches.starts import Scored
 from .certify import certified
 from .settings import Settings
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 # The figures that every table and file gives for a solve.
@@ -91,9 +95,11 @@ class RatedAnswer(Answer):
         rate_bob: the Bobs' own rates, added up.
         rate_eve: the best Eve's rate on each message, added up.
         history: the progress of the best run, as arrays of equal length. Every method records
-            "secrecy_rate"; docs/api.md lists the rest.
+            "secrecy_rate" and "seconds"; docs/api.md lists the rest.
         circuit: the parts and their values, if the design is for some `hardware`.
         bound_streams: the most streams, for each Bob, that `upper_bound` and `certify` allow for.
+        settings: the arguments that it was made with, checked and in watts.
+        channels: the links that it was made for.
     """
 
     secrecy_rate: float
@@ -103,6 +109,10 @@ class RatedAnswer(Answer):
     history: dict[str, Array] = field(kw_only=True)
     circuit: Circuit | None = field(default=None, kw_only=True)
     bound_streams: int = field(kw_only=True)
+    settings: Settings = field(kw_only=True)
+    channels: Channels = field(kw_only=True)
+    # False if kernels ran as plain Python, so that its times say nothing of the method.
+    _is_timed: bool = field(default=True, kw_only=True)
     _bound: float | Callable[[], float] = field(kw_only=True)
     _problem: Wiretap | Callable[[], Wiretap] = field(kw_only=True)
 
@@ -132,6 +142,10 @@ class RatedAnswer(Answer):
                 certificate = replace(certificate, improved=self._improved(best, certificate))
             self._keep(certificate)
         return vars(self)["_certificate"]
+
+    @property
+    def _rate_name(self) -> str:
+        return self.settings.rate_name(self.channels)
 
     @property
     def _scope(self) -> str:
@@ -171,15 +185,49 @@ class RatedAnswer(Answer):
         improved._keep(certificate)
         return improved
 
-    def plot(self, *, labels: Mapping[str, str] | None = None) -> "Figure":
+    def plot(
+        self,
+        *,
+        labels: Mapping[str, str] | None = None,
+        against: str = "iterations",
+        ax: "Axes | None" = None,
+        label: str | None = None,
+    ) -> "Figure":
         """How the search went, and the surface that it found, as a Matplotlib figure.
 
         Args:
             labels: replaces any title, axis label or legend entry, as in `{"Step": "Iteration"}`.
+            against: "iterations" or "seconds".
+            ax: axes of your own. They get the search alone, and several results can share them.
+            label: this result's entry in their legend; by default its method.
         """
-        return self._figure("", labels)
+        from ..plots.convergence import plot_traces  # Loads Matplotlib.
 
-    def _figure(self, note: str, labels: Mapping[str, str] | None = None) -> "Figure":
+        if ax is None and label is None:
+            return self._figure("", labels, against)
+        name = self.settings.method if label is None else label
+        return plot_traces({name: self._trace}, against, ax, {}, labels)
+
+    def plot_pattern(
+        self, scenario: Scenario, *, extent: Extent | None = None, **text: str
+    ) -> "Figure":
+        """Where the design sends its power: against the angle, and over the floor plan.
+
+        Args:
+            scenario: the one that the channels were drawn from, with `geometry="exact"`.
+            extent: of the floor plan, as (left, right, bottom, top) in metres.
+            **text: a `title`.
+        """
+        from ..plots.pattern import plot_pattern  # Loads Matplotlib.
+
+        design = self.W, self.V, self._surface()
+        return plot_pattern(pattern(scenario, self.channels, *design, extent), text)
+
+    @property
+    def _trace(self) -> Trace:
+        return Trace(self.history, self.secrecy_rate, self._rate_name, self._is_timed)
+
+    def _figure(self, note: str, labels: Mapping[str, str] | None, against: str) -> "Figure":
         from ..plots.design import MOST_ELEMENTS, plot_design  # Loads Matplotlib.
 
         corner, bound = None, math.nan
@@ -193,13 +241,14 @@ class RatedAnswer(Answer):
             note += f" The bound holds for designs{self._scope}."
         if self.V.size:
             note += f" Artificial noise has {self.noise_share:.1%} of the power."
-        rates = self.secrecy_rate, bound, self.secrecy_rates
-        return plot_design(self.history, *rates, corner, note, labels)
+        return plot_design(self._trace, bound, self.secrecy_rates, corner, note, labels, against)
 
     def _repr_html_(self) -> str:
-        rates = self.secrecy_rate, self.rate_bob, self.rate_eve, self.upper_bound
-        names = "Secrecy rate", "Bob's rate", "Eve's rate", f"No design{self._scope} exceeds"
-        lines = [(name, f"{rate:.4f} bits/s/Hz") for name, rate in zip(names, rates, strict=True)]
+        rates = {self._rate_name: self.secrecy_rate}
+        if self.channels.eve_antennas:
+            rates |= {"Bob's rate": self.rate_bob, "Eve's rate": self.rate_eve}
+        rates[f"No design{self._scope} exceeds"] = self.upper_bound
+        lines = [(name, f"{rate:.4f} bits/s/Hz") for name, rate in rates.items()]
         if self.certificate:
             lines.append(("Certified", self.certificate.verdict))
         if len(self.secrecy_rates) > 1:
@@ -244,8 +293,6 @@ class Result(RatedAnswer):
     """The answer of `solve`: a design, its rates, and the settings and channels behind them."""
 
     surface: Surface = field(kw_only=False)
-    settings: Settings
-    channels: Channels
 
     def under_tolerance(
         self, tolerance: float | str, *, draws: int = 200, seed: int = 0
@@ -259,7 +306,7 @@ class Result(RatedAnswer):
             seed: fixes them.
         """
         surfaces = self._circuit().imprecise(tolerance, draws, seed)
-        return Simulation.of(map(self._rates_with, surfaces))
+        return Simulation.of(map(self._rates_with, surfaces), self._rate_name)
 
     def across(self, frequencies: ArrayLike) -> Array:
         """The secrecy rate with the varactors at each of these frequencies: hertz, or "2.4GHz".
@@ -290,7 +337,6 @@ class Outcome(RatedAnswer):
     """
 
     seconds: float
-    _is_timed: bool = True  # False if kernels ran as plain Python, which says nothing of a method
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -3,8 +3,9 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
-from .._checks import InputError, one_of
+from .._checks import InputError, one_of, truth_value
 from ..model.channels import Channels
+from ..model.conditions import GROUPINGS
 from .settings import Settings, checked_settings
 
 SCHEMES = ("UPPER-FC", "FC", "GC", "AO-FC", "AO-GC", "D-RIS", "R-FC", "WO-RIS")
@@ -28,20 +29,29 @@ class Scheme(NamedTuple):
 
     how: str | Algorithm
     changes: Mapping[str, Any] = {}
+    lossy: bool = False  # whether the function's Theta need only be passive
 
     @property
     def has_groups(self) -> bool:
         return self.how in (*GROUPED_SCHEMES, SOLVE) or callable(self.how)
 
+    @property
+    def sets_groups(self) -> bool:
+        return not self.changes.keys().isdisjoint(GROUPINGS)
+
     def settings(self, shared: Mapping[str, Any]) -> Settings:
         """`shared` holds the arguments of `solve` for all schemes."""
-        given = {"groups": GROUPS if self.how in GROUPED_SCHEMES else 1, **shared}
+        given = dict(shared)
         if self.changes.get("method", method := given.get("method", "auto")) != method:
             options = checked_settings(**given).options
             given = {key: value for key, value in given.items() if key not in options}
         if "noise" in self.changes:
             given |= {"noise_bob": None, "noise_eve": None}
+        if self.sets_groups:
+            given |= dict.fromkeys(GROUPINGS)
         given |= self.changes
+        if self.how in GROUPED_SCHEMES and all(given.get(key) is None for key in GROUPINGS):
+            given["groups"] = GROUPS
         if given.get("hardware") is False or self.how == "WO-RIS":
             given["hardware"] = None
         if given.get("hardware") and self.how not in ("FC", "GC", "D-RIS", SOLVE):
@@ -105,10 +115,16 @@ def _scheme(label: str, meaning: Any, load: Callable[[str], Algorithm] | None) -
         )
     changes = dict(meaning)
     function, base = changes.pop("function", None), changes.pop("scheme", None)
+    lossy = truth_value("lossy", changes.pop("lossy", False))
     if function is None:
+        if lossy:
+            raise InputError(
+                f"The scheme {label!r} is marked lossy, which is for a function of your own. To "
+                "have a lossy surface designed, give it hardware with lossy parts."
+            )
         usual = label if label in SCHEMES else SOLVE
         scheme = Scheme(usual if base is None else one_of("scheme", base, SCHEMES), changes)
-        if "groups" in changes and not scheme.has_groups and label not in SCHEMES:
+        if scheme.sets_groups and not scheme.has_groups and label not in SCHEMES:
             raise InputError(f"The scheme {label!r} sets groups, which do not apply to {base}.")
         return scheme
     if base is not None:
@@ -117,4 +133,4 @@ def _scheme(label: str, meaning: Any, load: Callable[[str], Algorithm] | None) -
         function = load(function)
     if not callable(function):
         raise InputError(f"The function of the scheme {label!r} is {function!r}: not a function.")
-    return Scheme(function, changes)
+    return Scheme(function, changes, lossy)

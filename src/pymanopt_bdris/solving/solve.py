@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from numpy.typing import ArrayLike
 
 from .._checks import InputError, warn, whole_number
+from .._clock import CLOCK
 from .._threads import single_blas_thread
 from ..bounds.singular_values import upper_bound
 from ..circuits.hardware import Hardware
@@ -43,7 +44,8 @@ def solve(
     *,
     noise: Power | None = None,
     streams: Streams = None,
-    groups: int = 1,
+    groups: int | None = None,
+    group_size: int | None = None,
     csi_error: CsiError = 0.0,
     eve_draws: int = 0,
     artificial_noise: int = 0,
@@ -70,7 +72,8 @@ def solve(
         noise_bob, noise_eve: one receiver's noise power, in place of `noise`.
         streams: Ns for each Bob, at most min(Nt, Nb); by default 2 if the antennas allow. "auto"
             finds the best number.
-        groups: G, which divides M. 1 is fully connected and M is diagonal.
+        groups: G, which divides M. 1 is fully connected, and is the default. M is diagonal.
+        group_size: the elements in each group, M / G, in place of `groups`.
         csi_error: the uncertainty delta (error variance over mean entry power), or a mapping from
             link names to error variances, deltas such as "10%", or `Kronecker` covariances.
         eve_draws: design for Eve's mean rate over this many draws of her `csi_error`, where by
@@ -132,7 +135,7 @@ def prepare(
     check_hardware(wiretap, settings.hardware)
     if start is not None:
         columns = network.bobs * wiretap.streams if isinstance(settings.streams, int) else None
-        design = starting_design(start, channels, settings.groups, columns, network.noise_columns)
+        design = starting_design(start, channels, wiretap.groups, columns, network.noise_columns)
         if settings.streams != "auto":  # By default, as many as the start has.
             given = replace(settings, streams=network.streams_in(design.W.shape[1]))
             wiretap = replace(wiretap, streams=given.stream_count(channels))
@@ -149,6 +152,7 @@ def solve_with(
     start: Start | None = None,
     surface: ArrayLike | Surface | None = None,
 ) -> Result:
+    interpreted = CLOCK.interpreted
     with single_blas_thread():
         method, wiretap, design, kept = prepare(channels, settings, start, surface)
         best, used = find(method, wiretap, settings, method.watch(callback), design)
@@ -161,8 +165,9 @@ def solve_with(
     problem = idealised(used if settings.target_rate else wiretap, settings.hardware)
     return Result(
         **answer_fields(best, used),
-        settings=replace(settings, streams=streams, starts=best.starts),
+        settings=replace(settings.sized(channels.elements), streams=streams, starts=best.starts),
         channels=channels,
+        _is_timed=CLOCK.interpreted == interpreted,
         _bound=partial(upper_bound, problem),
         _problem=problem,
     )

@@ -16,9 +16,9 @@ from .._checks import (
     InputError,
     checked_seed,
     finite_number,
-    group_size,
     one_of,
     truth_value,
+    warn,
     whole_number,
 )
 from ..circuits.hardware import Hardware
@@ -34,58 +34,26 @@ from ..files.circuits.hardware import (
 from ..files.plain import complex_to_plain
 from ..files.text import decoded
 from ..model.conditions import POWERS
-from ..model.scenario import Scenario, checked_places
+from ..model.scenario import FREQUENCIES, Scenario, checked_places
 from ..model.units import hertz, watts
-from ..solving.result import RATES
 from ..solving.schemes import SCHEMES, SOLVE, Scheme, Schemes, checked_schemes
 from .code import Loader, name_of
 from .errors import to_plain
-from .sources import Given, Source, check_arguments, checked_source
-from .study import COORDINATES, NODES, SCENARIO_KEYS, Study, solver_keys
+from .hints import SECTIONS, check_keys, syntax_hint
+from .metrics import Metrics, check_names, checked_metrics
+from .sources import Given, Source, check_arguments, checked_source, words_of
+from .study import COORDINATES, NODES, YIELDED_KEYS, Study, solver_keys
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MAX_FILE_BYTES = 2**20
 MAX_SOLVES = 10**7
 
 Plain = Callable[..., Any]
 
-# The paper's symbols, which look like none of the keys.
-_SYMBOLS = {
-    "M": "elements",
-    "Nt": "transmit_antennas",
-    "Nb": "bob_antennas",
-    "Ne": "eve_antennas",
-    "Ns": "streams",
-    "G": "groups",
-    "P": "power",
-    "kappa": "rician_factor",
-    "delta": "csi_error",
-}
-_SECTIONS = ("scenario", "solver", "vary", "scheme_realizations")
-_TOP_KEYS = (
-    "version",
-    "schemes",
-    "channels",
-    "realizations",
-    "seed",
-    "upper_bound",
-    "certify",
-    *_SECTIONS,
-)
-# The tables have columns of these names.
-_TAKEN = (
-    *RATES,
-    "scheme",
-    "realization",
-    "channel_seed",
-    "converged",
-    "status",
-    "error",
-    "seconds",
-)
 
-
-def read_study(path: Path, channels: Given | None = None, schemes: Schemes = ()) -> Study:
+def read_study(
+    path: Path, channels: Given | None = None, schemes: Schemes = (), metrics: Metrics | None = None
+) -> Study:
     try:
         with path.open("rb") as file:
             data = file.read(MAX_FILE_BYTES + 1)
@@ -95,11 +63,9 @@ def read_study(path: Path, channels: Given | None = None, schemes: Schemes = ())
         if len(data) > MAX_FILE_BYTES:
             raise InputError(f"A study file is limited to {MAX_FILE_BYTES:,} bytes.")
         text = decoded(io.BytesIO(data)).read().replace("\N{NO-BREAK SPACE}", " ")
-        return make_study(tomllib.loads(text), channels, schemes, path.parent)
+        return make_study(tomllib.loads(text), channels, schemes, metrics, path.parent)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(
-            f'{path} is not valid TOML: {error}. Text needs straight quotes, as in power = "0dBW".'
-        ) from error
+        raise InputError(f"{path} is not valid TOML: {error}.{syntax_hint(text, error)}") from error
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
 
@@ -108,9 +74,10 @@ def make_study(
     document: Mapping[str, Any],
     channels: Given | None = None,
     schemes: Schemes = (),
+    metrics: Metrics | None = None,
     folder: Path = Path(),
 ) -> Study:
-    """`channels` replaces the document's own, and `schemes` join its own.
+    """`channels` replaces the document's own, and `schemes` and `metrics` join its own.
 
     Files that the document names are found from `folder`.
     """
@@ -120,7 +87,7 @@ def make_study(
         raise InputError(
             f"This release reads studies up to version {FORMAT_VERSION}. Upgrade pymanopt-bdris."
         )
-    sections = {name: document.get(name, {}) for name in _SECTIONS}
+    sections = {name: document.get(name, {}) for name in SECTIONS}
     for name, section in sections.items():
         if not isinstance(section, Mapping):
             raise InputError(f"{name} must be a table: write [{name}] and its keys below it.")
@@ -129,9 +96,10 @@ def make_study(
     loader, here = Loader(folder), Loader(Path())
     given, finder = (document.get("channels"), loader) if channels is None else (channels, here)
     own = given is not None and type(given) is not Scenario
-    _check_keys(document, sections, own)
-
     source, fixed = checked_source(given, finder) if own else None, {}
+    taken = {*sections["scenario"], *(sections["vary"].keys() & words_of(source))}
+    yielded = [key for key in YIELDED_KEYS if key in taken and callable(source)]
+    check_keys(document, sections, own, yielded)
     if type(given) is Scenario:
         fixed = {k: v for k, v in vars(given).items() if v != getattr(Scenario, k)}
     fixed |= {**sections["scenario"], **_spelt_out(sections["solver"])}
@@ -140,6 +108,8 @@ def make_study(
     added = checked_schemes(schemes, here)
     compared = checked_schemes(document.get("schemes", ("FC", "GC", "D-RIS")), loader, added)
     compared |= added
+    measures = checked_metrics(sections["metrics"], loader)
+    measures |= {} if metrics is None else checked_metrics(metrics, here)
     study = Study(
         _realizations(document, list(compared), source),
         checked_seed(document.get("seed", 0)),
@@ -152,6 +122,11 @@ def make_study(
             label: _entry(label, s, plain) for label, s in compared.items() if label not in SCHEMES
         },
         bound=_bound(document),
+        metrics={name: name_of(function) for name, function in measures.items()},
+        yielded=yielded,
+        in_dbm="dbm" in str(sections["vary"].get("power", fixed.get("power"))).lower(),
+        measures=measures,
+        keeps_designs=truth_value("keep_designs", document.get("keep_designs", False)),
         algorithms={label: s.how for label, s in compared.items() if callable(s.how)},
     )
     if source is not None:
@@ -183,37 +158,6 @@ def _realizations(
     return counts
 
 
-def _check_keys(
-    document: Mapping[str, Any], sections: Mapping[str, Mapping[str, Any]], own_channels: bool
-) -> None:
-    """The keys of the user's own channels are checked later, against their source."""
-    homes = {
-        "at the top of the file": _TOP_KEYS,
-        "in [scenario]": SCENARIO_KEYS,
-        "in [solver]": solver_keys(),
-    }
-    places = {
-        "at the top of the file": document,
-        "in [scenario]": sections["scenario"],
-        "in [solver]": sections["solver"],
-        "in [vary]": sections["vary"],
-    }
-    for place, keys in places.items():
-        allowed = homes.get(place, (*SCENARIO_KEYS, *solver_keys()))
-        for key in keys:
-            if own_channels and place in ("in [scenario]", "in [vary]"):
-                if not isinstance(key, str) or key in _TAKEN:
-                    raise InputError(f"{key!r} cannot be a key {place}. Choose another name.")
-                if key not in ("seed", "realizations", *solver_keys((), built=False)):
-                    continue
-            home = next((name for name, known in homes.items() if key in known), None)
-            if key not in allowed and home:
-                raise InputError(f"{key} belongs {home}, not {place}.")
-            if key in _SYMBOLS:
-                raise InputError(f"Unknown key {place}: {key!r}. Did you mean {_SYMBOLS[key]!r}?")
-            one_of(f"key {place}:", key, allowed)
-
-
 def _entry(label: str, scheme: Scheme, plain: Plain) -> dict[str, Any]:
     if "\N{REPLACEMENT CHARACTER}" in label:
         raise InputError(f"A letter of the label {label!r} cannot be read. Save the file as UTF-8.")
@@ -222,7 +166,7 @@ def _entry(label: str, scheme: Scheme, plain: Plain) -> dict[str, Any]:
         for key, value in _spelt_out(scheme.changes).items()
     }
     if callable(scheme.how):
-        return entry | {"function": name_of(scheme.how)}
+        return entry | {"function": name_of(scheme.how)} | ({"lossy": True} if scheme.lossy else {})
     return entry if scheme.how == SOLVE else entry | {"scheme": scheme.how}
 
 
@@ -262,8 +206,8 @@ def _value(key: str, value: Any, own_channels: bool = False, *, coupling: Plain)
         return to_plain(value)
     if key == "coupling":
         value = coupling(value)
-    if key == "frequency" and isinstance(value, str) and not own_channels:
-        return hertz(value)
+    if key in ("frequency", *FREQUENCIES) and isinstance(value, str) and not own_channels:
+        return hertz(value, key)
     if key == "states":
         value = complex_to_plain(states_from_plain(value).states)
     if key == "varactor" and isinstance(value, Varactor):
@@ -297,13 +241,20 @@ def _check(study: Study) -> None:
         )
     if study.source is not None:
         check_arguments(study.source, study.settings[0][0], study.solver_keys)
-    for point, (schemes, shared) in enumerate(study.comparisons):
+    if "group_size" in study.yielded and "GC" in study.schemes:
+        warn(
+            f"group_size goes to {study.channels}, which names it, and not to GC. To set the "
+            "groups of GC, give your function's key another name."
+        )
+    check_names(study.metrics, study.schemes, study.vary)
+    for point in study.solved:
+        schemes, shared = study.comparisons[point]
         elements = study.scenarios[point].elements if study.source is None else None
         for label, scheme in schemes.items():
             try:
-                groups = scheme.settings(shared).groups
+                settings = scheme.settings(shared)
                 if elements and scheme.has_groups:
-                    group_size(elements, groups)
+                    settings.sized(elements)
             except InputError as error:
                 raise InputError(
                     f"Scheme {label!r}: " * bool(scheme.changes) + str(error)

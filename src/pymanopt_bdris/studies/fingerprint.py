@@ -19,7 +19,7 @@ import numpy as np
 
 # Fingerprints compare only if they begin alike: bytecode differs from one Python to the next. Raise
 # the number with any change to what is hashed.
-METHOD = f"1 {sys.implementation.cache_tag}"
+METHOD = f"2 {sys.implementation.cache_tag}"
 _PACKAGE = __name__.partition(".")[0]
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, range, PurePath, np.generic)
 # Objects nested deeper than this count by their type alone.
@@ -57,12 +57,14 @@ class Reach:
 
     Attributes:
         modules: those of the user's that were reached.
+        words: the names of variables, and the texts, that were reached.
         is_complete: false if a file or the inside of a library's object may matter too.
         has_generator: whether it reaches a random generator that outlives a call.
     """
 
     def __init__(self, value: Any) -> None:
         self.modules: set[str] = set()
+        self.words: set[str] = set()
         self.is_complete, self.has_generator = True, False
         self._hash = hashlib.sha256()
         self._open: list[int] = []
@@ -80,6 +82,7 @@ class Reach:
         """`names` are the attributes that the code at hand may read from a module."""
         if isinstance(value, _PLAIN):
             self._add(value)
+            self.words |= {value} if isinstance(value, str) else set()
         elif len(self._open) >= _DEEPEST:
             self.is_complete = False
         elif id(value) not in self._open:
@@ -159,8 +162,11 @@ class Reach:
             if hasattr(value, "__wrapped__"):
                 self.is_complete &= hasattr(value, "cache_info")  # Others have options as well.
                 return value.__wrapped__
-            if self._owns(module := type(value).__module__) or module.startswith(_PACKAGE):
+            if self._owns(module := type(value).__module__):
                 return object.__getstate__(value)
+            if module.startswith(_PACKAGE):  # A field that a later release adds changes nothing.
+                fields = vars(value).items()
+                return {k: v for k, v in fields if not _is_default(type(value), k, v)}
             if isinstance(value, types.SimpleNamespace) or module == "argparse":
                 return vars(value)
             # Even those that show their numbers may hold more, such as a table's column names.
@@ -171,6 +177,10 @@ class Reach:
                 return np.asarray(value.detach().cpu() if hasattr(value, "detach") else value)
         self.is_complete = False
         return None
+
+
+def _is_default(kind: type, name: str, value: Any) -> bool:
+    return isinstance(value, _PLAIN) and bool(value == getattr(kind, name, ...))
 
 
 def _draws_unseeded(code: types.CodeType) -> bool:

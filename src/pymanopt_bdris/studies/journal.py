@@ -2,12 +2,13 @@
 
 import json
 import math
+import re
 import sys
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from .._checks import InputError
 from .._linalg import Array
 from ..methods.run import Status
 from ..solving.result import RATES
+from .metrics import FURTHER
 from .study import Study
 
 JOURNAL = "journal.jsonl"
@@ -24,19 +26,12 @@ FAILED = "FAILED"
 # The codes in `Solves.status`. 0 is a solve that is still to be made.
 STATUSES = ("", FAILED, *Status.__members__)
 SUCCESSES = [status.name for status in Status if status.is_success]
-# The columns that only some studies have begin so, and stand in this order.
-FURTHER = (
-    "streams_used",
-    "secrecy_rate_",
-    "noise_share",
-    "power_used_dbw",
-    "certified_bound",
-    "parts",
-)
 
 Row = dict[str, Any]
 _AT_RISK = 0.1
-_NUMBERS = (*RATES, "seconds", *FURTHER)
+_is_number = cache(re.compile("|".join((*RATES, "seconds", *FURTHER))).fullmatch)
+# A solve that is made again keeps its metrics if its rates are this close to what they were.
+_SAME = 1e-9
 
 
 class Solves:
@@ -50,29 +45,57 @@ class Solves:
         self.marks = empty()  # of the user's own channels
         self._seeds = {label: np.zeros(shape, np.int64) for label in study.schemes}
         self.errors: dict[str, dict[tuple[int, int], str]] = {s: {} for s in study.schemes}
+        # Why a metric has no value, by its name, the scheme, the point and the realisation.
+        self.unmeasured: dict[tuple[str, str, int, int], str] = {}
+        # Where each kept design begins in its file, and its length.
+        self.designs: dict[str, Array] = defaultdict(partial(np.zeros, (*shape, 2), np.int64))
 
     def add(self, point: int, realization: int, rows: list[Row], mark: float | None) -> None:
+        """A row without a status only adds metrics to an earlier one."""
         at = point, realization
         if mark is not None:
             self.marks[at] = mark
         for row in rows:
-            label, values = row["scheme"], self.values[row["scheme"]]
-            if self.status[label].item(at):  # The earlier row may have had other columns.
-                self.errors[label].pop(at, None)
-                for array in values.values():
-                    array[at] = np.nan
-            self.status[label][at] = STATUSES.index(row["status"])
-            self._seeds[label][at] = row["solver_seed"]
-            if row["status"] == FAILED:
-                self.errors[label][at] = sys.intern(row["error"])
-            for name, value in row.items():
-                if value is not None and name.startswith(_NUMBERS):
-                    values[name][at] = value
+            label = row["scheme"]
+            if "status" in row:
+                self._put(label, at, row)
+            for name, value in row.get("metrics", {}).items():
+                if name in self.study.metrics and isinstance(value, str):
+                    self.unmeasured[name, label, *at] = sys.intern(value)
+                elif name in self.study.metrics:
+                    self.unmeasured.pop((name, label, *at), None)
+                    self.values[label][name][at] = value
 
-    def forget(self, label: str) -> None:
-        self.status[label][:] = 0
-        self.values[label].clear()
-        self.errors[label].clear()
+    def _put(self, label: str, at: tuple[int, int], row: Row) -> None:
+        values = self.values[label]
+        if self.status[label].item(at):  # The earlier row may have had other columns.
+            self.errors[label].pop(at, None)
+            is_same = all(abs(values[k][at] - row.get(k, np.nan)) < _SAME for k in RATES[:2])
+            for name, array in values.items():
+                if not (is_same and name in self.study.metrics):
+                    array[at] = np.nan
+            if label in self.designs and not is_same:
+                self.designs[label][at] = 0
+        self.status[label][at] = STATUSES.index(row["status"])
+        self._seeds[label][at] = row["solver_seed"]
+        if row["status"] == FAILED:
+            self.errors[label][at] = sys.intern(row["error"])
+        if "design" in row:
+            self.designs[label][at] = row["design"]
+        for name, value in row.items():
+            if value is not None and _is_number(name):
+                values[name][at] = value
+
+    def forget(self, name: str) -> None:
+        """All of a scheme, or of a metric."""
+        self.unmeasured = {key: why for key, why in self.unmeasured.items() if name not in key[:2]}
+        for values in self.values.values() if name in self.study.metrics else ():
+            values.pop(name, None)
+        if name in self.status:
+            self.status[name][:] = 0
+            self.values[name].clear()
+            self.errors[name].clear()
+            self.designs.pop(name, None)
 
     def count(self, label: str, *statuses: str) -> Array:
         """At each point, how many solves of this scheme ended in one of these ways."""
@@ -81,11 +104,29 @@ class Solves:
     def finished(self, label: str) -> Array:
         return self.status[label] > STATUSES.index(FAILED)
 
+    def has_values(self, name: str) -> bool:
+        """Of a scheme, or of a metric."""
+        if name in self.status:
+            return bool(self.finished(name).any())
+        return not all(np.isnan(values[name]).all() for values in self.values.values())
+
+    def lacking(self, label: str) -> Array:
+        """Where the study asks for a solve, a metric or a design that is not yet here."""
+        study, whole = self.study, self.finished(label)
+        for name in study.metrics:
+            whole &= ~np.isnan(self.values[label][name])
+        if study.keeps_designs:
+            whole &= self.designs[label][..., 1] > 0
+        wanted = np.zeros_like(whole)
+        wanted[study.solved, : study.realizations[label]] = True
+        return wanted & ~whole
+
     @property
     def further(self) -> list[str]:
         names = {name for values in self.values.values() for name in values}
         by_length = sorted(names, key=lambda name: (len(name), name))
-        return [name for start in FURTHER for name in by_length if name.startswith(start)]
+        own = [name for kind in FURTHER for name in by_length if re.fullmatch(kind, name)]
+        return [*own, *self.study.metrics]
 
     def rows(self) -> Iterator[tuple[int, Row]]:
         """Each solve with its point, in the order of the tables."""

@@ -1,4 +1,4 @@
-"""What the plot in a sweep's folder shows, and what its note says."""
+"""What the plots in a sweep's folder show, and what their notes say."""
 
 from pathlib import Path
 
@@ -7,8 +7,8 @@ import numpy as np
 from .._display import counted
 from .._linalg import Array
 from ..bounds.certificate import with_streams
-from ..plots.style import BOUND
-from ..plots.sweep import plot_overview
+from ..plots.style import BOUND, RATE, png_and_pdf, save
+from ..plots.sweep import MOST_PANELS, plot_overview
 from .study import Study
 from .table import Sweep
 
@@ -41,18 +41,35 @@ def _streams_allowed(study: Study) -> str:
     return " with any number of streams" if streams == "auto" else with_streams(streams)
 
 
+def plot_folder(table: Sweep, folder: Path) -> None:
+    study = table.study
+    is_map = len(study.vary) == 2 and min(map(len, study.vary.values())) > 1
+    most = 4 if is_map and len(study.points) > 4 * MOST_PANELS else MOST_PANELS
+    plot_sweep(table, folder / "secrecy_rate", most=most)
+    if is_map:
+        figure = table.plot_map(labels=table.schemes[:MOST_PANELS])
+        save(figure, png_and_pdf(folder / "secrecy_rate_map"))
+    for number, metric in enumerate(study.metrics, start=1):
+        samples = table._samples(metric)._replace(note=provenance(study, table))
+        plot_overview(samples, None, "", folder / f"metric_{number}", most)
+
+
 def plot_sweep(
-    table: Sweep, stem: Path, more: dict[str, Array] | None = None, remark: str = ""
+    table: Sweep,
+    stem: Path,
+    more: dict[str, Array] | None = None,
+    remark: str = "",
+    most: int = MOST_PANELS,
 ) -> None:
     """`more` adds curves on the same draws, which `remark` explains."""
-    study, quantity = table.study, table.headline
-    samples = (more or {}) | {scheme: table.samples(scheme, quantity) for scheme in study.schemes}
-    if quantity == "secrecy_rate" and study.bound != "none" and BOUND not in samples:
+    study, samples, is_rate = table.study, table._samples(), table.headline == "secrecy_rate"
+    values = {**(more or {}), **samples.values}
+    if is_rate and study.bound != "none" and BOUND not in values:
         is_certified = "certified_bound" in table.further_quantities
         bound = "certified_bound" if is_certified else "upper_bound"
-        samples[BOUND] = np.fmax.reduce([table.samples(s, bound) for s in study.schemes])
+        values[BOUND] = np.fmax.reduce([table.samples(s, bound) for s in study.schemes])
     note = provenance(study, table) + remark
-    if BOUND in samples:
+    if BOUND in values:
         note += f" The bound holds for designs{_streams_allowed(study)}."
-    reference = "FC" if "FC" in samples else study.schemes[0]
-    plot_overview(table.points, samples, quantity, reference, note, stem)
+    reference, unit = "FC" if "FC" in values else study.schemes[0], RATE if is_rate else "(dB)"
+    plot_overview(samples._replace(values=values, note=note), reference, unit, stem, most)

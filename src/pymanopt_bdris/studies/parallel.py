@@ -2,6 +2,7 @@
 
 import os
 import signal
+import sys
 import threading
 import time
 import warnings
@@ -124,6 +125,31 @@ def progress_bar(label: str, total: int, done: int, shown: bool) -> Iterator[Cal
 
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
     console = Console(stderr=True)
+    if console.is_jupyter:
+        with _notebook_line(label, total, done) as advance:
+            yield advance
+        return
     with Progress(*columns, console=console, redirect_stdout=False) as progress:
         bar = progress.add_task(label, total=total, completed=done)
         yield lambda steps: progress.advance(bar, steps)
+
+
+@contextmanager
+def _notebook_line(label: str, total: int, done: int) -> Iterator[Callable[[int], None]]:
+    """Rich would ask for ipywidgets. A notebook can rewrite a line of plain text without them."""
+    began, first, due = time.monotonic(), done, 0.0
+
+    def advance(steps: int) -> None:
+        nonlocal done, due
+        done += steps
+        if (seconds := time.monotonic() - began) >= due or done == total:
+            due, full = seconds + 0.2, 30 * done // total
+            left = f", {seconds * (total - done) / (done - first):.0f} s left" if steps else ""
+            line = f"{label} {'█' * full}{'░' * (30 - full)} {done}/{total}{left * (done < total)}"
+            print(f"\r{line:72}", end="", file=sys.stderr, flush=True)
+
+    advance(0)
+    try:
+        yield advance
+    finally:
+        print(file=sys.stderr)

@@ -12,6 +12,7 @@ from ..solving.compare import Comparison
 from .code import described
 from .fingerprint import Reach
 from .journal import Solves
+from .metrics import measured
 from .sources import SAME_MARK, mark
 from .study import Study
 
@@ -42,7 +43,7 @@ def check_new(study: Study, points: Collection[int]) -> None:
             raise InputError(where * bool(study.vary) + str(error)) from error
         except (MemoryError, ArithmeticError):  # Not the study's fault; its rows will say so.
             continue
-    if len(failures) == len(study.points) and study.channels:
+    if len(failures) == len(study.solved) and study.channels:
         reason = described(failures[0])
         raise InputError(f"No channels come from {study.channels}. {reason}") from failures[0]
 
@@ -99,29 +100,37 @@ def changed_draw(solves: Solves, everywhere: bool) -> str:
     return ""
 
 
-def repeats_its_answer(solves: Solves, label: str) -> bool:
-    """Whether a scheme still has its rates at each point, on its best draw there so far."""
-    study, stored = solves.study, solves.values[label]
+def repeats_its_answer(solves: Solves, name: str) -> bool:
+    """Whether a scheme or a metric still has its values at each point, on its best draw there."""
+    study, is_metric = solves.study, name in solves.study.metrics
+    compared = (name, *_COMPARED) if is_metric else _COMPARED
+    has_it = (s for s in study.schemes if not np.isnan(solves.values[s][compared[0]]).all())
+    label = next(has_it, study.schemes[0]) if is_metric else name
+    stored = solves.values[label]
 
-    def rates(point: int, realization: int) -> Array:
+    def values(point: int, realization: int) -> Array:
         (schemes, shared), seed = study.comparisons[point], study.channel_seeds.item(realization)
         channels = study.draw(point, realization, seed)
         outcome = Comparison(channels, schemes, {"seed": seed} | shared).solve(label)
-        return np.array([getattr(outcome, name) for name in _COMPARED])
+        own = measured({name: study.measures[name]}, outcome).values() if is_metric else ()
+        return np.array([*own, *(getattr(outcome, key) for key in _COMPARED)], float)
 
-    for point in np.flatnonzero(solves.finished(label).any(axis=1)).tolist():
-        at = point, int(np.nanargmax(stored["secrecy_rate"][point]))
+    for point in np.flatnonzero(~np.isnan(stored[compared[0]]).all(axis=1)).tolist():
+        at = point, int(np.nanargmax(stored[compared[0]][point]))
+        before = np.array([stored[key][at] for key in compared])
+        allowed = _SAME_RATE * np.array([abs(before[0])] * is_metric + [1.0] * len(_COMPARED))
         try:
-            now = rates(*at)
-            if abs(now - [stored[name][at] for name in _COMPARED]).max() < _SAME_RATE:
+            is_same = abs((now := values(*at)) - before) <= allowed
+            if is_same.all() or (is_metric and not is_same[1:].all()):  # Another design is no test.
                 continue
-            if abs(now - rates(*at)).max() < _SAME_RATE / 10:
+            if (abs(now - values(*at)) <= allowed / 10).all():
                 return False
         except (Exception, SystemExit):
             return False
+        what = "metric" if is_metric else "scheme", "value" if is_metric else "design"
         warn(
-            f"The scheme {label!r} gives another design each time, so its rows are kept unchecked. "
-            f"If it has changed, give redo=[{label!r}] (--redo)."
+            f"The {what[0]} {name!r} gives another {what[1]} each time, so its rows are kept "
+            f"unchecked. If it has changed, give redo=[{name!r}] (--redo)."
         )
         break
     return True

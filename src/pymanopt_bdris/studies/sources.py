@@ -2,11 +2,12 @@
 
 import inspect
 from collections.abc import Callable, Collection, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache, partial
 from math import log
 from os import PathLike
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from ..files.channels.reader import load_channels
 from ..model.channels import LINKS, Channels, checked_channels
 from ..model.scenario import Scenario
 from .code import Loader, name_of
+from .fingerprint import Reach
 
 Draw = Callable[..., Channels]
 Source = Draw | list[Channels]
@@ -65,6 +67,17 @@ def _from_table(table: dict[str, Any], loader: Loader) -> Source:
             'map = {H_ai = "G"}.'
         )
     return load_channels(loader.path(str(table.pop("file"))), names, **table)
+
+
+def words_of(source: Source | None) -> Collection[str]:
+    """The keys that a channel function names: as parameters, or in the code behind its **keys."""
+    if isinstance(source, partial) and source.func is _from_scenario:
+        return vars(source.args[0])
+    with suppress(ValueError, TypeError):  # A list has no signature, nor may a compiled function.
+        given = inspect.signature(cast(Draw, source)).parameters
+        is_open = any(each.kind is each.VAR_KEYWORD for each in given.values())
+        return {*given, *(Reach(source).words if is_open else ())}
+    return ()
 
 
 def check_arguments(source: Source, keys: Collection[str], solver_keys: Collection[str]) -> None:

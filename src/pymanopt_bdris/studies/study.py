@@ -1,10 +1,11 @@
 """A study: which schemes to solve, on which channels, at which points."""
 
 import dataclasses
-from collections.abc import Mapping
+import math
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import product
+from itertools import chain, product
 from typing import Any
 
 import numpy as np
@@ -16,16 +17,25 @@ from ..files.circuits import hardware
 from ..methods.registry import METHODS, option_names
 from ..model.channels import Channels
 from ..model.conditions import ARGUMENTS, NOISE, POWER
-from ..model.scenario import Scenario
+from ..model.scenario import Scenario, checked_places, in_space
 from ..solving.schemes import SOLVE, Algorithm, Scheme
 from .code import name_of
 from .errors import from_plain
+from .metrics import Metric
 from .sources import Source
 
 NODES = ("alice", "surface", "bob", "eve")
 COORDINATES = {f"{node}_{axis}": (node, i) for node in NODES for i, axis in enumerate("xyz")}
 SCENARIO_KEYS = (*(each.name for each in dataclasses.fields(Scenario)), *COORDINATES)
 SOLVER_KEYS = (*ARGUMENTS, "method", "starts", "solver_seed", "hardware", *hardware.CHIEF_KEYS)
+
+
+# A channel function that names one of these keeps it, since it may be older than the solver's key.
+YIELDED_KEYS = ("group_size",)
+# The keys of a labelled scheme that say what it is, and are no settings.
+_KINDS = ("scheme", "function", "lossy")
+# Metres. A grid of positions is rarely exact.
+_SAME_PLACE = 1e-6
 
 
 def solver_keys(methods: Any = tuple(METHODS), built: bool = True) -> tuple[str, ...]:
@@ -39,8 +49,8 @@ def solver_keys(methods: Any = tuple(METHODS), built: bool = True) -> tuple[str,
 class Study:
     """`fixed` and `vary` hold the channels' keys and the solver's alike, with powers in watts.
 
-    All but the last two fields are plain data, which a folder records. A study that was read back
-    from there runs no code, and lacks them.
+    The fields up to `source` are plain data, which a folder records. A study that was read back
+    from there runs no code, and lacks the others.
     """
 
     realizations: dict[str, int]  # for each scheme
@@ -51,8 +61,13 @@ class Study:
     labelled: dict[str, dict[str, Any]] = field(default_factory=dict)
     channels: str = ""  # where they come from, unless that is `Scenario`
     bound: str = "plain"  # or "none", or "certified"
+    metrics: dict[str, str] = field(default_factory=dict)  # the names of their functions
+    yielded: list[str] = field(default_factory=list)  # the solver's keys that the source takes
+    in_dbm: bool = False  # whether the power was typed so
     source: Source | None = field(default=None, compare=False)
     algorithms: dict[str, Algorithm] = field(default_factory=dict, compare=False)
+    measures: dict[str, Metric] = field(default_factory=dict, compare=False)
+    keeps_designs: bool = field(default=False, compare=False)
 
     @property
     def schemes(self) -> list[str]:
@@ -75,11 +90,14 @@ class Study:
         return index
 
     def joined(self, other: "Study") -> "Study":
-        """This study, with the schemes and values that only the other has after its own."""
+        """This study, and after its own the schemes, values and metrics that only the other has."""
         vary = {k: [*v, *(x for x in other.vary[k] if x not in v)] for k, v in self.vary.items()}
         counts = self.realizations | other.realizations | self.realizations
-        labelled = other.labelled | self.labelled
-        return Study(counts, self.seed, self.fixed, vary, labelled, self.channels, self.bound)
+        plain: dict[str, Any] = self.plain()
+        plain |= {"realizations": counts, "vary": vary}
+        plain |= {"labelled": other.labelled | self.labelled}
+        plain |= {"metrics": other.metrics | self.metrics}
+        return Study(**plain)
 
     def with_couplings_of(self, other: "Study") -> "Study":
         """With the other's coupling matrices in place of any that differ only by rounding.
@@ -112,7 +130,8 @@ class Study:
 
     def plain(self) -> dict[str, Any]:
         always = {name: getattr(self, name) for name in ("realizations", "seed", "fixed", "vary")}
-        usual = {"labelled": {}, "channels": "", "bound": "plain"}
+        usual: dict[str, Any] = {"labelled": {}, "channels": "", "bound": "plain"}
+        usual |= {"metrics": {}, "yielded": [], "in_dbm": False}
         return always | {name: v for name in usual if (v := getattr(self, name)) != usual[name]}
 
     @cached_property
@@ -122,9 +141,10 @@ class Study:
         for model, solver in self.settings:
             schemes = {label: Scheme(label) for label in self.schemes}
             for label, entry in self.labelled.items():
-                own = {key: v for key, v in entry.items() if key not in ("scheme", "function")}
+                own = {key: v for key, v in entry.items() if key not in _KINDS}
                 how = self.algorithms.get(label, entry.get("scheme", SOLVE))
-                schemes[label] = Scheme(how, _arguments(_with_hardware_of(solver, own), model))
+                changes = _arguments(_with_hardware_of(solver, own), model)
+                schemes[label] = Scheme(how, changes, entry.get("lossy", False))
             # With only labelled schemes, their hardware may be complete in none but themselves.
             is_shared = any("hardware" not in scheme.changes for scheme in schemes.values())
             shared = {k: v for k, v in solver.items() if is_shared or k not in hardware.KEYS}
@@ -154,11 +174,37 @@ class Study:
         methods = self.vary.get("method", [self.fixed.get("method", "auto")])
         given = {*self.fixed, *self.vary, *(key for e in self.labelled.values() for key in e)}
         built = not given.isdisjoint(hardware.CHIEF_KEYS)
-        return solver_keys(methods, built) if self.channels else solver_keys()
+        keys = solver_keys(methods, built) if self.channels else solver_keys()
+        return tuple(key for key in keys if key not in self.yielded)
 
     @cached_property
-    def scenarios(self) -> list[Scenario]:
-        return [Scenario(**model) for model, _ in self.settings]
+    def scenarios(self) -> dict[int, Scenario]:
+        """At each point that is solved."""
+        return {point: Scenario(**self.settings[point][0]) for point in self.solved}
+
+    @cached_property
+    def solved(self) -> list[int]:
+        """All points, but those of a map that put someone on top of Alice or of the surface."""
+        points = range(len(self.points))
+        if self.channels or len(self.vary) < 2 or COORDINATES.keys().isdisjoint(self.vary):
+            return list(points)
+        # If no point is left, `Scenario` says why.
+        return [n for n in points if not self.meet(n, NODES[:2], NODES)] or list(points)
+
+    def places(self, point: int) -> dict[str, Array]:
+        """Where everyone stands, as rows of (x, y, z)."""
+        model = self.settings[point][0]
+        places = {
+            node: checked_places(node, model.get(node, getattr(Scenario, node))) for node in NODES
+        }
+        places["eve"] = places["eve"] if model.get("eve_antennas", 1) else ()
+        return {node: in_space(each) for node, each in places.items()}
+
+    def meet(self, point: int, first: Collection[str], second: Collection[str]) -> bool:
+        """Whether one of the first nodes stands where another of the second does."""
+        places = self.places(point)
+        pairs = (product(places[a], places[b]) for a in first for b in second if a != b)
+        return any(math.dist(*pair) < _SAME_PLACE for pair in chain(*pairs))
 
     def draw(self, point: int, realization: int, seed: int) -> Channels:
         if self.source is None:

@@ -1,21 +1,24 @@
 """Running a study into a folder."""
 
+import dataclasses
 import math
 import sys
 from collections.abc import Collection, Mapping
-from contextlib import closing
-from dataclasses import replace
+from contextlib import closing, nullcontext
 from functools import partial
 from os import PathLike
+from tempfile import TemporaryDirectory
 from typing import Any
 
-from .._checks import InputError, user_path, warn
+from .._checks import InputError, truth_value, user_path, warn
 from ..methods.acceleration import PLAIN_CIRCUIT, expect
 from ..solving.schemes import Schemes
 from .code import Parcel
+from .designs import stored
 from .document import make_study, read_study
 from .folder import Claim, claimed, read_record
 from .journal import journal_writer, read_journal
+from .metrics import Metrics
 from .parallel import check_jobs, progress_bar, run_tasks
 from .sources import Given
 from .study import Study
@@ -25,11 +28,14 @@ from .work import plain_seconds, solve_task, tasks
 
 def sweep(
     study: str | PathLike[str] | Mapping[str, Any],
-    out: str | PathLike[str],
+    out: str | PathLike[str] | None = None,
     *,
     channels: Given | None = None,
     schemes: Schemes = (),
+    metrics: Metrics | None = None,
+    keep_designs: bool = False,
     redo: Collection[str] = (),
+    replace: bool = False,
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: bool = True,
@@ -38,12 +44,16 @@ def sweep(
 
     Args:
         study: a TOML file, or a dict laid out like one. Any code that it names is run.
-        out: the folder. Only what it lacks is solved.
+        out: the folder. Only what it lacks is solved. Without one, nothing is kept.
         channels: in place of the study's own: a function `draw(seed, **varied)` that returns
             `Channels`, a `Scenario`, a channel file, or a list of `Channels`.
         schemes: more schemes, by label. Each is a function `design(channels, settings)` that
             returns `(W, Theta)`, or settings for our solver such as `{"groups": 2}`.
-        redo: labels of schemes to solve afresh, as after a change to one's function.
+        metrics: quantities of your own, by name. Each is a function `f(channels, design)` that
+            returns a number. The design is like a `Result`.
+        keep_designs: whether the folder keeps them, so that a new metric needs no new solve.
+        redo: the schemes or metrics to compute afresh, as after a change to one's function.
+        replace: whether to discard what the folder holds. It must hold a sweep's files alone.
         jobs: local processes; all cores by default.
         scheduler: the address of a Dask scheduler to use instead.
         progress: whether to show a bar on standard error.
@@ -51,20 +61,27 @@ def sweep(
     Returns:
         The table of this study. The folder also keeps the schemes and points of earlier ones.
     """
-    from .overview import plot_sweep  # Loads Matplotlib.
-
     if isinstance(study, Mapping):
-        checked = make_study(study, channels, schemes)
+        checked = make_study(study, channels, schemes, metrics)
     elif isinstance(study, str | PathLike):
-        checked = read_study(user_path(study), channels, schemes)
+        checked = read_study(user_path(study), channels, schemes, metrics)
     else:
         raise InputError(f"study must be a TOML file or a dict, not {study!r}.")
     check_jobs(jobs, scheduler)
-    with claimed(user_path(out), checked, [redo] if isinstance(redo, str) else redo) as claim:
+    keeps = (truth_value("keep_designs", keep_designs) or checked.keeps_designs) and out is not None
+    checked = dataclasses.replace(checked, keeps_designs=keeps)
+    again = [redo] if isinstance(redo, str) else redo
+    with (
+        TemporaryDirectory() if out is None else nullcontext(out) as folder,
+        claimed(user_path(folder), checked, again, truth_value("replace", replace)) as claim,
+    ):
         table = run_study(claim, jobs, scheduler, "Sweep" if progress else None)
-        whole = table if claim.is_whole else load_sweep(claim.folder)
-        whole.write_tables(claim.folder)
-        plot_sweep(whole, claim.folder / "secrecy_rate")
+        if out is not None:
+            from .overview import plot_folder  # Loads Matplotlib.
+
+            whole = table if claim.is_whole else load_sweep(claim.folder)
+            whole.write_tables(claim.folder)
+            plot_folder(whole, claim.folder)
     return table
 
 
@@ -82,8 +99,8 @@ def run_study(
     With `is_timed` the kernels are compiled however little there is to do, so every row has a time.
     """
     solves, study = claim.solves, claim.solves.study
-    total = len(study.points) * sum(study.realizations.values())
-    finished = sum(int(solves.finished(scheme).sum()) for scheme in study.schemes)
+    total = len(study.solved) * sum(study.realizations.values())
+    finished = total - sum(int(solves.lacking(scheme).sum()) for scheme in study.schemes)
     ahead = math.inf if is_timed and finished < total else plain_seconds(solves)
     if not scheduler:
         expect(ahead)  # Here, where the notice is seen, and not in a worker.
@@ -93,12 +110,15 @@ def run_study(
             file=sys.stderr,
         )
     advice: dict[tuple[int, int], str] = {}
+    lacking = tasks(solves, claim.folder)
     with (
         journal_writer(claim.folder) as append,
         progress_bar(label or "", total, finished, shown=label is not None) as advance,
-        closing(run_tasks(_worker(study, ahead), tasks(solves), jobs, scheduler)) as outcomes,
+        closing(run_tasks(_worker(study, ahead), lacking, jobs, scheduler)) as outcomes,
     ):
         for point, realization, rows, mark, new, line in outcomes:
+            for row in (row for row in rows if "design" in row):
+                row["design"] = stored(claim.folder, row["design"])
             entry = {"point": claim.numbers[point], "realization": realization, "rows": rows}
             append(entry if mark is None else entry | {"mark": mark})
             solves.add(point, realization, rows, mark)
@@ -113,5 +133,6 @@ def run_study(
 def _worker(study: Study, ahead: float) -> Parcel:
     """Stored channels travel with their tasks, and so stay out of it."""
     function = study.source if callable(study.source) else None
-    light = replace(study, source=function)
-    return Parcel(partial(solve_task, light, ahead), [function, *study.algorithms.values()])
+    light = dataclasses.replace(study, source=function)
+    own_code = [function, *study.algorithms.values(), *study.measures.values()]
+    return Parcel(partial(solve_task, light, ahead), own_code)

@@ -3,8 +3,9 @@
 import math
 import warnings
 from collections.abc import Iterator
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from functools import cache
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -20,12 +21,21 @@ from ..solving.schemes import NESTED_SCHEMES, SOLVE
 from ..solving.settings import Settings
 from ..solving.solve import solve
 from .code import described
+from .designs import fetched, packed, unpacked
 from .journal import FAILED, Row, Solves
+from .metrics import measured
 from .sources import SAME_MARK, mark
 from .study import Study
 
 # On this many draws, a sweep looks whether more streams would gain.
 _PROBED = 3
+
+
+class Amendment(NamedTuple):
+    """What a solve that was made earlier still lacks."""
+
+    metrics: list[str]
+    design: bytes  # as it was kept, if it was
 
 
 class Task(NamedTuple):
@@ -35,6 +45,7 @@ class Task(NamedTuple):
     known: dict[str, float]  # the rates of the schemes that are solved already
     mark: float  # of the channels that those were solved on, or NaN
     channels: Channels | None  # if they are stored, so that no worker is sent them all
+    amendments: dict[str, Amendment]
 
 
 class Done(NamedTuple):
@@ -46,27 +57,32 @@ class Done(NamedTuple):
     advice: str = ""
 
 
-def tasks(solves: Solves) -> Iterator[Task]:
-    """A failed row is tried again, since its cause may have passed."""
-    study = solves.study
+def tasks(solves: Solves, folder: Path) -> Iterator[Task]:
+    """A failed row or metric is tried again, since its cause may have passed."""
+    study, values = solves.study, solves.values
     finished = {label: solves.finished(label) for label in study.schemes}
-    for draw, seed in enumerate(map(int, study.channel_seeds)):
-        wanted = [label for label, count in study.realizations.items() if draw < count]
+    lacking = {label: solves.lacking(label) for label in study.schemes}
+
+    def amendment(label: str, at: tuple[int, int]) -> Amendment:
+        place = solves.designs[label][at].tolist() if label in solves.designs else (0, 0)
+        metrics = [name for name in study.metrics if math.isnan(values[label][name].item(at))]
+        return Amendment(metrics, fetched(folder, *place) if place[1] else b"")
+
+    for draw, point in np.argwhere(np.any(list(lacking.values()), axis=0).T):
+        at = point, draw = int(point), int(draw)
+        known = {s: values[s]["secrecy_rate"].item(at) for s in study.schemes if finished[s][at]}
         stored = study.source[draw] if isinstance(study.source, list) else None
-        for point in range(len(study.points)):
-            at = point, draw
-            known = {
-                s: solves.values[s]["secrecy_rate"].item(at) for s in wanted if finished[s][at]
-            }
-            if len(known) < len(wanted):
-                yield Task(point, draw, seed, known, solves.marks.item(at), stored)
+        amendments = {label: amendment(label, at) for label in known if lacking[label][at]}
+        seed, mark = study.channel_seeds.item(draw), solves.marks.item(at)
+        yield Task(point, draw, seed, known, mark, stored, amendments)
 
 
 def plain_seconds(solves: Solves) -> float:
     """About what the lacking solves would cost before the kernels are compiled."""
     study, total = solves.study, 0.0
-    for label, count in study.realizations.items():
-        lacking = count - solves.finished(label).sum(axis=1)
+    for label in study.schemes:
+        is_kept = solves.designs[label][..., 1] > 0 if label in solves.designs else np.False_
+        lacking = (solves.lacking(label) & ~is_kept).sum(axis=1)
         for point in np.flatnonzero(lacking):
             schemes, shared = study.comparisons[point]
             if not callable((scheme := schemes[label]).how):
@@ -90,6 +106,7 @@ def solve_task(study: Study, ahead: float, task: Task) -> Done:
     schemes = {s: v for s, v in compared.items() if task.realization < study.realizations[s]}
     shared = {"seed": task.seed} | given
     lacking = [label for label in schemes if label not in task.known]
+    done = Done(task.point, task.realization, [], None, len(lacking) + len(task.amendments))
     # Only these give warnings, which came at the start. Silencing them takes time.
     noisy = "csi_error" in shared or "hardware" in shared or study.labelled
     with (
@@ -102,16 +119,20 @@ def solve_task(study: Study, ahead: float, task: Task) -> Done:
                 raise ValueError("These are not the channels that the other schemes were given.")
         except (Exception, SystemExit) as error:  # One bad draw must not cost the sweep.
             rows = [_failed(label, shared["seed"], error) for label in lacking]
-            return Done(task.point, task.realization, rows, None, len(lacking))
+            rows += [_unmeasured(s, a, described(error)) for s, a in task.amendments.items()]
+            return done._replace(rows=rows)
         comparison = Comparison(channels, schemes, shared, task.known)
-        advice: list[str] | None = [] if task.realization < _PROBED else None
-        rows = [_row(comparison, label, study.bound, advice) for label in lacking]
+        solved = [_solved(comparison, label, study) for label in lacking]
+        probed = solved if task.realization < _PROBED else []
+        advice = next(filter(None, (_advice(comparison, *each) for each in probed)), "")
+        rows = [row for row, _ in solved]
+        rows += [_amended(comparison, *each, study) for each in task.amendments.items()]
         ordered = task.known and "hardware" not in shared
-        overtaken = list(_overtaken(task.known, rows)) if ordered else []
+        overtaken = list(_overtaken(task.known, rows[: len(lacking)])) if ordered else []
         comparison.known = {s: rate for s, rate in task.known.items() if s not in overtaken}
-        again = (_row(comparison, label, study.bound) for label in overtaken)
+        again = (_solved(comparison, label, study)[0] for label in overtaken)
         rows += [row for row in again if row["status"] != FAILED]
-    return Done(task.point, task.realization, rows, drawn, len(lacking), *(advice or ()))
+    return done._replace(rows=rows, mark=drawn, advice=advice)
 
 
 def _overtaken(known: dict[str, float], rows: list[Row]) -> Iterator[str]:
@@ -123,23 +144,45 @@ def _overtaken(known: dict[str, float], rows: list[Row]) -> Iterator[str]:
         best = max(best, new.get(label, -math.inf))
 
 
-def _row(comparison: Comparison, label: str, bound: str, advice: list[str] | None = None) -> Row:
-    """An empty `advice` is given a line, if there is any to give."""
+def _solved(comparison: Comparison, label: str, study: Study) -> tuple[Row, Outcome | None]:
     settings = comparison.settings[label]
     try:
         outcome = comparison.solve(label)
-        names = RATES[:-1] if bound == "none" else RATES
+        names = RATES[:-1] if study.bound == "none" else RATES
         row = {name: getattr(outcome, name) for name in names}
         if outcome._is_timed:
             row["seconds"] = outcome.seconds
-        if advice == [] and (line := comparison.advice(label, outcome)):
-            advice.append(line)
-        if bound == "certified":
+        if study.bound == "certified":
             row["certified_bound"] = outcome.certify().upper_bound
     except (Exception, SystemExit) as error:
-        return _failed(label, settings.seed, error)
+        return _failed(label, settings.seed, error), None
     row |= {"scheme": label, "solver_seed": settings.seed, "status": outcome.status.name}
-    return row | _further(outcome, settings)
+    row |= _further(outcome, settings)
+    if study.keeps_designs:
+        row["design"] = packed(outcome)
+    if study.measures:
+        row["metrics"] = measured(study.measures, outcome)
+    return row, outcome
+
+
+def _advice(comparison: Comparison, row: Row, outcome: Outcome | None) -> str:
+    with suppress(Exception):  # A hint is not worth a row.
+        return comparison.advice(row["scheme"], outcome) if outcome else ""
+    return ""
+
+
+def _amended(comparison: Comparison, label: str, lacking: Amendment, study: Study) -> Row:
+    """From the kept design. Without one the solve is made again, and replaces the whole row."""
+    with suppress(Exception):  # The file may be damaged.
+        design = unpacked(lacking.design, comparison, label)
+        metrics = {name: study.measures[name] for name in lacking.metrics}
+        return {"scheme": label, "metrics": measured(metrics, design)}
+    row, outcome = _solved(comparison, label, study)
+    return row if outcome else _unmeasured(label, lacking, row["error"])
+
+
+def _unmeasured(label: str, lacking: Amendment, reason: str) -> Row:
+    return {"scheme": label, "metrics": dict.fromkeys(lacking.metrics, reason)}
 
 
 def _further(outcome: Outcome, settings: Settings) -> Row:

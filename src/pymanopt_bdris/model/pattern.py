@@ -1,0 +1,135 @@
+"""Where a design sends its power: what one antenna would receive there by line of sight."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._checks import InputError, finite_number
+from .._linalg import Array
+from ..plots.data import Cut, Pattern
+from .arrays import axes_of
+from .channels import Channels
+from .scenario import Scenario, in_space
+from .surface import Surface
+
+# Left, right, bottom and top, in metres.
+Extent = Sequence[float]
+
+_PIXELS, _ANGLES = 80_000, 1441
+# With more Bobs than this, their messages are drawn as one.
+_MOST_BOBS = 6
+# The most pairs of a place and an element that are held at once.
+_CHUNK = 2**20
+
+
+def pattern(
+    scenario: Scenario,
+    channels: Channels,
+    W: Array,
+    V: Array,
+    surface: Surface,
+    extent: Extent | None,
+) -> Pattern:
+    _check(scenario, channels)
+    places = {node: in_space(getattr(scenario, node)) for node in ("alice", "surface", "bob")}
+    places["eve"] = in_space(scenario.eve if channels.eve_antennas else ())
+    centre, (ahead, along) = places["surface"][0], axes_of(scenario.surface_orientation)
+    sent = np.hstack([W, V])
+    reflected, messages = surface @ (channels.H_ai @ sent), slice(W.shape[1])
+
+    def power(
+        points: Array, columns: slice, is_lit: Array | bool = True, direct: bool = False
+    ) -> Array:
+        flat, parts = points.reshape(-1, 3), []
+        lit = np.broadcast_to(is_lit, points.shape[:-1]).reshape(-1, 1)
+        for rows in np.array_split(np.arange(len(flat)), 1 + len(flat) * len(reflected) // _CHUNK):
+            heard = lit[rows] * (scenario.seen_from("ib", flat[rows]) @ reflected[:, columns])
+            if direct:
+                heard += scenario.seen_from("ab", flat[rows]) @ sent[:, columns]
+            parts.append((abs(heard) ** 2).sum(axis=1))
+        return np.concatenate(parts).reshape(points.shape[:-1])
+
+    def cut(label: str, place: Array, columns: slice) -> Cut:
+        """Along the half circle through a receiver, so that it holds in the near field too."""
+        distance = math.hypot(*(place - centre)[:2])
+        arc = np.outer(np.cos(angles), ahead) + np.outer(np.sin(angles), along)
+        points = centre + distance * arc + [0, 0, (place - centre)[2]]
+        return Cut(f"{label} ({distance:.3g} m)", power(points, columns))
+
+    angles, bobs, count = (
+        np.linspace(-np.pi / 2, np.pi / 2, _ANGLES),
+        places["bob"],
+        len(channels.antennas_by_bob),
+    )
+    if 1 < count == len(bobs) <= _MOST_BOBS:
+        own = (slice(k * W.shape[1] // count, (k + 1) * W.shape[1] // count) for k in range(count))
+        cuts = [
+            cut(f"Bob {k + 1}'s signal, at his distance", bobs[k], each)
+            for k, each in enumerate(own)
+        ]
+    else:
+        cuts = [cut("At Bob's distance", bobs[0], messages)]
+    for eve in places["eve"][:1]:
+        cuts.append(cut("At Eve's distance", eve, messages))
+    if V.any():
+        cuts.append(cut("Artificial noise", [*places["eve"], *bobs][0], slice(W.shape[1], None)))
+
+    has_direct = bool(scenario.direct_rician_factor)
+    elements = scenario.antennas("surface", centre)
+    shown = [elements, bobs, places["eve"]]
+    x, y = _grid(_around(np.vstack(shown)) if extent is None else _checked(extent))
+    floor = np.stack([*np.meshgrid(x, y), np.full((len(y), len(x)), bobs[0, 2])], axis=-1)
+    # An element radiates alike to both sides. The mirror image is drawn only if someone is there.
+    is_anyone_behind = ((np.vstack([bobs, places["eve"]]) - centre) @ ahead < 0).any()
+    is_lit = is_anyone_behind | ((floor - centre) @ ahead >= 0)
+    offsets = {node: places[node] - centre for node in ("bob", "eve")}
+    return Pattern(
+        np.degrees(angles),
+        cuts,
+        {node: np.degrees(np.arctan2(d @ along, abs(d @ ahead))) for node, d in offsets.items()},
+        x,
+        y,
+        power(floor, messages, is_lit, has_direct),
+        places,
+        elements,
+        has_direct,
+    )
+
+
+def _check(scenario: Scenario, channels: Channels) -> None:
+    if not isinstance(scenario, Scenario):
+        raise InputError(f"plot_pattern needs the Scenario of the channels, not {scenario!r}.")
+    if scenario.geometry != "exact":
+        raise InputError(
+            "The paper's geometry gives different directions one steering vector, so it has no "
+            'pattern. Draw the channels from Scenario(geometry="exact").'
+        )
+    for name in ("elements", "transmit_antennas"):
+        if (theirs := getattr(scenario, name)) != (ours := getattr(channels, name)):
+            raise InputError(
+                f"The scenario has {name} = {theirs}, and the design {ours}. Give the scenario "
+                "that its channels were drawn from."
+            )
+    if not scenario.rician_factor:
+        raise InputError("With rician_factor = 0 there is no line of sight, and so no pattern.")
+
+
+def _around(points: Array) -> Extent:
+    low, high = points[:, :2].min(axis=0), points[:, :2].max(axis=0)
+    shape = np.array([1.1, 1])  # That of a panel.
+    margins = (1.3 * max((high - low) / shape) * shape - (high - low)) / 2
+    return np.transpose([low - margins, high + margins]).ravel().tolist()
+
+
+def _checked(extent: Extent) -> Extent:
+    edges = [finite_number("Each edge of extent", edge) for edge in np.ravel(extent).tolist()]
+    if len(edges) != 4 or edges[0] >= edges[1] or edges[2] >= edges[3]:
+        raise InputError(f"extent must be (left, right, bottom, top) in metres, not {extent!r}.")
+    return edges
+
+
+def _grid(extent: Extent) -> tuple[Array, Array]:
+    left, right, bottom, top = extent
+    across = int(np.clip(math.sqrt(_PIXELS * (right - left) / (top - bottom)), 20, _PIXELS / 20))
+    return np.linspace(left, right, across), np.linspace(bottom, top, _PIXELS // across)

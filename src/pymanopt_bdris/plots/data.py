@@ -1,0 +1,47 @@
+"""What the plots are given. This file loads no Matplotlib."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from .._linalg import Array
+
+# For "alice", "surface", "bob" and "eve", a row (x, y, z) for each one of them.
+Places = Mapping[str, Array]
+# The varied keys of a study, and their values at one point.
+Point = Mapping[str, Any]
+
+
+class Trace(NamedTuple):
+    """How one solve went."""
+
+    history: Mapping[str, Array]
+    rate: float
+    rate_name: str
+    is_timed: bool
+
+
+class Cut(NamedTuple):
+    label: str
+    watts: Array  # at each angle
+
+
+class Pattern(NamedTuple):
+    angles: Array  # in degrees from the surface's normal
+    cuts: list[Cut]
+    bearings: Mapping[str, Array]  # the angles of the Bobs and of the Eves
+    x: Array
+    y: Array
+    floor: Array  # watts, with a row for each y
+    places: Places
+    elements: Array
+    has_direct: bool
+
+
+class Samples(NamedTuple):
+    """One quantity of a sweep."""
+
+    points: Mapping[int, Point]  # those to draw, by their rows in the arrays
+    values: Mapping[str, Array]  # points x realisations, for each scheme
+    title: str
+    rate_name: str
+    note: str

@@ -1,0 +1,68 @@
+"""What the axes call the keys and the quantities of a study."""
+
+import re
+
+from .data import Point
+from .style import BOUND, RATE, literal
+
+_TITLES = {
+    "transmit_antennas": "Transmit antennas $N_t$",
+    "bob_antennas": "Bob's antennas $N_b$",
+    "eve_antennas": "Eve's antennas $N_e$",
+    "elements": "Surface elements $M$",
+    "groups": "Groups $G$",
+    "streams": "Streams $N_s$",
+    "power_dbw": "Transmit power $P$ (dBW)",
+    "power_dbm": "Transmit power $P$ (dBm)",
+    "noise_dbm": "Noise power (dBm)",
+    "noise_bob_dbm": "Bob's noise power (dBm)",
+    "noise_eve_dbm": "Eve's noise power (dBm)",
+    "csi_error": r"Channel uncertainty $\delta$",
+    "artificial_noise": "Columns of artificial noise",
+    "rician_factor": r"Rician factor $\kappa$",
+    "rate_bob": f"Bob's rate {RATE}",
+    "rate_eve": f"Eve's rate {RATE}",
+    "upper_bound": f"{BOUND} {RATE}",
+    "certified_bound": f"Certified bound {RATE}",
+    "bits": "Bits per part",
+    "width": "Width $q$",
+    "loss": "Loss $1/Q$",
+    "resistance": "Resistance $R$ (ohm)",
+    "surface_spacing": "Element spacing $d$ (wavelengths)",
+    "surface_orientation": "Orientation of the surface (degrees)",
+    "carrier_frequency": "Carrier frequency (Hz)",
+    "seconds": "Time per solve (s)",
+    "power_used_dbw": "Least power (dBW)",
+    "power_used_dbm": "Least power (dBm)",
+}
+_WHOSE = {"alice": "Alice's", "surface": "Surface's", "bob": "Bob's", "eve": "Eve's"}
+_TITLES |= {
+    f"{node}_{axis}": f"{whose} position ${axis}_{node[0]}$ (m)"
+    for node, whose in _WHOSE.items()
+    for axis in "xyz"
+}
+
+
+def title(key: str, rate_name: str = "Secrecy rate") -> str:
+    if match := re.fullmatch(r"secrecy_rate(?:_(\d+))?", key):
+        own = rate_name if rate_name == "Secrecy rate" else "Rate"
+        return f"{own} of Bob {match[1]} {RATE}" if match[1] else f"{rate_name} {RATE}"
+    if key == "target_rate":
+        return f"Target {rate_name.lower()} {RATE}"
+    words = key.replace("_", " ").capitalize() if key.islower() and len(key) > 1 else key
+    return _TITLES.get(key, literal(words))
+
+
+def tick(value: object) -> str:
+    return literal(f"{value:g}" if type(value) is float else value)
+
+
+def described(point: Point) -> str:
+    """By the paper's symbols where the keys have one."""
+
+    def item(key: str, value: object) -> str:
+        symbol = re.search(r"(\$.*\$)(?: \((\w+)\))?", _TITLES.get(key, ""))
+        name, unit = symbol.groups("") if symbol else (literal(key.replace("_", " ")), "")
+        return f"{name} = {tick(value)} {unit}".strip()
+
+    return ", ".join(item(key, value) for key, value in point.items())

@@ -1,0 +1,69 @@
+"""The designs that a sweep keeps: .npz archives, end to end in one file that only grows."""
+
+import io
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._checks import InputError
+from .._linalg import Array
+from ..circuits.circuit import Circuit
+from ..methods.run import Status
+from ..model.surface import Surface
+from ..solving.compare import Comparison
+from ..solving.result import RATES, Outcome
+
+DESIGNS = "designs.bin"
+
+
+def packed(design: Outcome) -> bytes:
+    """Without the channels and the settings, which the study gives again."""
+    arrays: dict[str, Any] = {f"history_{key}": array for key, array in design.history.items()}
+    arrays |= {name: getattr(design, name) for name in ("W", "V", "secrecy_rates")}
+    arrays["figures"] = [*(getattr(design, name) for name in RATES[:-1]), design.seconds]
+    if design.circuit:
+        arrays["values"] = design.circuit.values
+    elif design.surface:
+        arrays |= {"basis": design.surface.basis, "core": design.surface.core}
+    np.savez_compressed(file := io.BytesIO(), status=design.status.name, **arrays)
+    return file.getvalue()
+
+
+def unpacked(data: bytes, comparison: Comparison, label: str) -> Outcome:
+    with np.load(io.BytesIO(data)) as archive:
+        arrays: dict[str, Array] = dict(archive)
+    fields: dict[str, Any] = {name: arrays[name] for name in ("W", "V", "secrecy_rates")}
+    fields |= zip((*RATES[:-1], "seconds"), arrays["figures"].tolist(), strict=True)
+    fields["history"] = {k[8:]: array for k, array in arrays.items() if k.startswith("history_")}
+    fields |= {"status": Status[arrays["status"].item()], "surface": None}
+    if hardware := comparison.settings[label].hardware:
+        wiring = hardware.wiring(comparison.channels.elements, comparison.problem(label).groups)
+        fields["circuit"] = Circuit(wiring, hardware.parts_for(wiring), arrays["values"])
+        fields["surface"] = fields["circuit"].surface
+    elif "core" in arrays:
+        fields["surface"] = Surface(arrays["basis"], arrays["core"])
+    return comparison.outcome(label, fields)
+
+
+def stored(folder: Path, data: bytes) -> list[int]:
+    """Returns where it begins, and its length."""
+    try:
+        with (folder / DESIGNS).open("ab") as file:
+            file.write(data)
+            return [file.tell() - len(data), len(data)]
+    except OSError as error:
+        raise InputError(
+            f"Cannot write to {folder}: {error.strerror}. Mend that, then run the same command to "
+            "resume."
+        ) from error
+
+
+def fetched(folder: Path, place: int, length: int) -> bytes:
+    """Nothing, if the file has gone."""
+    try:
+        with (folder / DESIGNS).open("rb") as file:
+            file.seek(place)
+            return file.read(length)
+    except OSError:
+        return b""

@@ -1,0 +1,96 @@
+"""The user's own quantities, computed from each design of a sweep."""
+
+import inspect
+import re
+from collections.abc import Callable, Collection, Mapping
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._checks import InputError, as_numpy, finite_number
+from ..model.channels import Channels
+from ..model.surface import Surface
+from ..solving.result import RATES, Outcome
+from .code import Loader, described, name_of
+
+Metric = Callable[[Channels, Outcome], float]
+# Functions by name, or where to find them, as in "mine.py:per_watt".
+Metrics = Mapping[str, Metric | str]
+
+# The tables of every study have these columns.
+COLUMNS = (
+    *RATES,
+    "scheme",
+    "realization",
+    "channel_seed",
+    "converged",
+    "status",
+    "error",
+    "seconds",
+)
+# And some have these, in this order.
+FURTHER = (
+    "streams_used",
+    r"secrecy_rate_\d+",
+    "noise_share",
+    "power_used_dbw",
+    "certified_bound",
+    "parts",
+)
+_OTHERS = ("solver_seed", "solved", "failed", "not_converged", ".*_ci95", "(power|noise.*)_db[wm]")
+
+
+def checked_metrics(given: Any, load: Loader) -> dict[str, Metric]:
+    if not isinstance(given, Mapping):
+        raise InputError(
+            f'metrics must have a name for each function, as in {{"Per watt": f}}, not {given!r}.'
+        )
+    metrics = {}
+    for name, function in given.items():
+        if not isinstance(name, str) or not name.strip() or not name.isprintable():
+            raise InputError(f"A metric's name must be one line of text, not {name!r}.")
+        metrics[name] = function = load(function) if isinstance(function, str) else function
+        if not callable(function):
+            raise InputError(f"The metric {name!r} is {function!r}: not a function.")
+        try:
+            with suppress(ValueError):  # A compiled function may have no signature.
+                inspect.signature(function).bind(None, None)
+        except TypeError as error:
+            call = f"{name_of(function)}(channels, design)"
+            raise InputError(f"The metric {name!r} cannot be called as {call}: {error}.") from error
+    return metrics
+
+
+def check_names(metrics: Collection[str], schemes: Collection[str], keys: Collection[str]) -> None:
+    """A metric is a column of the tables, and `redo` names it as it does a scheme."""
+    for name in metrics:
+        is_column = name in keys or re.fullmatch("|".join((*COLUMNS, *FURTHER, *_OTHERS)), name)
+        if is_column or name in schemes:
+            owner = "a column of the tables" if is_column else "a scheme"
+            raise InputError(f"The metric {name!r} has the name of {owner}. Choose another.")
+
+
+def measured(metrics: Mapping[str, Metric], design: Outcome) -> dict[str, float | str]:
+    """Each metric's value, or else the reason that it has none."""
+    if design.surface is None:  # So that one formula serves WO-RIS too.
+        nothing = Surface.as_given(np.zeros((design.channels.elements, 1, 1), complex))
+        design = replace(design, surface=nothing)
+    found: dict[str, float | str] = {}
+    for name, metric in metrics.items():
+        try:
+            found[name] = _number(metric(design.channels, design))
+        except (Exception, SystemExit) as error:  # It must not cost the solve.
+            found[name] = described(error)
+    return found
+
+
+def _number(value: Any) -> float:
+    """True and false count as 1 and 0, so that their mean is a probability."""
+    array = as_numpy(value)
+    if array.size != 1:
+        raise InputError(f"A metric must return one number, not {array.size}.")
+    return finite_number(
+        "A metric's value", 1 * item if type(item := array.item()) is bool else item
+    )

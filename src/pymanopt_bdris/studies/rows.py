@@ -1,0 +1,168 @@
+"""The solves of a sweep, and statistics over their realisations."""
+
+import json
+import math
+import zlib
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import one_of, warn
+from .._linalg import Array
+from .._statistics import estimate, outage
+from ..files.tables import csv_writer, write_csv
+from ..model.conditions import POWERS
+from ..model.units import to_db
+from ..solving.result import RATES
+from .errors import label
+from .journal import FAILED, STATUSES, SUCCESSES, Row, Solves
+
+_EARLY = [status for status in STATUSES if status not in ("", FAILED, *SUCCESSES)]
+
+
+def column(key: str, value: Any) -> tuple[str, Any]:
+    """A varied key and its value as the table shows them: powers in decibels, lists as JSON."""
+    if key == "power":
+        return "power_dbw", round(to_db(value), 9)
+    if key in POWERS:
+        return f"{key}_dbm", round(to_db(value) + 30, 9)
+    if isinstance(value, dict) and key == "csi_error":
+        return key, label(value)
+    if key == "coupling" and isinstance(value, dict) and "impedance" in value:
+        return key, f"matrix {zlib.crc32(json.dumps(value).encode()):08x}"
+    return key, json.dumps(value) if isinstance(value, list | dict) else value
+
+
+class Rows:
+    """The numbers of a sweep."""
+
+    def __init__(self, solves: Solves) -> None:
+        self._solves, self.study = solves, solves.study
+        self.schemes = solves.study.schemes
+        self.points = [dict(column(*item) for item in p.items()) for p in solves.study.points]
+
+    @cached_property
+    def rows(self) -> list[Row]:
+        """A dict for each solve, as in results.csv. Failures have no rates."""
+        return [{k: v for k, v in row.items() if k != "seconds"} for row in self._rows()]
+
+    @property
+    def failed(self) -> int:
+        """Solves that raised an error or gave an infeasible design. They are in no mean."""
+        return sum(self._counts(FAILED).values())
+
+    @property
+    def errors(self) -> list[str]:
+        """Why solves or metrics failed, each reason once."""
+        return list(dict.fromkeys(reason for _, reason in self._failures()))
+
+    def _failures(self) -> Iterator[tuple[str, str]]:
+        for scheme, errors in self._solves.errors.items():
+            yield from ((scheme, reason) for _, reason in sorted(errors.items()))
+        for (metric, *_), reason in sorted(self._solves.unmeasured.items()):
+            yield f"The metric {metric!r}", reason
+
+    @property
+    def not_converged(self) -> int:
+        """Solves that ended early with a feasible design. They are part of the means."""
+        return sum(self._counts(*_EARLY).values())
+
+    @property
+    def further_quantities(self) -> list[str]:
+        """The columns that only some studies have, such as each Bob's rate or your metrics."""
+        return self._solves.further
+
+    @property
+    def headline(self) -> str:
+        """The quantity to show. At a target rate, it is the power that tells the schemes apart."""
+        targeted = "target_rate" in self.study.fixed | self.study.vary
+        return (
+            "power_used_dbw"
+            if targeted and "power_used_dbw" in self.further_quantities
+            else "secrecy_rate"
+        )
+
+    def samples(self, scheme: str, quantity: str = "secrecy_rate") -> Array:
+        """A points x realisations array of a column or of "seconds", NaN where there is none."""
+        values = self._solves.values[one_of("scheme in this sweep:", scheme, self.schemes)]
+        one_of("quantity", quantity, (*RATES, "seconds", *self.further_quantities))
+        samples = values[quantity].copy() if quantity in values else np.nan * self._solves.marks
+        if quantity == "seconds" and np.isnan(samples[self._solves.finished(scheme)]).any():
+            warn(
+                f"Some solves of {scheme!r} have no time, since they ran before the solver was "
+                f"compiled. Call warm_up() (bdris warm-up), and sweep with redo=[{scheme!r}]."
+            )
+        return samples
+
+    def outage(self, scheme: str, target: ArrayLike) -> Array:
+        """At each point, the share of realisations whose secrecy rate is below `target`.
+
+        An array of targets adds its axes after that of the points.
+        """
+        return outage(self.samples(scheme), target)
+
+    def summary(self) -> list[Row]:
+        """A dict for each point and scheme, as in summary.csv."""
+        quantities, count, summary = (*RATES, *self.further_quantities), self._solves.count, []
+        counts = {
+            s: np.transpose([count(s, *SUCCESSES, *_EARLY), count(s, FAILED), count(s, *_EARLY)])
+            for s in self.schemes
+        }
+        for (point, varied), scheme in product(enumerate(self.points), self.schemes):
+            solved, failed, early = counts[scheme][point].tolist()
+            row = varied | {"scheme": scheme, "solved": solved, "failed": failed}
+            row["not_converged"], values = early, self._solves.values[scheme]
+            for name in quantities:
+                mean, margin = estimate(values[name][point] if name in values else np.zeros(0))
+                for key, value in ((name, mean), (f"{name}_ci95", margin)):
+                    row[key] = None if math.isnan(value) else value
+            summary.append(row)
+        return summary
+
+    def to_pandas(self, *, summary: bool = False) -> Any:
+        """Every solve with its `seconds`, or else the summary, as a pandas data frame."""
+        try:
+            import pandas
+        except ImportError as error:
+            raise ImportError(
+                "to_pandas needs pandas: pip install pandas. Without it, use `rows` or `summary()`."
+            ) from error
+        frame = pandas.DataFrame(self.summary() if summary else self._rows())
+        return frame.astype({name: float for name in RATES if name in frame})
+
+    def _counts(self, *statuses: str) -> dict[str, int]:
+        return {s: int(self._solves.count(s, *statuses).sum()) for s in self.schemes}
+
+    def shortfalls(self, suffix: str = "") -> str:
+        """The solves of each scheme that failed or stopped early."""
+        note = ""
+        for what, kinds in {
+            "Failed and left out": [FAILED],
+            "Stopped before converging": _EARLY,
+        }.items():
+            counts = sorted(self._counts(*kinds).items())
+            if listed := ", ".join(f"{n} of {name}{suffix}" for name, n in counts if n):
+                note += f" {what}: {listed}."
+        return note
+
+    def _rows(self) -> Iterator[Row]:
+        return (self.points[point] | row for point, row in self._solves.rows())
+
+    def write_tables(self, folder: Path) -> None:
+        """Write results.csv, summary.csv and timings.csv."""
+        leading = (*self.points[0], "scheme", "realization")
+        columns = (*leading, "channel_seed", "solver_seed", *RATES, "converged", "status", "error")
+        with (
+            csv_writer(folder / "results.csv", (*columns, *self.further_quantities)) as result,
+            # Apart from the results, which are the same on every run.
+            csv_writer(folder / "timings.csv", (*leading, "seconds")) as timing,
+        ):
+            for row in self._rows():
+                result(row)
+                timing(row)
+        write_csv(folder / "summary.csv", self.summary())

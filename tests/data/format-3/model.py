@@ -1,0 +1,2 @@
+def per_watt(channels, design):
+    return design.secrecy_rate / design.power
