@@ -1,11 +1,14 @@
-"""Redraws the figures that are not the paper's: python docs/figures/draw.py"""
+"""Redraws the figures that are not the paper's: python docs/figures/draw.py [gallery]"""
 
 import contextlib
+import io
 import re
 import shutil
+import sys
 import tempfile
 from pathlib import Path
 
+import matplotlib
 from matplotlib.patches import Rectangle
 
 import pymanopt_bdris as bdris
@@ -47,24 +50,20 @@ def system() -> None:
             axes.text(*middle, text, ha="center", va="center", bbox=white, fontsize=11)
 
 
-def gain() -> None:
-    schemes = {
-        "All elements wired together": "FC",
-        "Not wired: an ordinary surface": "D-RIS",
-        "No surface": "WO-RIS",
-    }
-    study = {
-        "schemes": schemes,
-        "realizations": 200,
-        "scenario": {"transmit_antennas": 4, "rician_factor": 0},
-        "solver": {"power": "20dBW", "streams": 4},
-        "vary": {"elements": [16, 32, 48, 64, 96, 128]},
-    }
-    table = bdris.sweep(study, "gain")
-    print(table)
-    figure = table.plot()
-    figure.set_size_inches(4.6, 3.4)
-    save(figure, [HERE / "gain.png"])
+def gallery() -> None:
+    """Runs the page, keeps the pictures that it saves, and writes in what it prints."""
+    page, names = HERE.parent / "gallery.md", {"__name__": "__main__"}
+
+    def run(match: re.Match[str]) -> str:
+        with contextlib.redirect_stdout(io.StringIO()) as printed:
+            exec(match[2], names)
+        return match[1] + (f"\n\n```text\n{printed.getvalue()}```" if match[3] else "")
+
+    with matplotlib.rc_context({"savefig.dpi": 150}):
+        block = r"(```python\n(.*?)```)(\n\n```text\n.*?```)?"
+        page.write_text(re.sub(block, run, page.read_text("utf-8"), flags=re.S), "utf-8")
+    for picture in Path().glob("*.png"):
+        shutil.move(picture, HERE / "gallery" / picture.name)
 
 
 def hardware() -> None:
@@ -98,7 +97,6 @@ def hardware() -> None:
 
 
 def tutorial() -> None:
-    shutil.copytree(HERE.parents[1] / "examples", "examples")
     names = {"__name__": "__main__"}
     for code in re.findall(r"```python\n(.*?)```", (HERE.parent / "tutorial.md").read_text(), re.S):
         exec(code, names)
@@ -110,5 +108,7 @@ def tutorial() -> None:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
-        for draw in (system, gain, hardware, tutorial):
-            draw()
+        shutil.copytree(HERE.parents[1] / "examples", "examples")
+        for draw in (system, gallery, hardware, tutorial):
+            if draw.__name__ in sys.argv or len(sys.argv) == 1:
+                draw()
