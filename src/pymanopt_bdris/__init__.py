@@ -30,6 +30,8 @@ if TYPE_CHECKING:
     from .methods.acceleration import warm_up as warm_up
     from .methods.run import Status as Status
     from .methods.watch import Progress as Progress
+    from .model.band import Band as Band
+    from .model.band import Fading as Fading
     from .model.channels import Channels as Channels
     from .model.estimation import Kronecker as Kronecker
     from .model.scenario import Scenario as Scenario
@@ -52,11 +54,13 @@ __version__ = "0.1.0"
 
 # A name is imported on first use, so that a manifold loads no plotting, compiler or cluster code.
 _HOMES = {
+    "Band": ".model.band",
     "Certificate": ".bounds.certificate",
     "Channels": ".model.channels",
     "Circuit": ".circuits.circuit",
     "Coupling": ".circuits.coupling",
     "Dipoles": ".circuits.coupling",
+    "Fading": ".model.band",
     "Hardware": ".circuits.hardware",
     "Ideal": ".circuits.parts",
     "InputError": "._checks",

@@ -70,6 +70,6 @@ def nearest_symmetric_unitary(matrix: Array) -> Array:
 def gram_function(G: Array, function: Callable[[Array], Array]) -> Callable[[Array], Array]:
     """The product with a function of G^H G, at a cost that is linear in the width of G."""
     _, sigma, Vh = np.linalg.svd(G, full_matrices=False)
-    elsewhere = function(np.zeros(1)) if len(G) < G.shape[1] else np.zeros(1)
-    scaled = adjoint(Vh) * (function(sigma**2) - elsewhere)
+    elsewhere = function(np.zeros(1)) if G.shape[-2] < G.shape[-1] else np.zeros(1)
+    scaled = adjoint(Vh) * (function(sigma[..., None, :] ** 2) - elsewhere)
     return lambda X: elsewhere * X + scaled @ (Vh @ X)

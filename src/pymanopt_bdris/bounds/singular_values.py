@@ -9,6 +9,7 @@ import numpy as np
 from .._linalg import Array, adjoint
 from .._threads import single_blas_thread
 from ..model.wiretap import Wiretap
+from ..model.wiretaps import Wiretaps
 
 # Up to this many of A's singular values are used as they are. Of more, the weak ones are pooled.
 _MOST_MODES = 132
@@ -33,6 +34,14 @@ def water_filling(gains: Iterable[float]) -> float:
     return 0.0
 
 
+def water_filled(gains: Array, total: float) -> Array:
+    """The powers that give parallel channels, along the last axis, their highest sum rate."""
+    rising = np.sort(inverse := 1 / (gains + 1e-250))
+    least = rising[..., :1]  # Taken off first, or at low SNR the power is lost beside it.
+    levels = (total + (rising - least).cumsum(axis=-1)) / np.arange(1, gains.shape[-1] + 1)
+    return np.maximum(levels.min(axis=-1, keepdims=True) - (inverse - least), 0)
+
+
 def upper_bound(wiretap: Wiretap) -> float:
     """The bound in bits, computed once for each problem however often it is asked for."""
     if wiretap not in _KNOWN:
@@ -43,11 +52,13 @@ def upper_bound(wiretap: Wiretap) -> float:
 
 def _bound(wiretap: Wiretap) -> float:
     """No Bob gets more than he would alone, and all together no more than if they cooperated."""
+    if isinstance(wiretap, Wiretaps) and not wiretap.channels.shares_power:
+        return float(np.mean([_bound(wiretap[n]) for n in range(wiretap.count)]))
     network, streams, weights = wiretap.network, wiretap.streams, np.array(wiretap.network.weights)
     alone = np.array([_capacity(wiretap, rows, streams) for rows in network.rows[: network.bobs]])
     if network.bobs == 1:
         return float(weights[0] * alone[0])
-    modes = min(network.bobs * streams, wiretap.A.shape[1])
+    modes = min(network.bobs * streams, wiretap.antennas)
     together = _capacity(wiretap, wiretap.receivers[0], modes)
     if network.objective == "min":
         return float(min((weights * alone).min(), together / (1 / weights).sum()))
@@ -57,7 +68,20 @@ def _bound(wiretap: Wiretap) -> float:
 
 
 def _capacity(wiretap: Wiretap, bob: slice, streams: int) -> float:
-    """Water-filling over bounds on the singular values of Bob's channel H = D + F Theta A.
+    """Water-filling over `_gains`, which in a band is over those of all subcarriers at once."""
+    if not isinstance(wiretap, Wiretaps):
+        return water_filling(_gains(wiretap, bob, streams).tolist())
+    # A subcarrier with less power has less noise from estimation errors, and at least the thermal.
+    quiet = wiretap._scaled(wiretap.thermal**-0.5) if wiretap.errors else wiretap
+    assert isinstance(quiet, Wiretaps)
+    gains = np.concatenate([_gains(quiet[n], bob, streams) for n in range(wiretap.count)])
+    return float(
+        np.log1p(gains * water_filled(gains, wiretap.count)).sum() / wiretap.count / math.log(2)
+    )
+
+
+def _gains(wiretap: Wiretap, bob: slice, streams: int) -> Array:
+    """Bounds on the squared singular values of Bob's channel H = D + F Theta A.
 
     Capacity is symmetric, increasing and convex in the logarithms of the singular values, so it is
     enough to bound the product of the k largest for each k. docs/methods.md has the proofs.
@@ -72,7 +96,7 @@ def _capacity(wiretap: Wiretap, bob: slice, streams: int) -> float:
         bounds += [values[:streams] for values in _as_one_product(D, f, a, balances)]
     # The floor keeps the logarithms finite, and can only raise the bound.
     log_products = np.log(np.maximum(bounds, 1e-100)).cumsum(axis=1).min(axis=0)
-    return water_filling(np.exp(2 * np.diff(log_products, prepend=0)).tolist())
+    return np.exp(2 * np.diff(log_products, prepend=0))
 
 
 def _transmit_modes(A: Array, D: Array, exact: int) -> tuple[Array, Array]:

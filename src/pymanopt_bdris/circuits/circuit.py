@@ -46,7 +46,7 @@ class Circuit:
 
     @property
     def surface(self) -> "BuiltSurface":
-        return BuiltSurface(self.wiring, self.admittances)
+        return BuiltSurface(self.wiring, self.admittances, circuit=self)
 
     def values_in(self, wiring: Wiring) -> Array:
         """The values for a wiring with more places, in which the others are open circuits."""
@@ -114,9 +114,27 @@ class BuiltSurface(Surface):
     wiring: Wiring
     admittances: Array
     decoupled: bool
+    circuit: Circuit | None
 
-    def __init__(self, wiring: Wiring, admittances: Array, decoupled: bool = False) -> None:
-        vars(self).update(wiring=wiring, admittances=admittances, decoupled=decoupled)
+    def __init__(
+        self,
+        wiring: Wiring,
+        admittances: Array,
+        decoupled: bool = False,
+        circuit: Circuit | None = None,
+    ) -> None:
+        vars(self).update(
+            wiring=wiring, admittances=admittances, decoupled=decoupled, circuit=circuit
+        )
+
+    @property
+    def is_dispersive(self) -> bool:
+        return bool(self.circuit and isinstance(self.circuit.parts, Varactor))
+
+    def at(self, frequency: float) -> "BuiltSurface":
+        if not (self.circuit and self.is_dispersive):
+            return self
+        return BuiltSurface(self.wiring, self.circuit.at(frequency).admittances, self.decoupled)
 
     @property
     def groups(self) -> int:

@@ -1,6 +1,7 @@
 """The kinds of part: ideal, a varactor, or a switch among states. Admittances are in siemens."""
 
 import math
+from copy import copy
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -135,7 +136,12 @@ class Varactor:
 
     def admittances(self, values: Array) -> Array:
         """At these capacitances."""
-        return 1 / (1j * self._omega * self.L1) + 1 / self._series(values)
+        return 1 / (1j * self._omegas * self.L1) + 1 / self._series(values)
+
+    def over(self, frequencies: Array) -> "Varactor":
+        """The same part, whose admittances have a row for each of these frequencies."""
+        vars(spread := copy(self))["_band"] = 2 * math.pi * frequencies[:, None]
+        return spread
 
     @property
     def angles(self) -> tuple[float, float]:
@@ -151,7 +157,8 @@ class Varactor:
 
     def slope(self, angles: Array) -> Array:
         C = self.value(angles)
-        return -1j / Z0 / (self._omega * C * self._series(C) * np.cos(angles)) ** 2
+        scale = Z0 * self._omega * self._omegas
+        return -1j / scale / (C * self._series(C) * np.cos(angles)) ** 2
 
     def grid(self, neighbours: float) -> Array:
         # Capacitances whose reflections are evenly spaced, against what a part is loaded with.
@@ -164,8 +171,12 @@ class Varactor:
     def _omega(self) -> float:
         return 2 * math.pi * self.frequency
 
+    @property
+    def _omegas(self) -> Any:
+        return vars(self).get("_band", self._omega)
+
     def _series(self, C: Array) -> Array:
-        return self.resistance + 1j * self._omega * self.L2 + 1 / (1j * self._omega * C)
+        return self.resistance + 1j * self._omegas * self.L2 + 1 / (1j * self._omegas * C)
 
 
 @dataclass(frozen=True, init=False)

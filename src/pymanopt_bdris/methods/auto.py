@@ -1,4 +1,4 @@
-"""`method="auto"`: the compact solver or the one for crowds, refined for correlated errors."""
+"""`method="auto"`: the solver that suits a problem, refined for correlated errors."""
 
 from dataclasses import dataclass
 
@@ -7,6 +7,7 @@ from ..bounds.singular_values import upper_bound, water_filling
 from ..model.rates import Rates
 from ..model.surface import dense_blocks
 from ..model.wiretap import Wiretap
+from ..model.wiretaps import Wiretaps
 from .method import Method, Solver
 from .run import Run
 from .watch import Callback, Watch
@@ -48,6 +49,10 @@ class Auto(Method):
 
             white = self.solver(wiretap.uncorrelated())
             return CorrelatedSolver(wiretap, white, self.tolerance, 100 * self.max_rounds)
+        if isinstance(wiretap, Wiretaps):
+            from .nested.band import BandSolver
+
+            return BandSolver(wiretap, self.tolerance, self.max_rounds)
         if is_crowd(wiretap):
             from .nested.crowd import CrowdSolver
 

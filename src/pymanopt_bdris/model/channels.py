@@ -1,6 +1,6 @@
 """The five links of one channel realisation."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import combinations
@@ -32,8 +32,44 @@ AXES = {
 }
 
 
+class Sizes:
+    """Of one channel, or of each of many."""
+
+    H_ab: Array
+    H_ae: Array
+    H_ai: Array
+    H_ib: Array
+    H_ie: Array
+    bobs: Receivers
+    eves: Receivers
+
+    @property
+    def antennas_by_bob(self) -> tuple[int, ...]:
+        return _shares(self.bobs, self.bob_antennas)
+
+    @property
+    def antennas_by_eve(self) -> tuple[int, ...]:
+        return _shares(self.eves, self.eve_antennas)
+
+    @property
+    def elements(self) -> int:
+        return self.H_ai.shape[-2]
+
+    @property
+    def transmit_antennas(self) -> int:
+        return self.H_ai.shape[-1]
+
+    @property
+    def bob_antennas(self) -> int:
+        return self.H_ib.shape[-2]
+
+    @property
+    def eve_antennas(self) -> int:
+        return self.H_ie.shape[-2]
+
+
 @dataclass(frozen=True, init=False, eq=False, repr=False)
-class Channels:
+class Channels(Sizes):
     """Links between Alice (a), Bob (b), Eve (e) and the surface (i), each receiver x transmitter.
 
     H_ab is Nb x Nt, H_ae Ne x Nt, H_ai M x Nt, H_ib Nb x M and H_ie Ne x M. A blocked direct link
@@ -78,29 +114,9 @@ class Channels:
             if (checked := _receivers(name, count, len(rows))) != 1:
                 vars(self)[name] = checked
 
-    @property
-    def antennas_by_bob(self) -> tuple[int, ...]:
-        return _shares(self.bobs, self.bob_antennas)
-
-    @property
-    def antennas_by_eve(self) -> tuple[int, ...]:
-        return _shares(self.eves, self.eve_antennas)
-
-    @property
-    def elements(self) -> int:
-        return self.H_ai.shape[0]
-
-    @property
-    def transmit_antennas(self) -> int:
-        return self.H_ai.shape[1]
-
-    @property
-    def bob_antennas(self) -> int:
-        return self.H_ib.shape[0]
-
-    @property
-    def eve_antennas(self) -> int:
-        return self.H_ie.shape[0]
+    def _each(self, change: Callable[["Channels"], "Channels"]) -> "Channels":
+        """As for a `ChannelSet`, of which this is the only member."""
+        return change(self)
 
     def __repr__(self) -> str:
         several = {"bobs": self.bobs, "eves": self.eves}
@@ -146,12 +162,21 @@ def _shares(receivers: Receivers, rows: int) -> tuple[int, ...]:
 
 
 def checked_channels(channels: object) -> Channels:
-    if not isinstance(channels, Channels):
-        raise InputError(
-            f"channels must be a Channels object, not {type(channels).__name__}. Make one with "
-            "Channels(H_ab=...), Scenario().draw() or one item of load_channels(path)."
-        )
-    return channels
+    if isinstance(channels, Channels):
+        return channels
+    kind = type(channels).__name__
+    if isinstance(channels, Sizes):
+        raise InputError(f"This takes one channel, and no {kind}. Give one of its items.")
+    several = (
+        " To design one surface for a whole list, wrap it: Band(channels) for subcarriers, or "
+        "Fading(channels) for draws of the fading."
+    )
+    raise InputError(
+        f"channels must be a Channels object, not {kind}. Make one with Channels(H_ab=...), "
+        "Scenario().draw() or one item of load_channels(path)."
+        + several
+        * isinstance(channels, list | tuple)
+    )
 
 
 Shapes = dict[str, tuple[int, ...]]

@@ -7,7 +7,7 @@ from typing import Any, Literal, Self
 
 from .._checks import InputError, block_size, one_of, positive_number, truth_value, whole_number
 from .._display import rate_name
-from .channels import Channels
+from .channels import Sizes
 from .estimation import CsiError, checked_error
 from .units import watts
 
@@ -96,11 +96,11 @@ class Conditions:
             return self
         return replace(self, groups=block_size(elements, self.group_size, "group_size"))
 
-    def rate_name(self, channels: Channels) -> str:
+    def rate_name(self, channels: Sizes) -> str:
         bobs, has_eve = len(channels.antennas_by_bob), bool(channels.eve_antennas)
         return rate_name(bobs, has_eve, self.objective, bool(self.weights))
 
-    def stream_count(self, channels: Channels) -> int:
+    def stream_count(self, channels: Sizes) -> int:
         """The most streams that a design may have for each Bob."""
         antennas, bobs = channels.transmit_antennas, channels.antennas_by_bob
         most = min(antennas, *bobs)

@@ -5,7 +5,8 @@ from numpy.typing import ArrayLike
 
 from .._checks import InputError, complex_array, dimensions
 from .._linalg import Array, adjoint, complex_normal
-from .channels import Channels
+from .band import AnyChannels, ChannelSet
+from .channels import Sizes
 from .surface import Surface
 
 # Single precision, or five printed digits, may leave a passive surface this far above unit gain.
@@ -13,7 +14,7 @@ ROUNDING = 1e-4
 _POWER_ITERATIONS = 20
 
 
-def check_beamformer(name: str, shape: tuple[int, ...], channels: Channels) -> None:
+def check_beamformer(name: str, shape: tuple[int, ...], channels: Sizes) -> None:
     antennas, bobs = channels.transmit_antennas, len(channels.antennas_by_bob)
     if len(shape) not in (1, 2) or shape[0] != antennas or (name == "W" and 0 in shape):
         raise InputError(
@@ -27,24 +28,38 @@ def check_beamformer(name: str, shape: tuple[int, ...], channels: Channels) -> N
         )
 
 
-def checked_precoders(channels: Channels, W: ArrayLike, V: ArrayLike | None) -> tuple[Array, Array]:
-    """W and V as matrices. Without artificial noise, V has no columns."""
-    antennas = channels.transmit_antennas
-    given = {"W": W, "V": np.zeros((antennas, 0)) if V is None else V}
-    arrays = {name: complex_array(name, value) for name, value in given.items()}
-    for name, array in arrays.items():
-        check_beamformer(name, array.shape, channels)
-    W, V = (array[:, None] if array.ndim == 1 else array for array in arrays.values())
+def checked_precoders(
+    channels: AnyChannels, W: ArrayLike, V: ArrayLike | None
+) -> tuple[Array, Array]:
+    """W and V as matrices, with a first axis for many channels. V may have no columns."""
+    given = {"W": W, "V": np.zeros((channels.transmit_antennas, 0)) if V is None else V}
+    W, V = (_precoder(name, complex_array(name, value), channels) for name, value in given.items())
     return W, V
 
 
-def checked_surface(channels: Channels, Theta: ArrayLike | Surface) -> Array | Surface:
+def _precoder(name: str, array: Array, channels: AnyChannels) -> Array:
+    """One matrix may serve all of many channels."""
+    count = (len(channels),) if isinstance(channels, ChannelSet) else ()
+    if (is_stack := array.ndim == 3 and bool(count)) and len(array) != count[0]:
+        raise InputError(
+            f"{name} is {dimensions(array.shape)}: expected a first axis of {count[0]}, with a "
+            "matrix for each channel. To score a surface on other channels, give it to solve as "
+            "`surface`."
+        )
+    check_beamformer(name, array.shape[is_stack:], channels)
+    matrices = array[:, None] if array.ndim == 1 else array
+    return np.broadcast_to(matrices, (*count, *matrices.shape[-2:]))
+
+
+def checked_surface(channels: Sizes, Theta: ArrayLike | Surface) -> Array | Surface:
     if not isinstance(Theta, Surface):
         Theta = complex_array("Theta", Theta)
     shape = (Theta.elements,) * 2 if isinstance(Theta, Surface) else Theta.shape
     if shape != (channels.elements,) * 2:
         expected = dimensions((channels.elements,) * 2)
-        raise InputError(f"Theta is {dimensions(shape)}: expected {expected}.")
+        cure = " One surface serves all the channels; for varactors, give `result.surface`."
+        is_stack = len(shape) == 3 and isinstance(channels, ChannelSet)
+        raise InputError(f"Theta is {dimensions(shape)}: expected {expected}." + cure * is_stack)
     return Theta
 
 

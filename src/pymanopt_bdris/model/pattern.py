@@ -5,11 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._checks import InputError, finite_number
+from .._checks import InputError, finite_number, whole_number
 from .._linalg import Array
 from ..plots.data import Cut, Pattern
 from .arrays import axes_of
-from .channels import Channels
+from .band import AnyChannels, ChannelSet
+from .channels import Sizes
 from .scenario import Scenario, in_space
 from .surface import Surface
 
@@ -25,13 +26,20 @@ _CHUNK = 2**20
 
 def pattern(
     scenario: Scenario,
-    channels: Channels,
+    channels: AnyChannels,
     W: Array,
     V: Array,
     surface: Surface,
     extent: Extent | None,
+    channel: int | None,
 ) -> Pattern:
     _check(scenario, channels)
+    frequency, count = None, len(W) if W.ndim == 3 else 1
+    number = count // 2 if channel is None else whole_number("channel", channel, 0, count - 1)
+    if isinstance(channels, ChannelSet):
+        if channels.frequencies is not None:
+            surface = surface.at(frequency := channels.frequencies[number])
+        channels, W, V = channels[number], W[number], V[number]
     places = {node: in_space(getattr(scenario, node)) for node in ("alice", "surface", "bob")}
     places["eve"] = in_space(scenario.eve if channels.eve_antennas else ())
     centre, (ahead, along) = places["surface"][0], axes_of(scenario.surface_orientation)
@@ -44,9 +52,11 @@ def pattern(
         flat, parts = points.reshape(-1, 3), []
         lit = np.broadcast_to(is_lit, points.shape[:-1]).reshape(-1, 1)
         for rows in np.array_split(np.arange(len(flat)), 1 + len(flat) * len(reflected) // _CHUNK):
-            heard = lit[rows] * (scenario.seen_from("ib", flat[rows]) @ reflected[:, columns])
+            heard = lit[rows] * (
+                scenario.seen_from("ib", flat[rows], frequency) @ reflected[:, columns]
+            )
             if direct:
-                heard += scenario.seen_from("ab", flat[rows]) @ sent[:, columns]
+                heard += scenario.seen_from("ab", flat[rows], frequency) @ sent[:, columns]
             parts.append((abs(heard) ** 2).sum(axis=1))
         return np.concatenate(parts).reshape(points.shape[:-1])
 
@@ -97,7 +107,7 @@ def pattern(
     )
 
 
-def _check(scenario: Scenario, channels: Channels) -> None:
+def _check(scenario: Scenario, channels: Sizes) -> None:
     if not isinstance(scenario, Scenario):
         raise InputError(f"plot_pattern needs the Scenario of the channels, not {scenario!r}.")
     if scenario.geometry != "exact":

@@ -30,10 +30,13 @@ class Rates(_Totals):
     `secrecy_rate` is the weighted sum or minimum of the Bobs' `secrecy_rates`. `rate_bob` adds up
     their own rates, and `rate_eve` the best Eve's rate on each of their messages. `advantage` is
     the secrecy rate, continued below zero so that it tells designs apart there too.
+
+    For a band or a fading these are means, and `rates_by_channel` has each one's `secrecy_rate`.
     """
 
     secrecy_rates: tuple[float, ...]
     advantage: float
+    rates_by_channel: Array
 
 
 # A receiver's signal, with a first axis if she is drawn, and its noise covariance unless that is I.
@@ -50,7 +53,13 @@ def rates(wiretap: Wiretap, W: Array, reflect: Reflect) -> Rates:
         return values[0] if len(values) == 1 else np.max(values, axis=0)
 
     bob, eve = _message_rates(wiretap, _received(wiretap, W, reflect), capacity, largest)
-    return _combined(wiretap, list(map(float, bob)), list(map(float, eve)), max)
+    if W.ndim == 3:
+        return _means(
+            wiretap, np.array(bob), np.broadcast_to(np.transpose(eve), (len(W), len(eve))).T
+        )
+    found = _combined(wiretap, list(map(float, bob)), list(map(float, eve)), max)
+    found.rates_by_channel = np.array([found.secrecy_rate])
+    return found
 
 
 def traced_rates(
@@ -91,6 +100,13 @@ def white_signals(wiretap: Wiretap, W: Array, reflect: Reflect) -> list[Array]:
     return [_white(Y, J) for Y, J in _received(wiretap, W, reflect)]
 
 
+def noise_of_each(wiretap: Wiretap, W: Array) -> Array:
+    """The noise on each row of each channel, as columns. Estimation errors add theirs with W."""
+    sent, incident = ((W.conj() * each).real.sum(axis=(-2, -1)) for each in (W, wiretap.gram @ W))
+    added = (1 - wiretap.thermal) * sent[..., None] + wiretap.leakage * incident[..., None]
+    return (wiretap.thermal + added)[..., None]
+
+
 def _log_det(Y: Array) -> Any:
     """log det(I + Y^H Y). For one or two columns, a closed form takes a fifth of an SVD's time."""
     if Y.ndim > 2 or min(Y.shape) > 2:
@@ -112,11 +128,13 @@ def _received(
 ) -> list[_Signal]:
     X, network = wiretap.A @ W, wiretap.network
     Y = wiretap.D @ W if wiretap.fixed else wiretap.D @ W + wiretap.F @ reflect(X)
-    if wiretap.errors and not wiretap.correlated:
+    if wiretap.errors and W.ndim == 3:
+        Y = Y * noise_of_each(wiretap, W) ** -0.5
+    elif wiretap.errors and not wiretap.correlated:
         floor = wiretap.thermal + (1 - wiretap.thermal) * energy(W) if any_power else 1
         Y = Y / anp.sqrt(floor + wiretap.leakage * energy(X))[:, None]
     if not wiretap.correlated and wiretap.eve_errors is None:
-        return [(Y[rows], None) for rows in network.rows]
+        return [(Y[..., rows, :], None) for rows in network.rows]
 
     if wiretap.correlated:
         covariances = error_covariances(
@@ -174,3 +192,16 @@ def _combined(
     combined.secrecy_rates = tuple(max(0.0, margin) for margin in margins)
     combined.advantage = advantage
     return combined
+
+
+def _means(wiretap: Wiretap, bob: Array, eve: Array) -> Rates:
+    """From arrays of messages x channels. Each channel's rate is at least 0."""
+    weighted = np.array(wiretap.network.weights)[:, None] * (bob - eve)
+    is_sum = wiretap.network.objective == "sum"
+    margins = weighted.max(axis=0) if is_sum else weighted.min(axis=0)
+    by_channel = np.maximum(weighted, 0).sum(axis=0) if is_sum else np.maximum(margins, 0)
+    means = Rates(*(float(each.mean()) for each in (by_channel, bob.sum(axis=0), eve.sum(axis=0))))
+    means.secrecy_rates = tuple(np.maximum(bob - eve, 0).mean(axis=1).tolist())
+    means.advantage = means.secrecy_rate or float(margins.mean())
+    means.rates_by_channel = by_channel
+    return means

@@ -52,9 +52,9 @@ class Reduction:
         """The reflected signal of the small problem that is received as Z is."""
         if not self.shrinks:
             return Z
-        spanning, grouped = self._basis[..., : -Z.shape[1]], self._grouped(Z)
+        spanning, grouped = self._basis[..., : self.block_shape[-1] - self._spare], self._grouped(Z)
         inside = adjoint(spanning) @ grouped
-        rest = np.linalg.qr(grouped - spanning @ inside, mode="r")
+        rest = np.linalg.qr(grouped - spanning @ inside, mode="r")[:, : self._spare]
         return np.concatenate([inside, rest], axis=1).reshape(-1, Z.shape[1])
 
     def restore(self, X: Array, Z: Array) -> tuple[Array, Array]:

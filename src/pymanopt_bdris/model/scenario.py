@@ -1,8 +1,8 @@
 """A simulation scenario, by default the paper's: geometry, path loss and Rician fading."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -19,18 +19,24 @@ from .._checks import (
 )
 from .._linalg import Array, complex_normal
 from .arrays import Grid, check_grid
-from .channels import Channels, check_receivers
-from .units import from_db, hertz, to_db
+from .band import Band, Fading, check_size, offsets
+from .channels import LINKS, Channels, check_receivers
+from .units import from_db, hertz, in_hertz, seconds, to_db
 
 Position = tuple[float, ...]
 Places = Position | Sequence[Position]
 
 # Far above real use; keeps a mistyped size from exhausting memory.
 MAX_LINK_ENTRIES = 2**27
+_MOST_PATHS = 1024
 # In metres a second.
 LIGHT = 299_792_458.0
 # The fields that may be written with a unit.
-FREQUENCIES = ("carrier_frequency",)
+UNITS: dict[str, Callable[[Any, str], float]] = {
+    "carrier_frequency": hertz,
+    "bandwidth": hertz,
+    "delay_spread": seconds,
+}
 
 _ENDS = {
     "ab": ("alice", "bob"),
@@ -70,6 +76,11 @@ class Scenario:
     in wavelengths, and antennas are half a wavelength apart. A `correlation` applies to the
     scattered part of every link at that array. It is that of neighbours, falling exponentially
     along rows and columns; or "isotropic", for sinc(2 distance / wavelength).
+
+    With `subcarriers`, a draw is a `Band` of that `bandwidth` around the carrier. The scattered
+    part of each link then has `paths` of equal power, whose delays follow an exponential profile
+    with the root mean square `delay_spread`. With `fading_draws`, it is a `Fading` of that many
+    draws, which share their line of sight.
     """
 
     transmit_antennas: int = 24
@@ -106,6 +117,11 @@ class Scenario:
     surface_orientation: float = -90.0
     bob_orientation: float = 90.0
     eve_orientation: float = 90.0
+    subcarriers: int | None = None
+    bandwidth: float | str = 20e6
+    delay_spread: float | str = 30e-9
+    paths: int = 8
+    fading_draws: int | None = None
 
     def __post_init__(self) -> None:
         for node, size in _SIZES.items():
@@ -117,8 +133,8 @@ class Scenario:
         for name in ("rician_factor", "direct_rician_factor"):
             if getattr(self, name) != math.inf:
                 non_negative_number(name, getattr(self, name))
-        for name in FREQUENCIES:
-            object.__setattr__(self, name, hertz(getattr(self, name), name))
+        for name, number in UNITS.items():
+            object.__setattr__(self, name, number(getattr(self, name), name))
         one_of("geometry", self.geometry, ("paper", "exact"))
         for name in (f"{_PREFIXES.get(node, node)}_orientation" for node in _SIZES):
             is_turned = finite_number(name, getattr(self, name)) != getattr(Scenario, name)
@@ -138,26 +154,70 @@ class Scenario:
                     f"H_{link} would be {dimensions(self._shape(link))}, past the limit of "
                     f"{MAX_LINK_ENTRIES:,} entries per link."
                 )
+        self._check_many()
 
-    def draw(self, seed: int = 0) -> Channels:
-        """One realisation. Each link has its own random stream, so a change to one end of the
-        system leaves the fading of the links that do not touch it as it was."""
-        streams = np.random.default_rng(checked_seed(seed)).spawn(len(_ENDS))
-        links = (self._link(link, rng) for link, rng in zip(_ENDS, streams, strict=True))
-        H_ab, H_ae, H_ai, H_ib, H_ie = links
-        eves = len(self._places("eve")) if self.eve_antennas else 0
-        bobs = len(self._places("bob")) if self.bobs is None else self.bobs
-        return Channels(
-            H_ab, H_ae, H_ai, H_ib, H_ie, bobs, eves if self.eves is None else self.eves
+    def _check_many(self) -> None:
+        counts = {
+            n: getattr(self, n)
+            for n in ("subcarriers", "fading_draws")
+            if getattr(self, n) is not None
+        }
+        for name, count in counts.items():
+            entries = sum(math.prod(self._shape(link)) for link in _ENDS)
+            check_size("scenario", whole_number(name, count), entries)
+        if len(counts) > 1:
+            raise InputError("Give subcarriers for a Band or fading_draws for a Fading, not both.")
+        whole_number("paths", self.paths, most=_MOST_PATHS)
+        for name in () if self.subcarriers else ("bandwidth", "delay_spread", "paths"):
+            if getattr(self, name) != getattr(Scenario, name):
+                raise InputError(f"{name} describes a band. Give the number of subcarriers too.")
+        width, carrier, spread = (
+            float(getattr(self, name))
+            for name in ("bandwidth", "carrier_frequency", "delay_spread")
         )
+        if carrier < 1e6 or (
+            self.subcarriers and not (1e3 <= width < 2 * carrier and spread < 1e-2)
+        ):
+            raise InputError(
+                f"The carrier is {in_hertz(carrier)}, the bandwidth {in_hertz(width)} and the "
+                f"delay spread {spread:g} s. Check the units: give hertz and seconds, or text "
+                'such as "2.4GHz" and "30ns".'
+            )
+
+    def draw(self, seed: int = 0) -> Any:
+        """One realisation: `Channels`, or else a `Band` or a `Fading`.
+
+        Each link has its own random stream, so a change to one end of the system leaves the fading
+        of the links that do not touch it as it was.
+        """
+        rng = np.random.default_rng(checked_seed(seed))
+        if self.fading_draws:
+            single = replace(self, fading_draws=None)
+            return Fading(map(single.draw, rng.integers(2**62, size=self.fading_draws).tolist()))
+        links = [
+            self._link(link, own) for link, own in zip(_ENDS, rng.spawn(len(_ENDS)), strict=True)
+        ]
+        eves = len(self._places("eve")) if self.eve_antennas else 0
+        receivers = {
+            "bobs": len(self._places("bob")) if self.bobs is None else self.bobs,
+            "eves": eves if self.eves is None else self.eves,
+        }
+        if not self.subcarriers:
+            return Channels(**dict(zip(LINKS, links, strict=True)), **receivers)
+        stacks = (np.broadcast_to(H, (self.subcarriers, *H.shape[-2:])) for H in links)
+        each = (dict(zip(LINKS, own, strict=True)) for own in zip(*stacks, strict=True))
+        return Band((Channels(**own, **receivers) for own in each), self._frequencies)
 
     def antennas(self, node: str, centre: Sequence[float] | Array) -> Array:
         """Where the antennas or elements of an array are, as rows (x, y, z) in metres."""
         orientation = getattr(self, f"{_PREFIXES.get(node, node)}_orientation")
         return in_space(centre) + self._wavelength * self._grid(node).offsets(orientation)
 
-    def seen_from(self, link: str, points: Array) -> Array:
-        """The line of sight of a link, such as "ib", to antennas at these points (x, y, z)."""
+    def seen_from(self, link: str, points: Array, frequency: Any = None) -> Array:
+        """The line of sight of a link, such as "ib", to antennas at these points (x, y, z).
+
+        An array of frequencies adds its axes in front. The arrays keep their size, so beams squint.
+        """
         sender = self.antennas(_ENDS[link][0], getattr(self, _ENDS[link][0]))
         distances = np.sqrt(sum((points[:, None, k] - sender[:, k]) ** 2 for k in range(3)))
         # The path loss holds from D0 on. No one element is nearer than that, or than its array.
@@ -165,7 +225,22 @@ class Scenario:
         lengths = np.maximum(distances, middle.clip(1e-9, self.reference_distance))
         gain = from_db(self.reference_gain_db) * (1 - self._scattered(link))
         decay = (lengths / self.reference_distance) ** (-getattr(self, f"exponent_{link}") / 2)
-        return math.sqrt(gain) * decay * np.exp(-2j * np.pi / self._wavelength * distances)
+        turns = np.multiply.outer(
+            self.carrier_frequency if frequency is None else frequency, distances
+        )
+        return math.sqrt(gain) * decay * np.exp(-2j * np.pi / LIGHT * turns)
+
+    @property
+    def _frequencies(self) -> Array:
+        return float(self.carrier_frequency) + offsets(self.subcarriers or 1, float(self.bandwidth))
+
+    @property
+    def _delays(self) -> Array:
+        """After the line of sight: even quantiles of an exponential distribution."""
+        if self.paths == 1 or not self.delay_spread:
+            return np.zeros(1)
+        delays = -np.log1p(-(np.arange(self.paths) + 0.5) / self.paths)
+        return delays * (float(self.delay_spread) / delays.std())
 
     @property
     def _wavelength(self) -> float:
@@ -187,7 +262,7 @@ class Scenario:
     def _link(self, link: str, rng: np.random.Generator) -> Array:
         """Receiver by receiver, so that one more leaves the fading of the others as it was."""
         parts = [self._to(target, link, rng) for target in self._places(_ENDS[link][1])]
-        return np.concatenate(parts) if parts else np.zeros(self._shape(link))
+        return np.concatenate(parts, axis=-2) if parts else np.zeros(self._shape(link))
 
     def _grid(self, node: str) -> Grid:
         name = _PREFIXES.get(node, node)
@@ -201,15 +276,24 @@ class Scenario:
 
     def _to(self, target: Position, link: str, rng: np.random.Generator) -> Array:
         (dx, dy, dz), (sender, receiver) = self._offset(link, target), map(self._grid, _ENDS[link])
-        white = complex_normal((receiver.size, sender.size), rng)
-        fading = receiver.coloured(sender.coloured(white.T).T)
-        distance = math.hypot(math.hypot(dx, dy), dz) / self.reference_distance
+        shape, length = (receiver.size, sender.size), math.hypot(math.hypot(dx, dy), dz)
+        white = complex_normal((len(self._delays), *shape) if self.subcarriers else shape, rng)
+        fading, late, frequencies = receiver.coloured(sender.coloured(white.mT).mT), 1.0, None
+        if self.subcarriers:
+            shifts = offsets(self.subcarriers, float(self.bandwidth))
+            late, frequencies = (
+                np.exp(-2j * np.pi * length / LIGHT * shifts)[:, None, None],
+                self._frequencies,
+            )
+            echoes = np.exp(-2j * np.pi * np.outer(shifts, self._delays)) / len(fading) ** 0.5
+            fading = late * np.tensordot(echoes, fading, 1)
+        distance = length / self.reference_distance
         gain_db = self.reference_gain_db - getattr(self, f"exponent_{link}") * to_db(distance)
         amplitude, scattered = math.sqrt(from_db(gain_db)), self._scattered(link)
         if scattered == 1:
             return amplitude * fading
         if self.geometry == "exact":
-            direct = self.seen_from(link, self.antennas(_ENDS[link][1], target))
+            direct = self.seen_from(link, self.antennas(_ENDS[link][1], target), frequencies)
             return direct + amplitude * math.sqrt(scattered) * fading
         # The paper's arctangent, not atan2, which would give Bob and Eve one steering vector.
         departure = math.atan(dy / dx) if dx else math.copysign(math.pi / 2, dy)
@@ -217,7 +301,9 @@ class Scenario:
         direct = np.outer(
             receiver.steering(math.pi - departure, rise), sender.steering(departure, rise).conj()
         )
-        return amplitude * (math.sqrt(1 - scattered) * direct + math.sqrt(scattered) * fading)
+        return amplitude * (
+            math.sqrt(1 - scattered) * late * direct + math.sqrt(scattered) * fading
+        )
 
 
 def in_space(places: Any) -> Array:

@@ -10,18 +10,20 @@ import autograd.numpy as anp
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import InputError, checked_draws, checked_seed, dimensions, warn
+from .._checks import InputError, checked_draws, checked_seed, complex_array, dimensions, warn
 from .._display import counted, html_table
-from .._linalg import Array, norm
+from .._linalg import Array
 from .._statistics import outage
 from .._threads import single_blas_thread
+from .band import AnyChannels, ChannelSet, checked_links
 from .channels import Channels, checked_channels
 from .conditions import Conditions, Power, conditions_among
 from .estimation import CsiError, draw_error, link_errors, warn_of_huge_errors
 from .given import activity, check_beamformer, checked_precoders, checked_surface
 from .rates import Rates, rates, traced_rates
-from .surface import Reflect, Surface, by_blocks
-from .wiretap import Wiretap, whiten
+from .surface import Surface, by_blocks
+from .wiretap import Wiretap
+from .wiretaps import power_of, side_by_side, whiten_any
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -77,7 +79,7 @@ class Simulation:
 
 
 def evaluate(
-    channels: Channels,
+    channels: AnyChannels,
     W: ArrayLike,
     Theta: ArrayLike | Surface,
     *,
@@ -95,13 +97,16 @@ def evaluate(
     not passive. The noise has no default: give `noise`, or each receiver's own. With `csi_error`
     these are the rates of the paper's model, in which the error is noise at every receiver.
 
+    On a `Band` or a `Fading`, each of W, V and Theta is one matrix for all the channels, or has a
+    first axis for them. The rates are then means.
+
     Returns:
-        The `secrecy_rate`, `rate_bob` and `rate_eve`, and `secrecy_rates` with one for each Bob.
+        The `secrecy_rate`, `rate_bob` and `rate_eve`; `secrecy_rates`, with one for each Bob; and
+        `rates_by_channel`.
     """
-    sent, noise_columns, reflect = _design(channels, W, V, Theta)
-    conditions = _conditions(locals(), power=norm(sent) ** 2 or 1.0)
-    wiretap = _whitened(channels, conditions, noise_columns)
-    return rates(wiretap, sent / wiretap.power**0.5, reflect)
+    sent, noise_columns, surface = _design(channels, W, V, Theta)
+    conditions = _conditions(locals(), power=power_of(sent, channels) or 1.0)
+    return _rates(_whitened(channels, conditions, noise_columns), sent, surface)
 
 
 def differentiable_rates(
@@ -139,7 +144,7 @@ def differentiable_rates(
 
 
 def simulate(
-    channels: Channels,
+    channels: AnyChannels,
     W: ArrayLike,
     Theta: ArrayLike | Surface,
     *,
@@ -160,18 +165,20 @@ def simulate(
     Returns:
         The rates of `evaluate` on every draw, with their `mean`, `outage` and `plot`.
     """
-    sent, noise_columns, reflect = _design(channels, W, V, Theta)
-    conditions = _conditions(locals(), power=norm(sent) ** 2 or 1.0)
-    errors, exact = link_errors(conditions.csi_error, channels), replace(conditions, csi_error=0.0)
-    warn_of_huge_errors(conditions.csi_error, channels)
-    rng, estimates = np.random.default_rng(checked_seed(seed)), vars(channels)
+    sent, noise_columns, surface = _design(channels, W, V, Theta)
+    conditions = _conditions(locals(), power=power_of(sent, channels) or 1.0)
+    exact, rng = replace(conditions, csi_error=0.0), np.random.default_rng(checked_seed(seed))
+    warn_of_huge_errors(
+        conditions.csi_error, channels[0] if isinstance(channels, ChannelSet) else channels
+    )
+
+    def true(estimate: Channels) -> Channels:
+        links, errors = vars(estimate), link_errors(conditions.csi_error, estimate).items()
+        drawn = {k: links[k] + draw_error(error, links[k].shape, rng) for k, error in errors}
+        return Channels(**links | drawn)
 
     def score() -> Rates:
-        drawn = {
-            k: estimates[k] + draw_error(e, estimates[k].shape, rng) for k, e in errors.items()
-        }
-        wiretap = _whitened(Channels(**estimates | drawn), exact, noise_columns)
-        return rates(wiretap, sent / wiretap.power**0.5, reflect)
+        return _rates(_whitened(channels._each(true), exact, noise_columns), sent, surface)
 
     with single_blas_thread():
         scores = (score() for _ in range(checked_draws(draws)))
@@ -186,18 +193,35 @@ def _conditions(arguments: Mapping[str, Any], power: float = 1.0) -> Conditions:
     return conditions_among({**arguments, "power": power})
 
 
-def _whitened(channels: Channels, conditions: Conditions, noise_columns: int) -> Wiretap:
+def _rates(wiretap: Wiretap, sent: Array, surface: Array | Surface) -> Rates:
+    reflect = wiretap.reflection(surface) if isinstance(surface, Surface) else surface.__matmul__
+    return rates(wiretap, sent / wiretap.power**0.5, reflect)
+
+
+def _whitened(channels: AnyChannels, conditions: Conditions, noise_columns: int) -> Wiretap:
     """Any number of columns can be scored, even more than `solve` would design."""
-    wiretap = whiten(channels, conditions)
+    wiretap = whiten_any(channels, conditions)
     return replace(wiretap, network=wiretap.network._replace(noise_columns=noise_columns))
 
 
 def _design(
-    channels: Channels, W: ArrayLike, V: ArrayLike | None, Theta: ArrayLike | Surface
-) -> tuple[Array, int, Reflect]:
-    """All that is sent, how many of its columns are noise, and the product with Theta."""
-    messages, noise = checked_precoders(checked_channels(channels), W, V)
+    channels: AnyChannels, W: ArrayLike, V: ArrayLike | None, Theta: ArrayLike | Surface
+) -> tuple[Array, int, Array | Surface]:
+    """All that is sent, how many of its columns are noise, and Theta."""
+    messages, noise = checked_precoders(checked_links(channels), W, V)
+    sent, incident = np.concatenate([messages, noise], axis=-1), channels.H_ai @ messages
+    if not isinstance(Theta, Surface):
+        Theta = complex_array("Theta", Theta)
+        if isinstance(channels, ChannelSet) and Theta.ndim == 3 and len(Theta) == len(channels):
+            checked_surface(channels, Theta[0])
+            _warn_if_active(next(filter(None, map(activity, Theta, incident)), ""))
+            return sent, noise.shape[-1], Theta
     surface = checked_surface(channels, Theta)
-    if not isinstance(surface, Surface) and (fault := activity(surface, channels.H_ai @ messages)):
+    if not isinstance(surface, Surface):
+        _warn_if_active(activity(surface, side_by_side(incident)[:, : messages.shape[-1]]))
+    return sent, noise.shape[-1], surface
+
+
+def _warn_if_active(fault: str) -> None:
+    if fault:
         warn(f"{fault} It is scored as it is.")
-    return np.hstack([messages, noise]), noise.shape[1], surface.__matmul__

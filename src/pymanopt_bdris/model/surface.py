@@ -85,6 +85,14 @@ class Surface:
         return self.groups * self.basis.shape[1]
 
     @property
+    def is_dispersive(self) -> bool:
+        """Whether it changes with the frequency, as one of varactors does."""
+        return False
+
+    def at(self, frequency: float) -> "Surface":
+        return self
+
+    @property
     def is_lossless(self) -> bool:
         """Whether it is unitary and symmetric, as every surface is that the package designs."""
         core, identity = self.core, np.eye(self.core.shape[-1])

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import InputError, positive_number
+from .._checks import InputError, non_negative_number, positive_number
 from .._linalg import Array
 
 _WATTS_IN = {"kW": 1e3, "W": 1.0, "mW": 1e-3, "uW": 1e-6, "µW": 1e-6, "nW": 1e-9, "pW": 1e-12}
 HERTZ_IN = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
+_SECONDS_IN = {"s": 0, "ms": -3, "us": -6, "µs": -6, "ns": -9, "ps": -12}
 _DB_ABOVE_WATT = {"dbw": 0, "dbm": -30}
 _QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(\w*)")
 
@@ -62,6 +63,18 @@ def hertz(frequency: Any, name: str = "frequency") -> float:
         )
     # In decimals, so that "2.45GHz" is 2.45e9 to the last bit.
     return positive_number(name, float(Decimal(match[1]).scaleb(3 * [*HERTZ_IN].index(unit))))
+
+
+def seconds(time: Any, name: str) -> float:
+    """A time from a number of seconds, or from text such as "30ns"."""
+    if not isinstance(time, str):
+        return non_negative_number(name, time)
+    match = _QUANTITY.fullmatch(time.strip().replace("μ", "µ"))
+    if not match or (unit := match[2] or "s") not in _SECONDS_IN:
+        raise InputError(
+            f"{name} {time!r} is not a time: write a number and ns, us or s, as in 30ns."
+        )
+    return non_negative_number(name, float(Decimal(match[1]).scaleb(_SECONDS_IN[unit])))
 
 
 def all_hertz(frequencies: Any) -> Array:

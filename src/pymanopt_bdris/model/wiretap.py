@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import accumulate
 
 import numpy as np
@@ -20,7 +20,7 @@ from .estimation import (
     warn_of_huge_errors,
 )
 from .network import Network, network_of
-from .surface import Reflect
+from .surface import Reflect, Surface, by_blocks
 from .units import to_db
 
 # Past this ratio the noise is smaller than the signal's rounding error.
@@ -60,6 +60,14 @@ class Wiretap:
     lossy: bool = False  # whether a bound must allow for a Theta that absorbs
 
     @property
+    def elements(self) -> int:
+        return self.A.shape[-2]
+
+    @property
+    def antennas(self) -> int:
+        return self.A.shape[-1]
+
+    @property
     def bob_rows(self) -> int:
         return self.network.edges[self.network.bobs]
 
@@ -79,7 +87,7 @@ class Wiretap:
 
     @property
     def block_shape(self) -> tuple[int, int, int]:
-        size = len(self.A) // self.groups
+        size = self.elements // self.groups
         return self.groups, size, size
 
     @cached_property
@@ -120,16 +128,34 @@ class Wiretap:
         return white if self.fixed is None else white.with_fixed_surface(self.fixed)
 
     def without_eve(self) -> "Wiretap":
-        alone = replace(self.channels, H_ae=np.zeros(0), H_ie=np.zeros(0), eves=0)
+        alone = self.channels._each(partial(replace, H_ae=None, H_ie=None, eves=0))
         errors = {name: 0.0 if name.endswith("e") else e for name, e in self.errors.items()}
         return replace(self, eve_errors=None, network=self.network.without_eves()).on(alone, errors)
 
     def without_surface(self) -> "Wiretap":
         """The direct links alone. The error that would arrive through the surface goes too."""
-        c = self.channels
-        bare = replace(c, H_ai=0 * c.H_ai[:1], H_ib=0 * c.H_ib[:, :1], H_ie=0 * c.H_ie[:, :1])
+
+        def bare(c: Channels) -> Channels:
+            return replace(c, H_ai=0 * c.H_ai[:1], H_ib=0 * c.H_ib[:, :1], H_ie=0 * c.H_ie[:, :1])
+
         errors = {name: e if name in DIRECT_LINKS else 0.0 for name, e in self.errors.items()}
-        return replace(self, groups=1).on(bare, errors)
+        return replace(self, groups=1).on(self.channels._each(bare), errors)
+
+    def reflection(self, surface: Surface) -> Reflect:
+        """The product of a surface with what arrives at it."""
+        return surface.__matmul__
+
+    def bare(self, H: Array) -> "Wiretap":
+        """The problem in W alone on the channel H. Of A, only the errors' leakage needs anything."""
+        A = np.asarray(np.linalg.qr(self.A, mode="r")) if self.errors else 0 * self.A[:1]
+        return replace(
+            self, A=A, D=H, F=np.zeros((len(H), len(A)), complex), groups=len(A), fixed=None
+        )
+
+    def with_surface(self, surface: Surface) -> "Wiretap":
+        # Correlated errors go through autograd, which needs plain blocks.
+        reflect = by_blocks(surface.blocks()) if self.correlated else self.reflection(surface)
+        return self.with_fixed_surface(reflect)
 
     def with_fixed_surface(self, reflect: Reflect) -> "Wiretap":
         """The problem in W alone, with this Theta folded into the direct links."""
@@ -156,7 +182,7 @@ class Wiretap:
         return replace(self, eve_errors=drawn * (self.power / self.noises[1]) ** 0.5)
 
     def _scaled(self, rows: Array) -> "Wiretap":
-        scale, drawn = rows[:, None], self.eve_errors
+        scale, drawn = rows[..., None], self.eve_errors
         drawn = None if drawn is None else drawn * scale[self.bob_rows :]
         return replace(self, D=self.D * scale, F=self.F * scale, eve_errors=drawn)
 

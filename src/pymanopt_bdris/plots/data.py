@@ -45,3 +45,11 @@ class Samples(NamedTuple):
     title: str
     rate_name: str
     note: str
+
+
+class Spectrum(NamedTuple):
+    """A design's figures on each of many channels."""
+
+    frequencies: Array | None
+    rates: Array
+    powers: Array | None  # unless every channel has the same, as in a fading

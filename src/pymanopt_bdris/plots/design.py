@@ -1,6 +1,6 @@
 """The plot of one result: how it converged, and the surface that it found."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,8 +11,9 @@ from matplotlib.ticker import MaxNLocator
 from .._checks import InputError
 from .._linalg import Array
 from .convergence import progress
-from .data import Trace
-from .style import RATE, drawn, finished, relabelled
+from .data import Spectrum, Trace
+from .distribution import cdf
+from .style import RATE, drawn, finished, look, relabelled
 
 # A larger surface is shown by this corner of Theta, which costs no dense M x M matrix.
 MOST_ELEMENTS = 256
@@ -22,20 +23,27 @@ def plot_design(
     trace: Trace,
     bound: float,
     by_bob: Array,
+    spectrum: Spectrum | None,
     Theta: Array | None,
     note: str,
     labels: Mapping[str, str] | None,
     against: str,
 ) -> Figure:
     history, several = trace.history, len(by_bob) > 1
-    if not (count := bool(history) + several + 2 * (Theta is not None)):
+    spectra = 0 if spectrum is None else 1 + (spectrum.powers is not None)
+    if not (count := bool(history) + spectra + several + 2 * (Theta is not None)):
         raise InputError("This design has neither a history nor a surface to draw.")
-    with drawn([], 1, count, note.strip()) as panels:
+    rows = 1 + (spectra > 0 and count > 3)
+    with drawn([], rows, -(-count // rows), note.strip()) as panels:
+        for unused in panels[count:]:
+            unused.set_visible(False)
+        ahead = iter(panels := panels[:count])
         if history:
-            progress(panels[0], trace, bound, against)
+            progress(next(ahead), trace, bound, against)
+        if spectrum:
+            _spectrum(ahead, spectrum, trace)
         if several:
-            axes = panels[bool(history)]
-            axes.bar(np.arange(1, len(by_bob) + 1), by_bob)
+            (axes := next(ahead)).bar(np.arange(1, len(by_bob) + 1), by_bob)
             own = trace.rate_name if trace.rate_name == "Secrecy rate" else "Rate"
             axes.set(xlabel="Bob", ylabel=RATE[1:-1], title=f"{own} of each")
             axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
@@ -44,6 +52,23 @@ def plot_design(
     figure = finished(panels, {})
     relabelled(figure, labels)
     return figure
+
+
+def _spectrum(panels: Iterator[Axes], spectrum: Spectrum, trace: Trace) -> None:
+    (frequencies, rates, powers), name = spectrum, f"{trace.rate_name} {RATE}"
+    if powers is None:
+        cdf(axes := next(panels), rates, color=look(0)["color"])
+        axes.set(xlabel=name, title="Over the draws")
+        return
+    x = np.arange(len(rates)) if frequencies is None else frequencies / 1e9
+    order, along = np.argsort(x), "Subcarrier" if frequencies is None else "Frequency (GHz)"
+    for values, label in ((rates, name), (powers, "Power (W)")):
+        (axes := next(panels)).plot(x[order], values[order], ".-", markersize=2 * (len(x) <= 64))
+        axes.set(
+            xlabel=along, ylabel=label, title="By subcarrier", ylim=(0, 1.08 * values.max() or 1)
+        )
+        axes.xaxis.set_major_locator(MaxNLocator(3, integer=frequencies is None))
+        axes.ticklabel_format(useOffset=False)
 
 
 def _matrix(magnitude: Axes, phase: Axes, Theta: Array) -> None:

@@ -14,6 +14,7 @@ from ..circuits.parts import Ideal, States
 from ..circuits.synthesis import Synthesis
 from ..methods.acceleration import expect
 from ..methods.auto import FEW_USERS, Auto
+from ..methods.circuit.band import ManyChannels, StartForBand
 from ..methods.circuit.link import FewStreams, ManyUsers
 from ..methods.circuit.starts import StartForFew, StartForMany
 from ..methods.method import Method
@@ -21,12 +22,16 @@ from ..methods.run import Design, Run, Status
 from ..methods.watch import Watch
 from ..model.surface import REFERENCE_IMPEDANCE as Z0
 from ..model.wiretap import Wiretap
-from .starts import SAME, Scored, Search, better, score
+from ..model.wiretaps import Wiretaps, side_by_side
+from .band import search_for
+from .starts import SAME, Scored, better, score
 
 # Starts agree if all come within this share of the best. A gain under the second is none.
 _AGREED, _NEGLIGIBLE = 0.015, 2e-3
 # With more states than this, annealing spends its sweeps on changes too small to matter.
 _FEW_STATES = 4
+# The most starts in a row that may gain nothing on a band, which has an optimum for each delay.
+_FOR_A_BAND = 60
 # About the seconds that a search takes as plain Python, for each state of each part.
 _PLAIN_PART = 0.05
 # Ideal parts may give up this many bits, for smaller values. That is tried past this Z0 b.
@@ -46,7 +51,8 @@ class CircuitSearch:
         watch: Watch,
     ) -> None:
         self._method, self._wiretap, self._seed, self._watch = method, wiretap, seed, watch
-        self._wiring = hardware.wiring(len(wiretap.A), groups)
+        self._hardware, self._groups = hardware, groups
+        self._wiring = hardware.wiring(wiretap.elements, groups)
         self._parts = hardware.parts_for(self._wiring)
         self._least = 2 if isinstance(self._parts, States) else 4  # starts
         self._rng = np.random.default_rng(seed)
@@ -61,7 +67,7 @@ class CircuitSearch:
             for each in self._narrower():
                 copied += [] if self._watch.is_over else [self.continued(self._like(each))]
         found: list[Scored] = []
-        if self._wiretap.network.bobs <= FEW_USERS:
+        if self._wiretap.network.bobs <= FEW_USERS and not isinstance(self._wiretap, Wiretaps):
             expect(_PLAIN_PART * len(self._wiring.ports) * len(self._parts.grid(1.0)))
         while not (self._watch.is_over and (found or copied)):
             found.append(self._started(ideal.run.design, found))
@@ -94,9 +100,12 @@ class CircuitSearch:
         # Large circuits have so many ways to do well that their starts differ less.
         # So do those whose W has the antennas for every null.
         wiretap = self._wiretap
-        nulls = len(wiretap.D) - wiretap.bob_rows + wiretap.network.bobs * wiretap.streams
-        most = 6 if is_discrete or wiretap.A.shape[1] >= nulls else 80
+        nulls = (
+            wiretap.network.edges[-1] - wiretap.bob_rows + wiretap.network.bobs * wiretap.streams
+        )
+        most = 6 if is_discrete or wiretap.antennas >= nulls else 80
         most = 24 if isinstance(link, ManyUsers) else most
+        most = _FOR_A_BAND if isinstance(link, ManyChannels) else most
         patience = np.clip(11 * most // len(self._wiring.ports), 2, most)
         if rates.min() > enough and len(found) > patience / 6:
             return False
@@ -136,15 +145,16 @@ class CircuitSearch:
         """The best designs that a narrow topology can copy: diagonal, and with fewer streams."""
         wiretap, ports = self._wiretap, self._wiring.ports
         if not self._wiring.coupling:
-            yield self._ideal(replace(wiretap, groups=len(wiretap.A)))
-        streams = math.ceil(len(ports) / len(wiretap.A)) // 2
+            yield self._ideal(replace(wiretap, groups=wiretap.elements))
+        streams = math.ceil(len(ports) / wiretap.elements) // 2
         if wiretap.columns == wiretap.streams > streams > 0:
             fewer = self._ideal(replace(wiretap, streams=streams))
-            W = np.pad(fewer.run.design.W, [(0, 0), (0, wiretap.streams - streams)])
+            W = np.insert(fewer.run.design.W, [streams] * (wiretap.streams - streams), 0, axis=-1)
             yield fewer.with_design(Design(W, fewer.run.design.surface))
 
     def _ideal(self, problem: Wiretap) -> Scored:
-        return Search(Auto(), problem, self._seed, None, self._watch.silent()).best(problem.streams)
+        search = search_for(Auto(), problem, self._seed, None, self._watch.silent())
+        return search.best(problem.streams)
 
     def _started(self, ideal: Design, earlier: list[Scored]) -> Scored:
         """Annealing serves most problems. Where nulls are stiff, it takes turns with the others."""
@@ -155,10 +165,12 @@ class CircuitSearch:
 
         def copied() -> Array | None:
             """With parts to spare, the ideal design has a copy whose values are all small."""
-            is_wide = len(self._wiring.ports) > 3 * ideal.W.shape[1] * self._wiring.elements
+            is_wide = len(self._wiring.ports) > 3 * ideal.W.shape[-1] * self._wiring.elements
             return self._synthesis(ideal).exact() if is_wide and not number else None
 
-        if isinstance(start, StartForMany):
+        if isinstance(start, StartForBand) and number == 1:
+            start.like(self._for_the_middle().values)
+        elif isinstance(start, StartForMany):
             start.tuned(number, copied(), best if number > 2 and number % 2 else None)
         elif start.link.is_stiff and number % 5 >= 2:
             start.restored(best if number > 5 and number % 5 > 2 else None)
@@ -169,19 +181,30 @@ class CircuitSearch:
         rates = [each.rates.secrecy_rate for each in earlier]
         return self._finished(start, max(rates) if number >= self._least else -math.inf)
 
+    def _for_the_middle(self) -> Circuit:
+        """The narrow-band design for the middle one of many channels."""
+        assert isinstance(self._wiretap, Wiretaps)
+        problem, given = self._wiretap[self._wiretap.count // 2], (self._groups, self._seed)
+        search = CircuitSearch(self._method, problem, self._hardware, *given, self._watch.silent())
+        found = search.best(search._ideal(problem), self._least).run.circuit
+        assert found
+        return found
+
     def _synthesis(self, ideal: Design) -> Synthesis:
-        X = self._wiretap.A @ ideal.W
+        X = side_by_side(self._wiretap.A @ ideal.W)
         return Synthesis(self._wiring, X, ideal.surface @ X)
 
-    def _link(self, W: Array) -> FewStreams | ManyUsers:
+    def _link(self, W: Array) -> FewStreams | ManyUsers | ManyChannels:
+        if isinstance(self._wiretap, Wiretaps):
+            return ManyChannels(self._wiretap, self._wiring, W)
         is_crowd = self._wiretap.network.bobs > FEW_USERS
         return (ManyUsers if is_crowd else FewStreams)(self._wiretap, self._wiring, W)
 
     def _begin(self, W: Array) -> StartForFew | StartForMany:
         link, given = self._link(W), (self._parts, self._rng, self._watch)
-        return (
-            StartForMany(link, *given) if isinstance(link, ManyUsers) else StartForFew(link, *given)
-        )
+        if isinstance(link, FewStreams):
+            return StartForFew(link, *given)
+        return (StartForMany if isinstance(link, ManyUsers) else StartForBand)(link, *given)
 
     def _finished(self, start: StartForFew | StartForMany, record: float = -math.inf) -> Scored:
         start.finish(self._method.max_rounds, record)
@@ -190,7 +213,7 @@ class CircuitSearch:
 
     def _run(self, values: Array, W: Array, status: Status, history: dict[str, Array]) -> Run:
         circuit = Circuit(self._wiring, self._parts, values)
-        surface = BuiltSurface(self._wiring, circuit.admittances, decoupled=True)
+        surface = BuiltSurface(self._wiring, circuit.admittances, True, circuit)
         return Run(Design(W, surface), status, history, circuit=circuit)
 
     def _with_best_beamformer(self, found: Scored) -> Scored:
@@ -198,6 +221,6 @@ class CircuitSearch:
         if self._watch.is_over:
             return found
         surface = found.run.design.surface
-        fresh = self._ideal(self._wiretap.with_fixed_surface(surface.__matmul__))
+        fresh = self._ideal(self._wiretap.with_surface(surface))
         design = Design(fresh.run.design.W, surface)
         return better(found, score(self._wiretap, found.run._replace(design=design)))

@@ -9,25 +9,34 @@ from .._threads import single_blas_thread
 from ..bounds.singular_values import water_filling
 from ..methods.auto import Auto
 from ..methods.watch import Watch
+from ..model.surface import Surface
 from ..model.wiretap import Wiretap
+from ..model.wiretaps import Wiretaps
 from .starts import score
 
 # A clear gain is at least this many bits, and this share of the rate.
 _BITS, _SHARE = 0.2, 0.02
 
 
-def gain_of_another_stream(wiretap: Wiretap, W: Array, rate: float) -> float:
+def gain_of_another_stream(wiretap: Wiretap, W: Array, surface: Surface, rate: float) -> float:
     """Bits that one more stream for each Bob is sure to add to `rate`, or 0 unless that is clear.
 
     The gain is that of a real design, from one rough start. Most problems are spared even that.
     """
     network, streams, antennas = wiretap.network, wiretap.streams, wiretap.channels.antennas_by_bob
     used, clear = network.bobs * streams, max(_BITS, _SHARE * rate)
-    if streams >= min(antennas) or used >= len(W) or not W[:, streams - 1 : used : streams].any():
+    if (
+        streams >= min(antennas)
+        or used >= W.shape[-2]
+        or not W[..., streams - 1 : used : streams].any()
+    ):
         return 0.0
     # A further stream is weaker than those in use, and pays only if they are strong.
-    if rate < 1.5 * streams * min(network.weights) or _promise(wiretap, used) < clear:
+    typical = wiretap[wiretap.count // 2] if isinstance(wiretap, Wiretaps) else wiretap
+    if rate < 1.5 * streams * min(network.weights) or _promise(typical, used) < clear:
         return 0.0
+    if isinstance(wiretap, Wiretaps) and not wiretap.fixed:  # A new surface would take too long.
+        wiretap = wiretap.with_surface(surface)
     wider = replace(wiretap, streams=streams + 1, eve_errors=None)
     with single_blas_thread():
         solver = Auto(tolerance=0.05).solver(wider.uncorrelated() if wider.correlated else wider)

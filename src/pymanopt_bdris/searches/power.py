@@ -94,7 +94,9 @@ def less_power_gains(wiretap: Wiretap, design: Design, secrecy_rate: float) -> b
     wiretap = wiretap.with_unseen_eves()
     for backoff in (1, 3, 10, 20, 30, 40, 60):
         quieter = wiretap.at_power(wiretap.power / from_db(backoff))
-        gain = rates(quieter, design.W, design.surface.__matmul__).secrecy_rate - secrecy_rate
+        gain = (
+            rates(quieter, design.W, quieter.reflection(design.surface)).secrecy_rate - secrecy_rate
+        )
         if not 0 <= gain <= _NOTICEABLE:
             return gain > 0
     return False

@@ -45,7 +45,7 @@ def score(wiretap: Wiretap, run: Run) -> Scored:
     W, surface, _ = run.design
 
     def reflect(X: Array) -> Array:
-        return _finite(surface @ X)
+        return _finite(wiretap.reflection(surface)(X))
 
     return Scored(run, rates(wiretap, _finite(W), reflect))
 
@@ -110,7 +110,7 @@ class Search:
         return better(found, score(self.wiretap, found.run._replace(design=design)))
 
     def _streams(self, design: Design) -> int:
-        return self.wiretap.network.streams_in(design.W.shape[1])
+        return self.wiretap.network.streams_in(design.W.shape[-1])
 
     def _start(self, streams: int, rng: np.random.Generator, number: int) -> Run:
         self.watch.begin_run()

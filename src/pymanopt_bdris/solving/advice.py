@@ -10,7 +10,7 @@ import numpy as np
 from .._checks import InputWarning
 from ..methods.run import Design
 from ..methods.streams import has_idle_stream
-from ..model.wiretap import whiten
+from ..model.wiretaps import whiten_any
 from ..searches.power import less_power_gains
 from .result import Result
 from .settings import Settings
@@ -25,10 +25,9 @@ _WORTHWHILE = 0.01
 def advice(results: Sequence[Result], asked: Settings, is_constrained: bool) -> list[str]:
     """Solving afresh would keep no given surface, and is slow for circuits: `is_constrained`."""
     if is_constrained:
-        hints = (result._advice_on_streams() for result in results[:_PROBES] if not asked.streams)
-        return list(islice(filter(None, hints), 1))
+        return _quickly(results, asked)
     with warnings.catch_warnings(action="ignore", category=InputWarning):
-        lines = [] if asked.streams == "auto" or asked.target_rate else _on_streams(results)
+        lines = [] if asked.streams == "auto" or asked.target_rate else _on_streams(results, asked)
         if (
             asked.csi_error
             and not (asked.power_cap or asked.target_rate)
@@ -39,11 +38,20 @@ def advice(results: Sequence[Result], asked: Settings, is_constrained: bool) -> 
 
 
 def _too_loud(result: Result) -> bool:
-    design = Design(np.hstack([result.W, result.V]) / result.power**0.5, result.surface)
-    return less_power_gains(whiten(result.channels, result.settings), design, result.secrecy_rate)
+    design = Design(np.concatenate([result.W, result.V], -1) / result.power**0.5, result.surface)
+    return less_power_gains(
+        whiten_any(result.channels, result.settings), design, result.secrecy_rate
+    )
 
 
-def _on_streams(results: Sequence[Result]) -> list[str]:
+def _quickly(results: Sequence[Result], asked: Settings) -> list[str]:
+    hints = (result._advice_on_streams() for result in results[:_PROBES] if not asked.streams)
+    return list(islice(filter(None, hints), 1))
+
+
+def _on_streams(results: Sequence[Result], asked: Settings) -> list[str]:
+    if any(result.W.ndim == 3 for result in results):
+        return _quickly(results, asked)
     best, gain = None, _WORTHWHILE
     for result in [result for result in results if _uses_all_it_may(result)][:_PROBES]:
         # Both by the default solver, so that the gain is not that of a change of method.

@@ -21,7 +21,7 @@ def idealised(wiretap: Wiretap, hardware: Hardware | None) -> Wiretap:
     """The problem whose ideal surface can do all that this hardware can, and so bounds it."""
     if hardware is None:
         return wiretap
-    wiring = hardware.wiring(elements := len(wiretap.A), wiretap.groups)
+    wiring = hardware.wiring(elements := wiretap.elements, wiretap.groups)
     refused = {
         "eve_draws": wiretap.eve_errors is not None,
         "Kronecker errors": wiretap.correlated,
@@ -32,7 +32,7 @@ def idealised(wiretap: Wiretap, hardware: Hardware | None) -> Wiretap:
             raise InputError(f"hardware does not go with {name}.")
     groups = elements if (wiring.ports[:, 0] == wiring.ports[:, 1]).all() else wiretap.groups
     if wiring.coupling:
-        wiretap, groups = wiretap.on(wiring.coupling.decoupled(wiretap.channels), {}), 1
+        wiretap, groups = wiretap.on(wiretap.channels._each(wiring.coupling.decoupled), {}), 1
     return replace(wiretap, groups=groups, lossy=not hardware.is_lossless)
 
 
@@ -40,7 +40,7 @@ def check_hardware(wiretap: Wiretap, hardware: Hardware | None) -> Wiretap:
     """`idealised`, with a warning if the parts are of little use."""
     problem = idealised(wiretap, hardware)
     if hardware:
-        wiring = hardware.wiring(len(wiretap.A), wiretap.groups)
+        wiring = hardware.wiring(wiretap.elements, wiretap.groups)
         warn_unless_steering(hardware.parts_for(wiring), wiring.neighbours)
     return problem
 
@@ -61,13 +61,13 @@ def built(
         problem = idealised(wiretap, hardware)
 
         def search(guide: Scored) -> CircuitSearch:
-            streams = problem.network.streams_in(guide.run.design.W.shape[1])
+            streams = problem.network.streams_in(guide.run.design.W.shape[-1])
             narrowed = replace(problem, streams=streams)
             return CircuitSearch(method, narrowed, hardware, wiretap.groups, seed, watch)
 
         found = search(ideal := solve_ideal(problem)).best(ideal, starts)
         # Parts that can be open contain every narrower circuit, which is easier to search.
-        inner = narrower(hardware.topology, len(wiretap.A), wiretap.groups)
+        inner = narrower(hardware.topology, wiretap.elements, wiretap.groups)
         is_easy = isinstance(hardware.parts, Ideal) and found.starts <= _EASY
         if inner is None or open_value(hardware.parts) is None or is_easy or watch.is_over:
             return found

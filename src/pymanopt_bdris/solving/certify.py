@@ -12,6 +12,7 @@ from ..bounds.certificate import CLOSED, PLAIN, Certificate, Proof, for_streams
 from ..bounds.pencil import Pencil
 from ..methods.run import Design
 from ..model.wiretap import Wiretap
+from ..model.wiretaps import Wiretaps
 from ..searches.optimum import best_stream
 from ..searches.starts import Scored
 
@@ -39,7 +40,7 @@ def certified(
 def _easier_problems(problem: Wiretap) -> Iterator[tuple[int | None, Wiretap]]:
     """Problems with at most one Eve, on which no design does worse than it does on this one."""
     network = problem.network
-    if network.bobs > 1 or problem.errors:
+    if network.bobs > 1 or problem.errors or isinstance(problem, Wiretaps):
         return
     if not problem.extensions:
         yield 0 if network.eves else None, problem

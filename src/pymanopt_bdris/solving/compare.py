@@ -9,18 +9,20 @@ import numpy as np
 
 from .._checks import InputError, SolverError, warn
 from .._clock import CLOCK
-from .._linalg import complex_normal, norm, q_factor
+from .._linalg import complex_normal, q_factor
 from .._threads import single_blas_thread
 from ..bounds.singular_values import upper_bound
 from ..methods.auto import Auto
 from ..methods.method import Method
 from ..methods.registry import make_method
 from ..methods.run import Design
-from ..model.channels import Channels, checked_channels
+from ..model.band import AnyChannels, checked_links
 from ..model.conditions import ARGUMENTS, GROUPINGS
-from ..model.surface import Surface, by_blocks, check_dense
-from ..model.wiretap import Wiretap, whiten
-from ..searches.starts import Scored, Search, better, score
+from ..model.surface import Surface, check_dense
+from ..model.wiretap import Wiretap
+from ..model.wiretaps import power_of, whiten_any
+from ..searches.band import search_for
+from ..searches.starts import Scored, better, score
 from .building import check_hardware, idealised
 from .finding import find, unflattered
 from .judge import judged
@@ -32,11 +34,13 @@ from .settings import Settings, checked_settings
 _WHITENED = frozenset(ARGUMENTS) - set(GROUPINGS)
 
 
-def compare(channels: Channels, schemes: Schemes = SCHEMES, **settings: Any) -> dict[str, Outcome]:
+def compare(
+    channels: AnyChannels, schemes: Schemes = SCHEMES, **settings: Any
+) -> dict[str, Outcome]:
     """Solve several schemes on one realisation, and return each one's outcome by its label.
 
     Args:
-        channels: the five links.
+        channels: the five links, or a `Band` or a `Fading` of them.
         schemes: names of the paper's schemes, or labelled ones as in `sweep`. Beyond the paper's
             problem, the default leaves AO out.
         **settings: the arguments of `solve`. `groups` or `group_size` applies to GC and AO-GC,
@@ -70,14 +74,14 @@ class Comparison:
 
     def __init__(
         self,
-        channels: Channels,
+        channels: AnyChannels,
         schemes: dict[str, Scheme],
         shared: Mapping[str, Any],
         known: Mapping[str, float] | None = None,
     ) -> None:
         self.schemes, self.known = schemes, known or {}
-        self.channels = checked_channels(channels)
-        self.settings = {label: scheme.settings(shared) for label, scheme in schemes.items()}
+        self.channels = checked_links(channels)
+        self.settings = {s: each.settings(shared).tuned_to(channels) for s, each in schemes.items()}
         self._whitened: dict[str | None, Wiretap] = {}
         self._grouped: dict[tuple[Wiretap, int], Wiretap] = {}
         self._interpreted = CLOCK.interpreted
@@ -94,7 +98,7 @@ class Comparison:
         key = None if _WHITENED.isdisjoint(self.schemes[label].changes) else label
         if key not in self._whitened:
             whole = replace(self.settings[label], groups=1, group_size=None)
-            self._whitened[key] = whiten(self.channels, whole)
+            self._whitened[key] = whiten_any(self.channels, whole)
         return self._whitened[key]
 
     def solve(self, label: str) -> Outcome:
@@ -109,18 +113,18 @@ class Comparison:
         scheme, settings, W, V = self.schemes[label], self.settings[label], fields["W"], fields["V"]
         # Where they can, schemes share their problem, and so its certificate.
         whole, problem = self.whitened(label), self.problem(label)
-        if settings.target_rate and (power := norm(W) ** 2 + norm(V) ** 2):
+        if settings.target_rate and (power := power_of(np.concatenate([W, V], -1), self.channels)):
             whole, problem = whole.at_power(power), problem.at_power(power)
         if scheme.how == "R-FC":
-            problem = problem.with_fixed_surface(by_blocks(fields["surface"].core))
-        if V.shape[1] > problem.network.noise_columns:  # Your own design may send it unasked.
-            problem = replace(problem, network=problem.network._replace(noise_columns=V.shape[1]))
+            problem = problem.with_surface(fields["surface"])
+        if V.shape[-1] > problem.network.noise_columns:  # Your own design may send it unasked.
+            problem = replace(problem, network=problem.network._replace(noise_columns=V.shape[-1]))
         if scheme.lossy:
             problem = replace(problem, lossy=True)
         if hardware := settings.hardware:
             problem = idealised(problem, hardware)
             whole = problem if hardware.coupling else whole
-        streams = W.shape[1] // problem.network.bobs
+        streams = W.shape[-1] // problem.network.bobs
         fields["bound_streams"] = problem.streams
         return Outcome(
             **fields,
@@ -159,11 +163,11 @@ class Comparison:
         if self.schemes[label].how == "R-FC":
             # Q Q^T with Haar-distributed Q is uniform on the symmetric unitary matrices.
             Q = q_factor(complex_normal(problem.block_shape, np.random.default_rng(settings.seed)))
-            problem = problem.with_fixed_surface(by_blocks(drawn := Q @ Q.mT))
+            problem = problem.with_surface(drawn := Surface.as_given(Q @ Q.mT))
         started = CLOCK.now()
         best, used = find(method, problem, settings, method.watch())
         if problem.fixed is not None:
-            best = best.with_design(Design(best.run.design.W, Surface.as_given(drawn)))
+            best = best.with_design(Design(best.run.design.W, drawn))
         return _Solved(best, used, CLOCK.now() - started)
 
     def _ordered(self, label: str, alone: _Solved) -> _Solved:
@@ -177,7 +181,7 @@ class Comparison:
         started, there = CLOCK.now(), self.problem(label).at_power(narrower.wiretap.power)
         if unflattered(there, score(there, narrower.best.run)).merit <= best.merit:
             return alone
-        search = Search(method, there, settings.seed, 1, method.watch())
+        search = search_for(method, there, settings.seed, 1, method.watch())
         improved = better(best, unflattered(there, search.resume(narrower.best.run.design)))
         seconds = alone.seconds + CLOCK.now() - started
         return _Solved(improved, alone.wiretap if improved is best else there, seconds)

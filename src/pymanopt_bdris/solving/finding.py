@@ -10,8 +10,10 @@ from ..methods.run import Design, Status
 from ..methods.watch import Watch
 from ..model.order import Ordering
 from ..model.wiretap import Wiretap
+from ..model.wiretaps import Wiretaps
+from ..searches.band import search_for
 from ..searches.power import at_best_power, at_least_power
-from ..searches.starts import Scored, Search, score
+from ..searches.starts import Scored, score
 from .building import built
 from .settings import Settings
 
@@ -26,8 +28,12 @@ def find(
         problem = replace(
             wiretap, network=wiretap.network._replace(weights=weights, objective="min")
         )
-    elif wiretap.network.bobs == 1:
-        return _find(method, wiretap, settings, watch, start)
+    if isinstance(wiretap, Wiretaps) or problem.network.bobs == 1:
+        found, used = _find(method, problem, settings, watch, start)
+        if problem is wiretap:
+            return found, used
+        used = wiretap.at_power(used.power)
+        return unflattered(used, found, rescore=True), used
     ordering = Ordering(problem)
     start = start and start._replace(W=ordering.sorted(start.W))
     found, used = _find(method, ordering.problem, settings, watch, start)
@@ -48,7 +54,7 @@ def _find(
         return ideal(problem, Auto(), watch.silent() if isinstance(method, Auto) else Watch())
 
     def ideal(problem: Wiretap, method: Method, watch: Watch) -> Scored:
-        search = Search(method, problem, settings.seed, settings.starts, watch)
+        search = search_for(method, problem, settings.seed, settings.starts, watch)
         found = [search.resume(start)] if start else []
         if not start or settings.starts:
             auto = settings.streams == "auto"

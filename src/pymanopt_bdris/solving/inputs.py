@@ -6,13 +6,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import InputError, warn
-from .._linalg import norm
 from ..methods.run import Design
-from ..model.channels import Channels
+from ..model.band import AnyChannels, ChannelSet
 from ..model.given import ROUNDING, activity, blocks_of, checked_precoders, checked_surface
-from ..model.surface import Surface, by_blocks
+from ..model.surface import Surface
 from ..model.wiretap import Wiretap
-from .result import Answer
+from ..model.wiretaps import power_of, side_by_side
+from .result import Answer, RatedAnswer
 
 # An earlier answer, (W, Theta) or (W, V, Theta).
 Start = Answer | tuple[Any, ...]
@@ -30,26 +30,36 @@ def unpacked(start: Start, name: str = "start") -> tuple[Any, Any, Any]:
 
 
 def starting_design(
-    start: Start, channels: Channels, groups: int, bobs_columns: int | None, noise_columns: int
+    start: Start, channels: AnyChannels, groups: int, bobs_columns: int | None, noise_columns: int
 ) -> Design:
     """The feasible design nearest to `start`. Without V, the noise starts faint."""
     W, V, Theta = unpacked(start)
-    W, V = checked_precoders(channels, W, V)
-    if bobs_columns not in (None, W.shape[1]) or V.shape[1] not in (0, noise_columns):
+    checked = channels
+    if isinstance(channels, ChannelSet):  # A result for other channels still has its surface.
+        is_other = isinstance(start, RatedAnswer) and W.ndim == 3 and len(W) != len(channels)
+        checked = channels[0] if is_other or np.ndim(W) < 3 else channels
+        W, V = (W[len(W) // 2], V[len(W) // 2]) if is_other else (W, V)
+    W, V = checked_precoders(checked, W, V)
+    if bobs_columns not in (None, W.shape[-1]) or V.shape[-1] not in (0, noise_columns):
         raise InputError(
-            f"start has {W.shape[1]} columns in W and {V.shape[1]} in V, but this problem has "
-            f"{bobs_columns or W.shape[1]} and {noise_columns}. Give the same streams and "
+            f"start has {W.shape[-1]} columns in W and {V.shape[-1]} in V, but this problem has "
+            f"{bobs_columns or W.shape[-1]} and {noise_columns}. Give the same streams and "
             "artificial_noise as before."
         )
     if not W.any():
         raise InputError("The W of start is zero, which gives no direction to go on from.")
-    if V.shape[1] < noise_columns:
-        V = 0.03 * norm(W) * np.eye(len(W), noise_columns)
-    sent = np.hstack([W, V])
+    if V.shape[-1] < noise_columns:
+        V = (
+            0.03
+            * np.linalg.norm(W, axis=(-2, -1), keepdims=True)
+            * np.eye(W.shape[-2], noise_columns)
+        )
+    sent = np.concatenate([W, V], axis=-1)
+    unit = sent / power_of(sent, channels) ** 0.5
     surface, multipliers = checked_surface(channels, Theta), getattr(start, "_multipliers", None)
     if multipliers is None or Theta.groups != groups:  # Otherwise the default solver made it.
-        return Design(sent / norm(sent), _lossless(surface, groups))
-    return Design(sent / norm(sent), Theta, multipliers)
+        return Design(unit, _lossless(surface, groups))
+    return Design(unit, Theta, multipliers)
 
 
 def _lossless(Theta: Any, groups: int) -> Surface:
@@ -68,11 +78,10 @@ def fixed_surface(Theta: ArrayLike | Surface, wiretap: Wiretap) -> tuple[Surface
     """The surface as it will be returned, and the problem in W that it leaves."""
     surface = checked_surface(wiretap.channels, Theta)
     if isinstance(surface, Surface) and surface.groups % wiretap.groups:
-        surface = surface.dense()
+        blocks_of(dense := surface.dense(), wiretap.groups)
+        surface = surface if surface.is_dispersive else dense
     if not isinstance(surface, Surface):
-        if fault := activity(surface, wiretap.A):
+        if fault := activity(surface, side_by_side(wiretap.A)[:, : wiretap.antennas]):
             raise InputError(f"{fault} Give a passive surface.")
         surface = Surface.as_given(blocks_of(surface, wiretap.groups))
-    # Correlated errors go through autograd, which needs plain blocks.
-    reflect = by_blocks(surface.blocks()) if wiretap.correlated else surface.__matmul__
-    return surface, wiretap.with_fixed_surface(reflect)
+    return surface, wiretap.with_surface(surface)

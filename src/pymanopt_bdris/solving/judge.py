@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from .._checks import InputError
-from .._linalg import Array, adjoint, norm
+from .._linalg import Array, adjoint
 from ..methods.run import Design, Run, Status
 from ..model.given import ROUNDING, blocks_of, checked_precoders, checked_surface
 from ..model.surface import Surface
 from ..model.wiretap import Wiretap
+from ..model.wiretaps import power_of
 from ..searches.starts import Scored, score
 from .inputs import unpacked
 from .result import Answer, RatedAnswer
@@ -29,14 +30,14 @@ def judged(
     try:
         W, V, Theta = unpacked(design, "The design")
         W, V = checked_precoders(wiretap.channels, W, V)
-        sent = np.hstack([W, V])
-        _check_signal(W, power := norm(sent) ** 2, wiretap)
+        sent = np.concatenate([W, V], axis=-1)
+        _check_signal(W, power := power_of(sent, wiretap.channels), wiretap)
         surface = _allowed(checked_surface(wiretap.channels, Theta), settings, scheme)
     except InputError as error:
         raise InfeasibleDesign(str(error)) from error
 
     used = wiretap.at_power(power) if power > 1e-30 * wiretap.power else wiretap
-    used = replace(used, network=used.network._replace(noise_columns=V.shape[1]))
+    used = replace(used, network=used.network._replace(noise_columns=V.shape[-1]))
     status = design.status if isinstance(design, Answer) else Status.FEASIBLE
     history = design.history if isinstance(design, RatedAnswer) else {}
     run = Run(Design(sent / used.power**0.5, surface), status, history)
@@ -52,7 +53,7 @@ def judged(
 def _check_signal(W: Array, power: float, wiretap: Wiretap) -> None:
     if power > wiretap.power * (1 + ROUNDING):
         raise InputError(f"It sends {power:.6g} W, and the power is {wiretap.power:.6g} W.")
-    if (streams := W.shape[1] // wiretap.network.bobs) > wiretap.streams:
+    if (streams := W.shape[-1] // wiretap.network.bobs) > wiretap.streams:
         raise InputError(
             f"W has {streams} columns for each Bob, and streams is {wiretap.streams}. Return "
             "fewer, or raise streams."
@@ -62,6 +63,8 @@ def _check_signal(W: Array, power: float, wiretap: Wiretap) -> None:
 def _allowed(Theta: Array | Surface, settings: Settings, scheme: Scheme) -> Surface:
     if isinstance(Theta, Surface):
         if Theta.groups % settings.groups == 0 and Theta.is_lossless:
+            return Theta
+        if Theta.groups % settings.groups == 0 and Theta.is_dispersive and scheme.lossy:
             return Theta
         Theta = Theta.dense()
     try:

@@ -17,15 +17,16 @@ from ..bounds.certificate import Certificate, with_streams
 from ..circuits.circuit import BuiltSurface, Circuit
 from ..methods.run import Design, Status
 from ..methods.streams import widened
-from ..model.channels import Channels
+from ..model.band import Band, ChannelSet, frequencies_for_varactors
 from ..model.pattern import Extent, pattern
 from ..model.rates import Rates
 from ..model.scenario import Scenario
 from ..model.scoring import Simulation, evaluate
-from ..model.surface import REFERENCE_IMPEDANCE, Surface
+from ..model.surface import REFERENCE_IMPEDANCE, Surface, check_dense
 from ..model.units import all_hertz
 from ..model.wiretap import Wiretap
-from ..plots.data import Trace
+from ..model.wiretaps import powers_of
+from ..plots.data import Spectrum, Trace
 from ..searches.headroom import gain_of_another_stream
 from ..searches.starts import Scored
 from .certify import certified
@@ -44,7 +45,8 @@ class Answer:
     """A feasible design, and why the search for it ended.
 
     Attributes:
-        W: the beamformer, with Nt rows and each Bob's streams in turn.
+        W: the beamformer, with Nt rows and each Bob's streams in turn. For a band or a fading,
+            W and V have a first axis for the channels.
         V: the precoder of artificial noise, with Nt rows and perhaps no columns.
         surface: Theta in factored form; `surface @ X` applies it without building it.
         status: a `Status`, whose `message` says what to do next.
@@ -64,12 +66,17 @@ class Answer:
     @property
     def power(self) -> float:
         """Of W and V, in watts. It is the given power, but for `power_cap` or `target_rate`."""
-        return norm(self.W) ** 2 + norm(self.V) ** 2
+        return float(self.powers_by_channel.mean())
+
+    @property
+    def powers_by_channel(self) -> Array:
+        """Of each subcarrier or draw, in watts. `power` is their mean."""
+        return powers_of(self.W) + powers_of(self.V)
 
     @property
     def noise_share(self) -> float:
         """The fraction of `power` that goes to artificial noise."""
-        return norm(self.V) ** 2 / (self.power or 1)
+        return float(powers_of(self.V).mean()) / (self.power or 1)
 
     @cached_property
     def Theta(self) -> Array:
@@ -94,6 +101,7 @@ class RatedAnswer(Answer):
         secrecy_rate: the weighted sum or minimum of `secrecy_rates`, which has one for each Bob.
         rate_bob: the Bobs' own rates, added up.
         rate_eve: the best Eve's rate on each message, added up.
+        rates_by_channel: the `secrecy_rate` of each subcarrier or draw. The other rates are means.
         history: the progress of the best run, as arrays of equal length. Every method records
             "secrecy_rate" and "seconds"; docs/api.md lists the rest.
         circuit: the parts and their values, if the design is for some `hardware`.
@@ -106,15 +114,25 @@ class RatedAnswer(Answer):
     rate_bob: float
     rate_eve: float
     secrecy_rates: Array = field(kw_only=True)
+    rates_by_channel: Array = field(kw_only=True)
     history: dict[str, Array] = field(kw_only=True)
     circuit: Circuit | None = field(default=None, kw_only=True)
     bound_streams: int = field(kw_only=True)
     settings: Settings = field(kw_only=True)
-    channels: Channels = field(kw_only=True)
+    channels: Any = field(kw_only=True)
     # False if kernels ran as plain Python, so that its times say nothing of the method.
     _is_timed: bool = field(default=True, kw_only=True)
     _bound: float | Callable[[], float] = field(kw_only=True)
     _problem: Wiretap | Callable[[], Wiretap] = field(kw_only=True)
+
+    @cached_property
+    def Theta(self) -> Array:
+        """The scattering matrix, M x M. Varactors on a band have one for each subcarrier."""
+        surface = self._surface()
+        if not (isinstance(self.channels, Band) and surface.is_dispersive):
+            return surface.dense()
+        check_dense(int(surface.elements * len(self.channels) ** 0.5))
+        return np.stack([surface.at(f).dense() for f in frequencies_for_varactors(self.channels)])
 
     @cached_property
     def upper_bound(self) -> float:
@@ -133,7 +151,7 @@ class RatedAnswer(Answer):
         problems get `upper_bound` back. The bound holds however poor the design is.
         """
         if self.certificate is None:
-            problem, sent = self._whitened(), np.hstack([self.W, self.V])
+            problem, sent = self._whitened(), np.concatenate([self.W, self.V], axis=-1)
             unit = sent / (norm(sent) or 1)
             surface = None if self.circuit else self.surface  # The proof starts from an ideal one.
             design = Design(unit, surface, self._multipliers) if surface else None
@@ -157,9 +175,11 @@ class RatedAnswer(Answer):
             return ""
         problem = self._whitened()
         if self.circuit:  # What an ideal surface would gain says nothing of this one.
-            built = BuiltSurface(self.circuit.wiring, self.circuit.admittances, decoupled=True)
-            problem = problem.with_fixed_surface(built.__matmul__)
-        if not (gain := gain_of_another_stream(problem, self.W, self.secrecy_rate)):
+            built = BuiltSurface(self.circuit.wiring, self.circuit.admittances, True, self.circuit)
+            problem = problem.with_surface(built)
+        if not (
+            gain := gain_of_another_stream(problem, self.W, self._surface(), self.secrecy_rate)
+        ):
             return ""
         return (
             f"More streams would gain: {problem.streams + 1} give at least {gain:.2g} bits/s/Hz "
@@ -209,19 +229,25 @@ class RatedAnswer(Answer):
         return plot_traces({name: self._trace}, against, ax, {}, labels)
 
     def plot_pattern(
-        self, scenario: Scenario, *, extent: Extent | None = None, **text: str
+        self,
+        scenario: Scenario,
+        *,
+        extent: Extent | None = None,
+        channel: int | None = None,
+        **text: str,
     ) -> "Figure":
         """Where the design sends its power: against the angle, and over the floor plan.
 
         Args:
             scenario: the one that the channels were drawn from, with `geometry="exact"`.
             extent: of the floor plan, as (left, right, bottom, top) in metres.
+            channel: the number of a subcarrier or draw; by default the middle one.
             **text: a `title`.
         """
         from ..plots.pattern import plot_pattern  # Loads Matplotlib.
 
         design = self.W, self.V, self._surface()
-        return plot_pattern(pattern(scenario, self.channels, *design, extent), text)
+        return plot_pattern(pattern(scenario, self.channels, *design, extent, channel), text)
 
     @property
     def _trace(self) -> Trace:
@@ -241,7 +267,12 @@ class RatedAnswer(Answer):
             note += f" The bound holds for designs{self._scope}."
         if self.V.size:
             note += f" Artificial noise has {self.noise_share:.1%} of the power."
-        return plot_design(self._trace, bound, self.secrecy_rates, corner, note, labels, against)
+        spectrum = None
+        if isinstance(many := self.channels, ChannelSet):
+            powers = self.powers_by_channel if many.shares_power else None
+            spectrum = Spectrum(many.frequencies, self.rates_by_channel, powers)
+        rates = self._trace, bound, self.secrecy_rates, spectrum
+        return plot_design(*rates, corner, note, labels, against)
 
     def _repr_html_(self) -> str:
         rates = {self._rate_name: self.secrecy_rate}
@@ -253,7 +284,10 @@ class RatedAnswer(Answer):
             lines.append(("Certified", self.certificate.verdict))
         if len(self.secrecy_rates) > 1:
             lines.append(("By Bob", ", ".join(f"{rate:.4f}" for rate in self.secrecy_rates)))
-        lines.append(("W", f"{dimensions(self.W.shape)}, {norm(self.W) ** 2:.4g} W"))
+        if isinstance(self.channels, ChannelSet):
+            lowest, highest = self.rates_by_channel.min(), self.rates_by_channel.max()
+            lines.append((f"By {self.channels.item}", f"{lowest:.4f} to {highest:.4f}"))
+        lines.append(("W", f"{dimensions(self.W.shape)}, {powers_of(self.W).mean():.4g} W"))
         if self.V.size:
             lines.append(("V", f"{dimensions(self.V.shape)}, {self.noise_share:.1%} of the power"))
         if surface := self.surface:
@@ -274,12 +308,13 @@ class RatedAnswer(Answer):
 def answer_fields(best: Scored, wiretap: Wiretap) -> dict[str, Any]:
     """A search's best design in watts, as the fields that every `RatedAnswer` has but its bound."""
     (sent, surface, multipliers), rates = best.run.design, best.rates
-    sent, messages = wiretap.power**0.5 * sent, sent.shape[1] - wiretap.network.noise_columns
+    sent, messages = wiretap.power**0.5 * sent, sent.shape[-1] - wiretap.network.noise_columns
     return rates._asdict() | {
-        "W": sent[:, :messages],
-        "V": sent[:, messages:],
+        "W": sent[..., :messages],
+        "V": sent[..., messages:],
         "surface": surface,
         "secrecy_rates": np.array(rates.secrecy_rates),
+        "rates_by_channel": rates.rates_by_channel,
         "status": best.run.status,
         "history": best.run.history,
         "circuit": best.run.circuit,
@@ -313,6 +348,8 @@ class Result(RatedAnswer):
 
         The links, the coupling and W stay as they are, so this is the circuit's own bandwidth.
         """
+        if isinstance(self.channels, Band):
+            raise InputError("This design is for a band already. Read its `rates_by_channel`.")
         circuits = map(self._circuit().at, all_hertz(frequencies).flat)
         rates = [self._rates_with(circuit.surface).secrecy_rate for circuit in circuits]
         return np.reshape(rates, np.shape(frequencies))

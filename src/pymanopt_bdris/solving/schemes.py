@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from .._checks import InputError, one_of, truth_value
-from ..model.channels import Channels
 from ..model.conditions import GROUPINGS
 from .settings import Settings, checked_settings
 
@@ -18,8 +17,8 @@ GROUPS = 4
 SOLVE = "solve"
 _LISTED = object()
 
-# Returns (W, Theta), (W, V, Theta) or a result.
-Algorithm = Callable[[Channels, Settings], Any]
+# Takes `Channels`, a `Band` or a `Fading`. Returns (W, Theta), (W, V, Theta) or a result.
+Algorithm = Callable[[Any, Settings], Any]
 # Names, or a mapping from labels to what each stands for, or a list of both.
 Schemes = Iterable[str | Mapping[str, Any]] | Mapping[str, Any]
 

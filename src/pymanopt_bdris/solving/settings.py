@@ -1,15 +1,17 @@
 """Everything that `solve` and `compare` are told, checked."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
-from typing import Any
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, Self
 
 import numpy as np
 
 from .._checks import InputError, checked_seed, checked_starts, one_of
 from ..circuits.hardware import Hardware
+from ..circuits.parts import Varactor
 from ..methods.acceleration import PLAIN_CIRCUIT, PLAIN_SOLVE
 from ..methods.registry import METHODS, make_method
+from ..model.band import AnyChannels, Band, frequencies_for_varactors
 from ..model.conditions import Conditions, setting
 
 
@@ -37,6 +39,15 @@ class Settings(Conditions):
     seed: int = setting(0, _seed)
     options: Mapping[str, Any] = field(default_factory=dict)
     hardware: Hardware | None = setting(None, _hardware)
+
+    def tuned_to(self, channels: AnyChannels) -> Self:
+        """On a band, a varactor's own frequency is that of the band's centre."""
+        hardware = self.hardware
+        if not (isinstance(channels, Band) and hardware and isinstance(hardware.parts, Varactor)):
+            return self
+        centre = float(np.mean(frequencies_for_varactors(channels)))
+        parts = replace(hardware.parts, frequency=centre)
+        return replace(self, hardware=Hardware(hardware.topology, parts, hardware.coupling))
 
     @property
     def _plain_seconds(self) -> float:

@@ -17,11 +17,12 @@ from ..methods.method import Method
 from ..methods.registry import make_method
 from ..methods.run import Design
 from ..methods.watch import Callback, Progress
-from ..model.channels import Channels
+from ..model.band import AnyChannels
 from ..model.conditions import POWER, Power, Streams
 from ..model.estimation import CsiError
 from ..model.surface import Surface
-from ..model.wiretap import Wiretap, whiten
+from ..model.wiretap import Wiretap
+from ..model.wiretaps import whiten_any
 from ..searches.power import less_power_gains
 from .building import check_hardware, idealised
 from .finding import find
@@ -37,7 +38,7 @@ LESS_POWER = (
 
 
 def solve(
-    channels: Channels,
+    channels: AnyChannels,
     power: Power = POWER,
     noise_bob: Power | None = None,
     noise_eve: Power | None = None,
@@ -66,7 +67,8 @@ def solve(
     """Design the beamformer W and the surface Theta for the highest secrecy rate.
 
     Args:
-        channels: the five links, or their estimates if there is a `csi_error`.
+        channels: the five links, or their estimates if there is a `csi_error`. A `Band` or a
+            `Fading` of them gets one surface, and a W for each channel.
         power: watts, or text such as "20dBW". The default is the paper's 0 dBW.
         noise: the noise power at both receivers, likewise; by default the paper's -40 dBm.
         noise_bob, noise_eve: one receiver's noise power, in place of `noise`.
@@ -122,22 +124,22 @@ class Prepared(NamedTuple):
 
 
 def prepare(
-    channels: Channels,
+    channels: AnyChannels,
     settings: Settings,
     start: Start | None = None,
     surface: ArrayLike | Surface | None = None,
 ) -> Prepared:
     """All of a solve that can refuse its input."""
-    method, wiretap = make_method(settings.method, settings.options), whiten(channels, settings)
+    method, wiretap = make_method(settings.method, settings.options), whiten_any(channels, settings)
     design, kept, network = None, None, wiretap.network
     if settings.hardware and not (start is None and surface is None):
         raise InputError("hardware does not go with start or surface.")
-    check_hardware(wiretap, settings.hardware)
+    check_hardware(wiretap, settings.tuned_to(channels).hardware)
     if start is not None:
         columns = network.bobs * wiretap.streams if isinstance(settings.streams, int) else None
         design = starting_design(start, channels, wiretap.groups, columns, network.noise_columns)
         if settings.streams != "auto":  # By default, as many as the start has.
-            given = replace(settings, streams=network.streams_in(design.W.shape[1]))
+            given = replace(settings, streams=network.streams_in(design.W.shape[-1]))
             wiretap = replace(wiretap, streams=given.stream_count(channels))
     if surface is not None:
         kept, wiretap = fixed_surface(surface, wiretap)
@@ -146,13 +148,13 @@ def prepare(
 
 
 def solve_with(
-    channels: Channels,
+    channels: AnyChannels,
     settings: Settings,
     callback: Callback | None = None,
     start: Start | None = None,
     surface: ArrayLike | Surface | None = None,
 ) -> Result:
-    interpreted = CLOCK.interpreted
+    interpreted, settings = CLOCK.interpreted, settings.tuned_to(channels)
     with single_blas_thread():
         method, wiretap, design, kept = prepare(channels, settings, start, surface)
         best, used = find(method, wiretap, settings, method.watch(callback), design)
@@ -161,7 +163,7 @@ def solve_with(
         chosen = settings.power_cap or settings.target_rate
         if not chosen and less_power_gains(used, best.run.design, best.rates.secrecy_rate):
             warn(LESS_POWER)
-    streams = used.network.streams_in(best.run.design.W.shape[1])
+    streams = used.network.streams_in(best.run.design.W.shape[-1])
     problem = idealised(used if settings.target_rate else wiretap, settings.hardware)
     return Result(
         **answer_fields(best, used),

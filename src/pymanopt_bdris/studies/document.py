@@ -34,7 +34,7 @@ from ..files.circuits.hardware import (
 from ..files.plain import complex_to_plain
 from ..files.text import decoded
 from ..model.conditions import POWERS
-from ..model.scenario import FREQUENCIES, Scenario, checked_places
+from ..model.scenario import UNITS, Scenario, checked_places
 from ..model.units import hertz, watts
 from ..solving.schemes import SCHEMES, SOLVE, Scheme, Schemes, checked_schemes
 from .code import Loader, name_of
@@ -206,8 +206,8 @@ def _value(key: str, value: Any, own_channels: bool = False, *, coupling: Plain)
         return to_plain(value)
     if key == "coupling":
         value = coupling(value)
-    if key in ("frequency", *FREQUENCIES) and isinstance(value, str) and not own_channels:
-        return hertz(value, key)
+    if key in ("frequency", *UNITS) and isinstance(value, str) and not own_channels:
+        return UNITS.get(key, hertz)(value, key)
     if key == "states":
         value = complex_to_plain(states_from_plain(value).states)
     if key == "varactor" and isinstance(value, Varactor):

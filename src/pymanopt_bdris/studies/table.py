@@ -14,8 +14,8 @@ from .._display import counted, html_table, rate_name, text_table
 from .._linalg import Array
 from .._statistics import estimate
 from ..model.conditions import POWERS
-from ..model.scenario import FREQUENCIES
-from ..model.units import hertz, watts
+from ..model.scenario import UNITS
+from ..model.units import watts
 from ..plots.data import Samples
 from .rows import Rows, column
 from .study import NODES
@@ -149,8 +149,8 @@ class Sweep(Rows):
 
         points = dict(enumerate(self._typed_points))
         for key, value in (at or {}).items():
-            if key in POWERS or (key in FREQUENCIES and not self.study.channels):
-                value = watts(value, key) if key in POWERS else hertz(value, key)
+            if key in POWERS or (key in UNITS and not self.study.channels):
+                value = watts(value, key) if key in POWERS else UNITS[key](value, key)
             key, value = self._as_typed(*column(key, value))
             one_of("varied key in `at`:", key, next(iter(points.values())))
             there = {n: point for n, point in points.items() if point[key] == value}

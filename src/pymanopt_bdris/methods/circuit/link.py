@@ -15,6 +15,8 @@ from ..fast.starts import unit
 from ..nested.carried import Carried
 from ..nested.descending import Descending
 from ..nested.descent import NO_UNKNOWNS, Beamformer, Report, Still, descend
+from ..nested.filling import Filling
+from ..nested.held import Held
 from ..nested.party import Party, strongest_combiners
 from ..run import BITS
 from .reflector import Tuning, Wired
@@ -34,8 +36,8 @@ class Link:
     beamformer: Beamformer
     last: Stage
 
-    def __init__(self, wiretap: Wiretap, wiring: Wiring) -> None:
-        self.wiretap, self.wiring, self.wired = wiretap, wiring, Wired(wiretap, wiring)
+    def __init__(self, wiretap: Wiretap, wired: Wired) -> None:
+        self.wiretap, self.wiring, self.wired = wiretap, wired.wiring, wired
         self.H, self.cost = self.wired.D, math.inf
 
     @property
@@ -81,7 +83,7 @@ class Link:
         """Move W, since no descent lights a stream that is off."""
 
     def _aim(self, stage: Stage, tolerance: float) -> None:
-        if isinstance(self.beamformer, Carried | Descending):
+        if isinstance(self.beamformer, Held | Filling | Descending):
             self.beamformer.stage = stage
         if isinstance(self.beamformer, Descending):
             self.beamformer.tolerance = tolerance
@@ -93,7 +95,7 @@ class FewStreams(Link):
     beamformer: Descending
 
     def __init__(self, wiretap: Wiretap, wiring: Wiring, W: Array) -> None:
-        super().__init__(wiretap, wiring)
+        super().__init__(wiretap, Wired(wiretap, wiring))
         self.beamformer = Descending(wiretap, W)
         self._gains = wiretap.eve_gain, wiretap.interference_gain
         self.loudest = max(*self._gains, 1.0)  # over the noise, of what should not be heard
@@ -156,32 +158,40 @@ class FewStreams(Link):
         return direct, F, self.wired.A @ W
 
 
-class ManyUsers(Link):
-    """Serves those whom `W` does. It begins in the uplink, and so without the Eves."""
+class Following(Link):
+    """W follows the channel without a search, which is near enough to judge one change by."""
 
-    def __init__(self, wiretap: Wiretap, wiring: Wiring, W: Array) -> None:
-        self._party = party = Party.of(wiretap, W)
-        super().__init__(party.problem, wiring)
-        self.beamformer = party.uplink(strongest_combiners(wiretap)[party.served])
-        self.last, self._unmoved = party.stages(None)[-1], NO_UNKNOWNS
-
-    @property
-    def W(self) -> Array:
-        return self._party.widened(super().W)
-
-    def heed_eves(self, nulling: bool, rng: np.random.Generator) -> list[Stage]:
-        """Go on with a beamformer that knows the Eves. Returns the stages before `last`."""
-        if not self.wiretap.network.eves:
-            return []
-        W = self._party.with_noise(self.H, super().W, rng)
-        self.beamformer = Carried(self.wiretap, self.last, W)
-        return self._party.stages(nulling)[:-1]
+    _unmoved = NO_UNKNOWNS
 
     def refit(self, admittances: Array, stage: Stage, tolerance: float) -> None:
-        """W follows the channel in closed form, which is near enough to judge one change by."""
         if tolerance < 1e-6:
             super().refit(admittances, stage, tolerance)
             self._unmoved = 0 * self.beamformer.chart(self.H).scales
         else:
             self.H = self.wired.channel(admittances)[0]
             self.cost = self.beamformer.at(self.H, self._unmoved)[0]
+
+    def heed_eves(self, nulling: bool, rng: np.random.Generator) -> list[Stage]:
+        """Go on with a beamformer that knows the Eves. Returns the stages before `last`."""
+        return []
+
+
+class ManyUsers(Following):
+    """Serves those whom `W` does. It begins in the uplink, and so without the Eves."""
+
+    def __init__(self, wiretap: Wiretap, wiring: Wiring, W: Array) -> None:
+        self._party = party = Party.of(wiretap, W)
+        super().__init__(party.problem, Wired(party.problem, wiring))
+        self.beamformer = party.uplink(strongest_combiners(wiretap)[party.served])
+        self.last = party.stages(None)[-1]
+
+    @property
+    def W(self) -> Array:
+        return self._party.widened(super().W)
+
+    def heed_eves(self, nulling: bool, rng: np.random.Generator) -> list[Stage]:
+        if not self.wiretap.network.eves:
+            return []
+        W = self._party.with_noise(self.H, super().W, rng)
+        self.beamformer = Carried(self.wiretap, self.last, W)
+        return self._party.stages(nulling)[:-1]

@@ -47,7 +47,12 @@ class Tuning:
     def at(self, x: Array) -> tuple[Array, Callable[[Array], Array]]:
         parts, angles = self._parts, self._turned(x)
         H, derivative = self._wired.channel(parts.admittances(parts.value(angles)))
-        return H, lambda dH: (derivative(dH) * parts.slope(angles)).real[self._free]
+
+        def gradient(dH: Array) -> Array:
+            by_channel = np.atleast_2d((derivative(dH) * parts.slope(angles)).real)
+            return by_channel.sum(axis=0)[self._free]
+
+        return H, gradient
 
     def move(self, x: Array) -> None:
         self.channel, self._angles = self.at(x)[0], np.clip(self._turned(x), *self._parts.angles)

@@ -11,7 +11,7 @@ from ..run import Status
 from ..watch import Watch
 from .anneal import FINE, HOT, WARM, Report, anneal
 from .joint import MOST_FOR_MANY, MOST_MOVES, anneal_jointly
-from .link import FewStreams, Link, ManyUsers
+from .link import FewStreams, Following, Link
 from .tune import rounded, tune
 
 # Sweeps of one start, where the states are the answer, and where they only begin the tuning.
@@ -153,22 +153,27 @@ class StartForFew(Start[FewStreams]):
         )
 
 
-class StartForMany(Start[ManyUsers]):
+class StartForMany(Start[Following]):
     """With W held, any change of a part would break many nulls. So states come from rounding."""
 
     _most_moves = MOST_FOR_MANY
 
     def tuned(self, number: int, first: Array | None, near: Array | None) -> None:
-        link, parts = self.link, self._continuous
+        values = self._through([self.link.last], self._first(first, near), 8, self._report)
+        stages = self.link.heed_eves(number % 4 in (1, 2), self._rng)
+        self._chosen(self._through(stages, values, 2, self._report))
+
+    def _first(self, first: Array | None, near: Array | None) -> Array:
         if near is not None:
-            first = self._drawn(near)
-        elif first is None:
-            first = self._rng.choice(parts.grid(link.wiring.neighbours), len(link.wiring.ports))
-        self.values = self._through([link.last], first, 8, self._report)
-        stages = link.heed_eves(number % 4 in (1, 2), self._rng)
-        self.values = self._through(stages, self.values, 2, self._report)
-        if isinstance(parts, Between):
-            self._switched(rounded(link, parts, self.values, self._report))
+            return self._drawn(near)
+        wiring = self.link.wiring
+        grid = self._continuous.grid(wiring.neighbours)
+        return self._rng.choice(grid, len(wiring.ports)) if first is None else first
+
+    def _chosen(self, values: Array) -> None:
+        self.values = values
+        if isinstance(self._continuous, Between):
+            self._switched(rounded(self.link, self._continuous, values, self._report))
 
     def resumed(self, values: Array) -> None:
         self._switched(values)

@@ -8,9 +8,10 @@ from ...model.scenario import Scenario
 from ...model.wiretap import whiten
 from ..watch import Watch
 from .curvature import directions_at
-from .goal import secrecy_cost
+from .goal import secrecy_cost, secrecy_costs
 from .idle import is_idle
 from .own_goal import OwnGoalSolver
+from .pair import pair_costs
 from .solver import CompactSolver
 from .stacks import stack
 from .stages import nulls_of
@@ -26,6 +27,8 @@ def rehearse() -> None:
     directions_at(links, goal, W, Z, *nulls_of(wiretap.network, 2), 0.0)
     is_idle(links, stack(wiretap.gram), W, Z, 1.0)
     secrecy_cost(goal, Y)
+    secrecy_costs(goal, Y[None].copy())
+    pair_costs(wiretap.D[None].copy(), W.transpose(1, 2, 0).copy(), 1, False)
     no_parts = np.zeros((0, 2), int), Y, np.zeros(0, int), np.zeros((0, 2))
     switch(goal, Z, Y, *no_parts)
     OwnGoalSolver(wiretap, lambda Y: (-(norm(Y) ** 2), -2 * Y), 1e-3, 2).start(rng, 1, Watch())

@@ -7,14 +7,17 @@ import numpy as np
 from ..._linalg import Array, complex_normal, q_factor
 from ...model.reduction import Reduction
 from ...model.surface import Surface
+from ...model.wiretap import Wiretap
 from .descent import Chart
+from .mixing import Mixing
 
 
 class Blocks:
     """The unknowns are B. A move folds them into the unitary `Q`, so that Theta = Q Q^T."""
 
-    def __init__(self, reduction: Reduction, Q: Array) -> None:
+    def __init__(self, reduction: Reduction, Q: Array, mixing: Mixing | None = None) -> None:
         self.reduction, self.Q, self._D = reduction, Q, reduction.problem.D
+        self._mixing = mixing or Mixing()
         # The links at the ports of B, by groups: Q^T A, and Q^T F^T.
         A, F = reduction.problem.A, reduction.problem.F
         self._A, self._F = (Q.mT @ link.reshape(*Q.shape[:2], -1) for link in (A, F.T))
@@ -22,8 +25,10 @@ class Blocks:
         self._turn(None)
 
     @classmethod
-    def at_random(cls, reduction: Reduction, rng: np.random.Generator) -> "Blocks":
-        return cls(reduction, q_factor(complex_normal(reduction.block_shape, rng)))
+    def at_random(
+        cls, reduction: Reduction, rng: np.random.Generator, mixing: Mixing | None = None
+    ) -> "Blocks":
+        return cls(reduction, q_factor(complex_normal(reduction.block_shape, rng)), mixing)
 
     @property
     def surface(self) -> Surface:
@@ -51,7 +56,7 @@ class Blocks:
             half = (half if K is None else K @ half).imag
             return -(half + half.mT).ravel()
 
-        return self._bare + 2 * (self._outgoing @ _whole(voltages)), gradient
+        return self._bare + 2 * self._mixing.heard(self._outgoing, _whole(voltages)), gradient
 
     def move(self, x: Array) -> None:
         if x.any():
@@ -68,14 +73,22 @@ class Blocks:
         return K
 
     def _pulled(self, dH: Array) -> Array:
-        return (self._outgoing.T @ dH.conj()).reshape(self._A.shape)
+        return self._mixing.pulled(self._outgoing, dH).reshape(self._A.shape)
 
     def _turn(self, R: Array | None) -> None:
         if R is not None:
             self.Q, self._A, self._F = self.Q @ R, R.mT @ self._A, R.mT @ self._F
         self._outgoing = _whole(self._F).T
-        reflected = self._outgoing @ _whole(self._A)
+        reflected = self._mixing.heard(self._outgoing, _whole(self._A))
         self.channel, self._bare = self._D + reflected, self._D - reflected
+
+
+def built(wiretap: Wiretap, surface: object) -> Surface:
+    """That of these `Blocks`. Where nobody hears the surface, it is the identity."""
+    if isinstance(surface, Blocks):
+        return surface.surface
+    groups, size, _ = wiretap.block_shape
+    return Surface(np.zeros((groups, size, 1)), np.ones((groups, 1, 1), complex))
 
 
 def _whole(grouped: Array) -> Array:

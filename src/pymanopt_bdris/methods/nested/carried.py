@@ -9,90 +9,70 @@ P weighs each row by what interference costs on it. The same matrix precondition
 """
 
 import numpy as np
-from scipy.linalg import block_diag
 
-from ..._linalg import Array, adjoint, gram_function, norm
+from ..._linalg import Array, adjoint, gram_function
 from ...model.wiretap import Wiretap
-from ..fast.goal import secrecy_cost
-from ..fast.stacks import matrix, stack
 from ..fast.stages import Stage
 from .descent import Chart
-from .uplink import mean_square_errors, receivers, whitener
+from .held import Held
+from .uplink import filters, receivers, whitener
 
 
-class Carried:
+class Carried(Held):
     """The unknowns move W0, and mix each Bob's columns, which is far less stiff."""
 
     def __init__(self, wiretap: Wiretap, stage: Stage, W: Array) -> None:
-        self._wiretap, self.stage, self._W = wiretap, stage, W / norm(W)
-        owners = np.minimum(np.arange(W.shape[1]) // wiretap.streams, wiretap.network.bobs)
-        self._mixed = owners[:, None] == owners
+        super().__init__(wiretap, stage, W)
+        owners = np.minimum(np.arange(W.shape[-1]) // wiretap.streams, wiretap.network.bobs)
+        self._mixed = np.broadcast_to(owners[:, None] == owners, (*W.shape[:-2], *owners.shape * 2))
+        self._identity = np.eye(len(owners), dtype=complex) * self._mixed
 
     def chart(self, H: Array) -> Chart:
         wiretap, network, W = self._wiretap, self._wiretap.network, self._W
-        white = self._whitening(W)[: len(H)]
-        Y, weight = white * (H @ W), np.mean(network.weights)
-        if network.objective == "min":
-            weight /= network.bobs
+        white = self._whitening(W)[..., : H.shape[-2], :]
+        Y, weight = white * (H @ W), self._weight
         share = weight / np.mean(network.weights)
         bobs = (each * share**0.5 for each in receivers(wiretap, Y))
-        eves = (whitener(Y[rows]) * weight**0.5 for rows in network.rows[network.bobs :])
-        self._P = block_diag(*bobs, *eves) * white.T
+        eves = (whitener(Y[..., rows, :]) * weight**0.5 for rows in network.rows[network.bobs :])
+        self._P = _block_diagonal([*bobs, *eves]) * white.mT
         self._G = self._P @ H
-        self._price = max(norm(self._G @ W / np.hypot(1, abs(Y).max())) ** 2, 1e-12 * weight)
-        self._price = max(self._price, -np.vdot(W, self._rate(H, W)[2]).real / 2)
-        self._soften = gram_function(self._G, lambda gains: (1 + gains / self._price) ** -0.5)
-        scales = [(2 * self._price) ** -0.5, 0.5 * weight**-0.5]
-        counts = [2 * W.size, 2 * self._mixed.sum()]
-        return Chart(np.repeat(scales, counts), 100 if network.has_kinks else 40)
+        heard = self._G @ W / np.hypot(1, abs(Y).max(axis=(-2, -1), keepdims=True))
+        self._price = price = np.maximum(self._inner(heard, heard), self._price_at(H))
+        self._soften = gram_function(self._G, lambda gains: (1 + gains / price) ** -0.5)
+        moving = np.broadcast_to((2 * price) ** -0.5, W.shape)
+        scales = np.append(moving, np.full(self._mixed.sum(), 0.5 * weight**-0.5))
+        return Chart(np.repeat(scales, 2) * self._count**0.5, 100 if network.has_kinks else 40)
 
     def at(self, H: Array, y: Array) -> tuple[float, Array, Array]:
-        moved, mixture, G, restoring, free = self._carried(H, y)
-        W = free / (size := norm(free))
-        cost, dH, dW = self._rate(H, W)
-        pulled = adjoint(restoring) @ (dW := (dW - np.vdot(W, dW).real * W) / size)
+        moved, mixture, W0, G, restoring, free = self._carried(H, y)
+        W = free / (size := self._inner(free, free) ** 0.5)
+        costs, dH, dW = self._rate(H, W)
+        pulled = adjoint(restoring) @ (dW := (dW - self._inner(W, dW) * W) / size)
         kept = dW - adjoint(G) @ pulled
-        missed = (self._G @ (moved @ mixture) - G @ free) / self._price
+        missed = (self._G @ W0 - G @ free) / self._price
         dH += adjoint(self._P) @ (missed @ adjoint(kept) - pulled @ adjoint(free))
         dW0 = kept + adjoint(self._G) @ pulled
         dy = self._soften(dW0 @ adjoint(mixture)), (adjoint(moved) @ dW0)[self._mixed]
-        return cost, dH, np.concatenate([dy[0].ravel(), dy[1]]).view(float)
+        gradient = np.concatenate([dy[0].ravel(), dy[1]]).view(float)
+        return float(costs.sum()) / self._count, dH / self._count, gradient / self._count
 
     def move(self, H: Array, y: Array) -> float:
-        self._W = (free := self._carried(H, y)[-1]) / norm(free)
+        self._W = (free := self._carried(H, y)[-1]) / self._inner(free, free) ** 0.5
         return 0.0
 
-    def precoder(self, H: Array) -> Array:
-        return self._W
-
     def _carried(self, H: Array, y: Array) -> tuple[Array, ...]:
-        step, mixing = np.split(y.view(complex), [self._W.size])
+        step, mixing = y.view(complex)[: self._W.size], y.view(complex)[self._W.size :]
         moved = self._W + self._soften(step.reshape(self._W.shape))
-        mixture = np.eye(len(self._mixed), dtype=complex)
+        mixture = self._identity.copy()
         mixture[self._mixed] += mixing
         G, W0, root = self._P @ H, moved @ mixture, self._price**0.5
-        restoring = adjoint(mean_square_errors(G / root)[1]) / root  # (G^H G + price)^-1 G^H
-        return moved, mixture, G, restoring, W0 - restoring @ ((G - self._G) @ W0)
+        restoring = adjoint(filters(G / root)) / root  # (G^H G + price)^-1 G^H
+        return moved, mixture, W0, G, restoring, W0 - restoring @ ((G - self._G) @ W0)
 
-    def _rate(self, H: Array, W: Array) -> tuple[float, Array, Array]:
-        """The cost, and its gradients in H and W where neither follows the other."""
-        wiretap, bob, white = self._wiretap, self._wiretap.bob_rows, self._whitening(W)
-        if (drawn := wiretap.eve_errors) is not None:
-            H = np.vstack([H[:bob], *(H[bob:] + drawn)])
-        cost, dY, _ = secrecy_cost(self.stage.goal, stack(Y := white * (H @ W)))
-        dW = adjoint(H) @ (dH := white * matrix(dY))
-        if wiretap.leakage.any():
-            leakage = wiretap.leakage / (1 + wiretap.leakage * norm(wiretap.A @ W) ** 2)
-            along = (matrix(dY).conj() * Y).real.sum(axis=1)[: len(leakage)]
-            dW -= (along @ leakage) * (wiretap.gram @ W)
-        if drawn is not None:
-            dH = np.vstack([dH[:bob], dH[bob:].reshape(len(drawn), -1, W.shape[1]).sum(axis=0)])
-        return cost, dH @ adjoint(W), dW
 
-    def _whitening(self, W: Array) -> Array:
-        wiretap, bob = self._wiretap, self._wiretap.bob_rows
-        noise = 1 + wiretap.leakage * (norm(wiretap.A @ W) ** 2 if wiretap.errors else 0)
-        noise[bob:] *= self.stage.attenuation
-        if wiretap.eve_errors is not None:
-            noise = np.concatenate([noise[:bob], np.tile(noise[bob:], len(wiretap.eve_errors))])
-        return noise[:, None] ** -0.5
+def _block_diagonal(blocks: list[Array]) -> Array:
+    rows, columns = (np.cumsum([0, *(each.shape[k] for each in blocks)]) for k in (-2, -1))
+    whole = np.zeros((*blocks[0].shape[:-2], rows[-1], columns[-1]), complex)
+    for k, block in enumerate(blocks):
+        whole[..., rows[k] : rows[k + 1], columns[k] : columns[k + 1]] = block
+    return whole

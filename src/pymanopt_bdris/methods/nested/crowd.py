@@ -13,15 +13,12 @@ from ...model.surface import Surface
 from ...model.wiretap import Wiretap
 from ..run import Design, Run
 from ..watch import Watch
-from .blocks import Blocks
-from .descent import Beamformer, Ending, Still, descend
+from .blocks import Blocks, built
+from .descent import STEPS_A_ROUND, Beamformer, Ending, Still, descend
 from .guesses import Served
 from .log import Log
 from .party import Party
 from .trials import ROUGH, Trial, Trials
-
-# The steps that count as one of `max_rounds`.
-_ROUND = 100
 
 
 class _State(NamedTuple):
@@ -36,7 +33,7 @@ class CrowdSolver:
     """Runs starts on one problem with several Bobs. Its starts share what they learn of parties."""
 
     def __init__(self, wiretap: Wiretap, tolerance: float, max_rounds: int) -> None:
-        self.wiretap, self._tolerance, self._steps = wiretap, tolerance, _ROUND * max_rounds
+        self.wiretap, self._tolerance, self._steps = wiretap, tolerance, STEPS_A_ROUND * max_rounds
         self._trials = Trials(wiretap)
         self._record = math.inf  # the least cost of a finished run
         # The nats that the Eves took from each party, with and without an attempt to null them.
@@ -71,7 +68,7 @@ class CrowdSolver:
             trial = self._trials.of(served, rng, log)
         party = Party(self.wiretap, trial.party.served, eves=True)
         W = party.narrowed(trial.party.widened(trial.uplink.precoder(trial.surface.channel)))
-        surface = self._like(_built(self.wiretap, trial.surface), party, W)
+        surface = self._like(built(self.wiretap, trial.surface), party, W)
         W = party.with_noise(surface.channel, W, rng)
         run = self._through_stages(party, surface, W, nulling, log)
         self._leaks[served, nulling] = -trial.cost - run.history["secrecy_rate"][-1] * math.log(2)
@@ -131,13 +128,13 @@ class CrowdSolver:
     def _run(self, state: _State, ending: Ending) -> Run:
         party, surface, beamformer, log, near = state
         W = party.widened(beamformer.precoder(surface.channel))
-        built = _built(self.wiretap, surface)
+        whole = built(self.wiretap, surface)
         if near and isinstance(surface, Blocks) and surface.reduction.shrinks:
             from ..fast.completion import completed  # Loads the compiler.
 
             X = self.wiretap.A @ W[:, W.any(axis=0)]
-            built = completed(self.wiretap, X, built @ X, near)
-        return Run(Design(W / norm(W), built), *log.closed(ending))
+            whole = completed(self.wiretap, X, whole @ X, near)
+        return Run(Design(W / norm(W), whole), *log.closed(ending))
 
     def _like(self, surface: Surface, party: Party, W: Array) -> Blocks | Still:
         """Under which the party hears W as it does under this surface."""
@@ -145,11 +142,3 @@ class CrowdSolver:
             return Still(party.problem.D)
         reduction = Reduction(party.problem)
         return Blocks(reduction, takagi_factor(reduction.blocks(W, surface)))
-
-
-def _built(wiretap: Wiretap, surface: Blocks | Still) -> Surface:
-    """Where nobody hears the surface, it is the identity."""
-    if isinstance(surface, Blocks):
-        return surface.surface
-    groups, size, _ = wiretap.block_shape
-    return Surface(np.zeros((groups, size, 1)), np.ones((groups, 1, 1), complex))

@@ -1,7 +1,6 @@
 """The best W for a few streams, by the compiled descent from the last one."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -24,9 +23,7 @@ class Descending:
     """
 
     def __init__(self, wiretap: Wiretap, W: Array) -> None:
-        # Without a surface, the compact form needs A only for the estimation error's leakage.
-        A = np.asarray(np.linalg.qr(wiretap.A, mode="r")) if wiretap.errors else 0 * wiretap.A[:1]
-        bare = replace(wiretap, A=A, F=np.zeros((len(wiretap.F), len(A)), complex), groups=len(A))
+        A = (bare := wiretap.bare(wiretap.D)).A
         self._rounds, self._A, self.W, self.price = Rounds(bare), A, W, 1.0
         self._rounds.eve_gain, self._rounds.bob_gain = wiretap.eve_gain, wiretap.interference_gain
         self._anchor = np.zeros((W.shape[1], 1, len(A)), complex)

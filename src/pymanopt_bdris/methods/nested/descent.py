@@ -15,6 +15,8 @@ from ..._linalg import Array
 Report = Callable[[float], bool]
 Objective = Callable[[Array], tuple[float, Array]]
 NO_UNKNOWNS = np.zeros(0)
+# The steps that count as one of `max_rounds`.
+STEPS_A_ROUND = 100
 
 # Unknowns are of the order of radians. A step moves none further than the first of these, and a
 # chart is trusted up to the second.

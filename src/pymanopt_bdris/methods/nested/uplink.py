@@ -191,6 +191,16 @@ def mean_square_errors(G: Array) -> tuple[Array, Array, Callable[[Array], Array]
     return abs(U) ** 2 @ left + outside, (U * (sigma * left)) @ Vh, times_E
 
 
+def filters(G: Array) -> Array:
+    """E G, for one matrix or for a stack."""
+    if G.ndim == 2:
+        return mean_square_errors(G)[1]
+    if norm(G) ** 2 < _LOUD:
+        return np.linalg.solve(G @ adjoint(G) + np.eye(G.shape[1]), G)
+    U, sigma, Vh = np.linalg.svd(G, full_matrices=False)
+    return (U * (sigma / (1 + sigma**2))[:, None]) @ Vh
+
+
 def receivers(wiretap: Wiretap, Y: Array) -> list[Array]:
     """For each Bob, the matrix P for which |P dY|^2 is about what a little more interference costs.
 
@@ -198,19 +208,19 @@ def receivers(wiretap: Wiretap, Y: Array) -> list[Array]:
     """
     network, streams, found = wiretap.network, wiretap.streams, []
     for k, rows in enumerate(network.rows[: network.bobs]):
-        own, others = Y[rows, k * streams : (k + 1) * streams], Y[rows].copy()
-        others[:, k * streams : (k + 1) * streams] = 0
+        own, others = slice(k * streams, (k + 1) * streams), Y[..., rows, :].copy()
+        others[..., own] = 0
         quieter = whitener(others)
-        U, sigma, _ = np.linalg.svd(quieter @ own, full_matrices=False)
-        found.append(
-            adjoint(U * (sigma / np.hypot(1, sigma))) @ quieter * network.weights[k] ** 0.5
-        )
+        U, sigma, _ = np.linalg.svd(quieter @ Y[..., rows, own], full_matrices=False)
+        useful = (sigma / np.hypot(1, sigma))[..., None, :]
+        found.append(adjoint(U * useful) @ quieter * network.weights[k] ** 0.5)
     return found
 
 
 def whitener(Y: Array) -> Array:
     """A matrix P with P^H P = (I + Y Y^H)^-1."""
-    if len(Y) == 1:
-        return np.array([[1 / np.hypot(1, norm(Y))]])
-    U, sigma, _ = np.linalg.svd(np.hstack([Y, np.eye(len(Y))]), full_matrices=False)
-    return adjoint(U / sigma)
+    if (rows := Y.shape[-2]) == 1:
+        return (1 + np.vecdot(Y, Y).real[..., None]) ** -0.5
+    noise = np.broadcast_to(np.eye(rows), (*Y.shape[:-1], rows))
+    U, sigma, _ = np.linalg.svd(np.concatenate([Y, noise], axis=-1), full_matrices=False)
+    return adjoint(U / sigma[..., None, :])

@@ -1,0 +1,191 @@
+"""The default solver for many channels: one ideal surface outside, and each channel's W inside."""
+
+import math
+from functools import cached_property, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._linalg import Array, norm, takagi_factor
+from ...model.reduction import Reduction
+from ...model.surface import Surface
+from ...model.wiretaps import Wiretaps
+from ..fast.stages import Stage
+from ..run import Design, Run
+from ..watch import Watch
+from .beams import Beams, beams_for, first_guess, has_closed_form, is_soft, to_the_end, to_the_race
+from .blocks import Blocks, built
+from .descent import NO_UNKNOWNS, STEPS_A_ROUND, Chart, Ending, Still, descend
+from .held import Held
+from .log import Log
+from .mixing import mixed
+
+# The starts take turns. Each begins with a random surface, and most first aim that.
+_TURNS = ("gain", "tap", "gain", "tap", "random", "tap")
+# A tap with less than this share of the strongest one's promise is no start.
+_FAINT_TAP = 0.2
+# A start leaves the race if this many times its last three steps would not bring it ahead by the
+# second, in nats; or if those steps gained less than the third.
+_PACE, _LEVEL, _FLAT = 10, 2e-3, 3e-4
+# The amplitude with which every stream is lit again before the finish.
+_STIR = 0.03
+
+
+class _Runner(NamedTuple):
+    cost: float
+    surface: Blocks | Still
+    beams: Beams
+    log: Log
+
+
+class BandSolver:
+    """Starts enter a race, in which each runs only while it may yet win. The winner is finished."""
+
+    def __init__(self, wiretaps: Wiretaps, tolerance: float, max_rounds: int) -> None:
+        self.wiretaps, self._tolerance = wiretaps, tolerance
+        self._steps, self._rng = STEPS_A_ROUND * max_rounds, np.random.default_rng(0)
+        self._seen, self._mixing = mixed(wiretaps) if wiretaps.F.any() else (None, None)
+        self._reductions: dict[bool, Reduction] = {}
+        self._leader: _Runner | None = None
+
+    def start(self, rng: np.random.Generator, number: int, watch: Watch) -> Run:
+        self.enter(rng, number, watch)
+        return self.finish()
+
+    def resume(self, design: Design, watch: Watch) -> Run:
+        self.enter_from(design, watch)
+        return self.finish()
+
+    def enter(self, rng: np.random.Generator, number: int, watch: Watch) -> float:
+        """Returns the cost that this start reached."""
+        surface: Blocks | Still = Still(self.wiretaps.D)
+        if self._seen:
+            reduction = self._reduction(is_exact=not has_closed_form(self.wiretaps))
+            surface = Blocks.at_random(reduction, rng, self._mixing)
+            if (turn := _TURNS[number % len(_TURNS)]) != "random":
+                taps = self._taps[number // 2 % len(self._taps)] if turn == "tap" else None
+                aim = _Energy(self.wiretaps.bob_rows, taps)
+                descend(surface, aim, 0.05, 10, lambda _: watch.time_left < 0)
+        return self._race(surface, None, number, watch)
+
+    def enter_from(self, design: Design, watch: Watch) -> float:
+        """A W for another number of channels is not used, except that one matrix serves them all."""
+        surface: Blocks | Still = Still(self.wiretaps.D)
+        if self._seen:
+            reduction = self._reduction(is_exact=True)
+            blocks = reduction.blocks(np.eye(self._seen.antennas), design.surface)
+            surface = Blocks(reduction, takagi_factor(blocks), self._mixing)
+        is_own = design.W.ndim == 3 and len(design.W) == self.wiretaps.count
+        given = design.W if is_own or design.W.ndim == 2 else None
+        return self._race(surface, given, None if is_own else 1, watch)
+
+    def finish(self) -> Run:
+        assert self._leader
+        wiretaps, (cost, surface, beams, log), self._leader = self.wiretaps, self._leader, None
+        ending, stages = Ending(cost, False), to_the_end(wiretaps, self._tolerance)
+        if is_soft(wiretaps) and not (has_closed_form(wiretaps) or log.interruption):
+            # A stream that went dark under an earlier surface has no gradient to come back by.
+            stirred = beams.precoder(H := surface.channel) + _STIR * first_guess(
+                wiretaps, H, self._rng
+            )
+            beams = beams_for(wiretaps, stages[0], stirred)
+        for beams.stage in stages:
+            if not log.interruption:
+                report = partial(log.step, preliminary=False)
+                ending = descend(surface, beams, beams.stage.tolerance, self._steps, report)
+        design = Design(beams.precoder(surface.channel), built(wiretaps, surface))
+        return Run(design, *log.closed(ending))
+
+    def _race(
+        self, surface: Blocks | Still, W: Array | None, number: int | None, watch: Watch
+    ) -> float:
+        *easier, racing = stages = to_the_race(self.wiretaps, number)
+        beams = beams_for(self.wiretaps, stages[0], self._first(surface.channel, W, stages[0]))
+        log, costs = Log(watch), [math.inf] * 3
+        record = self._leader.cost if self._leader else math.inf
+        for beams.stage in easier:
+            if not log.interruption:
+                report = partial(log.step, attenuation=beams.stage.attenuation)
+                descend(surface, beams, beams.stage.tolerance, self._steps, report)
+
+        def is_over(cost: float) -> bool:
+            costs.append(cost)
+            gained, scale = costs[-4] - cost, min(abs(cost), self.wiretaps.network.bobs)
+            is_lost = cost - _PACE * gained > record - _LEVEL * scale
+            return log.step(cost, preliminary=False) or is_lost or gained < _FLAT * scale
+
+        beams.stage = racing
+        cost = descend(surface, beams, racing.tolerance, self._steps, is_over).cost
+        if not self._leader or cost < record:
+            self._leader = _Runner(cost, surface, beams, log)
+        return cost
+
+    def _first(self, H: Array, given: Array | None, stage: Stage) -> Array:
+        """On each channel, one matrix that is given for them all must do better than a guess."""
+        wiretaps = self.wiretaps
+        if has_closed_form(wiretaps):
+            return np.zeros(0)
+        if given is not None and given.ndim == 3:
+            return given
+        guess = first_guess(wiretaps, H, self._rng)
+        if given is None:
+            return guess
+        held, given = Held(wiretaps, stage, guess), np.broadcast_to(given, guess.shape)
+        is_better = held.costs(H, given) < held.costs(H, guess := held.precoder(H))
+        return np.where(is_better[:, None, None], given, guess)
+
+    def _reduction(self, is_exact: bool) -> Reduction:
+        """A lone Bob gains nothing from waves that are sent where he cannot hear them."""
+        assert self._seen
+        if is_exact not in self._reductions:
+            self._reductions[is_exact] = Reduction(self._seen, spare=self._seen.antennas * is_exact)
+        return self._reductions[is_exact]
+
+    @cached_property
+    def _taps(self) -> list[Array]:
+        """The weights that take one tap out of a band, or one draw out of a fading.
+
+        Taps are in the order of what could arrive, over all pairs of a delay in and a delay out.
+        """
+        channels, count = self.wiretaps.channels, self.wiretaps.count
+        if not channels.shares_power:
+            return [np.eye(1, count, n)[0] for n in range(min(count, 16))]
+        order = (
+            np.arange(count) if channels.frequencies is None else np.argsort(channels.frequencies)
+        )
+        profiles = (
+            np.fft.fft(np.linalg.norm(np.fft.ifft(link[order], axis=0), axis=(1, 2)))
+            for link in (channels.H_ai, channels.H_ib)
+        )
+        promise = np.fft.ifft(next(profiles) * next(profiles)).real
+        delays = np.argsort(-promise)[: max((promise > _FAINT_TAP * promise.max()).sum(), 1)]
+        return list(np.exp(2j * np.pi / count * np.outer(delays, np.argsort(order))))
+
+
+class _Energy:
+    """In place of a beamformer: the Bobs' total gain, or that of one weighted sum of the channels.
+
+    These are the designs of Demir and Björnson, and of Björnson and others for the strongest tap.
+    """
+
+    def __init__(self, rows: int, weights: Array | None) -> None:
+        self._rows, self._weights = rows, weights
+
+    def chart(self, H: Array) -> Chart:
+        return Chart(NO_UNKNOWNS)
+
+    def at(self, H: Array, y: Array) -> tuple[float, Array, Array]:
+        heard, dH = H[:, : self._rows], np.zeros_like(H)
+        if self._weights is not None:
+            heard = np.tensordot(self._weights, heard, 1)
+        energy = norm(heard) ** 2 + 1e-300
+        back = 1 if self._weights is None else self._weights.conj()[:, None, None]
+        dH[:, : self._rows] = back * heard * (-2 / energy)
+        # The tolerance is absolute for a cost past 1, which this offset makes it.
+        return -1000 - math.log(energy), dH, y
+
+    def move(self, H: Array, y: Array) -> float:
+        return 0.0
+
+    def precoder(self, H: Array) -> Array:
+        return H[:, :0]

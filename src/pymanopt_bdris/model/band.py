@@ -1,0 +1,204 @@
+"""Many channels that one surface has to serve: a band's subcarriers, or draws of the fading."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, ClassVar, Self, overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._checks import InputError, complex_array, dimensions, whole_number
+from .._display import counted
+from .._linalg import Array
+from .channels import LINKS, Channels, Sizes, checked_channels
+from .units import all_hertz, hertz, in_hertz
+
+# A solve holds several copies of the links, at 16 bytes an entry.
+MAX_CHANNELS, MAX_ENTRIES = 2**16, 2**26
+# A number below this is taken for megahertz or gigahertz, or for an offset from the carrier.
+_LEAST_HERTZ = 1e6
+
+
+class ChannelSet(Sizes):
+    """Channels of one size. Each link is a read-only array whose first axis counts them."""
+
+    item: ClassVar[str]
+    shares_power: ClassVar[bool]
+    frequencies: Array | None = None
+
+    def __init__(self, channels: Iterable[Channels]) -> None:
+        name, members = type(self).__name__, _members(type(self).__name__, channels)
+        first = members[0]
+        for number, other in enumerate(members):
+            if repr(other) != repr(first):
+                raise InputError(
+                    f"The channels of a {name} must have one size, but number 0 is {first} and "
+                    f"number {number} is {other}."
+                )
+        check_size(name, len(members), sum(getattr(first, link).size for link in LINKS))
+        for link in LINKS:
+            vars(self)[link] = np.stack([getattr(member, link) for member in members])
+            vars(self)[link].setflags(write=False)
+        vars(self).update(bobs=first.bobs, eves=first.eves)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError(f"A {type(self).__name__} cannot be changed. Make a new one.")
+
+    def __len__(self) -> int:
+        return len(self.H_ai)
+
+    @overload
+    def __getitem__(self, index: int) -> Channels: ...
+
+    @overload
+    def __getitem__(self, index: slice) -> Self: ...
+
+    def __getitem__(self, index: int | slice) -> Channels | Self:
+        """One of the channels, or a smaller set. Neither copies the links."""
+        is_set = isinstance(index, slice)
+        if is_set and not range(len(self))[index]:
+            raise InputError(f"That slice of {self} has no channels.")
+        part: Any = object.__new__(type(self) if is_set else Channels)
+        kept = index if is_set else range(len(self))[index]
+        vars(part).update({link: getattr(self, link)[kept] for link in LINKS})
+        vars(part).update(bobs=self.bobs, eves=self.eves)
+        if is_set and self.frequencies is not None:
+            vars(part)["frequencies"] = self.frequencies[index]
+        return part
+
+    def __iter__(self) -> Iterator[Channels]:
+        return (self[number] for number in range(len(self)))
+
+    def _each(self, change: Callable[[Channels], Channels]) -> Self:
+        changed = object.__new__(type(self))
+        vars(changed).update(vars(self))
+        ChannelSet.__init__(changed, map(change, self))
+        return changed
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({counted(len(self), self.item)} of {self[0]})"
+
+
+class Band(ChannelSet):
+    """The subcarriers of an OFDM link. One surface serves them all, and they share the power.
+
+    `power` and `noise` are then per subcarrier: the mean of |W_n|^2 is the power. `band[n]` is the
+    `Channels` of one subcarrier, and `band.H_ai` has all their links, with a first axis for them.
+
+    Args:
+        channels: a list of `Channels` of one size.
+        frequencies: that of each subcarrier, in hertz or as text such as "2.4GHz". Only varactors
+            and plots need them.
+    """
+
+    item, shares_power = "subcarrier", True
+
+    def __init__(self, channels: Iterable[Channels], frequencies: ArrayLike | None = None) -> None:
+        super().__init__(channels)
+        if frequencies is not None:
+            vars(self)["frequencies"] = checked_frequencies(frequencies, len(self))
+
+    @classmethod
+    def from_taps(
+        cls,
+        *links: ArrayLike | None,
+        subcarriers: int,
+        bandwidth: float | str,
+        carrier_frequency: float | str | None = None,
+        **more: Any,
+    ) -> "Band":
+        """From the impulse responses of the five links, which are given as to `Channels`.
+
+        Each link has a first axis for its taps, which are 1 / `bandwidth` apart. Links may differ
+        in their number of taps, and a matrix is one tap. At an offset f from the carrier, a link is
+        the sum over l of tap l times exp(-2 pi j f l / bandwidth).
+        """
+        given = dict(zip(LINKS, links, strict=False)) | {k: more.pop(k) for k in LINKS if k in more}
+        count, width = whole_number("subcarriers", subcarriers), hertz(bandwidth, "bandwidth")
+        shares = offsets(count, 1.0)
+        responses = {name: _response(name, given.get(name), shares) for name in LINKS}
+        each = (Channels(**{k: H[n] for k, H in responses.items()}, **more) for n in range(count))
+        if carrier_frequency is None:
+            return cls(each)
+        return cls(each, hertz(carrier_frequency, "carrier_frequency") + width * shares)
+
+
+class Fading(ChannelSet):
+    """Draws of a fading channel. One surface serves them all, and each may use all the power.
+
+    This is a surface that is designed from statistics, with a beamformer that follows every fade.
+    `draws[n]` is one draw's `Channels`, and `draws[:n]` a `Fading` of the first n.
+
+    Args:
+        channels: a list of `Channels` of one size.
+    """
+
+    item, shares_power = "draw", False
+
+
+AnyChannels = Channels | ChannelSet
+
+
+def checked_links(channels: object) -> AnyChannels:
+    return channels if isinstance(channels, ChannelSet) else checked_channels(channels)
+
+
+def frequencies_for_varactors(band: ChannelSet) -> Array:
+    if band.frequencies is None:
+        raise InputError(
+            "Varactors change with the frequency, and this band has no frequencies. Give "
+            "Band(channels, frequencies=...) (--frequencies)."
+        )
+    return band.frequencies
+
+
+def check_size(name: str, count: int, entries: int) -> None:
+    if count > MAX_CHANNELS or count * entries > MAX_ENTRIES:
+        raise InputError(
+            f"This {name} has {count:,} channels and {count * entries:,} entries in its links. The "
+            f"limits are {MAX_CHANNELS:,} channels and {MAX_ENTRIES:,} entries. Use fewer "
+            "channels: neighbouring subcarriers are nearly alike."
+        )
+
+
+def offsets(subcarriers: int, bandwidth: float) -> Array:
+    """From the carrier to the middle of each subcarrier's equal share of the band."""
+    return bandwidth * ((np.arange(subcarriers) + 0.5) / subcarriers - 0.5)
+
+
+def checked_frequencies(frequencies: Any, count: int) -> Array:
+    given = np.array(
+        frequencies.tolist() if hasattr(frequencies, "tolist") else frequencies, object
+    )
+    if given.size != count or given.squeeze().ndim > 1:
+        raise InputError(
+            f"There are {counted(count, 'subcarrier')}, and frequencies has {given.size} "
+            "entries. Give a list with one for each."
+        )
+    is_offset = any(isinstance(each, int | float) and each <= 0 for each in given.flat)
+    if is_offset or (checked := all_hertz(given.ravel())).min() < _LEAST_HERTZ:
+        raise InputError(
+            f"frequencies begins with {given.flat[0]}. Give each subcarrier's own frequency, not "
+            f'its offset from the carrier: in hertz, or as text such as "2.4GHz". The least is '
+            f"{in_hertz(_LEAST_HERTZ)}."
+        )
+    checked.setflags(write=False)
+    return checked
+
+
+def _members(name: str, channels: Any) -> Sequence[Channels]:
+    members = list(channels) if isinstance(channels, Iterable) else []
+    strays = [type(each).__name__ for each in members if not isinstance(each, Channels)]
+    if strays or not members:
+        found = f"one that holds a {strays[0]}" if strays else repr(channels)
+        raise InputError(f"A {name} needs a list of one or more Channels, not {found}.")
+    return members
+
+
+def _response(name: str, taps: Any, shares: Array) -> Any:
+    if taps is None or not (array := complex_array(name, taps)).size:
+        return [None] * len(shares)
+    if array.ndim not in (2, 3):
+        raise InputError(f"{name} is {dimensions(array.shape)}: expected taps x rows x columns.")
+    array = array if array.ndim == 3 else array[None]
+    check_size("Band", len(shares), array[0].size)
+    return np.tensordot(np.exp(-2j * np.pi * np.outer(shares, np.arange(len(array)))), array, 1)
