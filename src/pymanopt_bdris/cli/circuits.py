@@ -14,7 +14,7 @@ from ..circuits.hardware import Hardware
 from ..circuits.parts import Varactor
 from ..files.circuits.export import checked_target, save_circuit
 from ..files.circuits.hardware import hardware_from_plain
-from ..model.channels import Channels
+from ..model.band import AnyChannels, Band
 from ..solving.result import Result
 from .arguments import literal, typed_pairs
 from .report import note
@@ -56,7 +56,7 @@ class CircuitWishes(NamedTuple):
     bandwidth: float | None
     frequency: float | None
 
-    def check(self, hardware: Hardware | None, realisations: Sequence[Channels]) -> None:
+    def check(self, hardware: Hardware | None, realisations: Sequence[AnyChannels]) -> None:
         if hardware is None:
             if self.paths or self.tolerance or self.bandwidth is not None:
                 raise InputError(
@@ -66,7 +66,12 @@ class CircuitWishes(NamedTuple):
             return
         if self.tolerance:
             checked_tolerance(literal(self.tolerance))
-        band = self._band(hardware)
+        if self.bandwidth is not None and isinstance(realisations[0], Band):
+            raise InputError(
+                "--bandwidth tries a narrow-band design at other frequencies, and these channels "
+                "are a band already. A band's width is a key of --scenario."
+            )
+        band = self._band(hardware, realisations[0])
         for path in self.paths:
             if path.suffix.lower() in _PICTURES:
                 check_target(path, _PICTURES)
@@ -84,7 +89,7 @@ class CircuitWishes(NamedTuple):
                 "fifth_percentile": np.quantile(rates, 0.05),
             }
         if self.bandwidth and result.settings.hardware:
-            band = self._band(result.settings.hardware)
+            band = self._band(result.settings.hardware, result.channels)
             figures["band"] = {"frequencies": band, "secrecy_rates": result.across(band)}
         return figures
 
@@ -99,10 +104,15 @@ class CircuitWishes(NamedTuple):
 
                     save(result.circuit.plot(), [path])
                 else:
-                    save_circuit(path, result.circuit, self._band(result.settings.hardware))
+                    save_circuit(
+                        path, result.circuit, self._band(result.settings.hardware, result.channels)
+                    )
             note(f"Saved {path}" + f" and {len(results) - 1} more" * (len(results) > 1))
 
-    def _band(self, hardware: Hardware) -> Array:
+    def _band(self, hardware: Hardware, channels: AnyChannels) -> Array:
+        if isinstance(channels, Band) and channels.frequencies is not None:
+            band = channels.frequencies
+            return band if isinstance(hardware.parts, Varactor) else band.mean(keepdims=True)
         centre = getattr(hardware.parts, "frequency", self.frequency)
         if self.bandwidth is None:
             return np.array([centre] if centre else [])

@@ -14,7 +14,8 @@ from .. import __version__
 from .._display import counted
 from ..files.results.certificates import certificate_to_plain
 from ..files.results.writer import to_json
-from ..model.units import to_db
+from ..model.band import ChannelSet
+from ..model.units import in_hertz, to_db
 from ..solving.result import RATES, Result
 from .running import Batch
 
@@ -43,6 +44,7 @@ def as_json(batch: Batch, figures: Figures) -> str:
         | {"secrecy_rates": result.secrecy_rates.tolist(), "noise_share": result.noise_share}
         | _certified(result)
         | ({"parts": len(result.circuit.ports)} if result.circuit else {})
+        | _by_channel(result)
         | dict(figures[number])
         for number, result in batch.results.items()
     ]
@@ -55,6 +57,11 @@ def as_json(batch: Batch, figures: Figures) -> str:
     return json.dumps(
         document | {"realizations": batch.total, "failed": failed}, indent=2, default=to_json
     )
+
+
+def _by_channel(result: Result) -> dict[str, object]:
+    names = ("rates_by_channel", "powers_by_channel") * isinstance(result.channels, ChannelSet)
+    return {name: getattr(result, name) for name in names}
 
 
 def _certified(result: Result) -> dict[str, object]:
@@ -118,10 +125,11 @@ def _header(source: str, results: Sequence[Result]) -> list[str]:
     )
     drawn = f"; designed for {settings.eve_draws} draws of Eve" * bool(settings.eve_draws)
     starts = counted(settings.starts or 1, "start")
-    streams = [result.W.shape[1] // bobs for result in results]
+    streams = [result.W.shape[-1] // bobs for result in results]
     power = f"{_span([round(to_db(result.power), 6) + 0 for result in results])} dBW"
     return [
         f"Channels  {source}" + " (sizes are those of the first realisation)" * varied,
+        *_set_lines(channels),
         f"Antennas  Alice {channels.transmit_antennas}, {bob}, {eve}; "
         f"{_span(streams)} stream{'s' * (max(streams) > 1)}{' each' * (bobs > 1)}",
         *(
@@ -140,6 +148,15 @@ def _header(source: str, results: Sequence[Result]) -> list[str]:
     ]
 
 
+def _set_lines(channels: object) -> list[str]:
+    if not isinstance(channels, ChannelSet):
+        return []
+    line = f"{type(channels).__name__:9} one surface for {counted(len(channels), channels.item)}"
+    if (frequencies := channels.frequencies) is not None:
+        line += f", from {in_hertz(frequencies.min())} to {in_hertz(frequencies.max())}"
+    return [f"{line}; rates are means"]
+
+
 def _receivers(name: str, antennas: Sequence[int]) -> str:
     if not antennas:
         return f"no {name}"
@@ -156,6 +173,7 @@ def _one(result: Result) -> list[str]:
         f"{result._rate_name:13} {result.secrecy_rate:9.6f} bits/s/Hz",
         *parts * has_eve,
         *([f"  By Bob     {by_bob}"] if len(result.secrecy_rates) > 1 else []),
+        *_spread(result),
         *([f"  Noise       {result.noise_share:9.2%} of the power"] if result.V.size else []),
         f"Upper bound   {result.upper_bound:9.6f}  (no design{result._scope} can gain more "
         f"than {max(result.upper_bound - result.secrecy_rate, 0):.3g})",
@@ -169,12 +187,21 @@ def _one(result: Result) -> list[str]:
     return lines
 
 
+def _spread(result: Result) -> list[str]:
+    if not isinstance(result.channels, ChannelSet):
+        return []
+    rates, item = result.rates_by_channel, result.channels.item
+    return [f"  Lowest      {rates.min():9.6f}  of any {item}; the highest is {rates.max():.6f}"]
+
+
 def _certificate_lines(result: Result) -> list[str]:
     if not (certificate := result.certificate):
         return []
     lines = [f"Certified     {certificate.upper_bound:9.6f}  {certificate.verdict}"]
     if certificate.gamma is None:
-        lines.append("  Only one Bob with exact channels has a tighter proof than the upper bound.")
+        lines.append(
+            "  Only one Bob on one exact channel has a tighter proof than the upper bound."
+        )
     if better := certificate.improved:
         lines.append(f"  The default solver reaches {better.secrecy_rate:.6f}.")
     return lines

@@ -13,7 +13,7 @@ from ..files.channels.reader import load_channels
 from ..files.results.reader import load_results, load_surfaces
 from ..files.results.writer import check_storable, save_results
 from ..methods.registry import make_method
-from ..model.channels import Channels
+from ..model.band import AnyChannels
 from ..model.conditions import POWERS
 from ..model.scenario import Scenario
 from ..model.units import hertz, watts
@@ -172,6 +172,14 @@ def solve(
         str | None,
         _option(_FILE, "The axis that holds real and imaginary parts.", metavar="first|last|N"),
     ] = None,
+    read_as: Annotated[
+        str | None,
+        _option(_FILE, "Design one surface for all that FILE holds.", metavar="band|taps|fading"),
+    ] = None,
+    frequencies: Annotated[
+        str | None,
+        _option(_FILE, "Of the subcarriers: a variable, a list, or as in 2.39GHz:1MHz:2.41GHz."),
+    ] = None,
     json: Annotated[bool, _option(_OUTPUT, "Print one JSON object instead.", "--json")] = False,
     out: Annotated[Path | None, _option(_OUTPUT, "Save the results as .npz or .mat.")] = None,
     plot: Annotated[
@@ -201,9 +209,10 @@ def solve(
         if text is not None
     }
     if file is None:
-        if names or stack_axis or two_d or complex_axis:
+        if names or stack_axis or two_d or complex_axis or read_as or frequencies:
             raise InputError(
-                "--map, --stack-axis, --two-d and --complex-axis need a FILE, and none is given."
+                "--map, --stack-axis, --two-d, --complex-axis, --read-as and --frequencies need a "
+                "FILE, and none is given."
             )
         source = "the paper's scenario" + (f" with {', '.join(scenario)}" if scenario else "")
         realisations = [_scenario(changes | receivers).draw(seed)]
@@ -217,6 +226,8 @@ def solve(
             stack_axis=stack_axis,
             two_d=two_d,
             complex_axis=None if complex_axis is None else literal(complex_axis),
+            read_as=read_as,
+            frequencies=frequencies,
             **receivers,
         )
         for target in (out, plot):
@@ -260,7 +271,7 @@ def _typed(name: str, given: Any) -> Any:
     return numbers(flag, given) if "," in given or name == "weights" else literal(given)
 
 
-def _one_each(flag: str, items: Sequence[Any], realisations: Sequence[Channels]) -> list[Any]:
+def _one_each(flag: str, items: Sequence[Any], realisations: Sequence[AnyChannels]) -> list[Any]:
     if len(items) not in (1, len(realisations)):
         raise InputError(
             f"{flag} holds {len(items)} designs, and there are {len(realisations)} realisations. "

@@ -39,7 +39,7 @@ def checked_precoders(
 
 def _precoder(name: str, array: Array, channels: AnyChannels) -> Array:
     """One matrix may serve all of many channels."""
-    count = (len(channels),) if isinstance(channels, ChannelSet) else ()
+    count = [len(channels)] if isinstance(channels, ChannelSet) else []
     if (is_stack := array.ndim == 3 and bool(count)) and len(array) != count[0]:
         raise InputError(
             f"{name} is {dimensions(array.shape)}: expected a first axis of {count[0]}, with a "

@@ -54,7 +54,7 @@ class Reduction:
             return Z
         spanning, grouped = self._basis[..., : self.block_shape[-1] - self._spare], self._grouped(Z)
         inside = adjoint(spanning) @ grouped
-        rest = np.linalg.qr(grouped - spanning @ inside, mode="r")[:, : self._spare]
+        rest = np.asarray(np.linalg.qr(grouped - spanning @ inside, mode="r"))[:, : self._spare]
         return np.concatenate([inside, rest], axis=1).reshape(-1, Z.shape[1])
 
     def restore(self, X: Array, Z: Array) -> tuple[Array, Array]:

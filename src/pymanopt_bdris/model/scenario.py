@@ -194,11 +194,11 @@ class Scenario:
         if self.fading_draws:
             single = replace(self, fading_draws=None)
             return Fading(map(single.draw, rng.integers(2**62, size=self.fading_draws).tolist()))
-        links = [
+        links: list[Any] = [
             self._link(link, own) for link, own in zip(_ENDS, rng.spawn(len(_ENDS)), strict=True)
         ]
         eves = len(self._places("eve")) if self.eve_antennas else 0
-        receivers = {
+        receivers: dict[str, Any] = {
             "bobs": len(self._places("bob")) if self.bobs is None else self.bobs,
             "eves": eves if self.eves is None else self.eves,
         }
@@ -278,7 +278,8 @@ class Scenario:
         (dx, dy, dz), (sender, receiver) = self._offset(link, target), map(self._grid, _ENDS[link])
         shape, length = (receiver.size, sender.size), math.hypot(math.hypot(dx, dy), dz)
         white = complex_normal((len(self._delays), *shape) if self.subcarriers else shape, rng)
-        fading, late, frequencies = receiver.coloured(sender.coloured(white.mT).mT), 1.0, None
+        fading, frequencies = receiver.coloured(sender.coloured(white.mT).mT), None
+        late: Any = 1.0
         if self.subcarriers:
             shifts = offsets(self.subcarriers, float(self.bandwidth))
             late, frequencies = (

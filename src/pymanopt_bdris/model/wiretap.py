@@ -146,7 +146,7 @@ class Wiretap:
         return surface.__matmul__
 
     def bare(self, H: Array) -> "Wiretap":
-        """The problem in W alone on the channel H. Of A, only the errors' leakage needs anything."""
+        """The problem in W alone on the channel H. Only the errors' leakage still needs A."""
         A = np.asarray(np.linalg.qr(self.A, mode="r")) if self.errors else 0 * self.A[:1]
         return replace(
             self, A=A, D=H, F=np.zeros((len(H), len(A)), complex), groups=len(A), fixed=None

@@ -16,7 +16,7 @@ from .starts import SAME, Scored, Search, better, score
 
 # The starts race on at most this many of the channels. The winner goes on with them all.
 _RACED = 128
-# The search ends early if its starts all come within this share of the best.
+# A start agrees with the best if it comes within this share of it.
 _AGREED = 4e-3
 # The start that begins with the narrow-band design for the middle channel.
 _MIDDLE = 2
@@ -64,18 +64,26 @@ class BandSearch(Search):
 
         solver, rng = self.method.solver(problem), np.random.default_rng(self.seed)
         assert isinstance(solver, BandSolver)
-        fewest, most = (self.starts,) * 2 if self.starts else _advised_starts(problem)
+        enough, most = (self.starts,) * 2 if self.starts else _advised_starts(problem)
         costs: list[float] = []
+        floors: list[Scored] = []
         while len(costs) < most and not (costs and self.watch.is_over):
-            if len(costs) >= fewest and np.ptp(costs) <= _AGREED * -min(costs):
+            if (
+                costs
+                and np.sum(np.array(costs) - min(costs) <= _AGREED * abs(min(costs))) >= enough
+            ):
                 break
             self.watch.begin_run()
             if len(costs) == _MIDDLE:
                 middle = self._alone(problem[problem.count // 2]).best(problem.streams)
                 costs.append(solver.enter_from(middle.run.design, self.watch))
+                W, surface, _ = middle.run.design
+                everywhere = Design(np.repeat(W[None], problem.count, axis=0), surface)
+                floors.append(score(problem, middle.run._replace(design=everywhere)))
             else:
                 costs.append(solver.enter(rng, len(costs), self.watch))
-        return score(problem, solver.finish())._replace(starts=len(costs))
+        best = max([score(problem, solver.finish()), *floors], key=lambda each: each.merit)
+        return best._replace(starts=len(costs))
 
     def _alone(self, problem: Wiretap) -> Search:
         return Search(Auto(), problem, self.seed, None, self.watch.silent())
@@ -105,7 +113,7 @@ class BandSearch(Search):
         return best
 
     def _each_best(self, problem: Wiretaps, found: Scored) -> Array:
-        """The narrow-band solver's W for each channel, at the power that it has, where that gains."""
+        """The narrow-band solver's W for each channel at its present power, where that gains."""
         (W, surface, _), rates = found.run.design, found.rates.rates_by_channel
         H = (
             problem.D
@@ -131,9 +139,11 @@ class BandSearch(Search):
 
 
 def _advised_starts(problem: Wiretaps) -> tuple[int, int]:
-    """The fewest and the most. A band has an optimum for nearly every delay that it can favour."""
+    """How many must agree with the best, and the most. A band has an optimum for most delays."""
     if not problem.F.any():
         return 1, 1
     if not problem.channels.shares_power:
         return 3, 6
-    return (6, 14) if problem.network.bobs + problem.network.eves == 1 else (6, 12)
+    if problem.network.bobs + problem.network.eves > 1:
+        return 4, 12
+    return (4 if problem.groups == problem.elements else 6), 16

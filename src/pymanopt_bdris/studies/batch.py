@@ -12,7 +12,7 @@ from .._checks import InputWarning
 from ..files.channels.layout import in_realisation
 from ..methods.acceleration import expect
 from ..methods.watch import Callback
-from ..model.channels import Channels
+from ..model.band import AnyChannels
 from ..model.surface import Surface
 from ..solving.inputs import Start
 from ..solving.result import Result
@@ -30,7 +30,7 @@ Solved = tuple[int, Result | str]
 class Job(NamedTuple):
     """A realisation, with the `start` and `surface` of its solve."""
 
-    channels: Channels
+    channels: AnyChannels
     start: Start | None = None
     surface: ArrayLike | Surface | None = None
     certify: bool = False

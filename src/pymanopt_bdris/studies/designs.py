@@ -1,6 +1,7 @@
 """The designs that a sweep keeps: .npz archives, end to end in one file that only grows."""
 
 import io
+import json
 from pathlib import Path
 from typing import Any
 
@@ -8,22 +9,26 @@ import numpy as np
 
 from .._checks import InputError
 from .._linalg import Array
-from ..circuits.circuit import Circuit
+from ..circuits.circuit import BuiltSurface, Circuit
+from ..files.circuits.hardware import circuit_from_plain, circuit_to_plain
 from ..methods.run import Status
 from ..model.surface import Surface
 from ..solving.compare import Comparison
 from ..solving.result import RATES, Outcome
 
 DESIGNS = "designs.bin"
+_ARRAYS = ("W", "V", "secrecy_rates", "rates_by_channel")
 
 
 def packed(design: Outcome) -> bytes:
     """Without the channels and the settings, which the study gives again."""
     arrays: dict[str, Any] = {f"history_{key}": array for key, array in design.history.items()}
-    arrays |= {name: getattr(design, name) for name in ("W", "V", "secrecy_rates")}
+    arrays |= {name: getattr(design, name) for name in _ARRAYS}
     arrays["figures"] = [*(getattr(design, name) for name in RATES[:-1]), design.seconds]
     if design.circuit:
         arrays["values"] = design.circuit.values
+    elif isinstance(design.surface, BuiltSurface) and design.surface.circuit:
+        arrays["circuit"] = json.dumps(circuit_to_plain(design.surface.circuit))
     elif design.surface:
         arrays |= {"basis": design.surface.basis, "core": design.surface.core}
     np.savez_compressed(file := io.BytesIO(), status=design.status.name, **arrays)
@@ -33,7 +38,7 @@ def packed(design: Outcome) -> bytes:
 def unpacked(data: bytes, comparison: Comparison, label: str) -> Outcome:
     with np.load(io.BytesIO(data)) as archive:
         arrays: dict[str, Array] = dict(archive)
-    fields: dict[str, Any] = {name: arrays[name] for name in ("W", "V", "secrecy_rates")}
+    fields: dict[str, Any] = {name: arrays[name] for name in _ARRAYS}
     fields |= zip((*RATES[:-1], "seconds"), arrays["figures"].tolist(), strict=True)
     fields["history"] = {k[8:]: array for k, array in arrays.items() if k.startswith("history_")}
     fields |= {"status": Status[arrays["status"].item()], "surface": None}
@@ -41,6 +46,8 @@ def unpacked(data: bytes, comparison: Comparison, label: str) -> Outcome:
         wiring = hardware.wiring(comparison.channels.elements, comparison.problem(label).groups)
         fields["circuit"] = Circuit(wiring, hardware.parts_for(wiring), arrays["values"])
         fields["surface"] = fields["circuit"].surface
+    elif "circuit" in arrays:
+        fields["surface"] = circuit_from_plain(json.loads(arrays["circuit"].item())).surface
     elif "core" in arrays:
         fields["surface"] = Surface(arrays["basis"], arrays["core"])
     return comparison.outcome(label, fields)

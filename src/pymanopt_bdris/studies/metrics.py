@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from .._checks import InputError, as_numpy, finite_number
-from ..model.channels import Channels
+from ..model.band import AnyChannels
 from ..model.surface import Surface
 from ..solving.result import RATES, Outcome
 from .code import Loader, described, name_of
 
-Metric = Callable[[Channels, Outcome], float]
+Metric = Callable[[AnyChannels, Outcome], float]
 # Functions by name, or where to find them, as in "mine.py:per_watt".
 Metrics = Mapping[str, Metric | str]
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._checks import InputError, warn
 from .._linalg import Array
-from ..model.channels import Channels
+from ..model.band import AnyChannels
 from ..solving.compare import Comparison
 from .code import described
 from .fingerprint import Reach
@@ -48,7 +48,7 @@ def check_new(study: Study, points: Collection[int]) -> None:
         raise InputError(f"No channels come from {study.channels}. {reason}") from failures[0]
 
 
-def _first_draw(study: Study, point: int) -> Channels | BaseException:
+def _first_draw(study: Study, point: int) -> AnyChannels | BaseException:
     for realization, seed in enumerate(study.channel_seeds[:_TRIES].tolist()):
         try:
             channels = study.draw(point, realization, seed)
@@ -74,7 +74,7 @@ def _first_draw(study: Study, point: int) -> Channels | BaseException:
     return failure
 
 
-def _is_constant(study: Study, realization: int, channels: Channels) -> bool:
+def _is_constant(study: Study, realization: int, channels: AnyChannels) -> bool:
     """Whether the next seeds give these channels too. Two could, by picking from a short list."""
     later = list(enumerate(study.channel_seeds[: realization + 5].tolist()))[realization + 1 :]
     with suppress(Exception, SystemExit):

@@ -14,17 +14,21 @@ import numpy as np
 from .._checks import InputError, one_of
 from .._linalg import Array
 from ..files.channels.reader import load_channels
-from ..model.channels import LINKS, Channels, checked_channels
+from ..model.band import AnyChannels, ChannelSet, checked_links
+from ..model.channels import LINKS
 from ..model.scenario import Scenario
 from .code import Loader, name_of
 from .fingerprint import Reach
 
-Draw = Callable[..., Channels]
-Source = Draw | list[Channels]
+Draw = Callable[..., AnyChannels]
+Source = Draw | list[AnyChannels]
 # Whatever `sweep` takes as its channels.
-Given = Draw | Scenario | Sequence[Channels] | Channels | str | PathLike[str] | Mapping[str, Any]
+Given = (
+    Draw | Scenario | Sequence[AnyChannels] | AnyChannels | str | PathLike[str] | Mapping[str, Any]
+)
 
-_FILE_KEYS = ("file", "map", "stack_axis", "two_d", "complex_axis", "bobs", "eves")
+_FILE_KEYS: tuple[str, ...] = ("file", "map", "stack_axis", "two_d", "complex_axis", "bobs", "eves")
+_FILE_KEYS += ("read_as", "frequencies")
 # Marks this close come from the same channels, up to another machine's rounding.
 SAME_MARK = 1e-6
 
@@ -39,15 +43,15 @@ def checked_source(given: Any, loader: Loader) -> Source:
         given = {"function" if is_code else "file": str(given)}
     if isinstance(given, Mapping):
         return _from_table(dict(given), loader)
-    if isinstance(given, Channels) or (isinstance(given, Sequence) and given):
-        return [checked_channels(c) for c in (given if isinstance(given, Sequence) else [given])]
+    if isinstance(given, AnyChannels) or (isinstance(given, Sequence) and given):
+        return [checked_links(c) for c in (given if isinstance(given, Sequence) else [given])]
     raise InputError(
         "channels must be a function draw(seed, **varied), a Scenario, a file, or a list of one or "
         f"more Channels, not {given!r}."
     )
 
 
-def _from_scenario(scenario: Scenario, seed: int, **changes: Any) -> Channels:
+def _from_scenario(scenario: Scenario, seed: int, **changes: Any) -> AnyChannels:
     return replace(scenario, **changes).draw(seed)
 
 
@@ -111,13 +115,16 @@ def check_arguments(source: Source, keys: Collection[str], solver_keys: Collecti
         ) from error
 
 
-def mark(channels: Channels) -> float:
+def mark(channels: AnyChannels) -> float:
     """A number that changes with any entry of the links, but by little if they are only rounded."""
     total = len(channels.antennas_by_bob) + 0.1 * len(channels.antennas_by_eve)
     for weight, name in enumerate(LINKS, start=2):
         H = getattr(channels, name)
         if sample := complex(np.vdot(_chirp(H.size), H)):
             total += weight**0.5 * (log(abs(sample)) + (sample.real + sample.imag) / abs(sample))
+    if isinstance(channels, ChannelSet):
+        frequencies = 0.0 if channels.frequencies is None else np.log(channels.frequencies).mean()
+        total += 0.3 * channels.shares_power + 1e3 * frequencies
     return total
 
 

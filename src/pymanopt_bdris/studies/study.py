@@ -15,7 +15,7 @@ from .._linalg import Array
 from ..circuits.hardware import Hardware
 from ..files.circuits import hardware
 from ..methods.registry import METHODS, option_names
-from ..model.channels import Channels
+from ..model.band import AnyChannels
 from ..model.conditions import ARGUMENTS, NOISE, POWER
 from ..model.scenario import Scenario, checked_places, in_space
 from ..solving.schemes import SOLVE, Algorithm, Scheme
@@ -206,16 +206,16 @@ class Study:
         pairs = (product(places[a], places[b]) for a in first for b in second if a != b)
         return any(math.dist(*pair) < _SAME_PLACE for pair in chain(*pairs))
 
-    def draw(self, point: int, realization: int, seed: int) -> Channels:
+    def draw(self, point: int, realization: int, seed: int) -> AnyChannels:
         if self.source is None:
             return self.scenarios[point].draw(seed)
         if not callable(self.source):
             return self.source[realization]
         channels = self.source(seed, **self.settings[point][0])
-        if not isinstance(channels, Channels):
+        if not isinstance(channels, AnyChannels):
             raise TypeError(
                 f"{name_of(self.source)} returned a {type(channels).__name__}. Return "
-                "Channels(H_ab, H_ae, H_ai, H_ib, H_ie)"
+                "Channels(H_ab, H_ae, H_ai, H_ib, H_ie), or a Band or a Fading of them"
             )
         return channels
 

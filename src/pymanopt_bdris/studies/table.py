@@ -27,6 +27,11 @@ if TYPE_CHECKING:
     from ..plots.sweep import Labels, View
 
 _MOST_SHOWN, _MOST_REASONS = 60, 5
+_SHOWN_IN = {
+    "carrier_frequency": ("ghz", 1e9),
+    "bandwidth": ("mhz", 1e6),
+    "delay_spread": ("ns", 1e-9),
+}
 
 
 class Sweep(Rows):
@@ -165,9 +170,12 @@ class Sweep(Rows):
         return Samples(points, values, words, self._rate_name, self.shortfalls().strip())
 
     def _as_typed(self, name: str, value: Any) -> tuple[str, Any]:
-        """A column and its value, in dBm if the study's power is."""
+        """A column and its value, in dBm if the study's power is, and in the units of the axes."""
         if self.study.in_dbm and name in ("power_dbw", "power_used_dbw"):
             return name.replace("dbw", "dbm"), round(value + 30, 9)
+        if name in _SHOWN_IN and not self.study.channels:
+            unit, size = _SHOWN_IN[name]
+            return f"{name}_{unit}", round(value / size, 9)
         return name, value
 
     @cached_property

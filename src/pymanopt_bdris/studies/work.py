@@ -12,7 +12,7 @@ import numpy as np
 
 from .._checks import InputWarning
 from ..methods.acceleration import PLAIN_SOLVE, expect
-from ..model.channels import Channels
+from ..model.band import AnyChannels
 from ..model.scenario import Scenario
 from ..model.units import to_db
 from ..solving.compare import Comparison
@@ -44,7 +44,7 @@ class Task(NamedTuple):
     seed: int
     known: dict[str, float]  # the rates of the schemes that are solved already
     mark: float  # of the channels that those were solved on, or NaN
-    channels: Channels | None  # if they are stored, so that no worker is sent them all
+    channels: AnyChannels | None  # if they are stored, so that no worker is sent them all
     amendments: dict[str, Amendment]
 
 
@@ -188,7 +188,7 @@ def _unmeasured(label: str, lacking: Amendment, reason: str) -> Row:
 def _further(outcome: Outcome, settings: Settings) -> Row:
     row: Row = {}
     if settings.streams == "auto":
-        row["streams_used"] = outcome.W.shape[1] // len(outcome.secrecy_rates)
+        row["streams_used"] = outcome.W.shape[-1] // len(outcome.secrecy_rates)
     if len(outcome.secrecy_rates) > 1:
         row |= {f"secrecy_rate_{k}": r for k, r in enumerate(outcome.secrecy_rates.tolist(), 1)}
     if outcome.V.size:

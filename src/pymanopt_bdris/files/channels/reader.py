@@ -16,6 +16,7 @@ from ..arrays.variables import EMPTY, Variable, describe, each_leaf, entries, le
 from .axes import checked_complex_axis, has_too_many_axes, joined_planes, squeezed
 from .layout import AXES, TWO_D, Layout, Misfit, in_realisation, only_layout, with_axes
 from .names import checked_names, find_links
+from .sets import checked_reading, joined, listed_frequencies
 
 Links = dict[str, Variable]
 
@@ -29,7 +30,9 @@ def load_channels(
     complex_axis: str | int | None = None,
     bobs: int | Sequence[int] = 1,
     eves: int | Sequence[int] = 1,
-) -> list[Channels]:
+    read_as: str | None = None,
+    frequencies: Any = None,
+) -> list[Any]:
     """Every realisation in a .npz or .mat file, or in a folder with a file for each link.
 
     docs/files.md lists the forms that are read.
@@ -41,10 +44,16 @@ def load_channels(
         two_d: whether a 2-D link is one "shared" matrix, or "stacked" vectors, one a realisation.
         complex_axis: "first", "last" or the number of an axis that holds real and imaginary parts.
         bobs, eves: the receivers among whom the rows are shared, as in `Channels`.
+        read_as: "band" or "fading", if the realisations are subcarriers or draws for one surface;
+            or "taps", if they are the impulse response of a band. The list then holds one `Band`
+            or one `Fading`.
+        frequencies: of the subcarriers: a list, the name of a variable, or text such as
+            "2.39GHz:1MHz:2.41GHz". By default it is the file's variable `frequencies`, if any.
 
     An option that has nothing to act on in this file is refused.
     """
     path, wanted = user_path(path), checked_names(names or {})
+    checked_reading(read_as, frequencies)
     axis = None if stack_axis is None else one_of("stack axis", stack_axis, AXES)
     role = None if two_d is None else one_of("role of 2-D links", two_d, TWO_D)
     planes = None if complex_axis is None else checked_complex_axis(complex_axis)
@@ -67,6 +76,10 @@ def load_channels(
         realisations = [
             _channels(series, number, count, bobs=bobs, eves=eves) for number in range(count)
         ]
+        if read_as:
+            once = frozenset(name for name, each in series.items() if each[0] is each[-1])
+            listed = None if read_as == "fading" else listed_frequencies(frequencies, variables)
+            return [joined(realisations, once, read_as, listed)]
 
     if axis and not layout.stacked:
         warn(f"No link in {path} has a third axis, so --stack-axis last found nothing to count.")

@@ -8,7 +8,9 @@ import numpy as np
 
 from ..._checks import InputError, as_numpy, complex_array, dimensions, warn, whole_number
 from ..._linalg import Array
+from ...model.band import Band, checked_frequencies
 from ...model.channels import Channels
+from ...model.units import hertz
 
 _AXES = "receivers x their antennas x transmitters x their antennas x times x frequencies"
 
@@ -21,7 +23,9 @@ def from_sionna(
     bob: int | Sequence[int] = 0,
     eve: int | Sequence[int] | None = None,
     surface_rows: int = 1,
-) -> list[Channels]:
+    frequencies: Any = None,
+    carrier_frequency: float | str | None = None,
+) -> list[Any]:
     """A realisation for each time step and frequency of three traces, time step by time step.
 
     Each trace is a `Paths` object, or what its `cfr` or `cir` returns, in any `out_type`. `Paths`
@@ -40,9 +44,20 @@ def from_sionna(
         eve: likewise; by default all the others, who do not collude. `[]` is no Eve.
         surface_rows: the `num_rows` of the surface's planar array. Sionna numbers its elements
             column by column. They are then numbered row by row, as `Dipoles` and `Scenario` do.
+        frequencies: those of the subcarriers, as for a `Band`; not Sionna's offsets. The list then
+            has a `Band` for each time step. `Paths` and `cir` are evaluated at them.
+        carrier_frequency: the scene's, for that. By default it is the middle subcarrier's, as in
+            Sionna's `subcarrier_frequencies`.
     """
-    H_ai, H_i = _response("incident", incident), _response("reflected", reflected)
-    H_a = None if direct is None else _response("direct", direct)
+    shifts = np.zeros(1)
+    if frequencies is not None:
+        frequencies = checked_frequencies(as_numpy(frequencies), np.size(as_numpy(frequencies)))
+        middle = frequencies[len(frequencies) // 2]
+        shifts = frequencies - hertz(carrier_frequency or middle, "carrier_frequency")
+    elif carrier_frequency is not None:
+        raise InputError("carrier_frequency is for a band. Give its frequencies too.")
+    H_ai, H_i = _response("incident", incident, shifts), _response("reflected", reflected, shifts)
+    H_a = None if direct is None else _response("direct", direct, shifts)
     (count, antennas), grid = H_i.shape[2:4], H_i.shape[:2]
     for name, H in (("incident", H_ai), ("direct", H_a)):
         if H is not None and H.shape[:2] != grid:
@@ -70,17 +85,25 @@ def from_sionna(
     def rows(H: Array | None, at: tuple[int, ...], receivers: Any) -> Any:
         return None if H is None else H[at][receivers].reshape(-1, H.shape[-1])
 
-    return [
+    each = [
         Channels(
             *(rows(H_a, at, bobs), rows(H_a, at, eves), rows(H_ai, at, slice(None))),
             *(rows(H_i, at, bobs), rows(H_i, at, eves), len(bobs), len(eves)),
         )
         for at in np.ndindex(grid)
     ]
+    if frequencies is None:
+        return each
+    return [
+        Band(each[first : first + grid[1]], frequencies) for first in range(0, len(each), grid[1])
+    ]
 
 
-def _response(name: str, trace: Any) -> Array:
-    """Times x frequencies x receivers x their antennas x all transmitting antennas."""
+def _response(name: str, trace: Any, shifts: Array) -> Array:
+    """Times x frequencies x receivers x their antennas x all transmitting antennas.
+
+    Paths are added up at these `shifts` from the carrier.
+    """
     trace, delays = _impulse_response(trace) if hasattr(trace, "cir") else trace, None
     if _is_pair(trace):  # Sionna's delays have fewer axes than its coefficients.
         axes = as_numpy(trace[0][0] if _is_pair(trace[0]) else trace[0]).ndim
@@ -93,11 +116,11 @@ def _response(name: str, trace: Any) -> Array:
             f"{name} is {dimensions(H.shape)}. Sionna RT's responses are {_AXES}, after a batch "
             "axis in version 0.19."
         )
-    H = H if H.ndim == 7 else H[None]
+    H, batched = (H, True) if H.ndim == 7 else (H[None], False)
     if delays is None:
         _warn_unless_flat(name, H)
     else:
-        H = H.sum(axis=-2)[..., None]
+        H = _added_up(H, delays if batched else delays[None], shifts)
         if (delays == 0).any() and H.any():  # No wave arrives in no time.
             warn(
                 f"The delays of {name} were normalised, so the link has lost its phase against the "
@@ -106,6 +129,14 @@ def _response(name: str, trace: Any) -> Array:
     batch, receivers, antennas, senders, own, times, frequencies = H.shape
     shape = batch * times, frequencies, receivers, antennas, senders * own
     return np.moveaxis(H, (5, 6), (1, 2)).reshape(shape)
+
+
+def _added_up(H: Array, delays: Array, shifts: Array) -> Array:
+    if not shifts.any():
+        return H.sum(axis=-2)[..., None]
+    if delays.ndim == 4:  # A synthetic array has one delay for all its antennas.
+        delays = delays[:, :, None, :, None]
+    return H.mT @ np.exp(-2j * np.pi * delays.astype(float)[..., None] * shifts)
 
 
 def _is_pair(trace: Any) -> bool:

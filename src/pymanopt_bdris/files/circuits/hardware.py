@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..._checks import InputError, one_of, user_path, whole_number
+from ...circuits.circuit import Circuit
 from ...circuits.coupling import Coupling, Dipoles
 from ...circuits.hardware import Hardware
 from ...circuits.parts import Ideal, Parts, States, Varactor
@@ -133,3 +134,23 @@ def _fields(kind: type[Varactor | Dipoles], given: Any) -> dict[str, Any]:
     known = [field.name for field in dataclasses.fields(kind)]
     table = {} if given is True else given
     return {one_of(f"key of the {name}:", key, known): value for key, value in table.items()}
+
+
+def circuit_to_plain(circuit: Circuit) -> dict[str, Any]:
+    """For a surface that no `Hardware` in the settings describes, such as one that was kept."""
+    wiring = circuit.wiring
+    hardware = hardware_to_plain(Hardware(wiring.ports, circuit.parts, wiring.coupling))
+    sizes = [wiring.elements, wiring.groups]
+    return {"hardware": hardware, "sizes": sizes, "values": circuit.values.tolist()}
+
+
+def circuit_from_plain(plain: Mapping[str, Any]) -> Circuit:
+    hardware = stored_hardware(plain["hardware"])
+    return Circuit(hardware.wiring(*plain["sizes"]), hardware.parts, np.array(plain["values"]))
+
+
+def stored_hardware(plain: Mapping[str, Any]) -> Hardware:
+    coupling = plain.get("coupling", {})
+    if not isinstance(coupling, Mapping) or "file" in coupling:  # It must not name other files.
+        raise ValueError("its coupling is not a table")
+    return hardware_from_plain(plain)

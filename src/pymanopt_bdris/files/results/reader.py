@@ -10,22 +10,24 @@ from typing import Any
 import numpy as np
 
 from ..._checks import InputError, InputWarning, user_path
-from ..._linalg import Array, norm
+from ..._linalg import Array
 from ...circuits.circuit import Circuit
 from ...circuits.hardware import Hardware
 from ...circuits.parts import States
 from ...methods.run import Status
+from ...model.band import AnyChannels, Band, Fading
 from ...model.channels import LINKS, Channels
 from ...model.estimation import Kronecker
 from ...model.surface import Surface
 from ...model.wiretap import Wiretap
+from ...model.wiretaps import power_of
 from ...solving.building import idealised
 from ...solving.result import RATES, Result
 from ...solving.settings import Settings
 from ...solving.solve import prepare
 from ..arrays.containers import open_variables
 from ..arrays.variables import check_size, entries, plain_array
-from ..circuits.hardware import hardware_from_plain
+from ..circuits.hardware import circuit_from_plain, stored_hardware
 from .certificates import certificate_from_plain
 from .ownership import read_record
 from .writer import FORMAT, FORMAT_VERSION
@@ -44,12 +46,12 @@ def load_results(path: str | PathLike[str]) -> list[Result]:
         }
         if not all(np.isfinite(array).all() for array in arrays.values()):
             raise ValueError("it holds numbers that are not finite")
-        hardware = list(map(_hardware, record.get("hardware", ())))
+        hardware = list(map(stored_hardware, record.get("hardware", ())))
         return [
             _result(
                 {name: array[..., n].copy() for name, array in arrays.items()},
                 details,
-                record.get("receivers", {}),
+                record,
                 hardware,
             )
             for n, details in enumerate(record["results"])
@@ -59,7 +61,7 @@ def load_results(path: str | PathLike[str]) -> list[Result]:
 def _result(
     arrays: Mapping[str, Any],
     details: Mapping[str, Any],
-    receivers: Mapping[str, Any],
+    record: Mapping[str, Any],
     hardware: list[Hardware],
 ) -> Result:
     """Version 1 has one Bob and one Eve, and neither V nor `secrecy_rates`."""
@@ -67,11 +69,15 @@ def _result(
     if isinstance(settings["csi_error"], dict):
         settings["csi_error"] = {link: _error(e) for link, e in settings["csi_error"].items()}
     settings |= {name: tuple(value) for name, value in settings.items() if isinstance(value, list)}
-    W = arrays["W"].astype(complex)
+    W, V = (arrays.get(name, arrays["W"][:, :0]).astype(complex) for name in "WV")
+    if "set" in record:
+        W, V = np.moveaxis(W, -1, 0), np.moveaxis(V, -1, 0)
     by_bob = np.ravel(arrays.get("secrecy_rates", arrays["secrecy_rate"]))
     secrecy_rate, rate_bob, rate_eve, bound = (float(arrays[name]) for name in RATES)
-    channels, circuit = Channels(**{name: arrays[name] for name in LINKS}, **receivers), None
-    if settings.get("hardware") is None:
+    channels, circuit = _channels(arrays, record), None
+    if "kept_circuit" in details:
+        surface: Surface = circuit_from_plain(details["kept_circuit"]).surface
+    elif settings.get("hardware") is None:
         basis, core = (np.moveaxis(arrays[name], -1, 0) for name in ("Theta_basis", "Theta_core"))
         surface = Surface(basis.astype(float), core.astype(complex))
     else:
@@ -80,11 +86,14 @@ def _result(
         parts, values = built.parts_for(wiring), arrays["circuit_values"]
         circuit = Circuit(wiring, parts, values.astype(int if isinstance(parts, States) else float))
         surface = circuit.surface
-    power = norm(W) ** 2 + norm(arrays.get("V", 0 * W)) ** 2
+    power = power_of(np.concatenate([W, V], axis=-1), channels)
     problem = {"streams": settings["streams"], "kept_surface": False} | details.get("problem", {})
     result = Result(
-        W=W.reshape(len(W), len(by_bob), -1)[..., : settings["streams"]].reshape(len(W), -1),
-        V=arrays.get("V", W)[:, : settings.get("artificial_noise", 0)].astype(complex),
+        W=W.reshape(*W.shape[:-1], len(by_bob), -1)[..., : settings["streams"]].reshape(
+            *W.shape[:-1], -1
+        ),
+        V=V[..., : settings.get("artificial_noise", 0)],
+        rates_by_channel=np.ravel(arrays.get("rates_by_channel", secrecy_rate)),
         secrecy_rates=by_bob,
         surface=surface,
         circuit=circuit,
@@ -105,7 +114,7 @@ def _result(
 
 
 def _whitened(
-    channels: Channels,
+    channels: AnyChannels,
     settings: Settings,
     surface: Surface,
     power: float,
@@ -122,11 +131,13 @@ def _whitened(
     return idealised(wiretap, settings.hardware)
 
 
-def _hardware(plain: Mapping[str, Any]) -> Hardware:
-    coupling = plain.get("coupling", {})
-    if not isinstance(coupling, Mapping) or "file" in coupling:  # It must not name other files.
-        raise ValueError("its coupling is not a table")
-    return hardware_from_plain(plain)
+def _channels(arrays: Mapping[str, Any], record: Mapping[str, Any]) -> AnyChannels:
+    links, receivers = {name: arrays[name] for name in LINKS}, record.get("receivers", {})
+    if "set" not in record:
+        return Channels(**links, **receivers)
+    count = links["H_ai"].shape[-1]
+    each = (Channels(**{k: H[..., n] for k, H in links.items()}, **receivers) for n in range(count))
+    return Band(each, arrays.get("frequencies")) if record["set"] == "Band" else Fading(each)
 
 
 def _error(stored: Any) -> float | str | Kronecker:

@@ -12,15 +12,16 @@ from ..._checks import InputError, user_path
 from ..._linalg import Array
 from ..._writing import atomic, check_target, library_versions
 from ...circuits.hardware import Hardware
-from ...model.channels import LINKS, Channels
+from ...model.band import AnyChannels, ChannelSet
+from ...model.channels import LINKS
 from ...model.estimation import Kronecker
 from ...model.surface import REFERENCE_IMPEDANCE
 from ...solving.result import RATES, Result
-from ..circuits.hardware import hardware_to_plain
+from ..circuits.hardware import circuit_to_plain, hardware_to_plain
 from .certificates import certificate_columns, certificate_to_plain
 from .ownership import check_replaceable, checksum
 
-FORMAT, FORMAT_VERSION = "pymanopt-bdris result file", 3
+FORMAT, FORMAT_VERSION = "pymanopt-bdris result file", 4
 
 # Theta and B are stored dense, beside the factors, while they have this many entries in all.
 MAX_DENSE_ENTRIES = 2**24
@@ -59,13 +60,17 @@ def save_results(
         raise InputError(f"There are {len(results)} results but {len(numbers)} realizations.")
     if len({result.surface.groups for result in results}) > 1:
         raise InputError("Results in one file must have the same groups. Save these apart.")
-    if len({result.circuit and len(result.circuit.ports) for result in results}) > 1:
+    kinds = {
+        (r.circuit and len(r.circuit.ports), r.W.ndim == 3 and r.surface.is_dispersive)
+        for r in results
+    }
+    if len(kinds) > 1:
         raise InputError(
             "Results in one file must have circuits of one size, or none. Save these apart."
         )
     check_storable(path, [result.channels for result in results])
-    streams = max(result.W.shape[1] for result in results) // len(results[0].secrecy_rates)
-    noise = max(result.V.shape[1] for result in results)
+    streams = max(result.W.shape[-1] for result in results) // len(results[0].secrecy_rates)
+    noise = max(result.V.shape[-1] for result in results)
     rank = max(0 if result.circuit else result.surface.core.shape[-1] for result in results)
     matrices = [_matrices(result, streams, noise, rank) for result in results]
     shapes = {name: matrix.shape for name, matrix in matrices[0].items()}
@@ -96,6 +101,8 @@ def save_results(
         "results": [_details(item, hardware) for item in results],
         "hardware": hardware,
     }
+    if isinstance(channels, ChannelSet):
+        record["set"] = type(channels).__name__
     _write(path, arrays, json.dumps(record, default=to_json))
     return notes
 
@@ -106,6 +113,12 @@ def _details(result: Result, hardware: list[Hardware]) -> dict[str, Any]:
     settings = vars(result.settings) | {"hardware": hardware.index(built) if built else None}
     details = {"status": result.status.name, "settings": settings}
     details |= {"problem": {"streams": problem.streams, "kept_surface": bool(problem.fixed)}}
+    if (
+        not built
+        and (kept := getattr(result.surface, "circuit", None))
+        and result.surface.is_dispersive
+    ):
+        details["kept_circuit"] = circuit_to_plain(kept)
     if certificate := result.certificate:
         details["certificate"] = certificate_to_plain(certificate)
     return details | {"history": result.history}
@@ -124,10 +137,10 @@ def _write(path: Path, arrays: dict[str, Any], record: str) -> None:
             scipy.io.savemat(file, arrays | doubles | {"record": record}, oned_as="column")
 
 
-def check_storable(path: Path, realisations: Sequence[Channels]) -> None:
+def check_storable(path: Path, realisations: Sequence[AnyChannels]) -> None:
     """Refuse now, before solving, what `save_results` would refuse afterwards."""
     check_target(path, (".npz", ".mat"))
-    if len(set(map(repr, realisations))) > 1:
+    if len({(repr(each), getattr(each, "frequencies", None) is None) for each in realisations}) > 1:
         raise InputError(
             f"Cannot write {path}: the realisations differ in size, and one file holds one size."
         )
@@ -148,13 +161,19 @@ def to_json(value: Any) -> Any:
 
 def _matrices(result: Result, streams: int, noise: int, rank: int) -> dict[str, Array]:
     """The factors, padded to the sizes that all results in the file share."""
-    W = result.W.reshape(len(result.W), len(result.secrecy_rates), -1)
+    *rows, _ = result.W.shape
+    W, kept = result.W.reshape(*rows, len(result.secrecy_rates), -1), [(0, 0)] * len(rows)
     matrices = {
-        "W": np.pad(W, [(0, 0), (0, 0), (0, streams - W.shape[2])]).reshape(len(W), -1),
-        "V": np.pad(result.V, [(0, 0), (0, noise - result.V.shape[1])]),
-        "secrecy_rates": result.secrecy_rates,
+        "W": np.pad(W, [*kept, (0, 0), (0, streams - W.shape[-1])]).reshape(*rows, -1),
+        "V": np.pad(result.V, [*kept, (0, noise - result.V.shape[-1])]),
         **{name: getattr(result.channels, name) for name in LINKS},
     }
+    matrices = {name: _channels_last(matrix) for name, matrix in matrices.items()}
+    matrices["secrecy_rates"] = result.secrecy_rates
+    if isinstance(result.channels, ChannelSet):
+        matrices["rates_by_channel"] = result.rates_by_channel
+        if result.channels.frequencies is not None:
+            matrices["frequencies"] = result.channels.frequencies
     if circuit := result.circuit:
         matrices |= {"circuit_ports": 1.0 * circuit.ports, "circuit_values": 1.0 * circuit.values}
         return matrices | {"circuit_admittances": circuit.admittances}
@@ -166,19 +185,28 @@ def _matrices(result: Result, streams: int, noise: int, rank: int) -> dict[str, 
     return matrices | {"Theta_core": np.moveaxis(padded, 0, -1)}
 
 
+def _channels_last(matrix: Array) -> Array:
+    """As MATLAB has its pages."""
+    return matrix if matrix.ndim == 2 else np.moveaxis(matrix, 0, -1)
+
+
 def _add_dense(results: Sequence[Result], matrices: list[dict[str, Array]]) -> list[str]:
-    if len(results) * results[0].surface.elements ** 2 > MAX_DENSE_ENTRIES:
+    first = results[0]
+    count = len(first.rates_by_channel) if first.surface.is_dispersive else 1
+    if len(results) * count * first.surface.elements**2 > MAX_DENSE_ENTRIES:
         return [
             "Theta and B are too large to store dense; the file holds Theta's factors or parts."
         ]
     notes = []
     for number, (result, each) in enumerate(zip(results, matrices, strict=True), start=1):
-        each["Theta"] = result.surface.dense()
+        each["Theta"] = Theta = result.surface.dense()
+        if result.surface.is_dispersive:
+            each["Theta"] = _channels_last(result.Theta)
         if result.circuit:  # Its admittances say the same, and may be lossy.
             continue
         try:
             each["B"] = result.susceptance()
         except InputError as error:
-            each["B"] = np.full(each["Theta"].shape, np.inf)
+            each["B"] = np.full(Theta.shape, np.inf)
             notes.append(f"B is stored as Inf for result {number}. {error}")
     return notes

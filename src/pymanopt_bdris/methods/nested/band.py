@@ -6,27 +6,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._linalg import Array, norm, takagi_factor
+from ..._linalg import Array, takagi_factor
 from ...model.reduction import Reduction
-from ...model.surface import Surface
+from ...model.wiretap import Wiretap
 from ...model.wiretaps import Wiretaps
 from ..fast.stages import Stage
 from ..run import Design, Run
 from ..watch import Watch
 from .beams import Beams, beams_for, first_guess, has_closed_form, is_soft, to_the_end, to_the_race
 from .blocks import Blocks, built
-from .descent import NO_UNKNOWNS, STEPS_A_ROUND, Chart, Ending, Still, descend
+from .descent import STEPS_A_ROUND, Ending, Still, descend
 from .held import Held
 from .log import Log
 from .mixing import mixed
 
-# The starts take turns. Each begins with a random surface, and most first aim that.
-_TURNS = ("gain", "tap", "gain", "tap", "random", "tap")
+# The steps that aim a start's surface.
+_AIMS = 2
 # A tap with less than this share of the strongest one's promise is no start.
 _FAINT_TAP = 0.2
 # A start leaves the race if this many times its last three steps would not bring it ahead by the
 # second, in nats; or if those steps gained less than the third.
-_PACE, _LEVEL, _FLAT = 10, 2e-3, 3e-4
+_PACE, _LEVEL, _FLAT = 15, 2e-3, 3e-4
 # The amplitude with which every stream is lit again before the finish.
 _STIR = 0.03
 
@@ -44,7 +44,9 @@ class BandSolver:
     def __init__(self, wiretaps: Wiretaps, tolerance: float, max_rounds: int) -> None:
         self.wiretaps, self._tolerance = wiretaps, tolerance
         self._steps, self._rng = STEPS_A_ROUND * max_rounds, np.random.default_rng(0)
-        self._seen, self._mixing = mixed(wiretaps) if wiretaps.F.any() else (None, None)
+        self._seen: Wiretap | None = None  # as the surface sees it, if anyone hears that
+        if wiretaps.F.any():
+            self._seen, self._mixing = mixed(wiretaps)
         self._reductions: dict[bool, Reduction] = {}
         self._leader: _Runner | None = None
 
@@ -57,19 +59,17 @@ class BandSolver:
         return self.finish()
 
     def enter(self, rng: np.random.Generator, number: int, watch: Watch) -> float:
-        """Returns the cost that this start reached."""
+        """Returns the cost that it reached. Start 0 aims at all taps, and the next at one each."""
         surface: Blocks | Still = Still(self.wiretaps.D)
         if self._seen:
             reduction = self._reduction(is_exact=not has_closed_form(self.wiretaps))
             surface = Blocks.at_random(reduction, rng, self._mixing)
-            if (turn := _TURNS[number % len(_TURNS)]) != "random":
-                taps = self._taps[number // 2 % len(self._taps)] if turn == "tap" else None
-                aim = _Energy(self.wiretaps.bob_rows, taps)
-                descend(surface, aim, 0.05, 10, lambda _: watch.time_left < 0)
+            if number <= len(self._taps):
+                self._aim(surface, self._taps[number - 1] if number else None)
         return self._race(surface, None, number, watch)
 
     def enter_from(self, design: Design, watch: Watch) -> float:
-        """A W for another number of channels is not used, except that one matrix serves them all."""
+        """Its W is used if it has a matrix for each of these channels, or one for them all."""
         surface: Blocks | Still = Still(self.wiretaps.D)
         if self._seen:
             reduction = self._reduction(is_exact=True)
@@ -77,7 +77,7 @@ class BandSolver:
             surface = Blocks(reduction, takagi_factor(blocks), self._mixing)
         is_own = design.W.ndim == 3 and len(design.W) == self.wiretaps.count
         given = design.W if is_own or design.W.ndim == 2 else None
-        return self._race(surface, given, None if is_own else 1, watch)
+        return self._race(surface, given, 1 if given is None else None, watch)
 
     def finish(self) -> Run:
         assert self._leader
@@ -95,6 +95,18 @@ class BandSolver:
                 ending = descend(surface, beams, beams.stage.tolerance, self._steps, report)
         design = Design(beams.precoder(surface.channel), built(wiretaps, surface))
         return Run(design, *log.closed(ending))
+
+    def _aim(self, surface: Blocks, weights: Array | None) -> None:
+        """For the Bobs' total gain (Demir and Björnson), or for one tap's (Björnson and others).
+
+        Either is convex in Theta, so each step to the best of its tangent plane gains.
+        """
+        for _ in range(_AIMS):
+            wanted = surface.channel.copy()
+            if weights is not None:
+                wanted = np.multiply.outer(weights.conj(), np.tensordot(weights, wanted, 1))
+            wanted[:, self.wiretaps.bob_rows :] = 0
+            surface.aim(wanted)
 
     def _race(
         self, surface: Blocks | Still, W: Array | None, number: int | None, watch: Watch
@@ -160,32 +172,3 @@ class BandSolver:
         promise = np.fft.ifft(next(profiles) * next(profiles)).real
         delays = np.argsort(-promise)[: max((promise > _FAINT_TAP * promise.max()).sum(), 1)]
         return list(np.exp(2j * np.pi / count * np.outer(delays, np.argsort(order))))
-
-
-class _Energy:
-    """In place of a beamformer: the Bobs' total gain, or that of one weighted sum of the channels.
-
-    These are the designs of Demir and Björnson, and of Björnson and others for the strongest tap.
-    """
-
-    def __init__(self, rows: int, weights: Array | None) -> None:
-        self._rows, self._weights = rows, weights
-
-    def chart(self, H: Array) -> Chart:
-        return Chart(NO_UNKNOWNS)
-
-    def at(self, H: Array, y: Array) -> tuple[float, Array, Array]:
-        heard, dH = H[:, : self._rows], np.zeros_like(H)
-        if self._weights is not None:
-            heard = np.tensordot(self._weights, heard, 1)
-        energy = norm(heard) ** 2 + 1e-300
-        back = 1 if self._weights is None else self._weights.conj()[:, None, None]
-        dH[:, : self._rows] = back * heard * (-2 / energy)
-        # The tolerance is absolute for a cost past 1, which this offset makes it.
-        return -1000 - math.log(energy), dH, y
-
-    def move(self, H: Array, y: Array) -> float:
-        return 0.0
-
-    def precoder(self, H: Array) -> Array:
-        return H[:, :0]

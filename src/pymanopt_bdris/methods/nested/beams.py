@@ -73,8 +73,8 @@ def to_the_race(wiretaps: Wiretaps, number: int | None) -> list[Stage]:
         for stage in ([] if number is None else from_scratch(goal, network, number % 2, *gains))
         if stage.attenuation > 1 or stage.bob_attenuation > 1 or stage.goal.fair
     ]
-    if number and number % 4 == 0 and not easier:
-        easier = [Stage(goal, tolerance=3 * ROUGH, bob_attenuation=_QUIET)]
+    if not (easier or number is None or has_closed_form(wiretaps)):
+        easier = [Stage(goal, tolerance=10 * ROUGH, bob_attenuation=_QUIET)]
     return [*easier, Stage(goal, tolerance=1e-5)]
 
 

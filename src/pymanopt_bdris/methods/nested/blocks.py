@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..._linalg import Array, complex_normal, q_factor
+from ..._linalg import Array, complex_normal, q_factor, takagi_factor
 from ...model.reduction import Reduction
 from ...model.surface import Surface
 from ...model.wiretap import Wiretap
@@ -62,6 +62,13 @@ class Blocks:
         if x.any():
             values, axes = _eigh(x.reshape(self.Q.shape))
             self._turn(axes * np.exp(1j * np.arctan(values))[:, None])
+
+    def aim(self, wanted: Array) -> None:
+        """Go to the surface with the largest Re <wanted, H>. What that leaves free stays."""
+        half = (self._pulled(wanted) @ self._A.mT).conj()
+        staying = 1e-3 * abs(half).max() * self._identity + 1e-300
+        both = half + half.mT + staying
+        self._turn(takagi_factor(both) if both.shape[-1] > 1 else np.exp(0.5j * np.angle(both)))
 
     def _inverse(self, B: Array) -> Array:
         """Of I - jB, through a real inverse, which takes a third of the time."""

@@ -62,7 +62,7 @@ class Shared(Mixing):
 
 
 def mixed(wiretap: Wiretap) -> tuple[Wiretap, Mixing]:
-    """The problem as its surface sees it, with every D_n. It is factored where that is the less work."""
+    """The problem as its surface sees it, with every D_n. It is factored if that saves work."""
     if not isinstance(wiretap, Wiretaps):
         return wiretap, Mixing()
     (count, rows, antennas), (_, size, _) = wiretap.D.shape, wiretap.block_shape
@@ -78,7 +78,8 @@ def mixed(wiretap: Wiretap) -> tuple[Wiretap, Mixing]:
         if across * U.shape[1] < 2 * paired:
             mixing, A, F = Shared(wiretap.F @ V.conj(), adjoint(U) @ wiretap.A), U, V.T
     own: dict[str, Any] = {each.name: getattr(wiretap, each.name) for each in fields(wiretap)}
-    return Wiretap(**own | {"A": A, "F": F}), mixing
+    own.update(A=A, F=F)
+    return Wiretap(**own), mixing
 
 
 def _span(X: Array, share: float, most: int) -> Array | None:
