@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import skrf
 from hypothesis import strategies as st
 from scipy.linalg import block_diag, eigvalsh
 
@@ -131,3 +132,17 @@ def cell(items):
     for index, item in enumerate(items):
         array[index] = item
     return array
+
+
+def by_scikit_rf(ports, admittances, elements):
+    axis = skrf.Frequency.from_f([1e9], unit="Hz")
+    Circuit = skrf.circuit.Circuit
+    nodes = [[(Circuit.Port(axis, f"port {n}", z0=50), 0)] for n in range(elements)]
+    for number, ((i, j), y) in enumerate(zip(ports, admittances, strict=True)):
+        part = Circuit.SeriesImpedance(axis, 1 / y, f"part {number}", z0=50)
+        nodes[i].append((part, 0))
+        if i == j:
+            nodes.append([(part, 1), (Circuit.Ground(axis, f"ground {number}", z0=50), 0)])
+        else:
+            nodes[j].append((part, 1))
+    return Circuit(nodes).network.s[0]

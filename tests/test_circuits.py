@@ -11,7 +11,7 @@ import scipy.special
 import skrf
 from hypothesis import given
 from hypothesis import strategies as st
-from support import DATA, UNIT, gaussian, link_rates, random_links, seeds
+from support import DATA, UNIT, by_scikit_rf, gaussian, link_rates, random_links, seeds
 
 import pymanopt_bdris as bdris
 from pymanopt_bdris import Coupling, Dipoles, Hardware, Ideal, States, Varactor
@@ -23,20 +23,6 @@ SMALL = ("solve", "--scenario", "elements=6,transmit_antennas=3", "--power", "30
 @pytest.fixture(scope="module")
 def tuned():
     return bdris.solve(CHANNELS, **UNIT, hardware=Hardware("band:2", Varactor()), starts=1)
-
-
-def by_scikit_rf(ports, admittances, elements):
-    axis = skrf.Frequency.from_f([1e9], unit="Hz")
-    Circuit = skrf.circuit.Circuit
-    nodes = [[(Circuit.Port(axis, f"port {n}", z0=50), 0)] for n in range(elements)]
-    for number, ((i, j), y) in enumerate(zip(ports, admittances, strict=True)):
-        part = Circuit.SeriesImpedance(axis, 1 / y, f"part {number}", z0=50)
-        nodes[i].append((part, 0))
-        if i == j:
-            nodes.append([(part, 1), (Circuit.Ground(axis, f"ground {number}", z0=50), 0)])
-        else:
-            nodes[j].append((part, 1))
-    return Circuit(nodes).network.s[0]
 
 
 def test_a_varactor_reflects_as_in_the_textbook():

@@ -59,6 +59,12 @@ def test_every_kind_of_problem(kind, capsys):
     assert not capsys.readouterr().err  # `warm_up` left nothing to compile.
 
 
+@pytest.mark.parametrize("bobs", [1, 2])
+def test_a_band(bobs):
+    band = bdris.Band([bdris.Channels(**random_links(n, 2, 2, 1, 2), bobs=bobs) for n in (0, 1)])
+    assert_same_bits(lambda: solved(band, **UNIT, starts=1, tolerance=1e-3))
+
+
 @settings(max_examples=12)
 @given(systems())
 def test_real_missing_and_low_rank_links(system):

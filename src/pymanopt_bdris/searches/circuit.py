@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from copy import copy
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
@@ -32,6 +33,8 @@ _AGREED, _NEGLIGIBLE = 0.015, 2e-3
 _FEW_STATES = 4
 # The most starts in a row that may gain nothing on a band, which has an optimum for each delay.
 _FOR_A_BAND = 60
+# Of very many channels, the starts see this many. The best circuit is then tuned for them all.
+_SEARCHED = 32
 # About the seconds that a search takes as plain Python, for each state of each part.
 _PLAIN_PART = 0.05
 # Ideal parts may give up this many bits, for smaller values. That is tried past this Z0 b.
@@ -66,6 +69,13 @@ class CircuitSearch:
             copied = [exact]
             for each in self._narrower():
                 copied += [] if self._watch.is_over else [self.continued(self._like(each))]
+        if isinstance(self._wiretap, Wiretaps) and self._wiretap.count > 2 * _SEARCHED:
+            start = self._begin(ideal.run.design.W)
+            assert isinstance(start, StartForBand)
+            rough = self._for_a_part(self._wiretap.thinned(_SEARCHED), starts)
+            start.like(rough.run)
+            best = max([*copied, self._finished(start)], key=lambda each: each.merit)
+            return self._with_best_beamformer(best)._replace(starts=rough.starts)
         found: list[Scored] = []
         if self._wiretap.network.bobs <= FEW_USERS and not isinstance(self._wiretap, Wiretaps):
             expect(_PLAIN_PART * len(self._wiring.ports) * len(self._parts.grid(1.0)))
@@ -169,7 +179,8 @@ class CircuitSearch:
             return self._synthesis(ideal).exact() if is_wide and not number else None
 
         if isinstance(start, StartForBand) and number == 1:
-            start.like(self._for_the_middle().values)
+            many = cast(Wiretaps, self._wiretap)
+            start.like(self._for_a_part(many[many.count // 2], self._least).run)
         elif isinstance(start, StartForMany):
             start.tuned(number, copied(), best if number > 2 and number % 2 else None)
         elif start.link.is_stiff and number % 5 >= 2:
@@ -181,14 +192,11 @@ class CircuitSearch:
         rates = [each.rates.secrecy_rate for each in earlier]
         return self._finished(start, max(rates) if number >= self._least else -math.inf)
 
-    def _for_the_middle(self) -> Circuit:
-        """The narrow-band design for the middle one of many channels."""
-        assert isinstance(self._wiretap, Wiretaps)
-        problem, given = self._wiretap[self._wiretap.count // 2], (self._groups, self._seed)
-        search = CircuitSearch(self._method, problem, self._hardware, *given, self._watch.silent())
-        found = search.best(search._ideal(problem), self._least).run.circuit
-        assert found
-        return found
+    def _for_a_part(self, problem: Wiretap, starts: int | None) -> Scored:
+        """The circuit for one of many channels, or for a few."""
+        given = self._hardware, self._groups, self._seed, self._watch.silent()
+        search = CircuitSearch(self._method, problem, *given)
+        return search.best(search._ideal(problem), starts)
 
     def _synthesis(self, ideal: Design) -> Synthesis:
         X = side_by_side(self._wiretap.A @ ideal.W)

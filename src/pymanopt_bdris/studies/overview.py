@@ -2,8 +2,6 @@
 
 from pathlib import Path
 
-import numpy as np
-
 from .._display import counted
 from .._linalg import Array
 from ..bounds.certificate import with_streams
@@ -65,9 +63,7 @@ def plot_sweep(
     study, samples, is_rate = table.study, table._samples(), table.headline == "secrecy_rate"
     values = {**(more or {}), **samples.values}
     if is_rate and study.bound != "none" and BOUND not in values:
-        is_certified = "certified_bound" in table.further_quantities
-        bound = "certified_bound" if is_certified else "upper_bound"
-        values[BOUND] = np.fmax.reduce([table.samples(s, bound) for s in study.schemes])
+        values[BOUND] = table._bounds()
     note = provenance(study, table) + remark
     if BOUND in values:
         note += f" The bound holds for designs{_streams_allowed(study)}."

@@ -50,6 +50,7 @@ class Sweep(Rows):
         at: Mapping[str, Any] | None = None,
         curves: str | None = None,
         bands: bool = True,
+        bound: bool = False,
         ax: "Axes | None" = None,
         **text: str,
     ) -> "Figure":
@@ -63,10 +64,11 @@ class Sweep(Rows):
                 combination of the remaining keys has a panel.
             curves: a varied key whose values get a curve each, and not a panel each.
             bands: whether to shade the 95% confidence intervals.
+            bound: whether to draw the proven bound on the rate too.
             ax: axes to draw on, in place of a new figure.
             **text: `xlabel`, `ylabel` or `title`.
         """
-        view = self._view(quantity, labels, at, curves, ax, text)
+        view = self._view(quantity, labels, at, curves, ax, text, truth_value("bound", bound))
         return view.means(truth_value("bands", bands))
 
     def plot_cdf(
@@ -138,10 +140,17 @@ class Sweep(Rows):
         curves: str | None,
         ax: "Axes | None",
         text: Mapping[str, str],
+        bound: bool = False,
     ) -> "View":
-        from ..plots.sweep import View  # Loads Matplotlib.
+        from ..plots.style import BOUND  # Loads Matplotlib.
+        from ..plots.sweep import View
 
         samples = self._samples(quantity, at)
+        if bound:
+            if (quantity or self.headline) != "secrecy_rate" or self.study.bound == "none":
+                raise InputError("bound is for the rate, in a study that has its upper_bound.")
+            samples = samples._replace(values={**samples.values, BOUND: self._bounds()})
+            labels = [*labels, BOUND] if isinstance(labels, list | tuple) else labels
         if curves is not None:
             name = column(curves, 1.0)[0] if curves in POWERS else curves
             keys = next(iter(samples.points.values()))
@@ -168,6 +177,11 @@ class Sweep(Rows):
         values = {scheme: self.samples(scheme, quantity) + offset for scheme in self.schemes}
         words = literal(name) if name in self.study.metrics else title(name, self._rate_name)
         return Samples(points, values, words, self._rate_name, self.shortfalls().strip())
+
+    def _bounds(self) -> Array:
+        """On each draw, the one that holds for all the schemes."""
+        kind = "certified_bound" if "certified_bound" in self.further_quantities else "upper_bound"
+        return np.fmax.reduce([self.samples(scheme, kind) for scheme in self.schemes])
 
     def _as_typed(self, name: str, value: Any) -> tuple[str, Any]:
         """A column and its value, in dBm if the study's power is, and in the units of the axes."""

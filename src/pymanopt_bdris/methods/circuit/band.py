@@ -13,6 +13,7 @@ from ...model.wiretaps import Wiretaps, for_each, side_by_side
 from ..fast.stages import Stage
 from ..nested.beams import beams_for, first_guess, to_the_end, to_the_race
 from ..nested.descent import Report
+from ..run import Run
 from .link import Following
 from .reflector import Wired
 from .starts import StartForMany
@@ -91,7 +92,8 @@ class StartForBand(StartForMany):
         is_rounded = isinstance(parts, Between)
         self._chosen(self._through(stages, values, 4 if is_rounded else 1, self._report))
 
-    def like(self, values: Array) -> None:
+    def like(self, other: Run) -> None:
         """From a circuit that was designed for other channels."""
-        self.link.begin(self._parts.admittances(values), 1, self._rng)
-        self._switched(values)
+        assert other.circuit
+        self.link.begin(other.circuit.admittances, 1, self._rng)
+        self._switched(other.circuit.values)

@@ -15,7 +15,7 @@ from ..run import Design, Run
 from ..watch import Watch
 from .beams import Beams, beams_for, first_guess, has_closed_form, is_soft, to_the_end, to_the_race
 from .blocks import Blocks, built
-from .descent import STEPS_A_ROUND, Ending, Still, descend
+from .descent import STEPS_A_ROUND, Ending, Report, Still, descend
 from .held import Held
 from .log import Log
 from .mixing import mixed
@@ -27,6 +27,8 @@ _FAINT_TAP = 0.2
 # A start leaves the race if this many times its last three steps would not bring it ahead by the
 # second, in nats; or if those steps gained less than the third.
 _PACE, _LEVEL, _FLAT = 15, 2e-3, 3e-4
+# The winner has settled once this many steps gain a smaller share than this many tolerances.
+_CREEPING, _CREEP = 50, 1000
 # The amplitude with which every stream is lit again before the finish.
 _STIR = 0.03
 
@@ -90,11 +92,22 @@ class BandSolver:
             )
             beams = beams_for(wiretaps, stages[0], stirred)
         for beams.stage in stages:
-            if not log.interruption:
-                report = partial(log.step, preliminary=False)
-                ending = descend(surface, beams, beams.stage.tolerance, self._steps, report)
+            ending = ending if log.interruption else self._settled(surface, beams, log)
         design = Design(beams.precoder(surface.channel), built(wiretaps, surface))
         return Run(design, *log.closed(ending))
+
+    def _settled(self, surface: Blocks | Still, beams: Beams, log: Log) -> Ending:
+        """Large blocks can creep on for thousands of steps, and gain nothing that matters."""
+        costs, is_flat = [math.inf] * _CREEPING, False
+
+        def is_over(cost: float) -> bool:
+            nonlocal is_flat
+            costs.append(cost)
+            is_flat = costs[-1 - _CREEPING] - cost < _CREEP * self._tolerance * abs(cost)
+            return log.step(cost, preliminary=False) or is_flat
+
+        ending = descend(surface, beams, beams.stage.tolerance, self._steps, is_over)
+        return ending._replace(converged=ending.converged or is_flat)
 
     def _aim(self, surface: Blocks, weights: Array | None) -> None:
         """For the Bobs' total gain (Demir and Björnson), or for one tap's (Björnson and others).
@@ -117,7 +130,9 @@ class BandSolver:
         record = self._leader.cost if self._leader else math.inf
         for beams.stage in easier:
             if not log.interruption:
-                report = partial(log.step, attenuation=beams.stage.attenuation)
+                report: Report = partial(log.step, attenuation=beams.stage.attenuation)
+                if beams.stage.bob_attenuation < 1:  # Its rates would be far too high to show.
+                    report = log.unrecorded
                 descend(surface, beams, beams.stage.tolerance, self._steps, report)
 
         def is_over(cost: float) -> bool:

@@ -31,6 +31,9 @@ class Log:
             self._report()
         return bool(self.interruption)
 
+    def unrecorded(self, cost: float) -> bool:
+        return self.is_late
+
     def closed(self, ending: Ending) -> tuple[Status, dict[str, Array]]:
         self._rows.append((max(0.0, ending.cost * BITS), 0.0, False, self._watch.seconds))
         short = self.interruption or (Status.STALLED if ending.stalled else Status.ITERATION_LIMIT)
