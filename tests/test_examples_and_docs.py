@@ -26,6 +26,7 @@ CLAIMS = {
     "buildable_surface": lambda v: (
         np.diff([r.secrecy_rate for r in v["results"].values()]).max() < 1e-6
     ),
+    "hybrid_on_stiefel": lambda v: abs(v["stock"] - v["ours"]) < 1e-4,
     "my_model": lambda v: v["draw"](0, elements=4).elements == 4,
     "ray_traced": lambda v: abs(v["outcomes"]["FC"].secrecy_rate - 15.330235) < 1e-4,
 }

@@ -48,6 +48,10 @@ class Circuit:
     def surface(self) -> "BuiltSurface":
         return BuiltSurface(self.wiring, self.admittances, circuit=self)
 
+    def renumbered(self, sectors: int) -> "Circuit":
+        wiring = self.wiring.renumbered(sectors)
+        return self if wiring is self.wiring else replace(self, wiring=wiring)
+
     def values_in(self, wiring: Wiring) -> Array:
         """The values for a wiring with more places, in which the others are open circuits."""
         if len(wiring.ports) == len(self.ports):
@@ -127,6 +131,8 @@ class BuiltSurface(Surface):
             wiring=wiring, admittances=admittances, decoupled=decoupled, circuit=circuit
         )
 
+        vars(self)["sectors"] = wiring.sectors
+
     @property
     def is_dispersive(self) -> bool:
         return bool(self.circuit and isinstance(self.circuit.parts, Varactor))
@@ -141,13 +147,21 @@ class BuiltSurface(Surface):
         return 1 if self.wiring.coupling else self.wiring.groups
 
     @property
-    def elements(self) -> int:
+    def ports(self) -> int:
         return self.wiring.elements
+
+    def renumbered(self, sectors: int) -> "BuiltSurface":
+        if sectors == self.sectors:
+            return self
+        circuit = self.circuit and self.circuit.renumbered(sectors)
+        wiring = circuit.wiring if circuit else self.wiring.renumbered(sectors)
+        return BuiltSurface(wiring, self.admittances, self.decoupled, circuit)
 
     @cached_property
     def core(self) -> Array:
-        check_dense(size := self.elements // self.groups)
-        return (self @ np.tile(np.eye(size), (self.groups, 1))).reshape(self.groups, size, size)
+        check_dense(size := self.ports // self.groups)
+        columns = self.renumbered(1) @ np.tile(np.eye(size), (self.groups, 1))
+        return columns.reshape(self.groups, size, size)
 
     @property
     def basis(self) -> Array:
@@ -166,6 +180,6 @@ class BuiltSurface(Surface):
     def susceptance(self, reference_impedance: float = Z0) -> Array:
         if self.admittances.real.any():
             raise InputError("These parts are lossy, so no susceptances stand for them.")
-        check_dense(self.elements)
+        check_dense(self.ports)
         scale = Z0 / positive_number("reference_impedance", reference_impedance)
-        return scale * stamped(self.wiring.ports, self.admittances, self.elements).imag
+        return scale * stamped(self.wiring.ports, self.admittances, self.ports).imag

@@ -41,9 +41,12 @@ class Hardware:
             coupling = Coupling(coupling)
         vars(self).update(topology=checked_topology(topology), parts=parts, coupling=coupling)
 
-    def wiring(self, elements: int, groups: int) -> Wiring:
-        coupling = self.coupling.of(elements) if self.coupling else None
-        return Wiring(ports_of(self.topology, elements, groups), elements, groups, coupling)
+    def wiring(self, ports: int, groups: int, sectors: int = 1) -> Wiring:
+        """With the ports in the methods' order. A topology of one's own is in the user's."""
+        if self.coupling and sectors > 1:
+            raise InputError("coupling does not go with sectors.")
+        coupling = self.coupling.of(ports) if self.coupling else None
+        return Wiring(ports_of(self.topology, ports, groups, sectors), ports, groups, coupling)
 
     def parts_for(self, wiring: Wiring) -> Parts:
         """The parts, with any states spelt out."""

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .._linalg import Array
+from ..model.sectors import by_element, by_sector
 from ..model.surface import REFERENCE_IMPEDANCE as Z0
 from .coupling import Coupling
 
@@ -32,6 +33,15 @@ class Wiring:
     elements: int
     groups: int
     coupling: Coupling | None
+    sectors: int = 1  # by which the ports are numbered; `elements` counts the ports
+
+    def renumbered(self, sectors: int) -> "Wiring":
+        if sectors == self.sectors:
+            return self
+        ports = by_element(self.elements, sectors)[
+            by_sector(self.elements, self.sectors)[self.ports]
+        ]
+        return replace(self, ports=np.sort(ports), sectors=sectors)
 
     @property
     def neighbours(self) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._checks import InputError, as_numpy, block_size
 from .._linalg import Array
+from ..model.sectors import by_sector
 
 # Far above what is built; keeps a fully connected surface of thousands from exhausting memory.
 MAX_PARTS = 200_000
@@ -40,11 +41,11 @@ def checked_topology(topology: Any) -> Topology:
     return tuple(joined)
 
 
-def ports_of(topology: Topology, elements: int, groups: int) -> Array:
+def ports_of(topology: Topology, elements: int, groups: int, sectors: int = 1) -> Array:
     """The two ports of each part, the lower first."""
     size = block_size(elements, groups)
     if not isinstance(topology, str):
-        return _own_ports(np.array(topology), elements, size)
+        return _own_ports(np.array(topology), elements, size, sectors)
     (kind, width), port = _kind_and_width(topology, size), np.arange(size)
     # How many later ports each is joined to.
     later = np.minimum(size - 1 - port, width if kind == "band" else size * (port < width))
@@ -59,16 +60,17 @@ def ports_of(topology: Topology, elements: int, groups: int) -> Array:
     return (np.column_stack([first, second]) + offsets).reshape(-1, 2)
 
 
-def _own_ports(ports: Array, elements: int, size: int) -> Array:
+def _own_ports(ports: Array, elements: int, size: int, sectors: int) -> Array:
     i, j = ports.T
+    renumbered = np.sort(by_sector(elements, sectors)[ports.clip(0, elements - 1)])
     faults = {
         f"lies outside the surface, whose ports are 0 to {elements - 1}": (i < 0) | (j >= elements),
-        "joins different groups": i // size != j // size,
+        "joins different groups": np.ptp(renumbered // size, axis=1) > 0,
     }
     for fault, where in faults.items():
         if where.any():
             raise InputError(f"The connection {tuple(ports[where.argmax()].tolist())} {fault}.")
-    return ports
+    return renumbered
 
 
 def narrower(topology: Topology, elements: int, groups: int) -> Topology | None:

@@ -76,7 +76,9 @@ class CircuitWishes(NamedTuple):
             if path.suffix.lower() in _PICTURES:
                 check_target(path, _PICTURES)
             else:
-                for elements in {channels.elements for channels in realisations}:
+                for elements in {
+                    channels.sector_count * channels.elements for channels in realisations
+                }:
                     checked_target(path, elements, hardware.parts, band)
 
     def figures(self, result: Result) -> dict[str, Any]:

@@ -44,7 +44,7 @@ def as_json(batch: Batch, figures: Figures) -> str:
         | {"secrecy_rates": result.secrecy_rates.tolist(), "noise_share": result.noise_share}
         | _certified(result)
         | ({"parts": len(result.circuit.ports)} if result.circuit else {})
-        | _by_channel(result)
+        | _further(result)
         | dict(figures[number])
         for number, result in batch.results.items()
     ]
@@ -59,8 +59,11 @@ def as_json(batch: Batch, figures: Figures) -> str:
     )
 
 
-def _by_channel(result: Result) -> dict[str, object]:
-    names = ("rates_by_channel", "powers_by_channel") * isinstance(result.channels, ChannelSet)
+def _further(result: Result) -> dict[str, object]:
+    names: tuple[str, ...] = ("rates_by_channel", "powers_by_channel") * isinstance(
+        result.channels, ChannelSet
+    )
+    names += ("sector_shares",) * bool(result.channels.sectors)
     return {name: getattr(result, name) for name in names}
 
 
@@ -113,6 +116,8 @@ def _header(source: str, results: Sequence[Result]) -> list[str]:
     if circuit := results[0].circuit:
         within = f" in {settings.groups} groups" * (settings.groups > 1)
         surface = f"{counted(len(circuit.ports), 'part')}{within}: {settings.hardware}"
+    surface += f", {channels.sectors} sectors" * bool(channels.sectors)
+    surface += ", not reciprocal" * (not settings.reciprocal)
     varied = len({repr(result.channels) for result in results}) > 1
     noise_bob, noise_eve = (to_db(noise) + 30 for noise in (settings.noise_bob, settings.noise_eve))
     bob, eve = (
@@ -174,6 +179,7 @@ def _one(result: Result) -> list[str]:
         *parts * has_eve,
         *([f"  By Bob     {by_bob}"] if len(result.secrecy_rates) > 1 else []),
         *_spread(result),
+        *_by_sector(result),
         *([f"  Noise       {result.noise_share:9.2%} of the power"] if result.V.size else []),
         f"Upper bound   {result.upper_bound:9.6f}  (no design{result._scope} can gain more "
         f"than {max(result.upper_bound - result.secrecy_rate, 0):.3g})",
@@ -185,6 +191,14 @@ def _one(result: Result) -> list[str]:
             "No secrecy is possible with any design found: Eve hears at least as much as Bob."
         )
     return lines
+
+
+def _by_sector(result: Result) -> list[str]:
+    if not result.channels.sectors:
+        return []
+    return [
+        f"  By sector  {''.join(f'{share:10.2%}' for share in result.sector_shares)} of the energy"
+    ]
 
 
 def _spread(result: Result) -> list[str]:

@@ -14,6 +14,7 @@ from ..files.results.reader import load_results, load_surfaces
 from ..files.results.writer import check_storable, save_results
 from ..methods.registry import make_method
 from ..model.band import AnyChannels
+from ..model.channels import RECEIVERS
 from ..model.conditions import POWERS
 from ..model.scenario import Scenario
 from ..model.units import hertz, watts
@@ -75,6 +76,16 @@ def solve(
         _option(_LINK, "Bobs who share the rows, or each one's rows.", metavar="3|2,1,1"),
     ] = None,
     eves: Annotated[str | None, _option(_LINK, "Likewise Eves, who do not collude.")] = None,
+    bob_sectors: Annotated[
+        str | None, _option(_LINK, "Each Bob's sector, where Alice's is 0.", metavar="0,0,1")
+    ] = None,
+    eve_sectors: Annotated[str | None, _option(_LINK, "Each Eve's sector.")] = None,
+    sectors: Annotated[
+        str | None, _option(_LINK, "Their number, if the lists do not show it.", metavar="L")
+    ] = None,
+    reciprocal: Annotated[
+        bool, _option(_LINK, "Whether Theta must be symmetric.", "--reciprocal/--non-reciprocal")
+    ] = True,
     objective: Annotated[str, _option(_AIM, "Of the Bobs' rates.", metavar="sum|min")] = "sum",
     weights: Annotated[str | None, _option(_AIM, "A weight for each Bob, as 2,1,1.")] = None,
     artificial_noise: Annotated[int, _option(_AIM, "Columns of artificial noise.")] = 0,
@@ -204,8 +215,12 @@ def solve(
     check_jobs(jobs)
     out, plot = (target and user_path(target) for target in (out, plot))
     receivers: dict[str, Any] = {
-        name: counts if len(counts := numbers(f"--{name}", text)) > 1 else counts[0]
-        for name, text in (("bobs", bobs), ("eves", eves))
+        name: counts
+        if len(counts := numbers(f"--{name.replace('_', '-')}", text)) > 1
+        else counts[0]
+        for name, text in zip(
+            RECEIVERS, (bobs, eves, bob_sectors, eve_sectors, sectors), strict=True
+        )
         if text is not None
     }
     if file is None:

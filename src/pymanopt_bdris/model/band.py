@@ -31,14 +31,14 @@ class ChannelSet(Sizes):
         for number, other in enumerate(members):
             if repr(other) != repr(first):
                 raise InputError(
-                    f"The channels of a {name} must have one size, but number 0 is {first} and "
-                    f"number {number} is {other}."
+                    f"The channels of a {name} must have one size and the same receivers, but "
+                    f"number 0 is {first} and number {number} is {other}."
                 )
         check_size(name, len(members), sum(getattr(first, link).size for link in LINKS))
         for link in LINKS:
             vars(self)[link] = np.stack([getattr(member, link) for member in members])
             vars(self)[link].setflags(write=False)
-        vars(self).update(bobs=first.bobs, eves=first.eves)
+        vars(self).update(first._receivers)
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError(f"A {type(self).__name__} cannot be changed. Make a new one.")
@@ -60,7 +60,7 @@ class ChannelSet(Sizes):
         part: Any = object.__new__(type(self) if is_set else Channels)
         kept = index if is_set else range(len(self))[index]
         vars(part).update({link: getattr(self, link)[kept] for link in LINKS})
-        vars(part).update(bobs=self.bobs, eves=self.eves)
+        vars(part).update(self._receivers)
         if is_set and self.frequencies is not None:
             vars(part)["frequencies"] = self.frequencies[index]
         return part

@@ -12,8 +12,10 @@ from numpy.typing import ArrayLike
 
 from .._checks import InputError, complex_array, dimensions, whole_number
 from .._linalg import Array
+from .sectors import MAX_SECTORS, checked_sectors
 
 LINKS = ("H_ab", "H_ae", "H_ai", "H_ib", "H_ie")
+RECEIVERS = ("bobs", "eves", "bob_sectors", "eve_sectors", "sectors")
 DIRECT_LINKS = ("H_ab", "H_ae")
 OPTIONAL_LINKS = (*DIRECT_LINKS, "H_ie")
 
@@ -42,6 +44,25 @@ class Sizes:
     H_ie: Array
     bobs: Receivers
     eves: Receivers
+    bob_sectors: tuple[int, ...] | None = None
+    eve_sectors: tuple[int, ...] | None = None
+    sectors: int | None = None
+
+    @property
+    def sector_count(self) -> int:
+        return self.sectors or 1
+
+    @property
+    def _receivers(self) -> dict[str, Any]:
+        """The arguments of `Channels` that follow the links."""
+        return {name: getattr(self, name) for name in RECEIVERS[: 5 if self.sectors else 2]}
+
+    @property
+    def _sectors_by_row(self) -> Array:
+        """Of the Bobs' antennas, and then of the Eves'."""
+        antennas = (*self.antennas_by_bob, *self.antennas_by_eve)
+        sectors = (*self.bob_sectors, *(self.eve_sectors or ())) if self.bob_sectors else 0
+        return np.repeat(np.broadcast_to(sectors, len(antennas)), antennas)
 
     @property
     def antennas_by_bob(self) -> tuple[int, ...]:
@@ -79,6 +100,11 @@ class Channels(Sizes):
 
     Several Bobs, or several Eves who do not collude, are stacked in those rows. `bobs` and `eves`
     are then their number, if the rows divide equally, or a list of how many rows each has.
+
+    A surface with several sectors sends waves into each: with two, it transmits as well as
+    reflects. `bob_sectors` and `eve_sectors` have each receiver's sector, where Alice's is 0. His
+    rows of H_ib or H_ie are then the link from the elements in his own sector. `sectors` is their
+    number, if that is more than the lists show.
     """
 
     H_ab: Array
@@ -88,6 +114,9 @@ class Channels(Sizes):
     H_ie: Array
     bobs: Receivers = 1
     eves: Receivers = 1
+    bob_sectors: tuple[int, ...] | None = None
+    eve_sectors: tuple[int, ...] | None = None
+    sectors: int | None = None
 
     def __init__(
         self,
@@ -98,6 +127,9 @@ class Channels(Sizes):
         H_ie: ArrayLike | None,
         bobs: int | Sequence[int] = 1,
         eves: int | Sequence[int] = 1,
+        bob_sectors: Sequence[int] | int | None = None,
+        eve_sectors: Sequence[int] | int | None = None,
+        sectors: int | None = None,
     ) -> None:
         given: tuple[Any, ...] = (H_ab, H_ae, H_ai, H_ib, H_ie)
         arrays = {
@@ -113,6 +145,22 @@ class Channels(Sizes):
         for name, count, rows in (("bobs", bobs, self.H_ib), ("eves", eves, self.H_ie)):
             if (checked := _receivers(name, count, len(rows))) != 1:
                 vars(self)[name] = checked
+        if not (bob_sectors is None and eve_sectors is None and sectors is None):
+            self._place(bob_sectors, eve_sectors, sectors)
+
+    def _place(self, bob_sectors: Any, eve_sectors: Any, sectors: Any) -> None:
+        bobs = checked_sectors("bob_sectors", bob_sectors, len(self.antennas_by_bob))
+        eves = checked_sectors("eve_sectors", eve_sectors, len(self.antennas_by_eve))
+        count = least = max((*bobs, *eves)) + 1
+        if (
+            sectors is not None
+            and (count := whole_number("sectors", sectors, most=MAX_SECTORS)) < least
+        ):
+            raise InputError(
+                f"sectors = {count}, but a receiver is in sector {least - 1}. They count from 0."
+            )
+        if count > 1:
+            vars(self).update(bob_sectors=bobs, eve_sectors=eves, sectors=count)
 
     def _each(self, change: Callable[["Channels"], "Channels"]) -> "Channels":
         """As for a `ChannelSet`, of which this is the only member."""
@@ -121,6 +169,9 @@ class Channels(Sizes):
     def __repr__(self) -> str:
         several = {"bobs": self.bobs, "eves": self.eves}
         more = "".join(f", {name}={n}" for name, n in several.items() if n not in (0, 1))
+        if self.sectors:
+            more += f", sectors={self.sectors}, bob_sectors={list(self.bob_sectors or ())}"
+            more += f", eve_sectors={list(self.eve_sectors or ())}" * bool(self.eve_sectors)
         return (
             f"Channels(Nt={self.transmit_antennas}, Nb={self.bob_antennas}, "
             f"Ne={self.eve_antennas}, M={self.elements}{more})"

@@ -65,6 +65,7 @@ class Conditions:
     streams: Streams = setting(None, _streams)
     groups: int = setting(1, whole_number)
     group_size: int | None = setting(None, whole_number)
+    reciprocal: bool = setting(True, truth_value)
     csi_error: CsiError = setting(0.0, lambda _, error: checked_error(error))
     power_cap: bool = setting(False, truth_value)
     target_rate: float | tuple[float, ...] | None = setting(None, _target)

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from .._checks import InputError, complex_array, dimensions, one_of, share, warn
 from .._linalg import Array, adjoint, complex_normal
 from .channels import AXES, LINKS, Channels
+from .sectors import incident
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -132,16 +133,16 @@ def draw_eves_errors(channels: Channels, errors: Errors, count: int, batch: int 
     A unitary Theta turns an i.i.d. error into another, so these draws serve every Theta, and no
     surface can fit itself to them. The product of two errors is taken as Gaussian.
     """
-    direct, incident, reflected = (mean_variance(errors[n]) for n in ("H_ae", "H_ai", "H_ie"))
+    direct, arriving, reflected = (mean_variance(errors[n]) for n in ("H_ae", "H_ai", "H_ie"))
     rng, H_ai, H_ie = np.random.default_rng([batch, count]), channels.H_ai, channels.H_ie
-    white = direct + incident * reflected * channels.elements
+    white = direct + arriving * reflected * channels.elements
     # Triangular factors have the links' Gram matrices, and no axis of length M.
     right, left = (np.asarray(np.linalg.qr(H, mode="r")) for H in (H_ai, adjoint(H_ie)))
     eve, antennas = channels.H_ae.shape
     return (
         white**0.5 * complex_normal((count, eve, antennas), rng)
         + reflected**0.5 * complex_normal((count, eve, len(right)), rng) @ right
-        + incident**0.5 * adjoint(left) @ complex_normal((count, len(left), antennas), rng)
+        + arriving**0.5 * adjoint(left) @ complex_normal((count, len(left), antennas), rng)
     )
 
 
@@ -160,17 +161,24 @@ def error_covariances(
     roots = {name: error_roots(errors[name], getattr(channels, name).shape) for name in LINKS}
     # The error on H_ai reaches the surface with covariance spread * receive_ai.
     spread = energy(roots["H_ai"][1] @ W)
-    signal, scatter = reflect(channels.H_ai @ W), reflect(roots["H_ai"][0])
+    count = channels.sector_count
+    signals, scatters = (reflect(incident(X, count)) for X in (channels.H_ai @ W, roots["H_ai"][0]))
 
     def outer(factor: Array) -> Array:
         return factor @ anp.conj(factor).T
 
-    def covariance(direct: str, reflected: str) -> Array:
+    def covariance(direct: str, reflected: str, sector: int) -> Array:
         receive, transmit = roots[reflected]
+        signal, scatter = signals[sector::count], scatters[sector::count]
         return (
             energy(roots[direct][1] @ W) * outer(roots[direct][0])
             + (energy(transmit @ signal) + spread * energy(transmit @ scatter)) * outer(receive)
             + spread * outer(getattr(channels, reflected) @ scatter)
         )
 
-    return [covariance("H_ab", "H_ib"), covariance("H_ae", "H_ie")]
+    # Each row is taken from the covariance in its receiver's sector.
+    sides = np.split(channels._sectors_by_row, [channels.bob_antennas])
+    return [
+        sum((covariance(*links, s) * (rows == s)[:, None] for s in np.unique(rows)), np.zeros(()))
+        for links, rows in zip((("H_ab", "H_ib"), ("H_ae", "H_ie")), sides, strict=True)
+    ]

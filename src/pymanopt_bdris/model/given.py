@@ -1,12 +1,15 @@
 """Beamformers and surfaces that the user supplies, checked against the channels."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import InputError, complex_array, dimensions
-from .._linalg import Array, adjoint, complex_normal
+from .._linalg import Array, adjoint, complex_normal, nearest_symmetric_unitary, polar_factor
 from .band import AnyChannels, ChannelSet
 from .channels import Sizes
+from .sectors import by_element, reordered
 from .surface import Surface
 
 # Single precision, or five printed digits, may leave a passive surface this far above unit gain.
@@ -51,26 +54,54 @@ def _precoder(name: str, array: Array, channels: AnyChannels) -> Array:
     return np.broadcast_to(matrices, (*count, *matrices.shape[-2:]))
 
 
-def checked_surface(channels: Sizes, Theta: ArrayLike | Surface) -> Array | Surface:
-    if not isinstance(Theta, Surface):
-        Theta = complex_array("Theta", Theta)
-    shape = (Theta.elements,) * 2 if isinstance(Theta, Surface) else Theta.shape
-    if shape != (channels.elements,) * 2:
-        expected = dimensions((channels.elements,) * 2)
+def checked_surface(channels: Sizes, Theta: Any) -> Array | Surface:
+    """With its ports in the methods' order.
+
+    With sectors, Theta may be its blocks from Alice's sector alone. Its other columns are then 0.
+    """
+    sectors, elements = channels.sector_count, channels.elements
+    if isinstance(Theta, Surface) and Theta.sectors == sectors and Theta.elements == elements:
+        return Theta.renumbered(1)
+    if isinstance(Theta, Surface):
+        given = f"{Theta.ports}x{Theta.ports}" + f" in {Theta.sectors} sectors" * (
+            Theta.sectors > 1
+        )
+    else:
+        Theta, ports = complex_array("Theta", Theta), sectors * elements
+        if sectors > 1 and Theta.shape in ((sectors, elements, elements), (ports, elements)):
+            Theta = np.pad(Theta.reshape(ports, elements), [(0, 0), (0, ports - elements)])
+        if Theta.shape == (ports, ports):
+            return Theta if sectors == 1 else reordered(Theta, by_element(ports, sectors))
+        given = dimensions(Theta.shape)
+    expected, cure = dimensions((sectors * elements,) * 2), ""
+    if sectors > 1:
+        expected += (
+            f" for {sectors} sectors, or a list of {sectors} blocks of {elements}x{elements}"
+        )
+    if given.count("x") == 2 and isinstance(channels, ChannelSet):
         cure = " One surface serves all the channels; for varactors, give `result.surface`."
-        is_stack = len(shape) == 3 and isinstance(channels, ChannelSet)
-        raise InputError(f"Theta is {dimensions(shape)}: expected {expected}." + cure * is_stack)
-    return Theta
+    raise InputError(f"Theta is {given}: expected {expected}.{cure}")
 
 
-def blocks_of(Theta: Array, groups: int) -> Array:
+def _completed(blocks: Array, sectors: int) -> Array:
+    """If only the columns of Alice's sector were given, unitary blocks that have them, if any."""
+    if sectors > 1 and np.count_nonzero(blocks) == np.count_nonzero(
+        given := blocks[..., ::sectors]
+    ):
+        for nearest in (nearest_symmetric_unitary, polar_factor):
+            if abs((whole := nearest(blocks))[..., ::sectors] - given).max() <= ROUNDING:
+                return whole
+    return blocks
+
+
+def blocks_of(Theta: Array, groups: int, sectors: int = 1) -> Array:
     size, index = len(Theta) // groups, np.arange(groups)
     blocks = Theta.reshape(groups, size, groups, size)[index, :, index]
     if np.count_nonzero(abs(blocks) > ROUNDING) != np.count_nonzero(abs(Theta) > ROUNDING):
         raise InputError(
             f"Theta connects elements of different groups, so it does not fit groups = {groups}."
         )
-    return blocks
+    return _completed(blocks, sectors)
 
 
 def activity(Theta: Array, incident: Array) -> str:
@@ -79,7 +110,7 @@ def activity(Theta: Array, incident: Array) -> str:
     Power iteration never overstates the largest gain, and costs M^2 where an SVD costs M^3.
     """
     noise = complex_normal((len(Theta), 1), np.random.default_rng(0))
-    probes = np.column_stack([incident, noise])
+    probes = np.column_stack([incident, noise]) if len(incident) == len(Theta) else noise
     for _ in range(_POWER_ITERATIONS):
         reflected = Theta @ (probes / (np.linalg.norm(probes, axis=0) + 1e-300))
         gains = np.linalg.norm(reflected, axis=0)

@@ -1,6 +1,7 @@
 """The Bobs in an order that their channels fix, so that their numbers cannot sway a search."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -32,7 +33,9 @@ class Ordering:
             else e
             for name, e in wiretap.errors.items()
         }
-        channels = replace(c, H_ab=c.H_ab[rows], H_ib=c.H_ib[rows], bobs=tuple(bobs.tolist()))
+        sectors = c.bob_sectors and tuple(c.bob_sectors[k] for k in self._order)
+        moved: dict[str, Any] = {"H_ab": c.H_ab[rows], "H_ib": c.H_ib[rows], "bob_sectors": sectors}
+        channels = replace(c, **moved, bobs=tuple(bobs.tolist()))
         self.problem = replace(problem, channels=channels, errors=errors)
 
     def sorted(self, W: Array) -> Array:

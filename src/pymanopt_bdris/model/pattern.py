@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -44,31 +45,33 @@ def pattern(
     places["eve"] = in_space(scenario.eve if channels.eve_antennas else ())
     centre, (ahead, along) = places["surface"][0], axes_of(scenario.surface_orientation)
     sent = np.hstack([W, V])
-    reflected, messages = surface @ (channels.H_ai @ sent), slice(W.shape[1])
+    incident, messages = channels.H_ai @ sent, slice(W.shape[1])
+    waves = surface @ np.pad(incident, [(0, surface.ports - len(incident)), (0, 0)])
+    reflected, is_all_round = waves.reshape(surface.sectors, len(incident), -1), surface.sectors > 1
+    scenario = replace(scenario, sectors=surface.sectors) if is_all_round else scenario
 
     def power(
         points: Array, columns: slice, is_lit: Array | bool = True, direct: bool = False
     ) -> Array:
         flat, parts = points.reshape(-1, 3), []
         lit = np.broadcast_to(is_lit, points.shape[:-1]).reshape(-1, 1)
-        for rows in np.array_split(np.arange(len(flat)), 1 + len(flat) * len(reflected) // _CHUNK):
-            heard = lit[rows] * (
-                scenario.seen_from("ib", flat[rows], frequency) @ reflected[:, columns]
-            )
+        for rows in np.array_split(np.arange(len(flat)), 1 + len(flat) * len(incident) // _CHUNK):
+            each = scenario.seen_from("ib", flat[rows], frequency) @ reflected[..., columns]
+            heard = lit[rows] * each[scenario.sector_of(flat[rows]), np.arange(len(rows))]
             if direct:
                 heard += scenario.seen_from("ab", flat[rows], frequency) @ sent[:, columns]
             parts.append((abs(heard) ** 2).sum(axis=1))
         return np.concatenate(parts).reshape(points.shape[:-1])
 
     def cut(label: str, place: Array, columns: slice) -> Cut:
-        """Along the half circle through a receiver, so that it holds in the near field too."""
+        """Along the circle through a receiver, so that it holds in the near field too."""
         distance = math.hypot(*(place - centre)[:2])
         arc = np.outer(np.cos(angles), ahead) + np.outer(np.sin(angles), along)
         points = centre + distance * arc + [0, 0, (place - centre)[2]]
         return Cut(f"{label} ({distance:.3g} m)", power(points, columns))
 
     angles, bobs, count = (
-        np.linspace(-np.pi / 2, np.pi / 2, _ANGLES),
+        np.linspace(-np.pi / 2, np.pi / 2, _ANGLES) * (1 + is_all_round),
         places["bob"],
         len(channels.antennas_by_bob),
     )
@@ -92,12 +95,15 @@ def pattern(
     floor = np.stack([*np.meshgrid(x, y), np.full((len(y), len(x)), bobs[0, 2])], axis=-1)
     # An element radiates alike to both sides. The mirror image is drawn only if someone is there.
     is_anyone_behind = ((np.vstack([bobs, places["eve"]]) - centre) @ ahead < 0).any()
-    is_lit = is_anyone_behind | ((floor - centre) @ ahead >= 0)
+    is_lit = is_all_round | is_anyone_behind | ((floor - centre) @ ahead >= 0)
     offsets = {node: places[node] - centre for node in ("bob", "eve")}
     return Pattern(
         np.degrees(angles),
         cuts,
-        {node: np.degrees(np.arctan2(d @ along, abs(d @ ahead))) for node, d in offsets.items()},
+        {
+            node: np.degrees(np.arctan2(d @ along, d @ ahead if is_all_round else abs(d @ ahead)))
+            for node, d in offsets.items()
+        },
         x,
         y,
         power(floor, messages, is_lit, has_direct),
@@ -120,6 +126,17 @@ def _check(scenario: Scenario, channels: Sizes) -> None:
             raise InputError(
                 f"The scenario has {name} = {theirs}, and the design {ours}. Give the scenario "
                 "that its channels were drawn from."
+            )
+    if channels.sectors:
+        found = replace(
+            scenario, sectors=channels.sectors, bob_sectors=None, eve_sectors=None
+        )._receivers
+        if any(
+            tuple(found[k] or ()) != getattr(channels, k) for k in ("bob_sectors", "eve_sectors")
+        ):
+            raise InputError(
+                "The receivers are not in the sectors that face them, so the design has no "
+                "pattern. Give the scenario the number of sectors alone, and let it find them."
             )
     if not scenario.rician_factor:
         raise InputError("With rician_factor = 0 there is no line of sight, and so no pattern.")

@@ -7,6 +7,7 @@ own rate less the largest of the Eves', and at least 0.
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import autograd.numpy as anp
@@ -16,6 +17,7 @@ from .._linalg import Array
 from .estimation import energy, error_covariances
 from .surface import Reflect
 from .wiretap import Wiretap
+from .wiretaps import Wiretaps
 
 
 class _Totals(NamedTuple):
@@ -52,7 +54,13 @@ def rates(wiretap: Wiretap, W: Array, reflect: Reflect) -> Rates:
     def largest(values: list[Any]) -> Any:
         return values[0] if len(values) == 1 else np.max(values, axis=0)
 
-    bob, eve = _message_rates(wiretap, _received(wiretap, W, reflect), capacity, largest)
+    def messages(problem: Wiretap, sent: Array, reflect: Reflect) -> tuple[list[Any], list[Any]]:
+        return _message_rates(problem, _received(problem, sent, reflect), capacity, largest)
+
+    if isinstance(wiretap, Wiretaps) and wiretap.correlated:
+        each = [messages(wiretap[n], W[n], partial(reflect, n=n)) for n in range(len(W))]
+        return _means(wiretap, *np.moveaxis(np.array(each), 0, -1))
+    bob, eve = messages(wiretap, W, reflect)
     if W.ndim == 3:
         return _means(
             wiretap, np.array(bob), np.broadcast_to(np.transpose(eve), (len(W), len(eve))).T

@@ -18,7 +18,7 @@ from .._checks import (
     whole_number,
 )
 from .._linalg import Array, complex_normal
-from .arrays import Grid, check_grid
+from .arrays import Grid, axes_of, check_grid
 from .band import Band, Fading, check_size, offsets
 from .channels import LINKS, Channels, check_receivers
 from .units import from_db, hertz, in_hertz, seconds, to_db
@@ -81,6 +81,9 @@ class Scenario:
     part of each link then has `paths` of equal power, whose delays follow an exponential profile
     with the root mean square `delay_spread`. With `fading_draws`, it is a `Fading` of that many
     draws, which share their line of sight.
+
+    `bob_sectors` and `eve_sectors` are as in `Channels`. Under the exact geometry, the number of
+    `sectors` is enough: each receiver is in the one that faces him.
     """
 
     transmit_antennas: int = 24
@@ -122,6 +125,9 @@ class Scenario:
     delay_spread: float | str = 30e-9
     paths: int = 8
     fading_draws: int | None = None
+    sectors: int | None = None
+    bob_sectors: Sequence[int] | None = None
+    eve_sectors: Sequence[int] | None = None
 
     def __post_init__(self) -> None:
         for node, size in _SIZES.items():
@@ -155,6 +161,9 @@ class Scenario:
                     f"{MAX_LINK_ENTRIES:,} entries per link."
                 )
         self._check_many()
+        if self.sectors or self.bob_sectors is not None or self.eve_sectors is not None:
+            H_ib, H_ie = (np.zeros((self._shape(link)[0], 1)) for link in ("ib", "ie"))
+            Channels(None, None, [[0]], H_ib, H_ie, **self._receivers)  # Checks the lists.
 
     def _check_many(self) -> None:
         counts = {
@@ -197,16 +206,46 @@ class Scenario:
         links: list[Any] = [
             self._link(link, own) for link, own in zip(_ENDS, rng.spawn(len(_ENDS)), strict=True)
         ]
-        eves = len(self._places("eve")) if self.eve_antennas else 0
-        receivers: dict[str, Any] = {
-            "bobs": len(self._places("bob")) if self.bobs is None else self.bobs,
-            "eves": eves if self.eves is None else self.eves,
-        }
+        receivers = self._receivers
         if not self.subcarriers:
             return Channels(**dict(zip(LINKS, links, strict=True)), **receivers)
         stacks = (np.broadcast_to(H, (self.subcarriers, *H.shape[-2:])) for H in links)
         each = (dict(zip(LINKS, own, strict=True)) for own in zip(*stacks, strict=True))
         return Band((Channels(**own, **receivers) for own in each), self._frequencies)
+
+    def sector_of(self, points: Array) -> Array:
+        """Sectors are equal wedges around the surface, one of which is straight ahead of it.
+
+        They are numbered anticlockwise, from Alice's.
+        """
+        ahead, left = axes_of(self.surface_orientation)
+        offsets = np.vstack([in_space(self.alice), points]) - in_space(self.surface)
+        turns, count = np.arctan2(offsets @ left, offsets @ ahead) / (2 * np.pi), self.sectors or 1
+        wedges = np.floor(count * turns + 0.5).astype(int)
+        return (wedges[1:] - wedges[0]) % count
+
+    @property
+    def _receivers(self) -> dict[str, Any]:
+        found: dict[str, Any] = {"sectors": self.sectors}
+        for node in ("bob", "eve"):
+            places = in_space(self._places(node) if getattr(self, _SIZES[node]) else ())
+            shares, sectors = getattr(self, f"{node}s"), getattr(self, f"{node}_sectors")
+            found |= {
+                f"{node}s": len(places) if shares is None else shares,
+                f"{node}_sectors": sectors,
+            }
+            if sectors is None and len(places) and whole_number("sectors", self.sectors or 1) > 1:
+                found[f"{node}_sectors"] = self._found_sectors(node, places, found[f"{node}s"])
+        return found
+
+    def _found_sectors(self, node: str, places: Array, shares: Any) -> list[int]:
+        """Each receiver's is that of the place of his first antenna."""
+        if self.geometry != "exact":
+            raise InputError(f'Give {node}_sectors, or geometry="exact" to have them found.')
+        by_row = np.repeat(self.sector_of(places), getattr(self, _SIZES[node]))
+        if np.ndim(shares):
+            return by_row[(np.cumsum(shares) - shares).clip(0, len(by_row) - 1)].tolist()
+        return by_row[np.arange(shares) * len(by_row) // shares].tolist()
 
     def antennas(self, node: str, centre: Sequence[float] | Array) -> Array:
         """Where the antennas or elements of an array are, as rows (x, y, z) in metres."""

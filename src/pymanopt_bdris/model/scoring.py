@@ -21,9 +21,10 @@ from .conditions import Conditions, Power, conditions_among
 from .estimation import CsiError, draw_error, link_errors, warn_of_huge_errors
 from .given import activity, check_beamformer, checked_precoders, checked_surface
 from .rates import Rates, rates, traced_rates
+from .sectors import by_element, reordered
 from .surface import Surface, by_blocks
 from .wiretap import Wiretap
-from .wiretaps import power_of, side_by_side, whiten_any
+from .wiretaps import Wiretaps, power_of, reflecting, side_by_side, whiten_any
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -133,12 +134,14 @@ def differentiable_rates(
     if V is not None and anp.size(V):
         check_beamformer("V", anp.shape(V), channels)
         sent = anp.concatenate([messages, anp.reshape(V, (antennas, -1))], axis=1)
-    shape = anp.shape(Theta)
+    shape, elements = anp.shape(Theta), elements * channels.sector_count
     if len(shape) not in (2, 3) or shape[-1] != shape[-2] or math.prod(shape[:-1]) != elements:
         raise InputError(
             f"Theta is {dimensions(shape)}: expected {elements}x{elements}, or a stack of square "
             f"blocks with {elements} rows in all."
         )
+    if channels.sectors and len(shape) == 2:
+        Theta = reordered(Theta, by_element(elements, channels.sectors))
     wiretap = _whitened(channels, _conditions(locals()), sent.shape[1] - messages.shape[1])
     return traced_rates(wiretap, sent, by_blocks(Theta), any_power=True)
 
@@ -195,6 +198,8 @@ def _conditions(arguments: Mapping[str, Any], power: float = 1.0) -> Conditions:
 
 def _rates(wiretap: Wiretap, sent: Array, surface: Array | Surface) -> Rates:
     reflect = wiretap.reflection(surface) if isinstance(surface, Surface) else surface.__matmul__
+    if isinstance(wiretap, Wiretaps) and not isinstance(surface, Surface):
+        reflect = reflecting(np.broadcast_to(surface, (wiretap.count, *surface.shape[-2:])))
     return rates(wiretap, sent / wiretap.power**0.5, reflect)
 
 
@@ -212,8 +217,9 @@ def _design(
     sent, incident = np.concatenate([messages, noise], axis=-1), channels.H_ai @ messages
     if not isinstance(Theta, Surface):
         Theta = complex_array("Theta", Theta)
-        if isinstance(channels, ChannelSet) and Theta.ndim == 3 and len(Theta) == len(channels):
-            checked_surface(channels, Theta[0])
+        ports = channels.sector_count * channels.elements
+        if isinstance(channels, ChannelSet) and Theta.shape == (len(channels), ports, ports):
+            Theta = reordered(Theta, by_element(ports, channels.sector_count))
             _warn_if_active(next(filter(None, map(activity, Theta, incident)), ""))
             return sent, noise.shape[-1], Theta
     surface = checked_surface(channels, Theta)

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from .._checks import InputError, as_numpy, dimensions, positive_number
 from .._linalg import Array, nearest_symmetric_unitary, symmetric_part
+from .sectors import by_element, by_sector, reordered
 
 # The order of the largest dense M x M matrix that is built: 4 GiB of complex numbers.
 MAX_DENSE_ELEMENTS = 16_384
@@ -19,7 +20,8 @@ MAX_BLOCK_ENTRIES = 4096**2
 REFERENCE_IMPEDANCE = 50.0
 
 
-Reflect = Callable[[Array], Array]
+# X -> Theta X. For many channels, X is a stack; or it is channel n's, and n is given too.
+Reflect = Callable[..., Array]
 
 
 def by_blocks(blocks: Array) -> Reflect:
@@ -54,10 +56,14 @@ class Surface:
     `basis` stacks the G real n x m matrices V_g with orthonormal (or zero) columns, and `core` the
     G symmetric unitary m x m matrices S_g. The default solver has m <= 4 Ns, so storing Theta and
     applying it with `surface @ X` are linear in M.
+
+    With several `sectors`, a block has its elements' ports in turn. The whole Theta, and the rows
+    of X, are numbered sector by sector. A surface that is not reciprocal has S_g only unitary.
     """
 
     basis: Array
     core: Array
+    sectors: int = 1
 
     @classmethod
     def from_blocks(cls, blocks: Array) -> "Surface":
@@ -81,8 +87,16 @@ class Surface:
         return self.basis.shape[0]
 
     @property
-    def elements(self) -> int:
+    def ports(self) -> int:
         return self.groups * self.basis.shape[1]
+
+    @property
+    def elements(self) -> int:
+        return self.ports // self.sectors
+
+    def renumbered(self, sectors: int) -> "Surface":
+        """The same blocks as those of this many sectors. With one, ports are in their order."""
+        return self if sectors == self.sectors else Surface(self.basis, self.core, sectors)
 
     @property
     def is_dispersive(self) -> bool:
@@ -94,21 +108,28 @@ class Surface:
 
     @property
     def is_lossless(self) -> bool:
-        """Whether it is unitary and symmetric, as every surface is that the package designs."""
-        core, identity = self.core, np.eye(self.core.shape[-1])
-        return bool(max(abs(core @ core.conj() - identity).max(), abs(core - core.mT).max()) < 1e-4)
+        """Whether it is unitary and symmetric, as an ideal reciprocal surface is."""
+        return self.is_unitary and bool(abs(self.core - self.core.mT).max() < 1e-4)
+
+    @property
+    def is_unitary(self) -> bool:
+        return bool(abs(self.core @ self.core.conj().mT - np.eye(self.core.shape[-1])).max() < 1e-4)
 
     def __matmul__(self, matrix: ArrayLike) -> Array:
         """Theta times a vector or matrix of M rows, without building Theta."""
         X = as_numpy(matrix)
-        if X.ndim not in (1, 2) or len(X) != self.elements:
+        if X.ndim not in (1, 2) or len(X) != self.ports:
             raise InputError(
                 f"The surface has {self.elements} elements and cannot multiply "
-                f"{dimensions(X.shape)}: expected {self.elements} rows."
+                f"{dimensions(X.shape)}: expected {self.ports} rows"
+                + (", sector by sector." if self.sectors > 1 else ".")
             )
         return self._applied(X)
 
     def _applied(self, X: Array) -> Array:
+        if self.sectors > 1:
+            Z = self.renumbered(1)._applied(X[by_element(len(X), self.sectors)])
+            return Z[by_sector(len(X), self.sectors)]
         grouped = X.reshape(*self.basis.shape[:2], -1)
         inside = self.basis.mT @ grouped
         return (grouped + self.basis @ (self.core @ inside - inside)).reshape(X.shape)
@@ -119,9 +140,15 @@ class Surface:
         return _add_to_diagonals(self._expand(_add_to_diagonals(self.core.copy(), -1)), 1)
 
     def dense(self) -> Array:
-        """Theta, M x M."""
-        check_dense(self.elements)
-        return _block_diagonal(self.blocks())
+        """Theta: M x M, or L M x L M for L sectors."""
+        check_dense(self.ports)
+        return self._whole(self.blocks())
+
+    def _whole(self, blocks: Array) -> Array:
+        matrix = _block_diagonal(blocks)
+        return (
+            matrix if self.sectors == 1 else reordered(matrix, by_sector(self.ports, self.sectors))
+        )
 
     def susceptance(self, reference_impedance: float = REFERENCE_IMPEDANCE) -> Array:
         """The real symmetric M x M matrix B, in siemens, with Theta = (I + jZ0 B)^-1 (I - jZ0 B).
@@ -129,7 +156,7 @@ class Surface:
         Raises `InputError` if Theta has the eigenvalue -1, which no finite B gives.
         """
         Z0 = positive_number("reference_impedance", reference_impedance)
-        check_dense(self.elements)
+        check_dense(self.ports)
         identity = np.eye(self.core.shape[-1])
         if not self.is_lossless:
             raise InputError("This surface is lossy or not reciprocal, so no susceptances give it.")
@@ -141,7 +168,7 @@ class Surface:
                 "small phase, such as exp(0.001j), has a finite one and nearly the same rate."
             )
         cayley = np.linalg.solve(identity + self.core, identity - self.core)
-        return _block_diagonal(self._expand(symmetric_part(cayley.imag) / Z0))
+        return self._whole(self._expand(symmetric_part(cayley.imag) / Z0))
 
     def _expand(self, core: Array) -> Array:
         """V_g core_g V_g^T, where the real V_g acts on real and imaginary parts alike."""
@@ -149,7 +176,8 @@ class Surface:
         return (self.basis @ right.view(float)).view(core.dtype)
 
     def __repr__(self) -> str:
-        return f"Surface(elements={self.elements}, groups={self.groups})"
+        sectors = f", sectors={self.sectors}" * (self.sectors > 1)
+        return f"Surface(elements={self.elements}, groups={self.groups}{sectors})"
 
 
 def _add_to_diagonals(blocks: Array, value: int) -> Array:

@@ -20,6 +20,7 @@ from .estimation import (
     warn_of_huge_errors,
 )
 from .network import Network, network_of
+from .sectors import incident, outgoing
 from .surface import Reflect, Surface, by_blocks
 from .units import to_db
 
@@ -61,7 +62,16 @@ class Wiretap:
 
     @property
     def elements(self) -> int:
+        """With sectors, their ports: `sectors.py` says how the links are padded."""
         return self.A.shape[-2]
+
+    @property
+    def sectors(self) -> int:
+        return self.channels.sector_count
+
+    @property
+    def has_kronecker(self) -> bool:
+        return any(isinstance(error, Kronecker) for error in self.errors.values())
 
     @property
     def antennas(self) -> int:
@@ -123,12 +133,15 @@ class Wiretap:
         return replace(scaled, leakage=self.leakage / floor, thermal=thermal / floor, power=power)
 
     def uncorrelated(self) -> "Wiretap":
-        """The same problem with i.i.d. errors of the same mean variances."""
-        white = self.on(self.channels, {k: mean_variance(e) for k, e in self.errors.items()})
+        """With i.i.d. errors of the same mean variances, as if each sector got all the energy."""
+        variances: Errors = {name: mean_variance(e) for name, e in self.errors.items()}
+        white = self.on(self.channels, variances, is_exact=False)
         return white if self.fixed is None else white.with_fixed_surface(self.fixed)
 
     def without_eve(self) -> "Wiretap":
-        alone = self.channels._each(partial(replace, H_ae=None, H_ie=None, eves=0))
+        alone = self.channels._each(
+            partial(replace, H_ae=None, H_ie=None, eves=0, eve_sectors=None)
+        )
         errors = {name: 0.0 if name.endswith("e") else e for name, e in self.errors.items()}
         return replace(self, eve_errors=None, network=self.network.without_eves()).on(alone, errors)
 
@@ -143,7 +156,7 @@ class Wiretap:
 
     def reflection(self, surface: Surface) -> Reflect:
         """The product of a surface with what arrives at it."""
-        return surface.__matmul__
+        return surface.renumbered(1).__matmul__
 
     def bare(self, H: Array) -> "Wiretap":
         """The problem in W alone on the channel H. Only the errors' leakage still needs A."""
@@ -154,8 +167,10 @@ class Wiretap:
 
     def with_surface(self, surface: Surface) -> "Wiretap":
         # Correlated errors go through autograd, which needs plain blocks.
-        reflect = by_blocks(surface.blocks()) if self.correlated else self.reflection(surface)
-        return self.with_fixed_surface(reflect)
+        is_traced = self.correlated and self.A.ndim == 2
+        return self.with_fixed_surface(
+            by_blocks(surface.blocks()) if is_traced else self.reflection(surface)
+        )
 
     def with_fixed_surface(self, reflect: Reflect) -> "Wiretap":
         """The problem in W alone, with this Theta folded into the direct links."""
@@ -186,11 +201,11 @@ class Wiretap:
         drawn = None if drawn is None else drawn * scale[self.bob_rows :]
         return replace(self, D=self.D * scale, F=self.F * scale, eve_errors=drawn)
 
-    def on(self, channels: Channels, errors: Errors) -> "Wiretap":
+    def on(self, channels: Channels, errors: Errors, is_exact: bool = True) -> "Wiretap":
         """The same question about other channels."""
         draws = 0 if self.eve_errors is None else len(self.eve_errors)
         sizes = self.network, self.streams, self.groups
-        return _whitened(channels, errors, draws, self.power, self.noises, *sizes)
+        return _whitened(channels, errors, draws, self.power, self.noises, *sizes, is_exact)
 
 
 def whiten(channels: Channels, conditions: Conditions) -> Wiretap:
@@ -220,10 +235,18 @@ def _whitened(
     network: Network,
     streams: int,
     groups: int,
+    is_exact: bool = True,
 ) -> Wiretap:
     correlated = any(isinstance(error, Kronecker) for error in errors.values())
     if correlated and draws:
         raise InputError("eve_draws does not go with Kronecker errors. Give their variances.")
+    # What an error adds at a receiver depends on how much the surface sends into his sector.
+    if (sectors := channels.sector_count) > 1 and any(map(errors.get, ("H_ai", "H_ib", "H_ie"))):
+        correlated = is_exact
+        if draws:
+            raise InputError(
+                "eve_draws does not go with sectors, unless only the direct links err."
+            )
     # With nothing to draw, every draw is the estimate.
     if draws and not (network.eves and any(map(errors.get, ("H_ae", "H_ai", "H_ie")))):
         draws = 0
@@ -238,11 +261,11 @@ def _whitened(
         modelled = network.rows[: network.bobs if draws else None] if errors else []
         for number, rows in enumerate([] if correlated else modelled):
             names = ("H_ab", "H_ib", "H_ai") if number < network.bobs else ("H_ae", "H_ie", "H_ai")
-            direct, reflected, incident = (mean_variance(errors[name]) for name in names)
+            direct, reflected, arriving = (mean_variance(errors[name]) for name in names)
             spectrum, axes = np.linalg.eigh(F[rows] @ adjoint(F[rows]))
             D[rows], F[rows] = adjoint(axes) @ D[rows], adjoint(axes) @ F[rows]
             scattered = channels.elements * reflected + np.maximum(spectrum, 0)
-            floor[rows] += direct + incident * scattered
+            floor[rows] += direct + arriving * scattered
             leakage[rows] = reflected * gain * gain / floor[rows]
         scale = 1 / np.sqrt(floor)[:, None]
         D *= scale
@@ -253,9 +276,9 @@ def _whitened(
                 "these channels, which double precision cannot resolve. Check the units."
             )
     return Wiretap(
-        A=channels.H_ai * (1 / gain),
+        A=incident(channels.H_ai * (1 / gain), sectors),
         D=D,
-        F=F,
+        F=outgoing(F, channels._sectors_by_row, sectors) if sectors > 1 else F,
         leakage=leakage,
         thermal=thermal / floor,
         network=network,

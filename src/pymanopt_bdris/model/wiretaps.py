@@ -1,7 +1,8 @@
 """The whitened problem for many channels and one surface."""
 
+import operator
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -29,7 +30,7 @@ class Wiretaps(Wiretap):
     def __getitem__(self, n: int) -> Wiretap:
         own: dict[str, Any] = {each.name: getattr(self, each.name) for each in fields(self)}
         own |= {name: own[name][n] for name in (*_STACKED, "channels")}
-        own["errors"] = _of(self.errors, n)
+        own.update(errors=_of(self.errors, n), fixed=self.fixed and partial(self.fixed, n=n))
         return Wiretap(**own)
 
     @property
@@ -61,15 +62,22 @@ class Wiretaps(Wiretap):
 
     def reflection(self, surface: Surface) -> Reflect:
         """Varactors follow each subcarrier's frequency."""
+        surface = surface.renumbered(1)
         if self.channels.shares_power and surface.is_dispersive:
-            each = list(map(surface.at, frequencies_for_varactors(self.channels)))
-            return lambda X: np.stack([own @ part for own, part in zip(each, X, strict=True)])
-        return lambda X: for_each(surface.__matmul__, X)
+            return reflecting(list(map(surface.at, frequencies_for_varactors(self.channels))))
+        return lambda X, n=None: surface @ X if X.ndim == 2 else for_each(surface.__matmul__, X)
 
-    def on(self, channels: Any, errors: Errors) -> "Wiretaps":
+    def on(self, channels: Any, errors: Errors, is_exact: bool = True) -> "Wiretaps":
         first = self[0]
-        members = [first.on(each, _of(errors, n)) for n, each in enumerate(channels)]
+        members = [first.on(each, _of(errors, n), is_exact) for n, each in enumerate(channels)]
         return _stacked(members, channels)
+
+
+def reflecting(surfaces: Any) -> Reflect:
+    """With a surface for each channel: of a stack of waves, or of those on channel n."""
+    return lambda X, n=None: (
+        np.stack(list(map(operator.matmul, surfaces, X))) if n is None else surfaces[n] @ X
+    )
 
 
 def for_each(product: Reflect, X: Array) -> Array:
@@ -98,7 +106,7 @@ def whiten_any(channels: AnyChannels, conditions: Conditions) -> Wiretap:
     first = whiten(channels[0], replace(conditions, eve_draws=0))
     for name, is_given in (
         ("eve_draws", conditions.eve_draws),
-        ("Kronecker errors", first.correlated),
+        ("Kronecker errors", first.has_kronecker),
     ):
         if is_given:
             raise InputError(f"A {type(channels).__name__} does not go with {name}.")

@@ -53,3 +53,10 @@ class Spectrum(NamedTuple):
     frequencies: Array | None
     rates: Array
     powers: Array | None  # unless every channel has the same, as in a fading
+
+
+class Blocks(NamedTuple):
+    """What a surface sends from Alice's sector into each sector."""
+
+    matrices: Array
+    shares: Array  # of the energy

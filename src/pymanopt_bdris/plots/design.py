@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from .._checks import InputError
 from .._linalg import Array
 from .convergence import progress
-from .data import Spectrum, Trace
+from .data import Blocks, Spectrum, Trace
 from .distribution import cdf
 from .style import RATE, drawn, finished, look, relabelled
 
@@ -24,16 +24,17 @@ def plot_design(
     bound: float,
     by_bob: Array,
     spectrum: Spectrum | None,
-    Theta: Array | None,
+    blocks: Blocks | None,
     note: str,
     labels: Mapping[str, str] | None,
     against: str,
 ) -> Figure:
     history, several = trace.history, len(by_bob) > 1
     spectra = 0 if spectrum is None else 1 + (spectrum.powers is not None)
-    if not (count := bool(history) + spectra + several + 2 * (Theta is not None)):
+    pictures = 0 if blocks is None else max(len(blocks.shares), 2)
+    if not (count := bool(history) + spectra + several + pictures):
         raise InputError("This design has neither a history nor a surface to draw.")
-    rows = 1 + (spectra > 0 and count > 3)
+    rows = 1 if count <= (3 if spectra else 4) else -(-count // 3)
     with drawn([], rows, -(-count // rows), note.strip()) as panels:
         for unused in panels[count:]:
             unused.set_visible(False)
@@ -47,8 +48,8 @@ def plot_design(
             own = trace.rate_name if trace.rate_name == "Secrecy rate" else "Rate"
             axes.set(xlabel="Bob", ylabel=RATE[1:-1], title=f"{own} of each")
             axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-        if Theta is not None:
-            _matrix(panels[-2], panels[-1], Theta)
+        if blocks:
+            _blocks(list(ahead), blocks)
     figure = finished(panels, {})
     relabelled(figure, labels)
     return figure
@@ -71,16 +72,24 @@ def _spectrum(panels: Iterator[Axes], spectrum: Spectrum, trace: Trace) -> None:
         axes.ticklabel_format(useOffset=False)
 
 
-def _matrix(magnitude: Axes, phase: Axes, Theta: Array) -> None:
-    shown = len(Theta)
-    connected = np.where(Theta == 0, np.nan, Theta)
-    extent = (0.5, shown + 0.5, shown + 0.5, 0.5)
-    images = (
-        magnitude.imshow(abs(connected), norm=LogNorm(1e-3, 1), extent=extent),
-        phase.imshow(np.angle(connected), "twilight", vmin=-np.pi, vmax=np.pi, extent=extent),
+def _blocks(panels: list[Axes], blocks: Blocks) -> None:
+    """The magnitude and the phase of one block, or the magnitude of each of several."""
+    shown, connected = (
+        len(blocks.matrices[0]),
+        np.where(blocks.matrices == 0, np.nan, blocks.matrices),
     )
-    titles = (r"Magnitude of $\Theta$", r"Phase of $\Theta$ (rad)")
-    for axes, image, title in zip((magnitude, phase), images, titles, strict=True):
+    extent, scale = (0.5, shown + 0.5, shown + 0.5, 0.5), LogNorm(1e-3, 1)
+    images = [
+        a.imshow(abs(m), norm=scale, extent=extent) for a, m in zip(panels, connected, strict=False)
+    ]
+    titles = [
+        rf"$|\Theta_{{{n}}}|$: {share:.0%} of the energy" for n, share in enumerate(blocks.shares)
+    ]
+    if len(connected) == 1:
+        phases = np.angle(connected[0])
+        images.append(panels[1].imshow(phases, "twilight", vmin=-np.pi, vmax=np.pi, extent=extent))
+        titles = [r"Magnitude of $\Theta$", r"Phase of $\Theta$ (rad)"]
+    for axes, image, title in zip(panels, images, titles, strict=True):
         image.set_interpolation("nearest")
         axes.set(title=title, xlabel="Element")
         axes.grid(visible=False)

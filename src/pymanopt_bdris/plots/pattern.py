@@ -31,9 +31,15 @@ def plot_pattern(pattern: Pattern, text: Mapping[str, str]) -> Figure:
             style |= {"label": "_nolegend_", "clip_on": False, "zorder": 4}
             angle.vlines(bearings, top - _RANGE - 10, top + 5, style["mfc"], ":", lw=0.8)
             angle.plot(bearings, np.full(len(bearings), top + 5), **style)
-        angle.set(xlim=(-90, 90), xticks=range(-90, 91, 30), ylim=(top - _RANGE - 10, top + 5))
+        most = round(pattern.angles[-1])
         angle.set(
-            xlabel="Angle from the surface's normal (degrees)", ylabel="Reflected power (dBm)"
+            xlim=(-most, most),
+            xticks=range(-most, most + 1, most // 3),
+            ylim=(top - _RANGE - 10, top + 5),
+        )
+        angle.set(
+            xlabel="Angle from the surface's normal (degrees)",
+            ylabel="Power from the surface (dBm)",
         )
 
         levels, (x, y) = _dbm(pattern.floor), (pattern.x, pattern.y)

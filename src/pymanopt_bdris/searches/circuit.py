@@ -55,7 +55,7 @@ class CircuitSearch:
     ) -> None:
         self._method, self._wiretap, self._seed, self._watch = method, wiretap, seed, watch
         self._hardware, self._groups = hardware, groups
-        self._wiring = hardware.wiring(wiretap.elements, groups)
+        self._wiring = hardware.wiring(wiretap.elements, groups, wiretap.sectors)
         self._parts = hardware.parts_for(self._wiring)
         self._least = 2 if isinstance(self._parts, States) else 4  # starts
         self._rng = np.random.default_rng(seed)
@@ -155,7 +155,7 @@ class CircuitSearch:
         """The best designs that a narrow topology can copy: diagonal, and with fewer streams."""
         wiretap, ports = self._wiretap, self._wiring.ports
         if not self._wiring.coupling:
-            yield self._ideal(replace(wiretap, groups=wiretap.elements))
+            yield self._ideal(replace(wiretap, groups=wiretap.elements // wiretap.sectors))
         streams = math.ceil(len(ports) / wiretap.elements) // 2
         if wiretap.columns == wiretap.streams > streams > 0:
             fewer = self._ideal(replace(wiretap, streams=streams))

@@ -44,8 +44,10 @@ class Scored(NamedTuple):
 def score(wiretap: Wiretap, run: Run) -> Scored:
     W, surface, _ = run.design
 
-    def reflect(X: Array) -> Array:
-        return _finite(wiretap.reflection(surface)(X))
+    product = wiretap.reflection(surface)
+
+    def reflect(X: Array, **channel: int) -> Array:
+        return _finite(product(X, **channel))
 
     return Scored(run, rates(wiretap, _finite(W), reflect))
 

@@ -21,16 +21,20 @@ def idealised(wiretap: Wiretap, hardware: Hardware | None) -> Wiretap:
     """The problem whose ideal surface can do all that this hardware can, and so bounds it."""
     if hardware is None:
         return wiretap
-    wiring = hardware.wiring(elements := wiretap.elements, wiretap.groups)
+    wiring = hardware.wiring(elements := wiretap.elements, wiretap.groups, wiretap.sectors)
     refused = {
         "eve_draws": wiretap.eve_errors is not None,
-        "Kronecker errors": wiretap.correlated,
+        "Kronecker errors": wiretap.has_kronecker,
         "a csi_error beside coupling": wiretap.errors and wiring.coupling,
     }
     for name, is_given in refused.items():
         if is_given:
             raise InputError(f"hardware does not go with {name}.")
-    groups = elements if (wiring.ports[:, 0] == wiring.ports[:, 1]).all() else wiretap.groups
+    groups = (
+        elements // wiretap.sectors
+        if (wiring.ports[:, 0] == wiring.ports[:, 1]).all()
+        else wiretap.groups
+    )
     if wiring.coupling:
         wiretap, groups = wiretap.on(wiretap.channels._each(wiring.coupling.decoupled), {}), 1
     return replace(wiretap, groups=groups, lossy=not hardware.is_lossless)
@@ -40,7 +44,7 @@ def check_hardware(wiretap: Wiretap, hardware: Hardware | None) -> Wiretap:
     """`idealised`, with a warning if the parts are of little use."""
     problem = idealised(wiretap, hardware)
     if hardware:
-        wiring = hardware.wiring(wiretap.elements, wiretap.groups)
+        wiring = hardware.wiring(wiretap.elements, wiretap.groups, wiretap.sectors)
         warn_unless_steering(hardware.parts_for(wiring), wiring.neighbours)
     return problem
 
@@ -58,7 +62,7 @@ def built(
     from ..searches.circuit import CircuitSearch  # Loads the compiler.
 
     def best(hardware: Hardware) -> Scored:
-        problem = idealised(wiretap, hardware)
+        problem = idealised(wiretap.uncorrelated() if wiretap.correlated else wiretap, hardware)
 
         def search(guide: Scored) -> CircuitSearch:
             streams = problem.network.streams_in(guide.run.design.W.shape[-1])

@@ -21,17 +21,16 @@ from ..model.conditions import ARGUMENTS, GROUPINGS
 from ..model.surface import Surface, check_dense
 from ..model.wiretap import Wiretap
 from ..model.wiretaps import power_of, whiten_any
-from ..searches.band import search_for
 from ..searches.starts import Scored, better, score
 from .building import check_hardware, idealised
-from .finding import find, unflattered
+from .finding import best_ideal, find, unflattered
 from .judge import judged
 from .result import Outcome, answer_fields
 from .schemes import NESTED_SCHEMES, SCHEMES, SOLVE, Algorithm, Scheme, Schemes, checked_schemes
 from .settings import Settings, checked_settings
 
 # A scheme that changes none of these shares its whitened problem, and its bound, with the others.
-_WHITENED = frozenset(ARGUMENTS) - set(GROUPINGS)
+_WHITENED = frozenset(ARGUMENTS) - {*GROUPINGS, "reciprocal"}
 
 
 def compare(
@@ -48,9 +47,12 @@ def compare(
             and labelled ones, and `hardware` to D-RIS as well.
     """
     settings["seed"] = checked_settings(**settings).seed
-    comparison = Comparison(channels, checked_schemes(schemes), settings)
-    if schemes is SCHEMES and comparison.whitened("FC").extensions:
-        del comparison.schemes["AO-FC"], comparison.schemes["AO-GC"]
+    chosen = checked_schemes(schemes)
+    if schemes is SCHEMES:
+        plain = Comparison(channels, {"FC": chosen["FC"]}, settings)
+        if plain.whitened("FC").extensions or not plain.settings["FC"].reciprocal:
+            del chosen["AO-FC"], chosen["AO-GC"]
+    comparison = Comparison(channels, chosen, settings)
     comparison.check()
     outcomes = {label: comparison.solve(label) for label in comparison.schemes}
     if line := next(filter(None, map(comparison.advice, outcomes, outcomes.values())), ""):
@@ -163,7 +165,9 @@ class Comparison:
         if self.schemes[label].how == "R-FC":
             # Q Q^T with Haar-distributed Q is uniform on the symmetric unitary matrices.
             Q = q_factor(complex_normal(problem.block_shape, np.random.default_rng(settings.seed)))
-            problem = problem.with_surface(drawn := Surface.as_given(Q @ Q.mT))
+            problem = problem.with_surface(
+                drawn := Surface.as_given(Q @ Q.mT if settings.reciprocal else Q)
+            )
         started = CLOCK.now()
         best, used = find(method, problem, settings, method.watch())
         if problem.fixed is not None:
@@ -181,8 +185,8 @@ class Comparison:
         started, there = CLOCK.now(), self.problem(label).at_power(narrower.wiretap.power)
         if unflattered(there, score(there, narrower.best.run)).merit <= best.merit:
             return alone
-        search = search_for(method, there, settings.seed, 1, method.watch())
-        improved = better(best, unflattered(there, search.resume(narrower.best.run.design)))
+        given = replace(settings, starts=None), method.watch(), narrower.best.run.design
+        improved = better(best, best_ideal(method, there, *given))
         seconds = alone.seconds + CLOCK.now() - started
         return _Solved(improved, alone.wiretap if improved is best else there, seconds)
 
@@ -223,7 +227,7 @@ class Comparison:
             case "WO-RIS":
                 return wiretap.without_surface()
             case "R-FC":
-                check_dense(elements)
+                check_dense(wiretap.elements)
         return wiretap
 
     def _in_groups(self, wiretap: Wiretap, groups: int) -> Wiretap:

@@ -1,5 +1,6 @@
 """The search that a solve's settings stand for."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -12,10 +13,14 @@ from ..model.order import Ordering
 from ..model.wiretap import Wiretap
 from ..model.wiretaps import Wiretaps
 from ..searches.band import search_for
+from ..searches.one_way import OneWay, can_gain, has_a_choice
 from ..searches.power import at_best_power, at_least_power
-from ..searches.starts import Scored, score
+from ..searches.starts import Scored, better, score
 from .building import built
 from .settings import Settings
+
+# With sectors and estimation errors, blocks with up to this many entries are refined by autograd.
+_REFINED = 128**2
 
 
 def find(
@@ -54,12 +59,7 @@ def _find(
         return ideal(problem, Auto(), watch.silent() if isinstance(method, Auto) else Watch())
 
     def ideal(problem: Wiretap, method: Method, watch: Watch) -> Scored:
-        search = search_for(method, problem, settings.seed, settings.starts, watch)
-        found = [search.resume(start)] if start else []
-        if not start or settings.starts:
-            auto = settings.streams == "auto"
-            found.append(search.fewest_best() if auto else search.best(problem.streams))
-        return unflattered(problem, max(found, key=lambda each: each.merit))
+        return best_ideal(method, problem, settings, watch, start)
 
     if settings.power_cap or (settings.target_rate and wiretap.errors):
         # It takes dozens of solves, which only the default solver can afford.
@@ -71,6 +71,44 @@ def _find(
         status = Status.STOPPED if watch.stopped else Status.TIME_LIMIT
         found = found._replace(run=found.run._replace(status=status))
     return found, used
+
+
+def best_ideal(
+    method: Method, wiretap: Wiretap, settings: Settings, watch: Watch, start: Design | None
+) -> Scored:
+    """From `start`; and from scratch if there is none, or if `starts` asks for that.
+
+    A non-reciprocal design goes on from the reciprocal one, and so is never below it.
+    """
+    is_fresh = not start or bool(settings.starts)
+
+    def solve(problem: Wiretap, design: Design | None) -> Scored:
+        search = search_for(method, problem, settings.seed, settings.starts, watch)
+        if design:
+            return search.resume(design)
+        return search.fewest_best() if settings.streams == "auto" else search.best(problem.streams)
+
+    def reciprocal(design: Design | None) -> Scored:
+        if not (wiretap.correlated and wiretap.sectors > 1 and isinstance(method, Auto)):
+            return solve(wiretap, design)
+        found = rescored(solve(wiretap.uncorrelated(), design))
+        is_small = wiretap.A.ndim == 2 and math.prod(wiretap.block_shape) <= _REFINED
+        return better(found, solve(wiretap, found.run.design)) if is_small else found
+
+    def rescored(found: Scored) -> Scored:
+        return found._replace(rates=score(wiretap, found.run).rates)
+
+    is_free = not (settings.reciprocal or wiretap.fixed)
+    lopsided = start if start and is_free and not start.surface.is_lossless else None
+    found = [reciprocal(start)] if start and not lopsided else []
+    found += [reciprocal(None)] if is_fresh else []
+    if lopsided or (is_free and can_gain(wiretap) and not watch.is_over):
+        one_way = OneWay(wiretap.uncorrelated() if wiretap.correlated else wiretap, solve)
+        designs = [*(each.run.design for each in found), *([lopsided] if lopsided else [])]
+        found += [rescored(one_way.onward(design)) for design in designs]
+        if is_fresh and (settings.starts or has_a_choice(wiretap)) and not watch.is_over:
+            found.append(rescored(one_way.afresh()))
+    return unflattered(wiretap, max(found, key=lambda each: each.merit))
 
 
 def unflattered(wiretap: Wiretap, found: Scored, rescore: bool = False) -> Scored:

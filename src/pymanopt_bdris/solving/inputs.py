@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import InputError, warn
+from .._linalg import polar_factor
 from ..methods.run import Design
 from ..model.band import AnyChannels, ChannelSet
 from ..model.given import ROUNDING, activity, blocks_of, checked_precoders, checked_surface
@@ -30,7 +31,12 @@ def unpacked(start: Start, name: str = "start") -> tuple[Any, Any, Any]:
 
 
 def starting_design(
-    start: Start, channels: AnyChannels, groups: int, bobs_columns: int | None, noise_columns: int
+    start: Start,
+    channels: AnyChannels,
+    groups: int,
+    bobs_columns: int | None,
+    noise_columns: int,
+    reciprocal: bool = True,
 ) -> Design:
     """The feasible design nearest to `start`. Without V, the noise starts faint."""
     W, V, Theta = unpacked(start)
@@ -58,20 +64,21 @@ def starting_design(
     unit = sent / power_of(sent, channels) ** 0.5
     surface, multipliers = checked_surface(channels, Theta), getattr(start, "_multipliers", None)
     if multipliers is None or Theta.groups != groups:  # Otherwise the default solver made it.
-        return Design(unit, _lossless(surface, groups))
-    return Design(unit, Theta, multipliers)
+        return Design(unit, _lossless(surface, groups, channels.sector_count, reciprocal))
+    return Design(unit, Theta.renumbered(1), multipliers)
 
 
-def _lossless(Theta: Any, groups: int) -> Surface:
+def _lossless(Theta: Any, groups: int, sectors: int, reciprocal: bool) -> Surface:
     if isinstance(Theta, Surface):
-        if Theta.groups == groups and Theta.is_lossless:
+        if Theta.groups == groups and (Theta.is_lossless if reciprocal else Theta.is_unitary):
             return Theta
         Theta = Theta.dense()
-    blocks = blocks_of(Theta, groups)
-    nearest = Surface.from_blocks(blocks)
+    blocks = blocks_of(Theta, groups, sectors)
+    nearest = Surface.from_blocks(blocks) if reciprocal else Surface.as_given(polar_factor(blocks))
     if abs(nearest.core - blocks).max() > ROUNDING:
-        warn("The Theta of start is not symmetric and unitary. The nearest such matrix is used.")
-    return nearest.compressed()
+        kind = "symmetric and unitary" if reciprocal else "unitary"
+        warn(f"The Theta of start is not {kind}. The nearest such matrix is used.")
+    return nearest.compressed() if reciprocal else nearest
 
 
 def fixed_surface(Theta: ArrayLike | Surface, wiretap: Wiretap) -> tuple[Surface, Wiretap]:
@@ -83,5 +90,5 @@ def fixed_surface(Theta: ArrayLike | Surface, wiretap: Wiretap) -> tuple[Surface
     if not isinstance(surface, Surface):
         if fault := activity(surface, side_by_side(wiretap.A)[:, : wiretap.antennas]):
             raise InputError(f"{fault} Give a passive surface.")
-        surface = Surface.as_given(blocks_of(surface, wiretap.groups))
+        surface = Surface.as_given(blocks_of(surface, wiretap.groups, wiretap.sectors))
     return surface, wiretap.with_surface(surface)

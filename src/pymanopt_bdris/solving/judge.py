@@ -32,7 +32,9 @@ def judged(
         W, V = checked_precoders(wiretap.channels, W, V)
         sent = np.concatenate([W, V], axis=-1)
         _check_signal(W, power := power_of(sent, wiretap.channels), wiretap)
-        surface = _allowed(checked_surface(wiretap.channels, Theta), settings, scheme)
+        surface = _allowed(
+            checked_surface(wiretap.channels, Theta), wiretap.sectors, settings, scheme
+        )
     except InputError as error:
         raise InfeasibleDesign(str(error)) from error
 
@@ -60,15 +62,17 @@ def _check_signal(W: Array, power: float, wiretap: Wiretap) -> None:
         )
 
 
-def _allowed(Theta: Array | Surface, settings: Settings, scheme: Scheme) -> Surface:
+def _allowed(Theta: Array | Surface, sectors: int, settings: Settings, scheme: Scheme) -> Surface:
     if isinstance(Theta, Surface):
-        if Theta.groups % settings.groups == 0 and Theta.is_lossless:
+        if Theta.groups % settings.groups == 0 and (
+            Theta.is_lossless if settings.reciprocal else Theta.is_unitary
+        ):
             return Theta
         if Theta.groups % settings.groups == 0 and Theta.is_dispersive and scheme.lossy:
             return Theta
         Theta = Theta.dense()
     try:
-        blocks = blocks_of(Theta, settings.groups)
+        blocks = blocks_of(Theta, settings.groups, sectors)
     except InputError as error:
         if scheme.sets_groups:
             raise
@@ -82,14 +86,17 @@ def _allowed(Theta: Array | Surface, settings: Settings, scheme: Scheme) -> Surf
         if (gain := np.linalg.eigvalsh(gram).max() ** 0.5) > 1 + ROUNDING:
             raise InputError(f"Theta is not passive: it amplifies some waves {gain:.6g} times.")
         return Surface.as_given(blocks)
-    faults = {
-        "symmetric: an entry of Theta - Theta^T": blocks - blocks.mT,
-        "unitary: an entry of Theta^H Theta - I": gram - np.eye(len(blocks[0])),
-    }
-    for what, excess in faults.items():
-        if not (worst := abs(excess).max()) <= ROUNDING:
-            raise InputError(
-                f"Theta is not {what} has size {worst:.2g}. To allow any passive Theta, mark the "
-                'scheme: {"function": ..., "lossy": True}.'
-            )
+    if not (worst := abs(gram - np.eye(len(gram[0]))).max()) <= ROUNDING:
+        what = f"an entry of Theta^H Theta - I has size {worst:.2g}"
+        if sectors > 1 and not blocks[..., 1::sectors].any():
+            what = "the sum of Theta_l^H Theta_l over its blocks must be I"
+        raise InputError(
+            f"Theta is not unitary: {what}. To allow any passive Theta, mark the scheme: "
+            '{"function": ..., "lossy": True}.'
+        )
+    if settings.reciprocal and (worst := abs(blocks - blocks.mT).max()) > ROUNDING:
+        raise InputError(
+            f"Theta is not symmetric: an entry of Theta - Theta^T has size {worst:.2g}. To allow "
+            'that, mark the scheme: {"function": ..., "reciprocal": False}.'
+        )
     return Surface.as_given(blocks)

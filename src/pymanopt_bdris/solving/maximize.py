@@ -69,6 +69,11 @@ def maximize(
             "for an objective of the received signals (Y_bob, Y_eve)."
         )
     sizes = _blank(transmit_antennas, elements) if channels is None else checked_channels(channels)
+    if sizes.sectors:
+        raise InputError(
+            "maximize does not take channels with sectors. examples/hybrid_on_stiefel.py shows how "
+            "to design such a surface for an objective of your own."
+        )
     groups = Conditions.checked(groups=groups, group_size=group_size).sized(sizes.elements).groups
     count = (3 * (start is None)) if starts is None else checked_starts(starts)
     limits = fraction("tolerance", tolerance), whole_number("max_rounds", max_rounds)

@@ -55,7 +55,7 @@ class SecrecyProblem(pymanopt.Problem):
         """W at full power, and the feasible M x M scattering matrix nearest to the point's."""
         W, Theta, _ = point
         surface = Surface.from_blocks(np.reshape(Theta, self._wiretap.block_shape))
-        return self._wiretap.power**0.5 * W, surface.dense()
+        return self._wiretap.power**0.5 * W, surface.renumbered(self._wiretap.sectors).dense()
 
 
 def lagrangian_subproblem(

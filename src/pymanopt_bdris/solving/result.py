@@ -25,12 +25,12 @@ from ..model.scoring import Simulation, evaluate
 from ..model.surface import REFERENCE_IMPEDANCE, Surface, check_dense
 from ..model.units import all_hertz
 from ..model.wiretap import Wiretap
-from ..model.wiretaps import powers_of
-from ..plots.data import Spectrum, Trace
+from ..model.wiretaps import powers_of, side_by_side
+from ..plots.data import Blocks, Spectrum, Trace
 from ..searches.headroom import gain_of_another_stream
 from ..searches.starts import Scored
 from .certify import certified
-from .settings import Settings
+from .settings import NO_CIRCUIT, Settings
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -127,17 +127,34 @@ class RatedAnswer(Answer):
 
     @cached_property
     def Theta(self) -> Array:
-        """The scattering matrix, M x M. Varactors on a band have one for each subcarrier."""
+        """The scattering matrix: M x M, or L M x L M for L sectors.
+
+        Varactors on a band have one for each subcarrier.
+        """
         surface = self._surface()
         if not (isinstance(self.channels, Band) and surface.is_dispersive):
             return surface.dense()
-        check_dense(int(surface.elements * len(self.channels) ** 0.5))
+        check_dense(int(surface.ports * len(self.channels) ** 0.5))
         return np.stack([surface.at(f).dense() for f in frequencies_for_varactors(self.channels)])
+
+    def susceptance(self, reference_impedance: float = REFERENCE_IMPEDANCE) -> Array:
+        """The matrix B, in siemens, that realises Theta. See `Surface.susceptance`."""
+        if not self.settings.reciprocal:
+            raise InputError(f"This design has reciprocal=False. {NO_CIRCUIT}")
+        return super().susceptance(reference_impedance)
 
     @cached_property
     def upper_bound(self) -> float:
         """A rate that no design with up to `bound_streams` exceeds, computed when first read."""
         return self._bound() if callable(self._bound) else self._bound
+
+    @property
+    def sector_shares(self) -> Array:
+        """The share of the energy at the surface that leaves it in each sector."""
+        surface, sent = self._surface(), np.concatenate([self.W, self.V], axis=-1)
+        X = side_by_side(self.channels.H_ai @ sent)
+        Z = surface @ np.pad(X, [(0, surface.ports - len(X)), (0, 0)])
+        return (abs(Z.reshape(surface.sectors, -1)) ** 2).sum(axis=1) / (norm(X) ** 2 or 1)
 
     @property
     def certificate(self) -> Certificate | None:
@@ -154,7 +171,7 @@ class RatedAnswer(Answer):
             problem, sent = self._whitened(), np.concatenate([self.W, self.V], axis=-1)
             unit = sent / (norm(sent) or 1)
             surface = None if self.circuit else self.surface  # The proof starts from an ideal one.
-            design = Design(unit, surface, self._multipliers) if surface else None
+            design = Design(unit, surface.renumbered(1), self._multipliers) if surface else None
             certificate, best = certified(problem, design, self.secrecy_rate, self.upper_bound)
             if best and not self.circuit:
                 certificate = replace(certificate, improved=self._improved(best, certificate))
@@ -256,10 +273,11 @@ class RatedAnswer(Answer):
     def _figure(self, note: str, labels: Mapping[str, str] | None, against: str) -> "Figure":
         from ..plots.design import MOST_ELEMENTS, plot_design  # Loads Matplotlib.
 
-        corner, bound = None, math.nan
+        corners, bound = None, math.nan
         if surface := self.surface:
             shown = min(surface.elements, MOST_ELEMENTS)
-            corner = (surface @ np.eye(surface.elements, shown))[:shown]
+            blocks = (surface @ np.eye(surface.ports, shown)).reshape(surface.sectors, -1, shown)
+            corners = Blocks(blocks[:, :shown], self.sector_shares)
             if shown < surface.elements:
                 note += f" The first {shown} of {surface.elements} elements are shown."
         if self.history:
@@ -272,7 +290,7 @@ class RatedAnswer(Answer):
             powers = self.powers_by_channel if many.shares_power else None
             spectrum = Spectrum(many.frequencies, self.rates_by_channel, powers)
         rates = self._trace, bound, self.secrecy_rates, spectrum
-        return plot_design(*rates, corner, note, labels, against)
+        return plot_design(*rates, corners, note, labels, against)
 
     def _repr_html_(self) -> str:
         rates = {self._rate_name: self.secrecy_rate}
@@ -293,6 +311,8 @@ class RatedAnswer(Answer):
         if surface := self.surface:
             sizes = counted(surface.elements, "element"), counted(surface.groups, "group")
             lines.append(("Surface", " in ".join(sizes)))
+            if surface.sectors > 1:
+                lines.append(("By sector", ", ".join(f"{each:.1%}" for each in self.sector_shares)))
         if self.circuit:
             lines.append(("Circuit", counted(len(self.circuit.ports), "part")))
         return html_table(self.status.message, lines)
@@ -312,12 +332,12 @@ def answer_fields(best: Scored, wiretap: Wiretap) -> dict[str, Any]:
     return rates._asdict() | {
         "W": sent[..., :messages],
         "V": sent[..., messages:],
-        "surface": surface,
+        "surface": surface.renumbered(wiretap.sectors),
         "secrecy_rates": np.array(rates.secrecy_rates),
         "rates_by_channel": rates.rates_by_channel,
         "status": best.run.status,
         "history": best.run.history,
-        "circuit": best.run.circuit,
+        "circuit": best.run.circuit and best.run.circuit.renumbered(wiretap.sectors),
         "bound_streams": wiretap.streams,
         "_multipliers": multipliers,
     }
@@ -356,7 +376,8 @@ class Result(RatedAnswer):
 
     def _circuit(self) -> Circuit:
         if self.circuit is None:
-            raise InputError("This design has no circuit. Solve with hardware=Hardware(...).")
+            cure = "Solve with hardware=Hardware(...)." if self.settings.reciprocal else NO_CIRCUIT
+            raise InputError(f"This design has no circuit. {cure}")
         return self.circuit
 
     def _rates_with(self, surface: Surface) -> Rates:

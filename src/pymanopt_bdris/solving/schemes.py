@@ -59,6 +59,10 @@ class Scheme(NamedTuple):
                 f"{name} designs an ideal surface, and takes no hardware. Give the hardware to the "
                 "other schemes alone, or give this one a label and hardware = false."
             )
+        if given.get("reciprocal") is False and self.how in ("AO-FC", "AO-GC"):
+            raise InputError(
+                f"{self.how} designs a reciprocal surface, and takes no reciprocal=False."
+            )
         return checked_settings(**given)
 
 

@@ -14,6 +14,11 @@ from ..methods.registry import METHODS, make_method
 from ..model.band import AnyChannels, Band, frequencies_for_varactors
 from ..model.conditions import Conditions, setting
 
+NO_CIRCUIT = (
+    "A circuit of capacitors and inductors is always reciprocal. A surface that is not needs "
+    "circulators or isolators, so it has no susceptance matrix and no parts list."
+)
+
 
 def _seed(name: str, seed: Any) -> int:
     return int(np.random.default_rng().integers(2**53)) if seed is None else checked_seed(seed)
@@ -67,6 +72,10 @@ def checked_settings(**given: Any) -> Settings:
         raise InputError(
             f'{settings.method} designs an ideal surface, and takes no hardware. Use method="auto".'
         )
+    if not settings.reciprocal and settings.hardware:
+        raise InputError(f"reciprocal=False does not go with hardware. {NO_CIRCUIT}")
+    if not settings.reciprocal and settings.method != "auto":
+        raise InputError(f'{settings.method} designs a reciprocal surface. Use method="auto".')
     return settings
 
 

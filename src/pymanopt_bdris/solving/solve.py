@@ -47,6 +47,7 @@ def solve(
     streams: Streams = None,
     groups: int | None = None,
     group_size: int | None = None,
+    reciprocal: bool = True,
     csi_error: CsiError = 0.0,
     eve_draws: int = 0,
     artificial_noise: int = 0,
@@ -76,6 +77,7 @@ def solve(
             finds the best number.
         groups: G, which divides M. 1 is fully connected, and is the default. M is diagonal.
         group_size: the elements in each group, M / G, in place of `groups`.
+        reciprocal: False allows unitary blocks that are not symmetric.
         csi_error: the uncertainty delta (error variance over mean entry power), or a mapping from
             link names to error variances, deltas such as "10%", or `Kronecker` covariances.
         eve_draws: design for Eve's mean rate over this many draws of her `csi_error`, where by
@@ -137,7 +139,9 @@ def prepare(
     check_hardware(wiretap, settings.tuned_to(channels).hardware)
     if start is not None:
         columns = network.bobs * wiretap.streams if isinstance(settings.streams, int) else None
-        design = starting_design(start, channels, wiretap.groups, columns, network.noise_columns)
+        design = starting_design(
+            start, channels, wiretap.groups, columns, network.noise_columns, settings.reciprocal
+        )
         if settings.streams != "auto":  # By default, as many as the start has.
             given = replace(settings, streams=network.streams_in(design.W.shape[-1]))
             wiretap = replace(wiretap, streams=given.stream_count(channels))

@@ -9,8 +9,8 @@ import numpy as np
 
 from .._checks import InputError
 from .._linalg import Array
-from ..circuits.circuit import BuiltSurface, Circuit
-from ..files.circuits.hardware import circuit_from_plain, circuit_to_plain
+from ..circuits.circuit import BuiltSurface
+from ..files.circuits.hardware import circuit_from_plain, circuit_of, circuit_to_plain
 from ..methods.run import Status
 from ..model.surface import Surface
 from ..solving.compare import Comparison
@@ -43,13 +43,15 @@ def unpacked(data: bytes, comparison: Comparison, label: str) -> Outcome:
     fields["history"] = {k[8:]: array for k, array in arrays.items() if k.startswith("history_")}
     fields |= {"status": Status[arrays["status"].item()], "surface": None}
     if hardware := comparison.settings[label].hardware:
-        wiring = hardware.wiring(comparison.channels.elements, comparison.problem(label).groups)
-        fields["circuit"] = Circuit(wiring, hardware.parts_for(wiring), arrays["values"])
+        groups = comparison.problem(label).groups
+        fields["circuit"] = circuit_of(hardware, comparison.channels, groups, arrays["values"])
         fields["surface"] = fields["circuit"].surface
     elif "circuit" in arrays:
         fields["surface"] = circuit_from_plain(json.loads(arrays["circuit"].item())).surface
     elif "core" in arrays:
-        fields["surface"] = Surface(arrays["basis"], arrays["core"])
+        fields["surface"] = Surface(
+            arrays["basis"], arrays["core"], comparison.channels.sector_count
+        )
     return comparison.outcome(label, fields)
 
 

@@ -75,8 +75,9 @@ def check_names(metrics: Collection[str], schemes: Collection[str], keys: Collec
 def measured(metrics: Mapping[str, Metric], design: Outcome) -> dict[str, float | str]:
     """Each metric's value, or else the reason that it has none."""
     if design.surface is None:  # So that one formula serves WO-RIS too.
-        nothing = Surface.as_given(np.zeros((design.channels.elements, 1, 1), complex))
-        design = replace(design, surface=nothing)
+        elements, sectors = design.channels.elements, design.channels.sector_count
+        nothing = Surface.as_given(np.zeros((elements, sectors, sectors), complex))
+        design = replace(design, surface=nothing.renumbered(sectors))
     found: dict[str, float | str] = {}
     for name, metric in metrics.items():
         try:

@@ -15,7 +15,7 @@ from .._checks import InputError, one_of
 from .._linalg import Array
 from ..files.channels.reader import load_channels
 from ..model.band import AnyChannels, ChannelSet, checked_links
-from ..model.channels import LINKS
+from ..model.channels import LINKS, RECEIVERS
 from ..model.scenario import Scenario
 from .code import Loader, name_of
 from .fingerprint import Reach
@@ -27,7 +27,7 @@ Given = (
     Draw | Scenario | Sequence[AnyChannels] | AnyChannels | str | PathLike[str] | Mapping[str, Any]
 )
 
-_FILE_KEYS: tuple[str, ...] = ("file", "map", "stack_axis", "two_d", "complex_axis", "bobs", "eves")
+_FILE_KEYS: tuple[str, ...] = ("file", "map", "stack_axis", "two_d", "complex_axis", *RECEIVERS)
 _FILE_KEYS += ("read_as", "frequencies")
 # Marks this close come from the same channels, up to another machine's rounding.
 SAME_MARK = 1e-6
@@ -122,6 +122,10 @@ def mark(channels: AnyChannels) -> float:
         H = getattr(channels, name)
         if sample := complex(np.vdot(_chirp(H.size), H)):
             total += weight**0.5 * (log(abs(sample)) + (sample.real + sample.imag) / abs(sample))
+    if channels.sectors:
+        total += (
+            np.sqrt(np.arange(len(rows := channels._sectors_by_row)) + 2) @ rows + channels.sectors
+        )
     if isinstance(channels, ChannelSet):
         frequencies = 0.0 if channels.frequencies is None else np.log(channels.frequencies).mean()
         total += 0.3 * channels.shares_power + 1e3 * frequencies

@@ -31,7 +31,7 @@ SOLVER_KEYS = (*ARGUMENTS, "method", "starts", "solver_seed", "hardware", *hardw
 
 
 # A channel function that names one of these keeps it, since it may be older than the solver's key.
-YIELDED_KEYS = ("group_size",)
+YIELDED_KEYS = ("group_size", "reciprocal")
 # The keys of a labelled scheme that say what it is, and are no settings.
 _KINDS = ("scheme", "function", "lossy")
 # Metres. A grid of positions is rarely exact.

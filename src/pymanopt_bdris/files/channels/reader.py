@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._checks import InputError, one_of, user_path, warn
 from ..._linalg import Array
-from ...model.channels import OPTIONAL_LINKS, Channels
+from ...model.channels import OPTIONAL_LINKS, RECEIVERS, Channels
 from ..arrays.containers import is_matlab, open_variables
 from ..arrays.variables import EMPTY, Variable, describe, each_leaf, entries, leaves
 from .axes import checked_complex_axis, has_too_many_axes, joined_planes, squeezed
@@ -30,6 +30,9 @@ def load_channels(
     complex_axis: str | int | None = None,
     bobs: int | Sequence[int] = 1,
     eves: int | Sequence[int] = 1,
+    bob_sectors: Sequence[int] | None = None,
+    eve_sectors: Sequence[int] | None = None,
+    sectors: int | None = None,
     read_as: str | None = None,
     frequencies: Any = None,
 ) -> list[Any]:
@@ -44,6 +47,7 @@ def load_channels(
         two_d: whether a 2-D link is one "shared" matrix, or "stacked" vectors, one a realisation.
         complex_axis: "first", "last" or the number of an axis that holds real and imaginary parts.
         bobs, eves: the receivers among whom the rows are shared, as in `Channels`.
+        bob_sectors, eve_sectors, sectors: where they are, likewise.
         read_as: "band" or "fading", if the realisations are subcarriers or draws for one surface;
             or "taps", if they are the impulse response of a band. The list then holds one `Band`
             or one `Fading`.
@@ -52,6 +56,7 @@ def load_channels(
 
     An option that has nothing to act on in this file is refused.
     """
+    receivers = {name: given for name, given in locals().items() if name in RECEIVERS}
     path, wanted = user_path(path), checked_names(names or {})
     checked_reading(read_as, frequencies)
     axis = None if stack_axis is None else one_of("stack axis", stack_axis, AXES)
@@ -73,9 +78,7 @@ def load_channels(
         )
         series = {name: layout.read(name, link) for name, link in links.items()}
         count = layout.realisations
-        realisations = [
-            _channels(series, number, count, bobs=bobs, eves=eves) for number in range(count)
-        ]
+        realisations = [_channels(series, number, count, **receivers) for number in range(count)]
         if read_as:
             once = frozenset(name for name, each in series.items() if each[0] is each[-1])
             listed = None if read_as == "fading" else listed_frequencies(frequencies, variables)

@@ -59,4 +59,4 @@ def joined(
         "bandwidth": steps.mean() * len(checked),
         "carrier_frequency": checked.mean(),
     }
-    return Band.from_taps(**links, **band, subcarriers=len(checked), bobs=taps.bobs, eves=taps.eves)
+    return Band.from_taps(**links, **band, subcarriers=len(checked), **taps._receivers)

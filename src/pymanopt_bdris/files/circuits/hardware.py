@@ -9,10 +9,12 @@ from typing import Any
 import numpy as np
 
 from ..._checks import InputError, one_of, user_path, whole_number
+from ..._linalg import Array
 from ...circuits.circuit import Circuit
 from ...circuits.coupling import Coupling, Dipoles
 from ...circuits.hardware import Hardware
 from ...circuits.parts import Ideal, Parts, States, Varactor
+from ...model.channels import Sizes
 from ...model.units import hertz
 from ..plain import complex_from_plain, complex_to_plain
 from .export import load_coupling
@@ -140,13 +142,23 @@ def circuit_to_plain(circuit: Circuit) -> dict[str, Any]:
     """For a surface that no `Hardware` in the settings describes, such as one that was kept."""
     wiring = circuit.wiring
     hardware = hardware_to_plain(Hardware(wiring.ports, circuit.parts, wiring.coupling))
-    sizes = [wiring.elements, wiring.groups]
+    sizes = [wiring.elements, wiring.groups, wiring.sectors]
     return {"hardware": hardware, "sizes": sizes, "values": circuit.values.tolist()}
 
 
 def circuit_from_plain(plain: Mapping[str, Any]) -> Circuit:
     hardware = stored_hardware(plain["hardware"])
-    return Circuit(hardware.wiring(*plain["sizes"]), hardware.parts, np.array(plain["values"]))
+    wiring = hardware.wiring(*plain["sizes"]).renumbered(plain["sizes"][2])
+    return Circuit(wiring, hardware.parts, np.array(plain["values"]))
+
+
+def circuit_of(hardware: Hardware, channels: Sizes, groups: int, values: Array) -> Circuit:
+    """That of a stored design."""
+    sectors = channels.sector_count
+    wiring = hardware.wiring(sectors * channels.elements, groups, sectors)
+    parts = hardware.parts_for(wiring)
+    values = values.astype(int if isinstance(parts, States) else float)
+    return Circuit(wiring, parts, values).renumbered(sectors)
 
 
 def stored_hardware(plain: Mapping[str, Any]) -> Hardware:

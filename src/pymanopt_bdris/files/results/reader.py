@@ -11,9 +11,7 @@ import numpy as np
 
 from ..._checks import InputError, InputWarning, user_path
 from ..._linalg import Array
-from ...circuits.circuit import Circuit
 from ...circuits.hardware import Hardware
-from ...circuits.parts import States
 from ...methods.run import Status
 from ...model.band import AnyChannels, Band, Fading
 from ...model.channels import LINKS, Channels
@@ -27,7 +25,7 @@ from ...solving.settings import Settings
 from ...solving.solve import prepare
 from ..arrays.containers import open_variables
 from ..arrays.variables import check_size, entries, plain_array
-from ..circuits.hardware import circuit_from_plain, stored_hardware
+from ..circuits.hardware import circuit_from_plain, circuit_of, stored_hardware
 from .certificates import certificate_from_plain
 from .ownership import read_record
 from .writer import FORMAT, FORMAT_VERSION
@@ -79,12 +77,10 @@ def _result(
         surface: Surface = circuit_from_plain(details["kept_circuit"]).surface
     elif settings.get("hardware") is None:
         basis, core = (np.moveaxis(arrays[name], -1, 0) for name in ("Theta_basis", "Theta_core"))
-        surface = Surface(basis.astype(float), core.astype(complex))
+        surface = Surface(basis.astype(float), core.astype(complex), channels.sector_count)
     else:
         settings["hardware"] = built = hardware[settings["hardware"]]
-        wiring = built.wiring(channels.elements, settings["groups"])
-        parts, values = built.parts_for(wiring), arrays["circuit_values"]
-        circuit = Circuit(wiring, parts, values.astype(int if isinstance(parts, States) else float))
+        circuit = circuit_of(built, channels, settings["groups"], arrays["circuit_values"])
         surface = circuit.surface
     power = power_of(np.concatenate([W, V], axis=-1), channels)
     problem = {"streams": settings["streams"], "kept_surface": False} | details.get("problem", {})
@@ -122,7 +118,7 @@ def _whitened(
     kept_surface: bool,
 ) -> Wiretap:
     """The problem that a stored result was the answer to."""
-    kept = surface if kept_surface or not (settings.hardware or surface.is_lossless) else None
+    kept = surface if kept_surface or not (settings.hardware or surface.is_unitary) else None
     with warnings.catch_warnings(action="ignore", category=InputWarning):
         problem = prepare(
             channels, replace(settings, streams=streams, method="auto", options={}), None, kept

@@ -13,7 +13,7 @@ from ..._linalg import Array
 from ..._writing import atomic, check_target, library_versions
 from ...circuits.hardware import Hardware
 from ...model.band import AnyChannels, ChannelSet
-from ...model.channels import LINKS
+from ...model.channels import LINKS, RECEIVERS
 from ...model.estimation import Kronecker
 from ...model.surface import REFERENCE_IMPEDANCE
 from ...solving.result import RATES, Result
@@ -89,6 +89,8 @@ def save_results(
     channels = results[0].channels
     arrays |= {"bob_antennas": np.array(channels.antennas_by_bob)}
     arrays |= {"eve_antennas": np.array(channels.antennas_by_eve, int)}
+    if channels.sectors:  # As doubles, which MATLAB prefers.
+        arrays |= {name: np.array(getattr(channels, name), float) for name in RECEIVERS[2:]}
     arrays |= {"Z0": REFERENCE_IMPEDANCE, "format_version": FORMAT_VERSION}
     hardware = list(dict.fromkeys(r.settings.hardware for r in results if r.settings.hardware))
     record = {
@@ -96,7 +98,7 @@ def save_results(
         "format_version": FORMAT_VERSION,
         "versions": library_versions(),
         "shapes": shapes,
-        "receivers": {"bobs": channels.bobs, "eves": channels.eves},
+        "receivers": channels._receivers,
         "checksums": {name: checksum(array) for name, array in arrays.items()},
         "results": [_details(item, hardware) for item in results],
         "hardware": hardware,
@@ -193,7 +195,7 @@ def _channels_last(matrix: Array) -> Array:
 def _add_dense(results: Sequence[Result], matrices: list[dict[str, Array]]) -> list[str]:
     first = results[0]
     count = len(first.rates_by_channel) if first.surface.is_dispersive else 1
-    if len(results) * count * first.surface.elements**2 > MAX_DENSE_ENTRIES:
+    if len(results) * count * first.surface.ports**2 > MAX_DENSE_ENTRIES:
         return [
             "Theta and B are too large to store dense; the file holds Theta's factors or parts."
         ]

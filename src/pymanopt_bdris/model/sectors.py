@@ -1,0 +1,61 @@
+"""The ports of a surface with L sectors, in the user's order and in that of the methods.
+
+The user numbers them sector by sector: port l M + m is element m in sector l. The methods number
+them element by element, m L + l, so that a group's ports lie together however many groups there
+are. On links that are padded with zeros, such a surface is then an ordinary one of L M ports.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import autograd.numpy as anp
+import numpy as np
+
+from .._checks import InputError, as_numpy, whole_number
+from .._linalg import Array
+
+# Far above real use. A block has this many ports for each element.
+MAX_SECTORS = 64
+
+
+def by_element(ports: int, sectors: int) -> Array:
+    """For each port in the methods' order, its number in the user's."""
+    return np.arange(ports).reshape(sectors, -1).T.ravel()
+
+
+def by_sector(ports: int, sectors: int) -> Array:
+    """For each port in the user's order, its number in the methods'."""
+    return np.arange(ports).reshape(-1, sectors).T.ravel()
+
+
+def reordered(matrix: Array, order: Array) -> Array:
+    return matrix[..., order, :][..., order]
+
+
+def incident(X: Array, sectors: int) -> Array:
+    """Waves at the elements, as waves at the ports: all arrive in sector 0."""
+    if sectors == 1:
+        return X
+    *stack, elements, columns = anp.shape(X)
+    spread = X[..., None, :] * np.eye(sectors, 1)
+    return anp.reshape(spread, (*stack, elements * sectors, columns))
+
+
+def outgoing(F: Array, rows: Array, sectors: int) -> Array:
+    """Links from the elements, as links from the ports. `rows` has each row's sector."""
+    return (F[:, :, None] * np.eye(sectors)[rows][:, None]).reshape(len(F), F.shape[1] * sectors)
+
+
+def checked_sectors(name: str, given: Any, receivers: int) -> tuple[int, ...]:
+    """A sector for each Bob, or for each Eve. By default all are in Alice's."""
+    if given is None:
+        return (0,) * receivers
+    listed = as_numpy(given).tolist() if hasattr(given, "ndim") else given
+    listed = listed if isinstance(listed, Sequence) and not isinstance(listed, str) else [listed]
+    if len(listed) != receivers:
+        who = name[:3]
+        raise InputError(
+            f"{name} has {len(listed)} entries, and the number of {who.capitalize()}s is "
+            f"{receivers}. Give a sector for each of them, and their number as `{who}s`."
+        )
+    return tuple(whole_number(f"Each of {name}", each, 0, MAX_SECTORS - 1) for each in listed)
