@@ -17,7 +17,7 @@ from pymanopt_bdris.manifolds import ComplexSphere, ComplexStiefel
 groups, size, power, noise, sectors = 2, 4, 1e4, 1e-7, [0, 0, 1]
 users = {"bob_antennas": 3, "bobs": 3, "bob_sectors": sectors, "eve_antennas": 0}
 scenario = bdris.Scenario(transmit_antennas=3, elements=groups * size, rician_factor=0, **users)
-channels = scenario.draw(seed=1)
+channels = scenario.draw(seed=2)
 manifold = Product([ComplexSphere(3, 3), ComplexStiefel(2 * size, size, k=groups)])
 
 
@@ -30,6 +30,7 @@ def cost(W, stacks):
     return anp.sum(anp.log2(1 - anp.diag(heard) / (1 + anp.sum(heard, axis=1))))
 
 
+# One start may end at a lower local optimum, in which a user is switched off.
 rng = np.random.default_rng(0)
 start = [factor.random_point(rng) for factor in manifold.manifolds]
 optimizer = ConjugateGradient(verbosity=0, min_gradient_norm=1e-3)

@@ -208,7 +208,8 @@ def test_the_scenario_finds_the_sectors_and_the_pattern_goes_all_round():
     places = {"bob": [(53, -1), (47, 5)], "eve": (55, 3), "bob_antennas": 1, "eve_antennas": 1}
     blocked = {"exponent_ab": 20, "exponent_ae": 20, "rician_factor": np.inf, "elements": 16}
     scenario = bdris.Scenario(geometry="exact", sectors=2, **places, **blocked, alice=(20, -20))
-    assert ((c := scenario.draw()).bob_sectors, c.eve_sectors) == ((0, 1), (1,))
+    c = scenario.draw()
+    assert (c.bob_sectors, c.eve_sectors) == ((0, 1), (1,))
     assert replace(scenario, surface_orientation=180).draw().bob_sectors == (1, 0)
     assert replace(scenario, sectors=3, alice=(50, -30)).draw().bob_sectors == (0, 2)
     result = bdris.solve(c, "60dBm")

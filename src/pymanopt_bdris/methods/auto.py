@@ -16,6 +16,8 @@ from .watch import Callback, Watch
 FEW_USERS = 4
 # So it is up to this many columns, unless the Bobs hear each other with more than this power gain.
 _FEW_COLUMNS, _STIFF = 8, 100.0
+# More groups than this average their luck out, so that a crowd needs few starts.
+_MANY_GROUPS = 64
 # An Eve with a lower rate than this is far from saturation, where the plateaus are.
 FAINT = 0.1
 
@@ -68,7 +70,8 @@ def is_crowd(wiretap: Wiretap) -> bool:
         return False
     is_sum, is_stiff = network.objective == "sum", wiretap.interference_gain > _STIFF
     if is_sum and wiretap.bob_rows == len(wiretap.D) == network.bobs:  # The plain sum rate.
-        most = 2 if wiretap.block_shape[-1] > 2 else FEW_USERS
+        is_large_star = wiretap.sectors > 1 and wiretap.groups > _MANY_GROUPS
+        most = 2 if wiretap.block_shape[-1] > 2 or is_large_star else FEW_USERS
     elif is_sum and is_stiff:
         most = FEW_USERS if network.eves else 2
     elif (is_stiff and not network.eves) or wiretap.columns > _FEW_COLUMNS:
@@ -110,7 +113,7 @@ def _for_a_crowd(wiretap: Wiretap) -> int:
     is_rugged = bool(wiretap.F.any()) and 2 * wiretap.block_shape[-1] < streams + 2
     is_rugged |= wiretap.bob_rows > network.bobs * wiretap.streams  # Each Bob has modes to choose.
     starts = max(1, 8 * (is_choice or is_rugged), 4 * bool(network.eves))
-    if wiretap.groups > 64 and not is_choice:  # So many groups average their luck out.
+    if wiretap.groups > _MANY_GROUPS and not is_choice:
         starts = min(starts, 2 + 2 * bool(network.eves))
     starts += 8 * (network.objective == "sum" and network.eves > 0)
     fewer = (8 / max(streams, 8)) ** (1 if is_choice or wiretap.streams > 1 else 2)

@@ -1,6 +1,5 @@
 """The search that a solve's settings stand for."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -15,12 +14,9 @@ from ..model.wiretaps import Wiretaps
 from ..searches.band import search_for
 from ..searches.one_way import OneWay, can_gain, has_a_choice
 from ..searches.power import at_best_power, at_least_power
-from ..searches.starts import Scored, better, score
+from ..searches.starts import Scored, score
 from .building import built
 from .settings import Settings
-
-# With sectors and estimation errors, blocks with up to this many entries are refined by autograd.
-_REFINED = 128**2
 
 
 def find(
@@ -89,11 +85,9 @@ def best_ideal(
         return search.fewest_best() if settings.streams == "auto" else search.best(problem.streams)
 
     def reciprocal(design: Design | None) -> Scored:
-        if not (wiretap.correlated and wiretap.sectors > 1 and isinstance(method, Auto)):
-            return solve(wiretap, design)
-        found = rescored(solve(wiretap.uncorrelated(), design))
-        is_small = wiretap.A.ndim == 2 and math.prod(wiretap.block_shape) <= _REFINED
-        return better(found, solve(wiretap, found.run.design)) if is_small else found
+        if wiretap.correlated and wiretap.sectors > 1 and isinstance(method, Auto):
+            return rescored(solve(wiretap.uncorrelated(), design))
+        return solve(wiretap, design)
 
     def rescored(found: Scored) -> Scored:
         return found._replace(rates=score(wiretap, found.run).rates)
