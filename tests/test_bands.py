@@ -1,5 +1,7 @@
 """One surface for many channels: the designs."""
 
+import pickle
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -160,13 +162,14 @@ def test_other_hardware_beats_its_design_for_the_middle_subcarrier(hardware):
 def test_a_kept_surface_gives_each_draw_its_own_best_rate_and_is_worse_on_new_draws():
     users = {"bobs": 2, "elements": 16, "rician_factor": 0}
     fitted = bdris.solve(draws(3, **users), "30dBW")
-    assert_sound(
-        unseen := bdris.solve(new := draws(6, seed=1, **users), "30dBW", surface=fitted.surface)
-    )
+    new = draws(6, seed=1, **users)
+    unseen = bdris.solve(new, "30dBW", surface=fitted.surface)
+    assert_sound(pickle.loads(pickle.dumps(unseen)))
     alone = [bdris.solve(c, "30dBW", surface=fitted.surface).secrecy_rate for c in new]
     np.testing.assert_allclose(unseen.rates_by_channel, alone, atol=1e-4)
     assert unseen.secrecy_rate < 0.9 * fitted.secrecy_rate
-    assert bdris.solve(new, "30dBW", start=fitted).secrecy_rate > 1.1 * unseen.secrecy_rate
+    for start in (fitted, (unseen.W * np.arange(6)[:, None, None], fitted.Theta)):  # one is dark
+        assert bdris.solve(new, "30dBW", start=start).secrecy_rate > 1.1 * unseen.secrecy_rate
 
 
 def test_starts_schemes_and_targets():

@@ -163,6 +163,12 @@ def test_a_star_surface_has_a_parts_list(topology, tmp_path):
     np.testing.assert_allclose(bdris.load_results(tmp_path / "star.mat")[0].Theta, result.Theta)
 
 
+def test_the_schemes_keep_their_order_without_reciprocity():
+    outcomes = bdris.compare(system(), **UNIT, groups=2, reciprocal=False)
+    rates = [outcomes[name].secrecy_rate for name in ("UPPER-FC", "FC", "GC", "D-RIS")]
+    assert np.diff(rates).max() <= 1e-9 and "AO-FC" not in outcomes
+
+
 def test_the_papers_method_and_a_certificate():
     c = system(bob_sectors=[1], eve_sectors=[0])
     result = bdris.solve(c, **UNIT, streams=1, groups=2)
@@ -195,11 +201,8 @@ def test_ones_own_blocks_in_every_place(tmp_path):
     again = {"Again": lambda c, d: bdris.evaluate(c, d.W, d.Theta, noise=1).secrecy_rate}
     table = bdris.sweep(study, tmp_path, channels=c, schemes=schemes, metrics=again, jobs=1)
     assert table.samples("Free") == pytest.approx(expected)
-    assert (
-        table.failed == 2
-        and '"reciprocal": False' in table.errors[0]
-        and "must be I" in table.errors[1]
-    )
+    assert table.failed == 2
+    assert '"reciprocal": False' in table.errors[0] and "must be I" in table.errors[1]
     for scheme in table.schemes:
         np.testing.assert_allclose(table.samples(scheme, "Again"), table.samples(scheme))
 
@@ -241,10 +244,8 @@ def test_the_command_and_a_file(cli, tmp_path):
     assert status == 0 and "circulators" in notes and not loaded.settings.reciprocal
     assert json.loads(text)["results"][0]["sector_shares"] == pytest.approx(loaded.sector_shares)
     assert_sound(loaded)
-    assert (
-        "2 sectors, not reciprocal"
-        in cli("solve", path, *flags, "--start", tmp_path / "out.mat")[1]
-    )
+    printed = cli("solve", path, *flags, "--start", tmp_path / "out.mat")[1]
+    assert "2 sectors, not reciprocal" in printed
 
 
 @pytest.mark.parametrize(
@@ -256,6 +257,7 @@ def test_the_command_and_a_file(cli, tmp_path):
         (lambda: system(bob_sectors=[0.5]), "whole number"),
         (lambda: system(bob_sectors=[2], sectors=2), "count from 0"),
         (lambda: bdris.Scenario(sectors=2), 'geometry="exact"'),
+        (lambda: bdris.Scenario(sectors=0), "at least 1"),
         (lambda: bdris.Band([system(), system(bobs=2)]), "the same receivers"),
         (lambda: bdris.evaluate(system(), np.eye(3, 2), np.eye(4), noise=1), "list of 2 blocks"),
         (lambda: bdris.solve(system(), reciprocal=False, hardware=Hardware()), "circulators"),

@@ -18,6 +18,7 @@ from ..model.channels import RECEIVERS
 from ..model.conditions import POWERS
 from ..model.scenario import Scenario
 from ..model.units import hertz, watts
+from ..solving import showing
 from ..solving.advice import advice
 from ..solving.settings import SETTINGS, check_something_to_draw, checked_settings
 from ..studies.batch import Job, check_all
@@ -310,7 +311,7 @@ def _deliver(batch: Batch, text: str, out: Path | None, plot: Path | None) -> No
 
         number, result = next(iter(batch.results.items()))
         which = f"Realisation {number} of {batch.total}." * (batch.total > 1)
-        save(result._figure(which, None, "iterations"), [plot])
+        save(showing.figure(result, which, None, "iterations"), [plot])
         note(f"Saved {plot}")
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,9 @@ from ..plots.data import Cut, Pattern
 from .arrays import axes_of
 from .band import AnyChannels, ChannelSet
 from .channels import Sizes
-from .scenario import Scenario, in_space
+from .places import in_space
+from .propagation import Propagation
+from .scenario import Scenario
 from .surface import Surface
 
 # Left, right, bottom and top, in metres.
@@ -48,7 +51,7 @@ def pattern(
     incident, messages = channels.H_ai @ sent, slice(W.shape[1])
     waves = surface @ np.pad(incident, [(0, surface.ports - len(incident)), (0, 0)])
     reflected, is_all_round = waves.reshape(surface.sectors, len(incident), -1), surface.sectors > 1
-    scenario = replace(scenario, sectors=surface.sectors) if is_all_round else scenario
+    model = Propagation(replace(scenario, sectors=surface.sectors) if is_all_round else scenario)
 
     def power(
         points: Array, columns: slice, is_lit: Array | bool = True, direct: bool = False
@@ -56,10 +59,10 @@ def pattern(
         flat, parts = points.reshape(-1, 3), []
         lit = np.broadcast_to(is_lit, points.shape[:-1]).reshape(-1, 1)
         for rows in np.array_split(np.arange(len(flat)), 1 + len(flat) * len(incident) // _CHUNK):
-            each = scenario.seen_from("ib", flat[rows], frequency) @ reflected[..., columns]
-            heard = lit[rows] * each[scenario.sector_of(flat[rows]), np.arange(len(rows))]
+            each = model.line_of_sight("ib", flat[rows], frequency) @ reflected[..., columns]
+            heard = lit[rows] * each[model.sector_of(flat[rows]), np.arange(len(rows))]
             if direct:
-                heard += scenario.seen_from("ab", flat[rows], frequency) @ sent[:, columns]
+                heard += model.line_of_sight("ab", flat[rows], frequency) @ sent[:, columns]
             parts.append((abs(heard) ** 2).sum(axis=1))
         return np.concatenate(parts).reshape(points.shape[:-1])
 
@@ -70,11 +73,8 @@ def pattern(
         points = centre + distance * arc + [0, 0, (place - centre)[2]]
         return Cut(f"{label} ({distance:.3g} m)", power(points, columns))
 
-    angles, bobs, count = (
-        np.linspace(-np.pi / 2, np.pi / 2, _ANGLES) * (1 + is_all_round),
-        places["bob"],
-        len(channels.antennas_by_bob),
-    )
+    angles = np.linspace(-np.pi / 2, np.pi / 2, _ANGLES) * (1 + is_all_round)
+    bobs, count = places["bob"], len(channels.antennas_by_bob)
     if 1 < count == len(bobs) <= _MOST_BOBS:
         own = (slice(k * W.shape[1] // count, (k + 1) * W.shape[1] // count) for k in range(count))
         cuts = [
@@ -89,7 +89,7 @@ def pattern(
         cuts.append(cut("Artificial noise", [*places["eve"], *bobs][0], slice(W.shape[1], None)))
 
     has_direct = bool(scenario.direct_rician_factor)
-    elements = scenario.antennas("surface", centre)
+    elements = model.antennas("surface", centre)
     shown = [elements, bobs, places["eve"]]
     x, y = _grid(_around(np.vstack(shown)) if extent is None else _checked(extent))
     floor = np.stack([*np.meshgrid(x, y), np.full((len(y), len(x)), bobs[0, 2])], axis=-1)
@@ -128,12 +128,9 @@ def _check(scenario: Scenario, channels: Sizes) -> None:
                 "that its channels were drawn from."
             )
     if channels.sectors:
-        found = replace(
-            scenario, sectors=channels.sectors, bob_sectors=None, eve_sectors=None
-        )._receivers
-        if any(
-            tuple(found[k] or ()) != getattr(channels, k) for k in ("bob_sectors", "eve_sectors")
-        ):
+        unplaced: dict[str, Any] = {"bob_sectors": None, "eve_sectors": None}
+        found = Propagation(replace(scenario, sectors=channels.sectors, **unplaced)).receivers()
+        if any(tuple(found[key] or ()) != getattr(channels, key) for key in unplaced):
             raise InputError(
                 "The receivers are not in the sectors that face them, so the design has no "
                 "pattern. Give the scenario the number of sectors alone, and let it find them."

@@ -65,7 +65,7 @@ class Wiretaps(Wiretap):
         surface = surface.renumbered(1)
         if self.channels.shares_power and surface.is_dispersive:
             return reflecting(list(map(surface.at, frequencies_for_varactors(self.channels))))
-        return lambda X, n=None: surface @ X if X.ndim == 2 else for_each(surface.__matmul__, X)
+        return partial(_by_one, surface)
 
     def on(self, channels: Any, errors: Errors, is_exact: bool = True) -> "Wiretaps":
         first = self[0]
@@ -75,9 +75,15 @@ class Wiretaps(Wiretap):
 
 def reflecting(surfaces: Any) -> Reflect:
     """With a surface for each channel: of a stack of waves, or of those on channel n."""
-    return lambda X, n=None: (
-        np.stack(list(map(operator.matmul, surfaces, X))) if n is None else surfaces[n] @ X
-    )
+    return partial(_by_each, surfaces)  # A result holds it, and must survive pickling.
+
+
+def _by_each(surfaces: Any, X: Array, n: int | None = None) -> Array:
+    return np.stack(list(map(operator.matmul, surfaces, X))) if n is None else surfaces[n] @ X
+
+
+def _by_one(surface: Surface, X: Array, n: int | None = None) -> Array:
+    return surface @ X if X.ndim == 2 else for_each(surface.__matmul__, X)
 
 
 def for_each(product: Reflect, X: Array) -> Array:

@@ -68,10 +68,8 @@ class BandSearch(Search):
         costs: list[float] = []
         floors: list[Scored] = []
         while len(costs) < most and not (costs and self.watch.is_over):
-            if (
-                costs
-                and np.sum(np.array(costs) - min(costs) <= _AGREED * abs(min(costs))) >= enough
-            ):
+            least = min(costs, default=0.0)
+            if sum(cost - least <= _AGREED * abs(least) for cost in costs) >= enough:
                 break
             self.watch.begin_run()
             if len(costs) == _MIDDLE:
@@ -115,11 +113,7 @@ class BandSearch(Search):
     def _each_best(self, problem: Wiretaps, found: Scored) -> Array:
         """The narrow-band solver's W for each channel at its present power, where that gains."""
         (W, surface, _), rates = found.run.design, found.rates.rates_by_channel
-        H = (
-            problem.D
-            if problem.fixed
-            else problem.D + problem.F @ problem.reflection(surface)(problem.A)
-        )
+        H = problem.D + (0 if problem.fixed else problem.F @ problem.reflection(surface)(problem.A))
         W, powers = W.copy(), (abs(W) ** 2).sum(axis=(1, 2))
         louder = score(problem, found.run._replace(design=Design(W * 1.0005, surface)))
         price = (louder.rates.secrecy_rate - found.rates.secrecy_rate) / 1e-3  # of power, in bits

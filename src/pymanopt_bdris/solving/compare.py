@@ -31,6 +31,7 @@ from .settings import Settings, checked_settings
 
 # A scheme that changes none of these shares its whitened problem, and its bound, with the others.
 _WHITENED = frozenset(ARGUMENTS) - {*GROUPINGS, "reciprocal"}
+_WITHOUT_AO = tuple(name for name in SCHEMES if not name.startswith("AO"))
 
 
 def compare(
@@ -46,13 +47,13 @@ def compare(
             which have 4 groups by default, and to labelled schemes. `method` applies to FC, GC
             and labelled ones, and `hardware` to D-RIS as well.
     """
-    settings["seed"] = checked_settings(**settings).seed
-    chosen = checked_schemes(schemes)
-    if schemes is SCHEMES:
-        plain = Comparison(channels, {"FC": chosen["FC"]}, settings)
-        if plain.whitened("FC").extensions or not plain.settings["FC"].reciprocal:
-            del chosen["AO-FC"], chosen["AO-GC"]
-    comparison = Comparison(channels, chosen, settings)
+    shared = checked_settings(**settings)
+    settings["seed"] = shared.seed
+    if schemes is SCHEMES and not shared.reciprocal:
+        schemes = _WITHOUT_AO
+    comparison = Comparison(channels, checked_schemes(schemes), settings)
+    if schemes is SCHEMES and comparison.whitened("FC").extensions:
+        comparison.schemes = checked_schemes(_WITHOUT_AO)
     comparison.check()
     outcomes = {label: comparison.solve(label) for label in comparison.schemes}
     if line := next(filter(None, map(comparison.advice, outcomes, outcomes.values())), ""):
@@ -165,9 +166,8 @@ class Comparison:
         if self.schemes[label].how == "R-FC":
             # Q Q^T with Haar-distributed Q is uniform on the symmetric unitary matrices.
             Q = q_factor(complex_normal(problem.block_shape, np.random.default_rng(settings.seed)))
-            problem = problem.with_surface(
-                drawn := Surface.as_given(Q @ Q.mT if settings.reciprocal else Q)
-            )
+            drawn = Surface.as_given(Q @ Q.mT if settings.reciprocal else Q)
+            problem = problem.with_surface(drawn)
         started = CLOCK.now()
         best, used = find(method, problem, settings, method.watch())
         if problem.fixed is not None:
@@ -212,11 +212,8 @@ class Comparison:
         return make_method("ao" if how in ("AO-FC", "AO-GC") else "auto", {})
 
     def problem(self, label: str) -> Wiretap:
-        scheme, wiretap, elements = (
-            self.schemes[label],
-            self.whitened(label),
-            self.channels.elements,
-        )
+        scheme, wiretap = self.schemes[label], self.whitened(label)
+        elements = self.channels.elements
         if scheme.has_groups:
             return self._in_groups(wiretap, self.settings[label].sized(elements).groups)
         match scheme.how:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from .._checks import InputError
 from .result import RatedAnswer
+from .showing import trace
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,6 +32,6 @@ def plot_convergence(
     given = results.values() if isinstance(results, Mapping) else ()
     if not given or not all(isinstance(each, RatedAnswer) for each in given):
         raise InputError('plot_convergence needs results by their labels, as in {"AO": result}.')
-    traces = {label: each._trace for label, each in results.items()}
+    traces = {label: trace(each) for label, each in results.items()}
     searched = {label: trace for label, trace in traces.items() if trace.history}
     return plot_traces(searched or traces, against, ax, text)

@@ -1,6 +1,5 @@
 """What `solve`, `compare` and `maximize` hand to the user."""
 
-import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -9,15 +8,14 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import InputError, dimensions
-from .._display import counted, html_table
+from .._checks import InputError
 from .._linalg import Array, norm
 from .._threads import single_blas_thread
 from ..bounds.certificate import Certificate, with_streams
 from ..circuits.circuit import BuiltSurface, Circuit
 from ..methods.run import Design, Status
 from ..methods.streams import widened
-from ..model.band import Band, ChannelSet, frequencies_for_varactors
+from ..model.band import Band, frequencies_for_varactors
 from ..model.pattern import Extent, pattern
 from ..model.rates import Rates
 from ..model.scenario import Scenario
@@ -26,9 +24,9 @@ from ..model.surface import REFERENCE_IMPEDANCE, Surface, check_dense
 from ..model.units import all_hertz
 from ..model.wiretap import Wiretap
 from ..model.wiretaps import powers_of, side_by_side
-from ..plots.data import Blocks, Spectrum, Trace
 from ..searches.headroom import gain_of_another_stream
 from ..searches.starts import Scored
+from . import showing
 from .certify import certified
 from .settings import NO_CIRCUIT, Settings
 
@@ -241,9 +239,9 @@ class RatedAnswer(Answer):
         from ..plots.convergence import plot_traces  # Loads Matplotlib.
 
         if ax is None and label is None:
-            return self._figure("", labels, against)
+            return showing.figure(self, "", labels, against)
         name = self.settings.method if label is None else label
-        return plot_traces({name: self._trace}, against, ax, {}, labels)
+        return plot_traces({name: showing.trace(self)}, against, ax, {}, labels)
 
     def plot_pattern(
         self,
@@ -266,56 +264,8 @@ class RatedAnswer(Answer):
         design = self.W, self.V, self._surface()
         return plot_pattern(pattern(scenario, self.channels, *design, extent, channel), text)
 
-    @property
-    def _trace(self) -> Trace:
-        return Trace(self.history, self.secrecy_rate, self._rate_name, self._is_timed)
-
-    def _figure(self, note: str, labels: Mapping[str, str] | None, against: str) -> "Figure":
-        from ..plots.design import MOST_ELEMENTS, plot_design  # Loads Matplotlib.
-
-        corners, bound = None, math.nan
-        if surface := self.surface:
-            shown = min(surface.elements, MOST_ELEMENTS)
-            blocks = (surface @ np.eye(surface.ports, shown)).reshape(surface.sectors, -1, shown)
-            corners = Blocks(blocks[:, :shown], self.sector_shares)
-            if shown < surface.elements:
-                note += f" The first {shown} of {surface.elements} elements are shown."
-        if self.history:
-            bound = (self.certificate or self).upper_bound
-            note += f" The bound holds for designs{self._scope}."
-        if self.V.size:
-            note += f" Artificial noise has {self.noise_share:.1%} of the power."
-        spectrum = None
-        if isinstance(many := self.channels, ChannelSet):
-            powers = self.powers_by_channel if many.shares_power else None
-            spectrum = Spectrum(many.frequencies, self.rates_by_channel, powers)
-        rates = self._trace, bound, self.secrecy_rates, spectrum
-        return plot_design(*rates, corners, note, labels, against)
-
     def _repr_html_(self) -> str:
-        rates = {self._rate_name: self.secrecy_rate}
-        if self.channels.eve_antennas:
-            rates |= {"Bob's rate": self.rate_bob, "Eve's rate": self.rate_eve}
-        rates[f"No design{self._scope} exceeds"] = self.upper_bound
-        lines = [(name, f"{rate:.4f} bits/s/Hz") for name, rate in rates.items()]
-        if self.certificate:
-            lines.append(("Certified", self.certificate.verdict))
-        if len(self.secrecy_rates) > 1:
-            lines.append(("By Bob", ", ".join(f"{rate:.4f}" for rate in self.secrecy_rates)))
-        if isinstance(self.channels, ChannelSet):
-            lowest, highest = self.rates_by_channel.min(), self.rates_by_channel.max()
-            lines.append((f"By {self.channels.item}", f"{lowest:.4f} to {highest:.4f}"))
-        lines.append(("W", f"{dimensions(self.W.shape)}, {powers_of(self.W).mean():.4g} W"))
-        if self.V.size:
-            lines.append(("V", f"{dimensions(self.V.shape)}, {self.noise_share:.1%} of the power"))
-        if surface := self.surface:
-            sizes = counted(surface.elements, "element"), counted(surface.groups, "group")
-            lines.append(("Surface", " in ".join(sizes)))
-            if surface.sectors > 1:
-                lines.append(("By sector", ", ".join(f"{each:.1%}" for each in self.sector_shares)))
-        if self.circuit:
-            lines.append(("Circuit", counted(len(self.circuit.ports), "part")))
-        return html_table(self.status.message, lines)
+        return showing.as_html(self)
 
     def __repr__(self) -> str:
         return (

@@ -34,7 +34,8 @@ from ..files.circuits.hardware import (
 from ..files.plain import complex_to_plain
 from ..files.text import decoded
 from ..model.conditions import POWERS
-from ..model.scenario import UNITS, Scenario, checked_places
+from ..model.places import checked_places
+from ..model.scenario import UNITS, Scenario
 from ..model.units import hertz, watts
 from ..solving.schemes import SCHEMES, SOLVE, Scheme, Schemes, checked_schemes
 from .code import Loader, name_of

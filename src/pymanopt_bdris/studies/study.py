@@ -17,7 +17,8 @@ from ..files.circuits import hardware
 from ..methods.registry import METHODS, option_names
 from ..model.band import AnyChannels
 from ..model.conditions import ARGUMENTS, NOISE, POWER
-from ..model.scenario import Scenario, checked_places, in_space
+from ..model.places import checked_places, in_space
+from ..model.scenario import Scenario
 from ..solving.schemes import SOLVE, Algorithm, Scheme
 from .code import name_of
 from .errors import from_plain

@@ -87,9 +87,8 @@ class BandSolver:
         ending, stages = Ending(cost, False), to_the_end(wiretaps, self._tolerance)
         if is_soft(wiretaps) and not (has_closed_form(wiretaps) or log.interruption):
             # A stream that went dark under an earlier surface has no gradient to come back by.
-            stirred = beams.precoder(H := surface.channel) + _STIR * first_guess(
-                wiretaps, H, self._rng
-            )
+            H = surface.channel
+            stirred = beams.precoder(H) + _STIR * first_guess(wiretaps, H, self._rng)
             beams = beams_for(wiretaps, stages[0], stirred)
         for beams.stage in stages:
             ending = ending if log.interruption else self._settled(surface, beams, log)
@@ -152,11 +151,13 @@ class BandSolver:
         wiretaps = self.wiretaps
         if has_closed_form(wiretaps):
             return np.zeros(0)
-        if given is not None and given.ndim == 3:
+        if given is not None and given.ndim == 3 and wiretaps.channels.shares_power:
             return given
         guess = first_guess(wiretaps, H, self._rng)
         if given is None:
             return guess
+        if given.ndim == 3:  # A draw has all the power, even if it was given none.
+            return np.where(given.any(axis=(1, 2), keepdims=True), given, guess)
         held, given = Held(wiretaps, stage, guess), np.broadcast_to(given, guess.shape)
         is_better = held.costs(H, given) < held.costs(H, guess := held.precoder(H))
         return np.where(is_better[:, None, None], given, guess)
@@ -177,9 +178,7 @@ class BandSolver:
         channels, count = self.wiretaps.channels, self.wiretaps.count
         if not channels.shares_power:
             return [np.eye(1, count, n)[0] for n in range(min(count, 16))]
-        order = (
-            np.arange(count) if channels.frequencies is None else np.argsort(channels.frequencies)
-        )
+        order = np.argsort(range(count) if channels.frequencies is None else channels.frequencies)
         profiles = (
             np.fft.fft(np.linalg.norm(np.fft.ifft(link[order], axis=0), axis=(1, 2)))
             for link in (channels.H_ai, channels.H_ib)

@@ -13,7 +13,7 @@ Beams = Filling | Held
 
 # Of the soft maxima and minima, per nat: in the race, and then for the winner.
 # The last is followed to this many nats.
-_RACING, _SHARPNESS, _AT_KINKS = 30.0, (150.0, 1e3, 1e4), 1e-7
+_RACING, _SHARPNESS, _AT_KINKS = 30.0, (150.0, 1e3, 1e4), 1e-9
 # In this share of his noise, Bob is worth serving on nearly every subcarrier.
 _QUIET = 0.05
 

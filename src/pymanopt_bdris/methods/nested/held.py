@@ -27,15 +27,13 @@ class Held:
         self._wiretap, self.stage, self._count = wiretap, stage, len(W) if W.ndim == 3 else 1
         self._is_shared = not isinstance(wiretap, Wiretaps) or wiretap.channels.shares_power
         self._W, network = W / self._inner(W, W) ** 0.5, wiretap.network
-        self._weight = np.mean(network.weights) / (
-            network.bobs if network.objective == "min" else 1
-        )
+        sharing = network.bobs if network.objective == "min" else 1
+        self._weight = np.mean(network.weights) / sharing
         self._is_pair = network.weights == (1,) and network.eves == 1 and W.ndim == 3
         self._is_pair &= W.shape[-1] == wiretap.streams <= 2
         drawn = 0 if wiretap.eve_errors is None else len(wiretap.eve_errors) - 1
-        self._ones = np.ones(
-            (network.edges[-1] + drawn * (network.edges[-1] - wiretap.bob_rows), 1)
-        )
+        rows = network.edges[-1]
+        self._ones = np.ones((rows + drawn * (rows - wiretap.bob_rows), 1))
 
     def chart(self, H: Array) -> Chart:
         scales = np.broadcast_to((self._count / (3 * self._price_at(H))) ** 0.5, self._W.shape)

@@ -1,0 +1,172 @@
+"""What a scenario implies: where its arrays stand, who is in which sector, and each link."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._checks import InputError
+from .._linalg import Array, complex_normal
+from .arrays import Grid, axes_of
+from .band import offsets
+from .places import Position, in_space
+from .units import from_db, to_db
+
+if TYPE_CHECKING:
+    from .scenario import Scenario
+
+# In metres a second.
+LIGHT = 299_792_458.0
+ENDS = {
+    "ab": ("alice", "bob"),
+    "ae": ("alice", "eve"),
+    "ai": ("alice", "surface"),
+    "ib": ("surface", "bob"),
+    "ie": ("surface", "eve"),
+}
+# For each node, how the names of its array's fields begin, and the field that holds its size.
+ARRAYS = {
+    "alice": ("transmit", "transmit_antennas"),
+    "bob": ("bob", "bob_antennas"),
+    "eve": ("eve", "eve_antennas"),
+    "surface": ("surface", "elements"),
+}
+
+
+@dataclass(frozen=True)
+class Propagation:
+    """A node is a key of `ARRAYS`, and a link one of `ENDS`."""
+
+    scenario: "Scenario"
+
+    def places(self, node: str) -> tuple[Position, ...]:
+        places = getattr(self.scenario, node)
+        return (places,) if places and isinstance(places[0], float) else places
+
+    def grid(self, node: str) -> Grid:
+        scenario, (name, size) = self.scenario, ARRAYS[node]
+        rows, correlation = (getattr(scenario, f"{name}_{x}") for x in ("rows", "correlation"))
+        spacing = scenario.surface_spacing if node == "surface" else 0.5
+        return Grid(getattr(scenario, size), rows, spacing, correlation)
+
+    def shape(self, link: str) -> tuple[int, int]:
+        source, target = ENDS[link]
+        return len(self.places(target)) * self.grid(target).size, self.grid(source).size
+
+    def offset(self, link: str, target: Position) -> list[float]:
+        source = getattr(self.scenario, ENDS[link][0])
+        return [(*target, 0.0)[axis] - (*source, 0.0)[axis] for axis in range(3)]
+
+    def antennas(self, node: str, centre: Sequence[float] | Array) -> Array:
+        """Where the antennas or elements of an array are, as rows (x, y, z) in metres."""
+        orientation = getattr(self.scenario, f"{ARRAYS[node][0]}_orientation")
+        wavelength = LIGHT / float(self.scenario.carrier_frequency)
+        return in_space(centre) + wavelength * self.grid(node).offsets(orientation)
+
+    def sector_of(self, points: Array) -> Array:
+        """Sectors are equal wedges around the surface, one of which is straight ahead of it.
+
+        They are numbered anticlockwise, from Alice's.
+        """
+        scenario, count = self.scenario, self.scenario.sectors or 1
+        ahead, left = axes_of(scenario.surface_orientation)
+        towards = np.vstack([in_space(scenario.alice), points]) - in_space(scenario.surface)
+        turns = np.arctan2(towards @ left, towards @ ahead) / (2 * np.pi)
+        wedges = np.floor(count * turns + 0.5).astype(int)
+        return (wedges[1:] - wedges[0]) % count
+
+    def receivers(self) -> dict[str, Any]:
+        """The arguments of `Channels` that say whose rows are whose, and in which sector."""
+        scenario = self.scenario
+        found: dict[str, Any] = {"sectors": scenario.sectors}
+        for node in ("bob", "eve"):
+            places = in_space(self.places(node) if self.grid(node).size else ())
+            shares, sectors = getattr(scenario, f"{node}s"), getattr(scenario, f"{node}_sectors")
+            shares = len(places) if shares is None else shares
+            if sectors is None and len(places) and (scenario.sectors or 1) > 1:
+                sectors = self._sectors(node, places, shares)
+            found |= {f"{node}s": shares, f"{node}_sectors": sectors}
+        return found
+
+    def _sectors(self, node: str, places: Array, shares: Any) -> list[int]:
+        """Each receiver's is that of the place of his first antenna."""
+        if self.scenario.geometry != "exact":
+            raise InputError(f'Give {node}_sectors, or geometry="exact" to have them found.')
+        by_row = np.repeat(self.sector_of(places), self.grid(node).size)
+        if np.ndim(shares):
+            return by_row[(np.cumsum(shares) - shares).clip(0, len(by_row) - 1)].tolist()
+        return by_row[np.arange(shares) * len(by_row) // shares].tolist()
+
+    def line_of_sight(self, link: str, points: Array, frequency: Any = None) -> Array:
+        """Under the exact geometry, to antennas at these points (x, y, z).
+
+        An array of frequencies adds its axes in front. The arrays keep their size, so beams squint.
+        """
+        scenario, source = self.scenario, ENDS[link][0]
+        sender, nearest = self.antennas(source, self.places(source)[0]), scenario.reference_distance
+        distances = np.sqrt(sum((points[:, None, k] - sender[:, k]) ** 2 for k in range(3)))
+        # The path loss holds from D0 on. No one element is nearer than that, or than its array.
+        middle = np.linalg.norm(points - sender.mean(axis=0), axis=1, keepdims=True)
+        lengths = np.maximum(distances, middle.clip(1e-9, nearest))
+        gain = from_db(scenario.reference_gain_db) * (1 - self._scattered(link))
+        decay = (lengths / nearest) ** (-getattr(scenario, f"exponent_{link}") / 2)
+        frequency = scenario.carrier_frequency if frequency is None else frequency
+        phases = -2j * np.pi / LIGHT * np.multiply.outer(frequency, distances)
+        return math.sqrt(gain) * decay * np.exp(phases)
+
+    def frequencies(self) -> Array:
+        return float(self.scenario.carrier_frequency) + self._shifts()
+
+    def drawn(self, link: str, rng: np.random.Generator) -> Array:
+        """Receiver by receiver, so that one more leaves the fading of the others as it was."""
+        parts = [self._to(target, link, rng) for target in self.places(ENDS[link][1])]
+        return np.concatenate(parts, axis=-2) if parts else np.zeros(self.shape(link))
+
+    def _to(self, target: Position, link: str, rng: np.random.Generator) -> Array:
+        scenario, (sender, receiver) = self.scenario, map(self.grid, ENDS[link])
+        (dx, dy, dz), shape = self.offset(link, target), (receiver.size, sender.size)
+        length, delays = math.hypot(math.hypot(dx, dy), dz), self._delays()
+        white = complex_normal((len(delays), *shape) if scenario.subcarriers else shape, rng)
+        fading, frequencies = receiver.coloured(sender.coloured(white.mT).mT), None
+        late: Any = 1.0
+        if scenario.subcarriers:
+            shifts, frequencies = self._shifts(), self.frequencies()
+            late = np.exp(-2j * np.pi * length / LIGHT * shifts)[:, None, None]
+            echoes = np.exp(-2j * np.pi * np.outer(shifts, delays)) / len(delays) ** 0.5
+            fading = late * np.tensordot(echoes, fading, 1)
+        loss_db = getattr(scenario, f"exponent_{link}") * to_db(
+            length / scenario.reference_distance
+        )
+        amplitude = math.sqrt(from_db(scenario.reference_gain_db - loss_db))
+        if (scattered := self._scattered(link)) == 1:
+            return amplitude * fading
+        if scenario.geometry == "exact":
+            direct = self.line_of_sight(link, self.antennas(ENDS[link][1], target), frequencies)
+            return direct + amplitude * math.sqrt(scattered) * fading
+        # The paper's arctangent, not atan2, which would give Bob and Eve one steering vector.
+        departure = math.atan(dy / dx) if dx else math.copysign(math.pi / 2, dy)
+        rise = math.atan2(dz, math.hypot(dx, dy))
+        direct = np.outer(
+            receiver.steering(math.pi - departure, rise), sender.steering(departure, rise).conj()
+        )
+        return amplitude * (
+            math.sqrt(1 - scattered) * late * direct + math.sqrt(scattered) * fading
+        )
+
+    def _shifts(self) -> Array:
+        return offsets(self.scenario.subcarriers or 1, float(self.scenario.bandwidth))
+
+    def _delays(self) -> Array:
+        """After the line of sight: even quantiles of an exponential distribution."""
+        paths, spread = self.scenario.paths, float(self.scenario.delay_spread)
+        if paths == 1 or not spread:
+            return np.zeros(1)
+        delays = -np.log1p(-(np.arange(paths) + 0.5) / paths)
+        return delays * (spread / delays.std())
+
+    def _scattered(self, link: str) -> float:
+        """The share of the link's power that is not in its line of sight."""
+        scenario = self.scenario
+        return 1 / (1 + (scenario.rician_factor if "i" in link else scenario.direct_rician_factor))
