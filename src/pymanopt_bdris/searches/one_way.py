@@ -66,9 +66,8 @@ class OneWay:
         """What no receiver hears of a wave may go anywhere. So it goes where Alice is not."""
         wiretap, (W, surface, _), groups = self._wiretap, found.run.design, self._wiretap.groups
         X = _narrowed(side_by_side(wiretap.A @ W))
-        Z = (surface @ self._widened(X, is_incident=True)).reshape(
-            -1, self._sectors + 1, X.shape[1]
-        )
+        Z = surface @ self._widened(X, is_incident=True)
+        Z = Z.reshape(-1, self._sectors + 1, X.shape[1])
         X, Z = _grouped(X, groups), _grouped(Z[:, :-1], groups)
         heard = _grouped(_narrowed(adjoint(wiretap.F.reshape(-1, wiretap.elements))), groups)
         if (rank := heard.shape[-1]) < X.shape[1]:

@@ -12,7 +12,6 @@ from ...model.surface import REFERENCE_IMPEDANCE as Z0
 from ...model.wiretaps import Wiretaps, for_each, side_by_side
 from ..fast.stages import Stage
 from ..nested.beams import beams_for, first_guess, to_the_end, to_the_race
-from ..nested.descent import Report
 from ..run import Run
 from .link import Following
 from .reflector import Wired
@@ -44,9 +43,7 @@ class WiredForMany(Wired):
             each = list(map(self.wiring.solver, admittances))
             return lambda currents: np.stack([f(x) for f, x in zip(each, currents, strict=True)])
         solve = self._copies.solver(admittances.ravel())
-        return lambda currents: solve(currents.reshape(-1, currents.shape[2])).reshape(
-            currents.shape
-        )
+        return lambda x: solve(x.reshape(-1, x.shape[2])).reshape(x.shape)
 
     @cached_property
     def _copies(self) -> Wiring:
@@ -68,19 +65,11 @@ class ManyChannels(Following):
         self.beamformer = beams_for(wiretaps, self.last, first_guess(wiretaps, self.H, rng))
         return to_the_race(wiretaps, number)
 
-    def tune(
-        self,
-        stage: Stage,
-        parts: Ideal | Varactor,
-        values: Array,
-        steps: int,
-        report: Report,
-        free: Array | slice = slice(None),
-    ) -> tuple[Array, bool]:
+    def _in_use(self, parts: Ideal | Varactor) -> Ideal | Varactor:
         frequencies = self._wiretaps.channels.frequencies
         if isinstance(parts, Varactor) and frequencies is not None:
-            parts = parts.over(frequencies)
-        return super().tune(stage, parts, values, steps, report, free)
+            return parts.over(frequencies)
+        return parts
 
 
 class StartForBand(StartForMany):

@@ -68,7 +68,7 @@ class Link:
         free: Array | slice = slice(None),
     ) -> tuple[Array, bool]:
         """Better values for the `free` parts, and whether they have converged."""
-        surface = Tuning(self.wired, parts, values, free)
+        surface = Tuning(self.wired, self._in_use(parts), values, free)
         self._aim(stage, 1e-12)
 
         def told(cost: float) -> bool:
@@ -81,6 +81,10 @@ class Link:
 
     def stir(self, rng: np.random.Generator, size: float = 0.1) -> None:
         """Move W, since no descent lights a stream that is off."""
+
+    def _in_use(self, parts: Ideal | Varactor) -> Ideal | Varactor:
+        """At the frequencies of the channels."""
+        return parts
 
     def _aim(self, stage: Stage, tolerance: float) -> None:
         if isinstance(self.beamformer, Held | Filling | Descending):
