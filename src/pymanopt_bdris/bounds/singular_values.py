@@ -75,9 +75,8 @@ def _capacity(wiretap: Wiretap, bob: slice, streams: int) -> float:
     quiet = wiretap._scaled(wiretap.thermal**-0.5) if wiretap.errors else wiretap
     assert isinstance(quiet, Wiretaps)
     gains = np.concatenate([_gains(quiet[n], bob, streams) for n in range(wiretap.count)])
-    return float(
-        np.log1p(gains * water_filled(gains, wiretap.count)).sum() / wiretap.count / math.log(2)
-    )
+    nats = np.log1p(gains * water_filled(gains, wiretap.count)).sum() / wiretap.count
+    return float(nats / math.log(2))
 
 
 def _gains(wiretap: Wiretap, bob: slice, streams: int) -> Array:

@@ -151,11 +151,9 @@ class Channels(Sizes):
     def _place(self, bob_sectors: Any, eve_sectors: Any, sectors: Any) -> None:
         bobs = checked_sectors("bob_sectors", bob_sectors, len(self.antennas_by_bob))
         eves = checked_sectors("eve_sectors", eve_sectors, len(self.antennas_by_eve))
-        count = least = max((*bobs, *eves)) + 1
-        if (
-            sectors is not None
-            and (count := whole_number("sectors", sectors, most=MAX_SECTORS)) < least
-        ):
+        least = max((*bobs, *eves)) + 1
+        count = least if sectors is None else whole_number("sectors", sectors, most=MAX_SECTORS)
+        if count < least:
             raise InputError(
                 f"sectors = {count}, but a receiver is in sector {least - 1}. They count from 0."
             )
@@ -218,16 +216,16 @@ def checked_channels(channels: object) -> Channels:
     kind = type(channels).__name__
     if isinstance(channels, Sizes):
         raise InputError(f"This takes one channel, and no {kind}. Give one of its items.")
-    several = (
-        " To design one surface for a whole list, wrap it: Band(channels) for subcarriers, or "
-        "Fading(channels) for draws of the fading."
-    )
-    raise InputError(
+    message = (
         f"channels must be a Channels object, not {kind}. Make one with Channels(H_ab=...), "
         "Scenario().draw() or one item of load_channels(path)."
-        + several
-        * isinstance(channels, list | tuple)
     )
+    if isinstance(channels, list | tuple):
+        message += (
+            " To design one surface for a whole list, wrap it: Band(channels) for subcarriers, or "
+            "Fading(channels) for draws of the fading."
+        )
+    raise InputError(message)
 
 
 Shapes = dict[str, tuple[int, ...]]

@@ -63,9 +63,8 @@ def checked_surface(channels: Sizes, Theta: Any) -> Array | Surface:
     if isinstance(Theta, Surface) and Theta.sectors == sectors and Theta.elements == elements:
         return Theta.renumbered(1)
     if isinstance(Theta, Surface):
-        given = f"{Theta.ports}x{Theta.ports}" + f" in {Theta.sectors} sectors" * (
-            Theta.sectors > 1
-        )
+        given = f"{Theta.ports}x{Theta.ports}"
+        given += f" in {Theta.sectors} sectors" if Theta.sectors > 1 else ""
     else:
         Theta, ports = complex_array("Theta", Theta), sectors * elements
         if sectors > 1 and Theta.shape in ((sectors, elements, elements), (ports, elements)):
@@ -75,9 +74,8 @@ def checked_surface(channels: Sizes, Theta: Any) -> Array | Surface:
         given = dimensions(Theta.shape)
     expected, cure = dimensions((sectors * elements,) * 2), ""
     if sectors > 1:
-        expected += (
-            f" for {sectors} sectors, or a list of {sectors} blocks of {elements}x{elements}"
-        )
+        blocks = f"{sectors} blocks of {elements}x{elements}"
+        expected += f" for {sectors} sectors, or a list of {blocks}"
     if given.count("x") == 2 and isinstance(channels, ChannelSet):
         cure = " One surface serves all the channels; for varactors, give `result.surface`."
     raise InputError(f"Theta is {given}: expected {expected}.{cure}")
@@ -85,9 +83,8 @@ def checked_surface(channels: Sizes, Theta: Any) -> Array | Surface:
 
 def _completed(blocks: Array, sectors: int) -> Array:
     """If only the columns of Alice's sector were given, unitary blocks that have them, if any."""
-    if sectors > 1 and np.count_nonzero(blocks) == np.count_nonzero(
-        given := blocks[..., ::sectors]
-    ):
+    given = blocks[..., ::sectors]
+    if sectors > 1 and np.count_nonzero(blocks) == np.count_nonzero(given):
         for nearest in (nearest_symmetric_unitary, polar_factor):
             if abs((whole := nearest(blocks))[..., ::sectors] - given).max() <= ROUNDING:
                 return whole

@@ -62,9 +62,8 @@ def rates(wiretap: Wiretap, W: Array, reflect: Reflect) -> Rates:
         return _means(wiretap, *np.moveaxis(np.array(each), 0, -1))
     bob, eve = messages(wiretap, W, reflect)
     if W.ndim == 3:
-        return _means(
-            wiretap, np.array(bob), np.broadcast_to(np.transpose(eve), (len(W), len(eve))).T
-        )
+        leaked = np.broadcast_to(np.transpose(eve), (len(W), len(eve))).T
+        return _means(wiretap, np.array(bob), leaked)
     found = _combined(wiretap, list(map(float, bob)), list(map(float, eve)), max)
     found.rates_by_channel = np.array([found.secrecy_rate])
     return found

@@ -171,9 +171,8 @@ def simulate(
     sent, noise_columns, surface = _design(channels, W, V, Theta)
     conditions = _conditions(locals(), power=power_of(sent, channels) or 1.0)
     exact, rng = replace(conditions, csi_error=0.0), np.random.default_rng(checked_seed(seed))
-    warn_of_huge_errors(
-        conditions.csi_error, channels[0] if isinstance(channels, ChannelSet) else channels
-    )
+    first = channels[0] if isinstance(channels, ChannelSet) else channels
+    warn_of_huge_errors(conditions.csi_error, first)
 
     def true(estimate: Channels) -> Channels:
         links, errors = vars(estimate), link_errors(conditions.csi_error, estimate).items()

@@ -55,11 +55,8 @@ def starting_design(
     if not W.any():
         raise InputError("The W of start is zero, which gives no direction to go on from.")
     if V.shape[-1] < noise_columns:
-        V = (
-            0.03
-            * np.linalg.norm(W, axis=(-2, -1), keepdims=True)
-            * np.eye(W.shape[-2], noise_columns)
-        )
+        faint = 0.03 * np.linalg.norm(W, axis=(-2, -1), keepdims=True)
+        V = faint * np.eye(W.shape[-2], noise_columns)
     sent = np.concatenate([W, V], axis=-1)
     unit = sent / power_of(sent, channels) ** 0.5
     surface, multipliers = checked_surface(channels, Theta), getattr(start, "_multipliers", None)
