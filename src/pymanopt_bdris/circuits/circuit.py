@@ -127,11 +127,8 @@ class BuiltSurface(Surface):
         decoupled: bool = False,
         circuit: Circuit | None = None,
     ) -> None:
-        vars(self).update(
-            wiring=wiring, admittances=admittances, decoupled=decoupled, circuit=circuit
-        )
-
-        vars(self)["sectors"] = wiring.sectors
+        vars(self).update(wiring=wiring, admittances=admittances, decoupled=decoupled)
+        vars(self).update(circuit=circuit, sectors=wiring.sectors)
 
     @property
     def is_dispersive(self) -> bool:

@@ -38,9 +38,8 @@ class Wiring:
     def renumbered(self, sectors: int) -> "Wiring":
         if sectors == self.sectors:
             return self
-        ports = by_element(self.elements, sectors)[
-            by_sector(self.elements, self.sectors)[self.ports]
-        ]
+        ports = by_sector(self.elements, self.sectors)[self.ports]
+        ports = by_element(self.elements, sectors)[ports]
         return replace(self, ports=np.sort(ports), sectors=sectors)
 
     @property

@@ -76,10 +76,8 @@ class CircuitWishes(NamedTuple):
             if path.suffix.lower() in _PICTURES:
                 check_target(path, _PICTURES)
             else:
-                for elements in {
-                    channels.sector_count * channels.elements for channels in realisations
-                }:
-                    checked_target(path, elements, hardware.parts, band)
+                for ports in {each.sector_count * each.elements for each in realisations}:
+                    checked_target(path, ports, hardware.parts, band)
 
     def figures(self, result: Result) -> dict[str, Any]:
         """How the rate holds up, as far as that was asked."""
@@ -106,9 +104,8 @@ class CircuitWishes(NamedTuple):
 
                     save(result.circuit.plot(), [path])
                 else:
-                    save_circuit(
-                        path, result.circuit, self._band(result.settings.hardware, result.channels)
-                    )
+                    band = self._band(result.settings.hardware, result.channels)
+                    save_circuit(path, result.circuit, band)
             note(f"Saved {path}" + f" and {len(results) - 1} more" * (len(results) > 1))
 
     def _band(self, hardware: Hardware, channels: AnyChannels) -> Array:

@@ -60,10 +60,9 @@ def as_json(batch: Batch, figures: Figures) -> str:
 
 
 def _further(result: Result) -> dict[str, object]:
-    names: tuple[str, ...] = ("rates_by_channel", "powers_by_channel") * isinstance(
-        result.channels, ChannelSet
-    )
-    names += ("sector_shares",) * bool(result.channels.sectors)
+    names = ["sector_shares"] if result.channels.sectors else []
+    if isinstance(result.channels, ChannelSet):
+        names += ["rates_by_channel", "powers_by_channel"]
     return {name: getattr(result, name) for name in names}
 
 
@@ -129,6 +128,7 @@ def _header(source: str, results: Sequence[Result]) -> list[str]:
         "weighted " * bool(settings.weights) + {"sum": "sum", "min": "minimum"}[settings.objective]
     )
     drawn = f"; designed for {settings.eve_draws} draws of Eve" * bool(settings.eve_draws)
+    rates = "secrecy rates" if channels.eve_antennas else "rates"
     starts = counted(settings.starts or 1, "start")
     streams = [result.W.shape[-1] // bobs for result in results]
     power = f"{_span([round(to_db(result.power), 6) + 0 for result in results])} dBW"
@@ -137,11 +137,7 @@ def _header(source: str, results: Sequence[Result]) -> list[str]:
         *_set_lines(channels),
         f"Antennas  Alice {channels.transmit_antennas}, {bob}, {eve}; "
         f"{_span(streams)} stream{'s' * (max(streams) > 1)}{' each' * (bobs > 1)}",
-        *(
-            [f"Objective the {aim} of the {'secrecy ' * bool(channels.eve_antennas)}rates"]
-            if bobs > 1
-            else []
-        ),
+        *([f"Objective the {aim} of the {rates}"] if bobs > 1 else []),
         f"Surface   {counted(channels.elements, 'element')}, {surface}",
         f"Power     {power}"
         + f" of at most {to_db(settings.power):.4g}"
@@ -196,9 +192,8 @@ def _one(result: Result) -> list[str]:
 def _by_sector(result: Result) -> list[str]:
     if not result.channels.sectors:
         return []
-    return [
-        f"  By sector  {''.join(f'{share:10.2%}' for share in result.sector_shares)} of the energy"
-    ]
+    shares = "".join(f"{share:10.2%}" for share in result.sector_shares)
+    return [f"  By sector  {shares} of the energy"]
 
 
 def _spread(result: Result) -> list[str]:

@@ -82,12 +82,10 @@ def _result(
         settings["hardware"] = built = hardware[settings["hardware"]]
         circuit = circuit_of(built, channels, settings["groups"], arrays["circuit_values"])
         surface = circuit.surface
-    power = power_of(np.concatenate([W, V], axis=-1), channels)
+    power, rows = power_of(np.concatenate([W, V], axis=-1), channels), W.shape[:-1]
     problem = {"streams": settings["streams"], "kept_surface": False} | details.get("problem", {})
     result = Result(
-        W=W.reshape(*W.shape[:-1], len(by_bob), -1)[..., : settings["streams"]].reshape(
-            *W.shape[:-1], -1
-        ),
+        W=W.reshape(*rows, len(by_bob), -1)[..., : settings["streams"]].reshape(*rows, -1),
         V=V[..., : settings.get("artificial_noise", 0)],
         rates_by_channel=np.ravel(arrays.get("rates_by_channel", secrecy_rate)),
         secrecy_rates=by_bob,

@@ -115,11 +115,8 @@ def _details(result: Result, hardware: list[Hardware]) -> dict[str, Any]:
     settings = vars(result.settings) | {"hardware": hardware.index(built) if built else None}
     details = {"status": result.status.name, "settings": settings}
     details |= {"problem": {"streams": problem.streams, "kept_surface": bool(problem.fixed)}}
-    if (
-        not built
-        and (kept := getattr(result.surface, "circuit", None))
-        and result.surface.is_dispersive
-    ):
+    kept = None if built else getattr(result.surface, "circuit", None)
+    if kept and result.surface.is_dispersive:
         details["kept_circuit"] = circuit_to_plain(kept)
     if certificate := result.certificate:
         details["certificate"] = certificate_to_plain(certificate)
