@@ -47,9 +47,9 @@ def main() -> None:
         ratios = " | ".join(f"{r:.1f} times" for r in np.median(seconds[:, 1:] / seconds[:, :1], 0))
         print(f"| {name} | {1e3 * np.median(seconds[:, 0]):.1f} ms | {ratios} |")
     print("| 4 users | M | Reflecting and reciprocal | Two sectors | Not reciprocal |")
-    for name, grouping in (("Fully connected", {}), ("Groups of 4", {"group_size": 4})):
+    for name, size in (("Fully connected", None), ("Groups of 4", 4), ("Diagonal or STAR", 1)):
         for elements in (256, 1024, 4096):
-            options = grouping | {"power": 1000 * (32 / elements) ** 2}  # at one SNR
+            options = {"group_size": size, "power": 1000 * (32 / elements) ** 2}  # at one SNR
             seconds = np.median(times(replace(USERS, elements=elements), options, draws=3), 0)
             print(f"| {name} | {elements} |", " | ".join(f"{1e3 * s:.0f} ms" for s in seconds), "|")
 

@@ -56,6 +56,7 @@ def test_svd(seed, size, rank):
 def setting(links, groups, delta=0.0, streams=2):
     rng, options = np.random.default_rng(0), {"groups": groups, "csi_error": delta}
     wiretap = whitened(bdris.Channels(**links), **UNIT, streams=streams, **options)
+    wiretap = wiretap.uncorrelated()  # What the compact solver is given, for errors with sectors.
     compiled = CompactSolver(wiretap, 1e-8, 1).links
     chart = compact.chart_at(compiled, stack(gaussian(rng, len(wiretap.A), streams)))
     return wiretap, compiled, chart, gaussian(rng, streams, 1, 4 + len(chart.basis))
@@ -74,9 +75,13 @@ def cost_and_gradient(links, chart, point):
 
 @pytest.mark.parametrize("streams", [1, 2])
 @pytest.mark.parametrize("delta", [0, 0.1])
-@pytest.mark.parametrize(("elements", "groups"), [(4, 1), (12, 2), (6, 2), (6, 3), (6, 6), (9, 1)])
-def test_the_compact_form_against_autograd(elements, groups, delta, streams):
-    wiretap, links, chart, point = setting(random_links(1, M=elements), groups, delta, streams)
+@pytest.mark.parametrize(
+    ("elements", "groups", "bob_sector"),
+    [(4, 1, 0), (12, 2, 0), (6, 2, 0), (6, 3, 0), (6, 6, 0), (9, 1, 0), (6, 6, 1), (6, 6, 2)],
+)
+def test_the_compact_form_against_autograd(elements, groups, bob_sector, delta, streams):
+    given = random_links(1, M=elements) | {"bob_sectors": [bob_sector]}
+    wiretap, links, chart, point = setting(given, groups, delta, streams)
 
     def reference(point):
         W = point[:4] / anp.sqrt(anp.sum(anp.real(point[:4] * anp.conj(point[:4]))))

@@ -70,8 +70,7 @@ def is_crowd(wiretap: Wiretap) -> bool:
         return False
     is_sum, is_stiff = network.objective == "sum", wiretap.interference_gain > _STIFF
     if is_sum and wiretap.bob_rows == len(wiretap.D) == network.bobs:  # The plain sum rate.
-        is_large_star = wiretap.sectors > 1 and wiretap.groups > _MANY_GROUPS
-        most = 2 if wiretap.block_shape[-1] > 2 or is_large_star else FEW_USERS
+        most = 2 if wiretap.block_shape[-1] > 2 else FEW_USERS
     elif is_sum and is_stiff:
         most = FEW_USERS if network.eves else 2
     elif (is_stiff and not network.eves) or wiretap.columns > _FEW_COLUMNS:

@@ -76,7 +76,14 @@ def chart_at(links: Links, anchor: Stack) -> Chart:
 
 @kernel
 def first_guess(links: Links, columns: int) -> Stack:
-    return identity(min(2 * columns, links.A.shape[2] // links.groups), links.groups)
+    """For `reflect`. It has order 1 unless Alice reaches a group at more than its first port."""
+    antennas, _, ports = links.A.shape
+    size = ports // links.groups
+    for port in range(ports if size > 1 else 0):
+        for antenna in range(antennas if port % size else 0):
+            if links.A[antenna, 0, port]:
+                return identity(min(2 * columns, size), links.groups)
+    return identity(1, links.groups)
 
 
 @kernel

@@ -45,8 +45,11 @@ class Reflection(NamedTuple):
 
 @inlined
 def reflect(C: Stack, X: Stack, guess: Stack) -> tuple[Stack, Reflection]:
-    """Z = polar(C X^H + conj(X) C^T) X in every group. `guess` is as in `svd`."""
-    if X.shape[2] == 1:
+    """Z = polar(C X^H + conj(X) C^T) X in every group.
+
+    `guess` is as in `svd`. It has order 1 if waves arrive at the first port of each group only.
+    """
+    if guess.shape[0] == 1:
         return turn_phases(C, X, guess)
     streams = X.shape[0]
     if streams == 1:
@@ -63,7 +66,7 @@ def reflect(C: Stack, X: Stack, guess: Stack) -> tuple[Stack, Reflection]:
 def reflect_adjoint(factors: Reflection, dZ: Stack) -> tuple[Stack, Stack]:
     """Turn a gradient in Z into the gradients in C and X."""
     Q, c, x, U, sigma, V, incident = factors
-    if dZ.shape[2] == 1:
+    if V.shape[0] == 1:
         return turn_phases_adjoint(factors, dZ)
     if dZ.shape[0] == 1:
         return match_norms_adjoint(factors, dZ)
@@ -100,33 +103,49 @@ def reflect_adjoint(factors: Reflection, dZ: Stack) -> tuple[Stack, Stack]:
 
 @kernel
 def turn_phases(C: Stack, X: Stack, ones: Stack) -> tuple[Stack, Reflection]:
-    """`reflect` for a diagonal surface, where T is a number and its polar factor a phase."""
-    streams, elements, _ = X.shape
-    Z, U, sigma = zeros(streams, elements, 1), zeros(1, elements, 1), np.zeros((elements, 1))
+    """`reflect` for a diagonal surface or a STAR-RIS, where only a block's first column counts.
+
+    That column is C conj(x) at unit length, for the waves x at the element. One port has a phase.
+    """
+    streams, elements, ports = X.shape
+    Z, U, sigma = zeros(*X.shape), zeros(1, elements, ports), np.zeros((elements, 1))
     for g in range(elements):
-        T = 0j
-        for s in range(streams):
-            T += times(2.0, by(C[s, g, 0], X[s, g, 0].conjugate()))
-        sigma[g, 0] = np.sqrt(square(T))
-        U[0, g, 0] = times(1 / sigma[g, 0], T) if sigma[g, 0] > 0 else 0j
-        for s in range(streams):
-            Z[s, g, 0] = by(U[0, g, 0], X[s, g, 0])
+        energy = 0.0
+        for port in range(ports):
+            T = 0j
+            for s in range(streams):
+                T += times(2.0, by(C[s, g, port], X[s, g, 0].conjugate()))
+            U[0, g, port], energy = T, energy + square(T)
+        sigma[g, 0] = np.sqrt(energy)
+        for port in range(ports):
+            U[0, g, port] = turn = times(1 / sigma[g, 0], U[0, g, port]) if energy > 0 else 0j
+            for s in range(streams):
+                Z[s, g, port] = by(turn, X[s, g, 0])
     return Z, Reflection(ones, C, X, U, sigma, ones, X)
 
 
 @kernel
 def turn_phases_adjoint(factors: Reflection, dZ: Stack) -> tuple[Stack, Stack]:
-    C, X, sigma = factors.c, factors.x, factors.sigma
-    dC, dX = zeros(*X.shape), zeros(*X.shape)
-    for g in range(X.shape[1]):
-        phase, torque = factors.U[0, g, 0], 0.0
-        for s in range(X.shape[0]):
-            dX[s, g, 0] = by(phase.conjugate(), dZ[s, g, 0])
+    C, X, U, sigma = factors.c, factors.x, factors.U, factors.sigma
+    streams, elements, ports = X.shape
+    dC, dX, dT = zeros(*X.shape), zeros(*X.shape), np.zeros(ports, np.complex128)
+    for g in range(elements):
+        if not sigma[g, 0] > 0:
+            continue
+        torque = 0.0
+        for s in range(streams):
+            for port in range(ports):
+                dX[s, g, 0] += by(U[0, g, port].conjugate(), dZ[s, g, port])
             torque += by(dX[s, g, 0], X[s, g, 0].conjugate()).imag
-        dT = times(2 * torque / sigma[g, 0], 1j * phase) if sigma[g, 0] > 0 else 0j
-        for s in range(X.shape[0]):
-            dC[s, g, 0] = by(dT, X[s, g, 0])
-            dX[s, g, 0] += by(dT.conjugate(), C[s, g, 0])
+        for port in range(ports):
+            dT[port] = times(2 * torque / sigma[g, 0], 1j * U[0, g, port])
+            for s in range(streams if ports > 1 else 0):  # Energy moves among the sectors.
+                across = dZ[s, g, port] - by(U[0, g, port], dX[s, g, 0])
+                dT[port] += times(2 / sigma[g, 0], by(across, X[s, g, 0].conjugate()))
+        for port in range(ports):
+            for s in range(streams):
+                dC[s, g, port] = by(dT[port], X[s, g, 0])
+                dX[s, g, 0] += by(dT[port].conjugate(), C[s, g, port])
     return dC, dX
 
 
