@@ -152,6 +152,22 @@ def test_the_error_model_counts_only_the_links_that_exist():
         assert scored.secrecy_rate == pytest.approx(other.secrecy_rate)
 
 
+@pytest.mark.parametrize("error", [1.0, bdris.Kronecker([[1.0]], [[1.0]])])
+def test_a_star_element_turns_away_energy_that_would_only_raise_the_errors_noise(error):
+    links = {"H_ai": [[1.0]], "H_ib": [[4.0]], "H_ie": [[0.3]]}
+    c = bdris.Channels(None, None, **links, bob_sectors=[1], eve_sectors=[1])
+    result = bdris.solve(c, 100, noise=1, csi_error={"H_ib": error})
+    sent = 100 * np.linspace(0, 1, 100_001)
+    rates = np.log2(1 + 16 * sent / (1 + sent)) - np.log2(1 + 0.09 * sent)
+    assert result.secrecy_rate == pytest.approx(rates.max(), abs=1e-6)
+    assert result.sector_shares[1] == pytest.approx(sent[rates.argmax()] / 100, abs=1e-3)
+    for channels, free in ((bdris.Fading([c, c]), True), (c, False)):
+        options = {"noise": 1, "csi_error": {"H_ib": 1.0}, "reciprocal": free}
+        W = np.stack([result.W] * 2) if free else result.W
+        again = bdris.solve(channels, 100, **options, start=(W, result.Theta))
+        assert again.secrecy_rate > result.secrecy_rate - 1e-9
+
+
 @pytest.mark.parametrize("topology", ["full", [(0, 0), (0, 4), (1, 5), (2, 6), (7, 3)]])
 def test_a_star_surface_has_a_parts_list(topology, tmp_path):
     result = bdris.solve(system(), **UNIT, groups=4, hardware=Hardware(topology, States(bits=2)))

@@ -1,5 +1,9 @@
-"""The default solver under correlated (Kronecker) errors, which the compact form cannot hold."""
+"""The default solver under correlated (Kronecker) errors, which the compact form cannot hold.
 
+Errors with sectors are such, since each receiver's noise depends on his own block of Theta.
+"""
+
+from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +20,8 @@ from .watch import Watch
 
 # Of soft minima and maxima, per bit, stage by stage.
 _SHARPNESS = (20.0, 200.0, 2000.0)
+# Sectors leave long flat valleys. A descent ends once so many steps gain under this share.
+_PATIENCE, _CREEP = 30, 3e-4
 
 
 @dataclass
@@ -47,15 +53,23 @@ class CorrelatedSolver:
         def rate(cost: float | Array) -> Array:
             return np.maximum(-cost / np.log(2), 0)
 
+        def after_step(cost: float) -> Status | None:
+            recent.append(cost)
+            is_creeping = len(recent) > _PATIENCE and recent[0] - cost < _CREEP * abs(cost)
+            ending = Status.CONVERGED if is_creeping and wiretap.sectors > 1 else None
+            return watch.round(float(rate(cost))) or ending
+
+        recent: deque[float] = deque(maxlen=_PATIENCE + 1)
         W, Theta, rates, seconds = design.W, blocks.reshape(dense_blocks(blocks.shape)), [], []
         for sharpness in _SHARPNESS if wiretap.network.has_kinks else [np.inf]:
             began = watch.seconds
+            recent.clear()
             W, Theta, costs, status = descend(
                 problem(sharpness),
                 [W, Theta],
                 max(self.tolerance**0.5, 1 / sharpness),
                 self.max_iterations,
-                lambda cost: watch.round(float(rate(cost))),
+                after_step,
             )
             rates.append(rate(costs))
             seconds += watch.since(began, len(costs))

@@ -12,9 +12,10 @@ from ..model.order import Ordering
 from ..model.wiretap import Wiretap
 from ..model.wiretaps import Wiretaps
 from ..searches.band import search_for
+from ..searches.errors import needs_exact_errors, nudged
 from ..searches.one_way import OneWay, can_gain, has_a_choice
 from ..searches.power import at_best_power, at_least_power
-from ..searches.starts import Scored, score
+from ..searches.starts import Scored, better, score
 from .building import built
 from .settings import Settings
 
@@ -85,9 +86,13 @@ def best_ideal(
         return search.fewest_best() if settings.streams == "auto" else search.best(problem.streams)
 
     def reciprocal(design: Design | None) -> Scored:
-        if wiretap.correlated and wiretap.sectors > 1 and isinstance(method, Auto):
-            return rescored(solve(wiretap.uncorrelated(), design))
-        return solve(wiretap, design)
+        if not (wiretap.correlated and wiretap.sectors > 1 and isinstance(method, Auto)):
+            return solve(wiretap, design)
+        rough = rescored(solve(wiretap.uncorrelated(), design))
+        if watch.is_over or not needs_exact_errors(wiretap, rough.run):
+            return rough
+        near = rough.run.design if wiretap.fixed else nudged(rough.run.design, settings.seed)
+        return better(rough, solve(wiretap, near))
 
     def rescored(found: Scored) -> Scored:
         return found._replace(rates=score(wiretap, found.run).rates)
@@ -102,6 +107,9 @@ def best_ideal(
         found += [rescored(one_way.onward(design)) for design in designs]
         if is_fresh and (settings.starts or has_a_choice(wiretap)) and not watch.is_over:
             found.append(rescored(one_way.afresh()))
+    if start and wiretap.correlated and start.W.shape == found[0].run.design.W.shape:
+        # A simpler model of the errors may have led away from it.
+        found.append(rescored(found[0].with_design(start)))
     return unflattered(wiretap, max(found, key=lambda each: each.merit))
 
 
