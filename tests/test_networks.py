@@ -137,6 +137,15 @@ def test_orthogonal_users_against_closed_forms():
     assert fair.secrecy_rate == pytest.approx(np.log2(1 + 5 / (1 / 4 + 1)), abs=1e-4)
 
 
+def test_one_antenna_serves_the_strongest_bob_on_each_channel():
+    links = gaussian(np.random.default_rng(0), 20, 8, 1)
+    each = [bdris.Channels(H, None, [[0.0]], 0 * H, None, bobs=4) for H in links]
+    best = np.log2(1 + 30 * (abs(links) ** 2).reshape(20, 4, 2).sum(axis=2).max(axis=1))
+    np.testing.assert_allclose([bdris.solve(c, 30, noise=1).secrecy_rate for c in each], best, 1e-6)
+    fading = bdris.solve(bdris.Fading(each), 30, noise=1)
+    np.testing.assert_allclose(fading.rates_by_channel, best, 1e-6)
+
+
 def test_against_maximize_on_the_exact_manifolds():
     channels = bdris.Channels(**random_links(0, 3, 2, 2, 4), bobs=2)
 

@@ -119,9 +119,8 @@ class FewStreams(Link):
         """Random parts give a weak link, on which W would drop streams for good. So a lone Bob
         begins in less noise."""
         network = self.wiretap.network
-        stages = from_scratch(
-            goal_of(network, self.wiretap.streams, 0), network, number, *self._gains
-        )
+        goal = goal_of(network, self.wiretap.streams, 0)
+        stages = from_scratch(goal, network, number, *self._gains, self.wiretap.antennas)
         quieter = [stages[0]._replace(bob_attenuation=share) for share in _QUIETER]
         return quieter * (network.bobs == 1) + stages
 

@@ -47,9 +47,8 @@ class CompactSolver:
         network = self.wiretap.network
         informed = number == 0 or (number == 1 and network.bobs > 1 and not self.goal.minimum)
         start = (on_modes if informed else at_random)(self.wiretap, self.links, rng)
-        stages = from_scratch(
-            self.goal, network, number, self.rounds.eve_gain, self.rounds.bob_gain
-        )
+        gains = self.rounds.eve_gain, self.rounds.bob_gain
+        stages = from_scratch(self.goal, network, number, *gains, self.wiretap.antennas)
         if (used := start.useful_columns) < len(start.W):
             fewer = Start(start.W[:used], unit(start.anchor[:used]), start.gains)
             run, ended = self._run(fewer, stages, watch)

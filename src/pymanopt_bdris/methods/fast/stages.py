@@ -61,17 +61,18 @@ def nulls_of(network: Network, columns: int) -> tuple[Nulls, int]:
 
 
 def from_scratch(
-    goal: Goal, network: Network, number: int, eve_gain: float, bob_gain: float
+    goal: Goal, network: Network, number: int, eve_gain: float, bob_gain: float, antennas: int
 ) -> list[Stage]:
     """The stages of start `number`.
 
     A sum of rates has many optima, which differ in who is switched off. So there the starts take
     turns: at first all Bobs are served, or none is favoured, or one is left out, or one is alone.
+    One antenna serves one Bob best, so there being alone comes before being left out.
     """
     choosing, (lap, turn) = network.bobs > 1 and not goal.minimum, divmod(number, network.bobs + 3)
     first = goal._replace(sharpness=SHARPNESS[0]) if network.has_kinks else goal
     if choosing and turn >= 3:
-        served = (np.arange(network.bobs) == turn - 3) == (lap % 3 == 1)
+        served = (np.arange(network.bobs) == turn - 3) == (lap % 3 == min(antennas - 1, 1))
         first = first._replace(weights=goal.weights * served)
         goal = goal._replace(clipped=True)  # The columns of the others may serve as noise.
     elif network.bobs > 1 and not (choosing and turn == 1):

@@ -67,10 +67,10 @@ def to_the_race(wiretaps: Wiretaps, number: int | None) -> list[Stage]:
     """
     network = wiretaps.network
     goal = goal_of(network, wiretaps.streams, 0)._replace(sharpness=_RACING)
-    gains = wiretaps.eve_gain, wiretaps.interference_gain
+    given = wiretaps.eve_gain, wiretaps.interference_gain, wiretaps.antennas
     easier = [
         stage._replace(tolerance=ROUGH)
-        for stage in ([] if number is None else from_scratch(goal, network, number % 2, *gains))
+        for stage in ([] if number is None else from_scratch(goal, network, number % 2, *given))
         if stage.attenuation > 1 or stage.bob_attenuation > 1 or stage.goal.fair
     ]
     if not (easier or number is None or has_closed_form(wiretaps)):
