@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 import scipy.io
 from hypothesis import HealthCheck, settings
-from threadpoolctl import threadpool_limits
 
 import pymanopt_bdris as bdris
 from pymanopt_bdris.cli.app import main
@@ -27,8 +26,6 @@ settings.load_profile("seeded")
 @pytest.fixture(scope="session", autouse=True)
 def compiled():
     bdris.warm_up()
-    with threadpool_limits(1):  # Each core already has a worker.
-        yield
 
 
 @pytest.fixture

@@ -45,13 +45,7 @@ def assert_built(result):
     assert result.power <= s.power * (1 + 1e-10)
 
 
-# The cases at high SNR are slow and alike. One runs here, and the benchmarks run them all.
-CASES = set(DATA.glob("cases/circuits/*.npz")) - set(
-    DATA.glob("cases/circuits/high-snr-*-[13].npz")
-)
-
-
-@pytest.mark.parametrize("path", sorted(CASES), ids=lambda p: p.stem)
+@pytest.mark.parametrize("path", sorted(DATA.glob("cases/circuits/*.npz")), ids=lambda p: p.stem)
 def test_reference_cases(path):
     case = dict(np.load(path))
     options = {k: case[k].item() for k in ("power", "noise_bob", "noise_eve", "groups", "streams")}
