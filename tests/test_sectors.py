@@ -161,9 +161,11 @@ def test_a_star_element_turns_away_energy_that_would_only_raise_the_errors_noise
     rates = np.log2(1 + 16 * sent / (1 + sent)) - np.log2(1 + 0.09 * sent)
     assert result.secrecy_rate == pytest.approx(rates.max(), abs=1e-6)
     assert result.sector_shares[1] == pytest.approx(sent[rates.argmax()] / 100, abs=1e-3)
-    for channels, free in ((bdris.Fading([c, c]), True), (c, False)):
-        options = {"noise": 1, "csi_error": {"H_ib": 1.0}, "reciprocal": free}
-        W = np.stack([result.W] * 2) if free else result.W
+    for channels, W, reciprocal in (
+        (bdris.Fading([c, c]), np.stack([result.W] * 2), True),
+        (c, result.W, False),
+    ):
+        options = {"noise": 1, "csi_error": {"H_ib": 1.0}, "reciprocal": reciprocal}
         again = bdris.solve(channels, 100, **options, start=(W, result.Theta))
         assert again.secrecy_rate > result.secrecy_rate - 1e-9
 

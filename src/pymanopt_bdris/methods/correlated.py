@@ -3,7 +3,6 @@
 Errors with sectors are such, since each receiver's noise depends on his own block of Theta.
 """
 
-from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,7 +14,7 @@ from ..model.surface import Surface, by_blocks, dense_blocks
 from ..model.wiretap import Wiretap
 from .method import Solver
 from .on_manifolds import descend, exact_manifold
-from .run import Design, Run, Status
+from .run import Design, Run, Status, is_creeping
 from .watch import Watch
 
 # Of soft minima and maxima, per bit, stage by stage.
@@ -55,11 +54,10 @@ class CorrelatedSolver:
 
         def after_step(cost: float) -> Status | None:
             recent.append(cost)
-            is_creeping = len(recent) > _PATIENCE and recent[0] - cost < _CREEP * abs(cost)
-            ending = Status.CONVERGED if is_creeping and wiretap.sectors > 1 else None
-            return watch.round(float(rate(cost))) or ending
+            is_flat = wiretap.sectors > 1 and is_creeping(recent, _PATIENCE, _CREEP)
+            return watch.round(float(rate(cost))) or (Status.CONVERGED if is_flat else None)
 
-        recent: deque[float] = deque(maxlen=_PATIENCE + 1)
+        recent: list[float] = []
         W, Theta, rates, seconds = design.W, blocks.reshape(dense_blocks(blocks.shape)), [], []
         for sharpness in _SHARPNESS if wiretap.network.has_kinks else [np.inf]:
             began = watch.seconds

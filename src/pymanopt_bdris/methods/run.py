@@ -51,3 +51,8 @@ class Run(NamedTuple):
     gains: tuple[float, ...] = ()  # of Bob's best modes under the best surface for each, if known
     beaten: bool = False  # given up, because an earlier start had already done better
     circuit: Circuit | None = None  # that makes the surface
+
+
+def is_creeping(costs: list[float], steps: int, share: float) -> bool:
+    """Whether the last so many steps have together gained less than this share of the cost."""
+    return len(costs) > steps and costs[-1 - steps] - costs[-1] < share * abs(costs[-1])

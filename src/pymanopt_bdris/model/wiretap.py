@@ -74,6 +74,10 @@ class Wiretap:
         return any(isinstance(error, Kronecker) for error in self.errors.values())
 
     @property
+    def direct_errors(self) -> Errors:
+        return {name: e if name in DIRECT_LINKS else 0.0 for name, e in self.errors.items()}
+
+    @property
     def antennas(self) -> int:
         return self.A.shape[-1]
 
@@ -151,8 +155,7 @@ class Wiretap:
         def bare(c: Channels) -> Channels:
             return replace(c, H_ai=0 * c.H_ai[:1], H_ib=0 * c.H_ib[:, :1], H_ie=0 * c.H_ie[:, :1])
 
-        errors = {name: e if name in DIRECT_LINKS else 0.0 for name, e in self.errors.items()}
-        return replace(self, groups=1).on(self.channels._each(bare), errors)
+        return replace(self, groups=1).on(self.channels._each(bare), self.direct_errors)
 
     def reflection(self, surface: Surface) -> Reflect:
         """The product of a surface with what arrives at it."""

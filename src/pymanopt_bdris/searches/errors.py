@@ -5,12 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from .._linalg import complex_normal
-from ..methods.run import Design, Run
-from ..model.channels import DIRECT_LINKS
+from ..methods.run import Design
 from ..model.surface import Surface
 from ..model.wiretap import Wiretap
 from ..model.wiretaps import Wiretaps
-from .starts import score
+from .starts import Scored, score
 
 # A step costs the cube of a block's order, and there may be hundreds.
 _MOST_PORTS = 256
@@ -18,15 +17,17 @@ _MOST_PORTS = 256
 _FELT = 0.1
 
 
-def needs_exact_errors(wiretap: Wiretap, run: Run) -> bool:
-    """The true noise lies between that of a sector with all the energy, and of one with none."""
+def needs_exact_errors(wiretap: Wiretap, rough: Scored) -> bool:
+    """The true noise lies between that of a sector with all the energy, and of one with none.
+
+    `rough` has its rates for the first of these, as `wiretap.uncorrelated()` gives them.
+    """
     if isinstance(wiretap, Wiretaps) or wiretap.elements > _MOST_PORTS:
         return False
     if wiretap.has_kronecker:
         return True
-    direct = {name: e if name in DIRECT_LINKS else 0.0 for name, e in wiretap.errors.items()}
-    problems = wiretap, replace(wiretap, errors=direct)
-    lit, dark = (score(problem.uncorrelated(), run).rates for problem in problems)
+    unlit = replace(wiretap, errors=wiretap.direct_errors).uncorrelated()
+    lit, dark = rough.rates, score(unlit, rough.run).rates
     moved = abs(dark.rate_bob - lit.rate_bob) + abs(dark.rate_eve - lit.rate_eve)
     return moved > _FELT * lit.secrecy_rate
 

@@ -88,11 +88,11 @@ def best_ideal(
     def reciprocal(design: Design | None) -> Scored:
         if not (wiretap.correlated and wiretap.sectors > 1 and isinstance(method, Auto)):
             return solve(wiretap, design)
-        rough = rescored(solve(wiretap.uncorrelated(), design))
-        if watch.is_over or not needs_exact_errors(wiretap, rough.run):
-            return rough
+        rough = solve(wiretap.uncorrelated(), design)
+        if watch.is_over or not needs_exact_errors(wiretap, rough):
+            return rescored(rough)
         near = rough.run.design if wiretap.fixed else nudged(rough.run.design, settings.seed)
-        return better(rough, solve(wiretap, near))
+        return better(rescored(rough), solve(wiretap, near))
 
     def rescored(found: Scored) -> Scored:
         return found._replace(rates=score(wiretap, found.run).rates)

@@ -79,10 +79,11 @@ def first_guess(links: Links, columns: int) -> Stack:
     """For `reflect`. It has order 1 unless Alice reaches a group at more than its first port."""
     antennas, _, ports = links.A.shape
     size = ports // links.groups
-    for port in range(ports if size > 1 else 0):
-        for antenna in range(antennas if port % size else 0):
-            if links.A[antenna, 0, port]:
-                return identity(min(2 * columns, size), links.groups)
+    for later in range(1, size):
+        for port in range(later, ports, size):
+            for antenna in range(antennas):
+                if links.A[antenna, 0, port]:
+                    return identity(min(2 * columns, size), links.groups)
     return identity(1, links.groups)
 
 

@@ -139,9 +139,10 @@ def turn_phases_adjoint(factors: Reflection, dZ: Stack) -> tuple[Stack, Stack]:
             torque += by(dX[s, g, 0], X[s, g, 0].conjugate()).imag
         for port in range(ports):
             dT[port] = times(2 * torque / sigma[g, 0], 1j * U[0, g, port])
-            for s in range(streams if ports > 1 else 0):  # Energy moves among the sectors.
-                across = dZ[s, g, port] - by(U[0, g, port], dX[s, g, 0])
-                dT[port] += times(2 / sigma[g, 0], by(across, X[s, g, 0].conjugate()))
+            if ports > 1:  # Energy moves among the sectors.
+                for s in range(streams):
+                    across = dZ[s, g, port] - by(U[0, g, port], dX[s, g, 0])
+                    dT[port] += times(2 / sigma[g, 0], by(across, X[s, g, 0].conjugate()))
         for port in range(ports):
             for s in range(streams):
                 dC[s, g, port] = by(dT[port], X[s, g, 0])

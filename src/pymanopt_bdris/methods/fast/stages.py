@@ -72,7 +72,8 @@ def from_scratch(
     choosing, (lap, turn) = network.bobs > 1 and not goal.minimum, divmod(number, network.bobs + 3)
     first = goal._replace(sharpness=SHARPNESS[0]) if network.has_kinks else goal
     if choosing and turn >= 3:
-        served = (np.arange(network.bobs) == turn - 3) == (lap % 3 == min(antennas - 1, 1))
+        is_alone = lap % 3 == (0 if antennas == 1 else 1)
+        served = (np.arange(network.bobs) == turn - 3) == is_alone
         first = first._replace(weights=goal.weights * served)
         goal = goal._replace(clipped=True)  # The columns of the others may serve as noise.
     elif network.bobs > 1 and not (choosing and turn == 1):

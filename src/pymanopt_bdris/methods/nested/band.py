@@ -11,7 +11,7 @@ from ...model.reduction import Reduction
 from ...model.wiretap import Wiretap
 from ...model.wiretaps import Wiretaps
 from ..fast.stages import Stage
-from ..run import Design, Run
+from ..run import Design, Run, is_creeping
 from ..watch import Watch
 from .beams import Beams, beams_for, first_guess, has_closed_form, is_soft, to_the_end, to_the_race
 from .blocks import Blocks, built
@@ -97,12 +97,13 @@ class BandSolver:
 
     def _settled(self, surface: Blocks | Still, beams: Beams, log: Log) -> Ending:
         """Large blocks can creep on for thousands of steps, and gain nothing that matters."""
-        costs, is_flat = [math.inf] * _CREEPING, False
+        costs: list[float] = []
+        is_flat = False
 
         def is_over(cost: float) -> bool:
             nonlocal is_flat
             costs.append(cost)
-            is_flat = costs[-1 - _CREEPING] - cost < _CREEP * self._tolerance * abs(cost)
+            is_flat = is_creeping(costs, _CREEPING, _CREEP * self._tolerance)
             return log.step(cost, preliminary=False) or is_flat
 
         ending = descend(surface, beams, beams.stage.tolerance, self._steps, is_over)
