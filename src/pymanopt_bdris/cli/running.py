@@ -9,6 +9,7 @@ from itertools import count
 from pathlib import Path
 
 from .._checks import SolverError
+from .._signals import signals_held
 from ..solving.progress import progress_line
 from ..solving.result import Result
 from ..solving.settings import Settings
@@ -34,10 +35,11 @@ class Batch:
 
 
 def run_batch(realisations: Sequence[Job], settings: Settings, jobs: int | None) -> Batch:
+    """Solve until all are done or a signal comes. Call it within `until_saved`."""
     batch = Batch(len(realisations))
     try:
         with (
-            _terminate_as_interrupt(),
+            signals_held(False),
             progress_line(at_once=settings.method != "auto") as callback,
             closing(solve_all(realisations, settings, jobs, callback)) as outcomes,
         ):
@@ -57,13 +59,17 @@ def run_batch(realisations: Sequence[Job], settings: Settings, jobs: int | None)
 
 
 @contextmanager
-def _terminate_as_interrupt() -> Iterator[None]:
-    """A cluster's queue ends a job with SIGTERM."""
+def until_saved() -> Iterator[None]:
+    """A signal may end the solving, but waits for the save. SIGTERM counts as Ctrl-C.
+
+    That is how a cluster's queue ends a job.
+    """
     if threading.current_thread() is not threading.main_thread():
         yield
         return
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        yield
+        with signals_held():
+            yield
     finally:
         signal.signal(signal.SIGTERM, previous)

@@ -26,7 +26,7 @@ from ..studies.parallel import check_jobs
 from .arguments import Jobs, literal, numbers, pairs, typed_pairs
 from .circuits import CircuitWishes, hardware_of
 from .report import as_json, note, shortfall, summary
-from .running import Batch, run_batch
+from .running import Batch, run_batch, until_saved
 
 _LINK, _AIM, _SOLVER = "The link", "What is wanted", "The solver"
 _BUILT, _FILE, _OUTPUT = "The hardware", "Reading FILE", "Output"
@@ -40,7 +40,7 @@ def solve(
     file: Annotated[
         Path | None,
         Argument(
-            help="A .npz or .mat file, or a folder, with H_ab, H_ae, H_ai, H_ib and H_ie.",
+            help="A .npz, .mat or HDF5 file, or a folder, with H_ab, H_ae, H_ai, H_ib and H_ie.",
             metavar="FILE",
         ),
     ] = None,
@@ -192,6 +192,15 @@ def solve(
         str | None,
         _option(_FILE, "Of the subcarriers: a variable, a list, or as in 2.39GHz:1MHz:2.41GHz."),
     ] = None,
+    carrier_frequency: Annotated[
+        str | None, _option(_FILE, "Of taps, as 3.5GHz, or a variable.", show_default="the middle")
+    ] = None,
+    first_lag: Annotated[
+        str | None, _option(_FILE, "The delay of the first tap; or per link, as H_ai=-6.")
+    ] = None,
+    scale: Annotated[
+        str | None, _option(_FILE, "A factor on the links; or per link, as H_ai=22.6.")
+    ] = None,
     json: Annotated[bool, _option(_OUTPUT, "Print one JSON object instead.", "--json")] = False,
     out: Annotated[Path | None, _option(_OUTPUT, "Save the results as .npz or .mat.")] = None,
     plot: Annotated[
@@ -209,7 +218,7 @@ def solve(
     carrier = None if frequency is None else hertz(frequency, "--frequency")
     keys = {"bits": bits, "loss": loss, "largest": largest, "frequency": carrier}
     hardware = hardware_of(topology, states, reflections, varactor, coupling, keys, changes)
-    flags = {name: given for name, given in locals().items() if name in SETTINGS}
+    flags = {name: given for name, given in dict(locals()).items() if name in SETTINGS}
     typed = {name: _typed(name, given) for name, given in flags.items()}
     settings = checked_settings(**typed, **method_options)
     check_something_to_draw(settings)
@@ -224,28 +233,25 @@ def solve(
         )
         if text is not None
     }
+    reading: dict[str, Any] = {"stack_axis": stack_axis, "two_d": two_d, "read_as": read_as}
+    reading |= {"frequencies": frequencies, "carrier_frequency": carrier_frequency}
+    for name, text in {
+        "complex_axis": complex_axis,
+        "first_lag": first_lag,
+        "scale": scale,
+    }.items():
+        reading[name] = _typed(name, text)
+    reading = {name: given for name, given in reading.items() if given is not None}
     if file is None:
-        if names or stack_axis or two_d or complex_axis or read_as or frequencies:
-            raise InputError(
-                "--map, --stack-axis, --two-d, --complex-axis, --read-as and --frequencies need a "
-                "FILE, and none is given."
-            )
+        if unused := ["map"] * bool(names) + list(reading):
+            raise InputError(f"--{unused[0].replace('_', '-')} needs a FILE, and none is given.")
         source = "the paper's scenario" + (f" with {', '.join(scenario)}" if scenario else "")
         realisations = [_scenario(changes | receivers).draw(seed)]
     else:
         if scenario:
             raise InputError("--scenario draws the channels, so it cannot go with a FILE.")
         source = str(file)
-        realisations = load_channels(
-            file,
-            pairs("--map", names),
-            stack_axis=stack_axis,
-            two_d=two_d,
-            complex_axis=None if complex_axis is None else literal(complex_axis),
-            read_as=read_as,
-            frequencies=frequencies,
-            **receivers,
-        )
+        realisations = load_channels(file, pairs("--map", names), **reading, **receivers)
         for target in (out, plot):
             if target and target.exists() and target.samefile(user_path(file)):
                 raise InputError(f"{target} is the input file, and is not overwritten.")
@@ -262,11 +268,19 @@ def solve(
     work = [Job(*job, certify) for job in zip(realisations, starts_from, surfaces, strict=True)]
     check_all(work, settings)
 
-    batch = run_batch(work, settings, jobs)
+    batch, notes = Batch(len(work)), []
+    try:  # Neither a closed pipe nor a full disk should cost the other copy of the results.
+        with until_saved():
+            batch = run_batch(work, settings, jobs)
+            notes = _saved(batch, out)
+    finally:
+        if batch.results:
+            figures = {number: wishes.figures(result) for number, result in batch.results.items()}
+            print(as_json(batch, figures) if json else summary(source, batch, figures))
+        for line in notes:
+            note(line)
     if batch.results:
-        figures = {number: wishes.figures(result) for number, result in batch.results.items()}
-        text = as_json(batch, figures) if json else summary(source, batch, figures)
-        _deliver(batch, text, out, plot)
+        _draw(batch, plot)
         wishes.save(batch.results, batch.total)
     advised = [] if start else list(batch.results.values())
     for line in shortfall(batch) or advice(advised, settings, bool(surface or hardware)):
@@ -296,16 +310,16 @@ def _one_each(flag: str, items: Sequence[Any], realisations: Sequence[AnyChannel
     return list(items) * (len(realisations) // len(items))
 
 
-def _deliver(batch: Batch, text: str, out: Path | None, plot: Path | None) -> None:
-    notes = []
-    try:  # Neither a closed pipe nor a full disk should cost the other copy of the results.
-        if target := out and batch.target(out):
-            notes = save_results(target, batch.results.values(), realizations=list(batch.results))
-            notes.append(f"Saved {target}")
-    finally:
-        print(text)
-    for line in notes:
-        note(line)
+def _saved(batch: Batch, out: Path | None) -> list[str]:
+    """Save the results, and return the notes to print about that."""
+    if not (out and batch.results):
+        return []
+    target = batch.target(out)
+    notes = save_results(target, batch.results.values(), realizations=list(batch.results))
+    return [*notes, f"Saved {target}"]
+
+
+def _draw(batch: Batch, plot: Path | None) -> None:
     if plot:
         from ..plots.style import save
 

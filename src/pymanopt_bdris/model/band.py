@@ -1,12 +1,20 @@
 """Many channels that one surface has to serve: a band's subcarriers, or draws of the fading."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, ClassVar, Self, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import InputError, complex_array, dimensions, whole_number
+from .._checks import (
+    InputError,
+    complex_array,
+    dimensions,
+    finite_number,
+    truth_value,
+    whole_number,
+)
 from .._display import counted
 from .._linalg import Array
 from .channels import LINKS, Channels, Sizes, checked_channels
@@ -104,19 +112,27 @@ class Band(ChannelSet):
         subcarriers: int,
         bandwidth: float | str,
         carrier_frequency: float | str | None = None,
+        first_lag: float = 0,
+        fft_grid: bool = False,
         **more: Any,
     ) -> "Band":
         """From the impulse responses of the five links, which are given as to `Channels`.
 
         Each link has a first axis for its taps, which are 1 / `bandwidth` apart. Links may differ
-        in their number of taps, and a matrix is one tap. At an offset f from the carrier, a link is
-        the sum over l of tap l times exp(-2 pi j f l / bandwidth).
+        in their number of taps, and a matrix is a flat link. At an offset f from the carrier, a
+        link is the sum over l of tap l times exp(-2 pi j f (l + first_lag) / bandwidth).
+
+        The subcarriers lie evenly around the carrier. With `fft_grid` they lie as in
+        `fftshift(fft(taps))`, which for an even number is half a subcarrier lower.
         """
         given = dict(zip(LINKS, links, strict=False)) | {k: more.pop(k) for k in LINKS if k in more}
         count, width = whole_number("subcarriers", subcarriers), hertz(bandwidth, "bandwidth")
-        shares = offsets(count, 1.0)
-        responses = {name: _response(name, given.get(name), shares) for name in LINKS}
-        each = (Channels(**{k: H[n] for k, H in responses.items()}, **more) for n in range(count))
+        check_size("Band", count, 1)
+        shares = (
+            offsets(count, 1.0) - truth_value("fft_grid", fft_grid) * (1 - count % 2) / count / 2
+        )
+        lags = dict.fromkeys(LINKS, finite_number("first_lag", first_lag))
+        each = responses(given, shares, lags, more)
         if carrier_frequency is None:
             return cls(each)
         return cls(each, hertz(carrier_frequency, "carrier_frequency") + width * shares)
@@ -194,11 +210,24 @@ def _members(name: str, channels: Any) -> Sequence[Channels]:
     return members
 
 
-def _response(name: str, taps: Any, shares: Array) -> Any:
-    if taps is None or not (array := complex_array(name, taps)).size:
-        return [None] * len(shares)
-    if array.ndim not in (2, 3):
-        raise InputError(f"{name} is {dimensions(array.shape)}: expected taps x rows x columns.")
-    array = array if array.ndim == 3 else array[None]
-    check_size("Band", len(shares), array[0].size)
-    return np.tensordot(np.exp(-2j * np.pi * np.outer(shares, np.arange(len(array)))), array, 1)
+def responses(
+    taps: Mapping[str, Any], shares: Array, lags: Mapping[str, float], receivers: Mapping[str, Any]
+) -> list[Channels]:
+    """The channels at these offsets from the carrier, which are shares of the bandwidth."""
+    arrays = {k: complex_array(k, () if taps.get(k) is None else taps[k]) for k in LINKS}
+    check_size("Band", len(shares), sum(math.prod(each.shape[-2:]) for each in arrays.values()))
+    links: dict[str, Any] = {}
+    for name, array in arrays.items():
+        if array.size and array.ndim not in (2, 3):
+            raise InputError(
+                f"{name} is {dimensions(array.shape)}: expected taps x rows x columns."
+            )
+        links[name] = [array] * len(shares)
+        if array.size and array.ndim == 3:
+            delays = np.arange(len(array)) + lags[name]
+            links[name] = [
+                np.tensordot(np.exp(-2j * np.pi * (f * delays)), array, 1) for f in shares
+            ]
+    return [
+        Channels(**{k: H[n] for k, H in links.items()}, **receivers) for n in range(len(shares))
+    ]

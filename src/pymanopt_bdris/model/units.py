@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import InputError, non_negative_number, positive_number
+from .._checks import InputError, as_numpy, non_negative_number, positive_number
 from .._linalg import Array
 
 _WATTS_IN = {"kW": 1e3, "W": 1.0, "mW": 1e-3, "uW": 1e-6, "µW": 1e-6, "nW": 1e-9, "pW": 1e-12}
@@ -54,6 +54,8 @@ def watts(power: float | str, name: str = "power") -> float:
 def hertz(frequency: Any, name: str = "frequency") -> float:
     """A positive frequency in hertz, from a number of hertz or text such as "2.4GHz"."""
     if not isinstance(frequency, str):
+        if hasattr(frequency, "shape") and (array := as_numpy(frequency)).size == 1:
+            frequency = array.item()  # Sionna's scenes and MAT-files hold a number in an array.
         return positive_number(name, frequency)
     match = _QUANTITY.fullmatch(frequency.strip().lower())
     if not match or (unit := match[2] or "hz") not in HERTZ_IN:

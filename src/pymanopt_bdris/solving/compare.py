@@ -10,6 +10,7 @@ import numpy as np
 from .._checks import InputError, SolverError, warn
 from .._clock import CLOCK
 from .._linalg import complex_normal, q_factor
+from .._signals import GATE
 from .._threads import single_blas_thread
 from ..bounds.singular_values import upper_bound
 from ..methods.auto import Auto
@@ -157,7 +158,7 @@ class Comparison:
 
     def _run(self, label: str) -> _Solved:
         if label not in self._solved:
-            with single_blas_thread():
+            with single_blas_thread(), GATE:
                 self._solved[label] = self._ordered(label, self._alone(label))
         return self._solved[label]
 

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from .._checks import InputError, warn, whole_number
 from .._clock import CLOCK
+from .._signals import GATE
 from .._threads import single_blas_thread
 from ..bounds.singular_values import upper_bound
 from ..circuits.hardware import Hardware
@@ -102,7 +103,7 @@ def solve(
         InputError: an argument cannot be used; the message says why.
         SolverError: the method ended on a design that is not finite.
     """
-    given = locals()
+    given = dict(locals())
     settings = checked_settings(**{name: given[name] for name in SETTINGS}, **options)
     check_something_to_draw(settings)
     if callback is not None and not callable(callback):
@@ -159,7 +160,7 @@ def solve_with(
     surface: ArrayLike | Surface | None = None,
 ) -> Result:
     interpreted, settings = CLOCK.interpreted, settings.tuned_to(channels)
-    with single_blas_thread():
+    with single_blas_thread(), GATE:
         method, wiretap, design, kept = prepare(channels, settings, start, surface)
         best, used = find(method, wiretap, settings, method.watch(callback), design)
         if kept:

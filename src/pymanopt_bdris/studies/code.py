@@ -2,6 +2,7 @@
 
 import io
 import pickle
+import re
 import sys
 import traceback
 import types
@@ -14,6 +15,11 @@ from typing import Any
 from .._checks import InputError, one_of, user_path
 from .fingerprint import Reach, is_users
 
+BACKSLASH = (
+    " In double quotes, a backslash begins a special character. Write the path with / or in "
+    "single quotes."
+)
+
 
 class Loader:
     """Finds functions named as in "mymodel.py:draw", running each file once."""
@@ -23,7 +29,10 @@ class Loader:
         self._modules: dict[Path, types.ModuleType] = {}
 
     def path(self, name: str) -> Path:
-        return self._folder / user_path(name)
+        path = self._folder / user_path(name)
+        if re.search("[\b\t\n\f\r]", name) and not path.exists():  # As in "data\new.mat".
+            raise InputError(f"There is no file {name!r}.{BACKSLASH}")
+        return path
 
     def __call__(self, text: str) -> Callable[..., Any]:
         file, _, name = (part.strip() for part in text.rpartition(":"))

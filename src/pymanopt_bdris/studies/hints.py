@@ -6,6 +6,7 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from .._checks import InputError, one_of
+from .code import BACKSLASH
 from .metrics import COLUMNS
 from .study import SCENARIO_KEYS, solver_keys
 
@@ -94,6 +95,8 @@ def syntax_hint(text: str, error: Exception) -> str:
         return f" TOML has no ranges. List the values, under [vary]: {key} = [{listed}]"
     if re.fullmatch(rf"\[{_NUMBER}(?:\s{_NUMBER})+\];?", value) and "dB" not in value:
         return " A list needs commas between its values."
+    if re.search(r'"[^"]*\\', value):
+        return BACKSLASH
     if value in ("True", "False"):
         return f" Write {value.lower()} in small letters."
     if re.search("[“”‘’]", line) or re.search(r"[A-Za-z%]", re.sub(r'"[^"]*"', "", value)):

@@ -12,6 +12,7 @@ from itertools import chain, islice
 from typing import Any, TypeVar
 
 from .._checks import SolverError, warn, whole_number
+from .._signals import signals_held
 from .code import Parcel
 
 Task = TypeVar("Task")
@@ -87,18 +88,14 @@ def _interrupt_deferred() -> Iterator[None]:
 
     from joblib.externals.loky.backend import resource_tracker as loky_tracker
 
-    pressed: list[int] = []
-    handler = signal.signal(signal.SIGINT, lambda number, _: pressed.append(number))
-    for tracker in (resource_tracker, loky_tracker):
-        tracker.ensure_running()  # Now, since starting one unblocks the signal.
-    mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
-        signal.signal(signal.SIGINT, handler)
-    if pressed:
-        signal.raise_signal(signal.SIGINT)
+    with signals_held():
+        for tracker in (resource_tracker, loky_tracker):
+            tracker.ensure_running()  # Now, since starting one unblocks the signal.
+        mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+        try:
+            yield
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
 
 
 def _follow_parent(parent: int) -> None:

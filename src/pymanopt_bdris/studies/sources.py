@@ -28,7 +28,7 @@ Given = (
 )
 
 _FILE_KEYS: tuple[str, ...] = ("file", "map", "stack_axis", "two_d", "complex_axis", *RECEIVERS)
-_FILE_KEYS += ("read_as", "frequencies")
+_FILE_KEYS += ("read_as", "frequencies", "carrier_frequency", "first_lag", "scale")
 # Marks this close come from the same channels, up to another machine's rounding.
 SAME_MARK = 1e-6
 

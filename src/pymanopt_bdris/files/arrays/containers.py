@@ -1,4 +1,4 @@
-"""Opening a .npz or .mat file, or a folder. The format is told from the contents, not the name."""
+"""Opening a .npz, .mat or HDF5 file, or a folder. The format is told from the contents."""
 
 import errno
 from collections.abc import Iterator
@@ -39,12 +39,12 @@ def open_tree(path: Path) -> Iterator[dict[str, Node]]:
 
 
 def holds_variables(path: Path) -> bool:
-    """Whether it begins as a .npz or .mat file does, or cannot be opened to tell."""
+    """Whether it begins as a .npz, .mat or HDF5 file does, or cannot be opened to tell."""
     try:
         head = _head(path)
     except OSError:
         return True
-    return head.startswith(b"PK") or _begins_as_mat(head)
+    return head.startswith((b"PK", HDF5)) or _begins_as_mat(head)
 
 
 def _begins_as_mat(head: bytes) -> bool:
@@ -52,7 +52,7 @@ def _begins_as_mat(head: bytes) -> bool:
 
 
 def is_matlab(path: Path) -> bool:
-    return path.is_dir() or not _head(path).startswith(b"PK")
+    return path.is_dir() or not _head(path).startswith((b"PK", HDF5))
 
 
 def _failure(path: Path, error: Exception) -> str:
@@ -75,10 +75,10 @@ def _reader(path: Path) -> AbstractContextManager[Node]:
     head = _head(path)
     if head.startswith((b"PK\3\4", b"PK\5\6")):
         return read_npz(path)
-    if head.startswith(b"MATLAB") and head[512:516] == HDF5:
-        from .mat73 import read_mat73
+    if head.startswith(HDF5) or (head.startswith(b"MATLAB") and head[512:516] == HDF5):
+        from .hdf5 import read_hdf5
 
-        return read_mat73(path)
+        return read_hdf5(path, is_matlab=head.startswith(b"MATLAB"))
     if _begins_as_mat(head):
         from .mat5 import read_mat5
 

@@ -7,6 +7,10 @@ NPY = b"\x93NUMPY"
 
 _SAVEZ = 'numpy.savez("channels.npz", H_ab=..., H_ae=..., H_ai=..., H_ib=..., H_ie=...)'
 _SAVE = "save -v7 channels.mat"
+OCTAVE = (
+    "This looks like one of Octave's own formats, not a MAT-file. In Octave, save it again with: "
+    + _SAVE
+)
 _SPREADSHEET = (
     "This is a spreadsheet, which is not read. Read the links with readmatrix or "
     f"pandas.read_excel, and save them with {_SAVE} or with {_SAVEZ}"
@@ -22,11 +26,8 @@ def foreign_file(head: bytes) -> str:
             "This is a lone .npy array, and there are five links. Put one file per link in a "
             f"folder and give that folder, or save them together with {_SAVEZ}"
         )
-    if head.startswith((b"Octave-1-", b"\x1f\x8b", HDF5, b"# Created by Octave", b"# name:")):
-        return (
-            "This looks like one of Octave's own formats or plain HDF5, not a MAT-file. "
-            f"In Octave or MATLAB, save it again with: {_SAVE}"
-        )
+    if head.startswith((b"Octave-1-", b"\x1f\x8b", b"# Created by Octave", b"# name:")):
+        return OCTAVE
     if _is_mat4(head):
         return f"This is a MAT-file of version 4. Load it, and save it again with: {_SAVE}"
     if head[0] == 0x80 and head[1:2] in (b"\2", b"\3", b"\4", b"\5"):
@@ -43,8 +44,8 @@ def foreign_file(head: bytes) -> str:
             f"{_SAVEZ}"
         )
     return (
-        "This is neither a .npz archive nor a MAT-file (v5 to v7.3), or it is damaged. Save the "
-        f"five links with numpy.savez, or with: {_SAVE}"
+        "This is neither a .npz archive nor a MAT-file (v5 to v7.3) nor HDF5, or it is damaged. "
+        f"Save the five links with numpy.savez, or with: {_SAVE}"
     )
 
 

@@ -16,6 +16,8 @@ from ..arrays.variables import MAX_REALISATIONS, Leaf, Variable, check_size, des
 AXES = {"first": 0, "last": -1}
 TWO_D = ("shared", "stacked")
 
+Links = dict[str, Variable]
+
 
 class Misfit(InputError):
     """The links fit together in no reading."""
@@ -36,14 +38,11 @@ class Layout(NamedTuple):
         return shape[::-1] if leaf.turned else shape
 
     def read(self, name: str, link: Variable) -> Array | list[Array]:
-        """The link, indexed by realisation."""
-        series: Array | list[Array]
+        """The link, indexed by realisation. One that serves them all has length 1."""
         if isinstance(link, list) or name not in self.stacked:
-            series = [leaf.read() for leaf in leaves(link)]
-        else:
-            stack = np.moveaxis(link.read(), AXES[self.axis], 0)
-            series = stack.mT if link.turned else stack
-        return [series[0]] * self.realisations if len(series) == 1 else series
+            return [leaf.read() for leaf in leaves(link)]
+        stack = np.moveaxis(link.read(), AXES[self.axis], 0)
+        return stack.mT if link.turned else stack
 
 
 def with_axes(links: Mapping[str, Variable], count: int) -> frozenset[str]:
@@ -67,36 +66,38 @@ def in_realisation(number: int, count: int) -> Iterator[None]:
 
 
 def only_layout(
-    links: Mapping[str, Variable], axis: str | None, two_d: str | None, sharing: bool = False
+    links: Mapping[str, Variable], axis: str | None, two_d: str | None, counts: str
 ) -> Layout:
     """The one reading that the options allow and in which the links fit, or else an error.
 
-    With `sharing`, a link that has one realisation serves all those of the others.
+    The links' `counts` of realisations must be "equal"; or a link with one may be "shared" by all
+    the others'; or they may be "any", as those of taps may.
     """
     deep, flat = with_axes(links, 3), with_axes(links, 2)
     axes = [axis] if axis else list(AXES)
     if two_d == "stacked":
         try:
-            return _only(links, axes, [deep | flat], sharing)
+            return _only(links, axes, [deep | flat], counts)
         except Misfit:
             if "H_ai" not in flat:
                 raise
         # Alice and the surface stand still, so their link is often saved once.
-        return _only(links, axes, [deep | flat - {"H_ai"}], sharing)
+        return _only(links, axes, [deep | flat - {"H_ai"}], counts)
     if not deep:
-        return _only(links, axes[:1], [deep], sharing)
-    return _only(links, axes, [deep] if two_d else [deep, deep | flat], sharing)
+        return _only(links, axes[:1], [deep], counts)
+    return _only(links, axes, [deep] if two_d else [deep, deep | flat], counts)
 
 
 def _only(
-    links: Mapping[str, Variable], axes: list[str], stacks: list[frozenset[str]], sharing: bool
+    links: Mapping[str, Variable], axes: list[str], stacks: list[frozenset[str]], allowed: str
 ) -> Layout:
     fitting: dict[object, Layout] = {}
     uneven, misshapen = [], []
     for stacked, axis in product(stacks, axes):
         counts, shapes = _split(links, Layout(axis, stacked))
         where = f"With realisations on the {axis} axis: " if len(axes) > 1 else ""
-        if len({count for count in counts.values() if count > 1 or not sharing}) > 1:
+        different = set(counts.values()) - ({1} if allowed == "shared" else set())
+        if len(different) > 1 and allowed != "any":
             found = ", ".join(f"{name} has {count}" for name, count in counts.items())
             uneven.append(f"{where}The links differ in their number of realisations: {found}.")
             continue

@@ -4,12 +4,21 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from itertools import islice, product
 
+import numpy as np
+
 from ..._checks import InputError
 from ...model.channels import DIRECT_LINKS, LINKS, OPTIONAL_LINKS
-from ..arrays.variables import EMPTY, Variable, check_size, describe, entries, fold, leaves
+from ..arrays.variables import EMPTY, Variable, check_size, describe, entries, fold, leaves, loaded
 from .expressions import Expression, apply, readings
 
 BLOCKED = "none"
+# As H_ib, this stands for a row of ones.
+ONES = "ones"
+_CASCADED = (
+    " If the file has only the cascaded channel diag(h) G of one single-antenna user, that serves "
+    "as H_ai, and a row of ones as H_ib: write --map H_ib=ones (in Python, 'H_ib': 'ones'). This "
+    "holds for a diagonal surface alone, so solve with --group-size 1."
+)
 
 
 _LINK_NAMED = {fold(link): link for link in LINKS}
@@ -38,10 +47,12 @@ def find_links(
     names: Mapping[str, str],
     prepare: Callable[[Variable], Variable],
     fits: Callable[[dict[str, Variable]], bool],
+    stack_axis: str,
 ) -> dict[str, Variable]:
     """Each link's variable, passed through `prepare` and then the steps that its name asks for.
 
-    `fits` tells which of several candidates to suggest.
+    `fits` tells which of several candidates to suggest. `stack_axis` tells the length of a row of
+    ones from the shape of H_ai.
     """
     candidates = {link: _candidates(variables, link, names.get(link)) for link in LINKS}
 
@@ -74,13 +85,20 @@ def find_links(
             )
     if missing := [link for link in LINKS if not candidates[link]]:
         raise InputError(_not_found(variables, missing, names))
-    return {link: value(link, only) for link, (only,) in candidates.items()}
+    links = {link: value(link, only) for link, (only,) in candidates.items()}
+    if candidates["H_ib"] == [Expression(ONES)] and ONES not in variables:
+        shape = leaves(links["H_ai"])[0].shape or (1,)
+        elements = shape[-2] if stack_axis == "first" and len(shape) > 2 else shape[0]
+        links["H_ib"] = loaded(np.ones((1, elements)))
+    return links
 
 
 def _candidates(variables: Mapping[str, Variable], link: str, text: str | None) -> list[Expression]:
     for name, steps in readings(text) if text else [Expression(link)]:
         if matches := _matches(variables, name, exact=bool(text)):
             return [Expression(match, steps) for match in matches]
+    if link == "H_ib" and text == ONES:
+        return [Expression(ONES)]
     return [Expression(BLOCKED)] if fold(text or "") == BLOCKED and link in OPTIONAL_LINKS else []
 
 
@@ -109,4 +127,5 @@ def _not_found(
         f"Say which variable is which link with {mapping} (in Python, `names`)."
         + (f" For a blocked direct link, write {blocked[0]}." if blocked else "")
         + (f" For no Eve, write --map H_ae={BLOCKED},H_ie={BLOCKED}." if "H_ie" in missing else "")
+        + _CASCADED * ("H_ib" in missing and ("H_ai" not in missing or len(variables) == 1))
     )

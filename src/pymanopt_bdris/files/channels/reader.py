@@ -1,24 +1,31 @@
 """Reading channel realisations from a file."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from itertools import product
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..._checks import InputError, one_of, user_path, warn
-from ..._linalg import Array
-from ...model.channels import OPTIONAL_LINKS, RECEIVERS, Channels
+from ..._checks import (
+    InputError,
+    complex_array,
+    finite_number,
+    one_of,
+    positive_number,
+    user_path,
+    warn,
+)
+from ..._display import counted
+from ...model.channels import LINKS, Channels
 from ..arrays.containers import is_matlab, open_variables
-from ..arrays.variables import EMPTY, Variable, describe, each_leaf, entries, leaves
-from .axes import checked_complex_axis, has_too_many_axes, joined_planes, squeezed
-from .layout import AXES, TWO_D, Layout, Misfit, in_realisation, only_layout, with_axes
+from ..arrays.variables import Leaf, Variable, each_leaf, leaves
+from .arranging import Arrangement, Options, arranged
+from .axes import checked_complex_axis, has_too_many_axes, joined_planes
+from .layout import AXES, TWO_D, Layout, Links, in_realisation, with_axes
 from .names import checked_names, find_links
-from .sets import checked_reading, joined, listed_frequencies
-
-Links = dict[str, Variable]
+from .sets import Series, band_of_taps, checked_reading, listed_frequencies, named_number, one_set
 
 
 def load_channels(
@@ -35,8 +42,11 @@ def load_channels(
     sectors: int | None = None,
     read_as: str | None = None,
     frequencies: Any = None,
+    carrier_frequency: float | str | None = None,
+    first_lag: float | Mapping[str, float] | None = None,
+    scale: float | Mapping[str, float] = 1.0,
 ) -> list[Any]:
-    """Every realisation in a .npz or .mat file, or in a folder with a file for each link.
+    """Every realisation in a .npz, .mat or HDF5 file, or in a folder with a file for each link.
 
     docs/files.md lists the forms that are read.
 
@@ -50,47 +60,109 @@ def load_channels(
         bob_sectors, eve_sectors, sectors: where they are, likewise.
         read_as: "band" or "fading", if the realisations are subcarriers or draws for one surface;
             or "taps", if they are the impulse response of a band. The list then holds one `Band`
-            or one `Fading`.
+            or one `Fading`, or one for each snapshot if the links have a fourth axis.
         frequencies: of the subcarriers: a list, the name of a variable, or text such as
             "2.39GHz:1MHz:2.41GHz". By default it is the file's variable `frequencies`, if any.
+        carrier_frequency: for taps, that at which they were taken, or the name of its variable. By
+            default it is the middle of the `frequencies`.
+        first_lag: for taps, the delay of the first, in taps; by default 0. Or a dict by link.
+        scale: a factor on every entry of the links, to undo a normalisation. Or a dict by link.
 
     An option that has nothing to act on in this file is refused.
     """
-    receivers = {name: given for name, given in locals().items() if name in RECEIVERS}
     path, wanted = user_path(path), checked_names(names or {})
-    checked_reading(read_as, frequencies)
+    checked_reading(read_as, frequencies, carrier_frequency, first_lag)
     axis = None if stack_axis is None else one_of("stack axis", stack_axis, AXES)
     role = None if two_d is None else one_of("role of 2-D links", two_d, TWO_D)
     planes = None if complex_axis is None else checked_complex_axis(complex_axis)
+    sides = {"bob_sectors": bob_sectors, "eve_sectors": eve_sectors, "sectors": sectors}
+    options = Options(axis, role, read_as, {"bobs": bobs, "eves": eves, **sides})
+    factors = _by_link("scale", scale, positive_number, 1.0)
+    lags = _by_link("first_lag", 0 if first_lag is None else first_lag, finite_number, 0.0)
 
     def prepare(variable: Variable) -> Variable:
         return variable if planes is None else each_leaf(partial(joined_planes, planes), variable)
 
-    def fits(links: Links) -> bool:
-        return bool(_arranged(links, axis, role))
-
     with open_variables(path) as variables:
-        stored = find_links(variables, wanted, prepare, fits)
-        links, layout = _arranged(stored, axis, role)
+        usual = axis or ("last" if is_matlab(path) else "first")
+        stored = find_links(variables, wanted, prepare, lambda x: bool(arranged(x, options)), usual)
+        found = arranged(stored, options)
         # MATLAB drops a last axis of length one, so there a single realisation may have had it.
-        _check_options_apply(
-            links, layout, None if axis == "last" and is_matlab(path) else axis, role
-        )
-        series = {name: layout.read(name, link) for name, link in links.items()}
-        count = layout.realisations
-        realisations = [_channels(series, number, count, **receivers) for number in range(count)]
-        if read_as:
-            once = frozenset(name for name, each in series.items() if each[0] is each[-1])
+        counting = None if axis == "last" and is_matlab(path) else axis
+        _check_options_apply(found[0].links, found[0].layout, counting, role)
+        if not read_as:
+            series = _read(found[0], factors)
+            realisations = _realisations(found[0], series)
+        else:
             listed = None if read_as == "fading" else listed_frequencies(frequencies, variables)
-            return [joined(realisations, once, read_as, listed)]
+            carrier = named_number(carrier_frequency, variables)
+            sets: list[Any] = []
+            for each in found:
+                series = _read(each, factors)
+                if read_as == "taps":
+                    sets.append(band_of_taps(each, series, listed, carrier, lags))
+                else:
+                    sets.append(one_set(_realisations(each, series), read_as, listed))
+    if read_as:
+        _warn_of_snapshots(path, found)
+        return sets
+    _warn_of_realisations(path, stored, found[0].layout, series, axis)
+    return realisations
 
+
+def _by_link(
+    name: str, given: Any, check: Callable[[str, Any], float], default: float
+) -> dict[str, float]:
+    each = given if isinstance(given, Mapping) else dict.fromkeys(LINKS, given)
+    checked = {one_of(f"link in {name}:", link, LINKS): check(name, each[link]) for link in each}
+    return dict.fromkeys(LINKS, default) | checked
+
+
+def _read(found: Arrangement, factors: Mapping[str, float]) -> Series:
+    def scaled(factor: float, leaf: Leaf) -> Leaf:
+        return leaf._replace(read=lambda: factor * complex_array("A link", leaf.read()))
+
+    return {
+        name: found.layout.read(
+            name, link if factors[name] == 1 else each_leaf(partial(scaled, factors[name]), link)
+        )
+        for name, link in found.links.items()
+    }
+
+
+def _realisations(found: Arrangement, series: Series) -> list[Channels]:
+    realisations = []
+    for number in range(count := found.layout.realisations):
+        with in_realisation(number, count):
+            links: dict[str, Any] = {
+                name: each[number % len(each)] for name, each in series.items()
+            }
+            realisations.append(Channels(**links, **found.receivers))
+    return realisations
+
+
+def _warn_of_snapshots(path: Path, found: list[Arrangement]) -> None:
+    """Of the orders in which another axis than the outermost may be the one for snapshots."""
+    if len(found) == 1 or found[0].snapshot_axis == "last" == found[0].layout.axis:
+        return
+    count, each = len(found), counted(found[0].layout.realisations, "channel")
+    read = f"{path} was read as {count} sets of {each}."
+    if found[0].links["H_ai"] is found[1].links["H_ai"] or found[0].layout.axis == "last":
+        warn(f"{read} If those are {count} users, give --bobs {count} (in Python, `bobs`).")
+    elif found[0].snapshot_axis == "first" and is_matlab(path):
+        warn(
+            f"{read} If its first axis counts subcarriers and its second symbols, choose one "
+            "symbol of each link, as in --map H_ai=NAME(:,1,:,:)."
+        )
+
+
+def _warn_of_realisations(
+    path: Path, stored: Links, layout: Layout, series: Series, axis: str | None
+) -> None:
+    count, is_real = layout.realisations, not any(np.iscomplexobj(x[0]) for x in series.values())
     if axis and not layout.stacked:
         warn(f"No link in {path} has a third axis, so --stack-axis last found nothing to count.")
-    if (
-        count == 2
-        and layout.stacked
-        and not any(np.iscomplexobj(each[0]) for each in series.values())
-    ):
+    if count == 2 and layout.stacked and is_real:
         warn(
             f"{path} was read as two realisations with real links. If those are the real and "
             f"imaginary parts of one, give --complex-axis {layout.axis} (in Python, "
@@ -102,39 +174,12 @@ def load_channels(
             f"read as {count} realisations. If it counts paths, add them up before saving. "
             f"--stack-axis {layout.axis} (in Python, `stack_axis`) confirms this reading."
         )
-    return realisations
 
 
 def _may_count_paths(stored: Links, count: int) -> bool:
     """Ray tracers put users or samples on the first axis, and paths after the antennas."""
     deep = [leaves(link)[0].shape for link in stored.values() if has_too_many_axes(link)]
     return bool(deep) and all(shape[0] != count for shape in deep)
-
-
-def _arranged(stored: Links, axis: str | None, role: str | None) -> tuple[Links, Layout]:
-    """The links as they are if they fit so, and otherwise without their spare axes.
-
-    A link with one realisation is shared only after that, since a single antenna looks the same.
-    """
-    links = {name: _unless_blocked(name, variable) for name, variable in stored.items()}
-    fewer = squeezed(links)
-    for name, link in fewer.items():
-        if has_too_many_axes(link):
-            planes = 2 in leaves(link)[0].shape
-            raise InputError(
-                f"{name} is {describe(stored[name])}, which has too many axes. Keep one frequency, "
-                f"as in --map {name}={name}[...,0], and put all realisations along one axis."
-                + " If an axis holds real and imaginary parts, name it with --complex-axis."
-                * planes
-            )
-    forms = [fewer] if any(map(has_too_many_axes, links.values())) else [links, fewer]
-    misfits: list[Misfit] = []
-    for sharing, form in product((False, True), forms):
-        try:
-            return form, only_layout(form, axis, role, sharing)
-        except Misfit as misfit:
-            misfits.append(misfit)
-    raise misfits[0]
 
 
 def _check_options_apply(links: Links, layout: Layout, axis: str | None, role: str | None) -> None:
@@ -146,20 +191,3 @@ def _check_options_apply(links: Links, layout: Layout, axis: str | None, role: s
             f"--stack-axis {axis} has nothing to count, since no link is 3-D. If each 2-D link "
             "holds one vector for each realisation, add --two-d stacked. Otherwise leave it out."
         )
-
-
-def _unless_blocked(name: str, variable: Variable) -> Variable:
-    """A link that may be absent is so if it was saved as the number 0, as if saved as []."""
-    if isinstance(variable, list):
-        return [leaf for item in variable for leaf in leaves(_unless_blocked(name, item))]
-    if name in OPTIONAL_LINKS and entries(variable) == 1 and (variable.read() == 0).all():
-        return EMPTY
-    return variable
-
-
-def _channels(
-    series: Mapping[str, Array | list[Array]], number: int, count: int, **receivers: Any
-) -> Channels:
-    with in_realisation(number, count):
-        links: dict[str, Any] = {name: each[number] for name, each in series.items()}
-        return Channels(**links, **receivers)

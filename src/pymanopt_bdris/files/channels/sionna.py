@@ -1,6 +1,7 @@
 """Channels from Sionna RT's responses, without importing it."""
 
 import inspect
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,7 +11,7 @@ from ..._checks import InputError, as_numpy, complex_array, dimensions, warn, wh
 from ..._linalg import Array
 from ...model.band import Band, checked_frequencies
 from ...model.channels import Channels
-from ...model.units import hertz
+from ...model.units import hertz, in_hertz
 
 _AXES = "receivers x their antennas x transmitters x their antennas x times x frequencies"
 
@@ -46,14 +47,14 @@ def from_sionna(
             column by column. They are then numbered row by row, as `Dipoles` and `Scenario` do.
         frequencies: those of the subcarriers, as for a `Band`; not Sionna's offsets. The list then
             has a `Band` for each time step. `Paths` and `cir` are evaluated at them.
-        carrier_frequency: the scene's, for that. By default it is the middle subcarrier's, as in
-            Sionna's `subcarrier_frequencies`.
+        carrier_frequency: the scene's, for that. `Paths` know it. For what `cir` returns, it is by
+            default the middle subcarrier's, as in Sionna's `subcarrier_frequencies`.
     """
     shifts = np.zeros(1)
     if frequencies is not None:
         frequencies = checked_frequencies(as_numpy(frequencies), np.size(as_numpy(frequencies)))
-        middle = frequencies[len(frequencies) // 2]
-        shifts = frequencies - hertz(carrier_frequency or middle, "carrier_frequency")
+        traces = [trace for trace in (direct, incident, reflected) if trace is not None]
+        shifts = frequencies - _carrier(traces, carrier_frequency, frequencies)
     elif carrier_frequency is not None:
         raise InputError("carrier_frequency is for a band. Give its frequencies too.")
     H_ai, H_i = _response("incident", incident, shifts), _response("reflected", reflected, shifts)
@@ -99,16 +100,46 @@ def from_sionna(
     ]
 
 
+def _carrier(traces: list[Any], given: Any, frequencies: Array) -> float:
+    """The frequency at which the paths were traced. Sionna keeps it in single precision."""
+    # `Paths` keep it themselves, and in version 0.19 through their scene.
+    kept = (
+        getattr(each, "_frequency", getattr(getattr(each, "_scene", None), "frequency", None))
+        for each in traces
+    )
+    known = [hertz(each, "The scene's frequency") for each in kept if each is not None]
+    if known and max(known) > min(known) * (1 + 1e-6):
+        listed = " and ".join(map(in_hertz, sorted(set(known))))
+        raise InputError(f"The paths were traced at {listed}. Trace all three at one frequency.")
+    if given is not None:
+        carrier = hertz(given, "carrier_frequency")
+        if not known or math.isclose(carrier, known[0], rel_tol=1e-6):
+            return carrier
+        warn(
+            f"carrier_frequency is {in_hertz(carrier)}, but the paths were traced at "
+            f"{in_hertz(known[0])}, which is used."
+        )
+    if known:
+        return known[0]
+    middle = float(frequencies[len(frequencies) // 2])
+    is_centred = math.isclose(middle, frequencies.mean(), rel_tol=1e-7)
+    if not is_centred and any(hasattr(each, "cir") or _has_delays(each) for each in traces):
+        warn(
+            f"The carrier is taken to be {in_hertz(middle)}, as on the grid of Sionna's "
+            "subcarrier_frequencies. On any other grid that gives wrong phases. Give "
+            "carrier_frequency=scene.frequency."
+        )
+    return middle
+
+
 def _response(name: str, trace: Any, shifts: Array) -> Array:
     """Times x frequencies x receivers x their antennas x all transmitting antennas.
 
     Paths are added up at these `shifts` from the carrier.
     """
     trace, delays = _impulse_response(trace) if hasattr(trace, "cir") else trace, None
-    if _is_pair(trace):  # Sionna's delays have fewer axes than its coefficients.
-        axes = as_numpy(trace[0][0] if _is_pair(trace[0]) else trace[0]).ndim
-        if as_numpy(trace[1]).ndim < axes:
-            trace, delays = trace[0], as_numpy(trace[1])
+    if _has_delays(trace):
+        trace, delays = trace[0], as_numpy(trace[1])
     if _is_pair(trace):  # Dr.Jit's real and imaginary parts.
         trace = as_numpy(trace[0]) + 1j * as_numpy(trace[1])
     if (H := complex_array(name, trace)).ndim not in (6, 7):
@@ -119,6 +150,7 @@ def _response(name: str, trace: Any, shifts: Array) -> Array:
     H, batched = (H, True) if H.ndim == 7 else (H[None], False)
     if delays is None:
         _warn_unless_flat(name, H)
+        _warn_if_normalised(name, H)
     else:
         H = _added_up(H, delays if batched else delays[None], shifts)
         if (delays == 0).any() and H.any():  # No wave arrives in no time.
@@ -141,6 +173,13 @@ def _added_up(H: Array, delays: Array, shifts: Array) -> Array:
 
 def _is_pair(trace: Any) -> bool:
     return isinstance(trace, tuple | list) and len(trace) == 2
+
+
+def _has_delays(trace: Any) -> bool:
+    """Whether it is what `cir` returns. The delays have fewer axes than the coefficients."""
+    if not _is_pair(trace):
+        return False
+    return as_numpy(trace[1]).ndim < as_numpy(trace[0][0] if _is_pair(trace[0]) else trace[0]).ndim
 
 
 def _impulse_response(paths: Any) -> Any:
@@ -168,6 +207,16 @@ def _warn_unless_flat(name: str, H: Array) -> None:
             np.quantile(p, 0.25, method="lower") < 0.01 * p.max() for p in profiles
         ):
             warn(f"An axis of {name} seems to count {what}: most of it is faint or zero. {cure}.")
+
+
+def _warn_if_normalised(name: str, H: Array) -> None:
+    """Sionna would give each pair of a receiver and a transmitter a mean energy of 1."""
+    energies = (abs(H) ** 2).mean(axis=(2, 4, 5, 6))
+    if energies.any() and np.allclose(energies[energies > 0], 1, rtol=1e-4):
+        warn(
+            f"{name} has a mean energy of exactly 1, so it seems to be normalised and to have lost "
+            "its path loss. Give normalize=False."
+        )
 
 
 def _chosen(name: str, given: Any, count: int) -> list[int]:

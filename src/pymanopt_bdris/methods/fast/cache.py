@@ -3,11 +3,13 @@
 import pickle
 import sys
 import zlib
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
+from pathlib import Path
 from typing import Any
 
-from numba.core import caching, serialize
+from numba.core import caching, config, serialize
 from numba.core.registry import cpu_target
 
 
@@ -49,6 +51,53 @@ class RecoveringCache(caching.FunctionCache):
             super().save_overload(signature, compiled)
         except Exception:  # A full disk, or a damaged index that could not be flushed.
             _report_unsaved(self.cache_path)
+
+
+class _Installed:
+    """Finds the folder that Numba would choose first, even if it cannot be written to."""
+
+    @staticmethod
+    def from_function(function: Callable[..., Any], file: str) -> Any:
+        # Numba 0.62 took the underscore off these names.
+        name = "UserProvidedCacheLocator" if config.CACHE_DIR else "InTreeCacheLocator"
+        return (getattr(caching, name, None) or getattr(caching, f"_{name}"))(function, file)
+
+
+class _InstalledCode(_Checksummed):
+    _locator_classes = (_Installed,)
+
+
+class _InstalledCache(RecoveringCache):
+    _impl_class = _InstalledCode
+
+
+def cache_of(function: Callable[..., Any]) -> RecoveringCache:
+    """The cache that already holds this kernel, or else one that can be written to.
+
+    Numba passes over a folder that it cannot write to, such as that of a container's image. It
+    raises a RuntimeError if no folder is left.
+    """
+    if (installed := _InstalledCache(function)).holds_code():
+        return installed
+    writable = None
+    try:
+        return (writable := RecoveringCache(function))
+    finally:
+        if not (
+            writable and (writable.cache_path == installed.cache_path or writable.holds_code())
+        ):
+            _report_unused(installed.cache_path)
+
+
+@cache
+def _report_unused(folder: str) -> None:
+    with suppress(OSError):
+        if any(Path(folder).glob("*.nbi")):
+            print(
+                f"The compiled solver in {folder} is not used: it cannot be read, or is for "
+                "another processor or version. Run `bdris warm-up` on this machine.",
+                file=sys.stderr,
+            )
 
 
 @cache

@@ -15,8 +15,9 @@ import numpy as np
 from numba.core import event
 
 from ..._clock import CLOCK
+from ..._signals import uninterrupted
 from . import instructions  # noqa: F401
-from .cache import RecoveringCache
+from .cache import RecoveringCache, cache_of
 from .tally import Tally
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -60,13 +61,13 @@ class Kernel:
             with CLOCK.waiting():
                 self.compiled.compile(tuple(map(numba.typeof, arguments)))
             self.is_loaded = True
-        return self.compiled(*arguments)
+        return uninterrupted(self.compiled, arguments)
 
     @cached_property
     def compiled(self) -> Any:
         compiled = numba.njit(**OPTIONS)(self.py_func)
         with suppress(RuntimeError):  # Numba found no folder that it can write to.
-            compiled._cache = RecoveringCache(self.py_func)
+            compiled._cache = cache_of(self.py_func)
         return compiled
 
     @cached_property

@@ -1,4 +1,4 @@
-"""MAT-files v7.3, which are HDF5 with every array's axes reversed. Data is read on demand."""
+"""HDF5 files, read on demand. A MAT-file v7.3 is one, with every array's axes reversed."""
 
 import math
 from collections.abc import Iterator
@@ -12,7 +12,9 @@ import h5py
 import numpy as np
 import scipy.sparse
 
+from ..._checks import InputError
 from ..._linalg import Array
+from .foreign import OCTAVE
 from .variables import (
     EMPTY,
     MAX_BYTES,
@@ -27,7 +29,7 @@ from .variables import (
 
 
 @contextmanager
-def read_mat73(path: Path) -> Iterator[Node]:
+def read_hdf5(path: Path, is_matlab: bool) -> Iterator[Node]:
     with h5py.File(path, "r") as file:
         visited = count(1)
 
@@ -38,9 +40,11 @@ def read_mat73(path: Path) -> Iterator[Node]:
                 if "MATLAB_sparse" in item.attrs:
                     shape = int(item.attrs["MATLAB_sparse"]), len(item["jc"]) - 1
                     return Leaf(shape, partial(_read_sparse, item, shape))
+                if not is_matlab and "OCTAVE_NEW_FORMAT" in item.attrs:
+                    raise InputError(OCTAVE)
                 # A struct array is a struct of cells, which flattens to the same variables.
                 return {name: node(item[name], depth + 1) for name in _fields(item)}
-            if not isinstance(item, h5py.Dataset):
+            if not isinstance(item, h5py.Dataset) or item.shape is None:
                 return None
             if "MATLAB_object_decode" in item.attrs:
                 return matlab_object(_class(item) or "object")
@@ -53,6 +57,8 @@ def read_mat73(path: Path) -> Iterator[Node]:
                 return Cell(references.shape, items)
             if _class(item) == "char":
                 return Leaf((1,), partial(_read_text, item))
+            if not is_matlab:
+                return Leaf(item.shape, lambda: _read(item).T)
             return Leaf(item.shape[::-1], partial(_read, item))
 
         yield node(file, 0)
