@@ -19,6 +19,7 @@ from .._linalg import Array
 from .base import Iterate, ReportingOptimizer, Solution, Stop
 from .fletcher_reeves import FletcherReeves
 from .start import first_gradient, starting_point
+from .units import unit_of
 from .wolfe import riemannian_gradient
 
 # Rounds in a row in which the inner optimizer may be stuck, or miss the final tolerance.
@@ -43,8 +44,13 @@ class AugmentedLagrangian(ReportingOptimizer):
     round. The run has converged when the violation is below `min_violation` and the gradient norm
     of the subproblem below `min_gradient_norm`. An iteration is one round.
 
+    These rules suit an f and an h that change by about 1 as the point moves by 1. One that changes
+    by far more or less, as a channel's gain does, is divided by that change. Its tolerance is then
+    relative. The solution's `violation` and `multipliers` are in the constraint's own units.
+
     Args:
-        constraint: h, which takes the cost's arguments and returns a real or complex array.
+        constraint: h, which takes the cost's arguments and returns a real or complex array, or a
+            list of numbers and arrays, which are joined into one vector.
         constraint_gradient: given a point and an array V shaped like h, returns the Euclidean
             gradient of Re <V, h> there. By default autograd finds it.
         inner_optimizer: any Pymanopt optimizer that uses gradients, by default `FletcherReeves`.
@@ -55,9 +61,9 @@ class AugmentedLagrangian(ReportingOptimizer):
         required_progress: gamma_3.
         min_violation: eta_min. `min_gradient_norm` is epsilon_min.
         cost_scale: gives each round's positive `scale` from its initial point, so that tolerances
-            are relative for a cost that spans many orders of magnitude. By default it is 1.
+            are relative for a cost that spans many orders of magnitude.
         subproblem: builds each round's problem from rho, the multipliers and the scale, for callers
-            with a faster way to differentiate it than term by term.
+            with a faster way to differentiate it than term by term. h then keeps its own units.
         **options: `callback`, and Pymanopt's stopping, verbosity and log options.
     """
 
@@ -79,7 +85,7 @@ class AugmentedLagrangian(ReportingOptimizer):
     ) -> None:
         options = {"max_iterations": 100, "max_cost_evaluations": math.inf} | options
         super().__init__(**options)
-        self._constraint, self._constraint_gradient = constraint, constraint_gradient
+        self._constraint, self._constraint_gradient = _joined(constraint), constraint_gradient
         if isinstance(inner_optimizer, NelderMead | ParticleSwarm):
             raise InputError(
                 f"{inner_optimizer} cannot be the inner optimizer: each round has to go on from "
@@ -92,23 +98,26 @@ class AugmentedLagrangian(ReportingOptimizer):
         self._tolerance_factor = fraction("tolerance_factor", tolerance_factor)
         self._required_progress = fraction("required_progress", required_progress)
         self._min_violation = positive_number("min_violation", min_violation)
-        self._cost_scale = cost_scale or (lambda point: 1.0)
-        self._own_subproblem = subproblem
+        self._cost_scale, self._own_subproblem = cost_scale, subproblem
 
     def run(self, problem: Problem, *, initial_point: Any = None) -> Solution:
         """Minimise `problem` subject to the constraint, from `initial_point` or a random point."""
         point = starting_point(problem.manifold, initial_point)
         self._begin(inner_optimizer=str(self._inner_optimizer), rho=self._rho)
         constraint = _at_points(problem, self._constraint)
-        h, rho, tolerance = np.asarray(constraint(point)), self._rho, self._tolerance
-        violation, multipliers = float(abs(h).max()), np.zeros_like(h)
-        scale = self._cost_scale(point)
-        subproblem = self._subproblem(problem, rho, multipliers, scale)
+        h, rho, tolerance = _checked(constraint(point)), self._rho, self._tolerance
+        units, scale = np.ones(h.shape), self._cost_scale(point) if self._cost_scale else 1.0
+        if not self._own_subproblem:
+            units = unit_of(constraint, problem.manifold, point)
+            if not self._cost_scale:
+                scale = float(unit_of(problem.cost, problem.manifold, point))
+        violation, multipliers = float(abs(h / units).max()), np.zeros_like(h)
+        subproblem = self._subproblem(problem, rho, multipliers, scale, units)
         norm = self._norm(subproblem, point, first_gradient(subproblem, point))
         evaluations, steps, misses, used_rho, stuck = 0, 0, 0, rho, False
 
         for iteration in count():
-            details = {"violation": violation, "rho": used_rho, "inner_iterations": steps}
+            details = {"violation": float(abs(h).max()), "rho": used_rho, "inner_iterations": steps}
             iterate = Iterate(iteration, point, float(problem.cost(point)), norm, details)
             feasible = violation < self._min_violation
             converged = feasible and norm < self._min_gradient_norm
@@ -120,7 +129,7 @@ class AugmentedLagrangian(ReportingOptimizer):
                 stop = Stop.INNER_STALLED
                 break
 
-            subproblem = self._subproblem(problem, rho, multipliers, scale)
+            subproblem = self._subproblem(problem, rho, multipliers, scale, units)
             inner = self._inner(tolerance, evaluations).run(subproblem, initial_point=point)
             # Left to go on, such rounds would shrink rho until the penalty drowned the cost.
             before = subproblem.cost(point)
@@ -128,17 +137,17 @@ class AugmentedLagrangian(ReportingOptimizer):
             point, steps, used_rho = inner.point, inner.iterations, rho
             evaluations += inner.cost_evaluations or steps
             h, previous_violation = np.asarray(constraint(point)), violation
-            violation = float(abs(h).max())
+            violation = float(abs(h / units).max())
             # Once the constraint holds, a smaller rho would only make the subproblem stiffer.
             if violation >= max(self._required_progress * previous_violation, self._min_violation):
                 rho *= self._rho_factor
             else:
                 # The paper prints this with the opposite sign, which does not converge.
-                multipliers = multipliers + h / rho
+                multipliers = multipliers + h / units / rho
             if not at_limit:
                 tolerance *= self._tolerance_factor
 
-            previous_scale, scale = scale, self._cost_scale(point)
+            previous_scale, scale = scale, self._cost_scale(point) if self._cost_scale else scale
             multipliers = multipliers * (previous_scale / scale)
             gradient = riemannian_gradient(subproblem, point)
             norm = self._norm(subproblem, point, gradient) * (previous_scale / scale)
@@ -147,8 +156,8 @@ class AugmentedLagrangian(ReportingOptimizer):
             stop,
             iterate,
             cost_evaluations=evaluations,
-            violation=violation,
-            multipliers=multipliers * scale,
+            violation=iterate.details["violation"],
+            multipliers=multipliers * scale / units,
         )
 
     def _inner(self, tolerance: float, evaluations: int) -> Optimizer:
@@ -166,7 +175,7 @@ class AugmentedLagrangian(ReportingOptimizer):
         return inner
 
     def _subproblem(
-        self, problem: Problem, rho: float, multipliers: Array, scale: float
+        self, problem: Problem, rho: float, multipliers: Array, scale: float, units: Array
     ) -> Problem:
         if self._own_subproblem:
             return self._own_subproblem(rho, multipliers, scale)
@@ -174,17 +183,43 @@ class AugmentedLagrangian(ReportingOptimizer):
 
         @pymanopt.function.autograd(manifold)
         def cost(*arrays: Array) -> float:
-            return penalty(self._constraint(*arrays), rho, multipliers)
+            return penalty(self._constraint(*arrays) / units, rho, multipliers)
 
         gradient = None
         if by_hand := self._constraint_gradient:
             constraint = _at_points(problem, self._constraint)
 
             def gradient(point: Any) -> Any:
-                euclidean = by_hand(point, multipliers + constraint(point) / rho)
+                euclidean = by_hand(point, (multipliers + constraint(point) / units / rho) / units)
                 return manifold.euclidean_to_riemannian_gradient(point, euclidean)
 
         return _Penalized(problem, scale, Problem(manifold, cost), gradient)
+
+
+def _joined(constraint: Callable[..., Any]) -> Callable[..., Array]:
+    """The constraint, with a list of conditions joined into a vector that autograd can follow."""
+
+    def flat(value: Any) -> Array:
+        if isinstance(value, list | tuple):
+            return anp.concatenate([anp.ravel(flat(item)) for item in value] or [np.zeros(0)])
+        if isinstance(value, bool | np.bool_) or getattr(value, "dtype", None) == np.bool_:
+            raise InputError(
+                "The constraint returns true or false, which has no gradient. Return the number "
+                "that should be zero: write a @ x - b for a @ x == b."
+            )
+        return value
+
+    return lambda *arrays: flat(constraint(*arrays))
+
+
+def _checked(value: Any) -> Array:
+    h = np.asarray(value)
+    if h.dtype.kind not in "iufc" or not h.size or not np.isfinite(h).all():
+        raise InputError(
+            f"The constraint must return one or more finite numbers, and at the initial point it "
+            f"returns {value!r}."
+        )
+    return 1.0 * h
 
 
 def _at_points(problem: Problem, function: Callable[..., Array]) -> Callable[[Any], Array]:
