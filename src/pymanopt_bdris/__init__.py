@@ -10,6 +10,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from ._checks import Infeasible as Infeasible
     from ._checks import InputError as InputError
     from ._checks import InputWarning as InputWarning
     from ._checks import SolverError as SolverError
@@ -63,6 +64,7 @@ _HOMES = {
     "Fading": ".model.band",
     "Hardware": ".circuits.hardware",
     "Ideal": ".circuits.parts",
+    "Infeasible": "._checks",
     "InputError": "._checks",
     "InputWarning": "._checks",
     "Kronecker": ".model.estimation",

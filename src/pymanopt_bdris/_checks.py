@@ -24,6 +24,10 @@ class InputError(ValueError):
     """An argument or file cannot be used. The message gives the cause and the cure."""
 
 
+class Infeasible(InputError):
+    """No design was found that meets what was asked, such as a `target_rate`."""
+
+
 class SolverError(RuntimeError):
     """A method produced no finite design."""
 

@@ -1,4 +1,7 @@
-"""Means over random draws, with their confidence intervals."""
+"""Means over random draws, with their confidence intervals.
+
+NaN is no sample. An infinite one marks a draw on which the target was out of reach.
+"""
 
 import math
 from typing import NamedTuple
@@ -18,14 +21,19 @@ class Estimate(NamedTuple):
 
 
 def estimate(samples: Array) -> Estimate:
-    """Student's t interval over the samples that are not NaN."""
+    """Student's t interval over the samples that are finite."""
     from scipy.special import stdtrit  # Not above, where every solve would wait for it.
 
-    samples = samples[~np.isnan(samples)]
+    samples = samples[np.isfinite(samples)]
     if (count := len(samples)) < 2:
         return Estimate(float(samples[0]) if count else math.nan, math.nan)
     margin = stdtrit(count - 1, 0.975) * samples.std(ddof=1) / math.sqrt(count)
     return Estimate(float(samples.mean()), float(margin))
+
+
+def unreached(samples: Array) -> float:
+    """The share of the draws on which the target was out of reach."""
+    return float(np.isinf(samples).sum() / max((~np.isnan(samples)).sum(), 1))
 
 
 def gain(samples: Array, baseline: Array) -> Estimate:
@@ -40,7 +48,7 @@ def gain(samples: Array, baseline: Array) -> Estimate:
 
 
 def outage(samples: Array, target: ArrayLike) -> Array:
-    """The share of the samples on the last axis that are below each target. NaN is no sample."""
+    """The share of the samples on the last axis that are below each target."""
     targets = as_numpy(target)
     if targets.dtype.kind not in "iuf" or not np.isfinite(targets).all():
         raise InputError(

@@ -104,9 +104,11 @@ def _resumable() -> Iterator[None]:
 def _finish(tables: Iterable["Sweep"], where: str) -> None:
     tables = list(tables)
     if tables:
+        missed = sum(sum(table._counts("OUT_OF_REACH").values()) for table in tables)
         solves = sum(row["solved"] + row["failed"] for table in tables for row in table.summary())
         failed, early = sum(t.failed for t in tables), sum(t.not_converged for t in tables)
-        print(f"{solves} solves: {failed} failed, {early} not converged.")
+        unmet = f", {missed} with the target out of reach" if missed else ""
+        print(f"{solves + missed} solves: {failed} failed, {early} not converged{unmet}.")
     print(where)
     if first := next((error for table in tables for error in table.errors), None):
         note(f"What failed is in no mean. The first reason: {first}")

@@ -86,9 +86,29 @@ def link_errors(csi_error: CsiError, channels: Channels) -> Errors:
     return errors
 
 
-def warn_of_huge_errors(csi_error: CsiError, channels: Channels) -> None:
-    """A variance above its link's power is most likely a delta. A link of zeros has no estimate."""
-    for name, error in csi_error.items() if isinstance(csi_error, Mapping) else ():
+def warn_of_odd_errors(csi_error: CsiError, channels: Channels, eve_draws: int = 0) -> None:
+    """Of errors that have no effect, and of a variance so large that it is most likely a delta."""
+    by_link = csi_error if isinstance(csi_error, Mapping) else {}
+    errors = link_errors(csi_error, channels)
+    erring = [name for name in LINKS if mean_variance(errors[name])]
+    asked = [name for name, e in by_link.items() if name in erring or _is_delta(e)]
+    hers = [name for name in ("H_ae", "H_ie") if name in asked] + ["eve_draws"] * bool(eve_draws)
+    if not channels.eve_antennas and hers:
+        warn(
+            f"These channels have no Eve, so what is given for {' and '.join(hers)} has no effect. "
+            "For an Eve with unknown links, give matrices of zeros, and variances as csi_error."
+        )
+        return
+    if csi_error and not by_link and channels.eve_antennas:
+        asked = [] if {"H_ae", "H_ie"} & set(erring) else ["H_ae", "H_ie"]
+    if unmoved := [name for name in asked if name not in erring]:
+        warn(
+            f"The error of {' and '.join(unmoved)} is a share of a link that is all zeros, so it "
+            f'has no effect. Give its variance, as in csi_error={{"{unmoved[0]}": 1e-9}}.'
+        )
+    elif eve_draws and erring and not {"H_ae", "H_ai", "H_ie"} & set(erring):
+        warn("eve_draws has no effect, since csi_error leaves all the links to Eve exact.")
+    for name, error in by_link.items():
         if isinstance(error, str):
             continue
         if 0 < _mean_power(getattr(channels, name)) < mean_variance(error):
@@ -100,6 +120,10 @@ def warn_of_huge_errors(csi_error: CsiError, channels: Channels) -> None:
                 f"The error variance of {name}, {mean_variance(error):.3g}, exceeds the mean power "
                 "of the link itself." + cure * (not isinstance(error, Kronecker))
             )
+
+
+def _is_delta(error: float | str | Kronecker) -> bool:
+    return isinstance(error, str) and share("csi_error", error) > 0
 
 
 def _mean_power(H: Array) -> float:

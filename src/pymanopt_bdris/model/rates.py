@@ -109,7 +109,8 @@ def white_signals(wiretap: Wiretap, W: Array, reflect: Reflect) -> list[Array]:
 
 def noise_of_each(wiretap: Wiretap, W: Array) -> Array:
     """The noise on each row of each channel, as columns. Estimation errors add theirs with W."""
-    sent, incident = ((W.conj() * each).real.sum(axis=(-2, -1)) for each in (W, wiretap.gram @ W))
+    pairs = W, wiretap.gram_times(W)
+    sent, incident = ((W.conj() * each).real.sum(axis=(-2, -1)) for each in pairs)
     added = (1 - wiretap.thermal) * sent[..., None] + wiretap.leakage * incident[..., None]
     return (wiretap.thermal + added)[..., None]
 

@@ -18,7 +18,7 @@ from .._threads import single_blas_thread
 from .band import AnyChannels, ChannelSet, checked_links
 from .channels import Channels, checked_channels
 from .conditions import Conditions, Power, conditions_among
-from .estimation import CsiError, draw_error, link_errors, warn_of_huge_errors
+from .estimation import CsiError, draw_error, link_errors, warn_of_odd_errors
 from .given import activity, check_beamformer, checked_precoders, checked_surface
 from .rates import Rates, rates, traced_rates
 from .sectors import by_element, reordered
@@ -172,7 +172,7 @@ def simulate(
     conditions = _conditions(locals(), power=power_of(sent, channels) or 1.0)
     exact, rng = replace(conditions, csi_error=0.0), np.random.default_rng(checked_seed(seed))
     first = channels[0] if isinstance(channels, ChannelSet) else channels
-    warn_of_huge_errors(conditions.csi_error, first)
+    warn_of_odd_errors(conditions.csi_error, first)
 
     def true(estimate: Channels) -> Channels:
         links, errors = vars(estimate), link_errors(conditions.csi_error, estimate).items()

@@ -51,6 +51,24 @@ def watts(power: float | str, name: str = "power") -> float:
     )
 
 
+class TypedPower(float):
+    """Watts that remember how they were written, so that a message can use the same unit."""
+
+    text: str
+
+    @classmethod
+    def of(cls, power: float | str, name: str) -> float:
+        if not isinstance(power, str):
+            return power if isinstance(power, cls) else watts(power, name)
+        typed = cls(watts(power, name))
+        typed.text = power.strip()
+        return typed
+
+
+def as_typed(power: float) -> str:
+    return power.text if isinstance(power, TypedPower) else f"{power:.6g} W"
+
+
 def hertz(frequency: Any, name: str = "frequency") -> float:
     """A positive frequency in hertz, from a number of hertz or text such as "2.4GHz"."""
     if not isinstance(frequency, str):

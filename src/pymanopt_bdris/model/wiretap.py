@@ -17,7 +17,7 @@ from .estimation import (
     draw_eves_errors,
     link_errors,
     mean_variance,
-    warn_of_huge_errors,
+    warn_of_odd_errors,
 )
 from .network import Network, network_of
 from .sectors import incident, outgoing
@@ -108,6 +108,10 @@ class Wiretap:
     def gram(self) -> Array:
         return adjoint(self.A) @ self.A
 
+    def gram_times(self, W: Array) -> Array:
+        """A^H A W, without a matrix that is larger than A."""
+        return self.gram @ W if self.elements >= self.antennas else adjoint(self.A) @ (self.A @ W)
+
     @property
     def eve_gain(self) -> float:
         return self.gain(self.receivers[1])
@@ -121,7 +125,7 @@ class Wiretap:
     def gain(self, rows: slice) -> float:
         """The largest power gain to these rows, roughly: |A^H A| is near A's largest, squared."""
         A = self.A
-        gram = self.gram if 4 * len(A) > A.shape[1] else A @ adjoint(A)
+        gram = self.gram if len(A) >= A.shape[1] or A.shape[1] <= 128 else A @ adjoint(A)
         return (norm(self.D[rows]) + norm(self.F[rows]) * norm(gram) ** 0.5) ** 2
 
     def attenuated(self, factor: float) -> "Wiretap":
@@ -216,7 +220,8 @@ def whiten(channels: Channels, conditions: Conditions) -> Wiretap:
     streams = conditions.stream_count(checked_channels(channels))
     conditions = conditions.sized(channels.elements)
     errors = link_errors(conditions.csi_error, channels) if conditions.csi_error else {}
-    warn_of_huge_errors(conditions.csi_error, channels)
+    if errors:
+        warn_of_odd_errors(conditions.csi_error, channels, conditions.eve_draws)
     if conditions.artificial_noise > channels.transmit_antennas:
         raise InputError(
             f"artificial_noise = {conditions.artificial_noise} counts columns of V, and more than "

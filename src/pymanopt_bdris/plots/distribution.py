@@ -8,13 +8,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._linalg import Array
+from .._statistics import unreached
 from .style import RATE, finished, look, panels_for
 
 
 def cdf(axes: Axes, samples: Array, **line: Any) -> None:
-    """A staircase from 0 to 1 over the samples that are not NaN, with a few markers."""
-    x = np.sort(samples[~np.isnan(samples)])
-    x, y = np.concatenate([x[:1], x]), np.linspace(0, 1, len(x) + bool(len(x)))
+    """A staircase with a few markers. It ends below 1 if the target was sometimes out of reach."""
+    x, top = np.sort(samples[np.isfinite(samples)]), 1 - unreached(samples)
+    x, y = np.concatenate([x[:1], x]), np.linspace(0, top, len(x) + bool(len(x)))
     axes.plot(x, y, drawstyle="steps-post", markevery=0.12, **line)
     axes.set(ylim=(0, 1), ylabel="CDF")
 

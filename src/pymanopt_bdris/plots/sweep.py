@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from .._checks import InputError, one_of
 from .._linalg import Array
-from .._statistics import estimate, outage
+from .._statistics import estimate, outage, unreached
 from .data import Point, Samples
 from .distribution import cdf
 from .style import BOUND, band, drawn, finished, literal, look, looks, panels_for, png_and_pdf
@@ -50,9 +50,18 @@ class _Curve(NamedTuple):
 
 def _means(axes: Axes, x: Array, curve: _Curve, bands: bool = True, signed: bool = False) -> None:
     """Unless it is `signed`, a quantity that is never negative has no band below zero."""
-    order, least = np.argsort(x), -np.inf if signed or (curve.values < 0).any() else 0.0
+    signed |= bool((curve.values[np.isfinite(curve.values)] < 0).any())
+    order, least = np.argsort(x), -np.inf if signed else 0.0
     points = [estimate(row) for row in curve.values[order]]
     band(axes, list(x[order]), points, curve.label, bands, least, **curve.style)
+    for place, (mean, _), row in zip(x[order], points, curve.values[order], strict=True):
+        if (share := unreached(row)) and share < 1:
+            words: dict[str, Any] = {
+                "textcoords": "offset points",
+                "ha": "center",
+                "fontsize": "x-small",
+            }
+            axes.annotate(f"{share:.0%}", (place, mean), (0, 6), c=curve.style["color"], **words)
 
 
 def legend_names(schemes: list[str], labels: Labels) -> dict[str, str]:
@@ -131,16 +140,18 @@ class View:
                 axes.set_xlabel(self._samples.title)
         return finished(list(panels), self._text)
 
-    def outages(self, target: ArrayLike) -> Figure:
+    def outages(self, target: ArrayLike, of_means: bool) -> Figure:
         outage(np.zeros(1), target)  # Checks it.
         targets, rate = np.ravel(target), self._samples.rate_name
+        what = "mean " * of_means + rate.lower()
         with self._panels(along_first=not np.ndim(target)) as panels:
             for axes, (x, found) in panels.items():
                 if np.ndim(target):
                     x = targets
-                    axes.set(xlabel=title("target_rate", rate), ylabel="Outage probability")
+                    name = f"Probability of a lower {what}" if of_means else "Outage probability"
+                    axes.set(xlabel=title("target_rate", rate), ylabel=name)
                 else:
-                    axes.set_ylabel(f"Probability of a {rate.lower()} below {targets[0]:g}")
+                    axes.set_ylabel(f"Probability of a {what} below {targets[0]:g}")
                 order, every = np.argsort(x), max(len(x) // 10, 1)
                 for label, values, style in found:
                     y = outage(values, target).ravel()[order]
@@ -177,7 +188,8 @@ def plot_overview(
     views, styles = [(values, samples.title)], looks(values)
     if reference:
         level = 10 if unit == "(dB)" else estimate(values[reference].ravel()).mean
-        gaps = {name: each - values[reference] for name, each in values.items()}
+        known = {name: np.where(np.isinf(each), np.nan, each) for name, each in values.items()}
+        gaps = {name: each - known[reference] for name, each in known.items()}
         close = {s: gap for s, gap in gaps.items() if abs(estimate(gap.ravel()).mean) < level / 4}
         views += [(close, f"Difference from {literal(reference)} {unit}")] * (len(close) > 1)
 

@@ -9,11 +9,11 @@ from functools import cache
 
 import numpy as np
 
-from .._checks import InputError
+from .._checks import Infeasible, InputError
 from ..bounds.singular_values import upper_bound
 from ..methods.run import Design
 from ..model.rates import rates
-from ..model.units import from_db, to_db
+from ..model.units import from_db
 from ..model.wiretap import Wiretap
 from .starts import SAME, Scored
 
@@ -51,12 +51,15 @@ def at_best_power(wiretap: Wiretap, solve: Callable[[Wiretap], Scored]) -> Wiret
 
 
 def at_least_power(
-    wiretap: Wiretap, target: float | tuple[float, ...], solve: Callable[[Wiretap], Scored]
+    wiretap: Wiretap,
+    target: float | tuple[float, ...],
+    solve: Callable[[Wiretap], Scored],
+    cap: str,
 ) -> tuple[Scored, Wiretap]:
     """What `solve` finds at the least power that reaches `target` bits, and the problem there.
 
     A target for each Bob needs the objective that is the least of their rates, each weighted by
-    the least target over his own.
+    the least target over his own. `cap` is the most power, as the user wrote it.
     """
     from scipy.optimize import brentq
 
@@ -74,12 +77,10 @@ def at_least_power(
             ", ".join(f"{share * each:.5g}" for each in np.ravel(target))
             for share in (1, 1 + surplus(0.0) / least)
         )
-        cure = "The given power is the most that may be used, so raising it may help."
-        raise InputError(
-            f"target_rate = {wanted} is out of reach: the best design found has {reached} "
-            f"bits/s/Hz, at {to_db(wiretap.power):.4g} dBW. "
-            + (cure if tried[0.0][0].run.status.is_success else tried[0.0][0].run.status.message)
-        )
+        found = f"the best design found has {reached} bits/s/Hz, with a power of up to {cap}."
+        if not (status := tried[0.0][0].run.status).is_success:
+            raise InputError(f"target_rate = {wanted} was not reached: {found} {status.message}")
+        raise Infeasible(f"target_rate = {wanted} is out of reach: {found} More power may help.")
     enough, backoff = 0.0, 2 * _STEP_DB
     while surplus(backoff) >= 0:
         enough, backoff = backoff, 2 * backoff

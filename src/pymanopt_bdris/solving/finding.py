@@ -9,6 +9,7 @@ from ..methods.method import Method
 from ..methods.run import Design, Status
 from ..methods.watch import Watch
 from ..model.order import Ordering
+from ..model.units import as_typed
 from ..model.wiretap import Wiretap
 from ..model.wiretaps import Wiretaps
 from ..searches.band import search_for
@@ -63,7 +64,7 @@ def _find(
         wiretap = at_best_power(wiretap, unwatched)
     if not settings.target_rate:
         return best(wiretap), wiretap
-    found, used = at_least_power(wiretap, settings.target_rate, best)
+    found, used = at_least_power(wiretap, settings.target_rate, best, as_typed(settings.power))
     if watch.is_over:  # It meets the target, but less power might have done.
         status = Status.STOPPED if watch.stopped else Status.TIME_LIMIT
         found = found._replace(run=found.run._replace(status=status))

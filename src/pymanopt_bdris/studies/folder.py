@@ -20,7 +20,7 @@ from .metrics import check_names
 from .preflight import changed_draw, check_new, repeats_its_answer
 from .study import YIELDED_KEYS, Study
 
-FORMAT, FORMAT_VERSION = "pymanopt-bdris sweep", 3
+FORMAT, FORMAT_VERSION = "pymanopt-bdris sweep", 4
 RECORD, LOCK = "study.json", ".lock"
 # Every other file that a sweep writes.
 _is_output = re.compile(

@@ -22,14 +22,16 @@ from .metrics import FURTHER
 from .study import Study
 
 JOURNAL = "journal.jsonl"
-FAILED = "FAILED"
+FAILED, OUT_OF_REACH = "FAILED", "OUT_OF_REACH"
 # The codes in `Solves.status`. 0 is a solve that is still to be made.
-STATUSES = ("", FAILED, *Status.__members__)
+STATUSES = ("", FAILED, OUT_OF_REACH, *Status.__members__)
 SUCCESSES = [status.name for status in Status if status.is_success]
 
 Row = dict[str, Any]
 _AT_RISK = 0.1
 _is_number = cache(re.compile("|".join((*RATES, "seconds", *FURTHER))).fullmatch)
+# Folders before version 4 hold a target that was out of reach as a failure with this reason.
+_was_out_of_reach = re.compile(r"target_rate = .* is out of reach: .* raising it may help").search
 # A solve that is made again keeps its metrics if its rates are this close to what they were.
 _SAME = 1e-9
 
@@ -76,9 +78,10 @@ class Solves:
                     array[at] = np.nan
             if label in self.designs and not is_same:
                 self.designs[label][at] = 0
-        self.status[label][at] = STATUSES.index(row["status"])
+        status = OUT_OF_REACH if _was_out_of_reach(row.get("error", "")) else row["status"]
+        self.status[label][at] = STATUSES.index(status)
         self._seeds[label][at] = row["solver_seed"]
-        if row["status"] == FAILED:
+        if status == FAILED:
             self.errors[label][at] = sys.intern(row["error"])
         if "design" in row:
             self.designs[label][at] = row["design"]
@@ -102,12 +105,17 @@ class Solves:
         return np.isin(self.status[label], list(map(STATUSES.index, statuses))).sum(axis=1)
 
     def finished(self, label: str) -> Array:
-        return self.status[label] > STATUSES.index(FAILED)
+        """Where the solve gave a design."""
+        return self.status[label] > STATUSES.index(OUT_OF_REACH)
+
+    def out_of_reach(self, label: str) -> Array:
+        """Where it showed that no design meets the target. That is an outcome, and is kept."""
+        return self.status[label] == STATUSES.index(OUT_OF_REACH)
 
     def has_values(self, name: str) -> bool:
         """Of a scheme, or of a metric."""
         if name in self.status:
-            return bool(self.finished(name).any())
+            return bool((self.finished(name) | self.out_of_reach(name)).any())
         return not all(np.isnan(values[name]).all() for values in self.values.values())
 
     def lacking(self, label: str) -> Array:
@@ -119,7 +127,7 @@ class Solves:
             whole &= self.designs[label][..., 1] > 0
         wanted = np.zeros_like(whole)
         wanted[study.solved, : study.realizations[label]] = True
-        return wanted & ~whole
+        return wanted & ~whole & ~self.out_of_reach(label)
 
     @property
     def further(self) -> list[str]:

@@ -3,7 +3,7 @@
 import json
 import math
 import zlib
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from functools import cached_property
 from itertools import product
 from pathlib import Path
@@ -20,9 +20,9 @@ from ..model.conditions import POWERS
 from ..model.units import to_db
 from ..solving.result import RATES
 from .errors import label
-from .journal import FAILED, STATUSES, SUCCESSES, Row, Solves
+from .journal import FAILED, OUT_OF_REACH, STATUSES, SUCCESSES, Row, Solves
 
-_EARLY = [status for status in STATUSES if status not in ("", FAILED, *SUCCESSES)]
+_EARLY = [status for status in STATUSES if status not in ("", FAILED, OUT_OF_REACH, *SUCCESSES)]
 
 
 def column(key: str, value: Any) -> tuple[str, Any]:
@@ -80,12 +80,12 @@ class Rows:
     @property
     def headline(self) -> str:
         """The quantity to show. At a target rate, it is the power that tells the schemes apart."""
-        targeted = "target_rate" in self.study.fixed | self.study.vary
-        return (
-            "power_used_dbw"
-            if targeted and "power_used_dbw" in self.further_quantities
-            else "secrecy_rate"
-        )
+        has_power = self._has_target and "power_used_dbw" in self.further_quantities
+        return "power_used_dbw" if has_power else "secrecy_rate"
+
+    @property
+    def _has_target(self) -> bool:
+        return "target_rate" in self.study.fixed | self.study.vary
 
     def samples(self, scheme: str, quantity: str = "secrecy_rate") -> Array:
         """A points x realisations array of a column or of "seconds", NaN where there is none."""
@@ -102,9 +102,44 @@ class Rows:
     def outage(self, scheme: str, target: ArrayLike) -> Array:
         """At each point, the share of realisations whose secrecy rate is below `target`.
 
-        An array of targets adds its axes after that of the points.
+        An array of targets adds its axes after that of the points. A realisation on which the
+        `target_rate` is out of reach counts as below.
+
+        With `eve_draws`, or on a fading, each realisation's rate is a mean over many draws. This is
+        then the share of low means, and not the secrecy outage probability. It warns of that.
         """
-        return outage(self.samples(scheme), target)
+        self._warn_if_means([scheme])
+        return outage(self._marked(scheme, "secrecy_rate"), target)
+
+    def out_of_reach(self, scheme: str) -> Array:
+        """At each point, the share of realisations on which no design meets the `target_rate`.
+
+        They have no samples, so a mean is over the others.
+        """
+        one_of("scheme in this sweep:", scheme, self.schemes)
+        missed = self._solves.count(scheme, OUT_OF_REACH)
+        tried = missed + self._solves.finished(scheme).sum(axis=1)
+        return missed / np.where(tried, tried, np.nan)
+
+    def _marked(self, scheme: str, quantity: str) -> Array:
+        """The `samples`, with minus infinity where the target is out of reach."""
+        samples = self.samples(scheme, quantity)
+        return np.where(self._solves.out_of_reach(scheme), -np.inf, samples)
+
+    def _warn_if_means(self, schemes: Collection[str]) -> bool:
+        """Returns whether some of these rates are means over draws."""
+        for (model, solver), scheme in product(self.study.settings, schemes):
+            keys = model | solver | self.study.labelled.get(scheme, {})
+            is_fading = keys.get("fading_draws") or keys.get("read_as") == "fading"
+            if is_fading or (keys.get("eve_draws") and keys.get("csi_error")):
+                warn(
+                    f"Each rate of {scheme!r} is a mean over "
+                    + ("the draws of a fading" if is_fading else "Eve's draws (eve_draws)")
+                    + ". This is the share of realisations with a low mean, not the secrecy outage "
+                    "probability. For that, score a design with simulate(...).outage(target)."
+                )
+                return True
+        return False
 
     def summary(self) -> list[Row]:
         """A dict for each point and scheme, as in summary.csv."""
@@ -113,10 +148,14 @@ class Rows:
             s: np.transpose([count(s, *SUCCESSES, *_EARLY), count(s, FAILED), count(s, *_EARLY)])
             for s in self.schemes
         }
+        missed = {s: self.out_of_reach(s).tolist() for s in self.schemes}
+        shows_missed = self._has_target or any(self._counts(OUT_OF_REACH).values())
         for (point, varied), scheme in product(enumerate(self.points), self.schemes):
             solved, failed, early = counts[scheme][point].tolist()
             row = varied | {"scheme": scheme, "solved": solved, "failed": failed}
             row["not_converged"], values = early, self._solves.values[scheme]
+            if shows_missed:
+                row["out_of_reach"] = None if math.isnan(share := missed[scheme][point]) else share
             for name in quantities:
                 mean, margin = estimate(values[name][point] if name in values else np.zeros(0))
                 for key, value in ((name, mean), (f"{name}_ci95", margin)):
@@ -139,15 +178,17 @@ class Rows:
         return {s: int(self._solves.count(s, *statuses).sum()) for s in self.schemes}
 
     def shortfalls(self, suffix: str = "") -> str:
-        """The solves of each scheme that failed or stopped early."""
+        """The solves of each scheme that gave no design, or stopped early."""
         note = ""
         for what, kinds in {
             "Failed and left out": [FAILED],
+            "Target out of reach, and in no mean": [OUT_OF_REACH],
             "Stopped before converging": _EARLY,
         }.items():
             counts = sorted(self._counts(*kinds).items())
             if listed := ", ".join(f"{n} of {name}{suffix}" for name, n in counts if n):
                 note += f" {what}: {listed}."
+                note += " Percentages give their share at a point." * (kinds == [OUT_OF_REACH])
         return note
 
     def _rows(self) -> Iterator[Row]:

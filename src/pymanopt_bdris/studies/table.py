@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from .._checks import InputError, one_of, truth_value
 from .._display import counted, html_table, rate_name, text_table
 from .._linalg import Array
-from .._statistics import estimate
+from .._statistics import estimate, unreached
 from ..model.conditions import POWERS
 from ..model.scenario import UNITS
 from ..model.units import watts
@@ -96,9 +96,11 @@ class Sweep(Rows):
     ) -> "Figure":
         """The probability of a secrecy rate below `target`, against the first varied key.
 
-        With an array of targets it is drawn against those, a panel a point. See `plot`.
+        With an array of targets it is drawn against those, a panel a point. See `plot`, and
+        `outage` for what this is where each rate is a mean over draws.
         """
-        return self._view("secrecy_rate", labels, at, curves, ax, text).outages(target)
+        view = self._view("secrecy_rate", labels, at, curves, ax, text)
+        return view.outages(target, of_means=self._warn_if_means(self.schemes))
 
     def plot_map(
         self,
@@ -174,7 +176,7 @@ class Sweep(Rows):
             points = {n: {k: v for k, v in p.items() if k != key} for n, p in there.items()}
         quantity = quantity or self.headline
         name, offset = self._as_typed(quantity, 0)
-        values = {scheme: self.samples(scheme, quantity) + offset for scheme in self.schemes}
+        values = {scheme: self._marked(scheme, quantity) + offset for scheme in self.schemes}
         words = literal(name) if name in self.study.metrics else title(name, self._rate_name)
         return Samples(points, values, words, self._rate_name, self.shortfalls().strip())
 
@@ -218,7 +220,7 @@ class Sweep(Rows):
         shown = {self.headline: (f"Mean {words}", offset, ".4f")}
         shown |= {metric: (f"Mean of {metric}", 0, ".5g") for metric in self.study.metrics}
         for quantity, (caption, shift, digits) in shown.items():
-            samples = [self.samples(scheme, quantity) + shift for scheme in self.schemes]
+            samples = [self._marked(scheme, quantity) + shift for scheme in self.schemes]
             cells: list[list[Any]] = [[*points[0], *self.schemes]]
             for point, varied in enumerate(points[:_MOST_SHOWN]):
                 means = (_cell(values[point], digits, margins) for values in samples)
@@ -257,4 +259,5 @@ class Sweep(Rows):
 def _cell(values: Array, digits: str, with_margin: bool) -> str:
     mean, margin = estimate(values)
     interval = f" ± {margin:{digits}}" * (with_margin and not math.isnan(margin))
-    return "none" if math.isnan(mean) else f"{mean:{digits}}{interval}"
+    missed = f" ({share:.0%} out of reach)" if (share := unreached(values)) else ""
+    return ("none" if math.isnan(mean) else f"{mean:{digits}}{interval}") + missed

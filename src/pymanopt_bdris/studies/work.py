@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import InputWarning
+from .._checks import Infeasible, InputWarning
 from ..methods.acceleration import PLAIN_SOLVE, expect
 from ..model.band import AnyChannels
 from ..model.scenario import Scenario
@@ -22,7 +22,7 @@ from ..solving.settings import Settings
 from ..solving.solve import solve
 from .code import described
 from .designs import fetched, packed, unpacked
-from .journal import FAILED, Row, Solves
+from .journal import FAILED, OUT_OF_REACH, Row, Solves
 from .metrics import measured
 from .sources import SAME_MARK, mark
 from .study import Study
@@ -46,6 +46,7 @@ class Task(NamedTuple):
     mark: float  # of the channels that those were solved on, or NaN
     channels: AnyChannels | None  # if they are stored, so that no worker is sent them all
     amendments: dict[str, Amendment]
+    unsolved: list[str]  # the schemes that are still to be solved
 
 
 class Done(NamedTuple):
@@ -74,7 +75,8 @@ def tasks(solves: Solves, folder: Path) -> Iterator[Task]:
         stored = study.source[draw] if isinstance(study.source, list) else None
         amendments = {label: amendment(label, at) for label in known if lacking[label][at]}
         seed, mark = study.channel_seeds.item(draw), solves.marks.item(at)
-        yield Task(point, draw, seed, known, mark, stored, amendments)
+        unsolved = [label for label in study.schemes if lacking[label][at] and label not in known]
+        yield Task(point, draw, seed, known, mark, stored, amendments, unsolved)
 
 
 def plain_seconds(solves: Solves) -> float:
@@ -105,7 +107,7 @@ def solve_task(study: Study, ahead: float, task: Task) -> Done:
     compared, given = study.comparisons[task.point]
     schemes = {s: v for s, v in compared.items() if task.realization < study.realizations[s]}
     shared = {"seed": task.seed} | given
-    lacking = [label for label in schemes if label not in task.known]
+    lacking = task.unsolved
     done = Done(task.point, task.realization, [], None, len(lacking) + len(task.amendments))
     # Only these give warnings, which came at the start. Silencing them takes time.
     noisy = "csi_error" in shared or "hardware" in shared or study.labelled
@@ -115,7 +117,11 @@ def solve_task(study: Study, ahead: float, task: Task) -> Done:
         try:
             channels = task.channels or study.draw(task.point, task.realization, task.seed)
             drawn = mark(channels) if study.channels else None
-            if drawn is not None and task.known and abs(drawn - task.mark) > SAME_MARK:
+            if (
+                drawn is not None
+                and len(lacking) < len(schemes)
+                and abs(drawn - task.mark) > SAME_MARK
+            ):
                 raise ValueError("These are not the channels that the other schemes were given.")
         except (Exception, SystemExit) as error:  # One bad draw must not cost the sweep.
             rows = [_failed(label, shared["seed"], error) for label in lacking]
@@ -131,7 +137,7 @@ def solve_task(study: Study, ahead: float, task: Task) -> Done:
         overtaken = list(_overtaken(task.known, rows[: len(lacking)])) if ordered else []
         comparison.known = {s: rate for s, rate in task.known.items() if s not in overtaken}
         again = (_solved(comparison, label, study)[0] for label in overtaken)
-        rows += [row for row in again if row["status"] != FAILED]
+        rows += [row for row in again if "secrecy_rate" in row]
     return done._replace(rows=rows, mark=drawn, advice=advice)
 
 
@@ -154,6 +160,8 @@ def _solved(comparison: Comparison, label: str, study: Study) -> tuple[Row, Outc
             row["seconds"] = outcome.seconds
         if study.bound == "certified":
             row["certified_bound"] = outcome.certify().upper_bound
+    except Infeasible:
+        return {"scheme": label, "solver_seed": settings.seed, "status": OUT_OF_REACH}, None
     except (Exception, SystemExit) as error:
         return _failed(label, settings.seed, error), None
     row |= {"scheme": label, "solver_seed": settings.seed, "status": outcome.status.name}
@@ -177,8 +185,8 @@ def _amended(comparison: Comparison, label: str, lacking: Amendment, study: Stud
         design = unpacked(lacking.design, comparison, label)
         metrics = {name: study.measures[name] for name in lacking.metrics}
         return {"scheme": label, "metrics": measured(metrics, design)}
-    row, outcome = _solved(comparison, label, study)
-    return row if outcome else _unmeasured(label, lacking, row["error"])
+    row = _solved(comparison, label, study)[0]
+    return _unmeasured(label, lacking, row["error"]) if "error" in row else row
 
 
 def _unmeasured(label: str, lacking: Amendment, reason: str) -> Row:

@@ -84,7 +84,7 @@ class Held:
         if wiretap.errors:
             along = (dY.conj() * Y).real.sum(axis=-1)[..., : wiretap.leakage.shape[-1]]
             along = along / noise_of_each(wiretap, W)[..., 0]
-            dW -= np.vecdot(along, wiretap.leakage)[..., None, None] * (wiretap.gram @ W)
+            dW -= np.vecdot(along, wiretap.leakage)[..., None, None] * wiretap.gram_times(W)
             if W.ndim == 3:  # A subcarrier's noise grows with its share of the power.
                 dW -= np.vecdot(along, 1 - wiretap.thermal)[:, None, None] * W
         if drawn is not None:

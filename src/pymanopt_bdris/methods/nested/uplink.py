@@ -40,7 +40,8 @@ class Uplink:
         self._is_plain = V.shape[1] == 1 and np.array_equal(rows[:, 0], np.arange(len(wiretap.D)))
         self._leakage = wiretap.leakage[self._rows] if wiretap.leakage.any() else None
         if self._leakage is not None:
-            self._incident = np.linalg.eigh(wiretap.gram)
+            _, sigma, Vh = np.linalg.svd(wiretap.A, full_matrices=False)
+            self._incident = sigma**2, adjoint(Vh)
         self._is_fair = network.objective == "min" and network.bobs > 1
         self._log_shares = np.log(1 / self._weights / (1 / self._weights).sum())
         self._sharpness = 1.0
@@ -120,7 +121,7 @@ class Uplink:
         system = -crossed
         np.fill_diagonal(system, errors * np.sqrt(crossed.diagonal()))
         if self._leakage is not None:
-            beams = (self._incident[1] * self._quieting(self.V)) @ beams
+            beams = adjoint(self._quietened(adjoint(beams), self._quieting(self.V)))
             leaked = (self._leakage * abs(self.V) ** 2).sum(axis=1)
             system -= np.outer(leaked, (abs(wiretap.A @ beams) ** 2).sum(axis=0))
         powers = np.linalg.solve(system[on][:, on] / shares[on, None], np.ones(on.sum()))
@@ -143,16 +144,20 @@ class Uplink:
         if (leakage := self._leakage) is None:
             return G, lambda dG: (dG, 0.0)
         (gains, axes), quieter = self._incident, self._quieting(V)
-        G = (G @ axes) * quieter
+        G = self._quietened(G, quieter)
 
         def unwhiten(dG: Array) -> tuple[Array, Array]:
-            louder = (dG.conj() * G).real.sum(axis=0) @ (gains * quieter**2)
-            return (dG * quieter) @ adjoint(axes), -louder * leakage * V
+            louder = ((dG @ axes).conj() * (G @ axes)).real.sum(axis=0) @ (gains * quieter**2)
+            return self._quietened(dG, quieter), -louder * leakage * V
 
         return G, unwhiten
 
+    def _quietened(self, G: Array, quieter: Array) -> Array:
+        axes = self._incident[1]
+        return G + (G @ axes * (quieter - 1)) @ adjoint(axes)
+
     def _quieting(self, V: Array) -> Array:
-        return (1 + (self._leakage * abs(V) ** 2).sum() * np.maximum(self._incident[0], 0)) ** -0.5
+        return (1 + (self._leakage * abs(V) ** 2).sum() * self._incident[0]) ** -0.5
 
     def _cost(self, rates: Array) -> tuple[float, Array]:
         """Also returns how fast it falls with each stream's rate."""
