@@ -10,7 +10,7 @@ from scipy.linalg import block_diag, eigvalsh
 
 import pymanopt_bdris as bdris
 from pymanopt_bdris.model.conditions import Conditions
-from pymanopt_bdris.model.wiretap import whiten
+from pymanopt_bdris.model.problem import whiten
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
@@ -51,6 +51,16 @@ def systems(draw):
 
 def whitened(channels, **conditions):
     return whiten(channels, Conditions.checked(**conditions))
+
+
+def exponential_errors(channels, share=0.05):
+    """Kronecker errors on every link, with this share of its power."""
+
+    def error(H):
+        rows, columns = (abs(np.subtract.outer(range(n), range(n))) for n in H.shape[-2:])
+        return bdris.Kronecker(share * np.mean(abs(H) ** 2) * 0.6**rows, 0.8**columns)
+
+    return {name: error(H) for name in LINKS if (H := getattr(channels, name)).size}
 
 
 def load_case(name):

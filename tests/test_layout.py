@@ -1,7 +1,8 @@
-"""Imports point only up the map in docs/contributing.md."""
+"""Imports point only up the map in docs/contributing.md, and never in a circle."""
 
 import ast
 import re
+from graphlib import TopologicalSorter
 
 from support import ROOT
 
@@ -17,3 +18,16 @@ def test_each_folder_imports_only_those_above_it():
             if isinstance(node, ast.ImportFrom) and node.level == len(parts):
                 folder = (node.module or "").partition(".")[0]
                 assert folder not in order[order.index(parts[0]) + 1 :], f"{path}: {folder}"
+
+
+def test_no_modules_import_each_other_even_late_or_for_types():
+    def imported(path):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.level:
+                base = path.parents[node.level - 1].joinpath(*(node.module or "").split("."))
+                yield from (
+                    p.with_suffix(".py") for p in (base, *(base / a.name for a in node.names))
+                )
+
+    graph = {path: [p for p in imported(path) if p.exists()] for path in SOURCE.rglob("*.py")}
+    assert len(list(TopologicalSorter(graph).static_order())) == len(graph)

@@ -19,6 +19,21 @@ def norm(array: Array) -> float:
     return math.sqrt(np.vdot(array, array).real)
 
 
+def norms(stack: Array) -> Array:
+    """The Frobenius norm of each matrix."""
+    return np.sqrt(np.vecdot(flat := stack.reshape(len(stack), -1), flat).real)
+
+
+def as_stack(matrices: Array) -> Array:
+    """A lone matrix is a stack of one."""
+    return matrices[None] if matrices.ndim == 2 else matrices
+
+
+def side_by_side(stack: Array) -> Array:
+    """One matrix with the columns of all in the stack."""
+    return stack if stack.ndim == 2 else stack.swapaxes(0, 1).reshape(stack.shape[1], -1)
+
+
 def symmetric_part(matrix: Array) -> Array:
     return (matrix + matrix.mT) / 2
 

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._linalg import Array, adjoint, norm
-from ..model.wiretap import Wiretap
+from ..model.problem import Problem
 
 # A backward error for each entry and each order of the matrices, generous for LAPACK's routines.
 ROUNDING = 4 * np.finfo(float).eps
@@ -36,11 +36,11 @@ class Spectrum(NamedTuple):
 class Pencil:
     """The links of a problem with one Bob, and the spectrum of S at any multipliers."""
 
-    def __init__(self, wiretap: Wiretap) -> None:
-        self.A, self.D, self.F = wiretap.A, wiretap.D, wiretap.F
-        self.bob, self.groups = wiretap.bob_rows, wiretap.groups
+    def __init__(self, problem: Problem) -> None:
+        self.A, self.D, self.F = problem.single.A, problem.single.D, problem.single.F
+        self.bob, self.groups = problem.bob_rows, problem.groups
         # Only Eve can make up for a negative mu, and only if Theta keeps every norm.
-        self._most_negative = 0 if wiretap.lossy else len(self.D) - self.bob
+        self._most_negative = 0 if problem.lossy else len(self.D) - self.bob
         # The directions of w that reach neither the surface nor a receiver are left out.
         self.directions = None
         if len(self.A) + len(self.D) < self.A.shape[1]:

@@ -8,8 +8,7 @@ import numpy as np
 
 from .._linalg import Array, adjoint
 from .._threads import single_blas_thread
-from ..model.wiretap import Wiretap
-from ..model.wiretaps import Wiretaps
+from ..model.problem import Problem
 
 # Up to this many of A's singular values are used as they are. Of more, the weak ones are pooled.
 _MOST_MODES = 132
@@ -17,7 +16,7 @@ _POOLS = 12
 # The most singular vectors that `_one_by_one` removes. Its cost is quadratic in this.
 _DEPTH = 16
 
-_KNOWN: WeakKeyDictionary[Wiretap, float] = WeakKeyDictionary()
+_KNOWN: WeakKeyDictionary[Problem, float] = WeakKeyDictionary()
 
 
 def water_filling(gains: Iterable[float]) -> float:
@@ -42,54 +41,56 @@ def water_filled(gains: Array, total: float) -> Array:
     return np.maximum(levels.min(axis=-1, keepdims=True) - (inverse - least), 0)
 
 
-def upper_bound(wiretap: Wiretap) -> float:
+def upper_bound(problem: Problem) -> float:
     """The bound in bits, computed once for each problem however often it is asked for."""
-    if wiretap not in _KNOWN:
+    if problem not in _KNOWN:
         with single_blas_thread():
-            _KNOWN[wiretap] = _bound(wiretap)
-    return _KNOWN[wiretap]
+            # A Theta that absorbs may also absorb the errors that pass through it.
+            is_quieter = problem.lossy and problem.errors
+            _KNOWN[problem] = _bound(problem.with_direct_errors() if is_quieter else problem)
+    return _KNOWN[problem]
 
 
-def _bound(wiretap: Wiretap) -> float:
+def _bound(problem: Problem) -> float:
     """No Bob gets more than he would alone, and all together no more than if they cooperated."""
-    if isinstance(wiretap, Wiretaps) and not wiretap.channels.shares_power:
-        return float(np.mean([_bound(wiretap[n]) for n in range(wiretap.count)]))
-    network, streams, weights = wiretap.network, wiretap.streams, np.array(wiretap.network.weights)
-    alone = np.array([_capacity(wiretap, rows, streams) for rows in network.rows[: network.bobs]])
+    if problem.count > 1 and not problem.channels.shares_power:
+        each = (problem.on_channels(slice(n, n + 1)) for n in range(problem.count))
+        return float(np.mean(list(map(_bound, each))))
+    network, streams, weights = problem.network, problem.streams, np.array(problem.network.weights)
+    alone = np.array([_capacity(problem, rows, streams) for rows in network.rows[: network.bobs]])
     if network.bobs == 1:
         return float(weights[0] * alone[0])
-    modes = min(network.bobs * streams, wiretap.antennas)
-    together = _capacity(wiretap, wiretap.receivers[0], modes)
-    if network.objective == "min":
+    modes = min(network.bobs * streams, problem.antennas)
+    together = _capacity(problem, problem.receivers[0], modes)
+    if network.takes_minimum:
         return float(min((weights * alone).min(), together / (1 / weights).sum()))
     order = np.argsort(-weights)  # The heaviest Bobs get as much as both limits allow.
     shares = np.diff(np.minimum(alone[order].cumsum(), together), prepend=0)
     return float(weights[order] @ shares)
 
 
-def _capacity(wiretap: Wiretap, bob: slice, streams: int) -> float:
+def _capacity(problem: Problem, bob: slice, streams: int) -> float:
     """Water-filling over `_gains`, which in a band is over those of all subcarriers at once."""
-    if not isinstance(wiretap, Wiretaps):
-        return water_filling(_gains(wiretap, bob, streams).tolist())
     # A subcarrier with less power has less noise from estimation errors, and at least the thermal.
-    quiet = wiretap._scaled(wiretap.thermal**-0.5) if wiretap.errors else wiretap
-    assert isinstance(quiet, Wiretaps)
-    gains = np.concatenate([_gains(quiet[n], bob, streams) for n in range(wiretap.count)])
-    nats = np.log1p(gains * water_filled(gains, wiretap.count)).sum() / wiretap.count
+    quiet = (
+        problem.scaled(problem.thermal**-0.5) if problem.errors and problem.count > 1 else problem
+    )
+    links = zip(quiet.A, quiet.D[:, bob], quiet.F[:, bob], strict=True)
+    gains = np.concatenate([_gains(*each, streams) for each in links])
+    nats = np.log1p(gains * water_filled(gains, problem.count)).sum() / problem.count
     return float(nats / math.log(2))
 
 
-def _gains(wiretap: Wiretap, bob: slice, streams: int) -> Array:
+def _gains(A: Array, D: Array, F: Array, streams: int) -> Array:
     """Bounds on the squared singular values of Bob's channel H = D + F Theta A.
 
     Capacity is symmetric, increasing and convex in the logarithms of the singular values, so it is
     enough to bound the product of the k largest for each k. docs/methods.md has the proofs.
     """
-    D, F = wiretap.D[bob], wiretap.F[bob]
     if len(D) > D.shape[1] + F.shape[1]:  # So many antennas hear no more than this many could.
         D, F = np.hsplit(np.linalg.qr(np.hstack([D, F]), mode="r"), [D.shape[1]])
     f, U = _spectrum(F @ adjoint(F))
-    a, D = _transmit_modes(wiretap.A, adjoint(U) @ D, max(_MOST_MODES // 4, 2 * streams))
+    a, D = _transmit_modes(A, adjoint(U) @ D, max(_MOST_MODES // 4, 2 * streams))
     bounds = [_one_by_one(D, f, a, streams)]
     if balances := [f[k] / a[k] for k in range(streams) if f[k] and a[k]]:
         bounds += [values[:streams] for values in _as_one_product(D, f, a, balances)]

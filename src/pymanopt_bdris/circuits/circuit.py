@@ -14,7 +14,7 @@ from ..model.surface import REFERENCE_IMPEDANCE as Z0
 from ..model.surface import Surface, check_dense
 from ..model.units import hertz
 from .nodal import Wiring, stamped
-from .parts import Parts, Varactor, open_value
+from .parts import Ideal, Parts, Varactor
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -52,14 +52,24 @@ class Circuit:
         wiring = self.wiring.renumbered(sectors)
         return self if wiring is self.wiring else replace(self, wiring=wiring)
 
-    def values_in(self, wiring: Wiring) -> Array:
-        """The values for a wiring with more places, in which the others are open circuits."""
-        if len(wiring.ports) == len(self.ports):
-            return self.values
-        own, theirs = (each @ [wiring.elements, 1] for each in (self.ports, wiring.ports))
-        order = np.argsort(theirs)
-        values = np.full(len(theirs), open_value(self.parts), self.values.dtype)
-        values[order[np.searchsorted(theirs, own, sorter=order)]] = self.values
+    def values_for(self, wiring: Wiring, parts: Parts) -> Array:
+        """The nearest values in other hardware. A part that this circuit lacks is open."""
+        own, theirs = (np.sort(each) @ [wiring.elements, 1] for each in (self.ports, wiring.ports))
+        _, here, there = np.intersect1d(own, theirs, return_indices=True)
+        wanted = np.zeros(len(theirs), complex)
+        wanted[there] = self.admittances[here]
+        if isinstance(parts, Ideal):
+            return wanted.imag.clip(-parts.largest, parts.largest)
+        is_tuned = isinstance(parts, Varactor)
+        choices = (
+            np.geomspace(*parts.capacitance, 256)
+            if isinstance(parts, Varactor)
+            else parts.grid(1.0)
+        )
+        reflections = 1 / (1 + Z0 * parts.admittances(choices))
+        values = choices[abs(1 / (1 + Z0 * wanted[:, None]) - reflections).argmin(axis=1)]
+        if is_tuned and isinstance(self.parts, Varactor):
+            values[there] = self.values[here].clip(choices[0], choices[-1])
         return values
 
     def imprecise(self, tolerance: float | str, draws: int, seed: int) -> Iterator["BuiltSurface"]:

@@ -13,15 +13,16 @@ from pymanopt.manifolds import ComplexEuclidean
 
 from .._checks import positive_number, truth_value, whole_number
 from .._linalg import Array, adjoint, nearest_symmetric_unitary, polar_factor, symmetric_part
+from ..manifolds import ComplexSphere, SymmetricUnitary
+from ..manifolds.product import SeededProduct
+from ..model.problem import Problem
 from ..model.rates import log_ratio, rates
-from ..model.reduction import Reduction
-from ..model.surface import by_blocks, dense_blocks
-from ..model.wiretap import Wiretap
+from ..model.surface import Surface, by_blocks, dense_blocks
 from ..optimizers import FletcherReeves, Iterate, StrongWolfe
 from .auto import Auto
 from .lemma1 import log_ratio_and_gradients
 from .method import Method, Solver, check_as_in_paper
-from .on_manifolds import exact_manifold
+from .rewritings.reduction import Reduction
 from .run import Design, Run, Status
 from .watch import Watch
 
@@ -53,12 +54,12 @@ class AlternatingOptimization(Method):
         truth_value("extrapolate", self.extrapolate)
         whole_number("max_inner_iterations", self.max_inner_iterations)
 
-    def check(self, wiretap: Wiretap) -> None:
-        check_as_in_paper("ao", wiretap)
-        dense_blocks(Reduction(wiretap).block_shape)
+    def check(self, problem: Problem) -> None:
+        check_as_in_paper("ao", problem)
+        dense_blocks(Reduction(problem).block_shape)
 
-    def solver(self, wiretap: Wiretap) -> Solver:
-        return _Solver(self, Reduction(wiretap))
+    def solver(self, problem: Problem) -> Solver:
+        return _Solver(self, Reduction(problem))
 
 
 class _Point(NamedTuple):
@@ -72,21 +73,19 @@ _cost_of = attrgetter("cost")
 
 class _Solver:
     def __init__(self, method: AlternatingOptimization, reduction: Reduction) -> None:
-        self._method, self._reduction, self._wiretap = method, reduction, reduction.problem
+        self._method, self._reduction, self._problem = method, reduction, reduction.problem
 
     def start(self, rng: np.random.Generator, number: int, watch: Watch) -> Run:
-        wiretap = self._wiretap
-        manifold = exact_manifold((wiretap.A.shape[1], wiretap.streams), wiretap.block_shape)
-        W, Theta = manifold.random_point(rng)
-        return self._run(W, Theta.reshape(wiretap.block_shape), rng, watch)
+        problem = self._problem
+        blocks = SymmetricUnitary(problem.block_shape[-1], k=problem.groups)
+        W, Theta = SeededProduct(
+            [ComplexSphere(problem.antennas, problem.streams), blocks]
+        ).random_point(rng)
+        return self._run(W, Theta.reshape(problem.block_shape), rng, watch)
 
     def resume(self, design: Design, watch: Watch) -> Run:
-        return self._run(
-            design.W,
-            self._reduction.blocks(design.W, design.surface),
-            np.random.default_rng(0),
-            watch,
-        )
+        (W,), surface, _ = self._reduction.apply(design)
+        return self._run(W, surface.core, np.random.default_rng(0), watch)
 
     def _run(self, W: Array, Theta: Array, rng: np.random.Generator, watch: Watch) -> Run:
         tolerance = self._method.tolerance
@@ -112,33 +111,33 @@ class _Solver:
             if interruption := watch.round(max(cost / -math.log(2), 0)):
                 status = interruption
                 break
-        design = Design(W, self._reduction.surface(Theta))
+        design = self._reduction.invert(Design(W[None], Surface.from_blocks(Theta)))
         reported = np.maximum(np.array(costs) / -math.log(2), 0)
         return Run(design, status, {"secrecy_rate": reported, "seconds": np.array(seconds)})
 
     def _round(self, W: Array, Theta: Array, rng: np.random.Generator) -> _Point:
         # A fresh start, unlike the last W, can revive a stream that an earlier Theta starved.
-        solver = Auto().solver(self._wiretap.with_fixed_surface(by_blocks(Theta)))
-        beamformers = W, solver.start(rng, 0, Watch()).design.W
+        solver = Auto().solver(self._problem.with_surface(Surface.as_given(Theta)))
+        beamformers = W, solver.start(rng, 0, Watch()).design.W[0]
         best = min((_Point(W, Theta, self._cost(W, Theta)) for W in beamformers), key=_cost_of)
         return self._surface_step(best)
 
     def _cost(self, W: Array, Theta: Array) -> float:
-        return -math.log(2) * rates(self._wiretap, W, by_blocks(Theta)).advantage
+        return -math.log(2) * rates(self._problem, W, by_blocks(Theta)).advantage
 
     def _surface_step(self, best: _Point) -> _Point:
-        wiretap, (W, Theta, cost) = self._wiretap, best
+        problem, (W, Theta, cost) = self._problem, best
         path: list[Iterate] = []
         FletcherReeves(
             line_search=StrongWolfe(curvature=0.4),
             callback=path.append,
             max_iterations=self._method.max_inner_iterations,
             verbosity=0,
-        ).run(_free_surface(wiretap, W, cost), initial_point=Theta)
+        ).run(_free_surface(problem, W, cost), initial_point=Theta)
 
         # Projection can lose what the steps gained. Then fall back on the first step, along the
         # gradient, and shorten it until it helps, so that the rate never falls.
-        X = None if wiretap.correlated else (wiretap.A @ W).reshape(*Theta.shape[:2], -1)
+        X = None if problem.correlated else (problem.single.A @ W).reshape(*Theta.shape[:2], -1)
         first = path[min(1, len(path) - 1)].point - Theta
         for step in chain([path[-1].point - Theta], (first / 4**n for n in range(12))):
             projected = project_step(Theta, step, X)
@@ -158,14 +157,14 @@ def _extrapolated(previous: Array, Theta: Array) -> Array:
     return symmetric_part(1.5 * ahead - 0.5 * ahead @ adjoint(ahead) @ ahead)
 
 
-def _free_surface(wiretap: Wiretap, W: Array, cost: float) -> pymanopt.Problem:
+def _free_surface(problem: Problem, W: Array, cost: float) -> pymanopt.Problem:
     """The determinant ratio over its present value, as a function of unconstrained blocks."""
-    space = ComplexEuclidean(*wiretap.block_shape)
-    if wiretap.correlated:
+    space = ComplexEuclidean(*problem.block_shape)
+    if problem.correlated:
 
         @pymanopt.function.autograd(space)
         def traced(free: Array) -> float:
-            return anp.exp(log_ratio(wiretap, W, by_blocks(free)) - cost)
+            return anp.exp(log_ratio(problem, W, by_blocks(free)) - cost)
 
         return pymanopt.Problem(space, traced)
 
@@ -173,7 +172,7 @@ def _free_surface(wiretap: Wiretap, W: Array, cost: float) -> pymanopt.Problem:
 
     @pymanopt.function.numpy(space)
     def ratio(free: Array) -> float:
-        value, _, dTheta = log_ratio_and_gradients(wiretap, W, free)
+        value, _, dTheta = log_ratio_and_gradients(problem, W, free)
         last[:] = [np.exp(value - cost) * dTheta]
         return np.exp(value - cost)
 

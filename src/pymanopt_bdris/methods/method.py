@@ -8,7 +8,7 @@ from typing import ClassVar, Protocol
 import numpy as np
 
 from .._checks import InputError, positive_number, whole_number
-from ..model.wiretap import Wiretap
+from ..model.problem import Problem
 from .run import Design, Run
 from .watch import Callback, Watch
 
@@ -40,19 +40,19 @@ class Method(abc.ABC):
         if self.max_time != math.inf:
             positive_number("max_time", self.max_time)
 
-    def check(self, wiretap: Wiretap) -> None:  # noqa: B027
+    def check(self, problem: Problem) -> None:  # noqa: B027
         """Refuse, without solving, a problem that this method cannot take."""
 
     def watch(self, callback: Callback | None = None) -> Watch:
         return Watch(self.max_time, callback)
 
     @abc.abstractmethod
-    def solver(self, wiretap: Wiretap) -> Solver: ...
+    def solver(self, problem: Problem) -> Solver: ...
 
 
-def check_as_in_paper(method: str, wiretap: Wiretap) -> None:
+def check_as_in_paper(method: str, problem: Problem) -> None:
     """The paper's methods design W and Theta together, for one Bob and at most one Eve."""
-    if beyond := wiretap.extensions + ("a fixed surface",) * bool(wiretap.fixed):
+    if beyond := problem.extensions + ("a fixed surface",) * bool(problem.fixed):
         raise InputError(
             f"{method} solves the paper's problem, and does not take {' or '.join(beyond)}. "
             'Use method="auto".'

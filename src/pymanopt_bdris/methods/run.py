@@ -35,7 +35,7 @@ class Status(Enum):
 
 
 class Design(NamedTuple):
-    """A beamformer of unit norm and a surface."""
+    """A beamformer of unit norm, with a first axis for the channels, and a surface."""
 
     W: Array
     surface: Surface
@@ -51,8 +51,3 @@ class Run(NamedTuple):
     gains: tuple[float, ...] = ()  # of Bob's best modes under the best surface for each, if known
     beaten: bool = False  # given up, because an earlier start had already done better
     circuit: Circuit | None = None  # that makes the surface
-
-
-def is_creeping(costs: list[float], steps: int, share: float) -> bool:
-    """Whether the last so many steps have together gained less than this share of the cost."""
-    return len(costs) > steps and costs[-1 - steps] - costs[-1] < share * abs(costs[-1])

@@ -7,18 +7,18 @@ power, so it has almost no gradient. No descent removes it; these moves do.
 import numpy as np
 
 from .._linalg import Array, complex_normal, norm
+from ..model.problem import Problem
 from ..model.rates import white_signals
-from ..model.wiretap import Wiretap
 from .run import Design
 
 
-def stream_rates(wiretap: Wiretap, design: Design) -> tuple[Array, Array]:
+def stream_rates(problem: Problem, design: Design) -> tuple[Array, Array]:
     """R_b - R_e as a sum over streams, in bits, largest first, and the mixtures that carry them.
 
     The terms are the logarithms of the eigenvalues of the pencil (I + Y_b^H Y_b, I + Y_e^H Y_e).
     """
-    identity = np.eye(design.W.shape[1])
-    signals = white_signals(wiretap, design.W, design.surface.__matmul__)
+    identity = np.eye(design.W.shape[2])
+    signals = white_signals(problem, design.W, problem.reflection(design.surface))
     bob, eve = (
         np.linalg.qr(np.vstack([Y, identity]), mode="r") for Y in [*signals, 0 * identity][:2]
     )
@@ -29,14 +29,14 @@ def stream_rates(wiretap: Wiretap, design: Design) -> tuple[Array, Array]:
 
 def has_idle_stream(W: Array) -> bool:
     modes = np.linalg.svd(W, compute_uv=False)
-    return bool(modes[-1] < 1e-2 * modes[0])
+    return bool(modes.min() < 1e-2 * modes.max())
 
 
 def narrowed(design: Design, mixtures: Array) -> Design:
     """The design with only these mixtures of its streams, which keep their terms of the rate."""
     W = design.W @ np.linalg.qr(mixtures)[0]
     if not W.any():  # They carried no power.
-        W = design.W[:, np.argsort(-np.linalg.norm(design.W, axis=0))[: W.shape[1]]]
+        W = design.W[..., np.argsort(-np.linalg.norm(design.W[0], axis=0))[: W.shape[2]]]
     return Design(W / np.linalg.norm(W), design.surface)
 
 
@@ -45,9 +45,9 @@ def widened(design: Design, places: list[int], rng: np.random.Generator | None =
 
     They are zero, or with `rng` point in random directions and share a hundredth of the power.
     """
-    new = np.zeros((len(design.W), len(places)))
+    new = np.zeros((*design.W.shape[:2], len(places)))
     if rng is not None:
         new = complex_normal(new.shape, rng)
         new *= 0.1 / norm(new)
-    W = np.insert(design.W, places, new, axis=1)
-    return Design(W / norm(W), design.surface)
+    W = np.insert(design.W, places, new, axis=2)
+    return Design(W / (norm(W) / len(W) ** 0.5), design.surface)

@@ -30,8 +30,6 @@ class ChannelSet(Sizes):
     """Channels of one size. Each link is a read-only array whose first axis counts them."""
 
     item: ClassVar[str]
-    shares_power: ClassVar[bool]
-    frequencies: Array | None = None
 
     def __init__(self, channels: Iterable[Channels]) -> None:
         name, members = type(self).__name__, _members(type(self).__name__, channels)
@@ -158,13 +156,23 @@ def checked_links(channels: object) -> AnyChannels:
     return channels if isinstance(channels, ChannelSet) else checked_channels(channels)
 
 
-def frequencies_for_varactors(band: ChannelSet) -> Array:
+def frequencies_for_varactors(band: Sizes) -> Array:
     if band.frequencies is None:
         raise InputError(
             "Varactors change with the frequency, and this band has no frequencies. Give "
             "Band(channels, frequencies=...) (--frequencies)."
         )
     return band.frequencies
+
+
+def powers_of(sent: Array) -> Array:
+    """The power that is sent on each channel."""
+    return np.atleast_1d((abs(sent) ** 2).sum(axis=(-2, -1)))
+
+
+def power_of(sent: Array, channels: Sizes) -> float:
+    """The power that the constraint limits: the mean over a band, or the most of any draw."""
+    return float(powers_of(sent).mean() if channels.shares_power else powers_of(sent).max())
 
 
 def check_size(name: str, count: int, entries: int) -> None:

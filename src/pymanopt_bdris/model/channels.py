@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from itertools import combinations
 from math import prod
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -35,7 +35,7 @@ AXES = {
 
 
 class Sizes:
-    """Of one channel, or of each of many."""
+    """The links and their sizes, which one channel and a set of channels have alike."""
 
     H_ab: Array
     H_ae: Array
@@ -47,6 +47,9 @@ class Sizes:
     bob_sectors: tuple[int, ...] | None = None
     eve_sectors: tuple[int, ...] | None = None
     sectors: int | None = None
+    # Whether the power limits the mean over the channels, and not each of them.
+    shares_power: ClassVar[bool] = True
+    frequencies: Array | None = None
 
     @property
     def sector_count(self) -> int:
@@ -59,7 +62,7 @@ class Sizes:
 
     @property
     def _sectors_by_row(self) -> Array:
-        """Of the Bobs' antennas, and then of the Eves'."""
+        """The sector of each of the Bobs' antennas, and then of each of the Eves'."""
         antennas = (*self.antennas_by_bob, *self.antennas_by_eve)
         sectors = (*self.bob_sectors, *(self.eve_sectors or ())) if self.bob_sectors else 0
         return np.repeat(np.broadcast_to(sectors, len(antennas)), antennas)

@@ -1,17 +1,16 @@
 """Channel estimation error: the true link is the estimate plus a Gaussian error."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
-import autograd.numpy as anp
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import InputError, complex_array, dimensions, one_of, share, warn
 from .._linalg import Array, adjoint, complex_normal
-from .channels import AXES, LINKS, Channels
-from .sectors import incident
+from .channels import AXES, LINKS, Sizes
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -53,7 +52,8 @@ class Kronecker:
 # The uncertainty delta, or for each link that has an error: its variance, its own delta as text
 # such as "10%", or its covariances.
 CsiError = float | str | Mapping[str, float | str | Kronecker]
-Errors = dict[str, float | Kronecker]
+# By link: the covariances, the variance, or an array with the variance on each channel.
+Errors = dict[str, Any]
 
 
 def checked_error(csi_error: CsiError) -> CsiError:
@@ -68,7 +68,7 @@ def checked_error(csi_error: CsiError) -> CsiError:
     return checked
 
 
-def link_errors(csi_error: CsiError, channels: Channels) -> Errors:
+def link_errors(csi_error: CsiError, channels: Sizes) -> Errors:
     """Each link's error. Delta is the error variance over the link's mean entry power."""
     errors: Errors = {}
     for name in LINKS:
@@ -76,21 +76,21 @@ def link_errors(csi_error: CsiError, channels: Channels) -> Errors:
         error = csi_error.get(name, 0.0) if isinstance(csi_error, Mapping) else csi_error
         if isinstance(error, str) or not isinstance(csi_error, Mapping):
             error = share(name, error) * _mean_power(H)
-        elif isinstance(error, Kronecker) and H.shape != error.shape:
+        elif isinstance(error, Kronecker) and H.shape[-2:] != error.shape:
             raise InputError(
                 f"The error covariances of {name} have orders {error.shape[0]} (receive) and "
-                f"{error.shape[1]} (transmit), but the link is {dimensions(H.shape)} "
+                f"{error.shape[1]} (transmit), but the link is {dimensions(H.shape[-2:])} "
                 f"({' x '.join(AXES[name])})."
             )
         errors[name] = error
     return errors
 
 
-def warn_of_odd_errors(csi_error: CsiError, channels: Channels, eve_draws: int = 0) -> None:
+def warn_of_odd_errors(csi_error: CsiError, channels: Sizes, eve_draws: int = 0) -> None:
     """Of errors that have no effect, and of a variance so large that it is most likely a delta."""
     by_link = csi_error if isinstance(csi_error, Mapping) else {}
     errors = link_errors(csi_error, channels)
-    erring = [name for name in LINKS if mean_variance(errors[name])]
+    erring = [name for name in LINKS if np.any(mean_variance(errors[name]))]
     asked = [name for name, e in by_link.items() if name in erring or _is_delta(e)]
     hers = [name for name in ("H_ae", "H_ie") if name in asked] + ["eve_draws"] * bool(eve_draws)
     if not channels.eve_antennas and hers:
@@ -111,7 +111,7 @@ def warn_of_odd_errors(csi_error: CsiError, channels: Channels, eve_draws: int =
     for name, error in by_link.items():
         if isinstance(error, str):
             continue
-        if 0 < _mean_power(getattr(channels, name)) < mean_variance(error):
+        if 0 < np.mean(_mean_power(getattr(channels, name))) < mean_variance(error):
             cure = (
                 " A plain number for one link is an absolute variance. For a share of the link's "
                 f'power, write a percentage, as in {name}="10%".'
@@ -126,8 +126,9 @@ def _is_delta(error: float | str | Kronecker) -> bool:
     return isinstance(error, str) and share("csi_error", error) > 0
 
 
-def _mean_power(H: Array) -> float:
-    return float(np.vdot(H, H).real) / max(H.size, 1)
+def _mean_power(H: Array) -> Any:
+    """The mean power of a link's entries: a number, or one for each of many channels."""
+    return (H.real**2 + H.imag**2).sum(axis=(-2, -1)) / max(H.shape[-2] * H.shape[-1], 1)
 
 
 def mean_variance(error: float | Kronecker) -> float:
@@ -137,11 +138,9 @@ def mean_variance(error: float | Kronecker) -> float:
     return error
 
 
-def error_roots(error: float | Kronecker, shape: tuple[int, ...]) -> list[Array]:
-    """The square roots of the receive and transmit covariances."""
-    if isinstance(error, Kronecker):
-        return error._roots
-    return [np.sqrt(error) * np.eye(shape[0]), np.eye(shape[1])]
+def variances(errors: Errors, *links: str) -> list[Array]:
+    """Each link's mean variance on each channel, shaped to multiply a stack of matrices."""
+    return [np.reshape(mean_variance(errors.get(link, 0.0)), (-1, 1, 1)) for link in links]
 
 
 def draw_error(error: float | Kronecker, shape: tuple[int, ...], rng: np.random.Generator) -> Array:
@@ -149,60 +148,3 @@ def draw_error(error: float | Kronecker, shape: tuple[int, ...], rng: np.random.
     if isinstance(error, Kronecker):
         return error._roots[0] @ white @ error._roots[1]
     return np.sqrt(error) * white
-
-
-def draw_eves_errors(channels: Channels, errors: Errors, count: int, batch: int = 0) -> Array:
-    """Draws of all that i.i.d. errors add to Eve's channel H_ae + H_ie Theta H_ai: count x Ne x Nt.
-
-    A unitary Theta turns an i.i.d. error into another, so these draws serve every Theta, and no
-    surface can fit itself to them. The product of two errors is taken as Gaussian.
-    """
-    direct, arriving, reflected = (mean_variance(errors[n]) for n in ("H_ae", "H_ai", "H_ie"))
-    rng, H_ai, H_ie = np.random.default_rng([batch, count]), channels.H_ai, channels.H_ie
-    white = direct + arriving * reflected * channels.elements
-    # Triangular factors have the links' Gram matrices, and no axis of length M.
-    right, left = (np.asarray(np.linalg.qr(H, mode="r")) for H in (H_ai, adjoint(H_ie)))
-    eve, antennas = channels.H_ae.shape
-    return (
-        white**0.5 * complex_normal((count, eve, antennas), rng)
-        + reflected**0.5 * complex_normal((count, eve, len(right)), rng) @ right
-        + arriving**0.5 * adjoint(left) @ complex_normal((count, len(left), antennas), rng)
-    )
-
-
-def energy(matrix: Array) -> float:
-    """The squared Frobenius norm. Unlike norm(X)**2, autograd can differentiate it at 0."""
-    return anp.sum(anp.real(matrix * anp.conj(matrix)))
-
-
-def error_covariances(
-    channels: Channels, errors: Errors, W: Array, reflect: Callable[[Array], Array]
-) -> list[Array]:
-    """J_b and J_e less the thermal noise, in watts, for the general Kronecker model.
-
-    `reflect(X)` is Theta X. Autograd can differentiate this in W and in whatever `reflect` holds.
-    """
-    roots = {name: error_roots(errors[name], getattr(channels, name).shape) for name in LINKS}
-    # The error on H_ai reaches the surface with covariance spread * receive_ai.
-    spread = energy(roots["H_ai"][1] @ W)
-    count = channels.sector_count
-    signals, scatters = (reflect(incident(X, count)) for X in (channels.H_ai @ W, roots["H_ai"][0]))
-
-    def outer(factor: Array) -> Array:
-        return factor @ anp.conj(factor).T
-
-    def covariance(direct: str, reflected: str, sector: int) -> Array:
-        receive, transmit = roots[reflected]
-        signal, scatter = signals[sector::count], scatters[sector::count]
-        return (
-            energy(roots[direct][1] @ W) * outer(roots[direct][0])
-            + (energy(transmit @ signal) + spread * energy(transmit @ scatter)) * outer(receive)
-            + spread * outer(getattr(channels, reflected) @ scatter)
-        )
-
-    # Each row is taken from the covariance in its receiver's sector.
-    sides = np.split(channels._sectors_by_row, [channels.bob_antennas])
-    return [
-        sum((covariance(*links, s) * (rows == s)[:, None] for s in np.unique(rows)), np.zeros(()))
-        for links, rows in zip((("H_ab", "H_ib"), ("H_ae", "H_ie")), sides, strict=True)
-    ]

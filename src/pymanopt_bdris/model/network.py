@@ -5,7 +5,7 @@ from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 from .._checks import InputError
-from .channels import Channels
+from .channels import Sizes
 from .conditions import Conditions
 
 
@@ -14,6 +14,7 @@ class _Fields(NamedTuple):
     weights: tuple[float, ...]  # one for each Bob
     noise_columns: int = 0
     objective: str = "sum"
+    unit: float = 1.0  # about the objective's size, where that is far from one nat
 
 
 class Network(_Fields):
@@ -35,9 +36,14 @@ class Network(_Fields):
         return tuple(slice(*ends) for ends in pairwise(self.edges))
 
     @cached_property
+    def takes_minimum(self) -> bool:
+        """Whether the objective is the least of several Bobs' rates. Otherwise it is their sum."""
+        return self.objective == "min" and self.bobs > 1
+
+    @cached_property
     def has_kinks(self) -> bool:
         """Whether the objective takes a minimum over Bobs or a maximum over Eves."""
-        return self.eves > 1 or (self.objective == "min" and self.bobs > 1)
+        return self.eves > 1 or self.takes_minimum
 
     @cached_property
     def extensions(self) -> tuple[str, ...]:
@@ -54,11 +60,8 @@ class Network(_Fields):
         """Each Bob's streams, if this many columns are sent."""
         return (columns - self.noise_columns) // self.bobs
 
-    def without_eves(self) -> "Network":
-        return self._replace(edges=self.edges[: self.bobs + 1])
 
-
-def network_of(channels: Channels, conditions: Conditions) -> Network:
+def network_of(channels: Sizes, conditions: Conditions) -> Network:
     bobs = channels.antennas_by_bob
     weights = conditions.weights or (1.0,) * len(bobs)
     for name in ("weights", "target_rate"):

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -11,11 +11,8 @@ from .._checks import InputError
 from .._linalg import Array, complex_normal
 from .arrays import Grid, axes_of
 from .band import offsets
-from .places import Position, in_space
+from .places import Places, Position, in_space
 from .units import from_db, to_db
-
-if TYPE_CHECKING:
-    from .scenario import Scenario
 
 # In metres a second.
 LIGHT = 299_792_458.0
@@ -35,11 +32,59 @@ ARRAYS = {
 }
 
 
+@dataclass(frozen=True, kw_only=True)
+class ScenarioFields:
+    """The arguments of `Scenario`, which explains and checks them."""
+
+    transmit_antennas: int = 24
+    bob_antennas: int = 4
+    eve_antennas: int = 2
+    elements: int = 80
+    alice: Position = (0.0, 0.0)
+    surface: Position = (50.0, 2.0)
+    bob: Places = (55.0, 0.0)
+    eve: Places = (45.0, 0.0)
+    rician_factor: float = 5.0
+    reference_gain_db: float = -30.0
+    reference_distance: float = 1.0
+    exponent_ab: float = 3.5
+    exponent_ae: float = 3.5
+    exponent_ai: float = 2.2
+    exponent_ib: float = 2.5
+    exponent_ie: float = 2.5
+    bobs: int | Sequence[int] | None = None
+    eves: int | Sequence[int] | None = None
+    transmit_rows: int = 1
+    bob_rows: int = 1
+    eve_rows: int = 1
+    surface_rows: int = 1
+    surface_spacing: float = 0.5
+    transmit_correlation: float | str = 0.0
+    bob_correlation: float | str = 0.0
+    eve_correlation: float | str = 0.0
+    surface_correlation: float | str = 0.0
+    direct_rician_factor: float = 0.0
+    geometry: str = "paper"
+    carrier_frequency: float | str = 2.4e9
+    transmit_orientation: float = 0.0
+    surface_orientation: float = -90.0
+    bob_orientation: float = 90.0
+    eve_orientation: float = 90.0
+    subcarriers: int | None = None
+    bandwidth: float | str = 20e6
+    delay_spread: float | str = 30e-9
+    paths: int = 8
+    fading_draws: int | None = None
+    sectors: int | None = None
+    bob_sectors: Sequence[int] | None = None
+    eve_sectors: Sequence[int] | None = None
+
+
 @dataclass(frozen=True)
 class Propagation:
     """A node is a key of `ARRAYS`, and a link one of `ENDS`."""
 
-    scenario: "Scenario"
+    scenario: ScenarioFields
 
     def places(self, node: str) -> tuple[Position, ...]:
         places = getattr(self.scenario, node)

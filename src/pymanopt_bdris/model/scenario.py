@@ -1,7 +1,7 @@
 """A simulation scenario, by default the paper's: geometry, path loss and Rician fading."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -20,8 +20,8 @@ from .._checks import (
 from .arrays import check_grid
 from .band import Band, Fading, check_size
 from .channels import LINKS, Channels, check_receivers
-from .places import Places, Position, checked_places
-from .propagation import ARRAYS, ENDS, Propagation
+from .places import checked_places
+from .propagation import ARRAYS, ENDS, Propagation, ScenarioFields
 from .units import hertz, in_hertz, seconds
 
 # Far above real use; keeps a mistyped size from exhausting memory.
@@ -36,7 +36,7 @@ UNITS: dict[str, Callable[[Any, str], float]] = {
 
 
 @dataclass(frozen=True, kw_only=True)
-class Scenario:
+class Scenario(ScenarioFields):
     """Where everyone stands and how the links fade. The defaults are the paper's.
 
     A link of length d has the mean power gain C0 (d / D0)^-exponent, with C0 =
@@ -66,49 +66,6 @@ class Scenario:
     `bob_sectors` and `eve_sectors` are as in `Channels`. Under the exact geometry, the number of
     `sectors` is enough: each receiver is in the one that faces him.
     """
-
-    transmit_antennas: int = 24
-    bob_antennas: int = 4
-    eve_antennas: int = 2
-    elements: int = 80
-    alice: Position = (0.0, 0.0)
-    surface: Position = (50.0, 2.0)
-    bob: Places = (55.0, 0.0)
-    eve: Places = (45.0, 0.0)
-    rician_factor: float = 5.0
-    reference_gain_db: float = -30.0
-    reference_distance: float = 1.0
-    exponent_ab: float = 3.5
-    exponent_ae: float = 3.5
-    exponent_ai: float = 2.2
-    exponent_ib: float = 2.5
-    exponent_ie: float = 2.5
-    bobs: int | Sequence[int] | None = None
-    eves: int | Sequence[int] | None = None
-    transmit_rows: int = 1
-    bob_rows: int = 1
-    eve_rows: int = 1
-    surface_rows: int = 1
-    surface_spacing: float = 0.5
-    transmit_correlation: float | str = 0.0
-    bob_correlation: float | str = 0.0
-    eve_correlation: float | str = 0.0
-    surface_correlation: float | str = 0.0
-    direct_rician_factor: float = 0.0
-    geometry: str = "paper"
-    carrier_frequency: float | str = 2.4e9
-    transmit_orientation: float = 0.0
-    surface_orientation: float = -90.0
-    bob_orientation: float = 90.0
-    eve_orientation: float = 90.0
-    subcarriers: int | None = None
-    bandwidth: float | str = 20e6
-    delay_spread: float | str = 30e-9
-    paths: int = 8
-    fading_draws: int | None = None
-    sectors: int | None = None
-    bob_sectors: Sequence[int] | None = None
-    eve_sectors: Sequence[int] | None = None
 
     def __post_init__(self) -> None:
         model = Propagation(self)

@@ -12,19 +12,18 @@ from numpy.typing import ArrayLike
 
 from .._checks import InputError, checked_draws, checked_seed, complex_array, dimensions, warn
 from .._display import counted, html_table
-from .._linalg import Array
+from .._linalg import Array, as_stack, side_by_side
 from .._statistics import outage
 from .._threads import single_blas_thread
-from .band import AnyChannels, ChannelSet, checked_links
+from .band import AnyChannels, ChannelSet, checked_links, power_of
 from .channels import Channels, checked_channels
 from .conditions import Conditions, Power, conditions_among
 from .estimation import CsiError, draw_error, link_errors, warn_of_odd_errors
 from .given import activity, check_beamformer, checked_precoders, checked_surface
+from .problem import Problem, whiten
 from .rates import Rates, rates, traced_rates
 from .sectors import by_element, reordered
 from .surface import Surface, by_blocks
-from .wiretap import Wiretap
-from .wiretaps import Wiretaps, power_of, reflecting, side_by_side, whiten_any
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -142,8 +141,8 @@ def differentiable_rates(
         )
     if channels.sectors and len(shape) == 2:
         Theta = reordered(Theta, by_element(elements, channels.sectors))
-    wiretap = _whitened(channels, _conditions(locals()), sent.shape[1] - messages.shape[1])
-    return traced_rates(wiretap, sent, by_blocks(Theta), any_power=True)
+    problem = _whitened(channels, _conditions(locals()), sent.shape[1] - messages.shape[1])
+    return traced_rates(problem.for_any_surface, sent, by_blocks(Theta))
 
 
 def simulate(
@@ -171,8 +170,7 @@ def simulate(
     sent, noise_columns, surface = _design(channels, W, V, Theta)
     conditions = _conditions(locals(), power=power_of(sent, channels) or 1.0)
     exact, rng = replace(conditions, csi_error=0.0), np.random.default_rng(checked_seed(seed))
-    first = channels[0] if isinstance(channels, ChannelSet) else channels
-    warn_of_odd_errors(conditions.csi_error, first)
+    warn_of_odd_errors(conditions.csi_error, channels)
 
     def true(estimate: Channels) -> Channels:
         links, errors = vars(estimate), link_errors(conditions.csi_error, estimate).items()
@@ -195,17 +193,15 @@ def _conditions(arguments: Mapping[str, Any], power: float = 1.0) -> Conditions:
     return conditions_among({**arguments, "power": power})
 
 
-def _rates(wiretap: Wiretap, sent: Array, surface: Array | Surface) -> Rates:
-    reflect = wiretap.reflection(surface) if isinstance(surface, Surface) else surface.__matmul__
-    if isinstance(wiretap, Wiretaps) and not isinstance(surface, Surface):
-        reflect = reflecting(np.broadcast_to(surface, (wiretap.count, *surface.shape[-2:])))
-    return rates(wiretap, sent / wiretap.power**0.5, reflect)
+def _rates(problem: Problem, sent: Array, surface: Array | Surface) -> Rates:
+    reflect = problem.reflection(surface) if isinstance(surface, Surface) else surface.__matmul__
+    return rates(problem.suited_to(reflect), as_stack(sent) / problem.power**0.5, reflect)
 
 
-def _whitened(channels: AnyChannels, conditions: Conditions, noise_columns: int) -> Wiretap:
+def _whitened(channels: AnyChannels, conditions: Conditions, noise_columns: int) -> Problem:
     """Any number of columns can be scored, even more than `solve` would design."""
-    wiretap = whiten_any(channels, conditions)
-    return replace(wiretap, network=wiretap.network._replace(noise_columns=noise_columns))
+    problem = whiten(channels, conditions)
+    return problem.with_network(noise_columns=noise_columns) if noise_columns else problem
 
 
 def _design(

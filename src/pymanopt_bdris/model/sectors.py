@@ -41,9 +41,12 @@ def incident(X: Array, sectors: int) -> Array:
     return anp.reshape(spread, (*stack, elements * sectors, columns))
 
 
-def outgoing(F: Array, rows: Array, sectors: int) -> Array:
-    """Links from the elements, as links from the ports. `rows` has each row's sector."""
-    return (F[:, :, None] * np.eye(sectors)[rows][:, None]).reshape(len(F), F.shape[1] * sectors)
+def outgoing(F: Array, channels: Any) -> Array:
+    """A stack of links from the elements to all receivers, as links from the ports."""
+    if (sectors := channels.sector_count) == 1:
+        return F
+    spread = F[..., None] * np.eye(sectors)[channels._sectors_by_row][:, None]
+    return spread.reshape(*F.shape[:2], F.shape[2] * sectors)
 
 
 def checked_sectors(name: str, given: Any, receivers: int) -> tuple[int, ...]:

@@ -3,13 +3,22 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import autograd.numpy as anp
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import InputError, as_numpy, dimensions, positive_number
-from .._linalg import Array, nearest_symmetric_unitary, symmetric_part
+from .._linalg import (
+    Array,
+    complex_normal,
+    nearest_symmetric_unitary,
+    side_by_side,
+    symmetric_part,
+)
+from .band import Band, frequencies_for_varactors
+from .channels import Sizes
 from .sectors import by_element, by_sector, reordered
 
 # The order of the largest dense M x M matrix that is built: 4 GiB of complex numbers.
@@ -20,14 +29,39 @@ MAX_BLOCK_ENTRIES = 4096**2
 REFERENCE_IMPEDANCE = 50.0
 
 
-# X -> Theta X. For many channels, X is a stack; or it is channel n's, and n is given too.
-Reflect = Callable[..., Array]
+# X -> Theta X, for a stack of waves with a matrix for each channel.
+Reflect = Callable[[Array], Array]
 
 
 def by_blocks(blocks: Array) -> Reflect:
     """X -> Theta X for a stack of blocks, in a form that autograd can differentiate."""
-    size = blocks.shape[-1]
-    return lambda X: anp.reshape(blocks @ anp.reshape(X, (-1, size, X.shape[1])), X.shape)
+
+    def reflect(X: Array) -> Array:
+        Z = blocks @ anp.reshape(X, (*X.shape[:-2], -1, blocks.shape[-1], X.shape[-1]))
+        return anp.reshape(Z, (*Z.shape[:-3], *X.shape[-2:]))
+
+    return reflect
+
+
+def for_each(product: Callable[[Array], Array], X: Array) -> Array:
+    """One product for a whole stack of matrices, which are put side by side."""
+    return product(side_by_side(X)).reshape(X.shape[1], len(X), -1).swapaxes(0, 1)
+
+
+def reflection(surface: "Surface", channels: Sizes) -> Reflect:
+    """With the ports in the methods' order. Varactors follow each subcarrier's frequency."""
+    surface = surface.renumbered(1)
+    if not (isinstance(channels, Band) and surface.is_dispersive):
+        return partial(for_each, surface.__matmul__)
+    each = list(map(surface.at, frequencies_for_varactors(channels)))
+    return lambda X: np.stack([Theta @ X[n % len(X)] for n, Theta in enumerate(each)])
+
+
+def keeps_energy(reflect: Reflect, ports: int) -> bool:
+    """Whether Theta is unitary, which shows in what it does to a few random waves."""
+    waves = complex_normal((1, ports, 3), np.random.default_rng(0))
+    gains = np.linalg.norm(reflect(waves), axis=1) / np.linalg.norm(waves, axis=1)
+    return bool(abs(gains - 1).max() < 1e-9)
 
 
 def check_dense(order: int) -> None:
@@ -107,9 +141,11 @@ class Surface:
         return self
 
     @property
-    def is_lossless(self) -> bool:
-        """Whether it is unitary and symmetric, as an ideal reciprocal surface is."""
+    def is_ideal(self) -> bool:
+        """Whether it is unitary and symmetric, as a lossless and reciprocal surface is."""
         return self.is_unitary and bool(abs(self.core - self.core.mT).max() < 1e-4)
+
+    is_lossless = is_ideal  # Its first name, which programs may use.
 
     @property
     def is_unitary(self) -> bool:
@@ -158,7 +194,7 @@ class Surface:
         Z0 = positive_number("reference_impedance", reference_impedance)
         check_dense(self.ports)
         identity = np.eye(self.core.shape[-1])
-        if not self.is_lossless:
+        if not self.is_ideal:
             raise InputError("This surface is lossy or not reciprocal, so no susceptances give it.")
         distance = np.linalg.svd(identity + self.core, compute_uv=False)[:, -1]
         if distance.min() < 1e-7:

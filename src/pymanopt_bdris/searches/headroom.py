@@ -9,21 +9,20 @@ from .._threads import single_blas_thread
 from ..bounds.singular_values import water_filling
 from ..methods.auto import Auto
 from ..methods.watch import Watch
+from ..model.problem import Problem
 from ..model.surface import Surface
-from ..model.wiretap import Wiretap
-from ..model.wiretaps import Wiretaps
-from .starts import score
+from .scored import score
 
 # A clear gain is at least this many bits, and this share of the rate.
 _BITS, _SHARE = 0.2, 0.02
 
 
-def gain_of_another_stream(wiretap: Wiretap, W: Array, surface: Surface, rate: float) -> float:
+def gain_of_another_stream(problem: Problem, W: Array, surface: Surface, rate: float) -> float:
     """Bits that one more stream for each Bob is sure to add to `rate`, or 0 unless that is clear.
 
     The gain is that of a real design, from one rough start. Most problems are spared even that.
     """
-    network, streams, antennas = wiretap.network, wiretap.streams, wiretap.channels.antennas_by_bob
+    network, streams, antennas = problem.network, problem.streams, problem.channels.antennas_by_bob
     used, clear = network.bobs * streams, max(_BITS, _SHARE * rate)
     if (
         streams >= min(antennas)
@@ -32,25 +31,24 @@ def gain_of_another_stream(wiretap: Wiretap, W: Array, surface: Surface, rate: f
     ):
         return 0.0
     # A further stream is weaker than those in use, and pays only if they are strong.
-    typical = wiretap[wiretap.count // 2] if isinstance(wiretap, Wiretaps) else wiretap
-    if rate < 1.5 * streams * min(network.weights) or _promise(typical, used) < clear:
+    if rate < 1.5 * streams * min(network.weights) or _promise(problem.thinned(1), used) < clear:
         return 0.0
-    if isinstance(wiretap, Wiretaps) and not wiretap.fixed:  # A new surface would take too long.
-        wiretap = wiretap.with_surface(surface)
-    wider = replace(wiretap, streams=streams + 1, eve_errors=None)
+    if problem.count > 1 and not problem.fixed:  # A new surface would take too long.
+        problem = problem.with_surface(surface)
+    wider = replace(problem, streams=streams + 1, eve_draws=0)
     with single_blas_thread():
-        solver = Auto(tolerance=0.05).solver(wider.uncorrelated() if wider.correlated else wider)
+        solver = Auto(tolerance=0.05).solver(wider.with_white_errors())
         run = solver.start(np.random.default_rng(0), 0, Watch())
-        gain = score(wiretap.with_unseen_eves(), run).rates.secrecy_rate - rate
+        gain = score(problem.with_unseen_eves(), run).rates.secrecy_rate - rate
     return gain if gain > clear else 0.0
 
 
-def _promise(wiretap: Wiretap, used: int) -> float:
+def _promise(problem: Problem, used: int) -> float:
     """An estimate of the gain, from the Bobs' modes if the surface could align them all."""
-    bobs, network = wiretap.receivers[0], wiretap.network
+    bobs, network = problem.receivers[0], problem.network
     direct, outgoing, incident = (
         _singular_values(link, used + network.bobs)
-        for link in (wiretap.D[bobs], wiretap.F[bobs], wiretap.A)
+        for link in (problem.D[0, bobs], problem.F[0, bobs], problem.A[0])
     )
     gains = ((direct + outgoing * incident) ** 2).tolist()
     return max(network.weights) * (water_filling(gains) - water_filling(gains[:used]))

@@ -11,8 +11,9 @@ from ..bounds.pencil import Pencil
 from ..methods.auto import Auto
 from ..methods.run import Design
 from ..methods.watch import Watch
-from ..model.wiretap import Wiretap
-from .starts import Scored, Search, better, score
+from ..model.problem import Problem
+from .scored import Scored, better, score
+from .single import Search
 
 # Multipliers are only as exact as the design's gradient, and a strong Eve magnifies its error.
 _FINEST = 1e-15
@@ -23,27 +24,27 @@ _FEW_GROUPS = 16
 
 
 def best_stream(
-    wiretap: Wiretap, pencil: Pencil, known: Design | None
+    problem: Problem, pencil: Pencil, known: Design | None
 ) -> tuple[streams.Limit | None, Scored | None]:
     """The least bound on one stream, and the best design found unless `known` is optimal."""
-    proof, wiretap = streams.Search(pencil), replace(wiretap, streams=1)
+    proof, problem = streams.Search(pencil), replace(problem, streams=1)
     tried = []
 
     def is_optimal(design: Design) -> bool:
-        w = design.W[:, 0] / norm(design.W[:, 0])
-        tried.append(streams.stationary(pencil, w, design.surface @ (wiretap.A @ w)))
+        w = design.W[0, :, 0] / norm(design.W[0, :, 0])
+        tried.append(streams.stationary(pencil, w, design.surface @ (problem.single.A @ w)))
         return proof.holds(*tried[-1])
 
     if known and is_optimal(known):
         return proof.best, None
     from ..methods.fast.solver import CompactSolver  # Loads the compiler.
 
-    fine = CompactSolver(wiretap, _FINEST, Auto.max_rounds)
-    best = score(wiretap, fine.resume(known, Watch())) if known else None
+    fine = CompactSolver(problem, _FINEST, Auto.max_rounds)
+    best = score(problem, fine.resume(known, Watch())) if known else None
     if not (best and is_optimal(best.run.design)):
-        fresh = Search(Auto(), wiretap, 0, None, Watch()).best(1)
+        fresh = Search(Auto(), problem, 0, None, Watch()).best(1)
         if not best or fresh.merit > best.merit + CLOSED:
-            best = better(fresh, score(wiretap, fine.resume(fresh.run.design, Watch())))
+            best = better(fresh, score(problem, fine.resume(fresh.run.design, Watch())))
             is_optimal(best.run.design)
 
     def gap() -> float:
@@ -58,14 +59,14 @@ def best_stream(
         proof.settle(*streams.without_design(pencil))
     if gap() > CLOSED:
         proof.improve(np.inf, steps=10, orders=[300.0])
-    thorough = wiretap.groups <= _FEW_GROUPS or not _NEAR < gap() < _FAR
+    thorough = problem.groups <= _FEW_GROUPS or not _NEAR < gap() < _FAR
     if gap() > CLOSED and thorough:
         proof.improve(np.inf, steps=60)
     # The signals that come nearest to breaking the bound point to the best basins.
     for phase in (0, 1, 1j, -1, -1j) if thorough else (0,):
         if gap() > CLOSED and (limit := proof.best):
             W, Z = (pair[:, :1] + phase * pair[:, -1:] for pair in (limit.w, limit.z))
-            found = score(wiretap, fine.steer(W, Z, Watch())) if W.any() else best
+            found = score(problem, fine.steer(W, Z, Watch())) if W.any() else best
             if found.merit > best.merit + CLOSED:
                 is_optimal((best := found).run.design)
     return proof.best, best

@@ -11,11 +11,11 @@ import numpy as np
 
 from .._checks import Infeasible, InputError
 from ..bounds.singular_values import upper_bound
-from ..methods.run import Design
+from ..methods.run import Design, Status
+from ..model.problem import Problem
 from ..model.rates import rates
 from ..model.units import from_db
-from ..model.wiretap import Wiretap
-from .starts import SAME, Scored
+from .scored import SAME, Scored
 
 # The rate need not have one peak in the power, so a grid of this step finds where to look closely.
 _STEP_DB = 5.0
@@ -23,39 +23,39 @@ _STEP_DB = 5.0
 _NOTICEABLE = 1e-3
 
 
-def at_best_power(wiretap: Wiretap, solve: Callable[[Wiretap], Scored]) -> Wiretap:
+def at_best_power(problem: Problem, solve: Callable[[Problem], Scored]) -> Problem:
     """The problem at the power, up to its own, at which `solve` finds the highest rate."""
-    if not wiretap.errors:
-        return wiretap
+    if not problem.errors:
+        return problem
     from scipy.optimize import minimize_scalar
 
     @cache
-    def problem(backoff: float) -> Wiretap:
-        return wiretap.at_power(wiretap.power / from_db(backoff)) if backoff else wiretap
+    def quieter(backoff: float) -> Problem:
+        return problem.at_power(problem.power / from_db(backoff)) if backoff else problem
 
     @cache
     def rate(backoff: float) -> float:
-        return solve(problem(backoff)).rates.secrecy_rate
+        return solve(quieter(backoff)).rates.secrecy_rate
 
     best, backoff = 0.0, _STEP_DB
     # The bound falls with the power, so nothing is missed below where this ends.
-    while upper_bound(problem(backoff)) > rate(best) + SAME:
+    while upper_bound(quieter(backoff)) > rate(best) + SAME:
         if rate(backoff) > rate(best) + SAME:
             best = backoff
         backoff += _STEP_DB
     if best == 0 and rate(0.1) <= rate(0.0):
-        return wiretap
+        return problem
     bounds = max(best - _STEP_DB, 0), best + _STEP_DB
     peak = minimize_scalar(lambda x: -rate(float(x)), bounds=bounds, options={"xatol": 0.01})
-    return problem(float(peak.x) if -peak.fun > rate(best) + SAME else best)
+    return quieter(float(peak.x) if -peak.fun > rate(best) + SAME else best)
 
 
 def at_least_power(
-    wiretap: Wiretap,
+    problem: Problem,
     target: float | tuple[float, ...],
-    solve: Callable[[Wiretap], Scored],
+    solve: Callable[[Problem], Scored],
     cap: str,
-) -> tuple[Scored, Wiretap]:
+) -> tuple[Scored, Problem]:
     """What `solve` finds at the least power that reaches `target` bits, and the problem there.
 
     A target for each Bob needs the objective that is the least of their rates, each weighted by
@@ -64,12 +64,12 @@ def at_least_power(
     from scipy.optimize import brentq
 
     least = float(np.min(target))
-    tried: dict[float, tuple[Scored, Wiretap]] = {}
+    tried: dict[float, tuple[Scored, Problem]] = {}
 
     def surplus(backoff: float) -> float:
         if backoff not in tried:
-            problem = wiretap.at_power(wiretap.power / from_db(backoff)) if backoff else wiretap
-            tried[backoff] = solve(problem), problem
+            quieter = problem.at_power(problem.power / from_db(backoff)) if backoff else problem
+            tried[backoff] = solve(quieter), quieter
         return tried[backoff][0].rates.secrecy_rate - least
 
     if surplus(0.0) < 0:
@@ -77,27 +77,29 @@ def at_least_power(
             ", ".join(f"{share * each:.5g}" for each in np.ravel(target))
             for share in (1, 1 + surplus(0.0) / least)
         )
-        found = f"the best design found has {reached} bits/s/Hz, with a power of up to {cap}."
+        outcome = f"the best design found has {reached} bits/s/Hz, with a power of up to {cap}."
         if not (status := tried[0.0][0].run.status).is_success:
-            raise InputError(f"target_rate = {wanted} was not reached: {found} {status.message}")
-        raise Infeasible(f"target_rate = {wanted} is out of reach: {found} More power may help.")
+            raise InputError(f"target_rate = {wanted} was not reached: {outcome} {status.message}")
+        raise Infeasible(f"target_rate = {wanted} is out of reach: {outcome} More power may help.")
     enough, backoff = 0.0, 2 * _STEP_DB
     while surplus(backoff) >= 0:
         enough, backoff = backoff, 2 * backoff
     brentq(surplus, enough, backoff, xtol=1e-5)
-    return tried[max(backoff for backoff in tried if surplus(backoff) >= 0)]
+    found, used = tried[max(backoff for backoff in tried if surplus(backoff) >= 0)]
+    # If the last solve was cut short, less power might have done.
+    last = next(reversed(tried.values()))[0].run.status
+    return found.with_status(last) if last in (Status.STOPPED, Status.TIME_LIMIT) else found, used
 
 
-def less_power_gains(wiretap: Wiretap, design: Design, secrecy_rate: float) -> bool:
+def less_power_gains(problem: Problem, design: Design, secrecy_rate: float) -> bool:
     """Whether this very design does noticeably better when turned down."""
-    if not wiretap.errors:
+    if not problem.errors:
         return False
-    wiretap = wiretap.with_unseen_eves()
+    reflect = problem.reflection(design.surface)
+    problem = (problem if problem.fixed else problem.suited_to(reflect)).with_unseen_eves()
     for backoff in (1, 3, 10, 20, 30, 40, 60):
-        quieter = wiretap.at_power(wiretap.power / from_db(backoff))
-        gain = (
-            rates(quieter, design.W, quieter.reflection(design.surface)).secrecy_rate - secrecy_rate
-        )
+        quieter = problem.at_power(problem.power / from_db(backoff))
+        gain = rates(quieter, design.W, reflect).secrecy_rate - secrecy_rate
         if not 0 <= gain <= _NOTICEABLE:
             return gain > 0
     return False

@@ -8,9 +8,10 @@ from itertools import islice
 import numpy as np
 
 from .._checks import InputWarning
+from .._linalg import as_stack
 from ..methods.run import Design
 from ..methods.streams import has_idle_stream
-from ..model.wiretaps import whiten_any
+from ..model.problem import whiten
 from ..searches.power import less_power_gains
 from .result import Result
 from .settings import Settings
@@ -38,10 +39,9 @@ def advice(results: Sequence[Result], asked: Settings, is_constrained: bool) -> 
 
 
 def _too_loud(result: Result) -> bool:
-    design = Design(np.concatenate([result.W, result.V], -1) / result.power**0.5, result.surface)
-    return less_power_gains(
-        whiten_any(result.channels, result.settings), design, result.secrecy_rate
-    )
+    sent = as_stack(np.concatenate([result.W, result.V], -1))
+    design = Design(sent / result.power**0.5, result.surface)
+    return less_power_gains(whiten(result.channels, result.settings), design, result.secrecy_rate)
 
 
 def _quickly(results: Sequence[Result], asked: Settings) -> list[str]:

@@ -1,86 +1,85 @@
 """The part of a solve that depends on the hardware."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 from .._checks import InputError
 from ..circuits.hardware import Hardware
 from ..circuits.parts import Ideal, open_value, warn_unless_steering
 from ..circuits.topology import narrower
-from ..methods.method import Method
 from ..methods.run import Design
-from ..methods.watch import Watch
-from ..model.wiretap import Wiretap
-from ..searches.starts import SAME, Scored, better, score
+from ..model.problem import Problem
+from ..searches.ideal import IdealSearch
+from ..searches.scored import Scored, better
 
 # A search of ideal parts that needed no more starts than this met no stiff nulls.
 _EASY = 6
 
 
-def idealised(wiretap: Wiretap, hardware: Hardware | None) -> Wiretap:
+def idealised(problem: Problem, hardware: Hardware | None) -> Problem:
     """The problem whose ideal surface can do all that this hardware can, and so bounds it."""
     if hardware is None:
-        return wiretap
-    wiring = hardware.wiring(elements := wiretap.elements, wiretap.groups, wiretap.sectors)
-    refused = {
-        "eve_draws": wiretap.eve_errors is not None,
-        "Kronecker errors": wiretap.has_kronecker,
-        "a csi_error beside coupling": wiretap.errors and wiring.coupling,
-    }
-    for name, is_given in refused.items():
-        if is_given:
-            raise InputError(f"hardware does not go with {name}.")
+        return problem
+    wiring = hardware.wiring(elements := problem.elements, problem.groups, problem.sectors)
+    if problem.errors and wiring.coupling:
+        raise InputError("csi_error does not go with coupling: it has no model of the errors yet.")
     groups = (
-        elements // wiretap.sectors
+        elements // problem.sectors
         if (wiring.ports[:, 0] == wiring.ports[:, 1]).all()
-        else wiretap.groups
+        else problem.groups
     )
     if wiring.coupling:
-        wiretap, groups = wiretap.on(wiretap.channels._each(wiring.coupling.decoupled), {}), 1
-    return replace(wiretap, groups=groups, lossy=not hardware.is_lossless)
+        decoupled = problem.channels._each(wiring.coupling.decoupled)
+        problem, groups = problem.rewhitened(channels=decoupled), 1
+    return replace(problem, groups=groups, lossy=not hardware.is_lossless)
 
 
-def check_hardware(wiretap: Wiretap, hardware: Hardware | None) -> Wiretap:
+def check_hardware(problem: Problem, hardware: Hardware | None) -> Problem:
     """`idealised`, with a warning if the parts are of little use."""
-    problem = idealised(wiretap, hardware)
+    problem = idealised(problem, hardware)
     if hardware:
-        wiring = hardware.wiring(wiretap.elements, wiretap.groups, wiretap.sectors)
+        wiring = hardware.wiring(problem.elements, problem.groups, problem.sectors)
         warn_unless_steering(hardware.parts_for(wiring), wiring.neighbours)
     return problem
 
 
 def built(
-    method: Method,
-    wiretap: Wiretap,
-    hardware: Hardware,
-    solve_ideal: Callable[[Wiretap], Scored],
-    starts: int | None,
-    seed: int,
-    watch: Watch,
+    search: IdealSearch, problem: Problem, hardware: Hardware, start: Design | None
 ) -> Scored:
-    """The best circuit found, with its rates computed from its parts list alone."""
+    """The best circuit found, with its rates computed from its parts list alone.
+
+    A `start` that has a circuit is tuned further. Any other stands for the best ideal design.
+    """
     from ..searches.circuit import CircuitSearch  # Loads the compiler.
 
+    guide, watch = replace(search, watch=search.watch.silent()), search.watch
+    circuit = start and getattr(start.surface, "circuit", None)
+
+    def search_for(hardware: Hardware, design: Design) -> CircuitSearch:
+        streams = problem.network.streams_in(design.W.shape[-1])
+        narrowed = replace(idealised(problem, hardware), streams=streams)
+        return CircuitSearch(search.method, narrowed, hardware, problem.groups, search.seed, watch)
+
     def best(hardware: Hardware) -> Scored:
-        problem = idealised(wiretap.uncorrelated() if wiretap.correlated else wiretap, hardware)
-
-        def search(guide: Scored) -> CircuitSearch:
-            streams = problem.network.streams_in(guide.run.design.W.shape[-1])
-            narrowed = replace(problem, streams=streams)
-            return CircuitSearch(method, narrowed, hardware, wiretap.groups, seed, watch)
-
-        found = search(ideal := solve_ideal(problem)).best(ideal, starts)
+        bounding = idealised(problem, hardware)
+        fits = start and not (
+            circuit or hardware.coupling or start.surface.groups % bounding.groups
+        )
+        ideal = guide.best(bounding, start if fits else None)
+        found = search_for(hardware, ideal.run.design).best(ideal, search.starts)
         # Parts that can be open contain every narrower circuit, which is easier to search.
-        inner = narrower(hardware.topology, wiretap.elements, wiretap.groups)
+        inner = narrower(hardware.topology, problem.elements, problem.groups)
         is_easy = isinstance(hardware.parts, Ideal) and found.starts <= _EASY
         if inner is None or open_value(hardware.parts) is None or is_easy or watch.is_over:
             return found
-        if found.merit > ideal.merit - SAME:
+        if not ideal.exceeds(found):
             return found
         contained = best(Hardware(inner, hardware.parts, hardware.coupling))
-        return better(found, search(contained).continued(contained))
+        return better(found, search_for(hardware, contained.run.design).continued(contained))
 
-    found = best(hardware)
+    candidates = [best(hardware)] if search.starts or not circuit else []
+    if start and circuit:
+        tuning = search_for(hardware, start)
+        candidates.append(tuning.polished(tuning.continued(tuning.given(start, circuit))))
+    found = better(candidates[0], *candidates)
     assert found.run.circuit
-    design = Design(found.run.design.W, found.run.circuit.surface)
-    return score(wiretap, found.run._replace(design=design))._replace(starts=found.starts)
+    return found.on(problem, Design(found.run.design.W, found.run.circuit.surface))

@@ -1,7 +1,6 @@
 """From an answer to its certificate."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -11,17 +10,16 @@ from .._threads import single_blas_thread
 from ..bounds.certificate import CLOSED, PLAIN, Certificate, Proof, for_streams
 from ..bounds.pencil import Pencil
 from ..methods.run import Design
-from ..model.wiretap import Wiretap
-from ..model.wiretaps import Wiretaps
+from ..model.problem import Problem
 from ..searches.optimum import best_stream
-from ..searches.starts import Scored
+from ..searches.scored import Scored
 
 # Schemes that are compared on one problem share its proof.
-_KNOWN: WeakKeyDictionary[Wiretap, tuple[Certificate, Scored | None]] = WeakKeyDictionary()
+_KNOWN: WeakKeyDictionary[Problem, tuple[Certificate, Scored | None]] = WeakKeyDictionary()
 
 
 def certified(
-    problem: Wiretap, design: Design | None, rate: float, plain_bound: float
+    problem: Problem, design: Design | None, rate: float, plain_bound: float
 ) -> tuple[Certificate, Scored | None]:
     """The certificate for a design with this rate, and a better design if one turned up."""
     if problem not in _KNOWN:
@@ -37,10 +35,10 @@ def certified(
     return certificate, best
 
 
-def _easier_problems(problem: Wiretap) -> Iterator[tuple[int | None, Wiretap]]:
+def _easier_problems(problem: Problem) -> Iterator[tuple[int | None, Problem]]:
     """Problems with at most one Eve, on which no design does worse than it does on this one."""
     network = problem.network
-    if network.bobs > 1 or problem.errors or isinstance(problem, Wiretaps):
+    if network.bobs > 1 or problem.errors or problem.count > 1:
         return
     if not problem.extensions:
         yield 0 if network.eves else None, problem
@@ -49,17 +47,17 @@ def _easier_problems(problem: Wiretap) -> Iterator[tuple[int | None, Wiretap]]:
     eves: list[int | None] = [] if network.noise_columns else list(range(network.eves))
     for eve in eves or [None]:
         alone = problem.among([0], [] if eve is None else [eve])
-        yield eve, replace(alone, network=alone.network._replace(noise_columns=0))
+        yield eve, alone.with_network(noise_columns=0)
 
 
 def _proved(
-    problem: Wiretap, eve: int | None, design: Design | None, rate: float, plain_bound: float
+    problem: Problem, eve: int | None, design: Design | None, rate: float, plain_bound: float
 ) -> tuple[Certificate, Scored | None]:
     (weight,), pencil = problem.network.weights, Pencil(problem)
-    problem = replace(problem, network=problem.network._replace(weights=(1.0,)))
-    if design and (design.W[:, 1:].any() or not design.W.any()):
+    problem = problem.with_network(weights=(1.0,))
+    if design and (design.W[..., 1:].any() or not design.W.any()):
         design = None
-    first, best = best_stream(problem, pencil, design and design._replace(W=design.W[:, :1]))
+    first, best = best_stream(problem, pencil, design and design._replace(W=design.W[..., :1]))
     proof = Proof(plain_bound / weight, PLAIN)
     if first is None:
         return Certificate(upper_bound=plain_bound, proof=PLAIN), best

@@ -17,14 +17,13 @@ from ..methods.auto import Auto
 from ..methods.method import Method
 from ..methods.registry import make_method
 from ..methods.run import Design
-from ..model.band import AnyChannels, checked_links
+from ..model.band import AnyChannels, checked_links, power_of
 from ..model.conditions import ARGUMENTS, GROUPINGS
+from ..model.problem import Problem, whiten
 from ..model.surface import Surface, check_dense
-from ..model.wiretap import Wiretap
-from ..model.wiretaps import power_of, whiten_any
-from ..searches.starts import Scored, better, score
+from ..searches.scored import Scored, better
 from .building import check_hardware, idealised
-from .finding import best_ideal, find, unflattered
+from .finding import find
 from .judge import judged
 from .result import Outcome, answer_fields
 from .schemes import NESTED_SCHEMES, SCHEMES, SOLVE, Algorithm, Scheme, Schemes, checked_schemes
@@ -64,7 +63,7 @@ def compare(
 
 class _Solved(NamedTuple):
     best: Scored
-    wiretap: Wiretap  # at the power that was used
+    problem: Problem  # at the power that was used
     seconds: float
 
 
@@ -86,8 +85,8 @@ class Comparison:
         self.schemes, self.known = schemes, known or {}
         self.channels = checked_links(channels)
         self.settings = {s: each.settings(shared).tuned_to(channels) for s, each in schemes.items()}
-        self._whitened: dict[str | None, Wiretap] = {}
-        self._grouped: dict[tuple[Wiretap, int], Wiretap] = {}
+        self._whitened: dict[str | None, Problem] = {}
+        self._grouped: dict[tuple[Problem, int], Problem] = {}
         self._interpreted = CLOCK.interpreted
         self._solved: dict[str, _Solved] = {}
 
@@ -98,11 +97,11 @@ class Comparison:
             if not callable(scheme.how):
                 self._method(label).check(problem)
 
-    def whitened(self, label: str) -> Wiretap:
+    def whitened(self, label: str) -> Problem:
         key = None if _WHITENED.isdisjoint(self.schemes[label].changes) else label
         if key not in self._whitened:
             whole = replace(self.settings[label], groups=1, group_size=None)
-            self._whitened[key] = whiten_any(self.channels, whole)
+            self._whitened[key] = whiten(self.channels, whole)
         return self._whitened[key]
 
     def solve(self, label: str) -> Outcome:
@@ -122,12 +121,13 @@ class Comparison:
         if scheme.how == "R-FC":
             problem = problem.with_surface(fields["surface"])
         if V.shape[-1] > problem.network.noise_columns:  # Your own design may send it unasked.
-            problem = replace(problem, network=problem.network._replace(noise_columns=V.shape[-1]))
+            problem = problem.with_network(noise_columns=V.shape[-1])
         if scheme.lossy:
             problem = replace(problem, lossy=True)
         if hardware := settings.hardware:
             problem = idealised(problem, hardware)
             whole = problem if hardware.coupling else whole
+        whole = replace(whole, lossy=True) if problem.lossy and whole.errors else whole
         streams = W.shape[-1] // problem.network.bobs
         fields["bound_streams"] = problem.streams
         return Outcome(
@@ -183,13 +183,15 @@ class Comparison:
         ordered = isinstance(method, Auto) and not (settings.target_rate or settings.hardware)
         if not (narrower := self._narrower(label, best) if ordered else None):
             return alone
-        started, there = CLOCK.now(), self.problem(label).at_power(narrower.wiretap.power)
-        if unflattered(there, score(there, narrower.best.run)).merit <= best.merit:
+        started, there = CLOCK.now(), self.problem(label).at_power(narrower.problem.power)
+        if narrower.best.on(there.with_unseen_eves()).merit <= best.merit:
             return alone
-        given = replace(settings, starts=None), method.watch(), narrower.best.run.design
-        improved = better(best, best_ideal(method, there, *given))
+        given = replace(settings, starts=None, power_cap=False), method.watch()
+        onward = find(method, there, *given, narrower.best.run.design)[0]
         seconds = alone.seconds + CLOCK.now() - started
-        return _Solved(improved, alone.wiretap if improved is best else there, seconds)
+        return _Solved(
+            better(best, onward), there if onward.merit > best.merit else alone.problem, seconds
+        )
 
     def _narrower(self, label: str, best: Scored) -> _Solved | None:
         """The next of the nested schemes, if it might be ahead."""
@@ -212,23 +214,23 @@ class Comparison:
             return make_method(settings.method, settings.options)
         return make_method("ao" if how in ("AO-FC", "AO-GC") else "auto", {})
 
-    def problem(self, label: str) -> Wiretap:
-        scheme, wiretap = self.schemes[label], self.whitened(label)
+    def problem(self, label: str) -> Problem:
+        scheme, problem = self.schemes[label], self.whitened(label)
         elements = self.channels.elements
         if scheme.has_groups:
-            return self._in_groups(wiretap, self.settings[label].sized(elements).groups)
+            return self._in_groups(problem, self.settings[label].sized(elements).groups)
         match scheme.how:
             case "D-RIS":
-                return self._in_groups(wiretap, elements)
+                return self._in_groups(problem, elements)
             case "UPPER-FC":
-                return wiretap.without_eve()
+                return problem.without_eve()
             case "WO-RIS":
-                return wiretap.without_surface()
+                return problem.without_surface()
             case "R-FC":
-                check_dense(wiretap.elements)
-        return wiretap
+                check_dense(problem.elements)
+        return problem
 
-    def _in_groups(self, wiretap: Wiretap, groups: int) -> Wiretap:
-        if groups > 1 and (wiretap, groups) not in self._grouped:
-            self._grouped[wiretap, groups] = replace(wiretap, groups=groups)
-        return self._grouped.get((wiretap, groups), wiretap)
+    def _in_groups(self, problem: Problem, groups: int) -> Problem:
+        if groups > 1 and (problem, groups) not in self._grouped:
+            self._grouped[problem, groups] = replace(problem, groups=groups)
+        return self._grouped.get((problem, groups), problem)

@@ -6,20 +6,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import InputError, warn
-from .._linalg import polar_factor
+from .._linalg import as_stack, polar_factor, side_by_side
 from ..methods.run import Design
-from ..model.band import AnyChannels, ChannelSet
+from ..model.band import AnyChannels, ChannelSet, power_of
 from ..model.given import ROUNDING, activity, blocks_of, checked_precoders, checked_surface
+from ..model.problem import Problem
 from ..model.surface import Surface
-from ..model.wiretap import Wiretap
-from ..model.wiretaps import power_of, side_by_side
-from .result import Answer, RatedAnswer
+from .answer import Answer
+from .result import RatedAnswer
 
 # An earlier answer, (W, Theta) or (W, V, Theta).
-Start = Answer | tuple[Any, ...]
+GivenDesign = Answer | tuple[Any, ...]
 
 
-def unpacked(start: Start, name: str = "start") -> tuple[Any, Any, Any]:
+def unpacked(start: GivenDesign, name: str = "start") -> tuple[Any, Any, Any]:
     if isinstance(start, Answer):
         return start.W, start.V, start.surface
     if not isinstance(start, tuple | list) or len(start) not in (2, 3):
@@ -31,12 +31,13 @@ def unpacked(start: Start, name: str = "start") -> tuple[Any, Any, Any]:
 
 
 def starting_design(
-    start: Start,
+    start: GivenDesign,
     channels: AnyChannels,
     groups: int,
     bobs_columns: int | None,
     noise_columns: int,
     reciprocal: bool = True,
+    for_hardware: bool = False,
 ) -> Design:
     """The feasible design nearest to `start`. Without V, the noise starts faint."""
     W, V, Theta = unpacked(start)
@@ -58,16 +59,18 @@ def starting_design(
         faint = 0.03 * np.linalg.norm(W, axis=(-2, -1), keepdims=True)
         V = faint * np.eye(W.shape[-2], noise_columns)
     sent = np.concatenate([W, V], axis=-1)
-    unit = sent / power_of(sent, channels) ** 0.5
+    unit = as_stack(sent) / power_of(sent, channels) ** 0.5
     surface, multipliers = checked_surface(channels, Theta), getattr(start, "_multipliers", None)
+    if for_hardware and isinstance(surface, Surface) and getattr(surface, "circuit", None):
+        return Design(unit, surface)
     if multipliers is None or Theta.groups != groups:  # Otherwise the default solver made it.
-        return Design(unit, _lossless(surface, groups, channels.sector_count, reciprocal))
+        return Design(unit, _nearest_ideal(surface, groups, channels.sector_count, reciprocal))
     return Design(unit, Theta.renumbered(1), multipliers)
 
 
-def _lossless(Theta: Any, groups: int, sectors: int, reciprocal: bool) -> Surface:
+def _nearest_ideal(Theta: Any, groups: int, sectors: int, reciprocal: bool) -> Surface:
     if isinstance(Theta, Surface):
-        if Theta.groups == groups and (Theta.is_lossless if reciprocal else Theta.is_unitary):
+        if Theta.groups == groups and (Theta.is_ideal if reciprocal else Theta.is_unitary):
             return Theta
         Theta = Theta.dense()
     blocks = blocks_of(Theta, groups, sectors)
@@ -78,14 +81,14 @@ def _lossless(Theta: Any, groups: int, sectors: int, reciprocal: bool) -> Surfac
     return nearest.compressed() if reciprocal else nearest
 
 
-def fixed_surface(Theta: ArrayLike | Surface, wiretap: Wiretap) -> tuple[Surface, Wiretap]:
+def fixed_surface(Theta: ArrayLike | Surface, problem: Problem) -> tuple[Surface, Problem]:
     """The surface as it will be returned, and the problem in W that it leaves."""
-    surface = checked_surface(wiretap.channels, Theta)
-    if isinstance(surface, Surface) and surface.groups % wiretap.groups:
-        blocks_of(dense := surface.dense(), wiretap.groups)
+    surface = checked_surface(problem.channels, Theta)
+    if isinstance(surface, Surface) and surface.groups % problem.groups:
+        blocks_of(dense := surface.dense(), problem.groups)
         surface = surface if surface.is_dispersive else dense
     if not isinstance(surface, Surface):
-        if fault := activity(surface, side_by_side(wiretap.A)[:, : wiretap.antennas]):
+        if fault := activity(surface, side_by_side(problem.A)[:, : problem.antennas]):
             raise InputError(f"{fault} Give a passive surface.")
-        surface = Surface.as_given(blocks_of(surface, wiretap.groups, wiretap.sectors))
-    return surface, wiretap.with_surface(surface)
+        surface = Surface.as_given(blocks_of(surface, problem.groups, problem.sectors))
+    return surface, problem.with_surface(surface)

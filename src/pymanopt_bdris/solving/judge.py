@@ -1,20 +1,20 @@
 """Checking and scoring a design that the user's own algorithm made."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .._checks import InputError
-from .._linalg import Array, adjoint
+from .._linalg import Array, adjoint, as_stack
 from ..methods.run import Design, Run, Status
+from ..model.band import power_of
 from ..model.given import ROUNDING, blocks_of, checked_precoders, checked_surface
+from ..model.problem import Problem
 from ..model.surface import Surface
-from ..model.wiretap import Wiretap
-from ..model.wiretaps import power_of
-from ..searches.starts import Scored, score
+from ..searches.scored import Scored, score
+from .answer import Answer
 from .inputs import unpacked
-from .result import Answer, RatedAnswer
+from .result import RatedAnswer
 from .schemes import Scheme
 from .settings import Settings
 
@@ -24,25 +24,25 @@ class InfeasibleDesign(InputError):
 
 
 def judged(
-    design: Any, wiretap: Wiretap, settings: Settings, scheme: Scheme
-) -> tuple[Scored, Wiretap]:
+    design: Any, problem: Problem, settings: Settings, scheme: Scheme
+) -> tuple[Scored, Problem]:
     """The design with its rates, and the problem at the power that it uses."""
     try:
         W, V, Theta = unpacked(design, "The design")
-        W, V = checked_precoders(wiretap.channels, W, V)
+        W, V = checked_precoders(problem.channels, W, V)
         sent = np.concatenate([W, V], axis=-1)
-        _check_signal(W, power := power_of(sent, wiretap.channels), wiretap)
+        _check_signal(W, power := power_of(sent, problem.channels), problem)
         surface = _allowed(
-            checked_surface(wiretap.channels, Theta), wiretap.sectors, settings, scheme
+            checked_surface(problem.channels, Theta), problem.sectors, settings, scheme
         )
     except InputError as error:
         raise InfeasibleDesign(str(error)) from error
 
-    used = wiretap.at_power(power) if power > 1e-30 * wiretap.power else wiretap
-    used = replace(used, network=used.network._replace(noise_columns=V.shape[-1]))
+    used = problem.at_power(power) if power > 1e-30 * problem.power else problem
+    used = used.with_network(noise_columns=V.shape[-1])
     status = design.status if isinstance(design, Answer) else Status.FEASIBLE
     history = design.history if isinstance(design, RatedAnswer) else {}
-    run = Run(Design(sent / used.power**0.5, surface), status, history)
+    run = Run(Design(as_stack(sent) / used.power**0.5, surface), status, history)
     scored = score(used.with_unseen_eves(), run)
     target, rates = settings.target_rate, scored.rates
     reached = rates.secrecy_rates if isinstance(target, tuple) else rates.secrecy_rate
@@ -52,12 +52,12 @@ def judged(
     return scored, used
 
 
-def _check_signal(W: Array, power: float, wiretap: Wiretap) -> None:
-    if power > wiretap.power * (1 + ROUNDING):
-        raise InputError(f"It sends {power:.6g} W, and the power is {wiretap.power:.6g} W.")
-    if (streams := W.shape[-1] // wiretap.network.bobs) > wiretap.streams:
+def _check_signal(W: Array, power: float, problem: Problem) -> None:
+    if power > problem.power * (1 + ROUNDING):
+        raise InputError(f"It sends {power:.6g} W, and the power is {problem.power:.6g} W.")
+    if (streams := W.shape[-1] // problem.network.bobs) > problem.streams:
         raise InputError(
-            f"W has {streams} columns for each Bob, and streams is {wiretap.streams}. Return "
+            f"W has {streams} columns for each Bob, and streams is {problem.streams}. Return "
             "fewer, or raise streams."
         )
 
@@ -65,7 +65,7 @@ def _check_signal(W: Array, power: float, wiretap: Wiretap) -> None:
 def _allowed(Theta: Array | Surface, sectors: int, settings: Settings, scheme: Scheme) -> Surface:
     if isinstance(Theta, Surface):
         if Theta.groups % settings.groups == 0 and (
-            Theta.is_lossless if settings.reciprocal else Theta.is_unitary
+            Theta.is_ideal if settings.reciprocal else Theta.is_unitary
         ):
             return Theta
         if Theta.groups % settings.groups == 0 and Theta.is_dispersive and scheme.lossy:

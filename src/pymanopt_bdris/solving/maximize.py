@@ -6,22 +6,20 @@ from dataclasses import replace
 
 import autograd.numpy as anp
 import numpy as np
-import pymanopt
 from autograd import value_and_grad
 
 from .._checks import InputError, checked_seed, checked_starts, fraction, whole_number
 from .._linalg import Array, complex_normal, norm
 from .._threads import single_blas_thread
-from ..methods.on_manifolds import descend, exact_manifold
 from ..methods.run import Design, Run
 from ..methods.watch import Watch
 from ..model.channels import LINKS, Channels, checked_channels
 from ..model.conditions import Conditions
+from ..model.problem import whiten
 from ..model.surface import Surface, check_dense, dense_blocks
 from ..model.units import watts
-from ..model.wiretap import whiten
 from ..optimizers.start import explained
-from .inputs import Start, starting_design, unpacked
+from .inputs import GivenDesign, starting_design, unpacked
 from .result import Optimum
 
 Objective = Callable[[Array, Array], float]
@@ -39,7 +37,7 @@ def maximize(
     groups: int | None = None,
     group_size: int | None = None,
     power: float | str = 1.0,
-    start: Start | None = None,
+    start: GivenDesign | None = None,
     starts: int | None = None,
     seed: int = 0,
     tolerance: float = 1e-5,
@@ -50,13 +48,14 @@ def maximize(
     W has `streams` columns and squared norm `power`. Theta has `groups` symmetric unitary blocks,
     or blocks of `group_size` elements; by default it is one block.
 
-    Given `transmit_antennas` and `elements`, this maximises `objective(W, Theta)` by L-BFGS on the
-    exact manifolds. A run has converged when its gradient norm has fallen to `tolerance` times its
-    value at a random design.
+    Given `transmit_antennas` and `elements`, this maximises `objective(W, Theta)` with the general
+    solver.
 
     Given `channels` instead, it maximises `objective(Y_bob, Y_eve)`, where Y_r = (H_ar + H_ir Theta
-    H_ai) W. That uses the compact form, which is far faster and linear in M. A run has converged
-    when it predicts a gain below `tolerance` squared, relative to the objective's scale.
+    H_ai) W. That uses the compact form, which is far faster and linear in M.
+
+    A run has converged when it predicts a gain below `tolerance` squared, relative to the
+    objective's scale.
 
     Args:
         start: an earlier result, or (W, Theta), to go on from.
@@ -87,13 +86,18 @@ def maximize(
         designs.append(starting_design((sent, Theta), single, groups, streams, 0))
 
     with single_blas_thread():
-        prepare = _on_manifolds if channels is None else _on_signals
+        prepare = _on_blocks if channels is None else _on_signals
         runner = prepare(objective, sizes, streams, groups, watt, rng, *limits)
         runs = [runner(design, number) for number, design in enumerate(designs)]
     best = max(runs, key=lambda run: run.history["value"][-1])
     (W, surface, _), status, values = best.design, best.status, best.history["value"]
     return Optimum(
-        watt**0.5 * W, surface, V=W[:, :0], status=status, value=float(values[-1]), history=values
+        watt**0.5 * W[0],
+        surface,
+        V=W[0, :, :0],
+        status=status,
+        value=float(values[-1]),
+        history=values,
     )
 
 
@@ -103,7 +107,7 @@ def _blank(antennas: int | None, elements: int | None) -> Channels:
     return Channels(None, None, np.zeros(shape), np.zeros((1, shape[0])), None)
 
 
-def _on_manifolds(
+def _on_blocks(
     objective: Objective,
     sizes: Channels,
     streams: int,
@@ -113,29 +117,24 @@ def _on_manifolds(
     tolerance: float,
     max_steps: int,
 ) -> _Runner:
+    from ..methods.general.own_objective import OwnObjectiveSolver  # Loads the compiler.
+
     elements, size = sizes.elements, sizes.elements // groups
     check_dense(elements)
-    manifold = exact_manifold((sizes.transmit_antennas, streams), (groups, size, size))
+    dense_blocks((groups, size, size))
 
     def value(W: Array, blocks: Array) -> float:
         spread = anp.reshape(blocks, (groups, size, 1, size)) * np.eye(groups)[:, None, :, None]
-        return objective(power**0.5 * W, anp.reshape(spread, (elements, elements)))
-
-    problem = pymanopt.Problem(
-        manifold, pymanopt.function.autograd(manifold)(lambda *x: -value(*x))
-    )
+        return objective(power**0.5 * W[0], anp.reshape(spread, (elements, elements)))
 
     def run(design: Design | None, number: int) -> Run:
-        point = manifold.random_point(rng)
-        _check_value(value(*point))
+        W = complex_normal((1, sizes.transmit_antennas, streams), rng)
+        drawn = Design(W / norm(W), Surface.from_blocks(complex_normal((groups, size, size), rng)))
+        _check_value(value(drawn.W, drawn.surface.core))
         with _differentiating():
-            slope = manifold.norm(point, problem.riemannian_gradient(point))
-        _check_slope(slope)
-        if design:
-            point = [design.W, design.surface.blocks().reshape(dense_blocks((groups, size, size)))]
-        W, blocks, costs, status = descend(problem, point, tolerance * slope, max_steps)
-        surface = Surface.from_blocks(blocks.reshape(groups, size, size))
-        return Run(Design(W, surface), status, {"value": -costs})
+            solver = OwnObjectiveSolver(value, drawn)
+        _check_slope(solver.slope)
+        return solver.resume(design or drawn, tolerance, max_steps)
 
     return run
 
@@ -155,12 +154,12 @@ def _on_signals(
 
     # With unit noise, whitening leaves the signals as they are.
     whole = Channels(*(getattr(channels, name) for name in LINKS))
-    wiretap = whiten(whole, Conditions.checked(power=power, noise=1.0, groups=groups))
-    wiretap, bob = replace(wiretap, streams=streams), channels.bob_antennas
+    problem = whiten(whole, Conditions.checked(power=power, noise=1.0, groups=groups))
+    problem, bob = replace(problem, streams=streams), channels.bob_antennas
     differentiated = value_and_grad(lambda Y: objective(Y[:bob], Y[bob:]))
 
     W = complex_normal((channels.transmit_antennas, streams), rng)
-    Y = (wiretap.D + wiretap.F @ wiretap.A) @ W / norm(W)
+    Y = (problem.D + problem.F @ problem.A)[0] @ W / norm(W)
     Y = Y + complex_normal(Y.shape, rng) * 1e-3 * norm(Y)
     _check_value(objective(Y[:bob], Y[bob:]))
     with _differentiating():
@@ -175,7 +174,7 @@ def _on_signals(
         return -value / scale if finite else np.inf, -gradient.conj() / scale
 
     def run(design: Design | None, number: int) -> Run:
-        solver = OwnGoalSolver(wiretap, cost, tolerance**2, max_steps // STEPS + 2)
+        solver = OwnGoalSolver(problem, cost, tolerance**2, max_steps // STEPS + 2)
         ended = solver.resume(design, Watch()) if design else solver.start(rng, number, Watch())
         values = -scale * np.concatenate(solver.costs)
         _check_value(values[-1])

@@ -8,11 +8,11 @@ from .._checks import InputError, complex_array, dimensions, positive_number
 from .._linalg import Array
 from ..methods.method import check_as_in_paper
 from ..methods.pprcgd.subproblem import COST_LEVEL, constraint, lagrangian, split_manifold
-from ..model.channels import Channels
+from ..model.channels import Channels, checked_channels
 from ..model.conditions import POWER, Power, conditions_among
 from ..model.estimation import CsiError
+from ..model.problem import whiten
 from ..model.surface import Surface, dense_blocks
-from ..model.wiretap import whiten
 
 
 class SecrecyProblem(pymanopt.Problem):
@@ -43,9 +43,9 @@ class SecrecyProblem(pymanopt.Problem):
         gradient: str | None = None,
     ) -> None:
         conditions = conditions_among(locals())
-        self._wiretap = whiten(channels, conditions)
-        check_as_in_paper("SecrecyProblem", self._wiretap)
-        super().__init__(**lagrangian(self._wiretap, split_manifold(self._wiretap), gradient))
+        self._problem = whiten(checked_channels(channels), conditions)
+        check_as_in_paper("SecrecyProblem", self._problem)
+        super().__init__(**lagrangian(self._problem, split_manifold(self._problem), gradient))
 
     def cost_scale(self, point: list[Array]) -> float:
         """For `AugmentedLagrangian`, so that its tolerances mean the same at any SNR."""
@@ -54,8 +54,8 @@ class SecrecyProblem(pymanopt.Problem):
     def design(self, point: list[Array]) -> tuple[Array, Array]:
         """W at full power, and the feasible M x M scattering matrix nearest to the point's."""
         W, Theta, _ = point
-        surface = Surface.from_blocks(np.reshape(Theta, self._wiretap.block_shape))
-        return self._wiretap.power**0.5 * W, surface.renumbered(self._wiretap.sectors).dense()
+        surface = Surface.from_blocks(np.reshape(Theta, self._problem.block_shape))
+        return self._problem.power**0.5 * W, surface.renumbered(self._problem.sectors).dense()
 
 
 def lagrangian_subproblem(
@@ -81,13 +81,13 @@ def lagrangian_subproblem(
     `multipliers` is shaped like Theta and is zero by default. The rest is as in `SecrecyProblem`.
     """
     conditions = conditions_among(locals())
-    wiretap = whiten(channels, conditions)
-    check_as_in_paper("lagrangian_subproblem", wiretap)
-    shape = dense_blocks(wiretap.block_shape)
+    problem = whiten(checked_channels(channels), conditions)
+    check_as_in_paper("lagrangian_subproblem", problem)
+    shape = dense_blocks(problem.block_shape)
     Phi = np.zeros(shape) if multipliers is None else complex_array("multipliers", multipliers)
-    if Phi.shape not in (shape, wiretap.block_shape):
+    if Phi.shape not in (shape, problem.block_shape):
         raise InputError(
             f"multipliers is {dimensions(Phi.shape)}: expected {dimensions(shape)}, like Theta."
         )
     terms = positive_number("rho", rho), Phi.reshape(shape), positive_number("scale", scale)
-    return pymanopt.Problem(**lagrangian(wiretap, split_manifold(wiretap), gradient, *terms))
+    return pymanopt.Problem(**lagrangian(problem, split_manifold(problem), gradient, *terms))

@@ -1,34 +1,33 @@
 """What `solve`, `compare` and `maximize` hand to the user."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import InputError
-from .._linalg import Array, norm
+from .._linalg import Array, as_stack, norm
 from .._threads import single_blas_thread
-from ..bounds.certificate import Certificate, with_streams
+from ..bounds.certificate import Certificate
 from ..circuits.circuit import BuiltSurface, Circuit
-from ..methods.run import Design, Status
+from ..methods.run import Design
 from ..methods.streams import widened
-from ..model.band import Band, frequencies_for_varactors
+from ..model.band import Band, ChannelSet
 from ..model.pattern import Extent, pattern
+from ..model.problem import Problem
 from ..model.rates import Rates
 from ..model.scenario import Scenario
 from ..model.scoring import Simulation, evaluate
-from ..model.surface import REFERENCE_IMPEDANCE, Surface, check_dense
+from ..model.surface import Surface
 from ..model.units import all_hertz
-from ..model.wiretap import Wiretap
-from ..model.wiretaps import powers_of, side_by_side
 from ..searches.headroom import gain_of_another_stream
-from ..searches.starts import Scored
+from ..searches.scored import Scored
 from . import showing
+from .answer import Answer, AnswerWithRates
 from .certify import certified
-from .settings import NO_CIRCUIT, Settings
+from .settings import NO_CIRCUIT
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -39,60 +38,7 @@ RATES = ("secrecy_rate", "rate_bob", "rate_eve", "upper_bound")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Answer:
-    """A feasible design, and why the search for it ended.
-
-    Attributes:
-        W: the beamformer, with Nt rows and each Bob's streams in turn. For a band or a fading,
-            W and V have a first axis for the channels.
-        V: the precoder of artificial noise, with Nt rows and perhaps no columns.
-        surface: Theta in factored form; `surface @ X` applies it without building it.
-        status: a `Status`, whose `message` says what to do next.
-    """
-
-    W: Array
-    surface: Surface | None
-    V: Array = field(kw_only=True)
-    status: Status = field(kw_only=True)
-    _multipliers: Array | None = field(default=None, kw_only=True)
-
-    @property
-    def converged(self) -> bool:
-        """Whether the search ended as it should."""
-        return self.status.is_success
-
-    @property
-    def power(self) -> float:
-        """Of W and V, in watts. It is the given power, but for `power_cap` or `target_rate`."""
-        return float(self.powers_by_channel.mean())
-
-    @property
-    def powers_by_channel(self) -> Array:
-        """Of each subcarrier or draw, in watts. `power` is their mean."""
-        return powers_of(self.W) + powers_of(self.V)
-
-    @property
-    def noise_share(self) -> float:
-        """The fraction of `power` that goes to artificial noise."""
-        return float(powers_of(self.V).mean()) / (self.power or 1)
-
-    @cached_property
-    def Theta(self) -> Array:
-        """The scattering matrix, M x M, built when first read."""
-        return self._surface().dense()
-
-    def susceptance(self, reference_impedance: float = REFERENCE_IMPEDANCE) -> Array:
-        """The matrix B, in siemens, that realises Theta. See `Surface.susceptance`."""
-        return self._surface().susceptance(reference_impedance)
-
-    def _surface(self) -> Surface:
-        if self.surface is None:
-            raise InputError("This design has no surface.")
-        return self.surface
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class RatedAnswer(Answer):
+class RatedAnswer(AnswerWithRates):
     """A design with its rates in bits/s/Hz.
 
     Attributes:
@@ -108,57 +54,6 @@ class RatedAnswer(Answer):
         channels: the links that it was made for.
     """
 
-    secrecy_rate: float
-    rate_bob: float
-    rate_eve: float
-    secrecy_rates: Array = field(kw_only=True)
-    rates_by_channel: Array = field(kw_only=True)
-    history: dict[str, Array] = field(kw_only=True)
-    circuit: Circuit | None = field(default=None, kw_only=True)
-    bound_streams: int = field(kw_only=True)
-    settings: Settings = field(kw_only=True)
-    channels: Any = field(kw_only=True)
-    # False if kernels ran as plain Python, so that its times say nothing of the method.
-    _is_timed: bool = field(default=True, kw_only=True)
-    _bound: float | Callable[[], float] = field(kw_only=True)
-    _problem: Wiretap | Callable[[], Wiretap] = field(kw_only=True)
-
-    @cached_property
-    def Theta(self) -> Array:
-        """The scattering matrix: M x M, or L M x L M for L sectors.
-
-        Varactors on a band have one for each subcarrier.
-        """
-        surface = self._surface()
-        if not (isinstance(self.channels, Band) and surface.is_dispersive):
-            return surface.dense()
-        check_dense(int(surface.ports * len(self.channels) ** 0.5))
-        return np.stack([surface.at(f).dense() for f in frequencies_for_varactors(self.channels)])
-
-    def susceptance(self, reference_impedance: float = REFERENCE_IMPEDANCE) -> Array:
-        """The matrix B, in siemens, that realises Theta. See `Surface.susceptance`."""
-        if not self.settings.reciprocal:
-            raise InputError(f"This design has reciprocal=False. {NO_CIRCUIT}")
-        return super().susceptance(reference_impedance)
-
-    @cached_property
-    def upper_bound(self) -> float:
-        """A rate that no design with up to `bound_streams` exceeds, computed when first read."""
-        return self._bound() if callable(self._bound) else self._bound
-
-    @property
-    def sector_shares(self) -> Array:
-        """The share of the energy at the surface that leaves it in each sector."""
-        surface, sent = self._surface(), np.concatenate([self.W, self.V], axis=-1)
-        X = side_by_side(self.channels.H_ai @ sent)
-        Z = surface @ np.pad(X, [(0, surface.ports - len(X)), (0, 0)])
-        return (abs(Z.reshape(surface.sectors, -1)) ** 2).sum(axis=1) / (norm(X) ** 2 or 1)
-
-    @property
-    def certificate(self) -> Certificate | None:
-        """What `certify` returned, or what a result file kept. None until then."""
-        return vars(self).get("_certificate")
-
     def certify(self) -> Certificate:
         """Prove how far this design can be from the best one, given its Eve, groups and streams.
 
@@ -167,7 +62,7 @@ class RatedAnswer(Answer):
         """
         if self.certificate is None:
             problem, sent = self._whitened(), np.concatenate([self.W, self.V], axis=-1)
-            unit = sent / (norm(sent) or 1)
+            unit = as_stack(sent) / (norm(sent) or 1)
             surface = None if self.circuit else self.surface  # The proof starts from an ideal one.
             design = Design(unit, surface.renumbered(1), self._multipliers) if surface else None
             certificate, best = certified(problem, design, self.secrecy_rate, self.upper_bound)
@@ -175,14 +70,6 @@ class RatedAnswer(Answer):
                 certificate = replace(certificate, improved=self._improved(best, certificate))
             self._keep(certificate)
         return vars(self)["_certificate"]
-
-    @property
-    def _rate_name(self) -> str:
-        return self.settings.rate_name(self.channels)
-
-    @property
-    def _scope(self) -> str:
-        return with_streams(self.bound_streams, len(self.secrecy_rates))
 
     def _advice_on_streams(self) -> str:
         """A line for one who left the streams to the default, if more would clearly gain."""
@@ -202,7 +89,7 @@ class RatedAnswer(Answer):
             f"best number is used. To keep {problem.streams} without this warning, ask for them."
         )
 
-    def _whitened(self) -> Wiretap:
+    def _whitened(self) -> Problem:
         return self._problem() if callable(self._problem) else self._problem
 
     def _keep(self, certificate: Certificate) -> None:
@@ -212,7 +99,7 @@ class RatedAnswer(Answer):
 
     def _improved(self, best: Scored, certificate: Certificate) -> Self:
         """This answer with a better design of one stream."""
-        problem, idle = self._whitened(), [1] * (self.W.shape[1] - 1)
+        problem, idle = self._whitened(), [1] * (self.W.shape[-1] - 1)
         fields = answer_fields(best.with_design(widened(best.run.design, idle)), problem)
         if problem.fixed or self.surface is None:
             fields["surface"] = self.surface
@@ -275,20 +162,21 @@ class RatedAnswer(Answer):
         )
 
 
-def answer_fields(best: Scored, wiretap: Wiretap) -> dict[str, Any]:
+def answer_fields(best: Scored, problem: Problem) -> dict[str, Any]:
     """A search's best design in watts, as the fields that every `RatedAnswer` has but its bound."""
     (sent, surface, multipliers), rates = best.run.design, best.rates
-    sent, messages = wiretap.power**0.5 * sent, sent.shape[-1] - wiretap.network.noise_columns
+    sent, messages = problem.power**0.5 * sent, sent.shape[-1] - problem.network.noise_columns
+    sent = sent if isinstance(problem.channels, ChannelSet) else sent[0]
     return rates._asdict() | {
         "W": sent[..., :messages],
         "V": sent[..., messages:],
-        "surface": surface.renumbered(wiretap.sectors),
+        "surface": surface.renumbered(problem.sectors),
         "secrecy_rates": np.array(rates.secrecy_rates),
         "rates_by_channel": rates.rates_by_channel,
         "status": best.run.status,
         "history": best.run.history,
-        "circuit": best.run.circuit and best.run.circuit.renumbered(wiretap.sectors),
-        "bound_streams": wiretap.streams,
+        "circuit": best.run.circuit and best.run.circuit.renumbered(problem.sectors),
+        "bound_streams": problem.streams,
         "_multipliers": multipliers,
     }
 

@@ -8,22 +8,20 @@ import numpy as np
 
 from .._checks import dimensions
 from .._display import counted, html_table
-from ..model.band import ChannelSet
-from ..model.wiretaps import powers_of
+from ..model.band import ChannelSet, powers_of
 from ..plots.data import Blocks, Spectrum, Trace
+from .answer import AnswerWithRates
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from .result import RatedAnswer
 
-
-def trace(answer: "RatedAnswer") -> Trace:
+def trace(answer: AnswerWithRates) -> Trace:
     return Trace(answer.history, answer.secrecy_rate, answer._rate_name, answer._is_timed)
 
 
 def figure(
-    answer: "RatedAnswer", note: str, labels: Mapping[str, str] | None, against: str
+    answer: AnswerWithRates, note: str, labels: Mapping[str, str] | None, against: str
 ) -> "Figure":
     from ..plots.design import MOST_ELEMENTS, plot_design  # Loads Matplotlib.
 
@@ -47,7 +45,7 @@ def figure(
     return plot_design(*rates, corners, note, labels, against)
 
 
-def as_html(answer: "RatedAnswer") -> str:
+def as_html(answer: AnswerWithRates) -> str:
     rates = {answer._rate_name: answer.secrecy_rate}
     if answer.channels.eve_antennas:
         rates |= {"Bob's rate": answer.rate_bob, "Eve's rate": answer.rate_eve}

@@ -21,13 +21,12 @@ from ..methods.watch import Callback, Progress
 from ..model.band import AnyChannels
 from ..model.conditions import POWER, Power, Streams
 from ..model.estimation import CsiError
+from ..model.problem import Problem, whiten
 from ..model.surface import Surface
-from ..model.wiretap import Wiretap
-from ..model.wiretaps import whiten_any
 from ..searches.power import less_power_gains
 from .building import check_hardware, idealised
 from .finding import find
-from .inputs import Start, fixed_surface, starting_design
+from .inputs import GivenDesign, fixed_surface, starting_design
 from .progress import is_terminal, progress_line
 from .result import Result, answer_fields
 from .settings import SETTINGS, Settings, check_something_to_draw, checked_settings
@@ -58,7 +57,7 @@ def solve(
     target_rate: float | Sequence[float] | None = None,
     hardware: Hardware | None = None,
     surface: ArrayLike | Surface | None = None,
-    start: Start | None = None,
+    start: GivenDesign | None = None,
     method: str = "auto",
     starts: int | None = None,
     seed: int | None = 0,
@@ -91,7 +90,7 @@ def solve(
         hardware: the connections, parts and coupling to design for, in place of an ideal surface.
         surface: a Theta to keep, so that only W and V are designed.
         start: an earlier result, (W, Theta) or (W, V, Theta) to go on from. No other start is then
-            made, unless `starts` asks for it.
+            made, unless `starts` asks for it, or there is `hardware` and the start has no circuit.
         method: "auto" (fast), "p-prcgd" (the paper's) or "ao" (its baseline).
         starts: how many starts to take the best of. By default the method chooses.
         seed: fixes the result. `None` draws a seed and records it in `result.settings`.
@@ -121,7 +120,7 @@ def solve(
 
 class Prepared(NamedTuple):
     method: Method
-    wiretap: Wiretap
+    problem: Problem
     start: Design | None
     surface: Surface | None
 
@@ -129,54 +128,56 @@ class Prepared(NamedTuple):
 def prepare(
     channels: AnyChannels,
     settings: Settings,
-    start: Start | None = None,
+    start: GivenDesign | None = None,
     surface: ArrayLike | Surface | None = None,
 ) -> Prepared:
     """All of a solve that can refuse its input."""
-    method, wiretap = make_method(settings.method, settings.options), whiten_any(channels, settings)
-    design, kept, network = None, None, wiretap.network
-    if settings.hardware and not (start is None and surface is None):
-        raise InputError("hardware does not go with start or surface.")
-    check_hardware(wiretap, settings.tuned_to(channels).hardware)
+    method, problem = make_method(settings.method, settings.options), whiten(channels, settings)
+    design, kept, network = None, None, problem.network
+    if settings.hardware and surface is not None:
+        raise InputError("hardware does not go with surface, which leaves no parts to design.")
+    check_hardware(problem, settings.tuned_to(channels).hardware)
     if start is not None:
-        columns = network.bobs * wiretap.streams if isinstance(settings.streams, int) else None
+        columns = network.bobs * problem.streams if isinstance(settings.streams, int) else None
+        kind = settings.reciprocal, bool(settings.hardware)
         design = starting_design(
-            start, channels, wiretap.groups, columns, network.noise_columns, settings.reciprocal
+            start, channels, problem.groups, columns, network.noise_columns, *kind
         )
         if settings.streams != "auto":  # By default, as many as the start has.
             given = replace(settings, streams=network.streams_in(design.W.shape[-1]))
-            wiretap = replace(wiretap, streams=given.stream_count(channels))
+            problem = replace(problem, streams=given.stream_count(channels))
     if surface is not None:
-        kept, wiretap = fixed_surface(surface, wiretap)
-    method.check(wiretap)
-    return Prepared(method, wiretap, design, kept)
+        kept, problem = fixed_surface(surface, problem)
+    method.check(problem)
+    return Prepared(method, problem, design, kept)
 
 
 def solve_with(
     channels: AnyChannels,
     settings: Settings,
     callback: Callback | None = None,
-    start: Start | None = None,
+    start: GivenDesign | None = None,
     surface: ArrayLike | Surface | None = None,
 ) -> Result:
     interpreted, settings = CLOCK.interpreted, settings.tuned_to(channels)
     with single_blas_thread(), GATE:
-        method, wiretap, design, kept = prepare(channels, settings, start, surface)
-        best, used = find(method, wiretap, settings, method.watch(callback), design)
+        watch = make_method(settings.method, settings.options).watch(callback)
+        method, problem, design, kept = prepare(channels, settings, start, surface)
+        best, used = find(method, problem, settings, watch, design)
         if kept:
             best = best.with_design(Design(best.run.design.W, kept))
         chosen = settings.power_cap or settings.target_rate
         if not chosen and less_power_gains(used, best.run.design, best.rates.secrecy_rate):
             warn(LESS_POWER)
     streams = used.network.streams_in(best.run.design.W.shape[-1])
-    problem = idealised(used if settings.target_rate else wiretap, settings.hardware)
+    bounding = idealised(used if settings.target_rate else problem, settings.hardware)
     return Result(
         **answer_fields(best, used),
         settings=replace(settings.sized(channels.elements), streams=streams, starts=best.starts),
         channels=channels,
         _is_timed=CLOCK.interpreted == interpreted,
-        _bound=partial(upper_bound, problem),
-        _problem=problem,
+        _bound=partial(upper_bound, bounding),
+        _problem=bounding,
     )
 
 

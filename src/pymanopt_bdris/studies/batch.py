@@ -14,7 +14,7 @@ from ..methods.acceleration import expect
 from ..methods.watch import Callback
 from ..model.band import AnyChannels
 from ..model.surface import Surface
-from ..solving.inputs import Start
+from ..solving.inputs import GivenDesign
 from ..solving.result import Result
 from ..solving.settings import Settings
 from ..solving.solve import prepare, solve_with
@@ -31,7 +31,7 @@ class Job(NamedTuple):
     """A realisation, with the `start` and `surface` of its solve."""
 
     channels: AnyChannels
-    start: Start | None = None
+    start: GivenDesign | None = None
     surface: ArrayLike | Surface | None = None
     certify: bool = False
 

@@ -13,12 +13,11 @@ from ..._checks import InputError, InputWarning, user_path
 from ..._linalg import Array
 from ...circuits.hardware import Hardware
 from ...methods.run import Status
-from ...model.band import AnyChannels, Band, Fading
+from ...model.band import AnyChannels, Band, Fading, power_of
 from ...model.channels import LINKS, Channels
 from ...model.estimation import Kronecker
+from ...model.problem import Problem
 from ...model.surface import Surface
-from ...model.wiretap import Wiretap
-from ...model.wiretaps import power_of
 from ...solving.building import idealised
 from ...solving.result import RATES, Result
 from ...solving.settings import Settings
@@ -114,15 +113,15 @@ def _whitened(
     power: float,
     streams: int,
     kept_surface: bool,
-) -> Wiretap:
+) -> Problem:
     """The problem that a stored result was the answer to."""
     kept = surface if kept_surface or not (settings.hardware or surface.is_unitary) else None
     with warnings.catch_warnings(action="ignore", category=InputWarning):
-        problem = prepare(
+        prepared = prepare(
             channels, replace(settings, streams=streams, method="auto", options={}), None, kept
         )
-    wiretap = problem.wiretap.at_power(power) if settings.target_rate else problem.wiretap
-    return idealised(wiretap, settings.hardware)
+    problem = prepared.problem.at_power(power) if settings.target_rate else prepared.problem
+    return idealised(problem, settings.hardware)
 
 
 def _channels(arrays: Mapping[str, Any], record: Mapping[str, Any]) -> AnyChannels:

@@ -1,15 +1,15 @@
 """Choosing each part's state, by simulated annealing with W redesigned between sweeps."""
 
-from collections.abc import Callable
-
 import numpy as np
 
-from ..._linalg import Array
+from ..._linalg import Array, adjoint
 from ...model.surface import REFERENCE_IMPEDANCE as Z0
 from ..fast.stacks import stack
 from ..fast.stages import Stage
 from ..fast.switching import switch
-from .link import FewStreams
+from ..general.redesigned import RedesignedBeamformer
+from ..run import Status
+from .attempt import CircuitAttempt
 from .windows import reduced, windows_of
 
 # The temperature is steered so that these shares of the parts change in the first and last sweep.
@@ -22,12 +22,9 @@ _QUENCH = 50
 # More states than this creep on for long, as continuous values would.
 FINE = 16
 
-# Is told of each sweep, and may return True to end the search.
-Report = Callable[[], bool]
-
 
 def anneal(
-    link: FewStreams,
+    attempt: CircuitAttempt,
     states: Array,
     first: Array | None,
     stages: list[Stage],
@@ -35,20 +32,23 @@ def anneal(
     heat: float,
     yielding: bool,
     rng: np.random.Generator,
-    report: Report,
-) -> tuple[Array, bool]:
-    """The index of each part's admittance among `states`, and whether no one change improves it.
+) -> Array:
+    """The index of each part's admittance among `states`. It has converged if no one change gains.
 
     It begins at `first`, or else at random. Where W can null Eve, `yielding` counts on that.
     """
-    windows, count = windows_of(link.wiring), len(link.wiring.ports)
+    windows, count = windows_of(wiring := attempt.links.wiring), len(wiring.ports)
     chosen = rng.integers(len(states), size=count) if first is None else first.copy()
     offer = stack((scaled := Z0 * states)[:, None])
 
     def sweep(stage: Stage, temperature: float) -> tuple[float, float]:
         visits = _VISITS if temperature else 1
-        (direct, F, X), changes, spread = link.signals(stage, yielding and temperature > 0), 0, 0.0
-        for window, rows, Y in reduced(windows, link.wiring, scaled, chosen, F, X):
+        (direct, F, X), changes, spread = (
+            _signals(attempt, stage, yielding and temperature > 0),
+            0,
+            0.0,
+        )
+        for window, rows, Y in reduced(windows, wiring, scaled, chosen, F, X):
             own = chosen[window.parts]
             signals = np.ascontiguousarray(rows)[:, None], stack(direct + Y)
             # With Gumbel noise, the least cost is a draw from Boltzmann's distribution.
@@ -57,28 +57,52 @@ def anneal(
                 changed, differences = switch(stage.goal, *signals, window.ends, offer, own, luck)
                 changes, spread = changes + changed, spread + differences
             chosen[window.parts] = own
-        link.refit(states[chosen], stage, 1e-4 if temperature else 1e-9)
+        attempt.refit(states[chosen], stage, 1e-4 if temperature else 1e-9)
         return changes / visits, spread / (visits * count)
 
-    link.refit(states[chosen], stages[0], 1e-4)
+    attempt.refit(states[chosen], stages[0], 1e-4)
     if len(states) == 1:
-        return chosen, True
+        return chosen
     temperature = sweep(stages[0], 0.0)[1] * heat / HOT
-    best, least = (chosen.copy(), link.saved()), np.inf if first is None else link.cost
+    best, least = (chosen.copy(), attempt.saved()), np.inf if first is None else attempt.cost
     for number, share in enumerate(np.geomspace(heat, COLD, sweeps) if sweeps else ()):
         stage = stages[min(number * len(stages) * 5 // (4 * sweeps), len(stages) - 1)]
         changes, _ = sweep(stage, temperature)
         temperature *= np.clip((share * count + 1) / (changes + 1), 0.25, 4) ** 0.3
-        if stage is stages[-1] and link.cost < least:
-            best, least = (chosen.copy(), link.saved()), link.cost
-        if report():
-            return chosen, False
-    if least < link.cost:
-        chosen[:], link.beamformer = best
-        link.refit(states[chosen], stages[-1], 1e-9)
+        if stage is stages[-1] and attempt.cost < least:
+            best, least = (chosen.copy(), attempt.saved()), attempt.cost
+        if attempt.reported(stage):
+            return chosen
+    if least < attempt.cost:
+        chosen[:], attempt.beamformer = best
+        attempt.refit(states[chosen], stages[-1], 1e-9)
     for _ in range(_QUENCH):
-        before, (changes, _) = link.cost, sweep(stages[-1], 0.0)
-        settled = not changes or (len(states) > FINE and abs(before - link.cost) < 1e-4)
-        if report() or settled:
-            return chosen, settled
-    return chosen, False
+        before, (changes, _) = attempt.cost, sweep(stages[-1], 0.0)
+        settled = not changes or (len(states) > FINE and abs(before - attempt.cost) < 1e-4)
+        if attempt.reported(stages[-1]) or settled:
+            return chosen
+    attempt.ending = attempt.ending._replace(status=Status.ITERATION_LIMIT)
+    return chosen
+
+
+def _signals(attempt: CircuitAttempt, stage: Stage, yielding: bool) -> tuple[Array, Array, Array]:
+    """Y0, F and X, for which a change of parts makes the receivers see Y0 + F K X.
+
+    With W held, every change would break its null towards Eve, and none would be made. If
+    `yielding`, her rows are bent so that her rate has the same slope, and the far smaller
+    curvature that is left once W has restored the null.
+    """
+    beamformer, links, problem = attempt.beamformer, attempt.links, attempt.problem
+    assert isinstance(beamformer, RedesignedBeamformer)
+    quantities, (W,), network = beamformer.quantities, beamformer.W, problem.network
+    (white,) = quantities.whitening(beamformer.W, stage)
+    direct, F = white * (quantities.with_draws(links.D)[0] @ W), white * links.F[0, quantities.rows]
+    can_null = len(W) > len(direct) - problem.bob_rows and not problem.eve_draws
+    for rows in network.rows[network.bobs :] if yielding and can_null else ():
+        H = white[rows] * attempt.surface.response.H[0, rows]
+        gains, axes = np.linalg.eigh(H @ adjoint(H))
+        give = np.sqrt(1 + np.maximum(gains, 0) / max(beamformer.price * network.unit, 1e-2))
+        softer, heard = (axes / give) @ adjoint(axes), H @ W
+        direct[rows] = (axes * give) @ adjoint(axes) @ heard - softer @ (heard - direct[rows])
+        F[rows] = softer @ F[rows]
+    return direct, F, links.A[0] @ W

@@ -5,10 +5,8 @@ from copy import copy
 import numpy as np
 
 from ..._linalg import Array
-from ..fast.stages import Stage
-from ..nested.descent import Beamformer
-from .anneal import Report
-from .link import Link
+from ..general.parts import Beamformer
+from .attempt import CircuitAttempt
 
 # The most single changes, parts times their other states, for which this is worth its cost: beside
 # the annealing that holds W, and for many users, who have no other.
@@ -18,23 +16,23 @@ _TRIALS, _HOT, _COLD = 1500, 0.8, 0.1
 
 
 def anneal_jointly(
-    link: Link, stage: Stage, states: Array, chosen: Array, rng: np.random.Generator, report: Report
+    attempt: CircuitAttempt, states: Array, chosen: Array, rng: np.random.Generator
 ) -> Array:
-    """The best states met on the way from `chosen`. `link` is left with their W."""
+    """The best states met on the way from `chosen`. The attempt is left with their W."""
     known: dict[bytes, tuple[float, Beamformer]] = {}
 
     def cost(choice: Array) -> float:
         if (key := choice.tobytes()) not in known:
-            link.stir(rng)
-            link.refit(states[choice], stage, 1e-5)
-            known[key] = link.cost, link.saved()
-        link.beamformer = copy(known[key][1])
+            attempt.stir(rng)
+            attempt.refit(states[choice], attempt.last, 1e-5)
+            known[key] = attempt.cost, attempt.saved()
+        attempt.beamformer = copy(known[key][1])
         return known[key][0]
 
     def best() -> Array:
         choice = np.frombuffer(min(known, key=lambda key: known[key][0]), chosen.dtype)
         cost(choice)
-        link.refit(states[choice], stage, 1e-9)
+        attempt.refit(states[choice], attempt.last, 1e-9)
         return choice
 
     moves = [(part, step) for part in range(len(chosen)) for step in range(1, len(states))]
@@ -45,14 +43,14 @@ def anneal_jointly(
         if not heat:
             present = cost(chosen := best())
         for part, step in rng.permutation(moves):
-            trial, kept = chosen.copy(), link.saved()
+            trial, kept = chosen.copy(), attempt.saved()
             trial[part] = (trial[part] + step) % len(states)
             rises.append(abs(rise := cost(trial) - present))
             if rise < temperature * rng.exponential():
                 chosen, present = trial, present + rise
             else:
-                link.beamformer = kept
-        link.refit(states[chosen], stage, 1e-5)
-        if report():
+                attempt.beamformer = kept
+        attempt.refit(states[chosen], attempt.last, 1e-5)
+        if attempt.reported(attempt.last):
             break
     return best()

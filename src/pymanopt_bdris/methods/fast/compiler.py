@@ -2,6 +2,7 @@
 
 import gc
 import hashlib
+import re
 import sys
 import threading
 from collections.abc import Callable, Iterator
@@ -16,6 +17,7 @@ from numba.core import event
 
 from ..._clock import CLOCK
 from ..._signals import uninterrupted
+from ..._threads import single_blas_thread
 from . import instructions  # noqa: F401
 from .cache import RecoveringCache, cache_of
 from .tally import Tally
@@ -26,9 +28,14 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # copies round differently. Which copy runs depends on what was compiled and what was loaded.
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
+_has_kernels = re.compile(rb"^@(kernel|inlined|plainly|overload)", re.MULTILINE).search
 # Numba notices edits to a function's own file only, yet its cache holds the callees too.
-_SOURCES = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))]
-_FINGERPRINT = hashlib.sha256(b"".join(s for s in _SOURCES if b"\n@" in s)).hexdigest()[:12]
+_SOURCES = [path.read_bytes() for path in sorted(Path(__file__).parents[1].glob("[fg]*/*.py"))]
+_FINGERPRINT = hashlib.sha256(b"".join(filter(_has_kernels, _SOURCES))).hexdigest()[:12]
+# Fewer seconds of work than this are left to the tally, which calls the compiler in its time.
+_NEGLIGIBLE = 0.5
+
+REHEARSALS: list[Callable[[], None]] = []
 
 
 class _Thread(threading.local):
@@ -140,16 +147,27 @@ def tally() -> Tally:
         return Tally(None, _FINGERPRINT)
 
 
+def rehearsal(function: Callable[[], None]) -> Callable[[], None]:
+    """Marks a function that calls some kernels once, so that they are compiled with the others."""
+    REHEARSALS.append(function)
+    return function
+
+
+def expect(seconds: float, needed: Any) -> None:
+    """Compile now if this kernel's work would take too many `seconds` as plain Python."""
+    if seconds > _NEGLIGIBLE and not (needed.is_ready or tally().can_afford(seconds)):
+        compile_all()
+
+
 def compile_all() -> None:
     """Or load all. Of several processes, one compiles and the others wait for it."""
-    from .rehearsal import rehearse  # It calls every kernel, and they all need this module.
-
     if numba.config.DISABLE_JIT or _THREAD.is_compiling_all or _THREAD.is_interpreting:
         return
     _THREAD.is_compiling_all = True
     try:
-        with CLOCK.waiting(), tally().settled():
-            rehearse()
+        with CLOCK.waiting(), tally().settled(), single_blas_thread():
+            for rehearse in REHEARSALS:
+                rehearse()
     finally:
         _THREAD.is_compiling_all = _THREAD.has_announced = False
 
@@ -167,7 +185,9 @@ class _Compilation(event.Listener):
 
     def on_start(self, started: event.Event) -> None:
         self.before.append((numba.config.OPT, gc.isenabled()))
-        if not str(started.data["dispatcher"].py_func.__module__).startswith(__package__):
+        if not str(started.data["dispatcher"].py_func.__module__).startswith(
+            __name__.partition(".")[0]
+        ):
             return
         numba.config.OPT = type(numba.config.OPT)(1)
         gc.disable()

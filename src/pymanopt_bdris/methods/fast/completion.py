@@ -9,8 +9,8 @@ leaves Q free, it takes such columns of an earlier surface instead, so that Thet
 import numpy as np
 
 from ..._linalg import Array, norm
+from ...model.problem import Problem
 from ...model.surface import Surface
-from ...model.wiretap import Wiretap
 from .columns import add_column, dot
 from .compiler import kernel
 from .decompositions import thin_qr
@@ -20,14 +20,14 @@ from .stacks import Stack, add, adjoint_product, beside, product, regroup, stack
 _MOST_KEPT = 256
 
 
-def completed(wiretap: Wiretap, X: Array, Z: Array, near: Surface | None) -> Surface:
+def completed(problem: Problem, X: Array, Z: Array, near: Surface | None) -> Surface:
     """The surface that reflects X as Z, and all else much as `near` does."""
-    groups, size, _ = wiretap.block_shape
+    groups, size, _ = problem.block_shape
     old, faint = [np.zeros((0, groups, rows), complex) for rows in (size, 0)], 1e-9
     if near and near.groups == groups and near.core.shape[-1] <= _MOST_KEPT:
         old = [np.array(a.transpose(2, 0, 1), complex, order="C") for a in (near.basis, near.core)]
         # An idle stream points anywhere. Leaving it out changes the rate by under 1e-5 nats.
-        faint = max(3e-3 / (3 + norm(wiretap.D) + norm(wiretap.F)), faint)
+        faint = max(3e-3 / (3 + norm(problem.D) + norm(problem.F)), faint)
     basis, core = complete(stack(X), stack(Z), old[0], old[1], faint)
     return Surface(basis.real.transpose(1, 2, 0).copy(), core.transpose(1, 2, 0))
 

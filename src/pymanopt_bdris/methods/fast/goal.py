@@ -123,7 +123,8 @@ def combined(goal: Goal, share: Reals, margins: Reals) -> float:
             lost = -math.expm1(-margins[k]) + 1e-12
             margins[k], share[k, k] = margins[k] + log(lost), (1 + 1e-12) / lost
         for first in range(bobs, receivers, max(goal.eves, 1)):
-            margins[k] -= soften(share[k, first : first + goal.eves], goal.sharpness) / draws
+            sharpness = goal.sharpness * max(goal.weights[k], 1.0)  # per nat of the objective
+            margins[k] -= soften(share[k, first : first + goal.eves], sharpness) / draws
             for r in range(first, first + goal.eves):
                 share[k, r] /= -draws
         margins[k] *= goal.weights[k]
@@ -169,18 +170,3 @@ def secrecy_cost(goal: Goal, Y: Stack) -> tuple[float, Stack, float]:
                     if r == k and s // goal.streams == k:
                         nu -= by(term.conjugate(), Y[s, 0, i]).real
     return -value, dY, nu
-
-
-@kernel
-def secrecy_costs(goal: Goal, Ys: NDArray[np.complex128]) -> tuple[Reals, NDArray[np.complex128]]:
-    """The cost and the gradient for each stack along the first axis."""
-    count, columns, _, height = Ys.shape
-    costs, dYs = np.zeros(count), np.zeros(Ys.shape, np.complex128)
-    for n in range(count):
-        cost, dY, _ = secrecy_cost(goal, Ys[n])
-        if cost < 0 or not goal.clipped:
-            costs[n] = cost
-            for s in range(columns):
-                for i in range(height):
-                    dYs[n, s, 0, i] = dY[s, 0, i]
-    return costs, dYs

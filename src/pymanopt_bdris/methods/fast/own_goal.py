@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..._linalg import Array, norm
-from ...model.wiretap import Wiretap
+from ...model.problem import Problem
 from ..run import Design, Run
 from ..watch import Watch
 from .curvature import NO_DIRECTIONS
@@ -22,20 +22,20 @@ Cost = Callable[[Array], tuple[float, Array]]
 class OwnGoalSolver(CompactSolver):
     """The descent runs as plain Python here, so that it can call back. Its parts stay compiled."""
 
-    def __init__(self, wiretap: Wiretap, cost: Cost, tolerance: float, max_rounds: int) -> None:
-        super().__init__(wiretap, tolerance, max_rounds)
+    def __init__(self, problem: Problem, cost: Cost, tolerance: float, max_rounds: int) -> None:
+        super().__init__(problem, tolerance, max_rounds)
         self._cost = cost
         self.costs: list[Array] = []  # of every round, since the history holds rates
 
     def start(self, rng: np.random.Generator, number: int, watch: Watch) -> Run:
-        W, C, _ = at_random(self.wiretap, self.links, rng)
+        W, C, _ = at_random(self.problem, self.links, rng)
         if not number:  # Nothing says who is to hear what, so try column k on receiver k's rows.
-            heard = self.links.F_adjoint[np.arange(len(C)) % self.wiretap.bob_rows]
+            heard = self.links.F_adjoint[np.arange(len(C)) % self.problem.bob_rows]
             C = 1e-2 * C + heard / (norm(heard) or 1)
         return self._run(Start(W, unit(C)), [Stage(self.goal)], watch)[0]
 
     def resume(self, design: Design, watch: Watch) -> Run:
-        start = self._start_at(design, len(design.W.T))
+        start = self._start_at(design, design.W.shape[2])
         return self._run(start, [Stage(self.goal)], watch, design.surface)[0]
 
     def _descend(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...model.wiretap import Wiretap
+from ...model.problem import Problem
 from .compact import Links
 from .curvature import NO_DIRECTIONS, directions_at
 from .descent import Round, descend
@@ -16,23 +16,23 @@ _STIFF = 100.0
 class Rounds:
     """`eve_gain` and `bob_gain` are the power gains of what each should not hear."""
 
-    def __init__(self, wiretap: Wiretap) -> None:
-        self._network, bob = wiretap.network, wiretap.bob_rows
-        D, leakage, drawn = wiretap.D, wiretap.leakage, wiretap.eve_errors
-        if drawn is not None:
-            D = np.vstack([D[:bob], *(D[bob:] + drawn)])
+    def __init__(self, problem: Problem) -> None:
+        self._network, bob = problem.network, problem.bob_rows
+        A, D, F, leakage = problem.single
+        if problem.eve_draws:
+            D = np.vstack([D[:bob], *(D[bob:] + problem.eve_errors[:, 0])])
             leakage = np.pad(leakage[:bob], (0, len(D) - bob))
         self.links = Links(
-            A=stack(wiretap.A),
+            A=stack(A),
             D_adjoint=D.conj()[:, None],
-            F_adjoint=np.ascontiguousarray(wiretap.F.conj())[:, None],
+            F_adjoint=np.ascontiguousarray(F.conj())[:, None],
             floor=np.ones(len(D)),
             leakage=leakage,
             bob_rows=bob,
-            groups=wiretap.groups,
+            groups=problem.groups,
         )
-        self.goal = goal_of(wiretap.network, wiretap.streams, 0 if drawn is None else len(drawn))
-        self.eve_gain, self.bob_gain = wiretap.eve_gain, wiretap.interference_gain
+        self.goal = goal_of(problem.network, problem.streams, problem.eve_draws)
+        self.eve_gain, self.bob_gain = problem.eve_gain, problem.interference_gain
         self._was_stiff = False
 
     def descend(

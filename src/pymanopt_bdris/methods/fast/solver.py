@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from ..._linalg import Array, norm
-from ...model.reduction import Reduction
+from ..._linalg import Array, adjoint, norm
+from ...model.problem import Problem
 from ...model.surface import Surface
-from ...model.wiretap import Wiretap
-from ..acceleration import expect
+from ..rewritings.reduction import Reduction
 from ..run import BITS, Design, Run, Status
 from ..watch import Watch
+from .compiler import expect
 from .completion import completed
 from .curvature import NO_DIRECTIONS
 from .descent import Round, descend
@@ -31,11 +31,11 @@ _QUIETER, _AIMED = 0.5, 1e-5
 class CompactSolver:
     """Runs starts on one problem with i.i.d. errors or none."""
 
-    def __init__(self, wiretap: Wiretap, tolerance: float, max_rounds: int) -> None:
-        self.wiretap, self.tolerance, self.max_rounds = wiretap, tolerance, max_rounds
-        self.reduction = Reduction(wiretap, least=_WORTHWHILE)
+    def __init__(self, problem: Problem, tolerance: float, max_rounds: int) -> None:
+        self.problem, self.tolerance, self.max_rounds = problem, tolerance, max_rounds
+        self.reduction = Reduction(problem, least=_WORTHWHILE)
         self.rounds = Rounds(self.reduction.problem)
-        expect(_plain_seconds(self.reduction.problem, len(wiretap.A)))
+        expect(_plain_seconds(self.reduction.problem, problem.elements), descend)
         self.links, self.goal = self.rounds.links, self.rounds.goal
         self._record = math.inf  # the least cost of a finished run
 
@@ -44,11 +44,11 @@ class CompactSolver:
 
         It goes without the streams that look idle, and goes back for them unless they prove so.
         """
-        network = self.wiretap.network
+        network = self.problem.network
         informed = number == 0 or (number == 1 and network.bobs > 1 and not self.goal.minimum)
-        start = (on_modes if informed else at_random)(self.wiretap, self.links, rng)
+        start = (on_modes if informed else at_random)(self.problem, self.links, rng)
         gains = self.rounds.eve_gain, self.rounds.bob_gain
-        stages = from_scratch(self.goal, network, number, *gains, self.wiretap.antennas)
+        stages = from_scratch(self.goal, network, number, *gains, self.problem.antennas)
         if (used := start.useful_columns) < len(start.W):
             fewer = Start(start.W[:used], unit(start.anchor[:used]), start.gains)
             run, ended = self._run(fewer, stages, watch)
@@ -63,9 +63,9 @@ class CompactSolver:
 
     def resume(self, design: Design, watch: Watch) -> Run:
         """No descent lights a stream that is off, so a first start competes once one might pay."""
-        W, wiretap = design.W, self.wiretap
-        used = len(W.T) if wiretap.extensions else int(np.flatnonzero(W.any(axis=0))[-1]) + 1
-        stages = from_design(self.goal, wiretap.network)
+        (W,), problem = design.W, self.problem
+        used = len(W.T) if problem.extensions else int(np.flatnonzero(W.any(axis=0))[-1]) + 1
+        stages = from_design(self.goal, problem.network)
         run, ended = self._run(self._start_at(design, used), stages, watch, design.surface)
         if used < len(W.T) and not self._needs_no_more(run, ended):
             fresh = self.start(np.random.default_rng(0), 0, watch)
@@ -75,8 +75,8 @@ class CompactSolver:
 
     def steer(self, W: Array, Z: Array, watch: Watch) -> Run:
         """Begin with W, and with the surface that comes nearest to reflecting it as Z."""
-        start = Start(unit(stack(W)), unit(stack(self.reduction.reduce(Z))))
-        return self._run(start, from_design(self.goal, self.wiretap.network), watch)[0]
+        start = Start(unit(stack(W)), unit(stack(self.reduction.reduced_signal(Z))))
+        return self._run(start, from_design(self.goal, self.problem.network), watch)[0]
 
     def _start_at(self, design: Design, columns: int) -> Start:
         """Z itself is an anchor that gives the same design, but a poor one to step from.
@@ -84,8 +84,8 @@ class CompactSolver:
         At an optimum, the direction in which the rate pulls Z usually gives that design too. It
         is F^H times a few multipliers, so it also follows F at once where the channels moved.
         """
-        Z = self.reduction.reduce(design.surface @ (self.wiretap.A @ design.W))
-        W, Z, dY = stack(design.W[:, :columns]), stack(Z[:, :columns]), design.multipliers
+        Z = self.reduction.reduced_signal(design.surface @ (self.problem.single.A @ design.W[0]))
+        W, Z, dY = stack(design.W[0, :, :columns]), stack(Z[:, :columns]), design.multipliers
         if dY is not None and dY.shape == (columns, 1, len(self.links.F_adjoint)):
             pull = (dY[:, 0] @ self.links.F_adjoint[:, 0])[:, None]
             anchor = unit(1e-2 * unit(Z) - unit(pull))
@@ -100,9 +100,8 @@ class CompactSolver:
             return True
         if ended.price <= 0 or ended.W.shape[2] > MOST_ANTENNAS:
             return False
-        return is_idle(
-            self.links, stack(self.reduction.problem.gram), ended.W, ended.Z, ended.price
-        )
+        A = self.reduction.problem.single.A
+        return is_idle(self.links, stack(adjoint(A) @ A), ended.W, ended.Z, ended.price)
 
     def _descend(
         self, stage: Stage, W: Stack, anchor: Stack, tolerance: float, confirm: bool
@@ -115,13 +114,14 @@ class CompactSolver:
         W, anchor, last, status = start.W, start.anchor, stages[-1], Status.ITERATION_LIMIT
         stage, ahead, beaten = stages[0], iter(stages[1:]), False
         rates, attenuations, preliminary, seconds = [], [], [], []
+        bits = BITS * self.problem.network.unit
         for number in range(self.max_rounds):
             tolerance = max(stage.tolerance, self.tolerance)
             confirm = stage is last and number + 1 < self.max_rounds  # It stands for a round.
             began = watch.seconds
             ended = self._descend(stage, W, anchor, tolerance, confirm)
             W, anchor, costs = ended.W, ended.anchor, ended.costs.tolist()
-            rates += [cost * BITS if cost < 0 else 0.0 for cost in costs]
+            rates += [cost * bits if cost < 0 else 0.0 for cost in costs]
             attenuations += [10 * math.log10(stage.attenuation)] * len(costs)
             seconds += watch.since(began, len(costs))
             preliminary += [stage is not last] * len(costs)
@@ -142,7 +142,7 @@ class CompactSolver:
                 stage = next(ahead, last)
         history = {"secrecy_rate": np.array(rates), "eve_attenuation_db": np.array(attenuations)}
         history["seconds"] = np.array(seconds)
-        if self.wiretap.network.bobs > 1 or self.wiretap.network.has_kinks:
+        if self.problem.network.bobs > 1 or self.problem.network.has_kinks:
             history["preliminary"] = np.array(preliminary, float)
         design = self._design(ended, near, status is Status.CONVERGED)
         return Run(design, status, history, start.gains, beaten), ended
@@ -150,19 +150,19 @@ class CompactSolver:
     def _design(self, ended: Round, near: Surface | None, converged: bool) -> Design:
         X, Z = matrix(ended.X), matrix(ended.Z)
         if self.reduction.shrinks:
-            X, Z = self.reduction.restore(X, Z)
-        W = np.zeros((ended.W.shape[2], self.wiretap.columns), complex)
-        W[:, : len(ended.W)] = matrix(ended.W)
+            X, Z = self.reduction.restored_signals(X, Z)
+        W = np.zeros((1, ended.W.shape[2], self.problem.columns), complex)
+        W[0, :, : len(ended.W)] = matrix(ended.W)
         # Estimation errors turn the rows of Y, and differently for every channel.
-        multipliers = ended.dY if converged and not self.wiretap.errors else None
-        return Design(W, completed(self.wiretap, X, Z, near), multipliers)
+        multipliers = ended.dY if converged and not self.problem.errors else None
+        return Design(W, completed(self.problem, X, Z, near), multipliers)
 
 
-def _plain_seconds(wiretap: Wiretap, elements: int) -> float:
+def _plain_seconds(problem: Problem, elements: int) -> float:
     """Roughly what a run of forty steps takes as plain Python, with the completion of Theta."""
-    (groups, size, _), columns = wiretap.block_shape, wiretap.columns
+    (groups, size, _), columns = problem.block_shape, problem.columns
     each_group = 1e-5 * columns if 1 in (size, columns) else 2e-5 * min(2 * columns, size) ** 3
-    heard = len(wiretap.D) * (1 if wiretap.eve_errors is None else len(wiretap.eve_errors))
-    entries = columns * len(wiretap.A) * (wiretap.A.shape[1] + len(wiretap.D))
+    heard = (rows := problem.network.edges[-1]) * (problem.eve_draws or 1)
+    entries = columns * problem.elements * (problem.antennas + rows)
     step = groups * each_group + 5e-5 * heard * columns + 1e-7 * entries
     return 40 * step + columns**2 * (5e-4 * groups + 1e-5 * elements)

@@ -35,7 +35,7 @@ def goal_of(network: Network, streams: int, draws: int) -> Goal:
     edges, bobs = network.edges, network.bobs
     height = edges[-1] - edges[bobs]
     edges += tuple(edge + n * height for n in range(1, draws) for edge in edges[bobs + 1 :])
-    weights, minimum = np.array(network.weights), network.objective == "min"
+    weights, minimum = np.array(network.weights) / network.unit, network.objective == "min"
     return Goal(np.array(edges), network.eves, streams, weights, minimum, SHARPNESS[-1])
 
 
@@ -77,16 +77,16 @@ def from_scratch(
         first = first._replace(weights=goal.weights * served)
         goal = goal._replace(clipped=True)  # The columns of the others may serve as noise.
     elif network.bobs > 1 and not (choosing and turn == 1):
-        first = first._replace(fair=True)
+        first = first._replace(fair=True, weights=goal.weights / max(goal.weights.min(), 1))
     # The long way along Eve's valley is walked while it is still wide.
-    stages = [Stage(first, attenuation) for attenuation in _attenuations(eve_gain)]
+    stages = [Stage(first, attenuation) for attenuation in attenuations(eve_gain)]
     if network.bobs > 1:
         stages.append(Stage(first))
         # What a Bob hears of the others makes such a valley too, so they begin in more noise.
-        noisier = [stages[0]._replace(bob_attenuation=a) for a in _attenuations(bob_gain)]
+        noisier = [stages[0]._replace(bob_attenuation=a) for a in attenuations(bob_gain)]
         stages = [s._replace(tolerance=ROUGH) for s in (*noisier, *stages)]
     if number or network.has_kinks:
-        stages += _heats(goal, network.has_kinks)
+        stages += heats(goal, network.has_kinks)
     return [*stages, _final(goal, network.has_kinks)]
 
 
@@ -96,22 +96,7 @@ def from_design(goal: Goal, network: Network) -> list[Stage]:
     return [*(_sharpening(last.goal, first=SHARPNESS[2]) if network.has_kinks else ()), last]
 
 
-def for_a_crowd(goal: Goal, network: Network, eve_gain: float, nulling: bool | None) -> list[Stage]:
-    """From a design for the Bobs alone; or from one for this very problem, if `nulling` is None.
-
-    The other Bobs' signals mask a message. That is worth the same at any strength, so no gradient
-    leads to a null, unless Eve begins about as faint as her noise.
-    """
-    if nulling is None:
-        return from_design(goal, network)
-    first = goal._replace(sharpness=SHARPNESS[0])
-    faint = _attenuations(eve_gain, 1.0, 5.0) if nulling else ()
-    tolerance = ROUGH / network.bobs if goal.minimum else ROUGH
-    stages = [Stage(first, attenuation, tolerance) for attenuation in (*faint, 1.0)]
-    return [*stages, *_heats(goal, network.has_kinks), _final(goal, network.has_kinks)]
-
-
-def _attenuations(
+def attenuations(
     gain: float, level: float = FIRST_GAIN, growth: float = GAIN_GROWTH
 ) -> Iterator[float]:
     """By how much a receiver with this power gain is turned down, round by round."""
@@ -126,12 +111,14 @@ def _sharpening(goal: Goal, first: float = 0.0) -> Iterator[Stage]:
             yield Stage(goal._replace(sharpness=sharpness), tolerance=1e-3 / sharpness)
 
 
-def _heats(goal: Goal, has_kinks: bool) -> list[Stage]:
+def heats(goal: Goal, has_kinks: bool) -> list[Stage]:
     """Most later starts end at a worse optimum or a known one, and need not be finished."""
     if not has_kinks:
         return [Stage(goal, tolerance=1e-3, handicap=0.03), Stage(goal, tolerance=1e-5, handicap=0)]
     # A soft maximum over Eves and a soft minimum over Bobs each understate the rate this much.
-    blur = float(goal.weights.sum()) * math.log(max(goal.eves, 1)) + math.log(goal.weights.size)
+    blur = float(goal.weights.clip(max=1).sum()) * math.log(max(goal.eves, 1)) + math.log(
+        goal.weights.size
+    )
     return [
         s._replace(handicap=blur / s.goal.sharpness + 100 * s.tolerance) for s in _sharpening(goal)
     ]

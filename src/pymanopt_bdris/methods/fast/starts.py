@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._linalg import Array, complex_normal, norm
-from ...model.wiretap import Wiretap
+from ...model.problem import Problem
 from .compact import Links
 from .idle import MOST_ANTENNAS
 from .modes import strongest_modes
@@ -43,16 +43,16 @@ class Start(NamedTuple):
         return any(worth < _MARGINAL for worth in self.worths)
 
 
-def on_modes(wiretap: Wiretap, links: Links, rng: np.random.Generator) -> Start:
-    network, streams, (antennas, _, elements) = wiretap.network, wiretap.streams, links.A.shape
+def on_modes(problem: Problem, links: Links, rng: np.random.Generator) -> Start:
+    network, streams, (antennas, _, elements) = problem.network, problem.streams, links.A.shape
     # Drawing is a tenth of a quick solve, and matters only where small groups have many optima.
-    modes, guess = [], _generic if wiretap.block_shape[-1] > 2 else partial(_noise, rng=rng)
+    modes, guess = [], _generic if problem.block_shape[-1] > 2 else partial(_noise, rng=rng)
     for rows in network.rows[: network.bobs]:
         W, U = guess(streams, antennas), guess(streams, rows.stop - rows.start)
         modes.append(strongest_modes(links, rows.start, W, U))
     W, C, gains = modes[0]
-    if wiretap.columns > streams:
-        W, C, _ = at_random(wiretap, links, rng)
+    if problem.columns > streams:
+        W, C, _ = at_random(problem, links, rng)
         for k, (own_W, own_C, _) in enumerate(modes):
             own = slice(k * streams, (k + 1) * streams)
             # Bobs whose best modes coincide must not start on one beam.
@@ -60,16 +60,16 @@ def on_modes(wiretap: Wiretap, links: Links, rng: np.random.Generator) -> Start:
             C[own] = own_C * norm(C[own])
     # A group that Bob cannot see would otherwise have C = 0, which defines no surface.
     anchor = C + 1e-6 * guess(len(C), elements)
-    return Start(W, anchor, () if wiretap.extensions else tuple(gains.tolist()))
+    return Start(W, anchor, () if problem.extensions else tuple(gains.tolist()))
 
 
-def at_random(wiretap: Wiretap, links: Links, rng: np.random.Generator) -> Start:
+def at_random(problem: Problem, links: Links, rng: np.random.Generator) -> Start:
     """Where columns differ in purpose, each message is aimed at its Bob, and noise at Eve."""
-    network, (antennas, _, elements) = wiretap.network, links.A.shape
-    W, C = (_noise(wiretap.columns, rows, rng) for rows in (antennas, elements))
-    for column in range(wiretap.columns if wiretap.columns > wiretap.streams else 0):
-        k = column // wiretap.streams
-        towards = links.F_adjoint[network.rows[k] if k < network.bobs else wiretap.receivers[1], 0]
+    network, (antennas, _, elements) = problem.network, links.A.shape
+    W, C = (_noise(problem.columns, rows, rng) for rows in (antennas, elements))
+    for column in range(problem.columns if problem.columns > problem.streams else 0):
+        k = column // problem.streams
+        towards = links.F_adjoint[network.rows[k] if k < network.bobs else problem.receivers[1], 0]
         C[column] = 1e-2 * C[column] + unit(complex_normal((len(towards),), rng) @ towards)
     return Start(W, unit(C))
 

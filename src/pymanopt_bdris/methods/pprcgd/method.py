@@ -10,14 +10,13 @@ from pymanopt.optimizers.optimizer import Optimizer
 
 from ..._checks import InputError, one_of, positive_number, truth_value, warn, whole_number
 from ..._linalg import Array
+from ...model.problem import Problem
 from ...model.rates import rates
-from ...model.reduction import Reduction
-from ...model.surface import Surface, dense_blocks
-from ...model.wiretap import Wiretap
-from ...optimizers import AugmentedLagrangian, FletcherReeves, Iterate, StrongWolfe
+from ...model.surface import Surface, by_blocks, dense_blocks
+from ...optimizers import AugmentedLagrangian, FletcherReeves, Iterate, Stop, StrongWolfe
 from ..method import Method, Solver, check_as_in_paper
-from ..on_manifolds import status_of
-from ..run import Design, Run
+from ..rewritings.reduction import Reduction
+from ..run import Design, Run, Status
 from ..watch import Watch
 from .preconditioner import Preconditioner
 from .start import beside_eve
@@ -41,6 +40,12 @@ _OF_FLETCHER_REEVES = (
     "restart_threshold",
     "max_inner_iterations",
 )
+
+_STATUSES = {
+    Stop.CONVERGED: Status.CONVERGED,
+    Stop.MAX_ITERATIONS: Status.ITERATION_LIMIT,
+    Stop.MAX_TIME: Status.TIME_LIMIT,
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,19 +83,19 @@ class PPRCGD(Method):
             raise InputError("inner_optimizer must be a Pymanopt optimizer, such as LBFGS().")
         self.optimizer(min_violation=self.min_violation)  # It checks the remaining parameters.
 
-    def check(self, wiretap: Wiretap) -> None:
-        check_as_in_paper("p-prcgd", wiretap)
-        chosen_gradient(self.gradient, wiretap)
-        dense_blocks(self.reduction(wiretap).block_shape)
+    def check(self, problem: Problem) -> None:
+        check_as_in_paper("p-prcgd", problem)
+        chosen_gradient(self.gradient, problem)
+        dense_blocks(self.reduction(problem).block_shape)
         for name in _OF_FLETCHER_REEVES if self.inner_optimizer else ():
             if getattr(self, name) != getattr(PPRCGD, name):
                 warn(f"{name} has no effect, since inner_optimizer brings its own. Set it there.")
 
-    def solver(self, wiretap: Wiretap) -> Solver:
-        return _Solver(self, self.reduction(wiretap))
+    def solver(self, problem: Problem) -> Solver:
+        return _Solver(self, self.reduction(problem))
 
-    def reduction(self, wiretap: Wiretap) -> Reduction:
-        return Reduction(wiretap, least=1 if self.tuned else math.inf)
+    def reduction(self, problem: Problem) -> Reduction:
+        return Reduction(problem, least=1 if self.tuned else math.inf)
 
     def optimizer(self, **arguments: Any) -> AugmentedLagrangian:
         inner = self.inner_optimizer or FletcherReeves(
@@ -123,11 +128,11 @@ class PPRCGD(Method):
 
 class _Solver:
     def __init__(self, method: PPRCGD, reduction: Reduction) -> None:
-        self._method, self._reduction, self._wiretap = method, reduction, reduction.problem
+        self._method, self._reduction, self._problem = method, reduction, reduction.problem
         # The start and the preconditioner need only be roughly right.
-        self._white = self._wiretap.uncorrelated() if self._wiretap.correlated else self._wiretap
-        self._manifold = split_manifold(self._wiretap, method.retraction)
-        self._ratio = pymanopt.Problem(**lagrangian(self._wiretap, self._manifold, method.gradient))
+        self._white = self._problem.with_white_errors()
+        self._manifold = split_manifold(self._problem, method.retraction)
+        self._ratio = pymanopt.Problem(**lagrangian(self._problem, self._manifold, method.gradient))
 
     def start(self, rng: np.random.Generator, number: int, watch: Watch) -> Run:
         if not self._method.tuned:
@@ -140,9 +145,8 @@ class _Solver:
         return self._run(self._past_weaker_eves(point, watch), watch)
 
     def resume(self, design: Design, watch: Watch) -> Run:
-        return self._run(
-            self._point(design.W, self._reduction.blocks(design.W, design.surface)), watch
-        )
+        (W,), surface, _ = self._reduction.apply(design)
+        return self._run(self._point(W, surface.core), watch)
 
     def _past_weaker_eves(self, point: list[Array], watch: Watch) -> list[Array]:
         """A few rounds against ever stronger Eves, to walk her valley while it is still wide."""
@@ -151,7 +155,7 @@ class _Solver:
         brief = replace(method, max_rounds=min(method.max_rounds, 3), max_inner_iterations=steps)
         while (attenuation := self._white.eve_gain / gain) > 3 and watch.time_left > 0:
             stage = _Solver(brief, Reduction(self._white.attenuated(attenuation), math.inf))
-            W, surface, _ = stage._run(point, Watch(watch.time_left)).design
+            (W,), surface, _ = stage._run(point, Watch(watch.time_left)).design
             point, gain = self._point(W, surface.blocks()), gain * _EVE_GAIN_GROWTH
         return point
 
@@ -162,20 +166,20 @@ class _Solver:
     def _subproblem(self, rho: float, Phi: Array, scale: float) -> pymanopt.Problem:
         method = self._method
         stiffness = Preconditioner(self._white, rho, scale) if method.tuned else None
-        arguments = lagrangian(self._wiretap, self._manifold, method.gradient, rho, Phi, scale)
+        arguments = lagrangian(self._problem, self._manifold, method.gradient, rho, Phi, scale)
         return pymanopt.Problem(**arguments, preconditioner=stiffness)
 
     def _run(self, point: list[Array], watch: Watch) -> Run:
-        method, wiretap = self._method, self._wiretap
+        method, problem = self._method, self._problem
         history: dict[str, list[float]] = {}
         interruption = None
 
         def record(iterate: Iterate) -> bool:
             nonlocal interruption
             W, Theta, _ = iterate.point
-            nearest = Surface.from_blocks(Theta.reshape(wiretap.block_shape))
+            nearest = Surface.from_blocks(Theta.reshape(problem.block_shape))
             values = {
-                "secrecy_rate": rates(wiretap, W, nearest.__matmul__).secrecy_rate,
+                "secrecy_rate": rates(problem, W, by_blocks(nearest.core)).secrecy_rate,
                 "relaxed_rate": max(0.0, -math.log2(iterate.cost)),
                 "gradient_norm": iterate.gradient_norm,
                 **iterate.details,
@@ -191,12 +195,13 @@ class _Solver:
             cost_scale=(lambda at: self._ratio.cost(at) / COST_LEVEL) if method.rescale else None,
             subproblem=self._subproblem,
             # Rounding Theta to a feasible one must not undo the null that keeps a strong Eve out.
-            min_violation=method.min_violation / max(1, 1e-2 * math.sqrt(wiretap.eve_gain)),
+            min_violation=method.min_violation / max(1, 1e-2 * math.sqrt(problem.eve_gain)),
             max_time=watch.time_left,
         ).run(self._ratio, initial_point=point)
         W, Theta, _ = solution.point
+        design = Design(W[None], Surface.from_blocks(Theta.reshape(problem.block_shape)))
         return Run(
-            Design(W, self._reduction.surface(Theta.reshape(wiretap.block_shape))),
-            status_of(solution.stop, interruption),
+            self._reduction.invert(design),
+            interruption or _STATUSES.get(solution.stop, Status.STALLED),
             {name: np.array(values, float) for name, values in history.items()},
         )

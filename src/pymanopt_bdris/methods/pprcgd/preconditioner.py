@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 
 from ..._linalg import Array, adjoint, hermitian_part, norm, symmetric_part
+from ...model.problem import Problem
 from ...model.surface import by_blocks
-from ...model.wiretap import Wiretap
 from .subproblem import COST_LEVEL
 
 # The curvatures of log(cost) in W and in the surface, away from Eve. Found by experiment.
@@ -29,14 +29,14 @@ _UNIT = COST_LEVEL**2
 class Preconditioner:
     """A Pymanopt preconditioner. It keeps its factors for as long as the point stays the same."""
 
-    def __init__(self, wiretap: Wiretap, rho: float, scale: float) -> None:
-        self._wiretap, self._rho, self._scale = wiretap, rho, scale
+    def __init__(self, problem: Problem, rho: float, scale: float) -> None:
+        self._problem, self._rho, self._scale = problem, rho, scale
         self._inverse: _Inverse | None = None
         self._last: tuple[Any, Any] | None = None
 
     def __call__(self, point: list[Array], vector: Any) -> Any:
         if self._inverse is None or self._inverse.point is not point:
-            self._inverse = _Inverse(self._wiretap, point, self._rho, self._scale)
+            self._inverse = _Inverse(self._problem, point, self._rho, self._scale)
             self._last = None
         # The stopping test and the next direction both ask for the gradient's image.
         if self._last is None or self._last[0] is not vector:
@@ -45,12 +45,12 @@ class Preconditioner:
 
 
 class _Inverse:
-    def __init__(self, wiretap: Wiretap, point: list[Array], rho: float, scale: float) -> None:
+    def __init__(self, problem: Problem, point: list[Array], rho: float, scale: float) -> None:
         self.point, self._rho = point, rho
-        log_ratio, self._rows_W, self._rows_Theta = _heard_by_eve(wiretap, *point[:2])
+        log_ratio, self._rows_W, self._rows_Theta = _heard_by_eve(problem, *point[:2])
         self._cost = np.exp(log_ratio) / scale
         self._soft_W = 1 / (_CURVATURE_W * self._cost)
-        share = _surface_share(wiretap, *point[:2])
+        share = _surface_share(problem, *point[:2])
         self._soft_surface = 1 / (_CURVATURE_SURFACE * share * self._cost)
         self._capacitance = self._woodbury_matrix()
 
@@ -97,23 +97,23 @@ class _Inverse:
         return np.stack([images.real, images.imag], axis=1).reshape(2 * count, 2 * count)
 
 
-def _surface_share(wiretap: Wiretap, W: Array, Theta: Array) -> float:
+def _surface_share(problem: Problem, W: Array, Theta: Array) -> float:
     """How much of Bob's signal comes by way of the surface. A faint one hardly bends the cost."""
-    bob = wiretap.receivers[0]
-    reflected = norm(wiretap.F[bob] @ by_blocks(Theta)(wiretap.A @ W))
-    return max(reflected / (reflected + norm(wiretap.D[bob] @ W) or 1), _LEAST_SHARE)
+    bob = problem.receivers[0]
+    reflected = norm(problem.single.F[bob] @ by_blocks(Theta)(problem.single.A @ W))
+    return max(reflected / (reflected + norm(problem.single.D[bob] @ W) or 1), _LEAST_SHARE)
 
 
-def _heard_by_eve(wiretap: Wiretap, W: Array, Theta: Array) -> tuple[float, Array, Array]:
+def _heard_by_eve(problem: Problem, W: Array, Theta: Array) -> tuple[float, Array, Array]:
     """R_e - R_b, and the complex rows of J: one for each of Eve's antennas and each stream.
 
     The Gauss-Newton Hessian of R_e is 2 |(I + Y Y^H)^-1/2 dY (I + Y^H Y)^-1/2|^2.
     """
-    (groups, size, _), (bob, eve) = wiretap.block_shape, wiretap.receivers
-    X = wiretap.A @ W
-    noise = np.sqrt(1 + wiretap.leakage * norm(X) ** 2)[:, None]
-    F = wiretap.F / noise
-    H = wiretap.D / noise + by_blocks(Theta.mT)(F.T).T @ wiretap.A
+    (groups, size, _), (bob, eve) = problem.block_shape, problem.receivers
+    X = problem.single.A @ W
+    noise = np.sqrt(1 + problem.single.leakage * norm(X) ** 2)[:, None]
+    F = problem.single.F / noise
+    H = problem.single.D / noise + by_blocks(Theta.mT)(F.T).T @ problem.single.A
     U, eve_modes, Vh = np.linalg.svd(H[eve] @ W)
     bob_modes = np.linalg.svd(H[bob] @ W, compute_uv=False)
     left, right = adjoint(U), adjoint(Vh)

@@ -10,9 +10,9 @@ import pymanopt
 from ..._checks import InputError, one_of
 from ..._linalg import Array
 from ...manifolds import SplitProduct
+from ...model.problem import Problem
 from ...model.rates import log_ratio, rates
 from ...model.surface import by_blocks, dense_blocks
-from ...model.wiretap import Wiretap
 from ...optimizers.augmented_lagrangian import penalty
 from ..lemma1 import log_ratio_and_gradients
 
@@ -23,10 +23,10 @@ GRADIENTS = ("autograd", "lemma1")
 COST_LEVEL = 2.0**-5
 
 
-def split_manifold(wiretap: Wiretap, retraction: str = "qr") -> SplitProduct:
-    dense_blocks(wiretap.block_shape)
-    elements, antennas = wiretap.A.shape
-    return SplitProduct(antennas, wiretap.streams, elements, wiretap.groups, retraction=retraction)
+def split_manifold(problem: Problem, retraction: str = "qr") -> SplitProduct:
+    dense_blocks(problem.block_shape)
+    elements, antennas = problem.single.A.shape
+    return SplitProduct(antennas, problem.streams, elements, problem.groups, retraction=retraction)
 
 
 def constraint(W: Array, Theta: Array, Psi: Array) -> Array:
@@ -34,17 +34,17 @@ def constraint(W: Array, Theta: Array, Psi: Array) -> Array:
     return Psi - Theta
 
 
-def chosen_gradient(gradient: str | None, wiretap: Wiretap) -> str:
+def chosen_gradient(gradient: str | None, problem: Problem) -> str:
     """By default Lemma 1, wherever it holds."""
     if gradient is None:
-        return "autograd" if wiretap.correlated else "lemma1"
-    if one_of("gradient", gradient, GRADIENTS) == "lemma1" and wiretap.correlated:
+        return "autograd" if problem.correlated else "lemma1"
+    if one_of("gradient", gradient, GRADIENTS) == "lemma1" and problem.correlated:
         raise InputError('Lemma 1 covers i.i.d. errors only. Use gradient="autograd".')
     return gradient
 
 
 def lagrangian(
-    wiretap: Wiretap,
+    problem: Problem,
     manifold: SplitProduct,
     gradient: str | None,
     rho: float = np.inf,
@@ -60,17 +60,17 @@ def lagrangian(
 
     @pymanopt.function.autograd(manifold)
     def traced(W: Array, Theta: Array, Psi: Array) -> float:
-        ratio = anp.exp(log_ratio(wiretap, W, by_blocks(Theta)))
+        ratio = anp.exp(log_ratio(problem, W, by_blocks(Theta)))
         return ratio / scale + penalty(Psi - Theta, rho, Phi)
 
     @pymanopt.function.numpy(manifold)
     def cost(W: Array, Theta: Array, Psi: Array) -> float:
         """The same value, but quicker, and with all its digits at high SNR."""
-        ratio, gap = np.exp2(-rates(wiretap, W, by_blocks(Theta)).advantage), Psi - Theta
+        ratio, gap = np.exp2(-rates(problem, W, by_blocks(Theta)).advantage), Psi - Theta
         return ratio / scale + np.vdot(gap, Phi + gap / (2 * rho)).real
 
     def lemma1(W: Array, Theta: Array, Psi: Array) -> tuple[Array, Array, Array]:
-        value, dW, dTheta = log_ratio_and_gradients(wiretap, W, Theta)
+        value, dW, dTheta = log_ratio_and_gradients(problem, W, Theta)
         ratio, dPsi = np.exp(value) / scale, (Psi - Theta) / rho + Phi
         return ratio * dW, ratio * dTheta - dPsi, dPsi
 
@@ -79,7 +79,7 @@ def lagrangian(
         decorate = pymanopt.function.numpy(manifold)
         return decorate(lambda *arrays: derivative(*(np.asarray(a, complex) for a in arrays)))
 
-    by_hand = chosen_gradient(gradient, wiretap) == "lemma1"
+    by_hand = chosen_gradient(gradient, problem) == "lemma1"
     return {
         "manifold": manifold,
         "cost": cost,

@@ -1,0 +1,133 @@
+"""A circuit with its beamformer, so that the cost is a function of the parts alone."""
+
+import math
+from collections.abc import Iterable
+from copy import copy
+
+import numpy as np
+
+from ..._linalg import Array, complex_normal
+from ...circuits.circuit import BuiltSurface, Circuit
+from ...circuits.nodal import Wiring
+from ...circuits.parts import Between, Parts, States
+from ...model.problem import Problem
+from ..auto import FEW_USERS
+from ..fast.stages import FIRST_GAIN, Stage
+from ..fast.starts import unit
+from ..general.attempt import Attempt, Log, Patience
+from ..general.crowd import served_by
+from ..general.descent import Ending, minimise
+from ..general.parts import NO_UNKNOWNS, Beamformer, Response
+from ..general.redesigned import RedesignedBeamformer
+from ..general.sets import beamformer_for
+from ..general.stages import final_stages, uplink_stage
+from ..general.surfaces import FixedSurface, NoisySurface
+from ..general.trials import serving
+from ..general.uplink import UplinkBeamformer, strongest_combiners
+from ..run import Run
+from ..watch import Watch
+from .surface import CircuitLinks, CircuitSurface, decoupled_surface
+
+# The steps of one round of tuning. A round that gains less than this share is the last.
+ROUND, _SETTLED = 25, 2e-4
+# Tuning ends by that rule, and so its own tolerance in nats is fine.
+_TUNED = 1e-10
+
+
+def has_few_streams(problem: Problem) -> bool:
+    """Whether W can be designed anew for every change of parts, which annealing needs."""
+    return problem.count == 1 and problem.network.bobs <= FEW_USERS and not problem.correlated
+
+
+def has_narrow_nulls(problem: Problem) -> bool:
+    return max(problem.eve_gain, problem.interference_gain) > 10 * FIRST_GAIN
+
+
+class CircuitAttempt(Attempt):
+    """Many users are served as `W` serves them. They begin in the uplink, and so without Eves.
+
+    Attributes:
+        last: the stage that is the real problem, as far as the beamformer knows it.
+        continuous: the parts, or else a part that has every value between their states.
+    """
+
+    def __init__(
+        self, problem: Problem, wiring: Wiring, parts: Parts, W: Array, watch: Watch
+    ) -> None:
+        self.last, self.parts, rewritings = final_stages(problem, 0.0)[-1], parts, []
+        self.continuous = (
+            Between(states=np.array(parts.states)) if isinstance(parts, States) else parts
+        )
+        if has_few_streams(problem):
+            beamformer: Beamformer = RedesignedBeamformer(problem, W)
+        elif problem.count > 1 or problem.correlated:
+            beamformer = beamformer_for(problem, W)
+        else:
+            selection, columns = serving(problem, served := served_by(problem, W), eves=True)
+            V, rewritings = strongest_combiners(problem)[list(served)], [selection]
+            beamformer = UplinkBeamformer(problem := selection.problem, columns, V)
+            self.last = uplink_stage(problem, 0.0)
+        self.problem, self.links, self._unmoved = (
+            problem,
+            CircuitLinks.of(problem, wiring),
+            NO_UNKNOWNS,
+        )
+        super().__init__(
+            FixedSurface.of(problem), beamformer, Log(watch, problem.network), rewritings
+        )
+
+    def put(self, admittances: Array) -> None:
+        """Keep the surface at these parts."""
+        response = Response(self.links.channels(admittances)[0])
+        self.surface = FixedSurface(response, BuiltSurface(self.links.wiring, admittances, True))
+
+    def refit(self, admittances: Array, stage: Stage, tolerance: float) -> None:
+        """Design W for these parts. To a rough tolerance, it only follows them without a search."""
+        self.put(admittances)
+        goal, response = self.goal(stage._replace(tolerance=tolerance)), self.surface.response
+        is_redesigned = isinstance(self.beamformer, RedesignedBeamformer)
+        if tolerance < 1e-6 and not is_redesigned:
+            minimise(self.surface, self.beamformer, goal, tolerance, 500, lambda _: False)
+        if tolerance < 1e-6 or is_redesigned:
+            self._unmoved = 0 * self.beamformer.chart(response, goal).scales
+        self.ending = Ending(goal.at(self.beamformer.at(response, self._unmoved)[0])[0])
+
+    def tune(
+        self,
+        stages: Iterable[Stage],
+        values: Array,
+        steps: int,
+        rival: float = math.inf,
+        free: Array | slice = slice(None),
+    ) -> Array:
+        """Better values for the `free` continuous parts."""
+        self.surface = surface = CircuitSurface(self.links, self.continuous, values, free)
+        if self.problem.correlated:
+            self.surface = NoisySurface(self.problem, surface, by_channel=True)
+        fine = (stage._replace(tolerance=_TUNED, handicap=0.0) for stage in stages)
+        self.run(fine, Patience(steps, ROUND, _SETTLED, pace=10.0), rival)
+        return surface.values
+
+    def reported(self, stage: Stage) -> bool:
+        """Tell the watch of a round that was no descent. Returns whether to stop."""
+        self.log.step(self.cost, stage, is_round=True)
+        return bool(self.log.interruption)
+
+    def saved(self) -> Beamformer:
+        """The beamformer as it is now, to come back to."""
+        return copy(self.beamformer)
+
+    def stir(self, rng: np.random.Generator, size: float = 0.1) -> None:
+        """Move a W that is redesigned, since no descent lights a stream that is off."""
+        if (
+            isinstance(beamformer := self.beamformer, RedesignedBeamformer)
+            and len(beamformer.W.T) > 1
+        ):
+            beamformer.W = unit(beamformer.W + size * unit(complex_normal(beamformer.W.shape, rng)))
+
+    def with_values(self, values: Array) -> Run:
+        """The end of this attempt, whose parts were last given these values."""
+        run, circuit = self.finished(), Circuit(self.links.wiring, self.parts, values)
+        return run._replace(
+            design=run.design._replace(surface=decoupled_surface(circuit)), circuit=circuit
+        )

@@ -1,0 +1,113 @@
+"""A circuit as the general solver's surface."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from ..._linalg import Array, adjoint, side_by_side
+from ...circuits.circuit import BuiltSurface, Circuit
+from ...circuits.nodal import Wiring
+from ...circuits.parts import Ideal, Varactor
+from ...model.problem import Problem
+from ...model.surface import REFERENCE_IMPEDANCE as Z0
+from ...model.surface import Surface, for_each
+from ..general.parts import Chart, Response
+
+
+def decoupled_surface(circuit: Circuit) -> BuiltSurface:
+    """Its Theta on the links that the search has, from which any coupling was taken out."""
+    return BuiltSurface(circuit.wiring, circuit.admittances, True, circuit)
+
+
+class CircuitLinks:
+    """The channels are D + F K A, where K = (y + Z0 N)^-1 is all that the parts change.
+
+    Varactors keep their capacitances over the `frequencies`, and so have a K for each.
+    """
+
+    def __init__(
+        self, A: Array, D: Array, F: Array, wiring: Wiring, frequencies: Array | None
+    ) -> None:
+        self.wiring, self.D, self._frequencies = wiring, D - F @ A, frequencies
+        self.A, self.F = wiring.rooted(A), 2 * wiring.rooted(F.mT).mT
+
+    @classmethod
+    def of(cls, problem: Problem, wiring: Wiring) -> "CircuitLinks":
+        """With correlated errors, they are links for which the channels are Theta itself."""
+        A, D, F = problem.A, problem.D, problem.F
+        if problem.correlated:
+            A = F = np.tile(np.eye(problem.elements, dtype=complex), (problem.count, 1, 1))
+        return cls(A, 0 * A if problem.correlated else D, F, wiring, problem.channels.frequencies)
+
+    def in_use(self, parts: Ideal | Varactor) -> Ideal | Varactor:
+        """The parts at the frequencies of the channels."""
+        is_flat = self._frequencies is None or not isinstance(parts, Varactor) or len(self.D) == 1
+        return parts if is_flat else parts.over(self._frequencies)  # type: ignore[union-attr, arg-type]
+
+    def channels(self, admittances: Array) -> tuple[Array, Callable[[Array], Array]]:
+        """Also the map from a slope in them to d, for which a part's change dy adds Re(d dy).
+
+        The admittances may have a row for each channel, and d always has.
+        """
+        solve, across = self._solver(admittances), self.wiring.across
+        heard = solve(self.F.mT)
+
+        def derivative(dH: Array) -> Array:
+            both = across(side_by_side(heard)) * across(side_by_side(solve(self.A @ adjoint(dH))))
+            return -Z0 * both.reshape(len(both), len(dH), -1).sum(axis=2).T
+
+        return self.D + heard.mT @ self.A, derivative
+
+    def _solver(self, admittances: Array) -> Callable[[Array], Array]:
+        if admittances.ndim == 1:
+            solve = self.wiring.solver(admittances)
+            return lambda currents: for_each(solve, currents)
+        if self.wiring.coupling:
+            each = list(map(self.wiring.solver, admittances))
+            return lambda currents: np.stack([f(x) for f, x in zip(each, currents, strict=True)])
+        solve = self._copies.solver(admittances.ravel())
+        return lambda x: solve(x.reshape(-1, x.shape[2])).reshape(x.shape)
+
+    @cached_property
+    def _copies(self) -> Wiring:
+        """The wiring once for each frequency, as a single sparse circuit."""
+        wiring, count = self.wiring, len(self.D)
+        ports = wiring.ports + wiring.elements * np.arange(count)[:, None, None]
+        return Wiring(ports.reshape(-1, 2), count * wiring.elements, count * wiring.groups, None)
+
+
+class CircuitSurface:
+    """The unknowns turn the angles of the `free` parts. A gradient costs one more solve."""
+
+    def __init__(
+        self, links: CircuitLinks, parts: Ideal | Varactor, values: Array, free: Array | slice
+    ) -> None:
+        self._links, self._parts, self._in_use, self._free = links, parts, links.in_use(parts), free
+        self._angles = np.clip(parts.angle(values), *parts.angles)
+        self.move(0 * self._angles[free])
+
+    def chart(self, slope: Response) -> Chart:
+        bounds = np.array(self._parts.angles) - self._angles[self._free, None]
+        return Chart(np.full(len(bounds), len(self._angles) ** 0.5), bounds=bounds)
+
+    def at(self, x: Array) -> tuple[Response, Callable[[Response], Array]]:
+        parts, angles = self._in_use, self._turned(x)
+        H, derivative = self._links.channels(parts.admittances(parts.value(angles)))
+
+        def back(slope: Response) -> Array:
+            return (derivative(slope.H) * parts.slope(angles)).real.sum(axis=0)[self._free]
+
+        return Response(H), back
+
+    def move(self, x: Array) -> None:
+        self.response, self._angles = self.at(x)[0], np.clip(self._turned(x), *self._parts.angles)
+        self.values = self._parts.value(self._angles)
+
+    def surface(self) -> Surface:
+        return decoupled_surface(Circuit(self._links.wiring, self._parts, self.values))
+
+    def _turned(self, x: Array) -> Array:
+        angles = self._angles.copy()
+        angles[self._free] += x
+        return angles

@@ -1,0 +1,116 @@
+"""One start of the general solver: its way through the stages, its history, and its patience."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._linalg import Array
+from ...model.network import Network
+from ..fast.stages import Stage
+from ..rewritings import Rewriting
+from ..run import BITS, Design, Run, Status
+from ..watch import Watch
+from .descent import Ending, minimise
+from .goal import SecrecyGoal
+from .parts import Beamformer, SurfacePart
+from .stages import is_preliminary
+
+# The steps that count as one of `max_rounds`. The watch hears of every so many.
+STEPS_A_ROUND, _REPORTED = 100, 10
+
+
+class Patience(NamedTuple):
+    """When a stage ends before it has converged. It is judged by its last `window` steps."""
+
+    steps: int
+    window: int = 10
+    flat: float = 0.0  # It has settled if they gain less than this share of the cost.
+    pace: float = 30.0  # It is beaten if so many times their gain would not reach its rival.
+
+
+class Log:
+    """A start's history, and the watch's reason to stop it if there is one."""
+
+    def __init__(self, watch: Watch, network: Network) -> None:
+        self._watch, self.bits = watch, BITS * network.unit
+        self._rows: list[tuple[float, float, bool, float]] = []
+        self.interruption: Status | None = None
+
+    def step(self, cost: float, stage: Stage, is_round: bool = False) -> bool:
+        """Returns whether to stop. In less noise than the real one, a rate is too high to show."""
+        if (is_late := self._watch.time_left < 0) or stage.bob_attenuation >= 1:
+            rate, decibels = max(0.0, cost * self.bits), 10 * math.log10(stage.attenuation)
+            self._rows.append((rate, decibels, is_preliminary(stage), self._watch.seconds))
+            if not self.interruption and (is_round or is_late or len(self._rows) % _REPORTED == 0):
+                self.interruption = self._watch.round(rate, eve_attenuation_db=decibels)
+        return bool(self.interruption)
+
+    @property
+    def history(self) -> dict[str, Array]:
+        names = "secrecy_rate", "eve_attenuation_db", "preliminary", "seconds"
+        return dict(zip(names, np.array(self._rows).T, strict=True))
+
+
+class Attempt:
+    """Parts on their way to a design. They are for the last of a chain of `rewritings`."""
+
+    def __init__(
+        self,
+        surface: SurfacePart,
+        beamformer: Beamformer,
+        log: Log,
+        rewritings: Sequence[Rewriting] = (),
+    ) -> None:
+        self.surface, self.beamformer, self.log = surface, beamformer, log
+        self.rewritings, self.ending, self.beaten = rewritings, Ending(math.inf), False
+        self._goal: SecrecyGoal | None = None
+
+    @property
+    def cost(self) -> float:
+        return self.ending.cost
+
+    @property
+    def merit(self) -> float:
+        return self.cost * self.log.bits
+
+    def goal(self, stage: Stage) -> SecrecyGoal:
+        """It keeps its multipliers from stage to stage."""
+        self._goal = self._goal or SecrecyGoal(stage)
+        self._goal.stage = stage
+        return self._goal
+
+    def run(self, stages: Iterable[Stage], patience: Patience, rival: float = math.inf) -> None:
+        """Descend in each stage in turn, unless it falls behind the `rival` cost or is stopped."""
+        for stage in stages:
+            if not (self.beaten or (self.log.interruption and self.cost < math.inf)):
+                self._descend(stage, patience, rival + stage.handicap)
+
+    def _descend(self, stage: Stage, patience: Patience, rival: float) -> None:
+        costs, is_flat = [math.inf] * patience.window, False
+
+        def is_over(cost: float) -> bool:
+            nonlocal is_flat
+            gained = costs[-patience.window] - cost
+            costs.append(cost)
+            is_flat = gained < patience.flat * abs(cost)
+            return self.log.step(cost, stage) or is_flat or cost - patience.pace * gained > rival
+
+        parts = self.surface, self.beamformer, self.goal(stage)
+        ending = minimise(*parts, stage.tolerance, patience.steps, is_over)
+        self.ending = Ending(ending.cost) if is_flat else ending
+        self.beaten = ending.cost > rival
+
+    def design(self) -> Design:
+        """For the original problem."""
+        design = Design(self.beamformer.precoder(self.surface.response), self.surface.surface())
+        for rewriting in reversed(self.rewritings):
+            design = rewriting.invert(design)
+        return design
+
+    def finished(self) -> Run:
+        assert self._goal
+        status = self.log.interruption or self.ending.status
+        self.log.step(self.cost, self._goal.stage._replace(bob_attenuation=1.0), is_round=True)
+        return Run(self.design(), status, self.log.history, beaten=self.beaten)

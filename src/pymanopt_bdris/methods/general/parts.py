@@ -1,0 +1,78 @@
+"""What each part of the general solver has to offer.
+
+A slope has the shape of what it belongs to: a change in a complex H changes the cost by
+Re <slope, change>. A part's unknowns are real, and are zero at its present design.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from ..._linalg import Array
+from ...model.surface import Surface
+from ..fast.stages import Stage
+
+NO_UNKNOWNS = np.zeros(0)
+
+
+class Response(NamedTuple):
+    """What a surface makes of the links."""
+
+    H: Array  # channels x rows x antennas, whitened
+    noise: tuple[Array, ...] = ()  # that it adds, if the whitening does not allow for that
+
+
+class Chart(NamedTuple):
+    """Coordinates around a part's present design."""
+
+    scales: Array  # of the unknowns: about one over the root of the cost's curvature in each
+    steps: int = 0  # after which a new chart serves better than the memory of this one, if any
+    bounds: Array | None = None  # the least and the most of each unknown, in two columns
+
+
+# Values, with the map from slopes in them to slopes in the response and in their other input.
+Differentiated = tuple[Array, Callable[[Array], tuple[Response, Array]]]
+
+
+class SurfacePart(Protocol):
+    response: Response
+
+    def chart(self, slope: Response) -> Chart:
+        """`slope` is the cost's, at the present response."""
+
+    def at(self, x: Array) -> tuple[Response, Callable[[Response], Array]]:
+        """The response, and the map from a slope in it to the slope in x."""
+
+    def move(self, x: Array) -> None: ...
+
+    def surface(self) -> Surface:
+        """The Theta that it stands for."""
+
+
+class Goal(Protocol):
+    stage: Stage
+
+    def at(self, quantities: Array) -> tuple[float, Array]:
+        """The cost, and its slope in the quantities."""
+
+    def move(self, quantities: Array) -> float:
+        """Update any multipliers. Returns about how much is still to be gained as they settle."""
+
+
+class Quantities(Protocol):
+    def at(self, response: Response, W: Array, stage: Stage) -> Differentiated: ...
+
+
+class Beamformer(Protocol):
+    """W as a function of the response, and perhaps of unknowns of its own."""
+
+    def chart(self, response: Response, goal: Goal) -> Chart: ...
+
+    def at(self, response: Response, y: Array) -> Differentiated:
+        """The quantities. They are those of the stage that the last chart was for."""
+
+    def move(self, response: Response, y: Array) -> None: ...
+
+    def precoder(self, response: Response) -> Array:
+        """W of unit norm, for the response of the last move."""

@@ -1,0 +1,121 @@
+"""Each receiver's rate on each message, in nats, as an array [channel, message, receiver].
+
+The Bobs come first, and then the Eves of each draw in turn.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import autograd.numpy as anp
+import numpy as np
+from autograd import make_vjp
+from autograd.builtins import tuple as traced_tuple
+
+from ..._linalg import Array, adjoint
+from ...model import rates
+from ...model.problem import Problem
+from ..fast.stages import Stage
+from .kernels import message_rates, signal_slopes
+from .parts import Differentiated, Quantities, Response
+
+
+def quantities_of(problem: Problem) -> Quantities:
+    return (RatesInCorrelatedNoise if problem.correlated else RatesInWhiteNoise)(problem)
+
+
+class RatesInWhiteNoise:
+    """For exact channels, and for i.i.d. errors. A drawn Eve has her rows once for each draw."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, bob, rows = problem, problem.bob_rows, np.arange(problem.D.shape[1])
+        self.rows = np.concatenate([rows[:bob], np.tile(rows[bob:], problem.eve_draws or 1)])
+
+    def at(self, response: Response, W: Array, stage: Stage) -> Differentiated:
+        problem, white = self._problem, self.whitening(W, stage)
+        Y = (H := self.with_draws(response.H) * white) @ W
+        values, gradients = message_rates(stage.goal, Y)
+
+        def back(slopes: Array) -> tuple[Response, Array]:
+            dY = signal_slopes(stage.goal, gradients, slopes)
+            dW, dH = adjoint(H) @ dY, (white * dY) @ adjoint(W)
+            if problem.errors:  # Their noise grows with |W|^2 and with |A W|^2.
+                along = self._pooled(np.vecdot(dY, Y).real[..., None]) / rates.white_noise(
+                    problem, W
+                )
+                dW -= (1 - problem.thermal[:, None]) @ along * W
+                dW -= problem.leakage[:, None] @ along * (adjoint(problem.A) @ (problem.A @ W))
+            return Response(self._pooled(dH)), dW
+
+        return values, back
+
+    def with_draws(self, H: Array) -> Array:
+        if not self._problem.eve_draws:
+            return H
+        bobs, eves = self._problem.receivers
+        return np.concatenate([H[:, bobs], *(H[:, eves] + self._problem.eve_errors)], axis=1)
+
+    def whitening(self, W: Array, stage: Stage) -> Array:
+        """What each row is multiplied by, in this stage and with this W."""
+        problem = self._problem
+        noise = np.where(self.rows < problem.bob_rows, stage.bob_attenuation, stage.attenuation)
+        if not problem.errors:
+            return noise[None, :, None] ** -0.5
+        return (noise[:, None] * rates.white_noise(problem, W)[:, self.rows]) ** -0.5
+
+    def _pooled(self, by_row: Array) -> Array:
+        """Each Eve's row, added up over the draws."""
+        if not (draws := self._problem.eve_draws):
+            return by_row
+        bobs, eves = (by_row[:, rows] for rows in self._problem.receivers)
+        return np.concatenate([bobs, eves.reshape(len(eves), draws, -1, eves.shape[2]).sum(1)], 1)
+
+
+class RatesInCorrelatedNoise:
+    """For noise that depends on the surface. Autograd differentiates the model's own rates."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+
+    def at(self, response: Response, W: Array, stage: Stage) -> Differentiated:
+        problem, bobs = self._problem, self._problem.network.bobs
+        is_bob = np.arange(response.H.shape[1])[:, None] < problem.bob_rows
+        fainter = np.where(is_bob, stage.bob_attenuation, stage.attenuation) ** -0.5
+
+        def by_message(W: Array, H: Array, *noise: Array) -> Array:
+            heard = rates.signals(problem, fainter * (H @ W), W, noise)
+            own, eves = rates.message_rates(problem.network, heard, rates.traced_capacity)
+            own = anp.reshape(anp.array(own), (bobs, -1, 1)) * np.eye(bobs)[:, None]
+            shape = bobs, problem.network.eves, problem.eve_draws or 1, problem.count
+            eves = anp.transpose(anp.reshape(anp.array(eves), shape), (3, 0, 2, 1))
+            leaks = anp.reshape(eves, (problem.count, bobs, shape[1] * shape[2]))
+            return anp.concatenate([anp.swapaxes(own, 0, 1), leaks], axis=2)
+
+        return differentiated(by_message, response, W)
+
+
+def differentiated(function: Callable[..., Array], response: Response, W: Array) -> Differentiated:
+    """Quantities from a `function(W, H, *noise)` that is written with `autograd.numpy`."""
+    values, pull = with_slopes(function, W, response.H, *response.noise)
+
+    def back(slopes: Array) -> tuple[Response, Array]:
+        dW, dH, *noise = pull(slopes)
+        return Response(dH, tuple(noise)), dW
+
+    return np.ascontiguousarray(values), back
+
+
+def with_slopes(function: Callable[..., Any], *arrays: Array) -> tuple[Any, Callable[..., Any]]:
+    """Its value, and the map from a slope in that to slopes in its arguments.
+
+    Autograd's gradients are the conjugates of these slopes.
+    """
+
+    def traced(given: Any) -> Any:
+        return traced_tuple(value) if type(value := function(*given)) is tuple else value
+
+    def back(slope: Any) -> list[Array]:
+        gradients = vjp(tuple(map(np.conj, slope)) if isinstance(slope, tuple) else np.conj(slope))
+        return list(map(np.conj, gradients))
+
+    vjp, value = make_vjp(traced)(arrays)
+    return value, back

@@ -1,0 +1,71 @@
+"""The easier problems that a start of the general solver solves on its way to the real one."""
+
+import math
+
+import numpy as np
+
+from ...model.problem import Problem
+from ..fast.goal import Goal
+from ..fast.stages import (
+    ROUGH,
+    SHARPNESS,
+    Stage,
+    attenuations,
+    from_design,
+    from_scratch,
+    goal_of,
+    heats,
+)
+
+
+def real_goal(problem: Problem) -> Goal:
+    return goal_of(problem.network, problem.streams, problem.eve_draws)
+
+
+def is_preliminary(stage: Stage) -> bool:
+    """Whether its cost is another than the real one, or is only roughly minimised."""
+    is_uplink = stage.goal.sharpness == math.inf
+    is_other = stage.goal.fair or stage.bob_attenuation != 1 or (is_uplink and stage.goal.eves > 0)
+    return is_other or stage.tolerance > 1e-5
+
+
+def final_stages(problem: Problem, tolerance: float) -> list[Stage]:
+    """From a good design to the end. A channel that has no secrecy then counts for nothing."""
+    goal = real_goal(problem)._replace(clipped=problem.count > 1)
+    # Many channels have many kinks, along which the descent foresees less than there is to gain.
+    stages, share = from_design(goal, problem.network), 0.01 if problem.count > 1 else 1.0
+    return [each._replace(tolerance=max(share * each.tolerance, tolerance)) for each in stages]
+
+
+def first_stages(problem: Problem, number: int) -> list[Stage]:
+    """All those of the compact solver's start `number`."""
+    gains = problem.eve_gain, problem.interference_gain
+    return from_scratch(real_goal(problem), problem.network, number, *gains, problem.antennas)
+
+
+def uplink_stage(problem: Problem, tolerance: float) -> Stage:
+    """The Bobs' rates alone, whose minimum is reached through multipliers."""
+    return Stage(real_goal(problem)._replace(sharpness=math.inf), tolerance=tolerance, handicap=0.0)
+
+
+def towards_the_eves(problem: Problem, nulling: bool) -> list[Stage]:
+    """From a design for the Bobs alone, up to the last stage.
+
+    The other Bobs' signals mask a message. That is worth the same at any strength, so no gradient
+    leads to a null, unless Eve begins about as faint as her noise. She does so with `nulling`.
+    """
+    goal, network = real_goal(problem), problem.network
+    first = goal._replace(sharpness=SHARPNESS[0])
+    faint = attenuations(problem.eve_gain, 1.0, 5.0) if nulling else ()
+    tolerance = ROUGH / network.bobs if goal.minimum else ROUGH
+    stages = [Stage(first, attenuation, tolerance) for attenuation in (*faint, 1.0)]
+    return [*stages, *heats(goal, network.has_kinks)]
+
+
+def growing_louder(problem: Problem, first_gain: float) -> list[Stage]:
+    """Stages in which those who hear too much grow tenfold, from this gain to their own."""
+    own = problem.eve_gain, problem.interference_gain
+    gains = first_gain * 10.0 ** np.arange(math.log10(max(*own, 1.0) / first_gain))
+    turned_down = (np.maximum(np.divide(own, gain), 1).tolist() for gain in gains)
+    blunt = real_goal(problem)._replace(sharpness=SHARPNESS[1])
+    return [Stage(blunt, eve, bob_attenuation=bob) for eve, bob in turned_down]

@@ -1,0 +1,181 @@
+"""Surfaces for the general solver: ideal blocks, a fixed Theta, and either with its noise."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..._linalg import Array, complex_normal, q_factor, takagi_factor
+from ...model.paths import BlockPaths, Paths
+from ...model.problem import Problem
+from ...model.surface import Surface, by_blocks
+from ..rewritings.reduction import Reduction
+from ..run import Design
+from .parts import NO_UNKNOWNS, Chart, Response, SurfacePart
+from .quantities import with_slopes
+
+_Back = Callable[[Response], Array]
+
+
+def surface_like(reduction: Reduction, design: Design) -> SurfacePart:
+    """The part for this problem's surface, under which W is received as it is in this design."""
+    if not (problem := reduction.original).F.any():
+        return FixedSurface.of(problem)
+    Q = takagi_factor(reduction.apply(design).surface.core)
+    if problem.correlated:
+        return NoisySurface(problem, IdealSurface(BlockPaths.of(*Q.shape[:2]), 0.0, Q))
+    return IdealSurface(reduction.paths, problem.D, Q)
+
+
+def random_surface(reduction: Reduction, rng: np.random.Generator) -> SurfacePart:
+    """The part for a problem in white noise."""
+    if not (problem := reduction.original).F.any():
+        return FixedSurface.of(problem)
+    Q = q_factor(complex_normal(reduction.block_shape, rng))
+    return IdealSurface(reduction.paths, problem.D, Q)
+
+
+class FixedSurface:
+    """A surface that does not move."""
+
+    def __init__(self, response: Response, surface: Surface) -> None:
+        self.response, self._surface = response, surface
+
+    @classmethod
+    def of(cls, problem: Problem) -> "FixedSurface":
+        """For a Theta that is given. Where nobody hears the surface, it is the identity."""
+        groups, size, _ = problem.block_shape
+        kept = problem.fixed or Surface(
+            np.zeros((groups, size, 1)), np.ones((groups, 1, 1), complex)
+        )
+        noise = problem.error_noise.added_by(problem.reflection(kept)) if problem.correlated else ()
+        return cls(Response(problem.D, noise), kept)
+
+    def chart(self, slope: Response) -> Chart:
+        return Chart(NO_UNKNOWNS, 60)
+
+    def at(self, x: Array) -> tuple[Response, _Back]:
+        return self.response, lambda slope: NO_UNKNOWNS
+
+    def move(self, x: Array) -> None:
+        pass
+
+    def surface(self) -> Surface:
+        return self._surface
+
+
+class IdealSurface:
+    """Blocks Q (I + jB) (I - jB)^-1 Q^T, whose unknowns are the real and symmetric B.
+
+    A move folds B into the unitary Q, so that Theta = Q Q^T. D is the direct links.
+    """
+
+    def __init__(self, paths: Paths, D: Array | float, Q: Array) -> None:
+        self._paths, self._D, self.Q, self._identity = paths, D, Q, np.eye(Q.shape[-1])
+        # The links at the ports of B, by groups: Q^T A, and Q^T F^T.
+        self._A, self._F = (Q.mT @ link.reshape(*Q.shape[:2], -1) for link in (paths.A, paths.F.T))
+        self._turn(None)
+
+    def chart(self, slope: Response) -> Chart:
+        """Most of the curvature is that of turning against the pull Re <slope, F Theta A>.
+
+        In the real eigenvectors of that pull, it is the sum of two eigenvalues for each entry of B.
+        """
+        half = (self._pulled(slope.H) @ self._A.mT).real
+        pulls, axes = _eigh(half + half.mT)
+        self._turn(axes)
+        pulls = abs(pulls)
+        floor = 0.1 * pulls.mean() or 1.0
+        return Chart(((pulls[:, :, None] + pulls[:, None] + floor) ** -0.5).ravel(), 40)
+
+    def at(self, x: Array) -> tuple[Response, _Back]:
+        K = self._inverse(x.reshape(self.Q.shape)) if x.any() else None
+        voltages = self._A if K is None else K @ self._A
+
+        def back(slope: Response) -> Array:
+            half = self._pulled(slope.H) @ voltages.mT
+            half = (half if K is None else K @ half).imag
+            return -(half + half.mT).ravel()
+
+        return Response(self._bare + 2 * self._paths.heard(self._outgoing, _whole(voltages))), back
+
+    def move(self, x: Array) -> None:
+        if x.any():
+            values, axes = _eigh(x.reshape(self.Q.shape))
+            self._turn(axes * np.exp(1j * np.arctan(values))[:, None])
+
+    def surface(self) -> Surface:
+        return Surface.as_given(self.Q @ self.Q.mT)
+
+    def aim(self, wanted: Array) -> None:
+        """Go to the surface with the largest Re <wanted, H>. What that leaves free stays."""
+        half = (self._pulled(wanted) @ self._A.mT).conj()
+        staying = 1e-3 * abs(half).max() * self._identity + 1e-300
+        both = half + half.mT + staying
+        self._turn(takagi_factor(both) if both.shape[-1] > 1 else np.exp(0.5j * np.angle(both)))
+
+    def _inverse(self, B: Array) -> Array:
+        """(I - jB)^-1, through a real inverse, which takes a third of the time."""
+        if B.shape[-1] == 1:
+            return 1 / (1 - 1j * B)
+        K = np.empty(B.shape, complex)
+        K.real = real = np.linalg.inv(B @ B + self._identity)
+        K.imag = B @ real
+        return K
+
+    def _pulled(self, dH: Array) -> Array:
+        return self._paths.pulled(self._outgoing, dH).reshape(self._A.shape)
+
+    def _turn(self, R: Array | None) -> None:
+        if R is not None:
+            self.Q, self._A, self._F = self.Q @ R, R.mT @ self._A, R.mT @ self._F
+        self._outgoing = _whole(self._F).T
+        reflected = self._paths.heard(self._outgoing, _whole(self._A))
+        self.response, self._bare = Response(self._D + reflected), self._D - reflected
+
+
+class NoisySurface:
+    """Any surface, with the noise that correlated errors add through it.
+
+    That depends on all of Theta. So `inner` is a part whose response is Theta's own blocks, or else
+    the whole Theta `by_channel`.
+    """
+
+    def __init__(self, problem: Problem, inner: SurfacePart, by_channel: bool = False) -> None:
+        self._problem, self._inner, self._by_channel = problem, inner, by_channel
+        self.response = self._through(inner.response)[0]
+
+    def chart(self, slope: Response) -> Chart:
+        return self._inner.chart(self._through(self._inner.response)[1](slope))
+
+    def at(self, x: Array) -> tuple[Response, _Back]:
+        blocks, to_unknowns = self._inner.at(x)
+        response, to_blocks = self._through(blocks)
+        return response, lambda slope: to_unknowns(to_blocks(slope))
+
+    def move(self, x: Array) -> None:
+        self._inner.move(x)
+        self.response = self._through(self._inner.response)[0]
+
+    def surface(self) -> Surface:
+        return self._inner.surface()
+
+    def _through(self, blocks: Response) -> tuple[Response, Callable[[Response], Response]]:
+        def respond(Theta: Array) -> tuple[Array, ...]:
+            problem, reflect = (
+                self._problem,
+                by_blocks(Theta[:, None] if self._by_channel else Theta),
+            )
+            return problem.D + problem.F @ reflect(problem.A), *problem.error_noise.added_by(
+                reflect
+            )
+
+        (H, *noise), back = with_slopes(respond, blocks.H)
+        return Response(H, tuple(noise)), lambda slope: Response(*back((slope.H, *slope.noise)))
+
+
+def _whole(grouped: Array) -> Array:
+    return grouped.reshape(-1, grouped.shape[-1])
+
+
+def _eigh(stack: Array) -> tuple[Array, Array]:
+    return np.linalg.eigh(stack) if stack.shape[-1] > 1 else (stack[:, 0], np.ones(stack.shape))

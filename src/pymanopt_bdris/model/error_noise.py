@@ -1,0 +1,148 @@
+"""What estimation errors add to the received signals: as noise, or as draws of Eve's channel."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import autograd.numpy as anp
+import numpy as np
+from autograd.extend import defvjp, primitive
+
+from .._linalg import Array, adjoint, as_stack, complex_normal
+from .channels import DIRECT_LINKS, Sizes
+from .estimation import Errors, Kronecker, variances
+from .sectors import incident, outgoing
+from .surface import Reflect
+
+# The error on H_ai enters at every element. So many are reflected at once, to bound the memory.
+_AT_ONCE = 256
+
+
+def energy(matrices: Array) -> Array:
+    """Each one's squared norm. Unlike norm(X)**2, autograd can differentiate it at 0."""
+    return anp.sum(anp.real(matrices * anp.conj(matrices)), axis=(-2, -1), keepdims=True)
+
+
+def gram(matrices: Array) -> Array:
+    return anp.conj(anp.swapaxes(matrices, -1, -2)) @ matrices
+
+
+class ErrorNoise:
+    """The errors for any covariances and any Theta, in a form that autograd can differentiate.
+
+    An error R^(1/2) N T^(1/2) on a link that carries the signal S adds noise with the covariance
+    |T^(1/2) S|^2 R. The signal on a direct link is W, and on a link from the surface it is
+    Theta H_ai W. The error on H_ai passes through Theta itself, and so its R depends on Theta.
+    """
+
+    def __init__(
+        self, channels: Sizes, errors: Errors, power: float, noises: tuple[float, float], rows: Any
+    ) -> None:
+        c, self._errors, self._sectors = channels, errors, channels.sector_count
+        rows, self._elements = slice(None) if rows is None else rows, c.elements
+        scale = np.sqrt(power / np.repeat(noises, [c.bob_antennas, c.eve_antennas]))[:, None]
+        self._A = incident(as_stack(c.H_ai), self._sectors)
+        self._F = (scale * outgoing(as_stack(np.concatenate([c.H_ib, c.H_ie], -2)), c))[:, rows]
+
+        def covariance(link: str, sector: int | None) -> Array:
+            """R among all the receivers' antennas, over their thermal noise."""
+            own = slice(c.bob_antennas) if link.endswith("b") else slice(c.bob_antennas, None)
+            R, error = np.zeros((len(scale),) * 2, complex), errors[link]
+            R[own, own] = (
+                error.receive if isinstance(error, Kronecker) else np.eye(len(R))[own, own]
+            )
+            heard = scale if sector is None else scale * (c._sectors_by_row == sector)[:, None]
+            return self._variance(link) * (heard * R * heard.T)[rows][:, rows]
+
+        self._direct = [(link, covariance(link, None)) for link in DIRECT_LINKS if link in errors]
+        self._reflected = [
+            (link, sector, R)
+            for link in ("H_ib", "H_ie")
+            for sector in range(self._sectors if link in errors else 0)
+            if (R := covariance(link, sector)).any()
+        ]
+
+    def added_by(self, reflect: Reflect) -> tuple[Array, ...]:
+        """All that depends on Theta: the R of H_ai's error, and then each T^(1/2) Theta H_ai."""
+        R = np.zeros((len(self._F), *self._F.shape[1:2] * 2), complex)
+        for waves in self._arriving_errors():
+            R = R + gram(anp.conj(anp.swapaxes(self._F @ (Z := reflect(waves)), -1, -2)))
+            for (_, _, onward), leaving in zip(self._reflected, self._leaving(Z), strict=True):
+                R = R + energy(leaving) * onward  # The product of two errors.
+        return R * self._variance("H_ai"), *self._leaving(reflect(self._A))
+
+    def terms(self, W: Array, added: tuple[Array, ...]) -> list[tuple[Array, Array]]:
+        """R and T^(1/2) S for each error. `added` is what `added_by` returned."""
+        terms = [(R, self._weighted(link, W)) for link, R in self._direct]
+        terms += [(R, added[n] @ W) for n, (_, _, R) in enumerate(self._reflected, start=1)]
+        return [*terms, (added[0], self._weighted("H_ai", W))]
+
+    def _leaving(self, Z: Array) -> list[Array]:
+        return [self._weighted(link, Z[:, s :: self._sectors]) for link, s, _ in self._reflected]
+
+    def _arriving_errors(self) -> Iterator[Array]:
+        """The columns of R^(1/2) for H_ai."""
+        error, elements = self._errors.get("H_ai"), self._elements
+        if isinstance(error, Kronecker):
+            yield incident(error._roots[0][None], self._sectors)
+        elif error is not None:
+            for first in range(0, elements, _AT_ONCE):
+                columns = np.eye(elements, min(_AT_ONCE, elements - first), -first)
+                yield incident(columns[None], self._sectors)
+
+    def _weighted(self, link: str, signal: Array) -> Array:
+        error = self._errors.get(link)
+        return error._roots[1] @ signal if isinstance(error, Kronecker) else signal
+
+    def _variance(self, link: str) -> Any:
+        error = self._errors.get(link, 0.0)
+        return np.reshape(1.0 if isinstance(error, Kronecker) else error, (-1, 1, 1))
+
+
+def drawn_signals(terms: list[tuple[Array, Array]], rows: slice, count: int, seed: int) -> Array:
+    """Draws of what the errors add to these rows of Y, on a first axis.
+
+    Each term is drawn from its covariance, and not as an error on the link. So a draw has no axis
+    of length M, and no surface can fit itself to it.
+    """
+    rng, drawn = np.random.default_rng([seed, count]), np.zeros(())
+    for R, signal in terms:
+        left, right = _square_root(R[:, rows, rows]), _square_root(gram(signal))
+        drawn = (
+            drawn + left @ complex_normal((count, 1, left.shape[-1], right.shape[-1]), rng) @ right
+        )
+    return drawn
+
+
+def draw_eves_errors(channels: Sizes, errors: Errors, count: int, seed: int = 0) -> Array:
+    """Draws of all that i.i.d. errors add to Eve's channel H_ae + H_ie Theta H_ai, on a first axis.
+
+    A unitary Theta turns an i.i.d. error into another, so these draws serve every such Theta. The
+    product of two errors is taken as Gaussian.
+    """
+    direct, arriving, reflected = variances(errors, "H_ae", "H_ai", "H_ie")
+    rng, eve, antennas = np.random.default_rng([seed, count]), *channels.H_ae.shape[-2:]
+    white = direct + arriving * reflected * channels.elements
+    # Triangular factors have the links' Gram matrices, and no axis of length M.
+    links = channels.H_ai, adjoint(channels.H_ie)
+    right, left = (np.asarray(np.linalg.qr(as_stack(H), mode="r")) for H in links)
+    return (
+        white**0.5 * complex_normal((count, 1, eve, antennas), rng)
+        + reflected**0.5 * complex_normal((count, 1, eve, right.shape[1]), rng) @ right
+        + arriving**0.5 * adjoint(left) @ complex_normal((count, 1, left.shape[1], antennas), rng)
+    )
+
+
+@primitive
+def _square_root(covariances: Array) -> Array:
+    values, U = np.linalg.eigh(covariances)
+    return (U * np.sqrt(np.maximum(values, 0))[..., None, :]) @ adjoint(U)
+
+
+def _square_root_gradient(root: Array, covariances: Array) -> Callable[[Array], Array]:
+    """A change dC of the covariance needs the change dR for which dR root + root dR = dC."""
+    values, U = np.linalg.eigh(root)
+    sums = values[..., None] + values[..., None, :] + 1e-9 * values[..., -1:, None] + 1e-150
+    return lambda slope: U.conj() @ ((U.mT @ slope @ U.conj()) / sums) @ U.mT
+
+
+defvjp(_square_root, _square_root_gradient)

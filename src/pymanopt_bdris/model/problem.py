@@ -1,0 +1,299 @@
+"""One design problem, checked and whitened once, in the form that every method works on."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import accumulate
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._checks import InputError
+from .._linalg import Array, adjoint, norms
+from .band import AnyChannels, ChannelSet, checked_links
+from .channels import DIRECT_LINKS, Channels
+from .conditions import Conditions
+from .error_noise import ErrorNoise, draw_eves_errors
+from .estimation import Errors, Kronecker, link_errors, mean_variance, warn_of_odd_errors
+from .network import Network, network_of
+from .paths import Paths, paths_of
+from .surface import Reflect, Surface, keeps_energy, reflection
+from .whitening import whitened_links
+
+# A design for drawn Eves is scored on this many other draws. Of very many channels, each has fewer.
+_UNSEEN_DRAWS, _FEWEST_UNSEEN, _ALL_UNSEEN = 2000, 250, 200_000
+_BY_ROW = ("D", "F", "leakage", "thermal")
+
+
+class OneChannel(NamedTuple):
+    """The arrays of a `Problem` without their first axis, for methods that take one channel."""
+
+    A: Array
+    D: Array
+    F: Array
+    leakage: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """On each channel the receivers see Y = (D + F Theta A) W, in noise of unit variance.
+
+    Every array has a first axis for the channels, and a single channel is a set of one. W is all
+    that is sent, artificial noise included. It has unit norm, which in a band is the root mean
+    square over the subcarriers. `network` tells the rows of Y and the columns of W apart.
+
+    Estimation errors add noise. If they are i.i.d. and Theta is unitary, that noise is white: row k
+    has the variance thermal[k] + (1 - thermal[k]) |W|^2 + leakage[k] |A W|^2. This is the paper's
+    J_r, diagonalised. Otherwise the problem is `correlated`: its rows are whitened for thermal
+    noise alone, and `error_noise` has the rest.
+    """
+
+    A: Array
+    D: Array
+    F: Array
+    leakage: Array
+    thermal: Array
+    network: Network
+    streams: int  # for each Bob
+    groups: int
+    power: float
+    noises: tuple[float, float]  # in watts, at the Bobs and at the Eves
+    channels: AnyChannels
+    errors: Errors  # of the links that have one
+    correlated: bool
+    eve_draws: int = 0  # if her errors are drawn, and do not count as her noise
+    draw_seed: int = 0
+    rows: Any = None  # the antennas of `channels` that are kept, unless all are
+    fixed: Surface | None = None  # a Theta that is not being designed, and is already in D
+    lossy: bool = False  # whether a bound must allow for a Theta that absorbs
+
+    @property
+    def count(self) -> int:
+        """The number of channels."""
+        return len(self.A)
+
+    @property
+    def elements(self) -> int:
+        """With sectors, their ports: `sectors.py` says how the links are padded."""
+        return self.A.shape[1]
+
+    @property
+    def antennas(self) -> int:
+        return self.A.shape[2]
+
+    @property
+    def sectors(self) -> int:
+        return self.channels.sector_count
+
+    @property
+    def bob_rows(self) -> int:
+        return self.network.edges[self.network.bobs]
+
+    @property
+    def receivers(self) -> tuple[slice, slice]:
+        """The rows of all Bobs, and those of all Eves."""
+        return slice(self.bob_rows), slice(self.bob_rows, None)
+
+    @property
+    def columns(self) -> int:
+        return self.network.bobs * self.streams + self.network.noise_columns
+
+    @property
+    def block_shape(self) -> tuple[int, int, int]:
+        size = self.elements // self.groups
+        return self.groups, size, size
+
+    @property
+    def has_kronecker(self) -> bool:
+        return any(isinstance(error, Kronecker) for error in self.errors.values())
+
+    @property
+    def extensions(self) -> tuple[str, ...]:
+        """What sets this problem apart from the paper's, by name."""
+        many = (f"a {type(self.channels).__name__}",) if self.count > 1 else ()
+        return many + self.network.extensions + ("eve_draws",) * bool(self.eve_draws)
+
+    @cached_property
+    def single(self) -> OneChannel:
+        (A,), (D,), (F,), (leakage,) = self.A, self.D, self.F, self.leakage
+        return OneChannel(A, D, F, leakage)
+
+    @cached_property
+    def paths(self) -> Paths:
+        return paths_of(self.A, self.F, self.block_shape[-1], lambda: self.gain(slice(None)))
+
+    @cached_property
+    def error_noise(self) -> ErrorNoise:
+        return ErrorNoise(self.channels, self.errors, self.power, self.noises, self.rows)
+
+    @cached_property
+    def eve_errors(self) -> Array:
+        """What each draw adds to the Eves' rows of D, on a first axis, while the noise is white."""
+        drawn = draw_eves_errors(self.channels, self.errors, self.eve_draws, self.draw_seed)
+        return drawn * (self.power / self.noises[1]) ** 0.5
+
+    @cached_property
+    def eve_gain(self) -> float:
+        return self.gain(self.receivers[1])
+
+    @cached_property
+    def interference_gain(self) -> float:
+        """The power gain to a Bob from the columns that are not his."""
+        is_alone = self.columns == self.streams
+        return 0.0 if is_alone else self.gain(self.receivers[0]) / self.network.bobs
+
+    def gain(self, rows: slice) -> float:
+        """A bound on the power gain to these rows, on average over the channels."""
+        amplitudes = norms(self.D[:, rows]) + norms(self.F[:, rows]) * self._incident_gain
+        return float(amplitudes @ amplitudes) / self.count
+
+    @cached_property
+    def _incident_gain(self) -> Array:
+        """A little above the largest singular value of each A, and quicker to find."""
+        A = self.A
+        return norms(adjoint(A) @ A if self.elements >= self.antennas else A @ adjoint(A)) ** 0.5
+
+    def reflection(self, surface: Surface) -> Reflect:
+        return reflection(surface, self.channels)
+
+    def with_network(self, **changes: Any) -> "Problem":
+        return replace(self, network=self.network._replace(**changes))
+
+    def on_channels(self, kept: slice) -> "Problem":
+        """The problem on only some of a set's channels."""
+        assert isinstance(self.channels, ChannelSet)
+        arrays = {name: getattr(self, name)[kept] for name in ("A", *_BY_ROW)}
+        errors = {k: e[kept] if isinstance(e, np.ndarray) else e for k, e in self.errors.items()}
+        return replace(self, channels=self.channels[kept], errors=errors, **arrays)
+
+    def thinned(self, most: int) -> "Problem":
+        """With at most this many of the channels, evenly spread. One is the middle one."""
+        step = math.ceil(self.count / most)
+        return self if step == 1 else self.on_channels(slice(step // 2, None, step))
+
+    def among(self, bobs: Sequence[int], eves: Sequence[int]) -> "Problem":
+        """The problem with only these receivers, in this order."""
+        network = self.network
+        kept = [network.rows[k] for k in (*bobs, *(network.bobs + eve for eve in eves))]
+        rows = np.array([row for each in kept for row in range(each.start, each.stop)])
+        edges = tuple(accumulate((each.stop - each.start for each in kept), initial=0))
+        return replace(
+            self,
+            **{name: getattr(self, name).take(rows, axis=1) for name in _BY_ROW},
+            network=network._replace(edges=edges, weights=tuple(network.weights[k] for k in bobs)),
+            rows=rows if self.rows is None else self.rows[rows],
+            eve_draws=self.eve_draws if len(eves) == network.eves else 0,
+        )
+
+    def without_eve(self) -> "Problem":
+        return self.among(range(self.network.bobs), ())
+
+    def without_surface(self) -> "Problem":
+        """The direct links alone. The error that would arrive through the surface goes too."""
+
+        def bare(c: Channels) -> Channels:
+            return replace(c, H_ai=0 * c.H_ai[:1], H_ib=0 * c.H_ib[:, :1], H_ie=0 * c.H_ie[:, :1])
+
+        return replace(self, groups=1, channels=self.channels._each(bare)).with_direct_errors()
+
+    def with_surface(self, surface: Surface) -> "Problem":
+        """The problem in W alone, with this Theta folded into the direct links."""
+        problem = self.suited_to(reflect := self.reflection(surface))
+        D, F = problem.D + problem.F @ reflect(problem.A), np.zeros_like(self.F)
+        return replace(problem, D=D, F=F, groups=1, fixed=surface)
+
+    def in_direct_links(self) -> "Problem":
+        """As `with_surface` left it, but with a small stand-in for a surface that nobody hears."""
+        A = np.asarray(np.linalg.qr(self.A, mode="r")) if self.errors else 0 * self.A[:, :1]
+        F = np.zeros((*self.D.shape[:2], A.shape[1]), complex)
+        return replace(self, A=A, F=F, groups=A.shape[1], fixed=None)
+
+    def attenuated(self, factor: float) -> "Problem":
+        """The problem in which all of Eve's noise is this many times stronger."""
+        is_eve = np.arange(self.network.edges[-1]) >= self.bob_rows
+        return self.scaled(np.where(is_eve, factor**-0.5, 1.0))
+
+    def at_power(self, power: float) -> "Problem":
+        thermal = self.thermal * (self.power / power)
+        floor = 1 - self.thermal + thermal
+        scaled = self.scaled(1 / np.sqrt(floor))
+        return replace(scaled, leakage=self.leakage / floor, thermal=thermal / floor, power=power)
+
+    def scaled(self, factors: Array) -> "Problem":
+        """With what each row receives multiplied by its factor."""
+        return replace(self, D=self.D * factors[..., None], F=self.F * factors[..., None])
+
+    def with_unseen_eves(self) -> "Problem":
+        """With other draws of Eve's errors. A design does too well on those it was made for."""
+        if not self.eve_draws:
+            return self
+        count = int(np.clip(_ALL_UNSEEN // self.count, _FEWEST_UNSEEN, _UNSEEN_DRAWS))
+        return replace(self, eve_draws=max(self.eve_draws, count), draw_seed=1)
+
+    def suited_to(self, reflect: Reflect) -> "Problem":
+        """The problem whose errors are right for this Theta. White noise needs a unitary one."""
+        is_white = not self.errors or self.correlated or keeps_energy(reflect, self.elements)
+        return self if is_white else self.for_any_surface
+
+    @cached_property
+    def for_any_surface(self) -> "Problem":
+        return self if self.errors.keys() <= {*DIRECT_LINKS} else self.rewhitened(correlated=True)
+
+    def with_white_errors(self) -> "Problem":
+        """With i.i.d. errors of the same mean variances, as if each sector got all the energy."""
+        if not self.correlated:
+            return self
+        return self.rewhitened(errors={name: mean_variance(e) for name, e in self.errors.items()})
+
+    def with_direct_errors(self) -> "Problem":
+        errors = {name: e for name, e in self.errors.items() if name in DIRECT_LINKS}
+        return self.rewhitened(
+            any(isinstance(e, Kronecker) for e in errors.values()), errors=errors
+        )
+
+    def rewhitened(self, correlated: bool = False, **changes: Any) -> "Problem":
+        """The same question, about other `channels` or with other `errors`."""
+        new = replace(self, correlated=correlated, **changes)
+        white = {} if correlated else new.errors
+        links = whitened_links(new.channels, white, new.power, new.noises, bool(new.eve_draws))
+        if self.rows is not None:
+            links |= {name: links[name].take(self.rows, axis=1) for name in _BY_ROW}
+        if self.fixed:
+            links["D"] += links["F"] @ self.reflection(self.fixed)(links["A"])
+            links["F"] *= 0
+        return replace(new, **links)
+
+
+def whiten(channels: AnyChannels, conditions: Conditions) -> Problem:
+    """Check a problem's conditions against its channels, and scale the units out of it."""
+    streams = conditions.stream_count(checked_links(channels))
+    conditions, errors = conditions.sized(channels.elements), {}
+    if conditions.csi_error:
+        warn_of_odd_errors(conditions.csi_error, channels, conditions.eve_draws)
+        each = link_errors(conditions.csi_error, channels).items()
+        errors = {name: error for name, error in each if np.any(mean_variance(error))}
+    if conditions.artificial_noise > channels.transmit_antennas:
+        raise InputError(
+            f"artificial_noise = {conditions.artificial_noise} counts columns of V, and more than "
+            f"Nt = {channels.transmit_antennas} add nothing. Its power is chosen for you."
+        )
+    # What an error adds at a receiver depends on how much the surface sends into his sector.
+    correlated = channels.sector_count > 1 and not errors.keys() <= {*DIRECT_LINKS}
+    correlated |= any(isinstance(error, Kronecker) for error in errors.values())
+    is_drawn = bool(channels.eve_antennas and errors.keys() & {"H_ae", "H_ai", "H_ie"})
+    draws = conditions.eve_draws * is_drawn
+    power, noises = conditions.power, (conditions.noise_bob, conditions.noise_eve)
+    links = whitened_links(channels, {} if correlated else errors, power, noises, bool(draws))
+    return Problem(
+        **links,
+        network=network_of(channels, conditions),
+        streams=streams,
+        groups=conditions.groups,
+        power=power,
+        noises=noises,
+        channels=channels,
+        errors=errors,
+        correlated=correlated,
+        eve_draws=draws,
+    )

@@ -1,0 +1,51 @@
+"""Dividing the links by the noise, so that a problem has no units left."""
+
+from itertools import accumulate, pairwise
+from typing import Any
+
+import numpy as np
+
+from .._checks import InputError
+from .._linalg import adjoint, as_stack, norms
+from .channels import Sizes
+from .estimation import Errors, variances
+from .sectors import incident, outgoing
+from .units import to_db
+
+# Past this ratio the noise is smaller than the signal's rounding error.
+MAX_SNR = 1e24
+
+
+def whitened_links(
+    channels: Sizes, errors: Errors, power: float, noises: tuple[float, float], is_drawn: bool
+) -> dict[str, Any]:
+    """The arrays of a `Problem` with i.i.d. errors. Those of an Eve who `is_drawn` are no noise."""
+    c, bobs = channels, channels.antennas_by_bob
+    D = as_stack(np.concatenate([c.H_ab, c.H_ae], axis=-2))
+    F = as_stack(np.concatenate([c.H_ib, c.H_ie], axis=-2))
+    thermal = np.array([noises[0] / power] * c.bob_antennas + [noises[1] / power] * c.eve_antennas)
+    floor = thermal + (leakage := np.zeros(D.shape[:2]))
+    erring = (*bobs, *(() if is_drawn else c.antennas_by_eve)) if errors else ()
+
+    with np.errstate(all="ignore"):  # Overflow is reported below, by its cause.
+        gain = norms(A := as_stack(c.H_ai))[:, None]
+        gain[gain == 0] = 1
+        for number, ends in enumerate(pairwise(accumulate(erring, initial=0))):
+            rows, end = slice(*ends), "b" if number < len(bobs) else "e"
+            direct, reflected, arriving = variances(errors, f"H_a{end}", f"H_i{end}", "H_ai")
+            # In the eigenvectors of F F^H, his antennas' noises are independent.
+            spectrum, axes = np.linalg.eigh(F[:, rows] @ adjoint(F[:, rows]))
+            D[:, rows], F[:, rows] = adjoint(axes) @ D[:, rows], adjoint(axes) @ F[:, rows]
+            scattered = c.elements * reflected[:, 0] + np.maximum(spectrum, 0)
+            floor[:, rows] += direct[:, 0] + arriving[:, 0] * scattered
+            leakage[:, rows] = reflected[:, 0] * gain * gain / floor[:, rows]
+        scale = 1 / np.sqrt(floor)
+        D *= scale[..., None]
+        F *= (scale * gain)[..., None]
+        if not np.vdot(D, D).real + np.vdot(F, F).real < MAX_SNR * len(D):
+            raise InputError(
+                f"power and noise give a signal-to-noise ratio above {to_db(MAX_SNR):.0f} dB on "
+                "these channels, which double precision cannot resolve. Check the units."
+            )
+    A = incident(A * (1 / gain[..., None]), c.sector_count)
+    return {"A": A, "D": D, "F": outgoing(F, c), "leakage": leakage, "thermal": thermal / floor}

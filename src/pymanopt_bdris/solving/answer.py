@@ -1,0 +1,135 @@
+"""A design in watts, with its rates and the figures that follow from them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._checks import InputError
+from .._linalg import Array, norm, side_by_side
+from ..bounds.certificate import Certificate, with_streams
+from ..circuits.circuit import Circuit
+from ..methods.run import Status
+from ..model.band import Band, frequencies_for_varactors, powers_of
+from ..model.problem import Problem
+from ..model.surface import REFERENCE_IMPEDANCE, Surface, check_dense
+from .settings import NO_CIRCUIT, Settings
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Answer:
+    """A feasible design, and why the search for it ended.
+
+    Attributes:
+        W: the beamformer, with Nt rows and each Bob's streams in turn. For a band or a fading,
+            W and V have a first axis for the channels.
+        V: the precoder of artificial noise, with Nt rows and perhaps no columns.
+        surface: Theta in factored form; `surface @ X` applies it without building it.
+        status: a `Status`, whose `message` says what to do next.
+    """
+
+    W: Array
+    surface: Surface | None
+    V: Array = field(kw_only=True)
+    status: Status = field(kw_only=True)
+    _multipliers: Array | None = field(default=None, kw_only=True)
+
+    @property
+    def converged(self) -> bool:
+        """Whether the search ended as it should."""
+        return self.status.is_success
+
+    @property
+    def power(self) -> float:
+        """Of W and V, in watts. It is the given power, but for `power_cap` or `target_rate`."""
+        return float(self.powers_by_channel.mean())
+
+    @property
+    def powers_by_channel(self) -> Array:
+        """Of each subcarrier or draw, in watts. `power` is their mean."""
+        return powers_of(self.W) + powers_of(self.V)
+
+    @property
+    def noise_share(self) -> float:
+        """The fraction of `power` that goes to artificial noise."""
+        return float(powers_of(self.V).mean()) / (self.power or 1)
+
+    @cached_property
+    def Theta(self) -> Array:
+        """The scattering matrix, M x M, built when first read."""
+        return self._surface().dense()
+
+    def susceptance(self, reference_impedance: float = REFERENCE_IMPEDANCE) -> Array:
+        """The matrix B, in siemens, that realises Theta. See `Surface.susceptance`."""
+        return self._surface().susceptance(reference_impedance)
+
+    def _surface(self) -> Surface:
+        if self.surface is None:
+            raise InputError("This design has no surface.")
+        return self.surface
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class AnswerWithRates(Answer):
+    """The figures of a `RatedAnswer`, which explains them and adds the means to show them."""
+
+    secrecy_rate: float
+    rate_bob: float
+    rate_eve: float
+    secrecy_rates: Array = field(kw_only=True)
+    rates_by_channel: Array = field(kw_only=True)
+    history: dict[str, Array] = field(kw_only=True)
+    circuit: Circuit | None = field(default=None, kw_only=True)
+    bound_streams: int = field(kw_only=True)
+    settings: Settings = field(kw_only=True)
+    channels: Any = field(kw_only=True)
+    # False if kernels ran as plain Python, so that its times say nothing of the method.
+    _is_timed: bool = field(default=True, kw_only=True)
+    _bound: float | Callable[[], float] = field(kw_only=True)
+    _problem: Problem | Callable[[], Problem] = field(kw_only=True)
+
+    @cached_property
+    def Theta(self) -> Array:
+        """The scattering matrix: M x M, or L M x L M for L sectors.
+
+        Varactors on a band have one for each subcarrier.
+        """
+        surface = self._surface()
+        if not (isinstance(self.channels, Band) and surface.is_dispersive):
+            return surface.dense()
+        check_dense(int(surface.ports * len(self.channels) ** 0.5))
+        return np.stack([surface.at(f).dense() for f in frequencies_for_varactors(self.channels)])
+
+    def susceptance(self, reference_impedance: float = REFERENCE_IMPEDANCE) -> Array:
+        """The matrix B, in siemens, that realises Theta. See `Surface.susceptance`."""
+        if not self.settings.reciprocal:
+            raise InputError(f"This design has reciprocal=False. {NO_CIRCUIT}")
+        return super().susceptance(reference_impedance)
+
+    @cached_property
+    def upper_bound(self) -> float:
+        """A rate that no design with up to `bound_streams` exceeds, computed when first read."""
+        return self._bound() if callable(self._bound) else self._bound
+
+    @property
+    def sector_shares(self) -> Array:
+        """The share of the energy at the surface that leaves it in each sector."""
+        surface, sent = self._surface(), np.concatenate([self.W, self.V], axis=-1)
+        X = side_by_side(self.channels.H_ai @ sent)
+        Z = surface @ np.pad(X, [(0, surface.ports - len(X)), (0, 0)])
+        return (abs(Z.reshape(surface.sectors, -1)) ** 2).sum(axis=1) / (norm(X) ** 2 or 1)
+
+    @property
+    def certificate(self) -> Certificate | None:
+        """What `certify` returned, or what a result file kept. None until then."""
+        return vars(self).get("_certificate")
+
+    @property
+    def _rate_name(self) -> str:
+        return self.settings.rate_name(self.channels)
+
+    @property
+    def _scope(self) -> str:
+        return with_streams(self.bound_streams, len(self.secrecy_rates))

@@ -1,0 +1,145 @@
+"""Any surface goes with any beamformer and any goal: their slopes against finite differences."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from support import exponential_errors, gaussian, seeds, whitened
+
+import pymanopt_bdris as bdris
+from pymanopt_bdris.circuits.parts import Ideal
+from pymanopt_bdris.methods.circuit.surface import CircuitLinks, CircuitSurface
+from pymanopt_bdris.methods.fast.stages import Stage
+from pymanopt_bdris.methods.general import kernels
+from pymanopt_bdris.methods.general.direct import DirectBeamformer
+from pymanopt_bdris.methods.general.goal import SecrecyGoal
+from pymanopt_bdris.methods.general.quantities import quantities_of
+from pymanopt_bdris.methods.general.redesigned import RedesignedBeamformer
+from pymanopt_bdris.methods.general.stages import real_goal, uplink_stage
+from pymanopt_bdris.methods.general.surfaces import NoisySurface, surface_like
+from pymanopt_bdris.methods.general.tracking import TrackingBeamformer
+from pymanopt_bdris.methods.general.uplink import UplinkBeamformer, combiners_for
+from pymanopt_bdris.methods.general.water_filling import WaterFilling
+from pymanopt_bdris.methods.rewritings.reduction import Reduction
+from pymanopt_bdris.methods.run import Design
+from pymanopt_bdris.model.rates import rates
+from pymanopt_bdris.model.surface import Surface
+
+SIZES = {"transmit_antennas": 4, "bob_antennas": 2, "elements": 8, "rician_factor": 1}
+BAND = {"subcarriers": 6, "bandwidth": "300MHz", "paths": 2, "delay_spread": "3ns"}
+FADING, USERS = {"fading_draws": 3}, {"bob_antennas": 5, "bobs": [2, 1, 2], "eve_antennas": 0}
+DRAWN = {"csi_error": 0.1, "eve_draws": 3}
+
+
+def direct(problem, W, H):
+    return DirectBeamformer(quantities_of(problem), W, problem.channels.shares_power)
+
+
+def tracking(problem, W, H):
+    return TrackingBeamformer(problem, W)
+
+
+def water_filling(problem, W, H):
+    return WaterFilling(problem)
+
+
+def redesigned(problem, W, H):
+    return RedesignedBeamformer(problem, W)
+
+
+def uplink(problem, W, H):
+    return UplinkBeamformer(problem, np.arange(problem.columns), combiners_for(problem, H, W))
+
+
+def blocks(problem, W, rng):
+    design = Design(W, Surface.from_blocks(gaussian(rng, *problem.block_shape)))
+    return surface_like(Reduction(problem), design)
+
+
+def circuit(problem, W, rng, parts=None):
+    parts, wiring = parts or bdris.Varactor(), bdris.Hardware("band:2").wiring(problem.elements, 1)
+    links = CircuitLinks.of(problem, wiring)
+    surface = CircuitSurface(links, parts, parts.value(rng.random(len(wiring.ports))), slice(None))
+    return NoisySurface(problem, surface, by_channel=True) if problem.correlated else surface
+
+
+def ideal_parts(problem, W, rng):
+    return circuit(problem, W, rng, Ideal())
+
+
+@pytest.mark.parametrize("make_surface", [blocks, circuit, ideal_parts])
+@pytest.mark.parametrize(
+    ("make_beamformer", "scenario", "conditions"),
+    [
+        (water_filling, BAND | {"eve_antennas": 0, "elements": 32}, {}),
+        (water_filling, FADING | {"eve_antennas": 0, "bob_antennas": 1}, {"groups": 8}),
+        (direct, BAND | {"elements": 32}, {"groups": 4}),
+        (direct, FADING, {"streams": 1} | DRAWN),
+        (direct, BAND | {"bobs": 2}, {"csi_error": exponential_errors, "groups": 2}),
+        (direct, {"eves": 2}, DRAWN | {"csi_error": exponential_errors}),
+        (direct, {"bobs": 2, "bob_sectors": [0, 1], "elements": 4}, DRAWN | {"objective": "min"}),
+        (tracking, BAND | {"bobs": 2, "eves": 2}, {"csi_error": 0.1, "artificial_noise": 1}),
+        (tracking, FADING | {"bobs": 2}, {"objective": "min", "weights": [1, 3]} | DRAWN),
+        (redesigned, {"elements": 60}, {"csi_error": 0.1}),
+        (uplink, USERS, {"weights": [1, 2, 3], "csi_error": 0.05}),
+        (uplink, USERS | {"bobs": 5}, {"objective": "min", "groups": 2}),
+    ],
+)
+def test_slopes_against_finite_differences(make_surface, make_beamformer, scenario, conditions):
+    channels, rng = bdris.Scenario(**SIZES | scenario).draw(0), np.random.default_rng(0)
+    given = {key: x(channels) if callable(x) else x for key, x in conditions.items()}
+    problem = whitened(channels, power=1e3, **given)
+    W = gaussian(rng, problem.count, problem.antennas, problem.columns) / 3
+    surface = make_surface(problem, W, rng)
+    beamformer = make_beamformer(problem, W, surface.response.H)
+    stage = Stage(real_goal(problem)._replace(sharpness=3.0), 2.0, 1e-14)
+    goal = SecrecyGoal(uplink_stage(problem, 0.0) if make_beamformer is uplink else stage)
+
+    def cost(x, y):
+        response, to_surface = surface.at(x)
+        for _ in range(2):  # A W that is redesigned needs a second round to settle.
+            quantities, back = beamformer.at(response, y)
+        value, slopes = goal.at(quantities)
+        slope, dy = back(slopes)
+        return value, slope, to_surface, dy
+
+    inner = beamformer.chart(surface.response, goal).scales
+    quantities, back = beamformer.at(surface.response, 0 * inner)
+    outer = surface.chart(back(goal.at(quantities)[1])[0]).scales
+    (x, dx), (y, dy) = (rng.normal(size=(2, len(each))) / 30 for each in (outer, inner))
+    if make_surface is blocks:
+        shape = problem.groups, *[round((len(x) / problem.groups) ** 0.5)] * 2
+        x, dx = (((B := each.reshape(shape)) + B.mT).ravel() for each in (x, dx))
+    if make_beamformer is uplink:  # Where a Bob has fewer antennas than another, V stays zero.
+        y, dy = (each * np.repeat(beamformer.V.ravel() != 0, 2) for each in (y, dy))
+    _, slope, to_surface, in_y = cost(x, y)
+    predicted, step = (
+        to_surface(slope) @ dx + in_y @ dy,
+        1e-3 if make_beamformer is redesigned else 1e-5,
+    )
+    ahead, behind = (cost(x + t * dx, y + t * dy)[0] for t in (step, -step))
+    assert (ahead - behind) / (2 * step) == pytest.approx(predicted, rel=max(step, 2e-5))
+
+
+@given(seeds, st.integers(1, 2), st.sampled_from([0, 0.05]))
+def test_the_downlink_has_the_rates_of_the_uplink(seed, antennas, delta):
+    rng, sizes = np.random.default_rng(seed), {"bob_antennas": 5 * antennas, "bobs": 5}
+    channels = bdris.Scenario(**SIZES | USERS | sizes).draw(seed)
+    problem = whitened(channels, power=1e3, csi_error=delta)
+    surface = blocks(problem, W := gaussian(rng, 1, 4, 5), rng)
+    beamformer = uplink(problem, W, surface.response.H)
+    beamformer.move(surface.response, np.zeros(2 * beamformer.V.size))
+    W, reflect = beamformer.precoder(surface.response), problem.reflection(surface.surface())
+    down, up = rates(problem, W, reflect).rate_bob, beamformer.rates.sum() / np.log(2)
+    assert down == pytest.approx(up) if antennas == 1 else down > up - 1e-9
+
+
+@given(seeds, st.integers(1, 4), st.integers(1, 4), st.integers(-9, 11))
+def test_rates_keep_their_digits_at_any_snr(seed, rows, columns, decades):
+    Y = gaussian(np.random.default_rng(seed), 2, rows, columns)
+    Y *= 10.0 ** (decades - 2 * np.arange(columns))
+    goal = kernels.Goal(np.array([0, rows]), 0, columns, np.ones(1), False, 1.0)
+    (U, sigma, Vh), (found, gradients) = np.linalg.svd(Y, False), kernels.message_rates(goal, Y)
+    np.testing.assert_allclose(found.ravel(), np.log1p(sigma**2).sum(axis=1), rtol=1e-9)
+    expected = (U * (2 * sigma / (1 + sigma**2))[:, None]) @ Vh
+    np.testing.assert_allclose(gradients, expected, atol=1e-7 * abs(expected).max())
