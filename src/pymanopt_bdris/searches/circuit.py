@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from copy import copy
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -79,11 +80,9 @@ class CircuitSearch:
         else:
             if has_few_streams(problem):
                 expect(_PLAIN_PART * len(self._wiring.ports) * len(self._parts.grid(1.0)))
+            start = partial(self._started, ideal.run.design)
             best, count = best_of_starts(
-                lambda number, best: self._started(ideal.run.design, number, best),
-                starts,
-                lambda _: self._quota(ideal),
-                self._watch,
+                start, Quota(starts) if starts else self._quota(ideal), self._watch
             )
         return self.polished(better(best, best, *copied)._replace(starts=count))
 

@@ -58,7 +58,8 @@ class SetSearch(Search):
             floors.append(middle.on(problem, Design(W.repeat(problem.count, axis=0), surface)))
             return solver.enter_from(middle.run.design, self.watch)
 
-        winner, count = best_of_starts(enter, self.starts, lambda _: _quota(problem), self.watch)
+        quota = Quota(self.starts) if self.starts else _quota(problem)
+        winner, count = best_of_starts(enter, quota, self.watch)
         best = score(problem, solver.finish(winner))._replace(starts=count)
         return better(best, best, *floors)
 

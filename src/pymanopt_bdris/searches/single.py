@@ -62,20 +62,18 @@ class Search:
         return score(self.problem, self._solver(self._streams(design)).resume(design, self.watch))
 
     def _searched(self, problem: Problem) -> Scored:
-        rng, streams, advised = np.random.default_rng(self.seed), problem.streams, [1]
+        rng, streams = np.random.default_rng(self.seed), problem.streams
 
         def start(number: int, best: Scored | None) -> Scored:
             self.watch.begin_run()
-            if (run := self._solver(streams).start(rng, number, self.watch)).beaten and best:
-                return best
-            found = score(problem, run)
-            advised[0] = advised[0] if number else advised_starts(problem, run, found.rates)
-            return found
+            run = self._solver(streams).start(rng, number, self.watch)
+            return best if best and run.beaten else score(problem, run)
 
-        asked = self.starts if self.method.restarts else self.starts or 1
-        best, count = best_of_starts(start, asked, lambda _: Quota(*advised), self.watch)
+        advised = advised_starts(problem, (first := start(0, None)).run, first.rates)
+        quota = Quota(self.starts or (advised if self.method.restarts else 1))
+        best, count = best_of_starts(lambda n, x: start(n, x) if n else first, quota, self.watch)
         if best.run.status is not Status.TIME_LIMIT and not self.watch.is_over:
-            best = self._against_fewer(best, streams, rng, doubtful=advised[0] > 1)
+            best = self._against_fewer(best, streams, rng, doubtful=advised > 1)
         if self.method.alternates and self._is_on_plateau(best, streams):
             best = best.with_status(Status.STALLED)
         return best._replace(starts=count)

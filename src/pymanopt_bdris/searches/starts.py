@@ -40,17 +40,14 @@ class Quota(NamedTuple):
 
 def best_of_starts(
     start: Callable[[int, Found | None], Found],
-    asked: int | None,
-    advised: Callable[[Found], Quota],
+    quota: Quota,
     watch: Watch,
 ) -> tuple[Found, int]:
     """The best of the starts, and how many ran.
 
-    `start` is given its number and the best so far. Unless a number was `asked` for, there are as
-    many as are `advised` in view of the first.
+    `start` is given its number and the best so far.
     """
     merits = [(best := start(0, None)).merit]
-    quota = Quota(asked) if asked else advised(best)
     while not (watch.is_over or quota.is_met(merits)):
         merits.append((found := start(len(merits), best)).merit)
         best = found if merits[-1] > best.merit else best

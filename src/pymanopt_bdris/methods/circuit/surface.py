@@ -14,6 +14,10 @@ from ...model.surface import REFERENCE_IMPEDANCE as Z0
 from ...model.surface import Surface, for_each
 from ..general.parts import Chart, Response
 
+# At the very end of its range a phase has no slope, so none begins beyond this.
+_NEAR_END = 1.55
+_SCALE, _STEPS = 1.0, 100
+
 
 def decoupled_surface(circuit: Circuit) -> BuiltSurface:
     """Its Theta on the links that the search has, from which any coupling was taken out."""
@@ -78,36 +82,41 @@ class CircuitLinks:
 
 
 class CircuitSurface:
-    """The unknowns turn the angles of the `free` parts. A gradient costs one more solve."""
+    """The unknowns move the `free` parts. A gradient costs one more solve of the circuit.
+
+    A part's angle is a sine of its phase, and so it cannot leave its range.
+    """
 
     def __init__(
         self, links: CircuitLinks, parts: Ideal | Varactor, values: Array, free: Array | slice
     ) -> None:
         self._links, self._parts, self._in_use, self._free = links, parts, links.in_use(parts), free
-        self._angles = np.clip(parts.angle(values), *parts.angles)
-        self.move(0 * self._angles[free])
+        self._middle, self._swing = np.mean(parts.angles), np.ptp(parts.angles) / 2 + 1e-300
+        self._phases = np.arcsin(((parts.angle(values) - self._middle) / self._swing).clip(-1, 1))
+        self._phases[free] = self._phases[free].clip(-_NEAR_END, _NEAR_END)
+        self.move(0 * self._phases[free])
 
     def chart(self, slope: Response) -> Chart:
-        bounds = np.array(self._parts.angles) - self._angles[self._free, None]
-        return Chart(np.full(len(bounds), len(self._angles) ** 0.5), bounds=bounds)
+        return Chart(
+            np.full(self._phases[self._free].size, _SCALE * len(self._phases) ** 0.5), _STEPS
+        )
 
     def at(self, x: Array) -> tuple[Response, Callable[[Response], Array]]:
-        parts, angles = self._in_use, self._turned(x)
+        parts, phases = self._in_use, self._phases.copy()
+        phases[self._free] += x
+        angles = self._middle + self._swing * np.sin(phases)
         H, derivative = self._links.channels(parts.admittances(parts.value(angles)))
 
         def back(slope: Response) -> Array:
-            return (derivative(slope.H) * parts.slope(angles)).real.sum(axis=0)[self._free]
+            in_angles = (derivative(slope.H) * parts.slope(angles)).real.sum(axis=0)
+            return (in_angles * self._swing * np.cos(phases))[self._free]
 
         return Response(H), back
 
     def move(self, x: Array) -> None:
-        self.response, self._angles = self.at(x)[0], np.clip(self._turned(x), *self._parts.angles)
-        self.values = self._parts.value(self._angles)
+        self.response = self.at(x)[0]
+        self._phases[self._free] += x
+        self.values = self._parts.value(self._middle + self._swing * np.sin(self._phases))
 
     def surface(self) -> Surface:
         return decoupled_surface(Circuit(self._links.wiring, self._parts, self.values))
-
-    def _turned(self, x: Array) -> Array:
-        angles = self._angles.copy()
-        angles[self._free] += x
-        return angles

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from .compact import Chart, Links, Signals, origin, propagate_adjoint
 from .compiler import kernel
-from .goal import Goal, evaluate, log_det
+from .goal import Goal, log_det, secrecy_cost
 from .stacks import Stack, add, adjoint, assign, by, inner, rows, scaled, zeros
 
 # Parts of Y that are best near zero. Each is a row: its first and last row of Y, exclusive, and
@@ -30,7 +30,7 @@ def directions_at(
 ) -> Stack:
     """The `count` directions q_i at a design, or none unless its nu is below `stiffness`."""
     chart, _, signals = origin(links, W, anchor)
-    nu = max(evaluate(goal, signals.Y)[2], FLATTEST)
+    nu = max(secrecy_cost(goal, signals.Y)[2], FLATTEST)
     if stiffness <= nu:
         return zeros(0, 1, 0)
     return stiff_directions(links, whitened_entries(nulls, count, signals.Y), chart, signals, nu)

@@ -7,7 +7,7 @@ import numpy as np
 from .compact import Links, origin, propagate, propagate_adjoint
 from .compiler import kernel
 from .curvature import FLATTEST, precondition
-from .goal import Goal, evaluate
+from .goal import Goal, secrecy_cost
 from .stacks import Reals, Stack, add, assign, inner, scaled, unit
 
 # The most steps in one chart. BFGS remembers all of them.
@@ -49,7 +49,7 @@ def descend(
     step and returns no costs, so that their code is compiled only once a problem needs it.
     """
     chart, point, signals = origin(links, W, anchor)
-    cost, dY, nu = evaluate(goal, signals.Y)
+    cost, dY, nu = secrecy_cost(goal, signals.Y)
     gradient, nu = propagate_adjoint(links, chart, signals, dY), max(nu, FLATTEST)
     threshold = max(tolerance * min(nu, 1.0), 1e-15 * (1 + abs(cost)))
     if stiffness > nu and inner(gradient, gradient) > nu * threshold:
@@ -78,7 +78,7 @@ def descend(
         while True:
             trial = add(scaled(1.0, point), length, direction)
             trial_signals = propagate(links, chart, trial, signals.reflection.V)
-            trial_cost, trial_dY, _ = evaluate(goal, trial_signals.Y)
+            trial_cost, trial_dY, _ = secrecy_cost(goal, trial_signals.Y)
             tries += 1
             accepted = trial_cost <= cost + 1e-4 * length * slope
             if accepted or tries == 12:

@@ -4,13 +4,12 @@
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numba.extending import overload
 from numpy.typing import NDArray
 
-from .compiler import OPTIONS, inlined, kernel
+from .compiler import inlined, kernel
 from .decompositions import thin_qr
 from .stacks import (
     Reals,
@@ -40,19 +39,6 @@ class Goal(NamedTuple):
     sharpness: float
     fair: bool = False  # log SINR stands for each Bob's rate, so that none is switched off
     clipped: bool = False  # a Bob who has no secrecy counts for nothing
-
-
-def evaluate(goal: Any, Y: Stack) -> tuple[float, Stack, float]:
-    """The cost, its gradient in Y, and nu: how fast it falls with the log amplitude of messages.
-
-    Compiled, `goal` is a `Goal`. In a kernel that runs as plain Python it may be any function.
-    """
-    return goal(Y) if callable(goal) else secrecy_cost(goal, Y)
-
-
-@overload(evaluate, jit_options=OPTIONS, strict=False)
-def _compiled(goal: Any, Y: Any) -> Any:
-    return secrecy_cost.py_func  # type: ignore[attr-defined]
 
 
 @kernel
@@ -139,6 +125,7 @@ def combined(goal: Goal, share: Reals, margins: Reals) -> float:
 
 @kernel
 def secrecy_cost(goal: Goal, Y: Stack) -> tuple[float, Stack, float]:
+    """The cost, its gradient in Y, and nu: how fast it falls with the messages' log amplitude."""
     columns, _, height = Y.shape
     edges, bobs, receivers = goal.edges, goal.weights.size, goal.edges.size - 1
     # The gradient of a Bob's rate on his own message, and of each Eve's on every message.

@@ -2,16 +2,13 @@
 
 import numpy as np
 
-from ..._linalg import norm
 from ...model.conditions import Conditions
 from ...model.problem import whiten
 from ...model.scenario import Scenario
 from ..watch import Watch
 from .compiler import rehearsal
 from .curvature import directions_at
-from .goal import secrecy_cost
 from .idle import is_idle
-from .own_goal import OwnGoalSolver
 from .solver import CompactSolver
 from .stacks import stack
 from .stages import nulls_of
@@ -28,7 +25,5 @@ def _rehearse() -> None:
     Z, Y = stack(A[:, :2]), stack(D[:, :2])
     directions_at(links, goal, W, Z, *nulls_of(problem.network, 2), 0.0)
     is_idle(links, stack(A.conj().T @ A), W, Z, 1.0)
-    secrecy_cost(goal, Y)
     no_parts = np.zeros((0, 2), int), Y, np.zeros(0, int), np.zeros((0, 2))
     switch(goal, Z, Y, *no_parts)
-    OwnGoalSolver(problem, lambda Y: (-(norm(Y) ** 2), -2 * Y), 1e-3, 2).start(rng, 1, Watch())

@@ -16,7 +16,7 @@ from .curvature import NO_DIRECTIONS
 from .descent import Round, descend
 from .idle import MOST_ANTENNAS, is_idle
 from .rounds import Rounds
-from .stacks import Stack, matrix, stack
+from .stacks import matrix, stack
 from .stages import Stage, from_design, from_scratch
 from .starts import Start, at_random, on_modes, unit
 
@@ -57,7 +57,7 @@ class CompactSolver:
         if start.has_marginal_mode:
             # A stream that fades before it is aimed well has no gradient left to be aimed by.
             quieter = stages[0]._replace(bob_attenuation=_QUIETER)
-            aimed = self._descend(quieter, start.W, start.anchor, _AIMED, confirm=False)
+            aimed = self.rounds.descend(quieter, start.W, start.anchor, _AIMED, confirm=False)
             start = Start(aimed.W, aimed.anchor, start.gains)
         return self._run(start, stages, watch)[0]
 
@@ -103,11 +103,6 @@ class CompactSolver:
         A = self.reduction.problem.single.A
         return is_idle(self.links, stack(adjoint(A) @ A), ended.W, ended.Z, ended.price)
 
-    def _descend(
-        self, stage: Stage, W: Stack, anchor: Stack, tolerance: float, confirm: bool
-    ) -> Round:
-        return self.rounds.descend(stage, W, anchor, tolerance, confirm)
-
     def _run(
         self, start: Start, stages: list[Stage], watch: Watch, near: Surface | None = None
     ) -> tuple[Run, Round]:
@@ -119,7 +114,7 @@ class CompactSolver:
             tolerance = max(stage.tolerance, self.tolerance)
             confirm = stage is last and number + 1 < self.max_rounds  # It stands for a round.
             began = watch.seconds
-            ended = self._descend(stage, W, anchor, tolerance, confirm)
+            ended = self.rounds.descend(stage, W, anchor, tolerance, confirm)
             W, anchor, costs = ended.W, ended.anchor, ended.costs.tolist()
             rates += [cost * bits if cost < 0 else 0.0 for cost in costs]
             attenuations += [10 * math.log10(stage.attenuation)] * len(costs)

@@ -1,7 +1,7 @@
 """The general solver's descent: preconditioned BFGS, in one chart of its parts after another."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +15,6 @@ Report = Callable[[float], bool | None]
 # Unknowns are of the order of radians. A step moves none further than the first of these, and a
 # chart is trusted up to the second.
 _STEP, _REACH = 0.5, 2.0
-_USUAL_STEPS = 60
 
 
 class Ending(NamedTuple):
@@ -79,11 +78,7 @@ def _in_one_chart(
     split, scales = len(outer.scales), np.concatenate([outer.scales, inner.scales])
     gradient = np.concatenate([surface.at(0 * outer.scales)[1](slope), dy])
     origin, steps = _Point(0 * scales, cost, gradient, quantities), max(inner.steps, outer.steps)
-    if outer.bounds is None:
-        end, converged = _quasi_newton(at, origin, scales, steps or _USUAL_STEPS, tolerance, report)
-    else:
-        bounds = np.vstack([outer.bounds, np.outer(inner.scales * 0 + 1, [-np.inf, np.inf])])
-        end, converged = _within(bounds, at, origin, scales, 2 * steps or 10**9, tolerance, report)
+    end, converged = _quasi_newton(at, origin, scales, steps, tolerance, report)
     surface.move(end.unknowns[:split])
     beamformer.move(surface.response, end.unknowns[split:])
     return end, converged
@@ -135,35 +130,3 @@ def _quasi_newton(
         if report((here := trial).cost) or abs(here.unknowns).max() > _REACH:
             break
     return here, False
-
-
-def _within(
-    bounds: Array,
-    at: Callable[[Array], _Point],
-    here: _Point,
-    scales: Array,
-    steps: int,
-    tolerance: float,
-    report: Report,
-) -> tuple[_Point, bool]:
-    """SciPy's L-BFGS-B, with a long memory, since nulls make a few directions very stiff."""
-    from scipy.optimize import minimize
-
-    def scaled(point: Array) -> tuple[float, Array]:
-        nonlocal here
-        here = here if np.array_equal(scales * point, here.unknowns) else at(scales * point)
-        return here.cost, scales * here.gradient
-
-    def watch(intermediate_result: Any) -> None:
-        if report(intermediate_result.fun):
-            raise StopIteration
-
-    if not (bounds[:, 0] < bounds[:, 1]).any():
-        return here, True
-    options = {"ftol": tolerance, "gtol": 1e-9, "maxiter": steps, "maxfun": np.inf}
-    options["maxcor"] = 30 if len(scales) < 100 else 10
-    limits = (bounds / scales[:, None]).tolist()
-    ended = minimize(scaled, 0 * scales, jac=True, bounds=limits, callback=watch, options=options)
-    scaled(ended.x)
-    # Its line search fails where the cost is down to its rounding error.
-    return here, ended.status == 0 or "ABNORMAL" in ended.message

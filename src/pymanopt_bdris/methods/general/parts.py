@@ -28,7 +28,6 @@ class Chart(NamedTuple):
 
     scales: Array  # of the unknowns: about one over the root of the cost's curvature in each
     steps: int = 0  # after which a new chart serves better than the memory of this one, if any
-    bounds: Array | None = None  # the least and the most of each unknown, in two columns
 
 
 # Values, with the map from slopes in them to slopes in the response and in their other input.
@@ -51,7 +50,8 @@ class SurfacePart(Protocol):
 
 
 class Goal(Protocol):
-    stage: Stage
+    @property
+    def stage(self) -> Stage: ...
 
     def at(self, quantities: Array) -> tuple[float, Array]:
         """The cost, and its slope in the quantities."""
