@@ -42,11 +42,11 @@ if TYPE_CHECKING:
     from .model.units import watts as watts
     from .paper.reproduce import reproduce as reproduce
     from .solving.compare import compare as compare
-    from .solving.convergence import plot_convergence as plot_convergence
     from .solving.maximize import maximize as maximize
     from .solving.problems import SecrecyProblem as SecrecyProblem
     from .solving.problems import lagrangian_subproblem as lagrangian_subproblem
     from .solving.result import Result as Result
+    from .solving.showing import plot_convergence as plot_convergence
     from .solving.solve import solve as solve
     from .studies.sweep import load_sweep as load_sweep
     from .studies.sweep import sweep as sweep
@@ -86,7 +86,7 @@ _HOMES = {
     "load_results": ".files.results.reader",
     "load_sweep": ".studies.sweep",
     "maximize": ".solving.maximize",
-    "plot_convergence": ".solving.convergence",
+    "plot_convergence": ".solving.showing",
     "reproduce": ".paper.reproduce",
     "save_circuit": ".files.circuits.export",
     "save_results": ".files.results.writer",

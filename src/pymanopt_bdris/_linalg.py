@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+Rng = np.random.Generator
 
 
 def adjoint(matrix: Array) -> Array:
@@ -32,6 +33,13 @@ def as_stack(matrices: Array) -> Array:
 def side_by_side(stack: Array) -> Array:
     """One matrix with the columns of all in the stack."""
     return stack if stack.ndim == 2 else stack.swapaxes(0, 1).reshape(stack.shape[1], -1)
+
+
+def for_each(product: Callable[[Array], Array], X: Array) -> Array:
+    """One product for a whole stack of matrices, which are put side by side."""
+    if len(X) == 1:
+        return product(X[0])[None]
+    return product(side_by_side(X)).reshape(X.shape[1], len(X), -1).swapaxes(0, 1)
 
 
 def symmetric_part(matrix: Array) -> Array:

@@ -235,6 +235,11 @@ class States:
 Parts = Ideal | Varactor | States
 
 
+def tunable(parts: Parts) -> Ideal | Varactor:
+    """The parts themselves, or else one that has every value between their states."""
+    return Between(states=np.array(parts.states)) if isinstance(parts, States) else parts
+
+
 def open_value(parts: Parts) -> int | None:
     """The value at which a part is an open circuit, if it has one."""
     if isinstance(parts, States):

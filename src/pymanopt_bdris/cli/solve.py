@@ -17,7 +17,7 @@ from ..model.band import AnyChannels
 from ..model.channels import RECEIVERS
 from ..model.conditions import POWERS
 from ..model.scenario import Scenario
-from ..model.units import TypedPower, hertz
+from ..model.units import hertz, typed_watts
 from ..solving import showing
 from ..solving.advice import advice
 from ..solving.settings import SETTINGS, check_something_to_draw, checked_settings
@@ -295,7 +295,7 @@ def _typed(name: str, given: Any) -> Any:
     if not isinstance(given, str):
         return given
     if name in POWERS:
-        return TypedPower.of(given, flag)
+        return typed_watts(flag, given)
     if "=" in given:
         return typed_pairs(flag, [given])
     return numbers(flag, given) if "," in given or name == "weights" else literal(given)

@@ -1,5 +1,7 @@
 """Calling the compiler ahead of time: on request, or for work that plainly needs it."""
 
+import math
+
 # About the seconds that the default solver takes as plain Python, on an ideal surface and on one
 # with real parts.
 PLAIN_SOLVE, PLAIN_CIRCUIT = 0.2, 15.0
@@ -11,16 +13,13 @@ def warm_up() -> None:
     Otherwise it runs as plain Python until compiling pays, with the same results. Call this before
     you time a solve, or while you build a container image.
     """
-    from .fast.compiler import compile_all
-    from .general import kernels  # noqa: F401  # Loads the compiler, and every kernel.
-
-    compile_all()
+    expect(math.inf)
 
 
 def expect(seconds: float) -> None:
     """Compile now if what lies ahead would take too many `seconds` as plain Python."""
     if seconds:
         from .fast import compiler, descent  # Loads the compiler.
-        from .general import kernels  # noqa: F401
+        from .general import sets  # noqa: F401  # Its kernels are compiled with the others.
 
-        compiler.expect(seconds, descent.descend)
+        compiler.compile_all() if seconds == math.inf else compiler.expect(seconds, descent.descend)

@@ -14,7 +14,6 @@ from pymanopt.manifolds import ComplexEuclidean
 from .._checks import positive_number, truth_value, whole_number
 from .._linalg import Array, adjoint, nearest_symmetric_unitary, polar_factor, symmetric_part
 from ..manifolds import ComplexSphere, SymmetricUnitary
-from ..manifolds.product import SeededProduct
 from ..model.problem import Problem
 from ..model.rates import log_ratio, rates
 from ..model.surface import Surface, by_blocks, dense_blocks
@@ -77,10 +76,8 @@ class _Solver:
 
     def start(self, rng: np.random.Generator, number: int, watch: Watch) -> Run:
         problem = self._problem
-        blocks = SymmetricUnitary(problem.block_shape[-1], k=problem.groups)
-        W, Theta = SeededProduct(
-            [ComplexSphere(problem.antennas, problem.streams), blocks]
-        ).random_point(rng)
+        W = ComplexSphere(problem.antennas, problem.streams).random_point(rng)
+        Theta = SymmetricUnitary(problem.block_shape[-1], k=problem.groups).random_point(rng)
         return self._run(W, Theta.reshape(problem.block_shape), rng, watch)
 
     def resume(self, design: Design, watch: Watch) -> Run:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from .._checks import fraction
 from ..bounds.singular_values import upper_bound, water_filling
+from ..model.estimation import has_kronecker
 from ..model.problem import Problem
 from ..model.rates import Rates
 from ..model.surface import dense_blocks
@@ -38,7 +39,7 @@ class Auto(Method):
         fraction("tolerance", self.tolerance)
 
     def check(self, problem: Problem) -> None:
-        if problem.has_kronecker and not problem.fixed:
+        if has_kronecker(problem.errors) and not problem.fixed:
             dense_blocks(problem.block_shape)
 
     def watch(self, callback: Callback | None = None) -> Watch:

@@ -21,13 +21,13 @@ _ARGUMENTS = (*conditions.ARGUMENTS, "method", "starts", "seed", "hardware", *_O
 
 
 @cache
-def _method_class(method: str) -> type[Method]:
+def _by_default(method: str) -> Method:
     module, name = METHODS[method]
-    return getattr(importlib.import_module(module, __package__), name)
+    return getattr(importlib.import_module(module, __package__), name)()
 
 
 def option_names(method: str) -> list[str]:
-    return [field.name for field in dataclasses.fields(_method_class(method))]
+    return [field.name for field in dataclasses.fields(_by_default(method))]
 
 
 def make_method(method: str, options: Mapping[str, Any]) -> Method:
@@ -39,4 +39,4 @@ def make_method(method: str, options: Mapping[str, Any]) -> Method:
             raise InputError(f"{option} is an argument of its own, not an option of a method.")
         # The arguments are offered too, since a misspelt one arrives here as an option.
         one_of(f"option for method {method!r}:", option, [*option_names(method), *_ARGUMENTS])
-    return _method_class(method)(**options)
+    return type(_by_default(method))(**options) if options else _by_default(method)

@@ -30,23 +30,24 @@ class Progress:
 Callback = Callable[[Progress], bool | None]
 
 
+@dataclass
 class Watch:
     """One solve's clock. A method calls `round` after each of its rounds, and obeys the answer."""
 
-    def __init__(
-        self,
-        max_time: float = math.inf,
-        callback: Callback | None = None,
-        for_each_run: bool = True,
-    ) -> None:
-        self._max_time, self._callback, self._for_each_run = max_time, callback, for_each_run
-        self._began = CLOCK.now()
-        self._deadline, self._run, self._round = self._began + max_time, -1, 0
-        self.stopped = False
+    max_time: float = math.inf
+    callback: Callback | None = None
+    for_each_run: bool = True  # Otherwise the time limit is for all the runs together.
+
+    def __post_init__(self) -> None:
+        self._run, self._round, self.stopped = -1, 0, False
+        self.count_from(CLOCK.now())
+
+    def count_from(self, began: float) -> None:
+        self._began, self._deadline = began, began + self.max_time
 
     def begin_run(self) -> None:
-        if self._for_each_run:
-            self._deadline = CLOCK.now() + self._max_time
+        if self.for_each_run:
+            self._deadline = CLOCK.now() + self.max_time
         self._run, self._round = self._run + 1, 0
 
     def silent(self) -> "Watch":
@@ -63,7 +64,7 @@ class Watch:
     @property
     def is_over(self) -> bool:
         """Whether no further run should begin."""
-        return self.stopped or (not self._for_each_run and self.time_left < 0)
+        return self.stopped or (not self.for_each_run and self.time_left < 0)
 
     @property
     def time_left(self) -> float:
@@ -77,9 +78,9 @@ class Watch:
     def round(self, secrecy_rate: float, **details: float) -> Status | None:
         """Report a round. Returns the reason to stop here, if there is one."""
         self._round += 1
-        if self._callback:
+        if self.callback:
             progress = Progress(self._run, self._round, self.seconds, secrecy_rate, details)
-            self.stopped |= bool(self._callback(progress))
+            self.stopped |= bool(self.callback(progress))
         if self.stopped:
             return Status.STOPPED
         return Status.TIME_LIMIT if self.time_left < 0 else None

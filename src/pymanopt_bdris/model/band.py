@@ -34,8 +34,9 @@ class ChannelSet(Sizes):
     def __init__(self, channels: Iterable[Channels]) -> None:
         name, members = type(self).__name__, _members(type(self).__name__, channels)
         first = members[0]
+        kind = first.H_ai.shape, first.H_ib.shape, first.H_ie.shape, first._receivers
         for number, other in enumerate(members):
-            if repr(other) != repr(first):
+            if (other.H_ai.shape, other.H_ib.shape, other.H_ie.shape, other._receivers) != kind:
                 raise InputError(
                     f"The channels of a {name} must have one size and the same receivers, but "
                     f"number 0 is {first} and number {number} is {other}."
@@ -126,9 +127,8 @@ class Band(ChannelSet):
         given = dict(zip(LINKS, links, strict=False)) | {k: more.pop(k) for k in LINKS if k in more}
         count, width = whole_number("subcarriers", subcarriers), hertz(bandwidth, "bandwidth")
         check_size("Band", count, 1)
-        shares = (
-            offsets(count, 1.0) - truth_value("fft_grid", fft_grid) * (1 - count % 2) / count / 2
-        )
+        is_lower = truth_value("fft_grid", fft_grid) and count % 2 == 0
+        shares = offsets(count, 1.0) - is_lower / (2 * count)
         lags = dict.fromkeys(LINKS, finite_number("first_lag", first_lag))
         each = responses(given, shares, lags, more)
         if carrier_frequency is None:
@@ -232,10 +232,6 @@ def responses(
             )
         links[name] = [array] * len(shares)
         if array.size and array.ndim == 3:
-            delays = np.arange(len(array)) + lags[name]
-            links[name] = [
-                np.tensordot(np.exp(-2j * np.pi * (f * delays)), array, 1) for f in shares
-            ]
-    return [
-        Channels(**{k: H[n] for k, H in links.items()}, **receivers) for n in range(len(shares))
-    ]
+            turns = np.exp(-2j * np.pi * np.outer(shares, np.arange(len(array)) + lags[name]))
+            links[name] = [np.tensordot(each, array, 1) for each in turns]
+    return [Channels(*each, **receivers) for each in zip(*links.values(), strict=True)]

@@ -264,9 +264,8 @@ def _fit(shapes: Shapes) -> Shapes | None:
     for M, Nt in [shapes["H_ai"]] if len(shapes["H_ai"]) == 2 else [(length, 1), (1, length)]:
         Nb = prod(shapes["H_ib"]) // M
         Ne = prod(shapes["H_ie"]) // M or prod(shapes["H_ae"]) // Nt
-        wanted: Shapes = dict(
-            zip(LINKS, [(Nb, Nt), (Ne, Nt), (M, Nt), (Nb, M), (Ne, M)], strict=True)
-        )
+        sizes = (Nb, Nt), (Ne, Nt), (M, Nt), (Nb, M), (Ne, M)
+        wanted: Shapes = dict(zip(LINKS, sizes, strict=True))
         if all(fits(shapes[name], wanted[name]) for name in LINKS):
             return wanted
     return None

@@ -9,7 +9,7 @@ from .._checks import InputError, block_size, one_of, positive_number, truth_val
 from .._display import rate_name
 from .channels import Sizes
 from .estimation import CsiError, checked_error
-from .units import TypedPower, watts
+from .units import typed_watts, watts
 
 # The paper's defaults, in watts: 0 dBW and -40 dBm.
 POWER = 1.0
@@ -59,7 +59,7 @@ def _target(name: str, target: Any) -> float | tuple[float, ...]:
 class Conditions:
     """These arguments of `solve`, with powers in watts. `checked` makes one from the user's."""
 
-    power: float = setting(POWER, lambda name, power: TypedPower.of(power, name))
+    power: float = setting(POWER, typed_watts)
     noise_bob: float = setting(NOISE, _watts)
     noise_eve: float = setting(NOISE, _watts)
     streams: Streams = setting(None, _streams)

@@ -46,10 +46,8 @@ class ErrorNoise:
         def covariance(link: str, sector: int | None) -> Array:
             """R among all the receivers' antennas, over their thermal noise."""
             own = slice(c.bob_antennas) if link.endswith("b") else slice(c.bob_antennas, None)
-            R, error = np.zeros((len(scale),) * 2, complex), errors[link]
-            R[own, own] = (
-                error.receive if isinstance(error, Kronecker) else np.eye(len(R))[own, own]
-            )
+            R = np.zeros((len(scale),) * 2, complex)
+            R[own, own] = getattr(errors[link], "receive", np.eye(len(R[own])))
             heard = scale if sector is None else scale * (c._sectors_by_row == sector)[:, None]
             return self._variance(link) * (heard * R * heard.T)[rows][:, rows]
 
@@ -107,9 +105,7 @@ def drawn_signals(terms: list[tuple[Array, Array]], rows: slice, count: int, see
     rng, drawn = np.random.default_rng([seed, count]), np.zeros(())
     for R, signal in terms:
         left, right = _square_root(R[:, rows, rows]), _square_root(gram(signal))
-        drawn = (
-            drawn + left @ complex_normal((count, 1, left.shape[-1], right.shape[-1]), rng) @ right
-        )
+        drawn = drawn + left @ complex_normal((count, 1, len(left.T), len(right.T)), rng) @ right
     return drawn
 
 

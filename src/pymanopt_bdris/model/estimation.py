@@ -138,6 +138,10 @@ def mean_variance(error: float | Kronecker) -> float:
     return error
 
 
+def has_kronecker(errors: Errors) -> bool:
+    return any(isinstance(error, Kronecker) for error in errors.values())
+
+
 def variances(errors: Errors, *links: str) -> list[Array]:
     """Each link's mean variance on each channel, shaped to multiply a stack of matrices."""
     return [np.reshape(mean_variance(errors.get(link, 0.0)), (-1, 1, 1)) for link in links]

@@ -16,7 +16,7 @@ from .._linalg import Array, adjoint, complex_normal, norm, side_by_side
 _NEGLIGIBLE = 1e-6
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Paths:
     """The links of `count` channels, side by side."""
 
@@ -40,7 +40,7 @@ class Paths:
         return incident.reshape(len(incident), self.count, -1).swapaxes(0, 1)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class SharedPaths(Paths):
     """All channels are mixtures of a few paths: F_n = f_n F and A_n = A a_n.
 
@@ -83,7 +83,7 @@ def paths_of(A: Array, F: Array, block: int, gain: Callable[[], float]) -> Paths
     if count == 1:
         return plain
     work = count * antennas * elements * (rows + block)
-    most = int(math.sqrt(work / (elements + count * rows)) * 2)
+    most = int(min(math.sqrt(work / (elements + count * rows)) * 2, max(0.75 * elements, 32)))
     share = max(_NEGLIGIBLE / max(gain() ** 0.5, 1), 1e-14)
     if (U := _span(plain.A, share, most)) is None or (V := _span(plain.F.T, share, most)) is None:
         return plain

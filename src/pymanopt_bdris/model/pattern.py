@@ -11,12 +11,11 @@ from .._checks import InputError, finite_number, whole_number
 from .._linalg import Array
 from ..plots.data import Cut, Pattern
 from .arrays import axes_of
-from .band import AnyChannels, ChannelSet
+from .band import ChannelSet
 from .channels import Sizes
 from .places import in_space
 from .propagation import Propagation
 from .scenario import Scenario
-from .surface import Surface
 
 # Left, right, bottom and top, in metres.
 Extent = Sequence[float]
@@ -28,15 +27,9 @@ _MOST_BOBS = 6
 _CHUNK = 2**20
 
 
-def pattern(
-    scenario: Scenario,
-    channels: AnyChannels,
-    W: Array,
-    V: Array,
-    surface: Surface,
-    extent: Extent | None,
-    channel: int | None,
-) -> Pattern:
+def pattern(scenario: Scenario, design: Any, extent: Extent | None, channel: int | None) -> Pattern:
+    """`design` has the channels, W, V and the surface."""
+    channels, W, V, surface = design
     _check(scenario, channels)
     frequency, count = None, len(W) if W.ndim == 3 else 1
     number = count // 2 if channel is None else whole_number("channel", channel, 0, count - 1)
@@ -53,9 +46,7 @@ def pattern(
     reflected, is_all_round = waves.reshape(surface.sectors, len(incident), -1), surface.sectors > 1
     model = Propagation(replace(scenario, sectors=surface.sectors) if is_all_round else scenario)
 
-    def power(
-        points: Array, columns: slice, is_lit: Array | bool = True, direct: bool = False
-    ) -> Array:
+    def power(points: Array, columns: slice, is_lit: Any = True, direct: bool = False) -> Array:
         flat, parts = points.reshape(-1, 3), []
         lit = np.broadcast_to(is_lit, points.shape[:-1]).reshape(-1, 1)
         for rows in np.array_split(np.arange(len(flat)), 1 + len(flat) * len(incident) // _CHUNK):
@@ -76,11 +67,9 @@ def pattern(
     angles = np.linspace(-np.pi / 2, np.pi / 2, _ANGLES) * (1 + is_all_round)
     bobs, count = places["bob"], len(channels.antennas_by_bob)
     if 1 < count == len(bobs) <= _MOST_BOBS:
-        own = (slice(k * W.shape[1] // count, (k + 1) * W.shape[1] // count) for k in range(count))
-        cuts = [
-            cut(f"Bob {k + 1}'s signal, at his distance", bobs[k], each)
-            for k, each in enumerate(own)
-        ]
+        own = [slice(k * W.shape[1] // count, (k + 1) * W.shape[1] // count) for k in range(count)]
+        label = "Bob {}'s signal, at his distance"
+        cuts = [cut(label.format(k + 1), bobs[k], own[k]) for k in range(count)]
     else:
         cuts = [cut("At Bob's distance", bobs[0], messages)]
     for eve in places["eve"][:1]:
@@ -96,21 +85,12 @@ def pattern(
     # An element radiates alike to both sides. The mirror image is drawn only if someone is there.
     is_anyone_behind = ((np.vstack([bobs, places["eve"]]) - centre) @ ahead < 0).any()
     is_lit = is_all_round | is_anyone_behind | ((floor - centre) @ ahead >= 0)
-    offsets = {node: places[node] - centre for node in ("bob", "eve")}
-    return Pattern(
-        np.degrees(angles),
-        cuts,
-        {
-            node: np.degrees(np.arctan2(d @ along, d @ ahead if is_all_round else abs(d @ ahead)))
-            for node, d in offsets.items()
-        },
-        x,
-        y,
-        power(floor, messages, is_lit, has_direct),
-        places,
-        elements,
-        has_direct,
-    )
+    bearings = {}
+    for node in ("bob", "eve"):
+        left, forward = np.array([along, ahead]) @ (places[node] - centre).T
+        bearings[node] = np.degrees(np.arctan2(left, forward if is_all_round else abs(forward)))
+    watts = power(floor, messages, is_lit, has_direct)
+    return Pattern(np.degrees(angles), cuts, bearings, x, y, watts, places, elements, has_direct)
 
 
 def _check(scenario: Scenario, channels: Sizes) -> None:

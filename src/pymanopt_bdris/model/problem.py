@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._checks import InputError
-from .._linalg import Array, adjoint, norms
+from .._linalg import Array, adjoint, norm, norms
 from .band import AnyChannels, ChannelSet, checked_links
 from .channels import DIRECT_LINKS, Channels
 from .conditions import Conditions
 from .error_noise import ErrorNoise, draw_eves_errors
-from .estimation import Errors, Kronecker, link_errors, mean_variance, warn_of_odd_errors
+from .estimation import Errors, has_kronecker, link_errors, mean_variance, warn_of_odd_errors
 from .network import Network, network_of
 from .paths import Paths, paths_of
 from .surface import Reflect, Surface, keeps_energy, reflection
@@ -49,11 +49,6 @@ class Problem:
     noise alone, and `error_noise` has the rest.
     """
 
-    A: Array
-    D: Array
-    F: Array
-    leakage: Array
-    thermal: Array
     network: Network
     streams: int  # for each Bob
     groups: int
@@ -62,6 +57,11 @@ class Problem:
     channels: AnyChannels
     errors: Errors  # of the links that have one
     correlated: bool
+    A: Array
+    D: Array
+    F: Array
+    leakage: Array
+    thermal: Array
     eve_draws: int = 0  # if her errors are drawn, and do not count as her noise
     draw_seed: int = 0
     rows: Any = None  # the antennas of `channels` that are kept, unless all are
@@ -105,10 +105,6 @@ class Problem:
         return self.groups, size, size
 
     @property
-    def has_kronecker(self) -> bool:
-        return any(isinstance(error, Kronecker) for error in self.errors.values())
-
-    @property
     def extensions(self) -> tuple[str, ...]:
         """What sets this problem apart from the paper's, by name."""
         many = (f"a {type(self.channels).__name__}",) if self.count > 1 else ()
@@ -145,14 +141,15 @@ class Problem:
 
     def gain(self, rows: slice) -> float:
         """A bound on the power gain to these rows, on average over the channels."""
-        amplitudes = norms(self.D[:, rows]) + norms(self.F[:, rows]) * self._incident_gain
-        return float(amplitudes @ amplitudes) / self.count
+        size: Any = norm if self.count == 1 else norms
+        amplitudes = size(self.D[:, rows]) + size(self.F[:, rows]) * size(self.gram) ** 0.5
+        return float(np.vdot(amplitudes, amplitudes)) / self.count
 
     @cached_property
-    def _incident_gain(self) -> Array:
-        """A little above the largest singular value of each A, and quicker to find."""
+    def gram(self) -> Array:
+        """A^H A. For more antennas than `fast/idle.py` takes, it is A A^H if that is smaller."""
         A = self.A
-        return norms(adjoint(A) @ A if self.elements >= self.antennas else A @ adjoint(A)) ** 0.5
+        return A @ adjoint(A) if self.antennas > max(self.elements, 128) else adjoint(A) @ A
 
     def reflection(self, surface: Surface) -> Reflect:
         return reflection(surface, self.channels)
@@ -178,16 +175,10 @@ class Problem:
         kept = [network.rows[k] for k in (*bobs, *(network.bobs + eve for eve in eves))]
         rows = np.array([row for each in kept for row in range(each.start, each.stop)])
         edges = tuple(accumulate((each.stop - each.start for each in kept), initial=0))
-        return replace(
-            self,
-            **{name: getattr(self, name).take(rows, axis=1) for name in _BY_ROW},
-            network=network._replace(edges=edges, weights=tuple(network.weights[k] for k in bobs)),
-            rows=rows if self.rows is None else self.rows[rows],
-            eve_draws=self.eve_draws if len(eves) == network.eves else 0,
-        )
-
-    def without_eve(self) -> "Problem":
-        return self.among(range(self.network.bobs), ())
+        arrays = {name: getattr(self, name).take(rows, axis=1) for name in _BY_ROW}
+        fewer = network._replace(edges=edges, weights=tuple(network.weights[k] for k in bobs))
+        rows, draws = rows if self.rows is None else self.rows[rows], self.eve_draws * bool(eves)
+        return replace(self, network=fewer, rows=rows, eve_draws=draws, **arrays)
 
     def without_surface(self) -> "Problem":
         """The direct links alone. The error that would arrive through the surface goes too."""
@@ -248,9 +239,7 @@ class Problem:
 
     def with_direct_errors(self) -> "Problem":
         errors = {name: e for name, e in self.errors.items() if name in DIRECT_LINKS}
-        return self.rewhitened(
-            any(isinstance(e, Kronecker) for e in errors.values()), errors=errors
-        )
+        return self.rewhitened(has_kronecker(errors), errors=errors)
 
     def rewhitened(self, correlated: bool = False, **changes: Any) -> "Problem":
         """The same question, about other `channels` or with other `errors`."""
@@ -280,20 +269,10 @@ def whiten(channels: AnyChannels, conditions: Conditions) -> Problem:
         )
     # What an error adds at a receiver depends on how much the surface sends into his sector.
     correlated = channels.sector_count > 1 and not errors.keys() <= {*DIRECT_LINKS}
-    correlated |= any(isinstance(error, Kronecker) for error in errors.values())
+    correlated |= has_kronecker(errors)
     is_drawn = bool(channels.eve_antennas and errors.keys() & {"H_ae", "H_ai", "H_ie"})
     draws = conditions.eve_draws * is_drawn
     power, noises = conditions.power, (conditions.noise_bob, conditions.noise_eve)
     links = whitened_links(channels, {} if correlated else errors, power, noises, bool(draws))
-    return Problem(
-        **links,
-        network=network_of(channels, conditions),
-        streams=streams,
-        groups=conditions.groups,
-        power=power,
-        noises=noises,
-        channels=channels,
-        errors=errors,
-        correlated=correlated,
-        eve_draws=draws,
-    )
+    sizes = network_of(channels, conditions), streams, conditions.groups
+    return Problem(*sizes, power, noises, channels, errors, correlated, eve_draws=draws, **links)

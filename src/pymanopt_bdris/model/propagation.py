@@ -181,9 +181,8 @@ class Propagation:
             late = np.exp(-2j * np.pi * length / LIGHT * shifts)[:, None, None]
             echoes = np.exp(-2j * np.pi * np.outer(shifts, delays)) / len(delays) ** 0.5
             fading = late * np.tensordot(echoes, fading, 1)
-        loss_db = getattr(scenario, f"exponent_{link}") * to_db(
-            length / scenario.reference_distance
-        )
+        exponent = getattr(scenario, f"exponent_{link}")
+        loss_db = exponent * to_db(length / scenario.reference_distance)
         amplitude = math.sqrt(from_db(scenario.reference_gain_db - loss_db))
         if (scattered := self._scattered(link)) == 1:
             return amplitude * fading

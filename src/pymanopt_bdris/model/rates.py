@@ -49,8 +49,12 @@ _Capacity = Callable[[Array, Array | None], Any]
 
 def rates(problem: Problem, W: Array, reflect: Reflect) -> Rates:
     """The rates, in a form that keeps its digits at any SNR."""
-    found = _combined(problem, _received(problem, W, reflect), lambda Y, J: _log_det(_white(Y, J)))
-    found.rates_by_channel = np.atleast_1d(found.rates_by_channel)
+
+    def capacity(Y: Array, J: Array | None) -> Any:
+        return _log_det(_white(Y, J)) if Y.ndim > 2 else float(_log_det(_white(Y, J)))
+
+    found = _combined(problem, _received(problem, W, reflect), capacity)
+    found.rates_by_channel = np.array(found.rates_by_channel, ndmin=1)
     return found
 
 
@@ -141,9 +145,8 @@ def _received(problem: Problem, W: Array, reflect: Reflect) -> list[Signal]:
         Y, reflect = problem.D @ W, problem.reflection(problem.fixed)
     else:
         Y = problem.D @ W + problem.F @ reflect(problem.A @ W)
-    return signals(
-        problem, Y, W, problem.error_noise.added_by(reflect) if problem.correlated else ()
-    )
+    added = problem.error_noise.added_by(reflect) if problem.correlated else ()
+    return signals(problem, Y, W, added)
 
 
 def _combined(problem: Problem, heard: list[Signal], capacity: _Capacity) -> Rates:
@@ -154,8 +157,7 @@ def _combined(problem: Problem, heard: list[Signal], capacity: _Capacity) -> Rat
         return anp.mean(best, axis=0) if problem.eve_draws else best
 
     def in_bits(nats: Any) -> Any:
-        mean = nats if problem.count == 1 else np.mean(nats)
-        return (float(mean) if isinstance(mean, float) else mean) / math.log(2)
+        return (nats if problem.count == 1 else float(np.mean(nats))) / math.log(2)
 
     def positive(rate: Any) -> Any:
         return (rate + abs(rate)) / 2

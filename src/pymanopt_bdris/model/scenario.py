@@ -107,11 +107,8 @@ class Scenario(ScenarioFields):
             Channels(None, None, [[0]], H_ib, H_ie, **model.receivers())  # Checks the lists.
 
     def _check_many(self, entries: int) -> None:
-        counts = {
-            n: getattr(self, n)
-            for n in ("subcarriers", "fading_draws")
-            if getattr(self, n) is not None
-        }
+        given = {"subcarriers": self.subcarriers, "fading_draws": self.fading_draws}
+        counts = {name: count for name, count in given.items() if count is not None}
         for name, count in counts.items():
             check_size("scenario", whole_number(name, count), entries)
         if len(counts) > 1:
@@ -120,13 +117,9 @@ class Scenario(ScenarioFields):
         for name in () if self.subcarriers else ("bandwidth", "delay_spread", "paths"):
             if getattr(self, name) != getattr(Scenario, name):
                 raise InputError(f"{name} describes a band. Give the number of subcarriers too.")
-        width, carrier, spread = (
-            float(getattr(self, name))
-            for name in ("bandwidth", "carrier_frequency", "delay_spread")
-        )
-        if carrier < 1e6 or (
-            self.subcarriers and not (1e3 <= width < 2 * carrier and spread < 1e-2)
-        ):
+        carrier, width, spread = (float(getattr(self, name)) for name in UNITS)
+        is_band = 1e3 <= width < 2 * carrier and spread < 1e-2
+        if carrier < 1e6 or (self.subcarriers and not is_band):
             raise InputError(
                 f"The carrier is {in_hertz(carrier)}, the bandwidth {in_hertz(width)} and the "
                 f"delay spread {spread:g} s. Check the units: give hertz and seconds, or text "

@@ -10,13 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import InputError, as_numpy, dimensions, positive_number
-from .._linalg import (
-    Array,
-    complex_normal,
-    nearest_symmetric_unitary,
-    side_by_side,
-    symmetric_part,
-)
+from .._linalg import Array, for_each, nearest_symmetric_unitary, symmetric_part
 from .band import Band, frequencies_for_varactors
 from .channels import Sizes
 from .sectors import by_element, by_sector, reordered
@@ -43,11 +37,6 @@ def by_blocks(blocks: Array) -> Reflect:
     return reflect
 
 
-def for_each(product: Callable[[Array], Array], X: Array) -> Array:
-    """One product for a whole stack of matrices, which are put side by side."""
-    return product(side_by_side(X)).reshape(X.shape[1], len(X), -1).swapaxes(0, 1)
-
-
 def reflection(surface: "Surface", channels: Sizes) -> Reflect:
     """With the ports in the methods' order. Varactors follow each subcarrier's frequency."""
     surface = surface.renumbered(1)
@@ -58,10 +47,9 @@ def reflection(surface: "Surface", channels: Sizes) -> Reflect:
 
 
 def keeps_energy(reflect: Reflect, ports: int) -> bool:
-    """Whether Theta is unitary, which shows in what it does to a few random waves."""
-    waves = complex_normal((1, ports, 3), np.random.default_rng(0))
-    gains = np.linalg.norm(reflect(waves), axis=1) / np.linalg.norm(waves, axis=1)
-    return bool(abs(gains - 1).max() < 1e-9)
+    """Whether Theta is unitary, which shows in what it does to waves that line up with nothing."""
+    waves = np.exp(1j * np.arange(3 * ports) ** 2).reshape(1, ports, 3)
+    return bool(abs((abs(reflect(waves)) ** 2).mean(axis=1) - 1).max() < 1e-9)
 
 
 def check_dense(order: int) -> None:
@@ -182,9 +170,8 @@ class Surface:
 
     def _whole(self, blocks: Array) -> Array:
         matrix = _block_diagonal(blocks)
-        return (
-            matrix if self.sectors == 1 else reordered(matrix, by_sector(self.ports, self.sectors))
-        )
+        order = by_sector(self.ports, self.sectors)
+        return matrix if self.sectors == 1 else reordered(matrix, order)
 
     def susceptance(self, reference_impedance: float = REFERENCE_IMPEDANCE) -> Array:
         """The real symmetric M x M matrix B, in siemens, with Theta = (I + jZ0 B)^-1 (I - jZ0 B).

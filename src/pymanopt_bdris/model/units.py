@@ -54,19 +54,15 @@ def watts(power: float | str, name: str = "power") -> float:
 class TypedPower(float):
     """Watts that remember how they were written, so that a message can use the same unit."""
 
-    text: str
-
-    @classmethod
-    def of(cls, power: float | str, name: str) -> float:
-        if not isinstance(power, str):
-            return power if isinstance(power, cls) else watts(power, name)
-        typed = cls(watts(power, name))
-        typed.text = power.strip()
-        return typed
+    text = ""
 
 
-def as_typed(power: float) -> str:
-    return power.text if isinstance(power, TypedPower) else f"{power:.6g} W"
+def typed_watts(name: str, power: float | str) -> float:
+    """`watts`, as a `TypedPower` if it is text."""
+    if not isinstance(power, str):
+        return power if isinstance(power, TypedPower) else watts(power, name)
+    (typed := TypedPower(watts(power, name))).text = power.strip()
+    return typed
 
 
 def hertz(frequency: Any, name: str = "frequency") -> float:

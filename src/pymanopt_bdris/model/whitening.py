@@ -28,8 +28,7 @@ def whitened_links(
     erring = (*bobs, *(() if is_drawn else c.antennas_by_eve)) if errors else ()
 
     with np.errstate(all="ignore"):  # Overflow is reported below, by its cause.
-        gain = norms(A := as_stack(c.H_ai))[:, None]
-        gain[gain == 0] = 1
+        gain = np.maximum(norms(A := as_stack(c.H_ai)), 1e-300)[:, None, None]
         for number, ends in enumerate(pairwise(accumulate(erring, initial=0))):
             rows, end = slice(*ends), "b" if number < len(bobs) else "e"
             direct, reflected, arriving = variances(errors, f"H_a{end}", f"H_i{end}", "H_ai")
@@ -38,14 +37,13 @@ def whitened_links(
             D[:, rows], F[:, rows] = adjoint(axes) @ D[:, rows], adjoint(axes) @ F[:, rows]
             scattered = c.elements * reflected[:, 0] + np.maximum(spectrum, 0)
             floor[:, rows] += direct[:, 0] + arriving[:, 0] * scattered
-            leakage[:, rows] = reflected[:, 0] * gain * gain / floor[:, rows]
-        scale = 1 / np.sqrt(floor)
-        D *= scale[..., None]
-        F *= (scale * gain)[..., None]
+            leakage[:, rows] = (reflected * gain * gain)[:, 0] / floor[:, rows]
+        D *= (scale := floor[..., None] ** -0.5)
+        F *= scale * gain
         if not np.vdot(D, D).real + np.vdot(F, F).real < MAX_SNR * len(D):
             raise InputError(
                 f"power and noise give a signal-to-noise ratio above {to_db(MAX_SNR):.0f} dB on "
                 "these channels, which double precision cannot resolve. Check the units."
             )
-    A = incident(A * (1 / gain[..., None]), c.sector_count)
+    A = incident(A * (1 / gain), c.sector_count)
     return {"A": A, "D": D, "F": outgoing(F, c), "leakage": leakage, "thermal": thermal / floor}

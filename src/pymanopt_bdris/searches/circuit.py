@@ -15,13 +15,11 @@ from ..circuits.parts import Ideal, States
 from ..circuits.synthesis import Synthesis
 from ..methods.acceleration import expect
 from ..methods.auto import Auto
-from ..methods.circuit.attempt import CircuitAttempt, has_few_streams, has_narrow_nulls
+from ..methods.circuit.attempt import has_few_streams, has_narrow_nulls
 from ..methods.circuit.starts import CircuitStart
-from ..methods.circuit.surface import decoupled_surface
-from ..methods.method import Method
-from ..methods.run import Design, Run, Status
+from ..methods.circuit.surface import with_circuit
+from ..methods.run import Design, Run
 from ..methods.streams import widened
-from ..methods.watch import Watch
 from ..model.problem import Problem
 from ..model.surface import REFERENCE_IMPEDANCE as Z0
 from .ideal import IdealSearch, needs_correlated_errors
@@ -47,23 +45,14 @@ class CircuitSearch:
     """
 
     def __init__(
-        self,
-        method: Method,
-        problem: Problem,
-        hardware: Hardware,
-        groups: int,
-        seed: int,
-        watch: Watch,
+        self, ideal: IdealSearch, problem: Problem, hardware: Hardware, groups: int
     ) -> None:
-        self._method, self._problem, self._seed, self._watch = method, problem, seed, watch
-        self._hardware, self._groups, self._white = hardware, groups, problem.with_white_errors()
+        self._problem, self._white, self._watch = problem, problem.with_white_errors(), ideal.watch
+        self._asked, self._hardware, self._groups = ideal, hardware, groups
+        self._ideal = IdealSearch(Auto(), ideal.seed, ideal.watch.silent())
         self._wiring = hardware.wiring(problem.elements, groups, problem.sectors)
-        self._parts = hardware.parts_for(self._wiring)
+        self._parts, self._rng = hardware.parts_for(self._wiring), np.random.default_rng(ideal.seed)
         self._least = 2 if isinstance(self._parts, States) else 4  # starts
-        self._rng, self._ideal = (
-            np.random.default_rng(seed),
-            IdealSearch(Auto(), seed, watch.silent()),
-        )
 
     def best(self, ideal: Scored, starts: int | None) -> Scored:
         copied, problem = [], self._white
@@ -73,47 +62,35 @@ class CircuitSearch:
                 return exact._replace(starts=ideal.starts)
             copied = [exact]
             for each in self._narrower():
-                copied += [] if self._watch.is_over else [self.continued(self._like(each))]
+                copied += [] if self._watch.is_over else [self.continued(self._like(each).run)]
         if problem.count > 2 * _SEARCHED:
             rough = self._for_some_channels(_SEARCHED, starts)
             best, count = self._for_all_channels(rough, ideal.run.design.W), rough.starts
         else:
             if has_few_streams(problem):
                 expect(_PLAIN_PART * len(self._wiring.ports) * len(self._parts.grid(1.0)))
-            start = partial(self._started, ideal.run.design)
-            best, count = best_of_starts(
-                start, Quota(starts) if starts else self._quota(ideal), self._watch
-            )
-        return self.polished(better(best, best, *copied)._replace(starts=count))
+            quota = Quota(starts) if starts else self._quota(ideal)
+            best, count = best_of_starts(partial(self._started, ideal), quota, self._watch)
+        return self.polished(better(best, *copied)._replace(starts=count))
 
-    def continued(self, found: Scored) -> Scored:
+    def continued(self, run: Run) -> Scored:
         """The better of a circuit, in this hardware's nearest values, and what it leads to."""
-        assert found.run.circuit
-        values, W = found.run.circuit.values_for(self._wiring, self._parts), found.run.design.W
-        same, start = self._scored(found.run, values, W), self._begin(W)
-        start.resumed(values)
+        assert run.circuit
+        W = run.design.W.repeat(self._problem.count // len(run.design.W), axis=0)
+        same = self._scored(run, run.circuit.values_for(self._wiring, self._parts), W)
+        (start := self._begin(W, same.run.circuit)).resumed()
         return better(same, self._finished(start, same.rates.secrecy_rate + SAME))
-
-    def given(self, design: Design, circuit: Circuit) -> Scored:
-        """A user's circuit as a run, whose W may be one for all the channels."""
-        W = design.W.repeat(self._problem.count // len(design.W), axis=0)
-        run = Run(Design(W, design.surface), Status.ITERATION_LIMIT, {}, circuit=circuit)
-        return score(self._problem, run)
 
     def polished(self, found: Scored) -> Scored:
         """With all the default solver's starts for W, which can also light a stream or a Bob."""
-        circuit, surface = found.run.circuit, found.run.design.surface
-        if self._watch.is_over or not circuit:
+        if self._watch.is_over:
             return found
-        fresh = self._ideal.best(self._problem.with_surface(surface))
+        fresh = self._ideal.best(self._problem.with_surface(surface := found.run.design.surface))
         found = better(found, found.on(self._problem, Design(fresh.run.design.W, surface)))
         exact = self._problem.suited_to(self._problem.reflection(surface))
-        if not exact.correlated or isinstance(self._parts, States) or self._watch.is_over:
+        if isinstance(self._parts, States) or not needs_correlated_errors(exact, found):
             return found
-        if not needs_correlated_errors(exact, found):
-            return found
-        start = self._begin(found.run.design.W, exact)
-        start.values = circuit.values
+        start = self._begin(found.run.design.W, found.run.circuit, exact)
         return better(found, self._finished(start))
 
     def _quota(self, ideal: Scored) -> Quota:
@@ -134,8 +111,9 @@ class CircuitSearch:
     def _like(self, ideal: Scored) -> Scored:
         """Ideal parts that reflect as this design does, as small as that allows."""
         W, synthesis = ideal.run.design.W, self._synthesis(ideal.run.design)
-        attempt = CircuitAttempt(self._white, self._wiring, self._parts, W, self._watch.silent())
-        fitted = attempt.saved()
+        circuit = Circuit(self._wiring, self._parts, values := synthesis.exact())
+        attempt = CircuitStart(self._white, circuit, W, self._rng, self._watch)
+        fitted, largest = attempt.saved(), getattr(self._parts, "largest", math.inf)
 
         def rate(values: Array) -> float:
             """In bits, once W is designed anew."""
@@ -147,7 +125,6 @@ class CircuitSearch:
             rate(values)
             return better(*(self._scored(ideal.run, values, x) for x in (W, attempt.design().W)))
 
-        largest, values = getattr(self._parts, "largest", math.inf), synthesis.exact()
         small, best = min(_LARGE / Z0, largest), scored(values)
         is_exact = best.rates.advantage > ideal.rates.advantage - _EXACT
         if is_exact and abs(values).max() > small and not synthesis.is_large:
@@ -164,13 +141,13 @@ class CircuitSearch:
         streams = math.ceil(len(self._wiring.ports) / problem.elements) // 2
         if problem.columns == problem.streams > streams > 0:
             fewer = self._ideal.best(replace(problem, streams=streams))
-            yield fewer.with_design(
-                widened(fewer.run.design, [streams] * (problem.streams - streams))
-            )
+            idle = [streams] * (problem.streams - streams)
+            yield fewer.with_design(widened(fewer.run.design, idle))
 
-    def _started(self, ideal: Design, number: int, best: Scored | None) -> Scored:
+    def _started(self, guide: Scored, number: int, best: Scored | None) -> Scored:
         """Annealing serves most problems. With narrow nulls, it takes turns with the others."""
-        problem, states = self._white, len(getattr(self._parts, "states", ()))
+        problem, ideal = self._white, guide.run.design
+        states = len(getattr(self._parts, "states", ()))
         near = best.run.circuit.values if best and best.run.circuit else None
         record = best.rates.secrecy_rate if best and number >= self._least else -math.inf
         if problem.count > 1 and number == 1:
@@ -181,7 +158,7 @@ class CircuitSearch:
             is_wide = len(self._wiring.ports) > 3 * ideal.W.shape[-1] * self._wiring.elements
             return self._synthesis(ideal).exact() if is_wide and not number else None
 
-        start = self._begin(ideal.W)
+        start = self._begin(ideal.W, None)
         if not has_few_streams(problem):
             start.tuned(number, copied(), near if number > 2 and number % 2 else None)
         elif has_narrow_nulls(problem) and number % 5 >= 2:
@@ -193,30 +170,28 @@ class CircuitSearch:
         return self._finished(start, record)
 
     def _for_some_channels(self, most: int, starts: int | None) -> Scored:
-        given = self._hardware, self._groups, self._seed, self._watch.silent()
-        search = CircuitSearch(self._method, problem := self._white.thinned(most), *given)
+        problem, asked = self._white.thinned(most), replace(self._asked, watch=self._watch.silent())
+        search = CircuitSearch(asked, problem, self._hardware, self._groups)
         return search.best(self._ideal.best(problem), starts)
 
     def _for_all_channels(self, some: Scored, W: Array) -> Scored:
-        assert some.run.circuit
-        (start := self._begin(W)).resumed(some.run.circuit.values, for_other_channels=True)
+        (start := self._begin(W, some.run.circuit)).resumed(for_other_channels=True)
         return self._finished(start)
 
     def _synthesis(self, ideal: Design) -> Synthesis:
         X = side_by_side(self._white.A @ ideal.W)
         return Synthesis(self._wiring, X, ideal.surface @ X)
 
-    def _begin(self, W: Array, problem: Problem | None = None) -> CircuitStart:
+    def _begin(
+        self, W: Array, circuit: Circuit | None, exact: Problem | None = None
+    ) -> CircuitStart:
         self._watch.begin_run()
-        attempt = CircuitAttempt(problem or self._white, self._wiring, self._parts, W, self._watch)
-        return CircuitStart(attempt, self._rng)
+        circuit = circuit or Circuit(self._wiring, self._parts, np.zeros(0))
+        return CircuitStart(exact or self._white, circuit, W, self._rng, self._watch)
 
     def _finished(self, start: CircuitStart, record: float = -math.inf) -> Scored:
-        return score(self._problem, start.finish(self._method.max_rounds, record))
+        return score(self._problem, start.finish(self._asked.method.max_rounds, record))
 
     def _scored(self, run: Run, values: Array, W: Array) -> Scored:
-        circuit = Circuit(self._wiring, self._parts, values)
-        return score(
-            self._problem,
-            run._replace(design=Design(W, decoupled_surface(circuit)), circuit=circuit),
-        )
+        run = run._replace(design=run.design._replace(W=W))
+        return score(self._problem, with_circuit(run, Circuit(self._wiring, self._parts, values)))

@@ -24,11 +24,8 @@ def gain_of_another_stream(problem: Problem, W: Array, surface: Surface, rate: f
     """
     network, streams, antennas = problem.network, problem.streams, problem.channels.antennas_by_bob
     used, clear = network.bobs * streams, max(_BITS, _SHARE * rate)
-    if (
-        streams >= min(antennas)
-        or used >= W.shape[-2]
-        or not W[..., streams - 1 : used : streams].any()
-    ):
+    has_room = streams < min(antennas) and used < W.shape[-2]
+    if not (has_room and W[..., streams - 1 : used : streams].any()):
         return 0.0
     # A further stream is weaker than those in use, and pays only if they are strong.
     if rate < 1.5 * streams * min(network.weights) or _promise(problem.thinned(1), used) < clear:

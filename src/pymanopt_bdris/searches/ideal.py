@@ -14,6 +14,7 @@ from ..methods.method import Method
 from ..methods.rewritings.non_reciprocal import NonReciprocal, gains_without_reciprocity
 from ..methods.run import Design
 from ..methods.watch import Watch
+from ..model.estimation import has_kronecker
 from ..model.problem import Problem
 from ..model.surface import Surface
 from .scored import Scored, better
@@ -27,7 +28,7 @@ _FELT = 0.1
 _SMALL, _LARGE = 0.3, 10.0
 
 
-@dataclass(frozen=True)
+@dataclass
 class IdealSearch:
     """`starts=None` leaves their number to each search. With `any_streams` it finds the best."""
 
@@ -47,21 +48,14 @@ class IdealSearch:
         asymmetric = [start] if start and is_free and not start.surface.is_ideal else []
         found = [self._reciprocal(problem, None)] if is_fresh else []
         found += [self._reciprocal(problem, start)] if start and not asymmetric else []
-        if asymmetric or (
-            is_free and gains_without_reciprocity(problem) and not self.watch.is_over
-        ):
+        can_gain = is_free and gains_without_reciprocity(problem) and not self.watch.is_over
+        if asymmetric or can_gain:
             designs: list[Design | None] = [*(each.run.design for each in found), *asymmetric]
             designs += [None] * bool(is_fresh and (self.starts or _has_a_choice(problem)))
             found += [self._non_reciprocal(problem, design) for design in designs]
-        if (
-            start
-            and start.W.shape == found[0].run.design.W.shape
-            and (problem.correlated or asymmetric)
-        ):
-            found.append(
-                found[0].on(problem, start)
-            )  # A simpler problem may have led away from it.
-        return better(*found) if len(found) > 1 else found[0]
+        if start and (problem.correlated or asymmetric) and len(start.W) == problem.count:
+            found.append(found[0].on(problem, start))  # A simpler problem may lead away from it.
+        return better(*found) if found[1:] else found[0]
 
     def _non_reciprocal(self, problem: Problem, start: Design | None) -> Scored:
         """A fresh start may send some waves back to Alice, and gain by that. It goes on without."""
@@ -79,14 +73,11 @@ class IdealSearch:
         found = rough.on(problem)
         if self.watch.is_over or not needs_correlated_errors(problem, rough):
             return found
-        if start and start.W.shape == found.run.design.W.shape:
+        if start and len(start.W) == problem.count:
             found = better(found, found.on(problem, start))
-        design = found.run.design
-        if problem.sectors > 1 and not problem.fixed:
-            design = _nudged(design, self.seed)
-        return better(
-            found, Search(self.method, problem, self.seed, None, self.watch).resume(design)
-        )
+        search, design = Search(self.method, problem, self.seed, None, self.watch), found.run.design
+        is_nudged = problem.sectors > 1 and not problem.fixed
+        return better(found, search.resume(_nudged(design, self.seed) if is_nudged else design))
 
     def _in_white_noise(self, problem: Problem, start: Design | None) -> Scored:
         """Kinks are rounded off in a problem's unit, so a far lower rate is finished in its own."""
@@ -101,19 +92,16 @@ class IdealSearch:
         nats, network = found.rates.secrecy_rate * math.log(2), problem.network
         if not (network.has_kinks and 0 < nats < _SMALL * network.unit) or self.watch.is_over:
             return found
-        return better(
-            found, self._in_white_noise(problem.with_network(unit=nats), found.run.design)
-        )
+        finer = problem.with_network(unit=nats)
+        return better(found, self._in_white_noise(finer, found.run.design))
 
 
 def in_its_unit(problem: Problem) -> Problem:
     """With the size that the objective can reach as its unit, if that is far from a nat."""
     if not (network := problem.network).extensions:
         return problem
-    by_row = (
-        norms(problem.D.swapaxes(0, 1)) + norms(problem.F.swapaxes(0, 1))
-    ) ** 2 / problem.count
-    gains = np.add.reduceat(by_row[: problem.bob_rows], network.edges[: network.bobs])
+    amplitudes = sum(norms(x[:, : problem.bob_rows].swapaxes(0, 1)) for x in (problem.D, problem.F))
+    gains = np.add.reduceat(amplitudes**2, network.edges[: network.bobs]) / problem.count
     sizes = np.array(network.weights) * np.minimum(gains, 1)
     unit = float(sizes.min() if network.takes_minimum else sizes.max())
     return problem if _SMALL < unit < _LARGE or not unit else problem.with_network(unit=unit)
@@ -124,8 +112,8 @@ def needs_correlated_errors(problem: Problem, rough: Scored) -> bool:
 
     With i.i.d. errors, the true noise lies between the white one and that of the direct links.
     """
-    if problem.has_kronecker or problem.fixed:
-        return True
+    if has_kronecker(problem.errors) or problem.fixed or not problem.correlated:
+        return problem.correlated
     if problem.count * problem.elements**2 > _MOST_PORTS**2:
         return False
     most, least = rough.rates, rough.on(problem.with_direct_errors()).rates

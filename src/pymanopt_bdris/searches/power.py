@@ -17,13 +17,15 @@ from ..model.rates import rates
 from ..model.units import from_db
 from .scored import SAME, Scored
 
+Solve = Callable[[Problem], Scored]
+
 # The rate need not have one peak in the power, so a grid of this step finds where to look closely.
 _STEP_DB = 5.0
 # A gain, in bits, that is worth a warning.
 _NOTICEABLE = 1e-3
 
 
-def at_best_power(problem: Problem, solve: Callable[[Problem], Scored]) -> Problem:
+def at_best_power(problem: Problem, solve: Solve) -> Problem:
     """The problem at the power, up to its own, at which `solve` finds the highest rate."""
     if not problem.errors:
         return problem
@@ -51,10 +53,7 @@ def at_best_power(problem: Problem, solve: Callable[[Problem], Scored]) -> Probl
 
 
 def at_least_power(
-    problem: Problem,
-    target: float | tuple[float, ...],
-    solve: Callable[[Problem], Scored],
-    cap: str,
+    problem: Problem, target: float | tuple[float, ...], solve: Solve, cap: str
 ) -> tuple[Scored, Problem]:
     """What `solve` finds at the least power that reaches `target` bits, and the problem there.
 

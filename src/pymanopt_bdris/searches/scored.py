@@ -56,4 +56,4 @@ def _finite(signal: Array) -> Array:
 
 def better(first: Scored, *others: Scored) -> Scored:
     """The best of them, with the first one's number of starts."""
-    return max(first, *others, key=lambda each: each.merit)._replace(starts=first.starts)
+    return max((first, *others), key=lambda each: each.merit)._replace(starts=first.starts)

@@ -19,7 +19,7 @@ from .starts import Quota, best_of_starts
 # The starts race on at most this many of the channels. The winner goes on with them all.
 _RACED = 128
 # A start agrees with the best if it comes within this share of it.
-_AGREED = 4e-3
+_AGREED = 0.01
 # The start that begins with the narrow-band design for the middle channel.
 _MIDDLE = 2
 # The surface is designed again while new beamformers gain this share of the rate, so many times.
@@ -53,7 +53,8 @@ class SetSearch(Search):
             self.watch.begin_run()
             if number != _MIDDLE:
                 return solver.enter(rng, number, self.watch)
-            middle = self._alone(problem.thinned(1)).best(problem.streams)
+            starts = 1 if has_wide_nulls(problem) else None
+            middle = self._alone(problem.thinned(1), starts).best(problem.streams)
             W, surface, _ = middle.run.design
             floors.append(middle.on(problem, Design(W.repeat(problem.count, axis=0), surface)))
             return solver.enter_from(middle.run.design, self.watch)
@@ -61,7 +62,7 @@ class SetSearch(Search):
         quota = Quota(self.starts) if self.starts else _quota(problem)
         winner, count = best_of_starts(enter, quota, self.watch)
         best = score(problem, solver.finish(winner))._replace(starts=count)
-        return better(best, best, *floors)
+        return better(best, *floors)
 
     def _against_one(self, best: Scored, problem: Problem, alone: Selection) -> Scored:
         """More Bobs never have a lower sum than one of them, but no start need serve him alone."""
@@ -77,8 +78,8 @@ class SetSearch(Search):
             return best
         return better(best, self.resume(alone.invert(found.run.design)))
 
-    def _alone(self, problem: Problem) -> Search:
-        return Search(Auto(), problem, self.seed, None, self.watch.silent())
+    def _alone(self, problem: Problem, starts: int | None = None) -> Search:
+        return Search(Auto(), problem, self.seed, starts, self.watch.silent())
 
     def _polished(self, best: Scored) -> Scored:
         """One descent cannot choose whom to serve on each channel, or reach each one's kinks."""

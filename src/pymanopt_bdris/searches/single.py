@@ -4,9 +4,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from .._linalg import Rng
 from ..bounds.singular_values import upper_bound
 from ..methods.auto import FAINT, Auto, advised_starts
-from ..methods.method import Method, Solver
+from ..methods.method import Method
 from ..methods.run import Design, Status
 from ..methods.streams import has_idle_stream, narrowed, stream_rates, widened
 from ..methods.watch import Watch
@@ -29,8 +30,6 @@ class Search:
     seed: int
     starts: int | None
     watch: Watch
-    _problems: dict[int, Problem] = field(default_factory=dict)
-    _solvers: dict[int, Solver] = field(default_factory=dict)
     _found: dict[int, Scored] = field(default_factory=dict)
 
     def best(self, streams: int) -> Scored:
@@ -59,44 +58,43 @@ class Search:
 
     def _resumed(self, design: Design) -> Scored:
         self.watch.begin_run()
-        return score(self.problem, self._solver(self._streams(design)).resume(design, self.watch))
+        solver = self.method.solver(self._problem(self._streams(design)))
+        return score(self.problem, solver.resume(design, self.watch))
 
     def _searched(self, problem: Problem) -> Scored:
-        rng, streams = np.random.default_rng(self.seed), problem.streams
+        rng, solver = np.random.default_rng(self.seed), self.method.solver(problem)
 
         def start(number: int, best: Scored | None) -> Scored:
             self.watch.begin_run()
-            run = self._solver(streams).start(rng, number, self.watch)
+            run = solver.start(rng, number, self.watch)
             return best if best and run.beaten else score(problem, run)
 
         advised = advised_starts(problem, (first := start(0, None)).run, first.rates)
         quota = Quota(self.starts or (advised if self.method.restarts else 1))
         best, count = best_of_starts(lambda n, x: start(n, x) if n else first, quota, self.watch)
         if best.run.status is not Status.TIME_LIMIT and not self.watch.is_over:
-            best = self._against_fewer(best, streams, rng, doubtful=advised > 1)
-        if self.method.alternates and self._is_on_plateau(best, streams):
+            best = self._against_fewer(best, problem.streams, rng, doubtful=advised > 1)
+        if self.method.alternates and self._is_on_plateau(best, problem):
             best = best.with_status(Status.STALLED)
         return best._replace(starts=count)
 
     def _streams(self, design: Design) -> int:
         return self.problem.network.streams_in(design.W.shape[-1])
 
-    def _is_on_plateau(self, best: Scored, streams: int) -> bool:
+    def _is_on_plateau(self, best: Scored, problem: Problem) -> bool:
         """Small gains prove nothing in a narrow valley, or where a stream has been switched off.
 
         The default solver tells whether W and Theta together can gain. Its design is not used.
         """
         if best.run.status is not Status.CONVERGED:
             return False
-        search = Search(Auto(), self._problem(streams), seed=0, starts=None, watch=Watch())
+        search = Search(Auto(), problem, seed=0, starts=None, watch=Watch())
         onward = search.resume(best.run.design)
         if has_idle_stream(best.run.design.W):
-            onward = better(onward, search.best(streams))
+            onward = better(onward, search.best(problem.streams))
         return onward.rates.advantage - best.rates.advantage > _PLATEAU
 
-    def _against_fewer(
-        self, best: Scored, streams: int, rng: np.random.Generator, doubtful: bool
-    ) -> Scored:
+    def _against_fewer(self, best: Scored, streams: int, rng: Rng, doubtful: bool) -> Scored:
         """Try the best designs with fewer columns, as they are and with faint ones added."""
         network = self.problem.network
         if network.noise_columns:
@@ -122,20 +120,10 @@ class Search:
         without_worst = self.resume(narrowed(best.run.design, mixtures[:, :-1]))
         return self._from_fewer(best, better(self.best(streams - 1), without_worst), places, rng)
 
-    def _from_fewer(
-        self, best: Scored, fewer: Scored, places: list[int], rng: np.random.Generator
-    ) -> Scored:
+    def _from_fewer(self, best: Scored, fewer: Scored, places: list[int], rng: Rng) -> Scored:
         best = better(best, fewer.with_design(widened(fewer.run.design, places)))
         return better(best, self.resume(widened(fewer.run.design, places, rng)))
 
     def _problem(self, streams: int) -> Problem:
-        if streams == self.problem.streams:
-            return self.problem
-        if streams not in self._problems:
-            self._problems[streams] = replace(self.problem, streams=streams)
-        return self._problems[streams]
-
-    def _solver(self, streams: int) -> Solver:
-        if streams not in self._solvers:
-            self._solvers[streams] = self.method.solver(self._problem(streams))
-        return self._solvers[streams]
+        is_own = streams == self.problem.streams
+        return self.problem if is_own else replace(self.problem, streams=streams)

@@ -39,9 +39,7 @@ class Quota(NamedTuple):
 
 
 def best_of_starts(
-    start: Callable[[int, Found | None], Found],
-    quota: Quota,
-    watch: Watch,
+    start: Callable[[int, Found | None], Found], quota: Quota, watch: Watch
 ) -> tuple[Found, int]:
     """The best of the starts, and how many ran.
 

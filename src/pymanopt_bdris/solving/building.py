@@ -6,7 +6,7 @@ from .._checks import InputError
 from ..circuits.hardware import Hardware
 from ..circuits.parts import Ideal, open_value, warn_unless_steering
 from ..circuits.topology import narrower
-from ..methods.run import Design
+from ..methods.run import Design, Run, Status
 from ..model.problem import Problem
 from ..searches.ideal import IdealSearch
 from ..searches.scored import Scored, better
@@ -22,11 +22,8 @@ def idealised(problem: Problem, hardware: Hardware | None) -> Problem:
     wiring = hardware.wiring(elements := problem.elements, problem.groups, problem.sectors)
     if problem.errors and wiring.coupling:
         raise InputError("csi_error does not go with coupling: it has no model of the errors yet.")
-    groups = (
-        elements // problem.sectors
-        if (wiring.ports[:, 0] == wiring.ports[:, 1]).all()
-        else problem.groups
-    )
+    is_diagonal = (wiring.ports[:, 0] == wiring.ports[:, 1]).all()
+    groups = elements // problem.sectors if is_diagonal else problem.groups
     if wiring.coupling:
         decoupled = problem.channels._each(wiring.coupling.decoupled)
         problem, groups = problem.rewhitened(channels=decoupled), 1
@@ -42,9 +39,7 @@ def check_hardware(problem: Problem, hardware: Hardware | None) -> Problem:
     return problem
 
 
-def built(
-    search: IdealSearch, problem: Problem, hardware: Hardware, start: Design | None
-) -> Scored:
+def built(search: IdealSearch, problem: Problem, kind: Hardware, start: Design | None) -> Scored:
     """The best circuit found, with its rates computed from its parts list alone.
 
     A `start` that has a circuit is tuned further. Any other stands for the best ideal design.
@@ -57,14 +52,12 @@ def built(
     def search_for(hardware: Hardware, design: Design) -> CircuitSearch:
         streams = problem.network.streams_in(design.W.shape[-1])
         narrowed = replace(idealised(problem, hardware), streams=streams)
-        return CircuitSearch(search.method, narrowed, hardware, problem.groups, search.seed, watch)
+        return CircuitSearch(search, narrowed, hardware, problem.groups)
 
     def best(hardware: Hardware) -> Scored:
-        bounding = idealised(problem, hardware)
-        fits = start and not (
-            circuit or hardware.coupling or start.surface.groups % bounding.groups
-        )
-        ideal = guide.best(bounding, start if fits else None)
+        bounding, given = idealised(problem, hardware), None if circuit or kind.coupling else start
+        fits = given and given.surface.groups % bounding.groups == 0
+        ideal = guide.best(bounding, given if fits else None)
         found = search_for(hardware, ideal.run.design).best(ideal, search.starts)
         # Parts that can be open contain every narrower circuit, which is easier to search.
         inner = narrower(hardware.topology, problem.elements, problem.groups)
@@ -74,12 +67,12 @@ def built(
         if not ideal.exceeds(found):
             return found
         contained = best(Hardware(inner, hardware.parts, hardware.coupling))
-        return better(found, search_for(hardware, contained.run.design).continued(contained))
+        return better(found, search_for(hardware, contained.run.design).continued(contained.run))
 
-    candidates = [best(hardware)] if search.starts or not circuit else []
+    candidates = [best(kind)] if search.starts or not circuit else []
     if start and circuit:
-        tuning = search_for(hardware, start)
-        candidates.append(tuning.polished(tuning.continued(tuning.given(start, circuit))))
-    found = better(candidates[0], *candidates)
+        given = Run(start, Status.ITERATION_LIMIT, {}, circuit=circuit)
+        candidates.append((tuning := search_for(kind, start)).polished(tuning.continued(given)))
+    found = better(*candidates)
     assert found.run.circuit
     return found.on(problem, Design(found.run.design.W, found.run.circuit.surface))

@@ -68,7 +68,7 @@ def _proved(
         proof = for_streams(pencil, first, problem.streams, reached, proof)
 
     units = (norm(problem.channels.H_ai) or 1.0) ** -2  # A is H_ai at unit norm.
-    certificate = Certificate(
+    return Certificate(
         upper_bound=min(weight * proof.bits, plain_bound),
         proof=proof.name,
         gamma=first.gamma,
@@ -77,5 +77,4 @@ def _proved(
         mus=units * np.reshape([mu for _, mu in proof.further], (-1, problem.groups)),
         combiner=proof.combiner,
         eve=eve,
-    )
-    return certificate, best
+    ), best

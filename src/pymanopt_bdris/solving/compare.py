@@ -130,13 +130,9 @@ class Comparison:
         whole = replace(whole, lossy=True) if problem.lossy and whole.errors else whole
         streams = W.shape[-1] // problem.network.bobs
         fields["bound_streams"] = problem.streams
-        return Outcome(
-            **fields,
-            settings=replace(self._settings_used(label), streams=streams),
-            channels=self.channels,
-            _bound=partial(upper_bound, whole),
-            _problem=problem,
-        )
+        fields |= {"_bound": partial(upper_bound, whole), "_problem": problem}
+        used = replace(self._settings_used(label), streams=streams)
+        return Outcome(**fields, settings=used, channels=self.channels)
 
     def advice(self, label: str, outcome: Outcome) -> str:
         """Says so if more streams would clearly gain, unless they were chosen."""
@@ -188,10 +184,8 @@ class Comparison:
             return alone
         given = replace(settings, starts=None, power_cap=False), method.watch()
         onward = find(method, there, *given, narrower.best.run.design)[0]
-        seconds = alone.seconds + CLOCK.now() - started
-        return _Solved(
-            better(best, onward), there if onward.merit > best.merit else alone.problem, seconds
-        )
+        used = there if onward.merit > best.merit else alone.problem
+        return _Solved(better(best, onward), used, alone.seconds + CLOCK.now() - started)
 
     def _narrower(self, label: str, best: Scored) -> _Solved | None:
         """The next of the nested schemes, if it might be ahead."""
@@ -223,7 +217,7 @@ class Comparison:
             case "D-RIS":
                 return self._in_groups(problem, elements)
             case "UPPER-FC":
-                return problem.without_eve()
+                return problem.among(range(problem.network.bobs), ())
             case "WO-RIS":
                 return problem.without_surface()
             case "R-FC":

@@ -8,12 +8,13 @@ from numpy.typing import ArrayLike
 from .._checks import InputError, warn
 from .._linalg import as_stack, polar_factor, side_by_side
 from ..methods.run import Design
-from ..model.band import AnyChannels, ChannelSet, power_of
+from ..model.band import ChannelSet, power_of
 from ..model.given import ROUNDING, activity, blocks_of, checked_precoders, checked_surface
 from ..model.problem import Problem
 from ..model.surface import Surface
 from .answer import Answer
 from .result import RatedAnswer
+from .settings import Settings
 
 # An earlier answer, (W, Theta) or (W, V, Theta).
 GivenDesign = Answer | tuple[Any, ...]
@@ -30,18 +31,12 @@ def unpacked(start: GivenDesign, name: str = "start") -> tuple[Any, Any, Any]:
     return start[0], start[1] if len(start) == 3 else None, start[-1]
 
 
-def starting_design(
-    start: GivenDesign,
-    channels: AnyChannels,
-    groups: int,
-    bobs_columns: int | None,
-    noise_columns: int,
-    reciprocal: bool = True,
-    for_hardware: bool = False,
-) -> Design:
+def starting_design(start: GivenDesign, problem: Problem, settings: Settings) -> Design:
     """The feasible design nearest to `start`. Without V, the noise starts faint."""
     W, V, Theta = unpacked(start)
-    checked = channels
+    groups, noise_columns = problem.groups, settings.artificial_noise
+    bobs_columns = problem.columns - noise_columns if isinstance(settings.streams, int) else None
+    channels = checked = problem.channels
     if isinstance(channels, ChannelSet):  # A result for other channels still has its surface.
         is_other = isinstance(start, RatedAnswer) and W.ndim == 3 and len(W) != len(channels)
         checked = channels[0] if is_other or np.ndim(W) < 3 else channels
@@ -61,10 +56,10 @@ def starting_design(
     sent = np.concatenate([W, V], axis=-1)
     unit = as_stack(sent) / power_of(sent, channels) ** 0.5
     surface, multipliers = checked_surface(channels, Theta), getattr(start, "_multipliers", None)
-    if for_hardware and isinstance(surface, Surface) and getattr(surface, "circuit", None):
+    if settings.hardware and isinstance(surface, Surface) and getattr(surface, "circuit", None):
         return Design(unit, surface)
     if multipliers is None or Theta.groups != groups:  # Otherwise the default solver made it.
-        return Design(unit, _nearest_ideal(surface, groups, channels.sector_count, reciprocal))
+        return Design(unit, _nearest_ideal(surface, groups, problem.sectors, settings.reciprocal))
     return Design(unit, Theta.renumbered(1), multipliers)
 
 

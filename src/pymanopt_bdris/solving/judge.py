@@ -32,9 +32,8 @@ def judged(
         W, V = checked_precoders(problem.channels, W, V)
         sent = np.concatenate([W, V], axis=-1)
         _check_signal(W, power := power_of(sent, problem.channels), problem)
-        surface = _allowed(
-            checked_surface(problem.channels, Theta), problem.sectors, settings, scheme
-        )
+        Theta = checked_surface(problem.channels, Theta)
+        surface = _allowed(Theta, problem.sectors, settings, scheme)
     except InputError as error:
         raise InfeasibleDesign(str(error)) from error
 
@@ -64,11 +63,9 @@ def _check_signal(W: Array, power: float, problem: Problem) -> None:
 
 def _allowed(Theta: Array | Surface, sectors: int, settings: Settings, scheme: Scheme) -> Surface:
     if isinstance(Theta, Surface):
-        if Theta.groups % settings.groups == 0 and (
-            Theta.is_ideal if settings.reciprocal else Theta.is_unitary
-        ):
-            return Theta
-        if Theta.groups % settings.groups == 0 and Theta.is_dispersive and scheme.lossy:
+        is_right = Theta.is_ideal if settings.reciprocal else Theta.is_unitary
+        is_right |= Theta.is_dispersive and scheme.lossy
+        if is_right and Theta.groups % settings.groups == 0:
             return Theta
         Theta = Theta.dense()
     try:

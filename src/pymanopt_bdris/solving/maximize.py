@@ -19,6 +19,7 @@ from ..model.surface import check_dense, dense_blocks
 from ..searches.starts import Quota, best_of_starts
 from .inputs import GivenDesign, starting_design, unpacked
 from .result import Optimum
+from .settings import Settings
 
 Objective = Callable[[Array, Array], float]
 
@@ -70,14 +71,14 @@ def maximize(
     # With unit noise, whitening leaves the signals as they are.
     given = Conditions.checked(power=power, noise=1.0, groups=groups, group_size=group_size)
     whole = Channels(*(getattr(sizes, name) for name in LINKS))
-    problem = replace(whiten(whole, given), streams=whole_number("streams", streams))
+    problem = replace(whiten(whole, given), streams=(streams := whole_number("streams", streams)))
     count = (3 * (start is None)) if starts is None else checked_starts(starts)
     limits = fraction("tolerance", tolerance), whole_number("max_rounds", max_rounds)
     beginnings: list[Any] = [np.random.default_rng(checked_seed(seed))] * count
     if start is not None:
         W, V, Theta = unpacked(start)
-        sent = W if V is None else np.column_stack([W, V])
-        beginnings.append(starting_design((sent, Theta), whole, problem.groups, streams, 0))
+        whole_start = W if V is None else np.column_stack([W, V]), Theta
+        beginnings.append(starting_design(whole_start, problem, Settings(streams=streams)))
     (groups, size, _), amplitude = problem.block_shape, given.power**0.5
     if channels is None:
         check_dense(sizes.elements)
@@ -92,10 +93,8 @@ def maximize(
 
     with single_blas_thread():
         solver = OwnObjectiveSolver(of_signals if channels else of_blocks, problem, not channels)
-        quota = Quota(len(beginnings))
-        best, _ = best_of_starts(
-            lambda n, _: solver.run(beginnings[n], not n, *limits), quota, Watch()
-        )
+        plan = Quota(len(beginnings)), Watch()
+        best, _ = best_of_starts(lambda n, _: solver.run(beginnings[n], not n, *limits), *plan)
     W, surface, status = amplitude * best.design.W[0], best.design.surface, best.status
     return Optimum(W, surface, V=W[:, :0], status=status, value=best.merit, history=best.values)
 

@@ -79,9 +79,8 @@ class RatedAnswer(AnswerWithRates):
         if self.circuit:  # What an ideal surface would gain says nothing of this one.
             built = BuiltSurface(self.circuit.wiring, self.circuit.admittances, True, self.circuit)
             problem = problem.with_surface(built)
-        if not (
-            gain := gain_of_another_stream(problem, self.W, self._surface(), self.secrecy_rate)
-        ):
+        gain = gain_of_another_stream(problem, self.W, self._surface(), self.secrecy_rate)
+        if not gain:
             return ""
         return (
             f"More streams would gain: {problem.streams + 1} give at least {gain:.2g} bits/s/Hz "
@@ -148,8 +147,8 @@ class RatedAnswer(AnswerWithRates):
         """
         from ..plots.pattern import plot_pattern  # Loads Matplotlib.
 
-        design = self.W, self.V, self._surface()
-        return plot_pattern(pattern(scenario, self.channels, *design, extent, channel), text)
+        design = self.channels, self.W, self.V, self._surface()
+        return plot_pattern(pattern(scenario, design, extent, channel), text)
 
     def _repr_html_(self) -> str:
         return showing.as_html(self)

@@ -80,11 +80,8 @@ def checked_schemes(
     for label, meaning in _labelled(schemes, (*SCHEMES, *defined)):
         if not isinstance(label, str) or not label.strip() or not label.isprintable():
             raise InputError(f"A scheme's label must be one line of text, not {label!r}.")
-        scheme = (
-            defined.get(label, Scheme(label))
-            if meaning is _LISTED
-            else _scheme(label, meaning, load)
-        )
+        listed = defined.get(label, Scheme(label))
+        scheme = listed if meaning is _LISTED else _scheme(label, meaning, load)
         if label in SCHEMES and scheme != Scheme(label):
             raise InputError(f"{label} is one of the paper's schemes. Give yours another label.")
         if checked.setdefault(label, scheme) != scheme:

@@ -1,4 +1,4 @@
-"""A result as a picture, and as a table in a notebook."""
+"""Results as pictures, and as a table in a notebook."""
 
 import math
 from collections.abc import Mapping
@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._checks import dimensions
+from .._checks import InputError, dimensions
 from .._display import counted, html_table
 from ..model.band import ChannelSet, powers_of
 from ..plots.data import Blocks, Spectrum, Trace
 from .answer import AnswerWithRates
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
@@ -69,3 +70,28 @@ def as_html(answer: AnswerWithRates) -> str:
     if answer.circuit:
         lines.append(("Circuit", counted(len(answer.circuit.ports), "part")))
     return html_table(answer.status.message, lines)
+
+
+def plot_convergence(
+    results: Mapping[str, AnswerWithRates],
+    *,
+    against: str = "iterations",
+    ax: "Axes | None" = None,
+    **text: str,
+) -> "Figure":
+    """The rate of each search as it went on, as a Matplotlib figure.
+
+    Args:
+        results: of `solve` by their labels, or what `compare` returned.
+        against: "iterations" or "seconds". Call `warm_up` before the solves that you time.
+        ax: axes to draw on, in place of a new figure.
+        **text: `xlabel`, `ylabel` or `title`.
+    """
+    from ..plots.convergence import plot_traces  # Loads Matplotlib.
+
+    given = results.values() if isinstance(results, Mapping) else ()
+    if not given or not all(isinstance(each, AnswerWithRates) for each in given):
+        raise InputError('plot_convergence needs results by their labels, as in {"AO": result}.')
+    traces = {label: trace(each) for label, each in results.items()}
+    searched = {label: trace for label, trace in traces.items() if trace.history}
+    return plot_traces(searched or traces, against, ax, text)

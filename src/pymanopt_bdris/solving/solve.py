@@ -138,11 +138,7 @@ def prepare(
         raise InputError("hardware does not go with surface, which leaves no parts to design.")
     check_hardware(problem, settings.tuned_to(channels).hardware)
     if start is not None:
-        columns = network.bobs * problem.streams if isinstance(settings.streams, int) else None
-        kind = settings.reciprocal, bool(settings.hardware)
-        design = starting_design(
-            start, channels, problem.groups, columns, network.noise_columns, *kind
-        )
+        design = starting_design(start, problem, settings)
         if settings.streams != "auto":  # By default, as many as the start has.
             given = replace(settings, streams=network.streams_in(design.W.shape[-1]))
             problem = replace(problem, streams=given.stream_count(channels))
@@ -161,8 +157,9 @@ def solve_with(
 ) -> Result:
     interpreted, settings = CLOCK.interpreted, settings.tuned_to(channels)
     with single_blas_thread(), GATE:
-        watch = make_method(settings.method, settings.options).watch(callback)
+        began = CLOCK.now()
         method, problem, design, kept = prepare(channels, settings, start, surface)
+        (watch := method.watch(callback)).count_from(began)
         best, used = find(method, problem, settings, watch, design)
         if kept:
             best = best.with_design(Design(best.run.design.W, kept))

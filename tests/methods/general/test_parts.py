@@ -9,6 +9,7 @@ from support import exponential_errors, gaussian, seeds, whitened
 import pymanopt_bdris as bdris
 from pymanopt_bdris.circuits.parts import Ideal
 from pymanopt_bdris.methods.circuit.surface import CircuitLinks, CircuitSurface
+from pymanopt_bdris.methods.fast.stacks import by_columns
 from pymanopt_bdris.methods.fast.stages import Stage
 from pymanopt_bdris.methods.general import kernels
 from pymanopt_bdris.methods.general.direct import DirectBeamformer
@@ -58,8 +59,8 @@ def blocks(problem, W, rng):
 
 def circuit(problem, W, rng, parts=None):
     parts, wiring = parts or bdris.Varactor(), bdris.Hardware("band:2").wiring(problem.elements, 1)
-    links = CircuitLinks.of(problem, wiring)
-    surface = CircuitSurface(links, parts, parts.value(rng.random(len(wiring.ports))), slice(None))
+    links = CircuitLinks(problem, wiring)
+    surface = CircuitSurface(links, parts, parts.value(rng.random(len(wiring.ports))), None)
     return NoisySurface(problem, surface, by_channel=True) if problem.correlated else surface
 
 
@@ -139,7 +140,10 @@ def test_rates_keep_their_digits_at_any_snr(seed, rows, columns, decades):
     Y = gaussian(np.random.default_rng(seed), 2, rows, columns)
     Y *= 10.0 ** (decades - 2 * np.arange(columns))
     goal = kernels.Goal(np.array([0, rows]), 0, columns, np.ones(1), False, 1.0)
-    (U, sigma, Vh), (found, gradients) = np.linalg.svd(Y, False), kernels.message_rates(goal, Y)
+    (U, sigma, Vh), (found, gradients) = (
+        np.linalg.svd(Y, False),
+        kernels.message_rates(goal, by_columns(Y)),
+    )
     np.testing.assert_allclose(found.ravel(), np.log1p(sigma**2).sum(axis=1), rtol=1e-9)
     expected = (U * (2 * sigma / (1 + sigma**2))[:, None]) @ Vh
-    np.testing.assert_allclose(gradients, expected, atol=1e-7 * abs(expected).max())
+    np.testing.assert_allclose(gradients, by_columns(expected), atol=1e-7 * abs(expected).max())

@@ -21,33 +21,23 @@ _VISITS = 3
 _QUENCH = 50
 # More states than this creep on for long, as continuous values would.
 FINE = 16
+# The stages, the number of sweeps, the first heat, and whether W yields.
+Plan = tuple[list[Stage], int, float, bool]
 
 
-def anneal(
-    attempt: CircuitAttempt,
-    states: Array,
-    first: Array | None,
-    stages: list[Stage],
-    sweeps: int,
-    heat: float,
-    yielding: bool,
-    rng: np.random.Generator,
-) -> Array:
+def anneal(attempt: CircuitAttempt, states: Array, first: Array | None, plan: Plan) -> Array:
     """The index of each part's admittance among `states`. It has converged if no one change gains.
 
     It begins at `first`, or else at random. Where W can null Eve, `yielding` counts on that.
     """
-    windows, count = windows_of(wiring := attempt.links.wiring), len(wiring.ports)
+    (stages, sweeps, heat, yielding), rng = plan, attempt.rng
+    windows, count = windows_of(wiring := attempt.wiring), len(wiring.ports)
     chosen = rng.integers(len(states), size=count) if first is None else first.copy()
     offer = stack((scaled := Z0 * states)[:, None])
 
     def sweep(stage: Stage, temperature: float) -> tuple[float, float]:
-        visits = _VISITS if temperature else 1
-        (direct, F, X), changes, spread = (
-            _signals(attempt, stage, yielding and temperature > 0),
-            0,
-            0.0,
-        )
+        visits, changes, spread = _VISITS if temperature else 1, 0, 0.0
+        direct, F, X = _signals(attempt, stage, yielding and temperature > 0)
         for window, rows, Y in reduced(windows, wiring, scaled, chosen, F, X):
             own = chosen[window.parts]
             signals = np.ascontiguousarray(rows)[:, None], stack(direct + Y)
@@ -71,7 +61,7 @@ def anneal(
         temperature *= np.clip((share * count + 1) / (changes + 1), 0.25, 4) ** 0.3
         if stage is stages[-1] and attempt.cost < least:
             best, least = (chosen.copy(), attempt.saved()), attempt.cost
-        if attempt.reported(stage):
+        if attempt.log.step(attempt.cost, stage, is_round=True):
             return chosen
     if least < attempt.cost:
         chosen[:], attempt.beamformer = best
@@ -79,7 +69,7 @@ def anneal(
     for _ in range(_QUENCH):
         before, (changes, _) = attempt.cost, sweep(stages[-1], 0.0)
         settled = not changes or (len(states) > FINE and abs(before - attempt.cost) < 1e-4)
-        if attempt.reported(stages[-1]) or settled:
+        if attempt.log.step(attempt.cost, stages[-1], is_round=True) or settled:
             return chosen
     attempt.ending = attempt.ending._replace(status=Status.ITERATION_LIMIT)
     return chosen

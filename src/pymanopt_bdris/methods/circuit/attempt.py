@@ -1,20 +1,16 @@
 """A circuit with its beamformer, so that the cost is a function of the parts alone."""
 
 import math
-from collections.abc import Iterable
 from copy import copy
 
-import numpy as np
-
-from ..._linalg import Array, complex_normal
+from ..._linalg import Array, Rng, complex_normal
 from ...circuits.circuit import BuiltSurface, Circuit
-from ...circuits.nodal import Wiring
-from ...circuits.parts import Between, Parts, States
+from ...circuits.parts import tunable
 from ...model.problem import Problem
 from ..auto import FEW_USERS
 from ..fast.stages import FIRST_GAIN, Stage
 from ..fast.starts import unit
-from ..general.attempt import Attempt, Log, Patience
+from ..general.attempt import Attempt, Patience
 from ..general.crowd import served_by
 from ..general.descent import Ending, minimise
 from ..general.parts import NO_UNKNOWNS, Beamformer, Response
@@ -24,12 +20,11 @@ from ..general.stages import final_stages, uplink_stage
 from ..general.surfaces import FixedSurface, NoisySurface
 from ..general.trials import serving
 from ..general.uplink import UplinkBeamformer, strongest_combiners
-from ..run import Run
 from ..watch import Watch
-from .surface import CircuitLinks, CircuitSurface, decoupled_surface
+from .surface import CircuitLinks, CircuitSurface
 
 # The steps of one round of tuning. A round that gains less than this share is the last.
-ROUND, _SETTLED = 25, 2e-4
+ROUND, _SETTLED = 25, 1.2e-4
 # Tuning ends by that rule, and so its own tolerance in nats is fine.
 _TUNED = 1e-10
 
@@ -48,16 +43,14 @@ class CircuitAttempt(Attempt):
 
     Attributes:
         last: the stage that is the real problem, as far as the beamformer knows it.
-        continuous: the parts, or else a part that has every value between their states.
+        values: of the parts; while they are tuned, of the `tunable` ones.
+        tunable: the parts, or else a part that has every value between their states.
     """
 
     def __init__(
-        self, problem: Problem, wiring: Wiring, parts: Parts, W: Array, watch: Watch
+        self, problem: Problem, circuit: Circuit, W: Array, rng: Rng, watch: Watch
     ) -> None:
-        self.last, self.parts, rewritings = final_stages(problem, 0.0)[-1], parts, []
-        self.continuous = (
-            Between(states=np.array(parts.states)) if isinstance(parts, States) else parts
-        )
+        self.last, self.rng, rewritings = final_stages(problem, 0.0)[-1], rng, []
         if has_few_streams(problem):
             beamformer: Beamformer = RedesignedBeamformer(problem, W)
         elif problem.count > 1 or problem.correlated:
@@ -67,67 +60,44 @@ class CircuitAttempt(Attempt):
             V, rewritings = strongest_combiners(problem)[list(served)], [selection]
             beamformer = UplinkBeamformer(problem := selection.problem, columns, V)
             self.last = uplink_stage(problem, 0.0)
-        self.problem, self.links, self._unmoved = (
-            problem,
-            CircuitLinks.of(problem, wiring),
-            NO_UNKNOWNS,
-        )
-        super().__init__(
-            FixedSurface.of(problem), beamformer, Log(watch, problem.network), rewritings
-        )
+        super().__init__(problem, FixedSurface.of(problem), beamformer, watch, rewritings)
+        self.wiring, self.parts, self.values = circuit.wiring, circuit.parts, circuit.values
+        self.links, self._unmoved = CircuitLinks(problem, self.wiring), NO_UNKNOWNS
+        self.tunable = tunable(self.parts)
 
     def put(self, admittances: Array) -> None:
         """Keep the surface at these parts."""
         response = Response(self.links.channels(admittances)[0])
-        self.surface = FixedSurface(response, BuiltSurface(self.links.wiring, admittances, True))
+        self.surface = FixedSurface(response, BuiltSurface(self.wiring, admittances, True))
 
     def refit(self, admittances: Array, stage: Stage, tolerance: float) -> None:
         """Design W for these parts. To a rough tolerance, it only follows them without a search."""
         self.put(admittances)
-        goal, response = self.goal(stage._replace(tolerance=tolerance)), self.surface.response
+        goal, response = self.goal, self.surface.response
+        goal.stage = stage._replace(tolerance=tolerance)
         is_redesigned = isinstance(self.beamformer, RedesignedBeamformer)
         if tolerance < 1e-6 and not is_redesigned:
-            minimise(self.surface, self.beamformer, goal, tolerance, 500, lambda _: False)
+            minimise((self.surface, self.beamformer, goal), tolerance, 500, lambda _: False)
         if tolerance < 1e-6 or is_redesigned:
             self._unmoved = 0 * self.beamformer.chart(response, goal).scales
         self.ending = Ending(goal.at(self.beamformer.at(response, self._unmoved)[0])[0])
 
     def tune(
-        self,
-        stages: Iterable[Stage],
-        values: Array,
-        steps: int,
-        rival: float = math.inf,
-        free: Array | slice = slice(None),
-    ) -> Array:
-        """Better values for the `free` continuous parts."""
-        self.surface = surface = CircuitSurface(self.links, self.continuous, values, free)
+        self, stages: list[Stage], steps: int, rival: float = math.inf, free: Array | None = None
+    ) -> None:
+        """Improve the `values` of the tunable parts, or of those that are `free`."""
+        self.surface = surface = CircuitSurface(self.links, self.tunable, self.values, free)
         if self.problem.correlated:
             self.surface = NoisySurface(self.problem, surface, by_channel=True)
         fine = (stage._replace(tolerance=_TUNED, handicap=0.0) for stage in stages)
         self.run(fine, Patience(steps, ROUND, _SETTLED, pace=10.0), rival)
-        return surface.values
-
-    def reported(self, stage: Stage) -> bool:
-        """Tell the watch of a round that was no descent. Returns whether to stop."""
-        self.log.step(self.cost, stage, is_round=True)
-        return bool(self.log.interruption)
+        self.values = surface.values
 
     def saved(self) -> Beamformer:
         """The beamformer as it is now, to come back to."""
         return copy(self.beamformer)
 
-    def stir(self, rng: np.random.Generator, size: float = 0.1) -> None:
+    def stir(self, size: float = 0.1) -> None:
         """Move a W that is redesigned, since no descent lights a stream that is off."""
-        if (
-            isinstance(beamformer := self.beamformer, RedesignedBeamformer)
-            and len(beamformer.W.T) > 1
-        ):
-            beamformer.W = unit(beamformer.W + size * unit(complex_normal(beamformer.W.shape, rng)))
-
-    def with_values(self, values: Array) -> Run:
-        """The end of this attempt, whose parts were last given these values."""
-        run, circuit = self.finished(), Circuit(self.links.wiring, self.parts, values)
-        return run._replace(
-            design=run.design._replace(surface=decoupled_surface(circuit)), circuit=circuit
-        )
+        if isinstance(part := self.beamformer, RedesignedBeamformer) and part.W.shape[2] > 1:
+            part.W = unit(part.W + size * unit(complex_normal(part.W.shape, self.rng)))

@@ -15,15 +15,13 @@ MOST_MOVES, MOST_FOR_MANY = 64, 750
 _TRIALS, _HOT, _COLD = 1500, 0.8, 0.1
 
 
-def anneal_jointly(
-    attempt: CircuitAttempt, states: Array, chosen: Array, rng: np.random.Generator
-) -> Array:
+def anneal_jointly(attempt: CircuitAttempt, states: Array, chosen: Array) -> Array:
     """The best states met on the way from `chosen`. The attempt is left with their W."""
     known: dict[bytes, tuple[float, Beamformer]] = {}
 
     def cost(choice: Array) -> float:
         if (key := choice.tobytes()) not in known:
-            attempt.stir(rng)
+            attempt.stir()
             attempt.refit(states[choice], attempt.last, 1e-5)
             known[key] = attempt.cost, attempt.saved()
         attempt.beamformer = copy(known[key][1])
@@ -39,18 +37,19 @@ def anneal_jointly(
     present = cost(chosen)
     rises: list[float] = []
     for heat in (0.0, *np.geomspace(_HOT, _COLD, _TRIALS // len(moves)), 0.0, 0.0):
+        if attempt.log.interruption:
+            break
         temperature = heat * np.mean(rises) if heat else 0.0
         if not heat:
             present = cost(chosen := best())
-        for part, step in rng.permutation(moves):
+        for part, step in attempt.rng.permutation(moves):
             trial, kept = chosen.copy(), attempt.saved()
             trial[part] = (trial[part] + step) % len(states)
             rises.append(abs(rise := cost(trial) - present))
-            if rise < temperature * rng.exponential():
+            if rise < temperature * attempt.rng.exponential():
                 chosen, present = trial, present + rise
             else:
                 attempt.beamformer = kept
         attempt.refit(states[chosen], attempt.last, 1e-5)
-        if attempt.reported(attempt.last):
-            break
+        attempt.log.step(attempt.cost, attempt.last, is_round=True)
     return best()

@@ -5,23 +5,24 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._linalg import Array, adjoint, side_by_side
+from ..._linalg import Array, adjoint, for_each, side_by_side
 from ...circuits.circuit import BuiltSurface, Circuit
 from ...circuits.nodal import Wiring
 from ...circuits.parts import Ideal, Varactor
 from ...model.problem import Problem
 from ...model.surface import REFERENCE_IMPEDANCE as Z0
-from ...model.surface import Surface, for_each
+from ...model.surface import Surface
 from ..general.parts import Chart, Response
+from ..run import Design, Run
 
 # At the very end of its range a phase has no slope, so none begins beyond this.
 _NEAR_END = 1.55
-_SCALE, _STEPS = 1.0, 100
 
 
-def decoupled_surface(circuit: Circuit) -> BuiltSurface:
-    """Its Theta on the links that the search has, from which any coupling was taken out."""
-    return BuiltSurface(circuit.wiring, circuit.admittances, True, circuit)
+def with_circuit(run: Run, circuit: Circuit) -> Run:
+    """Its Theta is for the links that the search has, from which any coupling was taken out."""
+    surface = BuiltSurface(circuit.wiring, circuit.admittances, True, circuit)
+    return run._replace(design=Design(run.design.W, surface), circuit=circuit)
 
 
 class CircuitLinks:
@@ -30,24 +31,13 @@ class CircuitLinks:
     Varactors keep their capacitances over the `frequencies`, and so have a K for each.
     """
 
-    def __init__(
-        self, A: Array, D: Array, F: Array, wiring: Wiring, frequencies: Array | None
-    ) -> None:
-        self.wiring, self.D, self._frequencies = wiring, D - F @ A, frequencies
-        self.A, self.F = wiring.rooted(A), 2 * wiring.rooted(F.mT).mT
-
-    @classmethod
-    def of(cls, problem: Problem, wiring: Wiring) -> "CircuitLinks":
-        """With correlated errors, they are links for which the channels are Theta itself."""
+    def __init__(self, problem: Problem, wiring: Wiring) -> None:
         A, D, F = problem.A, problem.D, problem.F
-        if problem.correlated:
+        if problem.correlated:  # With these links, the channels are Theta itself.
             A = F = np.tile(np.eye(problem.elements, dtype=complex), (problem.count, 1, 1))
-        return cls(A, 0 * A if problem.correlated else D, F, wiring, problem.channels.frequencies)
-
-    def in_use(self, parts: Ideal | Varactor) -> Ideal | Varactor:
-        """The parts at the frequencies of the channels."""
-        is_flat = self._frequencies is None or not isinstance(parts, Varactor) or len(self.D) == 1
-        return parts if is_flat else parts.over(self._frequencies)  # type: ignore[union-attr, arg-type]
+        self.wiring, self.D = wiring, -A if problem.correlated else D - F @ A
+        self.A, self.F = wiring.rooted(A), 2 * wiring.rooted(F.mT).mT
+        self.frequencies = problem.channels.frequencies if problem.count > 1 else None
 
     def channels(self, admittances: Array) -> tuple[Array, Callable[[Array], Array]]:
         """Also the map from a slope in them to d, for which a part's change dy adds Re(d dy).
@@ -88,21 +78,21 @@ class CircuitSurface:
     """
 
     def __init__(
-        self, links: CircuitLinks, parts: Ideal | Varactor, values: Array, free: Array | slice
+        self, links: CircuitLinks, parts: Ideal | Varactor, values: Array, free: Array | None
     ) -> None:
-        self._links, self._parts, self._in_use, self._free = links, parts, links.in_use(parts), free
+        if isinstance(parts, Varactor) and links.frequencies is not None:
+            parts = parts.over(links.frequencies)
+        self._links, self._parts, self._free = links, parts, slice(None) if free is None else free
         self._middle, self._swing = np.mean(parts.angles), np.ptp(parts.angles) / 2 + 1e-300
         self._phases = np.arcsin(((parts.angle(values) - self._middle) / self._swing).clip(-1, 1))
-        self._phases[free] = self._phases[free].clip(-_NEAR_END, _NEAR_END)
-        self.move(0 * self._phases[free])
+        self._phases[self._free] = self._phases[self._free].clip(-_NEAR_END, _NEAR_END)
+        self.move(0 * self._phases[self._free])
 
     def chart(self, slope: Response) -> Chart:
-        return Chart(
-            np.full(self._phases[self._free].size, _SCALE * len(self._phases) ** 0.5), _STEPS
-        )
+        return Chart(np.full(self._phases[self._free].size, len(self._phases) ** 0.5), 100)
 
     def at(self, x: Array) -> tuple[Response, Callable[[Response], Array]]:
-        parts, phases = self._in_use, self._phases.copy()
+        parts, phases = self._parts, self._phases.copy()
         phases[self._free] += x
         angles = self._middle + self._swing * np.sin(phases)
         H, derivative = self._links.channels(parts.admittances(parts.value(angles)))
@@ -119,4 +109,4 @@ class CircuitSurface:
         self.values = self._parts.value(self._middle + self._swing * np.sin(self._phases))
 
     def surface(self) -> Surface:
-        return decoupled_surface(Circuit(self._links.wiring, self._parts, self.values))
+        return Circuit(self._links.wiring, self._parts, self.values).surface

@@ -1,5 +1,6 @@
 """Numba's cache of compiled kernels, made safe to lose: whatever goes wrong costs a compilation."""
 
+import os
 import pickle
 import sys
 import zlib
@@ -50,7 +51,10 @@ class RecoveringCache(caching.FunctionCache):
         try:
             super().save_overload(signature, compiled)
         except Exception:  # A full disk, or a damaged index that could not be flushed.
-            _report_unsaved(self.cache_path)
+            _say_once(
+                f"Cannot keep the compiled solver in {self.cache_path}, so the next run compiles "
+                "it again. Set NUMBA_CACHE_DIR to a folder that can be written to."
+            )
 
 
 class _Installed:
@@ -71,39 +75,25 @@ class _InstalledCache(RecoveringCache):
     _impl_class = _InstalledCode
 
 
-def cache_of(function: Callable[..., Any]) -> RecoveringCache:
+def cache_of(function: Callable[..., Any]) -> RecoveringCache | None:
     """The cache that already holds this kernel, or else one that can be written to.
 
-    Numba passes over a folder that it cannot write to, such as that of a container's image. It
-    raises a RuntimeError if no folder is left.
+    Numba passes over a folder that it cannot write to, such as that of a container's image.
     """
     if (installed := _InstalledCache(function)).holds_code():
         return installed
     writable = None
-    try:
-        return (writable := RecoveringCache(function))
-    finally:
-        if not (
-            writable and (writable.cache_path == installed.cache_path or writable.holds_code())
-        ):
-            _report_unused(installed.cache_path)
+    with suppress(RuntimeError):
+        writable = RecoveringCache(function)
+    folder, is_served = installed.cache_path, writable and writable.holds_code()
+    if not (is_served or os.access(folder, os.W_OK)) and any(Path(folder).glob("*.nbi")):
+        _say_once(
+            f"The compiled solver in {folder} is not used: it cannot be read, or is for another "
+            "processor or version. Run `bdris warm-up` on this machine."
+        )
+    return writable
 
 
 @cache
-def _report_unused(folder: str) -> None:
-    with suppress(OSError):
-        if any(Path(folder).glob("*.nbi")):
-            print(
-                f"The compiled solver in {folder} is not used: it cannot be read, or is for "
-                "another processor or version. Run `bdris warm-up` on this machine.",
-                file=sys.stderr,
-            )
-
-
-@cache
-def _report_unsaved(folder: str) -> None:
-    print(
-        f"Cannot keep the compiled solver in {folder}, so the next run compiles it again. "
-        "Set NUMBA_CACHE_DIR to a folder that can be written to.",
-        file=sys.stderr,
-    )
+def _say_once(message: str) -> None:
+    print(message, file=sys.stderr)

@@ -6,7 +6,7 @@ import re
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import cache, cached_property, update_wrapper
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -73,8 +73,7 @@ class Kernel:
     @cached_property
     def compiled(self) -> Any:
         compiled = numba.njit(**OPTIONS)(self.py_func)
-        with suppress(RuntimeError):  # Numba found no folder that it can write to.
-            compiled._cache = cache_of(self.py_func)
+        compiled._cache = cache_of(self.py_func) or compiled._cache
         return compiled
 
     @cached_property

@@ -14,7 +14,18 @@ from ...model.surface import Surface
 from .columns import add_column, dot
 from .compiler import kernel
 from .decompositions import thin_qr
-from .stacks import Stack, add, adjoint_product, beside, product, regroup, stack, transpose, zeros
+from .stacks import (
+    Stack,
+    add,
+    adjoint_product,
+    beside,
+    by_columns,
+    product,
+    regroup,
+    stack,
+    transpose,
+    zeros,
+)
 
 # Staying near an earlier surface costs the cube of its rank, so past this one it is not tried.
 _MOST_KEPT = 256
@@ -25,7 +36,7 @@ def completed(problem: Problem, X: Array, Z: Array, near: Surface | None) -> Sur
     groups, size, _ = problem.block_shape
     old, faint = [np.zeros((0, groups, rows), complex) for rows in (size, 0)], 1e-9
     if near and near.groups == groups and near.core.shape[-1] <= _MOST_KEPT:
-        old = [np.array(a.transpose(2, 0, 1), complex, order="C") for a in (near.basis, near.core)]
+        old = [by_columns(near.basis), by_columns(near.core)]
         # An idle stream points anywhere. Leaving it out changes the rate by under 1e-5 nats.
         faint = max(3e-3 / (3 + norm(problem.D) + norm(problem.F)), faint)
     basis, core = complete(stack(X), stack(Z), old[0], old[1], faint)

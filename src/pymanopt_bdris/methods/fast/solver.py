@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..._linalg import Array, adjoint, norm
+from ..._linalg import Array, norm
 from ...model.problem import Problem
 from ...model.surface import Surface
 from ..rewritings.reduction import Reduction
@@ -100,8 +100,8 @@ class CompactSolver:
             return True
         if ended.price <= 0 or ended.W.shape[2] > MOST_ANTENNAS:
             return False
-        A = self.reduction.problem.single.A
-        return is_idle(self.links, stack(adjoint(A) @ A), ended.W, ended.Z, ended.price)
+        gram = stack(self.reduction.problem.gram[0])
+        return is_idle(self.links, gram, ended.W, ended.Z, ended.price)
 
     def _run(
         self, start: Start, stages: list[Stage], watch: Watch, near: Surface | None = None

@@ -23,6 +23,11 @@ def stack(array: NDArray[Any]) -> Stack:
     return np.array(array.T[:, None, :], np.complex128, order="C")
 
 
+def by_columns(matrices: NDArray[Any]) -> Stack:
+    """An array of matrices as a stack, with a group for each."""
+    return np.array(matrices.transpose(2, 0, 1), np.complex128, order="C")
+
+
 def matrix(stacked: Stack) -> NDArray[Any]:
     return stacked[:, 0].T
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._linalg import Array
-from ...model.network import Network
+from ...model.problem import Problem
 from ..fast.stages import Stage
 from ..rewritings import Rewriting
 from ..run import BITS, Design, Run, Status
@@ -15,7 +15,7 @@ from ..watch import Watch
 from .descent import Ending, minimise
 from .goal import SecrecyGoal
 from .parts import Beamformer, SurfacePart
-from .stages import is_preliminary
+from .stages import is_preliminary, real_goal
 
 # The steps that count as one of `max_rounds`. The watch hears of every so many.
 STEPS_A_ROUND, _REPORTED = 100, 10
@@ -33,8 +33,8 @@ class Patience(NamedTuple):
 class Log:
     """A start's history, and the watch's reason to stop it if there is one."""
 
-    def __init__(self, watch: Watch, network: Network) -> None:
-        self._watch, self.bits = watch, BITS * network.unit
+    def __init__(self, watch: Watch, unit: float) -> None:
+        self._watch, self.bits = watch, BITS * unit
         self._rows: list[tuple[float, float, bool, float]] = []
         self.interruption: Status | None = None
 
@@ -54,18 +54,20 @@ class Log:
 
 
 class Attempt:
-    """Parts on their way to a design. They are for the last of a chain of `rewritings`."""
+    """Parts on their way to a design for `problem`, which may stem from some `rewritings`."""
 
     def __init__(
         self,
+        problem: Problem,
         surface: SurfacePart,
         beamformer: Beamformer,
-        log: Log,
-        rewritings: Sequence[Rewriting] = (),
+        watch: Watch,
+        rewritings: Sequence[Rewriting],
     ) -> None:
-        self.surface, self.beamformer, self.log = surface, beamformer, log
-        self.rewritings, self.ending, self.beaten = rewritings, Ending(math.inf), False
-        self._goal: SecrecyGoal | None = None
+        self.problem, self.surface, self.beamformer = problem, surface, beamformer
+        self.log, self.rewritings = Log(watch, problem.network.unit), rewritings
+        self.ending, self.beaten = Ending(math.inf), False
+        self.goal = SecrecyGoal(Stage(real_goal(problem)))  # It keeps its multipliers.
 
     @property
     def cost(self) -> float:
@@ -74,12 +76,6 @@ class Attempt:
     @property
     def merit(self) -> float:
         return self.cost * self.log.bits
-
-    def goal(self, stage: Stage) -> SecrecyGoal:
-        """It keeps its multipliers from stage to stage."""
-        self._goal = self._goal or SecrecyGoal(stage)
-        self._goal.stage = stage
-        return self._goal
 
     def run(self, stages: Iterable[Stage], patience: Patience, rival: float = math.inf) -> None:
         """Descend in each stage in turn, unless it falls behind the `rival` cost or is stopped."""
@@ -94,11 +90,11 @@ class Attempt:
             nonlocal is_flat
             gained = costs[-patience.window] - cost
             costs.append(cost)
-            is_flat = gained < patience.flat * abs(cost)
+            is_flat |= gained < patience.flat * abs(cost)
             return self.log.step(cost, stage) or is_flat or cost - patience.pace * gained > rival
 
-        parts = self.surface, self.beamformer, self.goal(stage)
-        ending = minimise(*parts, stage.tolerance, patience.steps, is_over)
+        self.goal.stage, parts = stage, (self.surface, self.beamformer, self.goal)
+        ending = minimise(parts, stage.tolerance, patience.steps, is_over)
         self.ending = Ending(ending.cost) if is_flat else ending
         self.beaten = ending.cost > rival
 
@@ -110,7 +106,6 @@ class Attempt:
         return design
 
     def finished(self) -> Run:
-        assert self._goal
         status = self.log.interruption or self.ending.status
-        self.log.step(self.cost, self._goal.stage._replace(bob_attenuation=1.0), is_round=True)
+        self.log.step(self.cost, self.goal.stage._replace(bob_attenuation=1.0), is_round=True)
         return Run(self.design(), status, self.log.history, beaten=self.beaten)

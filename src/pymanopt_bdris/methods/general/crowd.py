@@ -5,14 +5,14 @@ from itertools import product
 
 import numpy as np
 
-from ..._linalg import Array, adjoint, complex_normal, gram_function, norm
+from ..._linalg import Array, Rng, adjoint, complex_normal, gram_function, norm
 from ...model.problem import Problem
 from ..fast.completion import completed
 from ..fast.stages import Stage
 from ..rewritings.reduction import Reduction
 from ..run import Design, Run
 from ..watch import Watch
-from .attempt import STEPS_A_ROUND, Attempt, Log, Patience
+from .attempt import STEPS_A_ROUND, Attempt, Patience
 from .guesses import Served
 from .stages import final_stages, towards_the_eves, uplink_stage
 from .surfaces import surface_like
@@ -31,12 +31,12 @@ class CrowdSolver:
         # The nats that the Eves took from each choice, with and without an attempt to null them.
         self._leaks: dict[tuple[Served, bool], float] = {}
 
-    def start(self, rng: np.random.Generator, number: int, watch: Watch) -> Run:
+    def start(self, rng: Rng, number: int, watch: Watch) -> Run:
         network, trials = self.problem.network, self._trials
         served, is_sum = tuple(range(len(trials.guesses.weights))), not network.takes_minimum
         if is_sum and (len(served) > self.problem.antennas or number % 2):
             served = trials.guesses.greedy(rng, luck=0.3 * (number > 0))
-        trial = trials.of(served, rng, Log(watch, network))
+        trial = trials.of(served, rng, watch)
         if is_sum:
             trial = trials.best_near(trial, rng, watch)
         if network.eves:
@@ -47,22 +47,15 @@ class CrowdSolver:
 
     def resume(self, design: Design, watch: Watch) -> Run:
         problem, served = self.problem, served_by(self.problem, design.W)
-        attempt = self._like(design, served, Log(watch, problem.network))
-        easier = (
-            final_stages(attempt.rewritings[0].problem, 0.0)[:-1] if problem.network.eves else []
-        )
-        run = self._finished(attempt, easier, len(served))
-        if attempt.rewritings[-1].problem.elements == problem.elements or not problem.F.any():
-            return run
-        # A reduced surface leaves most of Theta free, and that part stays as it was.
-        X = problem.single.A @ (W := run.design.W)[0][:, W[0].any(axis=0)]
-        return run._replace(
-            design=Design(W, completed(problem, X, run.design.surface @ X, design.surface))
-        )
+        attempt = self._like(design, served, watch, None)
+        easier = final_stages(attempt.problem, 0.0)[:-1] if problem.network.eves else []
+        W, surface, _ = (run := self._finished(attempt, easier, len(served))).design
+        if attempt.surface.surface().ports < problem.elements:  # What is left free stays as it was.
+            X = problem.single.A @ W[0][:, W[0].any(axis=0)]
+            surface = completed(problem, X, surface @ X, design.surface)
+        return run._replace(design=Design(W, surface))
 
-    def _like(
-        self, design: Design, served: Served, log: Log, rng: np.random.Generator | None = None
-    ) -> Attempt:
+    def _like(self, design: Design, served: Served, watch: Watch, rng: Rng | None) -> Attempt:
         """Parts that begin at this design. With `rng`, its empty columns are lit."""
         selection, columns = serving(self.problem, served, eves=bool(self.problem.network.eves))
         problem, design = selection.problem, selection.apply(design)
@@ -70,35 +63,31 @@ class CrowdSolver:
         H, W, rewritings = surface.response.H, design.W, (selection, reduction)
         if not problem.network.eves:
             uplink = UplinkBeamformer(problem, columns, combiners_for(problem, H, W)[columns])
-            return Attempt(surface, uplink, log, rewritings)
+            return Attempt(problem, surface, uplink, watch, rewritings)
         tracking = TrackingBeamformer(problem, with_noise(problem, H, W, rng) if rng else W)
-        return Attempt(surface, tracking, log, rewritings)
+        return Attempt(problem, surface, tracking, watch, rewritings)
 
     def _finished(self, attempt: Attempt, easier: list[Stage], streams: int) -> Run:
-        problem = attempt.rewritings[0].problem
-        last = final_stages(problem, self._tolerance)[-1]
+        last = final_stages(problem := attempt.problem, self._tolerance)[-1]
         last = last if problem.network.eves else uplink_stage(problem, self._tolerance)
         attempt.run(easier, self._patience, self._record + ROUGH * streams)
         attempt.run([last._replace(tolerance=last.tolerance * streams)], self._patience)
         self._record = self._record if attempt.beaten else min(self._record, attempt.cost)
         return attempt.finished()
 
-    def _against_eves(
-        self, trial: Trial, number: int, rng: np.random.Generator, watch: Watch
-    ) -> Run:
+    def _against_eves(self, trial: Trial, number: int, rng: Rng, watch: Watch) -> Run:
         served, nulling = self._most_promising() or (trial.served, number % 2 == 1)
-        network, log = self.problem.network, trial.attempt.log
-        if served != trial.served and not log.interruption:
-            trial = self._trials.of(served, rng, log)
-        attempt = self._like(trial.attempt.design(), trial.served, log, rng)
-        stages = towards_the_eves(attempt.rewritings[0].problem, nulling)
-        run = self._finished(attempt, stages, len(served))
+        if served != trial.served and not watch.is_over:
+            trial = self._trials.of(served, rng, watch)
+        attempt = self._like(trial.attempt.design(), trial.served, watch, rng)
+        attempt.log = trial.attempt.log
+        run = self._finished(attempt, towards_the_eves(attempt.problem, nulling), len(served))
         self._leaks[served, nulling] = min(attempt.cost, 0) - trial.attempt.cost
         # Serving fewer leaves antennas for nulls and for noise.
-        if not (network.takes_minimum or log.interruption):
+        if not (self.problem.network.takes_minimum or watch.is_over):
             fewer = [s for _, s in self._trials.neighbours(trial) if len(s) < len(served)][:2]
             for smaller in (each for each in fewer if each not in self._trials.costs):
-                self._trials.of(smaller, rng, Log(watch.silent(), network))
+                self._trials.of(smaller, rng, watch.silent())
         return run
 
     def _most_promising(self) -> tuple[Served, bool] | None:
@@ -111,9 +100,8 @@ class CrowdSolver:
             for (served, cost), nulling in product(self._trials.costs.items(), (False, True))
             if (served, nulling) not in self._leaks
         }
-        return min(
-            (key for key in hopes if hopes[key] < self._record), key=hopes.__getitem__, default=None
-        )
+        best = min(hopes, key=hopes.__getitem__, default=None)
+        return best if best and hopes[best] < self._record else None
 
 
 def served_by(problem: Problem, W: Array) -> Served:
@@ -123,13 +111,9 @@ def served_by(problem: Problem, W: Array) -> Served:
     return tuple(np.flatnonzero(is_on).tolist())
 
 
-def with_noise(problem: Problem, H: Array, W: Array, rng: np.random.Generator) -> Array:
+def with_noise(problem: Problem, H: Array, W: Array, rng: Rng) -> Array:
     """W with its empty columns lit: noise aimed past the Bobs, and faint streams."""
-    network, W, (bobs, eves) = (
-        problem.network,
-        W[0].copy(),
-        (H[0, rows] for rows in problem.receivers),
-    )
+    network, W, (bobs, eves) = problem.network, W[0].copy(), np.split(H[0], [problem.bob_rows])
     noise = slice(network.bobs * problem.streams, None)
     aimed = adjoint(eves) @ complex_normal((len(eves), W[:, noise].shape[1]), rng)
     # What the Bobs already hear of each other, they can bear to hear of the noise too.

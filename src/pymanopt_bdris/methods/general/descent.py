@@ -1,20 +1,22 @@
 """The general solver's descent: preconditioned BFGS, in one chart of its parts after another."""
 
 from collections.abc import Callable
+from inspect import unwrap
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._linalg import Array
 from ..run import Status
+from .bfgs import CONVERGED, GOING, Memory, Point, advance
+from .fused import fused
 from .parts import Beamformer, Goal, SurfacePart
 
+Parts = tuple[SurfacePart, Beamformer, Goal]
 # Is told the cost after each step, and may return True to stop there.
 Report = Callable[[float], bool | None]
-
-# Unknowns are of the order of radians. A step moves none further than the first of these, and a
-# chart is trusted up to the second.
-_STEP, _REACH = 0.5, 2.0
+# Compiled parts take this many steps between their reports.
+_AT_ONCE = 3
 
 
 class Ending(NamedTuple):
@@ -22,35 +24,21 @@ class Ending(NamedTuple):
     status: Status = Status.CONVERGED
 
 
-class _Point(NamedTuple):
-    unknowns: Array
-    cost: float
-    gradient: Array
-    quantities: Array
-
-
-def minimise(
-    surface: SurfacePart,
-    beamformer: Beamformer,
-    goal: Goal,
-    tolerance: float,
-    steps: int,
-    report: Report,
-) -> Ending:
+def minimise(parts: Parts, tolerance: float, steps: int, report: Report) -> Ending:
     """Step until the predicted gain is under `tolerance` nats, or that fraction of a small rate."""
     stopped, failures = False, 0
 
     def counted(cost: float) -> bool:
         nonlocal steps, stopped
-        steps, stopped = steps - 1, bool(report(cost))
+        steps, stopped = steps - 1, bool(report(cost)) or stopped
         return stopped or steps <= 0
 
     while True:
         before = steps
-        end, converged = _in_one_chart(surface, beamformer, goal, tolerance, counted)
+        end, converged = _in_one_chart(parts, tolerance, counted)
         if steps == before:
             steps, failures = steps - 1, failures + (not converged)
-        if goal.move(end.quantities) <= 10 * _least_gain(end.cost, tolerance) and converged:
+        if parts[2].move(end.quantities) <= 10 * _least_gain(end.cost, tolerance) and converged:
             return Ending(end.cost)
         if stopped or steps <= 0 or failures > 1:
             return Ending(end.cost, Status.STALLED if failures > 1 else Status.ITERATION_LIMIT)
@@ -60,16 +48,15 @@ def _least_gain(cost: float, tolerance: float) -> float:
     return max(tolerance * min(abs(cost), 1), 1e-14 * (1 + abs(cost)))
 
 
-def _in_one_chart(
-    surface: SurfacePart, beamformer: Beamformer, goal: Goal, tolerance: float, report: Report
-) -> tuple[_Point, bool]:
-    def at(unknowns: Array) -> _Point:
+def _in_one_chart(parts: Parts, tolerance: float, report: Report) -> tuple[Point, bool]:
+    def at(unknowns: Array) -> tuple[float, Array, Array]:
         response, to_surface = surface.at(unknowns[:split])
         quantities, to_beamformer = beamformer.at(response, unknowns[split:])
         cost, slopes = goal.at(quantities)
         slope, dy = to_beamformer(slopes)
-        return _Point(unknowns, cost, np.concatenate([to_surface(slope), dy]), quantities)
+        return cost, np.concatenate([to_surface(slope), dy]), quantities
 
+    surface, beamformer, goal = parts
     inner = beamformer.chart(surface.response, goal)
     quantities, to_beamformer = beamformer.at(surface.response, 0 * inner.scales)
     cost, slopes = goal.at(quantities)
@@ -77,56 +64,14 @@ def _in_one_chart(
     outer = surface.chart(slope)
     split, scales = len(outer.scales), np.concatenate([outer.scales, inner.scales])
     gradient = np.concatenate([surface.at(0 * outer.scales)[1](slope), dy])
-    origin, steps = _Point(0 * scales, cost, gradient, quantities), max(inner.steps, outer.steps)
-    end, converged = _quasi_newton(at, origin, scales, steps, tolerance, report)
-    surface.move(end.unknowns[:split])
-    beamformer.move(surface.response, end.unknowns[split:])
-    return end, converged
-
-
-def _quasi_newton(
-    at: Callable[[Array], _Point],
-    here: _Point,
-    scales: Array,
-    steps: int,
-    tolerance: float,
-    report: Report,
-) -> tuple[_Point, bool]:
-    """BFGS. It keeps every step s and change in gradient y, scaled so that <s, y> = 1."""
-    metric, stored, stretch = scales**2, 0, 1.0
-    (S, Y), inverse = np.empty((2, steps, len(scales))), np.eye(steps)  # of triu(S Y^T)
-    for _ in range(steps):
-        (point, cost, gradient, _), s, y, R = (
-            here,
-            S[:stored],
-            Y[:stored],
-            inverse[:stored, :stored],
-        )
-        first = R @ (s @ gradient)
-        direction = stretch * metric * (first @ y - gradient)
-        direction -= ((first + y @ direction) @ R) @ s
-        slope = gradient @ direction
-        if not -slope > _least_gain(cost, tolerance):
-            return here, bool(slope <= 0)
-        if (length := min(1.0, _STEP / abs(direction).max())) < 1:
-            # One group that would go far need not hold all the others back.
-            clipped = direction.clip(-_STEP, _STEP)
-            if gradient @ clipped < length * slope:
-                direction, slope, length = clipped, gradient @ clipped, 1.0
-        for _ in range(15):
-            if (trial := at(point + length * direction)).cost <= cost + 1e-4 * length * slope:
-                break
-            parabola = -slope * length / (2 * (trial.cost - cost - length * slope))
-            length *= min(parabola, 0.5) if parabola > 0.1 else 0.1
-        else:
-            break
-        change = trial.gradient - gradient
-        if (curvature := length * (direction @ change)) > -1e-3 * length * slope:
-            S[stored], Y[stored] = direction * (length / curvature**0.5), change / curvature**0.5
-            inverse[:stored, stored] = -R @ (s @ Y[stored])
-            stretch, stored = 1 / (Y[stored] @ (metric * Y[stored])), stored + 1
-        else:
-            stretch *= 3  # Near a saddle there is nothing to learn; leave it quickly.
-        if report((here := trial).cost) or abs(here.unknowns).max() > _REACH:
-            break
-    return here, False
+    here, steps = Point(0 * scales, cost, gradient, quantities), max(inner.steps, outer.steps)
+    memory = Memory(np.zeros((2 * (steps + _AT_ONCE), 1, len(scales) // 2 + 1), complex), scales**2)
+    compiled, outcome = fused(surface, beamformer, goal.stage), GOING
+    run, costs = advance if compiled else unwrap(advance), np.zeros(_AT_ONCE if compiled else 1)
+    while outcome == GOING and steps > 0:
+        least_gain = _least_gain(here.cost, tolerance)
+        here, memory, taken, outcome = run(compiled or at, here, memory, least_gain, costs)
+        steps -= steps if any(list(map(report, costs[:taken].tolist()))) else taken
+    surface.move(here.unknowns[:split])
+    beamformer.move(surface.response, here.unknowns[split:])
+    return here, outcome == CONVERGED

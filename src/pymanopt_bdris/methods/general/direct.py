@@ -22,8 +22,15 @@ class DirectBeamformer:
         self._quantities, self._shares_power = quantities, shares_power
         self._W = W / self._inner(W, W) ** 0.5
 
+    @property
+    def plain_W(self) -> Array | None:
+        """W, if this part has a compiled form."""
+        is_plain = self._shares_power and getattr(self._quantities, "is_plain", False)
+        return self._W if is_plain and type(self) is DirectBeamformer else None
+
     def chart(self, response: Response, goal: Goal) -> Chart:
-        scales = (len(self._W) / (3 * self._price(response, goal))) ** 0.5
+        """Its steps are short beside the surface's, so that no stream goes dark too early."""
+        scales = (len(self._W) / (14 * self._price_at(response, goal))) ** 0.5
         return Chart(np.repeat(np.broadcast_to(scales, self._W.shape), 2), 40)
 
     def at(self, response: Response, y: Array) -> Differentiated:
@@ -48,7 +55,7 @@ class DirectBeamformer:
         free = self._W + y.view(complex).reshape(self._W.shape)
         return free, lambda slope, dW: (slope, dW.ravel().view(float))
 
-    def _price(self, response: Response, goal: Goal) -> Any:
+    def _price_at(self, response: Response, goal: Goal) -> Any:
         """The price of power, in nats, as this stage begins. Each draw of a fading has its own."""
         self._stage = goal.stage
         values, back = self._quantities.at(response, self._W, goal.stage)

@@ -9,8 +9,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._linalg import Array, adjoint, gram_function
+from ..._linalg import Array, Rng, adjoint, gram_function
 from ...model.problem import Problem
+from .mmse import mean_square_errors
 from .uplink import strongest_combiners
 
 # Streams to serve, in rising order.
@@ -29,15 +30,13 @@ class Guesses:
         bobs = np.arange(len(self.combiners)) // problem.streams
         rows = np.array(network.edges)[bobs, None] + np.arange(self.combiners.shape[1])
         rows = np.minimum(rows, len(problem.single.D) - 1)
-        self._D, F = (
-            np.einsum("sr,srn->sn", self.combiners.conj(), link[rows])
-            for link in (problem.single.D, problem.single.F)
-        )
+        links = problem.D[0, rows].mT, problem.F[0, rows].mT
+        self._D, F = (np.vecdot(self.combiners[:, None], link) for link in links)
         self._outgoing = np.linalg.norm(F.reshape(len(F), problem.groups, -1), axis=2)
         self._generic = np.exp(1j * np.arange(problem.antennas) ** 2)  # lines up with nothing
         self._problem, self.weights = problem, np.array(network.weights)[bobs] / network.unit
 
-    def greedy(self, rng: np.random.Generator, luck: float) -> Served:
+    def greedy(self, rng: Rng, luck: float) -> Served:
         """Add the best newcomer in turn. `luck` blurs each choice, in nats."""
         served: list[int] = []
         rows, reached = self._D[:0], -np.inf
@@ -69,9 +68,7 @@ class Guesses:
             found += [(sums[k], tuple(rest))] if rest else []
             if count < len(self._D):
                 found += self._with_newcomers(rest, np.delete(rows, k, axis=0))
-        return sorted(
-            ((total - here, each) for total, each in found if each != served), reverse=True
-        )
+        return sorted([(total - here, x) for total, x in found if x != served], reverse=True)
 
     def _with_newcomers(self, served: list[int], rows: Array) -> Iterator[tuple[float, Served]]:
         if len(served) < min(self._D.shape):
@@ -107,5 +104,4 @@ class Guesses:
 
 
 def _errors(G: Array) -> Array:
-    U, sigma, _ = np.linalg.svd(G)
-    return (U / (1 + np.pad(sigma, (0, len(U) - len(sigma))) ** 2)) @ adjoint(U)
+    return mean_square_errors(G)[2](np.eye(len(G))) if len(G) else np.eye(0)

@@ -1,62 +1,57 @@
-"""The general solver's compiled loops over many small matrices.
+"""The rates and the cost on many channels, with their slopes, as compiled loops.
 
-Arrays here are C-ordered, and have the channels on their first axis.
+Y is a stack (see `fast/stacks.py`) with a group for each channel.
 """
 
 import math
 
 import numpy as np
 
-from ..fast.compiler import kernel, rehearsal
+from ..fast.compiler import kernel
 from ..fast.goal import Goal, combined
-from ..fast.stacks import Reals, Stack, by, square, times
+from ..fast.stacks import Reals, Stack, by, square, times, zeros
+
+Span = tuple[int, int]
 
 
 @kernel
-def log_det(
-    Y: Stack,
-    n: int,
-    rows: tuple[int, int],
-    skipped: tuple[int, int],
-    Q: Stack,
-    out: Stack,
-    shift: int,
-) -> float:
+def log_det(Y: Stack, n: int, rows: Span, skipped: Span, Q: Stack, out: Stack, shift: int) -> float:
     """log det(I + Y Y^H) for these rows of channel n, with zeros in the `skipped` columns.
 
     Its gradient is added to `out`, `shift` rows lower, or subtracted if columns are skipped. Both
     come from Gram-Schmidt on [Y, I] in the scratch array Q, which keeps its digits at any SNR.
     """
-    first, height, columns = rows[0], rows[1] - rows[0], Y.shape[2]
-    is_wide, value = height <= columns, 0.0
-    count, length = (height, columns) if is_wide else (columns, height)
+    first, height, columns, growth = rows[0], rows[1] - rows[0], Y.shape[0], 0.0
+    is_wide, count, length = height <= columns, min(height, columns), max(height, columns)
     for i in range(count):
-        for j in range(length):
+        for j in range(length + count):
             row, column = (i, j) if is_wide else (j, i)
-            Q[0, i, j] = 0j if skipped[0] <= column < skipped[1] else Y[n, first + row, column]
-        for j in range(count):
-            Q[0, i, length + j] = 0
-        for k in range(2 * i):  # Twice over, since the rows can be nearly dependent.
-            overlap = 0j
-            for j in range(length + k % i + 1):
-                overlap += by(Q[0, k % i, j].conjugate(), Q[0, i, j])
-            for j in range(length + k % i + 1):
-                Q[0, i, j] -= by(overlap, Q[0, k % i, j])
-        rest = 0.0
-        for j in range(length + i):
-            rest += square(Q[0, i, j])
+            is_zero = j >= length or skipped[0] <= column < skipped[1]
+            Q[0, i, j] = 0j if is_zero else Y[column, n, first + row]
+        for _ in range(2):
+            removed, rest = 0.0, 0.0
+            for k in range(i):
+                overlap = 0j
+                for j in range(length + k + 1):
+                    overlap += by(Q[0, k, j].conjugate(), Q[0, i, j])
+                for j in range(length + k + 1):
+                    Q[0, i, j] -= by(overlap, Q[0, k, j])
+                removed += square(overlap)
+            for j in range(length + i):
+                rest += square(Q[0, i, j])
+            if removed < 1e4 * (1 + rest):  # A second pass only undoes heavy cancellation.
+                break
         Q[0, i, length + i], shrink = 1, 1 / np.sqrt(1 + rest)
         for j in range(length + i + 1):
             Q[0, i, j] = times(shrink, Q[0, i, j])
-        value += math.log1p(rest)
+        growth += math.log1p(rest)
     for i in range(count):
         for j in range(length):
-            slope = 0j
+            slope, (row, column) = 0j, (i, j) if is_wide else (j, i)
             for k in range(i, count):
                 slope += by(Q[0, k, length + i].conjugate(), Q[0, k, j])
-            row, column = (i, j) if is_wide else (j, i)
-            out[n, first + shift + row, column] += times(-2.0 if skipped[1] else 2.0, slope)
-    return value
+            out[column, n, first + shift + row] += times(-2.0 if skipped[1] else 2.0, slope)
+    return growth
 
 
 @kernel
@@ -65,20 +60,19 @@ def message_rates(goal: Goal, Y: Stack) -> tuple[Reals, Stack]:
 
     Those have the rows of the Bobs, and then all the Eves' rows once for each message.
     """
-    (count, height, columns), edges, bobs = Y.shape, goal.edges, goal.weights.size
-    eves = height - edges[bobs]
-    rates = np.zeros((count, bobs, edges.size - 1))
-    gradients = np.zeros((count, edges[bobs] + bobs * eves, columns), np.complex128)
-    Q = np.zeros((1, columns, columns + height), np.complex128)
+    (columns, count, height), edges, bobs = Y.shape, goal.edges, goal.weights.size
+    eves, rates = height - edges[bobs], np.zeros((count, bobs, edges.size - 1))
+    gradients = zeros(columns, count, height + (bobs - 1) * eves)
+    Q = zeros(1, columns, columns + height)
     for n in range(count):
         for r in range(edges.size - 1):
             rows = edges[r], edges[r + 1]
             whole = log_det(Y, n, rows, (0, 0), Q, gradients, 0)
-            for k in range(bobs - 1 if r >= bobs else r, -1 if r >= bobs else r - 1, -1):
+            for k in range(min(r, bobs - 1), -1 if r >= bobs else r - 1, -1):
                 rates[n, k, r], shift = whole, k * eves * (r >= bobs)
                 for i in range(rows[0], rows[1] if shift else 0):
                     for s in range(columns):
-                        gradients[n, shift + i, s] = gradients[n, i, s]
+                        gradients[s, n, shift + i] = gradients[s, n, i]
                 if columns > goal.streams:
                     own = k * goal.streams, (k + 1) * goal.streams
                     rates[n, k, r] -= log_det(Y, n, rows, own, Q, gradients, shift)
@@ -88,15 +82,15 @@ def message_rates(goal: Goal, Y: Stack) -> tuple[Reals, Stack]:
 @kernel
 def signal_slopes(goal: Goal, gradients: Stack, slopes: Reals) -> Stack:
     """From the slopes in the `message_rates` to the slope in Y."""
-    (count, _, columns), edges, bobs = gradients.shape, goal.edges, goal.weights.size
-    dY, eves = np.zeros((count, edges[-1], columns), np.complex128), edges[-1] - edges[bobs]
+    (columns, count, _), edges, bobs = gradients.shape, goal.edges, goal.weights.size
+    dY, eves = zeros(columns, count, edges[-1]), edges[-1] - edges[bobs]
     for n in range(count):
         for r in range(edges.size - 1):
             for k in range(r if r < bobs else 0, min(r + 1, bobs)):
                 shift = k * eves * (r >= bobs)
                 for i in range(edges[r], edges[r + 1]):
                     for s in range(columns):
-                        dY[n, i, s] += times(slopes[n, k, r], gradients[n, shift + i, s])
+                        dY[s, n, i] += times(slopes[n, k, r], gradients[s, n, shift + i])
     return dY
 
 
@@ -113,10 +107,3 @@ def mean_cost(goal: Goal, rates: Reals) -> tuple[float, Reals]:
             for r in range(receivers):
                 slopes[n, k, r] *= -share * margins[k] * goal.weights[k]
     return total, slopes
-
-
-@rehearsal
-def _rehearse() -> None:
-    goal, Y = Goal(np.arange(2), 0, 1, np.ones(1), False, 1.0), np.ones((1, 1, 1), complex)
-    rates, gradients = message_rates(goal, Y)
-    signal_slopes(goal, gradients, mean_cost(goal, rates)[1])

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._checks import InputError
-from ..._linalg import Array, complex_normal, norm, q_factor, takagi_factor
+from ..._linalg import Array, Rng, complex_normal, norm, q_factor, takagi_factor
 from ...model.paths import BlockPaths
 from ...model.problem import Problem
 from ...optimizers.start import explained
@@ -18,6 +18,8 @@ from .direct import DirectBeamformer
 from .parts import Differentiated, Response
 from .quantities import differentiated
 from .surfaces import IdealSurface
+
+_Function = Callable[[Array, Array], Any]
 
 
 class Climb(NamedTuple):
@@ -35,7 +37,7 @@ class Climb(NamedTuple):
 class _Value(NamedTuple):
     """The one quantity: the value of `function(W, H)`."""
 
-    function: Callable[[Array, Array], Any]
+    function: _Function
 
     def at(self, response: Response, W: Array, stage: Any = None) -> Differentiated:
         with np.errstate(all="ignore"):  # A step to where it is not finite is refused.
@@ -58,15 +60,11 @@ class _Largest(NamedTuple):
 class OwnObjectiveSolver:
     """Maximises `function(W, H)`. With `of_blocks`, H is Theta's blocks in place of the channel."""
 
-    def __init__(
-        self, function: Callable[[Array, Array], Any], problem: Problem, of_blocks: bool
-    ) -> None:
+    def __init__(self, function: _Function, problem: Problem, of_blocks: bool) -> None:
         self._value, self._problem = _Value(function), problem
         self._reduction = Reduction(problem, np.inf if of_blocks else 1.0)
-        self._paths = (
-            BlockPaths.of(*problem.block_shape[:2]) if of_blocks else self._reduction.paths
-        )
-        self._D = 0.0 if of_blocks else problem.D
+        blocks = BlockPaths.of(*problem.block_shape[:2]) if of_blocks else None
+        self._paths, self._D = blocks or self._reduction.paths, 0.0 if blocks else problem.D
         self._goal = _Largest(self._scale(*self._at_random(np.random.default_rng(0))))
 
     def run(self, start: Any, is_first: bool, tolerance: float, steps: int) -> Climb:
@@ -81,14 +79,12 @@ class OwnObjectiveSolver:
                 W = 0.01 * W + unit(beams[..., np.arange(W.shape[2]) % beams.shape[2]])
         beamformer = DirectBeamformer(self._value, W)
         costs = [self._goal.at(self._value.at(surface.response, unit(W))[0])[0]]
-        ending = minimise(surface, beamformer, self._goal, tolerance**2, steps, costs.append)
+        ending = minimise((surface, beamformer, self._goal), tolerance**2, steps, costs.append)
         _check_value(ending.cost)
-        design = Design(beamformer.precoder(surface.response), surface.surface())
-        return Climb(
-            self._reduction.invert(design), ending.status, -self._goal.scale * np.array(costs)
-        )
+        W, values = beamformer.precoder(surface.response), -self._goal.scale * np.array(costs)
+        return Climb(self._reduction.invert(Design(W, surface.surface())), ending.status, values)
 
-    def _at_random(self, rng: np.random.Generator) -> tuple[IdealSurface, Array]:
+    def _at_random(self, rng: Rng) -> tuple[IdealSurface, Array]:
         W = complex_normal((1, self._problem.antennas, self._problem.streams), rng)
         Q = q_factor(complex_normal(self._reduction.block_shape, rng))
         return IdealSurface(self._paths, self._D, Q), unit(W)

@@ -14,6 +14,7 @@ from autograd.builtins import tuple as traced_tuple
 from ..._linalg import Array, adjoint
 from ...model import rates
 from ...model.problem import Problem
+from ..fast.stacks import by_columns
 from ..fast.stages import Stage
 from .kernels import message_rates, signal_slopes
 from .parts import Differentiated, Quantities, Response
@@ -28,20 +29,21 @@ class RatesInWhiteNoise:
 
     def __init__(self, problem: Problem) -> None:
         self._problem, bob, rows = problem, problem.bob_rows, np.arange(problem.D.shape[1])
+        self.is_plain = not problem.errors
         self.rows = np.concatenate([rows[:bob], np.tile(rows[bob:], problem.eve_draws or 1)])
+        self._is_bob = self.rows[None, :, None] < bob
 
     def at(self, response: Response, W: Array, stage: Stage) -> Differentiated:
         problem, white = self._problem, self.whitening(W, stage)
         Y = (H := self.with_draws(response.H) * white) @ W
-        values, gradients = message_rates(stage.goal, Y)
+        values, gradients = message_rates(stage.goal, by_columns(Y))
 
         def back(slopes: Array) -> tuple[Response, Array]:
-            dY = signal_slopes(stage.goal, gradients, slopes)
+            dY = signal_slopes(stage.goal, gradients, slopes).transpose(1, 2, 0)
             dW, dH = adjoint(H) @ dY, (white * dY) @ adjoint(W)
             if problem.errors:  # Their noise grows with |W|^2 and with |A W|^2.
-                along = self._pooled(np.vecdot(dY, Y).real[..., None]) / rates.white_noise(
-                    problem, W
-                )
+                along = np.vecdot(dY, Y).real[..., None] * white**2 * _louder(stage, self._is_bob)
+                along = self._pooled(along)
                 dW -= (1 - problem.thermal[:, None]) @ along * W
                 dW -= problem.leakage[:, None] @ along * (adjoint(problem.A) @ (problem.A @ W))
             return Response(self._pooled(dH)), dW
@@ -56,11 +58,8 @@ class RatesInWhiteNoise:
 
     def whitening(self, W: Array, stage: Stage) -> Array:
         """What each row is multiplied by, in this stage and with this W."""
-        problem = self._problem
-        noise = np.where(self.rows < problem.bob_rows, stage.bob_attenuation, stage.attenuation)
-        if not problem.errors:
-            return noise[None, :, None] ** -0.5
-        return (noise[:, None] * rates.white_noise(problem, W)[:, self.rows]) ** -0.5
+        noise = rates.white_noise(self._problem, W)[:, self.rows] if self._problem.errors else 1.0
+        return (noise * _louder(stage, self._is_bob)) ** -0.5
 
     def _pooled(self, by_row: Array) -> Array:
         """Each Eve's row, added up over the draws."""
@@ -78,8 +77,7 @@ class RatesInCorrelatedNoise:
 
     def at(self, response: Response, W: Array, stage: Stage) -> Differentiated:
         problem, bobs = self._problem, self._problem.network.bobs
-        is_bob = np.arange(response.H.shape[1])[:, None] < problem.bob_rows
-        fainter = np.where(is_bob, stage.bob_attenuation, stage.attenuation) ** -0.5
+        fainter = _louder(stage, np.arange(response.H.shape[1])[:, None] < problem.bob_rows) ** -0.5
 
         def by_message(W: Array, H: Array, *noise: Array) -> Array:
             heard = rates.signals(problem, fainter * (H @ W), W, noise)
@@ -91,6 +89,11 @@ class RatesInCorrelatedNoise:
             return anp.concatenate([anp.swapaxes(own, 0, 1), leaks], axis=2)
 
         return differentiated(by_message, response, W)
+
+
+def _louder(stage: Stage, is_bob: Array) -> Array:
+    """By how much each row's noise is raised in this stage."""
+    return np.where(is_bob, stage.bob_attenuation, stage.attenuation)
 
 
 def differentiated(function: Callable[..., Array], response: Response, W: Array) -> Differentiated:

@@ -8,15 +8,17 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._linalg import Array, adjoint, complex_normal, gram_function
-from ...model.band import powers_of
-from ...model.problem import Problem
+from ..._linalg import Array, Rng, adjoint, complex_normal, gram_function
+from ...model.conditions import Conditions
+from ...model.problem import Problem, whiten
 from ...model.rates import rates
+from ...model.scenario import Scenario
+from ..fast.compiler import rehearsal
 from ..fast.stages import FIRST_GAIN, ROUGH, SHARPNESS, Stage
 from ..rewritings.reduction import Reduction
 from ..run import Design, Run
 from ..watch import Watch
-from .attempt import STEPS_A_ROUND, Attempt, Log, Patience
+from .attempt import STEPS_A_ROUND, Attempt, Patience
 from .direct import DirectBeamformer
 from .parts import Beamformer, SurfacePart
 from .quantities import quantities_of
@@ -25,17 +27,12 @@ from .surfaces import IdealSurface, random_surface, surface_like
 from .tracking import TrackingBeamformer
 from .water_filling import WaterFilling, is_water_filling
 
-# The steps that aim a start's surface.
-_AIMS = 2
 # A tap with less than this share of the strongest one's promise is no start.
 _FAINT_TAP = 0.2
-# A start has to come ahead of the best by this share, or it is given up.
-_LEAD, _RACE = 2e-3, Patience(0, window=3, flat=3e-4, pace=15.0)
+_RACE = Patience(0, window=3, flat=5e-4, pace=10.0)
 # Large blocks can creep on for thousands of steps. The winner has settled once this many steps
 # gain a smaller share than this many tolerances.
-_CREEPING, _CREEP = 50, 1000
-# In this share of his noise, Bob is worth serving on nearly every subcarrier.
-_QUIET = 0.05
+_CREEPING, _CREEP = 25, 1000
 # The amplitude with which every stream is lit again before the finish.
 _STIR = 0.03
 
@@ -47,7 +44,7 @@ class SetSolver:
         self.problem, self._tolerance, self._record = problem, tolerance, math.inf
         self._steps, self._rng = STEPS_A_ROUND * max_rounds, np.random.default_rng(0)
 
-    def start(self, rng: np.random.Generator, number: int, watch: Watch) -> Run:
+    def start(self, rng: Rng, number: int, watch: Watch) -> Run:
         if self.problem.correlated:  # White noise leads most of the way, and far more quickly.
             white = SetSolver(self.problem.with_white_errors(), 1e-5, self._steps // STEPS_A_ROUND)
             return self.resume(white.start(rng, number, watch.silent()).design, watch)
@@ -57,11 +54,15 @@ class SetSolver:
         self._record = math.inf
         return self.finish(self.enter_from(design, watch))
 
-    def enter(self, rng: np.random.Generator, number: int, watch: Watch) -> Attempt:
-        """Start 0 aims at all taps, and the next ones at one each."""
+    def enter(self, rng: Rng, number: int, watch: Watch) -> Attempt:
+        """Start 0 aims at the Bobs' total gain (Demir and Björnson), and the next ones at one tap
+        each (Björnson and others). Both are convex in Theta, so the best of a tangent plane gains.
+        """
         surface = random_surface(self._reduction, rng)
         if isinstance(surface, IdealSurface) and number <= len(self._taps):
-            self._aim(surface, self._taps[number - 1] if number else None)
+            wanted, tap = surface.response.H.copy(), self._taps[number - 1]
+            wanted[:, self.problem.bob_rows :] = 0
+            surface.aim(tap.conj()[:, None, None] * (wanted.T @ tap).T if number else wanted)
         W = first_guess(self.problem, surface.response.H, self._rng)
         return self._raced(surface, self._reduction, W, number, watch)
 
@@ -69,28 +70,23 @@ class SetSolver:
         """Its W is used if it has a matrix for each of these channels, or one for them all."""
         problem, W = self.problem, design.W
         surface = surface_like(reduction := Reduction(problem), design)
-        guess, is_given = first_guess(problem, surface.response.H, self._rng), powers_of(W) > 0
+        guess = first_guess(problem, surface.response.H, self._rng)
         if len(W) not in (1, problem.count):
             return self._raced(surface, reduction, guess, 1, watch)
         if len(W) < problem.count:  # On each channel, it must do better than a guess.
-            W, reflect = np.broadcast_to(W, guess.shape), problem.reflection(design.surface)
-            is_given = np.greater(
-                *(rates(problem, x, reflect).rates_by_channel for x in (W, guess))
-            )
-        elif problem.channels.shares_power:  # A subcarrier may stay dark, but a draw may not.
-            is_given[:] = True
-        return self._raced(
-            surface, reduction, np.where(is_given[:, None, None], W, guess), None, watch
-        )
+            reflect = problem.reflection(design.surface)
+            own, guessed = (rates(problem, x, reflect).rates_by_channel for x in (W, guess))
+            W = np.where((own > guessed)[:, None, None], W, guess)
+        elif not problem.channels.shares_power:  # A draw has all the power, even if it had none.
+            W = np.where(W.any(axis=(1, 2), keepdims=True), W, guess)
+        return self._raced(surface, reduction, W, None, watch)
 
     def finish(self, attempt: Attempt) -> Run:
-        problem, response, attempt.beaten = self.problem, attempt.surface.response, False
+        problem, there, attempt.beaten = self.problem, attempt.surface.response, False
         if has_wide_nulls(problem) and problem.count > 1 and not attempt.log.interruption:
             # A stream that went dark under an earlier surface has no gradient to come back by.
-            stirred = _STIR * first_guess(problem, response.H, self._rng)
-            attempt.beamformer = beamformer_for(
-                problem, attempt.beamformer.precoder(response) + stirred
-            )
+            W, guess = attempt.beamformer.precoder(there), first_guess(problem, there.H, self._rng)
+            attempt.beamformer = beamformer_for(problem, W + _STIR * guess)
         patience = Patience(self._steps, _CREEPING, _CREEP * self._tolerance)
         attempt.run(final_stages(problem, self._tolerance), patience)
         return attempt.finished()
@@ -99,25 +95,11 @@ class SetSolver:
         self, surface: SurfacePart, reduction: Reduction, W: Array, number: int | None, watch: Watch
     ) -> Attempt:
         problem, (*easier, racing) = self.problem, race_stages(self.problem, number)
-        log = Log(watch, problem.network)
-        attempt = Attempt(surface, beamformer_for(problem, W), log, [reduction])
+        attempt = Attempt(problem, surface, beamformer_for(problem, W), watch, [reduction])
         attempt.run(easier, Patience(self._steps))
-        rival = self._record * (1 - math.copysign(_LEAD, self._record))
-        attempt.run([racing], _RACE._replace(steps=self._steps), rival)
+        attempt.run([racing], _RACE._replace(steps=self._steps), self._record)
         self._record = min(self._record, attempt.cost)
         return attempt
-
-    def _aim(self, surface: IdealSurface, weights: Array | None) -> None:
-        """For the Bobs' total gain (Demir and Björnson), or for one tap's (Björnson and others).
-
-        Either is convex in Theta, so each step to the best of its tangent plane gains.
-        """
-        for _ in range(_AIMS):
-            wanted = surface.response.H.copy()
-            if weights is not None:
-                wanted = np.multiply.outer(weights.conj(), np.tensordot(weights, wanted, 1))
-            wanted[:, self.problem.bob_rows :] = 0
-            surface.aim(wanted)
 
     @cached_property
     def _reduction(self) -> Reduction:
@@ -158,7 +140,7 @@ def beamformer_for(problem: Problem, W: Array) -> Beamformer:
     return TrackingBeamformer(problem, W)
 
 
-def first_guess(problem: Problem, H: Array, rng: np.random.Generator) -> Array:
+def first_guess(problem: Problem, H: Array, rng: Rng) -> Array:
     """Equal powers along the directions that each Bob hears best and the others least.
 
     Artificial noise begins faint, and is aimed at the Eves in the same way.
@@ -193,6 +175,11 @@ def race_stages(problem: Problem, number: int | None) -> list[Stage]:
         for stage in ([] if number is None else first_stages(problem, number % 2))
         if stage.attenuation > 1 or stage.bob_attenuation > 1 or stage.goal.fair
     ]
-    if not (easier or number is None or is_water_filling(problem)):
-        easier = [Stage(goal, tolerance=10 * ROUGH, bob_attenuation=_QUIET)]
     return [*easier, Stage(goal, tolerance=1e-5, handicap=0.0)]
+
+
+@rehearsal
+def _rehearse() -> None:
+    problem = whiten(Scenario(elements=8, subcarriers=16, paths=1).draw(), Conditions(power=1e-3))
+    for each in (problem, problem.thinned(1)):  # With compiled parts, and without.
+        SetSolver(each, 0.1, 1).start(np.random.default_rng(0), 99, Watch())

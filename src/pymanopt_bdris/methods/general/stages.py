@@ -5,21 +5,13 @@ import math
 import numpy as np
 
 from ...model.problem import Problem
+from ..fast import stages as compact
 from ..fast.goal import Goal
-from ..fast.stages import (
-    ROUGH,
-    SHARPNESS,
-    Stage,
-    attenuations,
-    from_design,
-    from_scratch,
-    goal_of,
-    heats,
-)
+from ..fast.stages import ROUGH, SHARPNESS, Stage
 
 
 def real_goal(problem: Problem) -> Goal:
-    return goal_of(problem.network, problem.streams, problem.eve_draws)
+    return compact.goal_of(problem.network, problem.streams, problem.eve_draws)
 
 
 def is_preliminary(stage: Stage) -> bool:
@@ -33,14 +25,14 @@ def final_stages(problem: Problem, tolerance: float) -> list[Stage]:
     """From a good design to the end. A channel that has no secrecy then counts for nothing."""
     goal = real_goal(problem)._replace(clipped=problem.count > 1)
     # Many channels have many kinks, along which the descent foresees less than there is to gain.
-    stages, share = from_design(goal, problem.network), 0.01 if problem.count > 1 else 1.0
+    stages, share = compact.from_design(goal, problem.network), 0.01 if problem.count > 1 else 1.0
     return [each._replace(tolerance=max(share * each.tolerance, tolerance)) for each in stages]
 
 
 def first_stages(problem: Problem, number: int) -> list[Stage]:
     """All those of the compact solver's start `number`."""
-    gains = problem.eve_gain, problem.interference_gain
-    return from_scratch(real_goal(problem), problem.network, number, *gains, problem.antennas)
+    sizes = problem.eve_gain, problem.interference_gain, problem.antennas
+    return compact.from_scratch(real_goal(problem), problem.network, number, *sizes)
 
 
 def uplink_stage(problem: Problem, tolerance: float) -> Stage:
@@ -56,10 +48,10 @@ def towards_the_eves(problem: Problem, nulling: bool) -> list[Stage]:
     """
     goal, network = real_goal(problem), problem.network
     first = goal._replace(sharpness=SHARPNESS[0])
-    faint = attenuations(problem.eve_gain, 1.0, 5.0) if nulling else ()
+    faint = compact.attenuations(problem.eve_gain, 1.0, 5.0) if nulling else ()
     tolerance = ROUGH / network.bobs if goal.minimum else ROUGH
     stages = [Stage(first, attenuation, tolerance) for attenuation in (*faint, 1.0)]
-    return [*stages, *heats(goal, network.has_kinks)]
+    return [*stages, *compact.heats(goal, network.has_kinks)]
 
 
 def growing_louder(problem: Problem, first_gain: float) -> list[Stage]:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..._linalg import Array, complex_normal, q_factor, takagi_factor
+from ..._linalg import Array, Rng, complex_normal, q_factor, takagi_factor
 from ...model.paths import BlockPaths, Paths
 from ...model.problem import Problem
 from ...model.surface import Surface, by_blocks
@@ -26,7 +26,7 @@ def surface_like(reduction: Reduction, design: Design) -> SurfacePart:
     return IdealSurface(reduction.paths, problem.D, Q)
 
 
-def random_surface(reduction: Reduction, rng: np.random.Generator) -> SurfacePart:
+def random_surface(reduction: Reduction, rng: Rng) -> SurfacePart:
     """The part for a problem in white noise."""
     if not (problem := reduction.original).F.any():
         return FixedSurface.of(problem)
@@ -43,10 +43,8 @@ class FixedSurface:
     @classmethod
     def of(cls, problem: Problem) -> "FixedSurface":
         """For a Theta that is given. Where nobody hears the surface, it is the identity."""
-        groups, size, _ = problem.block_shape
-        kept = problem.fixed or Surface(
-            np.zeros((groups, size, 1)), np.ones((groups, 1, 1), complex)
-        )
+        basis = np.zeros((*problem.block_shape[:2], 1))
+        kept = problem.fixed or Surface(basis, np.ones((problem.groups, 1, 1), complex))
         noise = problem.error_noise.added_by(problem.reflection(kept)) if problem.correlated else ()
         return cls(Response(problem.D, noise), kept)
 
@@ -70,33 +68,34 @@ class IdealSurface:
     """
 
     def __init__(self, paths: Paths, D: Array | float, Q: Array) -> None:
-        self._paths, self._D, self.Q, self._identity = paths, D, Q, np.eye(Q.shape[-1])
+        self.paths, self._D, self._identity = paths, D, np.eye(Q.shape[-1])
         # The links at the ports of B, by groups: Q^T A, and Q^T F^T.
-        self._A, self._F = (Q.mT @ link.reshape(*Q.shape[:2], -1) for link in (paths.A, paths.F.T))
-        self._turn(None)
+        self.A, self.F = (link.reshape(*Q.shape[:2], -1) for link in (paths.A, paths.F.T))
+        self.Q: Array = self._identity
+        self._turn(Q)
 
     def chart(self, slope: Response) -> Chart:
         """Most of the curvature is that of turning against the pull Re <slope, F Theta A>.
 
         In the real eigenvectors of that pull, it is the sum of two eigenvalues for each entry of B.
         """
-        half = (self._pulled(slope.H) @ self._A.mT).real
+        half = (self._pulled(slope.H) @ self.A.mT).real
         pulls, axes = _eigh(half + half.mT)
-        self._turn(axes)
+        self._turn(axes, changes=False)
         pulls = abs(pulls)
-        floor = 0.1 * pulls.mean() or 1.0
+        floor = 0.2 * pulls.sum() / pulls.size or 1.0
         return Chart(((pulls[:, :, None] + pulls[:, None] + floor) ** -0.5).ravel(), 40)
 
     def at(self, x: Array) -> tuple[Response, _Back]:
         K = self._inverse(x.reshape(self.Q.shape)) if x.any() else None
-        voltages = self._A if K is None else K @ self._A
+        voltages = self.A if K is None else K @ self.A
 
         def back(slope: Response) -> Array:
             half = self._pulled(slope.H) @ voltages.mT
             half = (half if K is None else K @ half).imag
             return -(half + half.mT).ravel()
 
-        return Response(self._bare + 2 * self._paths.heard(self._outgoing, _whole(voltages))), back
+        return Response(self.bare + 2 * self.paths.heard(self._outgoing, _whole(voltages))), back
 
     def move(self, x: Array) -> None:
         if x.any():
@@ -108,7 +107,7 @@ class IdealSurface:
 
     def aim(self, wanted: Array) -> None:
         """Go to the surface with the largest Re <wanted, H>. What that leaves free stays."""
-        half = (self._pulled(wanted) @ self._A.mT).conj()
+        half = (self._pulled(wanted) @ self.A.mT).conj()
         staying = 1e-3 * abs(half).max() * self._identity + 1e-300
         both = half + half.mT + staying
         self._turn(takagi_factor(both) if both.shape[-1] > 1 else np.exp(0.5j * np.angle(both)))
@@ -123,14 +122,16 @@ class IdealSurface:
         return K
 
     def _pulled(self, dH: Array) -> Array:
-        return self._paths.pulled(self._outgoing, dH).reshape(self._A.shape)
+        return self.paths.pulled(self._outgoing, dH).reshape(self.A.shape)
 
-    def _turn(self, R: Array | None) -> None:
-        if R is not None:
-            self.Q, self._A, self._F = self.Q @ R, R.mT @ self._A, R.mT @ self._F
-        self._outgoing = _whole(self._F).T
-        reflected = self._paths.heard(self._outgoing, _whole(self._A))
-        self.response, self._bare = Response(self._D + reflected), self._D - reflected
+    def _turn(self, R: Array, changes: bool = True) -> None:
+        """Multiply Q by R. A real R `changes` only the coordinates, and not Theta."""
+        times = np.matmul if R.shape[2] > 1 else np.multiply
+        self.Q, self.A, self.F = times(self.Q, R), times(R.mT, self.A), times(R.mT, self.F)
+        self._outgoing = np.ascontiguousarray(_whole(self.F).T)
+        if changes:
+            reflected = self.paths.heard(self._outgoing, _whole(self.A))
+            self.response, self.bare = Response(self._D + reflected), self._D - reflected
 
 
 class NoisySurface:
@@ -161,13 +162,9 @@ class NoisySurface:
 
     def _through(self, blocks: Response) -> tuple[Response, Callable[[Response], Response]]:
         def respond(Theta: Array) -> tuple[Array, ...]:
-            problem, reflect = (
-                self._problem,
-                by_blocks(Theta[:, None] if self._by_channel else Theta),
-            )
-            return problem.D + problem.F @ reflect(problem.A), *problem.error_noise.added_by(
-                reflect
-            )
+            reflect = by_blocks(Theta[:, None] if self._by_channel else Theta)
+            H = self._problem.D + self._problem.F @ reflect(self._problem.A)
+            return H, *self._problem.error_noise.added_by(reflect)
 
         (H, *noise), back = with_slopes(respond, blocks.H)
         return Response(H, tuple(noise)), lambda slope: Response(*back((slope.H, *slope.noise)))

@@ -39,9 +39,7 @@ class TrackingBeamformer(DirectBeamformer):
         self._P = _block_diagonal([*bobs, *eves]) * white.mT
         self._G = self._P @ H
         heard = self._G @ W / np.hypot(1, abs(Y).max(axis=(1, 2), keepdims=True))
-        self._power_price = price = np.maximum(
-            self._inner(heard, heard), self._price(response, goal)
-        )
+        self._price = price = np.maximum(self._inner(heard, heard), self._price_at(response, goal))
         self._soften = gram_function(self._G, lambda gains: (1 + gains / price) ** -0.5)
         moving = np.broadcast_to((2 * price) ** -0.5, W.shape)
         mixing = np.full(self._mixed.sum(), 0.5 * min(weight, np.mean(price)) ** -0.5)
@@ -52,13 +50,13 @@ class TrackingBeamformer(DirectBeamformer):
         step, mixing = y.view(complex)[: self._W.size], y.view(complex)[self._W.size :]
         moved, mixture = self._W + self._soften(step.reshape(self._W.shape)), self._identity.copy()
         mixture[self._mixed] += mixing
-        G, W0, root = self._P @ response.H, moved @ mixture, self._power_price**0.5
+        G, W0, root = self._P @ response.H, moved @ mixture, self._price**0.5
         restoring = adjoint(filters(G / root)) / root  # (G^H G + price)^-1 G^H
         free = W0 - restoring @ ((G - self._G) @ W0)
 
         def back(slope: Response, dW: Array) -> tuple[Response, Array]:
             kept = dW - adjoint(G) @ (pulled := adjoint(restoring) @ dW)
-            missed = (self._G @ W0 - G @ free) / self._power_price
+            missed = (self._G @ W0 - G @ free) / self._price
             dH = slope.H + adjoint(self._P) @ (missed @ adjoint(kept) - pulled @ adjoint(free))
             dW0 = kept + adjoint(self._G) @ pulled
             dy = self._soften(dW0 @ adjoint(mixture)).ravel(), (adjoint(moved) @ dW0)[self._mixed]

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._linalg import Array
+from ..._linalg import Array, Rng
 from ...model.problem import Problem
 from ..rewritings.reduction import Reduction
 from ..rewritings.selection import Selection
 from ..watch import Watch
-from .attempt import Attempt, Log, Patience
+from .attempt import Attempt, Patience
 from .guesses import Guesses, Served
 from .parts import SurfacePart
 from .stages import uplink_stage
@@ -45,43 +45,35 @@ class Trials:
         self._problem, self.guesses = problem, Guesses(problem)
         self.costs: dict[Served, float] = {}
 
-    def of(
-        self, served: Served, rng: np.random.Generator, log: Log, rival: Attempt | None = None
-    ) -> Trial:
+    def of(self, served: Served, rng: Rng, watch: Watch, rival: Attempt | None = None) -> Trial:
         selection, columns = serving(self._problem, served, eves=False)
         # Without Eve, the best surface sends nothing where no Bob can hear it.
         reduction = Reduction(problem := selection.problem, spare=0)
-        old = rival.surface if rival else None
-        if (
-            isinstance(old, IdealSurface)
-            and old.Q.shape == reduction.block_shape == problem.block_shape
-        ):
+        old = rival.surface if rival and not reduction.shrinks else None
+        if isinstance(old, IdealSurface) and old.Q.shape == problem.block_shape:
             surface: SurfacePart = IdealSurface(reduction.paths, problem.D, old.Q)
         else:
             surface = random_surface(reduction, rng)
         V = (self.guesses.combiners * self.guesses.weights[:, None] ** 0.5)[list(served)]
         uplink = UplinkBeamformer(problem, columns, V[:, : np.diff(problem.network.edges).max()])
-        attempt = Attempt(surface, uplink, log, [selection, reduction])
+        attempt = Attempt(problem, surface, uplink, watch, [selection, reduction])
         attempt.run([uplink_stage(problem, ROUGH)], _TRIAL, rival.cost if rival else math.inf)
         self.costs[served] = min(attempt.cost, self.costs.get(served, math.inf))
         return Trial(served, attempt, uplink)
 
-    def best_near(self, best: Trial, rng: np.random.Generator, watch: Watch) -> Trial:
+    def best_near(self, best: Trial, rng: Rng, watch: Watch) -> Trial:
         """Change one stream at a time, in the order of the guesses, for as long as that gains."""
         log, stage = best.attempt.log, uplink_stage(self._problem, ROUGH)
         while not log.interruption:
             cost = best.attempt.cost
             hopeless = min(_HOPELESS * self.guesses.weights.mean(), _HOPELESS_SHARE * -cost)
             enough = cost - ROUGH * min(-cost, 1)
-            worth_trying = [
-                served
-                for gain, served in self.neighbours(best)
-                if gain > -hopeless and self.costs.get(served, -math.inf) < enough - 2 * ROUGH
-            ]
+            # The best choice is its own neighbour, and is tried again, if a stream of it went dark.
+            costs = self.costs | {best.served: -math.inf}
+            near = (x for gain, x in self.neighbours(best) if gain > -hopeless * (x != best.served))
+            worth_trying = [x for x in near if costs.get(x, -math.inf) < enough - 2 * ROUGH]
             for served in worth_trying[:_MOST_FAILURES]:
-                trial = self.of(
-                    served, rng, Log(watch.silent(), self._problem.network), best.attempt
-                )
+                trial = self.of(served, rng, watch.silent(), best.attempt)
                 if trial.attempt.cost < enough:
                     best, trial.attempt.log = trial, log
                 if log.step(best.attempt.cost, stage) or best is trial:

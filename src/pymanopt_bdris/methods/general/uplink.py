@@ -7,6 +7,7 @@ left to search, which for single antennas is a power for each Bob. It has no nul
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -57,9 +58,8 @@ class UplinkBeamformer:
         errors, P, times_E = mean_square_errors(G)
 
         def back(slopes: Array) -> tuple[Response, Array]:
-            dG, dV = unwhiten(
-                times_E(P * (2 * slopes[0, self._bobs, self._bobs] / errors)[:, None])
-            )
+            by_stream = 2 * slopes[0, self._bobs, self._bobs] / errors
+            dG, dV = unwhiten(times_E(P * by_stream[:, None]))
             dV = dV + np.vecdot(dG[:, None], heard)
             if self._is_plain:
                 dH = V * dG
@@ -104,11 +104,8 @@ class UplinkBeamformer:
     def precoder(self, response: Response) -> Array:
         """Alice's uplink receivers, with the powers that give every stream its uplink SINR."""
         problem, shares = self._problem, (abs(self.V) ** 2).sum(axis=1)
-        W, G = (
-            np.zeros((1, problem.antennas, problem.columns), complex),
-            self.sent_back(response.H[0]),
-        )
-        errors, P, _ = mean_square_errors(G)
+        W = np.zeros((1, problem.antennas, problem.columns), complex)
+        errors, P, _ = mean_square_errors(G := self.sent_back(response.H[0]))
         crossed = abs(G @ (beams := adjoint(P))) ** 2
         if not (on := (shares > OFF) & (crossed.diagonal() > 1e-200)).any():
             W[0, 0, 0] = 1  # Nobody hears anything.
@@ -123,19 +120,13 @@ class UplinkBeamformer:
         W[0][:, self.columns[on]] = beams[:, on] * np.sqrt(abs(powers))
         return W / norm(W)
 
-    def _white(
-        self, V: Array, heard: Array
-    ) -> tuple[Array, Callable[[Array], tuple[Array, Array | float]]]:
+    def _white(self, V: Array, heard: Array) -> tuple[Array, Callable[[Array], tuple[Array, Any]]]:
         """G, and the map from its gradient to those in v^H H and, through the noise, in V.
 
         An error in the Bobs' links from the surface is noise that grows with |A W|. In the uplink
         it becomes noise at Alice, along A^H A.
         """
-        G = (
-            V.conj() * heard[:, 0]
-            if V.shape[1] == 1
-            else (V.conj()[:, :, None] * heard).sum(axis=1)
-        )
+        G = V.conj() * heard[:, 0] if V.shape[1] == 1 else np.vecdot(V[:, None], heard.mT)
         if (leakage := self._leakage) is None:
             return G, lambda dG: (dG, 0.0)
         (gains, axes), quieter = self._incident, self._quieting(V)

@@ -16,7 +16,9 @@ class WaterFilling:
     """W is at its best for each channel, so its own change adds nothing to the gradient."""
 
     def __init__(self, problem: Problem) -> None:
-        self._problem = problem
+        self._problem, is_plain = problem, problem.bob_rows == problem.columns == 1
+        is_plain &= problem.channels.shares_power
+        self.plain_W = np.zeros((problem.count, problem.antennas, 0)) if is_plain else None
 
     def chart(self, response: Response, goal: Goal) -> Chart:
         return Chart(NO_UNKNOWNS)

@@ -18,16 +18,10 @@ from ..method import Method, Solver, check_as_in_paper
 from ..rewritings.reduction import Reduction
 from ..run import Design, Run, Status
 from ..watch import Watch
+from . import subproblem
 from .preconditioner import Preconditioner
 from .start import beside_eve
-from .subproblem import (
-    COST_LEVEL,
-    GRADIENTS,
-    chosen_gradient,
-    constraint,
-    lagrangian,
-    split_manifold,
-)
+from .subproblem import COST_LEVEL, constraint, lagrangian, split_manifold
 
 # The defaults that depend on `tuned`.
 _PRINTED = {"rho": 1.0, "tolerance": 1e-2, "tolerance_factor": 0.5, "curvature": 0.1}
@@ -73,7 +67,7 @@ class PPRCGD(Method):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.gradient is not None:
-            one_of("gradient", self.gradient, GRADIENTS)
+            one_of("gradient", self.gradient, subproblem.GRADIENTS)
         one_of("retraction", self.retraction, ("qr", "polar"))
         positive_number("min_gradient_norm", self.min_gradient_norm)
         whole_number("max_inner_iterations", self.max_inner_iterations)
@@ -85,7 +79,7 @@ class PPRCGD(Method):
 
     def check(self, problem: Problem) -> None:
         check_as_in_paper("p-prcgd", problem)
-        chosen_gradient(self.gradient, problem)
+        subproblem.chosen_gradient(self.gradient, problem)
         dense_blocks(self.reduction(problem).block_shape)
         for name in _OF_FLETCHER_REEVES if self.inner_optimizer else ():
             if getattr(self, name) != getattr(PPRCGD, name):
@@ -137,11 +131,8 @@ class _Solver:
     def start(self, rng: np.random.Generator, number: int, watch: Watch) -> Run:
         if not self._method.tuned:
             return self._run(self._manifold.random_point(rng), watch)
-        point = (
-            self._manifold.random_point(rng)
-            if number
-            else self._point(*beside_eve(self._white, rng))
-        )
+        informed = None if number else self._point(*beside_eve(self._white, rng))
+        point = informed or self._manifold.random_point(rng)
         return self._run(self._past_weaker_eves(point, watch), watch)
 
     def resume(self, design: Design, watch: Watch) -> Run:
@@ -200,8 +191,6 @@ class _Solver:
         ).run(self._ratio, initial_point=point)
         W, Theta, _ = solution.point
         design = Design(W[None], Surface.from_blocks(Theta.reshape(problem.block_shape)))
-        return Run(
-            self._reduction.invert(design),
-            interruption or _STATUSES.get(solution.stop, Status.STALLED),
-            {name: np.array(values, float) for name, values in history.items()},
-        )
+        status = interruption or _STATUSES.get(solution.stop, Status.STALLED)
+        arrays = {name: np.array(values, float) for name, values in history.items()}
+        return Run(self._reduction.invert(design), status, arrays)

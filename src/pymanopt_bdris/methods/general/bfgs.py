@@ -1,0 +1,114 @@
+"""Steps of BFGS. The loop is compiled if the parts are, and otherwise runs as plain Python."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba.extending import overload
+
+from ..fast.columns import add_column, dot
+from ..fast.compiler import OPTIONS, kernel
+from ..fast.stacks import Reals, Stack, zeros
+from .fused import cost_and_gradient
+
+# Unknowns are of the order of radians. A step moves none further than the first of these, and a
+# chart is trusted up to the second.
+_STEP, _REACH = 0.5, 3.0
+GOING, CONVERGED, ENDED = range(3)
+
+
+class Point(NamedTuple):
+    unknowns: Reals
+    cost: float
+    gradient: Reals
+    quantities: Reals
+
+
+class Memory(NamedTuple):
+    """Every step s and change in gradient y, scaled so that <s, y> = 1.
+
+    Before them, the inverse Hessian is `stretch` times the diagonal `metric`.
+    """
+
+    pairs: Stack  # as columns of complex numbers, so that vector instructions apply
+    metric: Reals
+    stored: int = 0
+    stretch: float = 1.0
+
+
+def evaluate(parts: Any, unknowns: Reals) -> tuple[float, Reals, Reals]:
+    """The cost, its gradient and the quantities. Compiled, `parts` are `FusedParts`."""
+    return parts(unknowns) if callable(parts) else cost_and_gradient(parts, unknowns)
+
+
+@overload(evaluate, jit_options=OPTIONS, strict=False)
+def _compiled(parts: Any, unknowns: Any) -> Any:
+    return cost_and_gradient.py_func  # type: ignore[attr-defined]
+
+
+@kernel
+def advance(
+    parts: Any, here: Point, memory: Memory, least_gain: float, costs: Reals
+) -> tuple[Point, Memory, int, int]:
+    """Take a step for each entry of `costs`. Returns also how many were taken, and the outcome."""
+    for step in range(costs.size):
+        direction, slope, length = _direction(memory, here.gradient)
+        if not -slope > least_gain:
+            return here, memory, step, CONVERGED if slope <= 0 else ENDED
+        for tries in range(16):
+            unknowns = here.unknowns + length * direction
+            cost, gradient, quantities = evaluate(parts, unknowns)
+            if cost <= here.cost + 1e-4 * length * slope:
+                break
+            if tries == 15:
+                return here, memory, step, ENDED
+            parabola = -slope * length / (2 * (cost - here.cost - length * slope))
+            length *= min(parabola, 0.5) if parabola > 0.1 else 0.1
+        trial, costs[step] = Point(unknowns, cost, gradient, quantities), cost
+        (memory, reach), here = _remembered(memory, here, trial, length * slope), trial
+        if reach > _REACH:
+            return here, memory, step + 1, ENDED
+    return here, memory, costs.size, GOING
+
+
+@kernel
+def _direction(memory: Memory, gradient: Reals) -> tuple[Reals, float, float]:
+    """Also returns the cost's slope along it, and the share of it to try."""
+    pairs, metric, stored, stretch = memory
+    q, weights = zeros(1, 1, pairs.shape[2]), np.zeros(stored)
+    direction = q[0, 0].view(np.float64)[: gradient.size]
+    for j in range(gradient.size):
+        direction[j] = -gradient[j]
+    for i in range(stored - 1, -1, -1):
+        weights[i] = dot(pairs, 2 * i, q, 0, 0).real
+        add_column(q, 0, complex(-weights[i]), pairs, 2 * i + 1, 0)
+    for j in range(gradient.size):
+        direction[j] *= stretch * metric[j]
+    for i in range(stored):
+        add_column(q, 0, complex(weights[i] - dot(pairs, 2 * i + 1, q, 0, 0).real), pairs, 2 * i, 0)
+    slope, clipped, longest = 0.0, 0.0, _STEP
+    for j in range(gradient.size):
+        slope, longest = slope + gradient[j] * direction[j], max(longest, abs(direction[j]))
+        clipped += gradient[j] * min(max(direction[j], -_STEP), _STEP)
+    if not clipped < slope * _STEP / longest:
+        return direction, slope, _STEP / longest
+    for j in range(gradient.size):  # One group that would go far need not hold the others back.
+        direction[j] = min(max(direction[j], -_STEP), _STEP)
+    return direction, clipped, 1.0
+
+
+@kernel
+def _remembered(memory: Memory, last: Point, new: Point, promised: float) -> tuple[Memory, float]:
+    """Also returns the largest of the new unknowns."""
+    pairs, metric, stored, stretch = memory
+    s, y = pairs[2 * stored, 0].view(np.float64), pairs[2 * stored + 1, 0].view(np.float64)
+    curvature, size, reach = 0.0, 0.0, 0.0
+    for j in range(metric.size):
+        s[j], y[j] = new.unknowns[j] - last.unknowns[j], new.gradient[j] - last.gradient[j]
+        curvature, size = curvature + s[j] * y[j], size + metric[j] * y[j] * y[j]
+        reach = max(reach, abs(new.unknowns[j]))
+    if not curvature > -1e-3 * promised:  # Near a saddle there is nothing to learn; leave quickly.
+        return Memory(pairs, metric, stored, 3 * stretch), reach
+    shrink = 1 / np.sqrt(curvature)
+    for j in range(metric.size):
+        s[j], y[j] = shrink * s[j], shrink * y[j]
+    return Memory(pairs, metric, stored + 1, curvature / size), reach
