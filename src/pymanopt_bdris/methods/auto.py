@@ -18,6 +18,8 @@ FEW_USERS = 4
 _FEW_COLUMNS, _STIFF = 8, 100.0
 # More groups than this average their luck out, so that a crowd needs few starts.
 _MANY_GROUPS = 64
+# Below this many nats, the least of several rates is too stiff for the compact solver.
+_TINY = 1e-3
 # An Eve with a lower rate than this is far from saturation, where the plateaus are.
 FAINT = 0.1
 
@@ -64,7 +66,9 @@ def is_crowd(problem: Problem) -> bool:
     if (network := problem.network).bobs == 1:
         return False
     is_sum, is_stiff = not network.takes_minimum, problem.interference_gain > _STIFF
-    if is_sum and problem.bob_rows == network.edges[-1] == network.bobs:  # The plain sum rate.
+    if not (is_sum or network.eves) and network.unit < _TINY:  # The uplink keeps their digits.
+        most = 1
+    elif is_sum and problem.bob_rows == network.edges[-1] == network.bobs:  # The plain sum rate.
         most = 2 if problem.block_shape[-1] > 2 else FEW_USERS
     elif is_sum and is_stiff:
         most = FEW_USERS if network.eves else 2

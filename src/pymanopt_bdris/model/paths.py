@@ -34,7 +34,9 @@ class Paths:
 
     def pulled(self, outgoing: Array, dH: Array) -> Array:
         """The matrix P for which Re <dH, heard> is the sum of Re(P * incident)."""
-        return side_by_side(outgoing.reshape(self.count, -1, outgoing.shape[1]).mT @ dH.conj())
+        P = np.empty(self.A.shape, complex)
+        np.matmul(outgoing.reshape(self.count, -1, len(P)).mT, dH.conj(), out=self._each(P))
+        return P
 
     def _each(self, incident: Array) -> Array:
         return incident.reshape(len(incident), self.count, -1).swapaxes(0, 1)
@@ -80,7 +82,7 @@ def paths_of(A: Array, F: Array, block: int, gain: Callable[[], float]) -> Paths
     """Shared paths if they save work on blocks of this order. `gain` is that over the noise."""
     (count, rows, elements), antennas = F.shape, A.shape[2]
     plain = Paths(side_by_side(A), F.reshape(-1, elements), count)
-    if count == 1:
+    if count == 1 or not F.any():
         return plain
     work = count * antennas * elements * (rows + block)
     most = int(min(math.sqrt(work / (elements + count * rows)) * 2, max(0.75 * elements, 32)))
@@ -98,6 +100,8 @@ def _span(X: Array, share: float, most: int) -> Array | None:
     Random mixtures of the columns find it at a cost that is linear in both sides of X.
     """
     rng, width, whole = np.random.default_rng(0), 20, min(X.shape)
+    if X.shape[1] > 2000 + 10 * most and _span(X[:, : 2 * most], share, most) is None:
+        return None  # A few of the columns are enough to show that.
     while True:
         sketch = X if 2 * width >= X.shape[1] else X @ complex_normal((X.shape[1], width), rng)
         U, sigma, _ = np.linalg.svd(sketch, full_matrices=False)

@@ -157,7 +157,8 @@ def _combined(problem: Problem, heard: list[Signal], capacity: _Capacity) -> Rat
         return anp.mean(best, axis=0) if problem.eve_draws else best
 
     def in_bits(nats: Any) -> Any:
-        return (nats if problem.count == 1 else float(np.mean(nats))) / math.log(2)
+        mean = nats if problem.count == 1 else np.mean(nats)
+        return (float(mean) if isinstance(mean, float) else mean) / math.log(2)
 
     def positive(rate: Any) -> Any:
         return (rate + abs(rate)) / 2

@@ -28,7 +28,8 @@ def whitened_links(
     erring = (*bobs, *(() if is_drawn else c.antennas_by_eve)) if errors else ()
 
     with np.errstate(all="ignore"):  # Overflow is reported below, by its cause.
-        gain = np.maximum(norms(A := as_stack(c.H_ai)), 1e-300)[:, None, None]
+        gain = norms(A := as_stack(c.H_ai))[:, None, None]
+        gain += gain == 0
         for number, ends in enumerate(pairwise(accumulate(erring, initial=0))):
             rows, end = slice(*ends), "b" if number < len(bobs) else "e"
             direct, reflected, arriving = variances(errors, f"H_a{end}", f"H_i{end}", "H_ai")

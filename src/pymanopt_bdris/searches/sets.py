@@ -39,7 +39,7 @@ class SetSearch(Search):
         best = self._polished(best)
         if problem.F.any() and problem.network.bobs > 1 and not problem.network.takes_minimum:
             for bob in range(problem.network.bobs):
-                best = self._against_one(best, problem, Selection(problem, [bob]))
+                best = self._against_one(best, Selection(problem, [bob]))
         return best
 
     def resume(self, design: Design) -> Scored:
@@ -64,18 +64,16 @@ class SetSearch(Search):
         best = score(problem, solver.finish(winner))._replace(starts=count)
         return better(best, *floors)
 
-    def _against_one(self, best: Scored, problem: Problem, alone: Selection) -> Scored:
+    def _against_one(self, best: Scored, alone: Selection) -> Scored:
         """More Bobs never have a lower sum than one of them, but no start need serve him alone."""
-        one, enough = alone.problem, _RIVALLING * best.rates.secrecy_rate
+        one, rate = alone.problem, best.rates.secrecy_rate
         most = one.streams * np.log2(1 + one.gain(one.receivers[0]) / one.streams)
-        if self.watch.is_over or one.network.weights[0] * most < best.rates.secrecy_rate:
+        if self.watch.is_over or one.network.weights[0] * most < rate:
             return best
-        for starts in (1, self.starts):
+        for starts, share in ((1, _RIVALLING), (self.starts, 1.0)):
             found = SetSearch(Auto(), one, self.seed, starts, self.watch.silent()).best(one.streams)
-            if found.rates.secrecy_rate < enough:
+            if found.rates.secrecy_rate <= share * rate:
                 return best
-        if not found.exceeds(best):
-            return best
         return better(best, self.resume(alone.invert(found.run.design)))
 
     def _alone(self, problem: Problem, starts: int | None = None) -> Search:

@@ -77,7 +77,8 @@ class CircuitAttempt(Attempt):
         goal.stage = stage._replace(tolerance=tolerance)
         is_redesigned = isinstance(self.beamformer, RedesignedBeamformer)
         if tolerance < 1e-6 and not is_redesigned:
-            minimise((self.surface, self.beamformer, goal), tolerance, 500, lambda _: False)
+            parts = self.surface, self.beamformer, goal
+            minimise(parts, tolerance, 500, lambda _: self.log.is_over)
         if tolerance < 1e-6 or is_redesigned:
             self._unmoved = 0 * self.beamformer.chart(response, goal).scales
         self.ending = Ending(goal.at(self.beamformer.at(response, self._unmoved)[0])[0])

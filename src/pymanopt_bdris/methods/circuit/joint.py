@@ -37,7 +37,7 @@ def anneal_jointly(attempt: CircuitAttempt, states: Array, chosen: Array) -> Arr
     present = cost(chosen)
     rises: list[float] = []
     for heat in (0.0, *np.geomspace(_HOT, _COLD, _TRIALS // len(moves)), 0.0, 0.0):
-        if attempt.log.interruption:
+        if attempt.log.is_over:
             break
         temperature = heat * np.mean(rises) if heat else 0.0
         if not heat:

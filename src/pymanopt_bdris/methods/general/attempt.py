@@ -38,6 +38,10 @@ class Log:
         self._rows: list[tuple[float, float, bool, float]] = []
         self.interruption: Status | None = None
 
+    @property
+    def is_over(self) -> bool:
+        return bool(self.interruption) or self._watch.time_left < 0
+
     def step(self, cost: float, stage: Stage, is_round: bool = False) -> bool:
         """Returns whether to stop. In less noise than the real one, a rate is too high to show."""
         if (is_late := self._watch.time_left < 0) or stage.bob_attenuation >= 1:
@@ -80,7 +84,7 @@ class Attempt:
     def run(self, stages: Iterable[Stage], patience: Patience, rival: float = math.inf) -> None:
         """Descend in each stage in turn, unless it falls behind the `rival` cost or is stopped."""
         for stage in stages:
-            if not (self.beaten or (self.log.interruption and self.cost < math.inf)):
+            if not (self.beaten or self.log.is_over):
                 self._descend(stage, patience, rival + stage.handicap)
 
     def _descend(self, stage: Stage, patience: Patience, rival: float) -> None:
@@ -106,6 +110,6 @@ class Attempt:
         return design
 
     def finished(self) -> Run:
-        status = self.log.interruption or self.ending.status
         self.log.step(self.cost, self.goal.stage._replace(bob_attenuation=1.0), is_round=True)
+        status = self.log.interruption or self.ending.status
         return Run(self.design(), status, self.log.history, beaten=self.beaten)

@@ -83,7 +83,7 @@ class SetSolver:
 
     def finish(self, attempt: Attempt) -> Run:
         problem, there, attempt.beaten = self.problem, attempt.surface.response, False
-        if has_wide_nulls(problem) and problem.count > 1 and not attempt.log.interruption:
+        if has_wide_nulls(problem) and problem.count > 1 and not attempt.log.is_over:
             # A stream that went dark under an earlier surface has no gradient to come back by.
             W, guess = attempt.beamformer.precoder(there), first_guess(problem, there.H, self._rng)
             attempt.beamformer = beamformer_for(problem, W + _STIR * guess)

@@ -64,7 +64,7 @@ class Trials:
     def best_near(self, best: Trial, rng: Rng, watch: Watch) -> Trial:
         """Change one stream at a time, in the order of the guesses, for as long as that gains."""
         log, stage = best.attempt.log, uplink_stage(self._problem, ROUGH)
-        while not log.interruption:
+        while not log.is_over:
             cost = best.attempt.cost
             hopeless = min(_HOPELESS * self.guesses.weights.mean(), _HOPELESS_SHARE * -cost)
             enough = cost - ROUGH * min(-cost, 1)

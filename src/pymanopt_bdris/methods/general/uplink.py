@@ -49,7 +49,7 @@ class UplinkBeamformer:
         if self._problem.network.takes_minimum:
             self._balance(response.H[0])
             weight *= 6 / count  # The soft minimum curves five times as much as a rate.
-        return Chart(np.full(2 * self.V.size, 0.5 / (count * weight) ** 0.5), 20)
+        return Chart(np.full(2 * self.V.size, 0.35 / (count * weight) ** 0.5), 20)
 
     def at(self, response: Response, y: Array) -> Differentiated:
         V, H = self.V + y.view(complex).reshape(self.V.shape), response.H[0]
@@ -68,12 +68,13 @@ class UplinkBeamformer:
                 dV *= self._is_real
             return Response(dH[None]), ((dV - np.vdot(V, dV).real * V) * shrink).ravel().view(float)
 
-        return np.diag(self._by_bob(-np.log(errors)))[None], back
+        return np.diag(self._by_bob(_rates(G, errors, P)))[None], back
 
     def move(self, response: Response, y: Array) -> None:
         V = self.V + y.view(complex).reshape(self.V.shape)
         self.V = V / norm(V)
-        self.rates = -np.log(mean_square_errors(self.sent_back(response.H[0]))[0])
+        G = self.sent_back(response.H[0])
+        self.rates = _rates(G, *mean_square_errors(G)[:2])
         if self._problem.network.takes_minimum:
             self._balance(response.H[0])
 
@@ -82,13 +83,14 @@ class UplinkBeamformer:
         count, least, best = len(self._weights), -np.inf, (self.V, self.rates)
         owners = self._bobs[:, None] == np.arange(count)
         for _ in range(30):
-            errors, _, times_E = mean_square_errors(self.sent_back(H))
-            weighted = self._weights * self._by_bob(rates := -np.log(errors))
+            errors, P, times_E = mean_square_errors(G := self.sent_back(H))
+            weighted = self._weights * self._by_bob(rates := _rates(G, errors, P))
             if weighted.min() > least:
                 least, best = weighted.min(), (self.V, rates)
             if not 0 < weighted.min() < weighted.max() * (1 - 1e-9):
                 break
-            slopes = np.eye(len(rates)) - abs(times_E(np.eye(len(rates)))) ** 2 / errors[:, None]
+            slopes = -(abs(times_E(np.eye(len(rates)))) ** 2) / errors[:, None]
+            np.fill_diagonal(slopes, -np.expm1(-rates))
             system = np.ones((count + 1, count + 1))
             system[:-1, :-1] = (self._weights / weighted)[:, None] * (owners.T @ slopes @ owners)
             system[-1] = *(abs(self.V) ** 2).sum(axis=1) @ owners, 0
@@ -147,6 +149,11 @@ class UplinkBeamformer:
 
     def _by_bob(self, rates: Array) -> Array:
         return np.bincount(self._bobs, rates, len(self._weights))
+
+
+def _rates(G: Array, errors: Array, P: Array) -> Array:
+    """-log E_ss. Where that is tiny, its digits are in 1 - E_ss = (E G G^H)_ss."""
+    return np.log1p(np.vecdot(G, P).real / errors)
 
 
 def strongest_combiners(problem: Problem) -> Array:
