@@ -1,5 +1,6 @@
 import json
 import shutil
+import sys
 
 import numpy as np
 import pytest
@@ -105,3 +106,25 @@ def test_bad_input_is_one_line(cli, arguments, message):
 def test_a_slow_method_shows_its_progress_beside_clean_json(cli):
     _, output, errors = cli("solve", "--scenario", "elements=8", "--method", "p-prcgd", "--json")
     assert (len(rates(output)), errors.startswith("Run 1, round 1: ")) == (1, True)
+
+
+def test_a_file_is_solved_under_a_debugger(cli):
+    """A tracer that reads a frame's variables changes `locals()` while it is iterated over."""
+
+    def debugger(frame, event, argument):
+        if frame.f_code.co_name in ("solve", "load_channels", "<dictcomp>"):
+            seen.extend([*frame.f_back.f_locals, *frame.f_locals])
+            return debugger
+
+    before, seen = sys.gettrace(), []
+    sys.settrace(debugger)
+    try:
+        output = cli("solve", FILES / "v7.mat", *FLAGS, "--json")[1]
+    finally:
+        sys.settrace(before)
+    assert "read_as" in seen and rates(output) == pytest.approx([2.890706], abs=1e-4)
+
+
+def test_a_missing_argument_is_refused(cli):
+    status, _, errors = cli("sweep")
+    assert (status, "Missing argument" in errors) == (2, True)

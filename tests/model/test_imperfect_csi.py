@@ -73,13 +73,38 @@ def test_drawn_errors_have_the_stated_covariance():
     )
 
 
-def test_delta_variances_and_white_kronecker_errors_agree():
+@pytest.mark.parametrize("passed", [1, np.linspace(0.1, 1, 6), 0], ids=["all", "some", "none"])
+def test_delta_variances_and_white_kronecker_errors_agree(passed):
+    W, Theta = design()
     variances = {name: 0.05 * np.mean(abs(H) ** 2) for name, H in links.items()}
     first, *others = (
-        bdris.evaluate(channels, *design(), **NOISE, csi_error=error)
+        bdris.evaluate(channels, W, Theta * passed, **NOISE, csi_error=error)
         for error in (0.05, variances, as_kronecker(variances))
     )
     np.testing.assert_allclose(others, [first, first], rtol=1e-12)
+
+
+def test_an_error_that_the_surface_absorbs_costs_nothing():
+    W, dark, error = design()[0], np.zeros((6, 6)), {"csi_error": {"H_ai": 0.5}}
+    exact = bdris.evaluate(channels, W, dark, **NOISE)
+    assert bdris.evaluate(channels, W, dark, **NOISE, **error) == pytest.approx(exact)
+    kept = (bdris.solve(channels, 0.5, **NOISE, surface=dark, **each) for each in (error, {}))
+    assert next(kept).secrecy_rate == pytest.approx(next(kept).secrecy_rate, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("eve", "given", "message"),
+    [
+        (None, {"csi_error": {"H_ie": 0.1}, "eve_draws": 4}, "no Eve.*H_ie and eve_draws.*zeros"),
+        (0, {"csi_error": 0.01}, "H_ae and H_ie is a share of a link that is all zeros"),
+        (0, {"csi_error": {"H_ie": "10%"}}, "H_ie is a share.*Give its variance"),
+        (1, {"csi_error": {"H_ib": 0.01}, "eve_draws": 4}, "eve_draws has no effect"),
+    ],
+)
+def test_an_error_without_effect_is_pointed_out(eve, given, message):
+    hers = {name: None if eve is None else eve * links[name] for name in ("H_ae", "H_ie")}
+    with pytest.warns(bdris.InputWarning, match=message):
+        bdris.solve(bdris.Channels(**links | hers), 0.5, **NOISE, **given)
 
 
 @pytest.mark.filterwarnings("ignore::pymanopt_bdris.InputWarning")

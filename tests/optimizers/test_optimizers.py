@@ -4,19 +4,21 @@ import autograd.numpy as anp
 import numpy as np
 import pymanopt
 import pytest
+import scipy.linalg
 from hypothesis import given
 from hypothesis import strategies as st
-from pymanopt.manifolds import Euclidean, Product, Sphere
+from pymanopt.manifolds import ComplexCircle, Euclidean, Product, Sphere
 from pymanopt.optimizers import ConjugateGradient, TrustRegions
 from pymanopt.optimizers.line_search import BackTrackingLineSearcher
 from pymanopt.optimizers.optimizer import OptimizerResult
-from support import gaussian, seeds
+from support import DATA, gaussian, seeds
 
 from pymanopt_bdris import InputError
 from pymanopt_bdris.manifolds import ComplexStiefel
 from pymanopt_bdris.optimizers import LBFGS, AugmentedLagrangian, FletcherReeves, Stop, StrongWolfe
 from pymanopt_bdris.optimizers.wolfe import Trial
 
+WIDEBAND = DATA / "channel-files" / "wideband"
 both = pytest.mark.parametrize("optimizer", [FletcherReeves, LBFGS])
 START = np.array([-1.2, 1.0])
 
@@ -147,6 +149,36 @@ def test_augmented_lagrangian_against_a_closed_form(inner, gradient):
     assert result.converged
     np.testing.assert_allclose(result.point, [-0.8, 0, 0.6], atol=1e-4)
     np.testing.assert_allclose(result.multipliers, -1.75, atol=1e-3)
+
+
+@pytest.mark.parametrize(("for_cost", "for_constraint"), [(1, 1), (1e4, 1e-3), (1e9, 1e9)])
+def test_augmented_lagrangian_in_any_units(for_cost, for_constraint):
+    """The links of the file are a channel's size. Its gain is the best of ten starts of SLSQP."""
+    case = np.load(WIDEBAND / "null.npz")
+    g, e = for_cost * case["g"], for_constraint * case["e"]
+    problem = autograd_problem(ComplexCircle(8), lambda x: -(anp.abs(anp.sum(g * x)) ** 2))
+    optimizer = AugmentedLagrangian(lambda x: anp.sum(e * x), verbosity=0)
+    result = optimizer.run(problem, initial_point=case["start"])
+    gain = np.load(WIDEBAND / "right.npz")["null.gain"]
+    assert result.converged and -result.cost / for_cost**2 == pytest.approx(gain, rel=1e-3)
+    assert result.violation < 1e-4 * np.linalg.norm(e)
+
+
+def test_a_list_of_constraints_against_an_eigensolver():
+    A, a = map(np.load(WIDEBAND / "sphere.npz").get, "Aa")
+    problem = autograd_problem(Sphere(6), lambda x: x @ A @ x)
+
+    def run(constraint):
+        start = np.ones(6) / 6**0.5
+        return AugmentedLagrangian(constraint, verbosity=0).run(problem, initial_point=start)
+
+    for rows, constraint in [([a], lambda x: a @ x), ([a, np.eye(6)[0]], lambda x: [a @ x, x[0]])]:
+        free = scipy.linalg.null_space(rows)
+        least = np.linalg.eigvalsh(free.T @ A @ free)[0]
+        assert run(constraint).cost == pytest.approx(least, abs=1e-4)
+    for constraint in (lambda x: a @ x == 0, lambda x: [x[0], x[1] > 0]):
+        with pytest.raises(InputError, match="true or false"):
+            run(constraint)
 
 
 def test_augmented_lagrangian_with_a_stock_inner_optimizer_on_a_product():

@@ -55,13 +55,20 @@ def _means(axes: Axes, x: Array, curve: _Curve, bands: bool = True, signed: bool
     points = [estimate(row) for row in curve.values[order]]
     band(axes, list(x[order]), points, curve.label, bands, least, **curve.style)
     for place, (mean, _), row in zip(x[order], points, curve.values[order], strict=True):
-        if (share := unreached(row)) and share < 1:
-            words: dict[str, Any] = {
-                "textcoords": "offset points",
-                "ha": "center",
-                "fontsize": "x-small",
-            }
-            axes.annotate(f"{share:.0%}", (place, mean), (0, 6), c=curve.style["color"], **words)
+        if share := unreached(row):
+            _mark(axes, f"{share:.0%}", (place, mean), curve.style["color"])
+
+
+def _mark(axes: Axes, text: str, point: tuple[float, float], colour: Any) -> None:
+    """Above the point. Those that have no mean are stacked at the foot of the axes."""
+    style: dict[str, Any] = {"c": colour, "ha": "center", "fontsize": "x-small"}
+    x, y = point
+    if np.isnan(y):
+        y = 0.06 * sum(each.get_gid() == f"foot {x}" for each in axes.texts)
+        axes.update_datalim([(x, 0)], updatey=False)
+        axes.autoscale_view()
+        style |= {"xycoords": axes.get_xaxis_transform(), "gid": f"foot {x}"}
+    axes.annotate(text, (x, y), (0, 6), textcoords="offset points", **style)
 
 
 def legend_names(schemes: list[str], labels: Labels) -> dict[str, str]:

@@ -66,6 +66,18 @@ def test_a_cache_that_cannot_be_written_is_reported(tmp_path):
     assert "Cannot keep the compiled solver" in notices(tmp_path, full_disk)
 
 
+def test_compiled_code_in_a_folder_that_cannot_be_written_to_is_used(tmp_path):
+    read_only = (
+        "import os, numba.core.caching as c; os.access = lambda *_: False\n"
+        "def refuse(self): raise PermissionError\n"
+        "for each in c.CacheImpl._locator_classes: each.ensure_cache_path = refuse"
+    )
+    notices(tmp_path)
+    assert notices(tmp_path, read_only, first="") == ""
+    next(tmp_path.rglob("*.nbi")).write_bytes(b"for another version")
+    assert "is not used" in notices(tmp_path, read_only, first="", compiled=False)
+
+
 def test_a_damaged_cache_is_rebuilt(tmp_path):
     notices(tmp_path)
     for pattern, damage in [

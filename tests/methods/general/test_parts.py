@@ -9,10 +9,12 @@ from support import exponential_errors, gaussian, seeds, whitened
 import pymanopt_bdris as bdris
 from pymanopt_bdris.circuits.parts import Ideal
 from pymanopt_bdris.methods.circuit.surface import CircuitLinks, CircuitSurface
+from pymanopt_bdris.methods.fast.compiler import as_plain_python
 from pymanopt_bdris.methods.fast.stacks import by_columns
 from pymanopt_bdris.methods.fast.stages import Stage
 from pymanopt_bdris.methods.general import kernels
 from pymanopt_bdris.methods.general.direct import DirectBeamformer
+from pymanopt_bdris.methods.general.fused import cost_and_gradient, fused
 from pymanopt_bdris.methods.general.goal import SecrecyGoal
 from pymanopt_bdris.methods.general.quantities import quantities_of
 from pymanopt_bdris.methods.general.redesigned import RedesignedBeamformer
@@ -120,6 +122,33 @@ def test_slopes_against_finite_differences(make_surface, make_beamformer, scenar
     )
     ahead, behind = (cost(x + t * dx, y + t * dy)[0] for t in (step, -step))
     assert (ahead - behind) / (2 * step) == pytest.approx(predicted, rel=max(step, 2e-5))
+
+
+@pytest.mark.parametrize(
+    ("make_beamformer", "scenario", "conditions"),
+    [
+        (water_filling, {"eve_antennas": 0, "bob_antennas": 1}, {"groups": 32}),
+        (direct, {"bobs": 2, "eves": 2}, {"groups": 4, "artificial_noise": 1}),
+    ],
+)
+def test_the_fused_kernel_against_its_parts(make_beamformer, scenario, conditions):
+    channels = bdris.Scenario(**SIZES | BAND | {"elements": 32, "subcarriers": 40} | scenario)
+    problem, rng = whitened(channels.draw(0), power=10, **conditions), np.random.default_rng(0)
+    surface = blocks(problem, W := gaussian(rng, 40, 4, problem.columns), rng)
+    beamformer = make_beamformer(problem, W, None)
+    goal = SecrecyGoal(Stage(real_goal(problem)._replace(sharpness=3.0)))
+    y = rng.normal(size=len(beamformer.chart(surface.response, goal).scales)) / 30
+    x = ((B := rng.normal(size=surface.Q.shape)) + B.mT).ravel() / 9
+    response, to_surface = surface.at(x)
+    quantities, back = beamformer.at(response, y)
+    cost, slopes = goal.at(quantities)
+    slope, dy = back(slopes)
+    parts, unknowns = fused(surface, beamformer, goal.stage), np.append(x, y)
+    compiled = cost_and_gradient(parts, unknowns)
+    assert compiled[0] == pytest.approx(cost, rel=1e-12)
+    np.testing.assert_allclose(compiled[1], np.append(to_surface(slope), dy), atol=1e-12)
+    with as_plain_python():
+        np.testing.assert_array_equal(cost_and_gradient(parts, unknowns)[1], compiled[1])
 
 
 @given(seeds, st.integers(1, 2), st.sampled_from([0, 0.05]))
