@@ -72,10 +72,10 @@ def _bound(problem: Problem) -> float:
 def _capacity(problem: Problem, bob: slice, streams: int) -> float:
     """Water-filling over `_gains`, which in a band is over those of all subcarriers at once."""
     # A subcarrier with less power has less noise from estimation errors, and at least the thermal.
-    quiet = (
-        problem.scaled(problem.thermal**-0.5) if problem.errors and problem.count > 1 else problem
-    )
-    links = zip(quiet.A, quiet.D[:, bob], quiet.F[:, bob], strict=True)
+    D, F = problem.D[:, bob], problem.F[:, bob]
+    if problem.errors and problem.count > 1:
+        D, F = (link * problem.thermal[:, bob, None] ** -0.5 for link in (D, F))
+    links = zip(problem.A, D, F, strict=True)
     gains = np.concatenate([_gains(*each, streams) for each in links])
     nats = np.log1p(gains * water_filled(gains, problem.count)).sum() / problem.count
     return float(nats / math.log(2))

@@ -41,7 +41,7 @@ class Circuit:
 
     @property
     def admittances(self) -> Array:
-        """Of each part, in siemens."""
+        """The admittance of each part, in siemens."""
         return self.parts.admittances(self.values)
 
     @property

@@ -22,7 +22,7 @@ from ..model.surface import REFERENCE_IMPEDANCE as Z0
 
 # Coupling is dense.
 MAX_COUPLED = 2048
-# Of free space, in ohms.
+# The impedance of free space, in ohms.
 _WAVE_IMPEDANCE = 377.0
 # The most by which a measurement may put S_ij and S_ji apart.
 _NOISE = 0.1

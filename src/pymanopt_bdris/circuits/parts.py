@@ -64,7 +64,7 @@ class Ideal:
         return np.arctan(values * Z0)
 
     def slope(self, angles: Array) -> Array:
-        # Of the admittance, in the angle.
+        # The derivative of the admittance in the angle.
         return 1j / Z0 / np.cos(angles) ** 2
 
     def grid(self, neighbours: float) -> Array:
@@ -225,7 +225,7 @@ class States:
         return States(1j * _levels(2**self.bits, neighbours), loss=self.loss) if self.bits else self
 
     def admittances(self, values: Array) -> Array:
-        """Of these states."""
+        """The admittance of each part, given the number of its state."""
         return np.array(self.states)[values]
 
     def grid(self, neighbours: float) -> Array:

@@ -15,7 +15,7 @@ from .nodal import Wiring
 
 # Dense algebra is the faster up to this many ports, and is used up to this many entries.
 _DENSE_PORTS, _DENSE_ENTRIES = 100, 2**26
-# Of streams times parts at a port.
+# The most streams times parts at a port for which the sparse system is quick.
 _MOST_FILL = 600
 # The most steps towards smaller values. About a dozen are usual.
 _STEPS = 30

@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass
 from itertools import chain
-from operator import attrgetter
 from typing import ClassVar, NamedTuple
 
 import autograd.numpy as anp
@@ -67,9 +66,6 @@ class _Point(NamedTuple):
     cost: float
 
 
-_cost_of = attrgetter("cost")
-
-
 class _Solver:
     def __init__(self, method: AlternatingOptimization, reduction: Reduction) -> None:
         self._method, self._reduction, self._problem = method, reduction, reduction.problem
@@ -116,8 +112,8 @@ class _Solver:
         # A fresh start, unlike the last W, can revive a stream that an earlier Theta starved.
         solver = Auto().solver(self._problem.with_surface(Surface.as_given(Theta)))
         beamformers = W, solver.start(rng, 0, Watch()).design.W[0]
-        best = min((_Point(W, Theta, self._cost(W, Theta)) for W in beamformers), key=_cost_of)
-        return self._surface_step(best)
+        points = (_Point(W, Theta, self._cost(W, Theta)) for W in beamformers)
+        return self._surface_step(min(points, key=lambda point: point.cost))
 
     def _cost(self, W: Array, Theta: Array) -> float:
         return -math.log(2) * rates(self._problem, W, by_blocks(Theta)).advantage
@@ -167,17 +163,13 @@ def _free_surface(problem: Problem, W: Array, cost: float) -> pymanopt.Problem:
 
     last: list[Array] = []  # The line search asks for a gradient only where it just costed.
 
-    @pymanopt.function.numpy(space)
     def ratio(free: Array) -> float:
         value, _, dTheta = log_ratio_and_gradients(problem, W, free)
         last[:] = [np.exp(value - cost) * dTheta]
         return np.exp(value - cost)
 
-    @pymanopt.function.numpy(space)
-    def gradient(free: Array) -> Array:
-        return last[0]
-
-    return pymanopt.Problem(space, ratio, euclidean_gradient=gradient)
+    on_space = pymanopt.function.numpy(space)
+    return pymanopt.Problem(space, on_space(ratio), euclidean_gradient=on_space(lambda _: last[0]))
 
 
 def project_step(Theta: Array, step: Array, X: Array | None) -> Array:

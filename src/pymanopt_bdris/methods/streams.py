@@ -19,9 +19,7 @@ def stream_rates(problem: Problem, design: Design) -> tuple[Array, Array]:
     """
     identity = np.eye(design.W.shape[2])
     signals = white_signals(problem, design.W, problem.reflection(design.surface))
-    bob, eve = (
-        np.linalg.qr(np.vstack([Y, identity]), mode="r") for Y in [*signals, 0 * identity][:2]
-    )
+    bob, eve, *_ = (np.linalg.qr(np.vstack([Y, identity]), "r") for Y in [*signals, 0 * identity])
     inverse = np.linalg.inv(eve)
     _, ratios, Vh = np.linalg.svd(bob @ inverse)
     return 2 * np.log2(ratios), inverse @ Vh.conj().T

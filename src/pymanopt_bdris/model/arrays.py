@@ -28,7 +28,7 @@ class Grid(NamedTuple):
         return np.divmod(np.arange(self.size), max(self.size // self.rows, 1))
 
     def offsets(self, orientation: float) -> Array:
-        """Of each element from the array's centre, as a row (x, y, z) in wavelengths."""
+        """Each element's place from the array's centre, as a row (x, y, z) in wavelengths."""
         row, column = (index - index.max(initial=0) / 2 for index in self.indices)
         return self.spacing * (np.outer(column, axes_of(orientation)[1]) + np.outer(row, [0, 0, 1]))
 

@@ -190,9 +190,7 @@ def offsets(subcarriers: int, bandwidth: float) -> Array:
 
 
 def checked_frequencies(frequencies: Any, count: int) -> Array:
-    given = np.array(
-        frequencies.tolist() if hasattr(frequencies, "tolist") else frequencies, object
-    )
+    given = np.array(getattr(frequencies, "tolist", lambda: frequencies)(), object)
     if given.size != count or given.squeeze().ndim > 1:
         raise InputError(
             f"There are {counted(count, 'subcarrier')}, and frequencies has {given.size} "

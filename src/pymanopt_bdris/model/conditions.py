@@ -22,19 +22,12 @@ MAX_EVE_DRAWS = 10**5
 
 Power = float | str
 Streams = int | Literal["auto"] | None
-
-
 Check = Callable[[str, Any], Any]
 
 
 def setting(default: Any, check: Check) -> Any:
-    """A field that is an argument of `solve`, and so a key of a study. None passes if it is the
-    default."""
+    """A field that is an argument of `solve` and a key of a study. The default is not checked."""
     return field(default=default, metadata={"check": check})
-
-
-def _watts(name: str, power: Power) -> float:
-    return watts(power, name)
 
 
 def _streams(name: str, streams: Any) -> Streams:
@@ -60,8 +53,8 @@ class Conditions:
     """These arguments of `solve`, with powers in watts. `checked` makes one from the user's."""
 
     power: float = setting(POWER, typed_watts)
-    noise_bob: float = setting(NOISE, _watts)
-    noise_eve: float = setting(NOISE, _watts)
+    noise_bob: float = setting(NOISE, typed_watts)
+    noise_eve: float = setting(NOISE, typed_watts)
     streams: Streams = setting(None, _streams)
     groups: int = setting(1, whole_number)
     group_size: int | None = setting(None, whole_number)

@@ -87,7 +87,7 @@ def link_errors(csi_error: CsiError, channels: Sizes) -> Errors:
 
 
 def warn_of_odd_errors(csi_error: CsiError, channels: Sizes, eve_draws: int = 0) -> None:
-    """Of errors that have no effect, and of a variance so large that it is most likely a delta."""
+    """Warn of errors that have no effect, and of a variance so large that it is likely a delta."""
     by_link = csi_error if isinstance(csi_error, Mapping) else {}
     errors = link_errors(csi_error, channels)
     erring = [name for name in LINKS if np.any(mean_variance(errors[name]))]

@@ -1,7 +1,7 @@
 """Who listens, and how their rates combine into the objective."""
 
 from functools import cached_property
-from itertools import accumulate, pairwise
+from itertools import accumulate, compress, pairwise
 from typing import NamedTuple
 
 from .._checks import InputError
@@ -48,13 +48,9 @@ class Network(_Fields):
     @cached_property
     def extensions(self) -> tuple[str, ...]:
         """What sets it apart from the paper's, by name."""
-        features = {
-            "several Bobs": self.bobs > 1,
-            "several Eves": self.eves > 1,
-            "artificial_noise": self.noise_columns,
-            "weights": self.weights[0] != 1,
-        }
-        return tuple(name for name, present in features.items() if present)
+        names = "several Bobs", "several Eves", "artificial_noise", "weights"
+        present = self.bobs > 1, self.eves > 1, self.noise_columns, self.weights[0] != 1
+        return tuple(compress(names, present))
 
     def streams_in(self, columns: int) -> int:
         """Each Bob's streams, if this many columns are sent."""

@@ -202,18 +202,14 @@ class Problem:
 
     def attenuated(self, factor: float) -> "Problem":
         """The problem in which all of Eve's noise is this many times stronger."""
-        is_eve = np.arange(self.network.edges[-1]) >= self.bob_rows
-        return self.scaled(np.where(is_eve, factor**-0.5, 1.0))
+        gain = np.where(np.arange(self.D.shape[1])[:, None] < self.bob_rows, 1.0, factor**-0.5)
+        return replace(self, D=self.D * gain, F=self.F * gain)
 
     def at_power(self, power: float) -> "Problem":
         thermal = self.thermal * (self.power / power)
-        floor = 1 - self.thermal + thermal
-        scaled = self.scaled(1 / np.sqrt(floor))
-        return replace(scaled, leakage=self.leakage / floor, thermal=thermal / floor, power=power)
-
-    def scaled(self, factors: Array) -> "Problem":
-        """With what each row receives multiplied by its factor."""
-        return replace(self, D=self.D * factors[..., None], F=self.F * factors[..., None])
+        gain = 1 / np.sqrt(floor := 1 - self.thermal + thermal)[..., None]
+        louder = replace(self, D=self.D * gain, F=self.F * gain, power=power)
+        return replace(louder, leakage=self.leakage / floor, thermal=thermal / floor)
 
     def with_unseen_eves(self) -> "Problem":
         """With other draws of Eve's errors. A design does too well on those it was made for."""

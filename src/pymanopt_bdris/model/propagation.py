@@ -192,12 +192,10 @@ class Propagation:
         # The paper's arctangent, not atan2, which would give Bob and Eve one steering vector.
         departure = math.atan(dy / dx) if dx else math.copysign(math.pi / 2, dy)
         rise = math.atan2(dz, math.hypot(dx, dy))
-        direct = np.outer(
-            receiver.steering(math.pi - departure, rise), sender.steering(departure, rise).conj()
-        )
-        return amplitude * (
-            math.sqrt(1 - scattered) * late * direct + math.sqrt(scattered) * fading
-        )
+        arrival = receiver.steering(math.pi - departure, rise)
+        direct = np.outer(arrival, sender.steering(departure, rise).conj())
+        mixed = math.sqrt(1 - scattered) * late * direct + math.sqrt(scattered) * fading
+        return amplitude * mixed
 
     def _shifts(self) -> Array:
         return offsets(self.scenario.subcarriers or 1, float(self.scenario.bandwidth))

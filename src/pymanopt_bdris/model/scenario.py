@@ -1,8 +1,8 @@
 """A simulation scenario, by default the paper's: geometry, path loss and Rician fading."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,7 @@ from .._checks import (
 )
 from .arrays import check_grid
 from .band import Band, Fading, check_size
-from .channels import LINKS, Channels, check_receivers
+from .channels import Channels, check_receivers
 from .places import checked_places
 from .propagation import ARRAYS, ENDS, Propagation, ScenarioFields
 from .units import hertz, in_hertz, seconds
@@ -28,11 +28,7 @@ from .units import hertz, in_hertz, seconds
 MAX_LINK_ENTRIES = 2**27
 _MOST_PATHS = 1024
 # The fields that may be written with a unit.
-UNITS: dict[str, Callable[[Any, str], float]] = {
-    "carrier_frequency": hertz,
-    "bandwidth": hertz,
-    "delay_spread": seconds,
-}
+UNITS = {"carrier_frequency": hertz, "bandwidth": hertz, "delay_spread": seconds}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -138,9 +134,8 @@ class Scenario(ScenarioFields):
             return Fading(map(single.draw, rng.integers(2**62, size=self.fading_draws).tolist()))
         model = Propagation(self)
         links: list[Any] = list(map(model.drawn, ENDS, rng.spawn(len(ENDS))))
-        receivers = model.receivers()
+        channels = partial(Channels, **model.receivers())
         if not self.subcarriers:
-            return Channels(**dict(zip(LINKS, links, strict=True)), **receivers)
+            return channels(*links)
         stacks = (np.broadcast_to(H, (self.subcarriers, *H.shape[-2:])) for H in links)
-        each = (dict(zip(LINKS, own, strict=True)) for own in zip(*stacks, strict=True))
-        return Band((Channels(**own, **receivers) for own in each), model.frequencies())
+        return Band(map(channels, *stacks), model.frequencies())

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from .._checks import InputError, checked_draws, checked_seed, complex_array, dimensions, warn
 from .._display import counted, html_table
-from .._linalg import Array, as_stack, side_by_side
+from .._linalg import Array, as_stack
 from .._statistics import outage
 from .._threads import single_blas_thread
 from .band import AnyChannels, ChannelSet, checked_links, power_of
@@ -210,19 +210,14 @@ def _design(
     """All that is sent, how many of its columns are noise, and Theta."""
     messages, noise = checked_precoders(checked_links(channels), W, V)
     sent, incident = np.concatenate([messages, noise], axis=-1), channels.H_ai @ messages
-    if not isinstance(Theta, Surface):
-        Theta = complex_array("Theta", Theta)
-        ports = channels.sector_count * channels.elements
-        if isinstance(channels, ChannelSet) and Theta.shape == (len(channels), ports, ports):
-            Theta = reordered(Theta, by_element(ports, channels.sector_count))
-            _warn_if_active(next(filter(None, map(activity, Theta, incident)), ""))
-            return sent, noise.shape[-1], Theta
-    surface = checked_surface(channels, Theta)
-    if not isinstance(surface, Surface):
-        _warn_if_active(activity(surface, side_by_side(incident)[:, : messages.shape[-1]]))
-    return sent, noise.shape[-1], surface
-
-
-def _warn_if_active(fault: str) -> None:
+    stack = len(incident), (ports := channels.sector_count * channels.elements), ports
+    surface = Theta if isinstance(Theta, Surface) else complex_array("Theta", Theta)
+    if isinstance(channels, ChannelSet) and getattr(surface, "shape", ()) == stack:
+        surface = reordered(np.asarray(surface), by_element(ports, channels.sector_count))
+        fault = next(filter(None, map(activity, surface, incident)), "")
+    else:
+        surface, waves = checked_surface(channels, surface), as_stack(incident)[0]
+        fault = "" if isinstance(surface, Surface) else activity(surface, waves)
     if fault:
         warn(f"{fault} It is scored as it is.")
+    return sent, noise.shape[-1], surface

@@ -12,7 +12,7 @@ from .._linalg import Array
 
 _WATTS_IN = {"kW": 1e3, "W": 1.0, "mW": 1e-3, "uW": 1e-6, "µW": 1e-6, "nW": 1e-9, "pW": 1e-12}
 HERTZ_IN = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
-_SECONDS_IN = {"s": 0, "ms": -3, "us": -6, "µs": -6, "ns": -9, "ps": -12}
+_SECONDS_IN = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "ns": 1e-9, "ps": 1e-12}
 _DB_ABOVE_WATT = {"dbw": 0, "dbm": -30}
 _QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(\w*)")
 
@@ -67,30 +67,27 @@ def typed_watts(name: str, power: float | str) -> float:
 
 def hertz(frequency: Any, name: str = "frequency") -> float:
     """A positive frequency in hertz, from a number of hertz or text such as "2.4GHz"."""
-    if not isinstance(frequency, str):
-        if hasattr(frequency, "shape") and (array := as_numpy(frequency)).size == 1:
-            frequency = array.item()  # Sionna's scenes and MAT-files hold a number in an array.
-        return positive_number(name, frequency)
-    match = _QUANTITY.fullmatch(frequency.strip().lower())
-    if not match or (unit := match[2] or "hz") not in HERTZ_IN:
-        raise InputError(
-            f"{name} {frequency!r} is not a frequency: write a number and one of Hz, kHz, MHz or "
-            "GHz, as in 2.4GHz."
-        )
-    # In decimals, so that "2.45GHz" is 2.45e9 to the last bit.
-    return positive_number(name, float(Decimal(match[1]).scaleb(3 * [*HERTZ_IN].index(unit))))
+    if isinstance(frequency, str):
+        cure = "is not a frequency: write a number and one of Hz, kHz, MHz or GHz, as in 2.4GHz."
+        frequency = _in_base_unit(frequency.lower(), HERTZ_IN, f"{name} {frequency!r} {cure}")
+    elif hasattr(frequency, "shape") and (array := as_numpy(frequency)).size == 1:
+        frequency = array.item()  # Sionna's scenes and MAT-files hold a number in an array.
+    return positive_number(name, frequency)
 
 
 def seconds(time: Any, name: str) -> float:
     """A time from a number of seconds, or from text such as "30ns"."""
-    if not isinstance(time, str):
-        return non_negative_number(name, time)
-    match = _QUANTITY.fullmatch(time.strip().replace("μ", "µ"))
-    if not match or (unit := match[2] or "s") not in _SECONDS_IN:
-        raise InputError(
-            f"{name} {time!r} is not a time: write a number and ns, us or s, as in 30ns."
-        )
-    return non_negative_number(name, float(Decimal(match[1]).scaleb(_SECONDS_IN[unit])))
+    if isinstance(time, str):
+        cure = "is not a time: write a number and ns, us or s, as in 30ns."
+        time = _in_base_unit(time.replace("μ", "µ"), _SECONDS_IN, f"{name} {time!r} {cure}")
+    return non_negative_number(name, time)
+
+
+def _in_base_unit(text: str, sizes: dict[str, float], complaint: str) -> float:
+    """Multiplied in decimals, so that "2.45GHz" is 2.45e9 to the last bit."""
+    if not (match := _QUANTITY.fullmatch(text.strip())) or match[2] not in ("", *sizes):
+        raise InputError(complaint)
+    return float(Decimal(match[1]).scaleb(round(math.log10(sizes.get(match[2], 1)))))
 
 
 def all_hertz(frequencies: Any) -> Array:

@@ -113,7 +113,7 @@ class CircuitSearch:
         W, synthesis = ideal.run.design.W, self._synthesis(ideal.run.design)
         circuit = Circuit(self._wiring, self._parts, values := synthesis.exact())
         attempt = CircuitStart(self._white, circuit, W, self._rng, self._watch)
-        fitted, largest = attempt.saved(), getattr(self._parts, "largest", math.inf)
+        fitted, largest = copy(attempt.beamformer), getattr(self._parts, "largest", math.inf)
 
         def rate(values: Array) -> float:
             """In bits, once W is designed anew."""

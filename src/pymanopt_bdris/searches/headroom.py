@@ -43,10 +43,8 @@ def gain_of_another_stream(problem: Problem, W: Array, surface: Surface, rate: f
 def _promise(problem: Problem, used: int) -> float:
     """An estimate of the gain, from the Bobs' modes if the surface could align them all."""
     bobs, network = problem.receivers[0], problem.network
-    direct, outgoing, incident = (
-        _singular_values(link, used + network.bobs)
-        for link in (problem.D[0, bobs], problem.F[0, bobs], problem.A[0])
-    )
+    links = problem.D[0, bobs], problem.F[0, bobs], problem.A[0]
+    direct, outgoing, incident = (_singular_values(link, used + network.bobs) for link in links)
     gains = ((direct + outgoing * incident) ** 2).tolist()
     return max(network.weights) * (water_filling(gains) - water_filling(gains[:used]))
 

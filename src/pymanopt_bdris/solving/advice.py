@@ -29,10 +29,8 @@ def advice(results: Sequence[Result], asked: Settings, is_constrained: bool) -> 
         return _quickly(results, asked)
     with warnings.catch_warnings(action="ignore", category=InputWarning):
         lines = [] if asked.streams == "auto" or asked.target_rate else _on_streams(results, asked)
-        is_chosen = asked.power_cap or asked.target_rate
-        if asked.csi_error and not is_chosen and any(map(_too_loud, results)):
-            lines.append(LESS_POWER)
-    return lines
+        is_free = asked.csi_error and not (asked.power_cap or asked.target_rate)
+        return lines + [LESS_POWER] * bool(is_free and any(map(_too_loud, results)))
 
 
 def _too_loud(result: Result) -> bool:

@@ -43,12 +43,12 @@ class Answer:
 
     @property
     def power(self) -> float:
-        """Of W and V, in watts. It is the given power, but for `power_cap` or `target_rate`."""
+        """The power of W and V together, in watts. It is at most the `power` of `solve`."""
         return float(self.powers_by_channel.mean())
 
     @property
     def powers_by_channel(self) -> Array:
-        """Of each subcarrier or draw, in watts. `power` is their mean."""
+        """The power on each subcarrier or draw, in watts. `power` is their mean."""
         return powers_of(self.W) + powers_of(self.V)
 
     @property

@@ -1,7 +1,7 @@
 """Several schemes, solved on one channel realisation."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -67,6 +67,7 @@ class _Solved(NamedTuple):
     seconds: float
 
 
+@dataclass(eq=False)
 class Comparison:
     """Solves `schemes` on demand, and no others.
 
@@ -75,16 +76,14 @@ class Comparison:
     schemes that were solved earlier, which mostly spares solving them again for that.
     """
 
-    def __init__(
-        self,
-        channels: AnyChannels,
-        schemes: dict[str, Scheme],
-        shared: Mapping[str, Any],
-        known: Mapping[str, float] | None = None,
-    ) -> None:
-        self.schemes, self.known = schemes, known or {}
-        self.channels = checked_links(channels)
-        self.settings = {s: each.settings(shared).tuned_to(channels) for s, each in schemes.items()}
+    channels: AnyChannels
+    schemes: dict[str, Scheme]
+    shared: Mapping[str, Any]
+    known: Mapping[str, float] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        links, schemes = checked_links(self.channels), self.schemes.items()
+        self.settings = {s: each.settings(self.shared).tuned_to(links) for s, each in schemes}
         self._whitened: dict[str | None, Problem] = {}
         self._grouped: dict[tuple[Problem, int], Problem] = {}
         self._interpreted = CLOCK.interpreted

@@ -37,3 +37,11 @@ def progress_line(shown: bool = True, at_once: bool = False) -> Iterator[Callbac
     finally:
         if width:
             print(" " * width, end="\r", file=sys.stderr, flush=True)
+
+
+def print_round(callback: Callback | None, now: Progress) -> bool | None:
+    """Print all that is known of a round, and pass it on to the user's callback."""
+    details = "".join(f"  {name} {value:<8.3g}" for name, value in now.details.items())
+    place = f"run {now.run}  round {now.round:<3}  {now.seconds:7.3f} s"
+    print(f"{place}  secrecy_rate {now.secrecy_rate:.6f}{details}".rstrip(), file=sys.stderr)
+    return callback(now) if callback else None

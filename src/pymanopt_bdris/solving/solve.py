@@ -4,7 +4,7 @@ import sys
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 from numpy.typing import ArrayLike
 
@@ -17,7 +17,7 @@ from ..circuits.hardware import Hardware
 from ..methods.method import Method
 from ..methods.registry import make_method
 from ..methods.run import Design
-from ..methods.watch import Callback, Progress
+from ..methods.watch import Callback
 from ..model.band import AnyChannels
 from ..model.conditions import POWER, Power, Streams
 from ..model.estimation import CsiError
@@ -27,7 +27,7 @@ from ..searches.power import less_power_gains
 from .building import check_hardware, idealised
 from .finding import find
 from .inputs import GivenDesign, fixed_surface, starting_design
-from .progress import is_terminal, progress_line
+from .progress import is_terminal, print_round, progress_line
 from .result import Result, answer_fields
 from .settings import SETTINGS, Settings, check_something_to_draw, checked_settings
 
@@ -108,7 +108,7 @@ def solve(
     if callback is not None and not callable(callback):
         raise InputError(f"callback must be a function, not {callback!r}.")
     if whole_number("verbosity", verbosity, least=0) > 1:
-        callback = partial(_print_round, callback)
+        callback = partial(print_round, callback)
     with progress_line(shown=not (callback or verbosity) and is_terminal()) as follow:
         result = solve_with(channels, settings, callback or follow, start, surface)
     if streams is None and start is None and (line := result._advice_on_streams()):
@@ -118,20 +118,13 @@ def solve(
     return result
 
 
-class Prepared(NamedTuple):
-    method: Method
-    problem: Problem
-    start: Design | None
-    surface: Surface | None
-
-
 def prepare(
     channels: AnyChannels,
     settings: Settings,
     start: GivenDesign | None = None,
     surface: ArrayLike | Surface | None = None,
-) -> Prepared:
-    """All of a solve that can refuse its input."""
+) -> tuple[Method, Problem, Design | None, Surface | None]:
+    """All of a solve that can refuse its input. It returns the start and the surface checked."""
     method, problem = make_method(settings.method, settings.options), whiten(channels, settings)
     design, kept, network = None, None, problem.network
     if settings.hardware and surface is not None:
@@ -145,7 +138,7 @@ def prepare(
     if surface is not None:
         kept, problem = fixed_surface(surface, problem)
     method.check(problem)
-    return Prepared(method, problem, design, kept)
+    return method, problem, design, kept
 
 
 def solve_with(
@@ -176,13 +169,3 @@ def solve_with(
         _bound=partial(upper_bound, bounding),
         _problem=bounding,
     )
-
-
-def _print_round(callback: Callback | None, progress: Progress) -> bool | None:
-    details = "".join(f"  {name} {value:<8.3g}" for name, value in progress.details.items())
-    print(
-        f"run {progress.run}  round {progress.round:<3}  {progress.seconds:7.3f} s  "
-        f"secrecy_rate {progress.secrecy_rate:.6f}{details}".rstrip(),
-        file=sys.stderr,
-    )
-    return callback(progress) if callback else None

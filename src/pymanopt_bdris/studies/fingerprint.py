@@ -156,7 +156,7 @@ class Reach:
         return [code, function.__defaults__, function.__kwdefaults__]
 
     def _state(self, value: Any) -> Any:
-        """Of an object of any other kind. What libraries keep inside theirs is too changeable."""
+        """Describe an object of any other kind. The insides of a library's are too changeable."""
         self.has_generator |= isinstance(value, _GENERATORS)
         with suppress(Exception):
             if hasattr(value, "__wrapped__"):

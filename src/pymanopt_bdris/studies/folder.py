@@ -124,7 +124,7 @@ def _locked(folder: Path) -> Iterator[None]:
 
 
 def _fingerprints(study: Study) -> dict[str, str]:
-    """Of each function of the user's, by its label, or by "" if it draws the channels."""
+    """The fingerprint of each function of the user's, by its label; "" draws the channels."""
     functions: dict[str, Any] = study.algorithms | study.measures
     functions |= {"": study.source} if callable(study.source) else {}
     return {label: Reach(function).fingerprint for label, function in functions.items()}

@@ -113,7 +113,7 @@ class Solves:
         return self.status[label] == STATUSES.index(OUT_OF_REACH)
 
     def has_values(self, name: str) -> bool:
-        """Of a scheme, or of a metric."""
+        """Whether the scheme or the metric of this name has any result."""
         if name in self.status:
             return bool((self.finished(name) | self.out_of_reach(name)).any())
         return not all(np.isnan(values[name]).all() for values in self.values.values())

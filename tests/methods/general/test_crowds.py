@@ -178,7 +178,8 @@ def test_a_start_on_a_large_surface_moves_it_little():
 def test_hardware_for_many_users_comes_near_the_ideal(hardware, eves, share):
     channels = crowd(6, 6, 6, eves=eves)
     result, ideal = (
-        bdris.solve(channels, 10, noise=1, hardware=h, starts=4) for h in (hardware, None)
+        bdris.solve(channels, 10, noise=1, hardware=h, starts=2 if eves else 8)
+        for h in (hardware, None)
     )
     assert result.converged and share < result.secrecy_rate / ideal.secrecy_rate < 1 + 1e-6
     scored = bdris.evaluate(channels, result.W, result.circuit.scattering(), noise=1)

@@ -142,7 +142,7 @@ def _realisations(found: Arrangement, series: Series) -> list[Channels]:
 
 
 def _warn_of_snapshots(path: Path, found: list[Arrangement]) -> None:
-    """Of the orders in which another axis than the outermost may be the one for snapshots."""
+    """Warn if the axis that was read as snapshots may count users or subcarriers instead."""
     if len(found) == 1 or found[0].snapshot_axis == "last" == found[0].layout.axis:
         return
     count, each = len(found), counted(found[0].layout.realisations, "channel")

@@ -19,7 +19,7 @@ rate_eve upper_bound converged power noise_bob noise_eve streams groups seed for
 
 
 def checksum(array: Any) -> int:
-    """Of the values alone, since a MAT-file changes types and adds axes of length one."""
+    """A checksum of the values alone, since a MAT-file changes types and adds spare axes."""
     return zlib.crc32(np.ascontiguousarray(array, complex).ravel().data)
 
 

@@ -117,10 +117,9 @@ def _whitened(
     """The problem that a stored result was the answer to."""
     kept = surface if kept_surface or not (settings.hardware or surface.is_unitary) else None
     with warnings.catch_warnings(action="ignore", category=InputWarning):
-        prepared = prepare(
-            channels, replace(settings, streams=streams, method="auto", options={}), None, kept
-        )
-    problem = prepared.problem.at_power(power) if settings.target_rate else prepared.problem
+        given = replace(settings, streams=streams, method="auto", options={})
+        _, problem, _, _ = prepare(channels, given, None, kept)
+    problem = problem.at_power(power) if settings.target_rate else problem
     return idealised(problem, settings.hardware)
 
 

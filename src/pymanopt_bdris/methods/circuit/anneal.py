@@ -1,5 +1,7 @@
 """Choosing each part's state, by simulated annealing with W redesigned between sweeps."""
 
+from copy import copy
+
 import numpy as np
 
 from ..._linalg import Array, adjoint
@@ -54,13 +56,16 @@ def anneal(attempt: CircuitAttempt, states: Array, first: Array | None, plan: Pl
     if len(states) == 1:
         return chosen
     temperature = sweep(stages[0], 0.0)[1] * heat / HOT
-    best, least = (chosen.copy(), attempt.saved()), np.inf if first is None else attempt.cost
+    best, least = (
+        (chosen.copy(), copy(attempt.beamformer)),
+        np.inf if first is None else attempt.cost,
+    )
     for number, share in enumerate(np.geomspace(heat, COLD, sweeps) if sweeps else ()):
         stage = stages[min(number * len(stages) * 5 // (4 * sweeps), len(stages) - 1)]
         changes, _ = sweep(stage, temperature)
         temperature *= np.clip((share * count + 1) / (changes + 1), 0.25, 4) ** 0.3
         if stage is stages[-1] and attempt.cost < least:
-            best, least = (chosen.copy(), attempt.saved()), attempt.cost
+            best, least = (chosen.copy(), copy(attempt.beamformer)), attempt.cost
         if attempt.log.step(attempt.cost, stage, is_round=True):
             return chosen
     if least < attempt.cost:

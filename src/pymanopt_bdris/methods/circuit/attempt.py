@@ -1,7 +1,6 @@
 """A circuit with its beamformer, so that the cost is a function of the parts alone."""
 
 import math
-from copy import copy
 
 from ..._linalg import Array, Rng, complex_normal
 from ...circuits.circuit import BuiltSurface, Circuit
@@ -93,10 +92,6 @@ class CircuitAttempt(Attempt):
         fine = (stage._replace(tolerance=_TUNED, handicap=0.0) for stage in stages)
         self.run(fine, Patience(steps, ROUND, _SETTLED, pace=10.0), rival)
         self.values = surface.values
-
-    def saved(self) -> Beamformer:
-        """The beamformer as it is now, to come back to."""
-        return copy(self.beamformer)
 
     def stir(self, size: float = 0.1) -> None:
         """Move a W that is redesigned, since no descent lights a stream that is off."""

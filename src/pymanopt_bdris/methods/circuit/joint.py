@@ -23,7 +23,7 @@ def anneal_jointly(attempt: CircuitAttempt, states: Array, chosen: Array) -> Arr
         if (key := choice.tobytes()) not in known:
             attempt.stir()
             attempt.refit(states[choice], attempt.last, 1e-5)
-            known[key] = attempt.cost, attempt.saved()
+            known[key] = attempt.cost, copy(attempt.beamformer)
         attempt.beamformer = copy(known[key][1])
         return known[key][0]
 
@@ -43,7 +43,7 @@ def anneal_jointly(attempt: CircuitAttempt, states: Array, chosen: Array) -> Arr
         if not heat:
             present = cost(chosen := best())
         for part, step in attempt.rng.permutation(moves):
-            trial, kept = chosen.copy(), attempt.saved()
+            trial, kept = chosen.copy(), copy(attempt.beamformer)
             trial[part] = (trial[part] + step) % len(states)
             rises.append(abs(rise := cost(trial) - present))
             if rise < temperature * attempt.rng.exponential():

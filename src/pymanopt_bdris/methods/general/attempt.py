@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -33,8 +34,8 @@ class Patience(NamedTuple):
 class Log:
     """A start's history, and the watch's reason to stop it if there is one."""
 
-    def __init__(self, watch: Watch, unit: float) -> None:
-        self._watch, self.bits = watch, BITS * unit
+    def __init__(self, watch: Watch, problem: Problem) -> None:
+        self._watch, self.bits = watch, BITS * problem.network.unit
         self._rows: list[tuple[float, float, bool, float]] = []
         self.interruption: Status | None = None
 
@@ -57,21 +58,19 @@ class Log:
         return dict(zip(names, np.array(self._rows).T, strict=True))
 
 
+@dataclass(eq=False)
 class Attempt:
     """Parts on their way to a design for `problem`, which may stem from some `rewritings`."""
 
-    def __init__(
-        self,
-        problem: Problem,
-        surface: SurfacePart,
-        beamformer: Beamformer,
-        watch: Watch,
-        rewritings: Sequence[Rewriting],
-    ) -> None:
-        self.problem, self.surface, self.beamformer = problem, surface, beamformer
-        self.log, self.rewritings = Log(watch, problem.network.unit), rewritings
-        self.ending, self.beaten = Ending(math.inf), False
-        self.goal = SecrecyGoal(Stage(real_goal(problem)))  # It keeps its multipliers.
+    problem: Problem
+    surface: SurfacePart
+    beamformer: Beamformer
+    watch: Watch
+    rewritings: Sequence[Rewriting]
+
+    def __post_init__(self) -> None:
+        self.log, self.ending, self.beaten = Log(self.watch, self.problem), Ending(math.inf), False
+        self.goal = SecrecyGoal(Stage(real_goal(self.problem)))  # It keeps its multipliers.
 
     @property
     def cost(self) -> float:

@@ -8,7 +8,7 @@ from ..._linalg import Array
 from ..fast.stages import Stage
 from .kernels import mean_cost
 
-# Of the soft minimum beside multipliers, per nat or per that share of a lower rate.
+# The sharpness of a soft minimum that has multipliers: per nat, or per the rate if that is less.
 _SHARPNESS = 5.0
 
 

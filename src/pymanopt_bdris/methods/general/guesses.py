@@ -18,7 +18,7 @@ from .uplink import strongest_combiners
 Served = tuple[int, ...]
 # The most streams that are thought of for removal, and the most newcomers for each.
 _LEAVING, _JOINING = 12, 24
-# Of the power method, for the direction in which most reaches the surface and least those served.
+# Steps of the power method, to find where most reaches the surface and least those who are served.
 _ITERATIONS = 4
 
 

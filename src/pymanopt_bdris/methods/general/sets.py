@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._linalg import Array, Rng, adjoint, complex_normal, gram_function
+from ..._linalg import Array, Rng, adjoint, complex_normal, gram_function, norms
 from ...model.conditions import Conditions
 from ...model.problem import Problem, whiten
 from ...model.rates import rates
@@ -116,11 +116,9 @@ class SetSolver:
         if count == 1 or not channels.shares_power:
             return [np.eye(1, count, n)[0] for n in range(min(count, 16))]
         order = np.argsort(range(count) if channels.frequencies is None else channels.frequencies)
-        profiles = (
-            np.fft.fft(np.linalg.norm(np.fft.ifft(link[order], axis=0), axis=(1, 2)))
-            for link in (channels.H_ai, channels.H_ib)
-        )
-        promise = np.fft.ifft(next(profiles) * next(profiles)).real
+        links = channels.H_ai[order], channels.H_ib[order]
+        inward, outward = (norms(np.fft.ifft(link, axis=0)) for link in links)
+        promise = np.fft.ifft(np.fft.fft(inward) * np.fft.fft(outward)).real
         delays = np.argsort(-promise)[: max((promise > _FAINT_TAP * promise.max()).sum(), 1)]
         return list(np.exp(2j * np.pi / count * np.outer(delays, np.argsort(order))))
 

@@ -9,6 +9,7 @@ P weighs each row by what interference costs on it. The same matrix precondition
 """
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from ..._linalg import Array, adjoint, gram_function
 from ...model.problem import Problem
@@ -36,7 +37,7 @@ class TrackingBeamformer(DirectBeamformer):
         Y, weight = white * (H @ W), weights.mean()
         bobs = (P * w**0.5 for P, w in zip(receivers(self._problem, Y), weights, strict=True))
         eves = (whitener(Y[:, rows]) * weight**0.5 for rows in network.rows[network.bobs :])
-        self._P = _block_diagonal([*bobs, *eves]) * white.mT
+        self._P = block_diag(*bobs, *eves) * white.mT
         self._G = self._P @ H
         heard = self._G @ W / np.hypot(1, abs(Y).max(axis=(1, 2), keepdims=True))
         self._price = price = np.maximum(self._inner(heard, heard), self._price_at(response, goal))
@@ -63,11 +64,3 @@ class TrackingBeamformer(DirectBeamformer):
             return Response(dH), np.concatenate(dy).view(float)
 
         return free, back
-
-
-def _block_diagonal(blocks: list[Array]) -> Array:
-    rows, columns = (np.cumsum([0, *(each.shape[k] for each in blocks)]) for k in (1, 2))
-    whole = np.zeros((len(blocks[0]), rows[-1], columns[-1]), complex)
-    for k, block in enumerate(blocks):
-        whole[:, rows[k] : rows[k + 1], columns[k] : columns[k + 1]] = block
-    return whole

@@ -28,13 +28,8 @@ _PRINTED = {"rho": 1.0, "tolerance": 1e-2, "tolerance_factor": 0.5, "curvature":
 _TUNED = {"rho": 0.1, "tolerance": 2.5e-4, "tolerance_factor": 0.25, "curvature": 0.4}
 # The preconditioner copes with an Eve up to this power gain, and with this much more at a time.
 _FIRST_EVE_GAIN, _EVE_GAIN_GROWTH = 1e4, 100.0
-_OF_FLETCHER_REEVES = (
-    "sufficient_decrease",
-    "curvature",
-    "restart_threshold",
-    "max_inner_iterations",
-)
-
+# The parameters of the default inner optimizer.
+_INNER = "sufficient_decrease", "curvature", "restart_threshold", "max_inner_iterations"
 _STATUSES = {
     Stop.CONVERGED: Status.CONVERGED,
     Stop.MAX_ITERATIONS: Status.ITERATION_LIMIT,
@@ -81,7 +76,7 @@ class PPRCGD(Method):
         check_as_in_paper("p-prcgd", problem)
         subproblem.chosen_gradient(self.gradient, problem)
         dense_blocks(self.reduction(problem).block_shape)
-        for name in _OF_FLETCHER_REEVES if self.inner_optimizer else ():
+        for name in _INNER if self.inner_optimizer else ():
             if getattr(self, name) != getattr(PPRCGD, name):
                 warn(f"{name} has no effect, since inner_optimizer brings its own. Set it there.")
 

@@ -58,11 +58,8 @@ class _Inverse:
         free_W, free_Theta, _ = self._without_eve(dW, dTheta, dPsi)
         heard = self._rows_W.conj() @ free_W.ravel() + self._rows_Theta.conj() @ free_Theta.ravel()
         weights = np.linalg.solve(self._capacitance, heard.view(float)).view(complex)
-        return self._without_eve(
-            dW - (weights @ self._rows_W).reshape(dW.shape),
-            dTheta - (weights @ self._rows_Theta).reshape(dTheta.shape),
-            dPsi,
-        )
+        dTheta = dTheta - (weights @ self._rows_Theta).reshape(dTheta.shape)
+        return self._without_eve(dW - (weights @ self._rows_W).reshape(dW.shape), dTheta, dPsi)
 
     def _without_eve(self, dW: Array, dTheta: Array, dPsi: Array) -> list[Array]:
         """B^-1: a long step where both copies can move together, and one of rho elsewhere."""
@@ -72,11 +69,8 @@ class _Inverse:
             return move - Psi @ hermitian_part(adjoint(Psi) @ move)
 
         together = self._soft_surface * symmetric_part(tangent(symmetric_part(dTheta + dPsi)))
-        return [
-            self._soft_W * (dW - np.vdot(W, dW).real * W),
-            self._rho * dTheta + together,
-            self._rho * dPsi + tangent(together),
-        ]
+        dW = self._soft_W * (dW - np.vdot(W, dW).real * W)
+        return [dW, self._rho * dTheta + together, self._rho * dPsi + tangent(together)]
 
     def _woodbury_matrix(self) -> Array:
         """I / (2 cost) + J B^-1 J^T, which maps c to `linear` c + `antilinear` conj(c)."""
@@ -84,15 +78,12 @@ class _Inverse:
         rows_W, rows_Theta, count = self._rows_W, self._rows_Theta, len(self._rows_W)
         mirrored = symmetric_part(Psi @ adjoint(rows_Theta.reshape(count, *Theta.shape)) @ Psi)
         radial = rows_W.conj() @ W.ravel()
-        linear = self._soft_W * (rows_W.conj() @ rows_W.T - np.outer(radial, radial.conj()) / 2) + (
-            self._rho + self._soft_surface / 2
-        ) * (rows_Theta.conj() @ rows_Theta.T)
+        linear = self._soft_W * (rows_W.conj() @ rows_W.T - np.outer(radial, radial.conj()) / 2)
+        linear += (self._rho + self._soft_surface / 2) * (rows_Theta.conj() @ rows_Theta.T)
         # The second term keeps the matrix regular where Eve's gain swamps the first.
         linear += np.eye(count) * (0.5 / self._cost + 1e-14 * norm(linear))
-        antilinear = -0.5 * (
-            self._soft_W * np.outer(radial, radial)
-            + self._soft_surface * (rows_Theta.conj() @ mirrored.reshape(rows_Theta.shape).T)
-        )
+        turned = rows_Theta.conj() @ mirrored.reshape(rows_Theta.shape).T
+        antilinear = -0.5 * (self._soft_W * np.outer(radial, radial) + self._soft_surface * turned)
         images = np.stack([linear + antilinear, 1j * (linear - antilinear)], axis=-1)
         return np.stack([images.real, images.imag], axis=1).reshape(2 * count, 2 * count)
 
@@ -123,8 +114,6 @@ def _heard_by_eve(problem: Problem, W: Array, Theta: Array) -> tuple[float, Arra
     rows_W = np.einsum("kt,js->kstj", left @ H[eve], right)
     outgoing, incident = (left @ F[eve]).reshape(-1, groups, size), X @ right
     rows_Theta = np.einsum("kgi,gjs->ksgij", outgoing, incident.reshape(groups, size, -1))
-    return (
-        np.log1p(eve_modes**2).sum() - np.log1p(bob_modes**2).sum(),
-        rows_W.conj().reshape(-1, W.size),
-        symmetric_part(rows_Theta.conj()).reshape(-1, Theta.size),
-    )
+    rows = rows_W.conj().reshape(-1, W.size), symmetric_part(rows_Theta.conj())
+    log_ratio = np.log1p(eve_modes**2).sum() - np.log1p(bob_modes**2).sum()
+    return log_ratio, rows[0], rows[1].reshape(-1, Theta.size)
