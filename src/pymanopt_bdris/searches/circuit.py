@@ -96,7 +96,7 @@ class CircuitSearch:
     def _quota(self, ideal: Scored) -> Quota:
         """Starts go on while they disagree. With narrow nulls, until many in a row gain nothing."""
         problem, least, is_discrete = self._white, self._least, isinstance(self._parts, States)
-        quota = Quota(least, math.ceil(1.5 * least), least, _AGREED, ceiling=ideal.rates.advantage)
+        quota = Quota(least, math.ceil(1.5 * least), least, _AGREED, True, ceiling=ideal.merit)
         if not (has_narrow_nulls(problem) if has_few_streams(problem) else not is_discrete):
             return quota
         # A band has an optimum for each delay. Starts differ less if W has antennas for every null.

@@ -25,6 +25,7 @@ class Quota(NamedTuple):
     most: int = 0
     agreeing: float = math.inf  # so many are within `closeness` of the best, as a share of it
     closeness: float = 0.0
+    unanimous: bool = False  # they agree only if all of them do
     patience: float = math.inf  # so many in a row have gained nothing
     ceiling: float = math.inf  # the best is that close to a merit that none can pass
 
@@ -33,7 +34,8 @@ class Quota(NamedTuple):
             return len(merits) >= self.least
         margin = self.closeness * abs(best := max(merits))
         gained = next(n for n, each in enumerate(merits) if each >= best - _NEGLIGIBLE * abs(best))
-        agreeing = sum(each >= best - margin for each in merits)
+        close = [each >= best - margin for each in merits]
+        agreeing = sum(close) if all(close) or not self.unanimous else 0
         is_stuck = len(merits) > gained + self.patience
         return agreeing >= self.agreeing or is_stuck or best + margin > self.ceiling
 

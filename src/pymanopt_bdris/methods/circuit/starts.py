@@ -60,7 +60,7 @@ class CircuitStart(CircuitAttempt):
         self.values, problem = self._drawn(near), self.problem
         self.stir(3.0)
         first_gain = max(problem.eve_gain, problem.interference_gain) ** self.rng.random()
-        self.tune(growing_louder(problem, first_gain), ROUND)
+        self.tune(growing_louder(problem, first_gain), 2 * ROUND)
         self._round()
 
     def tuned(self, number: int, first: Array | None, near: Array | None) -> None:
