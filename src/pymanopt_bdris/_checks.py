@@ -3,10 +3,11 @@
 import difflib
 import math
 import numbers
+import re
 import sys
 import warnings
-from collections.abc import Collection, Iterable
-from contextlib import suppress
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,8 @@ from ._linalg import Array, norm
 # Far above real use. They keep a mistyped number from taking all the time or memory there is.
 MAX_STARTS = 10**5
 MAX_DRAWS = 10**7
+# What NumPy's arrays have and autograd's lack, with the function to use instead.
+_METHODS = {"conj()": "conj", "conjugate()": "conj", "real": "real", "imag": "imag"}
 
 
 class InputError(ValueError):
@@ -177,3 +180,18 @@ def complex_array(name: str, value: Any) -> Array:
             f"{name}{list(entry)} is {array[entry]} (counting from 0): every entry must be finite."
         )
     return copy
+
+
+@contextmanager
+def explained() -> Iterator[None]:
+    """Name the cure for the commonest mistake in an autograd cost."""
+    try:
+        yield
+    except (AttributeError, TypeError) as error:
+        for written, function in _METHODS.items():
+            if "ArrayBox" in str(error) and re.search(rf"\b{written.strip('()')}\b", str(error)):
+                raise InputError(
+                    f"Autograd cannot differentiate X.{written}. Write anp.{function}(X), after: "
+                    "import autograd.numpy as anp"
+                ) from error
+        raise

@@ -39,7 +39,8 @@ def rate_name(bobs: int, has_eve: bool, objective: str = "sum", is_weighted: boo
     """What the field calls the quantity that is stored as `secrecy_rate`."""
     if has_eve:
         return "Secrecy rate"
-    name = (
-        "rate" if bobs == 1 else {"sum": "sum rate", "min": "minimum rate"}.get(objective, "rate")
+    kinds = {"sum": "sum ", "fairness": "geometric mean "} | dict.fromkeys(
+        ("min", "min_of_means"), "minimum "
     )
+    name = kinds.get(objective, "") * (bobs > 1) + "rate"
     return f"{'weighted ' * is_weighted}{name}".capitalize()

@@ -6,7 +6,7 @@ from support import exponential_errors
 
 import pymanopt_bdris as bdris
 
-SIZES = {"transmit_antennas": 3, "bob_antennas": 2, "eve_antennas": 2, "elements": 4}
+SIZES = {"transmit_antennas": 3, "bob_antennas": 2, "eve_antennas": 1, "elements": 4}
 BAND, FADING = {"subcarriers": 3, "bandwidth": "300MHz", "paths": 2}, {"fading_draws": 3}
 BITS, VARACTORS = (bdris.Hardware("tree", x) for x in (bdris.States(bits=2), bdris.Varactor()))
 QUICK = {"power": 30, "streams": 1, "starts": 1}
@@ -30,9 +30,9 @@ def draw(**changes):
 def test_drawn_eves_against_monte_carlo(scenario, hardware, is_kronecker):
     channels = draw(**scenario)
     errors = (
-        exponential_errors(channels, 0.5)
+        exponential_errors(channels, 0.1)
         if is_kronecker
-        else dict.fromkeys(("H_ae", "H_ie"), "50%")
+        else dict.fromkeys(("H_ae", "H_ie"), "10%")
     )
     errors = {link: errors[link] for link in ("H_ae", "H_ie")}
     robust, trusting = (

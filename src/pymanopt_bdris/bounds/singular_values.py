@@ -53,10 +53,14 @@ def upper_bound(problem: Problem) -> float:
 
 def _bound(problem: Problem) -> float:
     """No Bob gets more than he would alone, and all together no more than if they cooperated."""
+    if (network := problem.network).objective not in ("sum", "min"):
+        # Neither a geometric mean nor a minimum exceeds the arithmetic mean.
+        count = sum(network.weights) if network.objective == "fairness" else network.bobs
+        return _bound(problem.with_network(objective="sum")) / count
     if problem.count > 1 and not problem.channels.shares_power:
         each = (problem.on_channels(slice(n, n + 1)) for n in range(problem.count))
         return float(np.mean(list(map(_bound, each))))
-    network, streams, weights = problem.network, problem.streams, np.array(problem.network.weights)
+    streams, weights = problem.streams, np.array(network.weights)
     alone = np.array([_capacity(problem, rows, streams) for rows in network.rows[: network.bobs]])
     if network.bobs == 1:
         return float(weights[0] * alone[0])

@@ -11,6 +11,7 @@ import math
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -90,9 +91,11 @@ class Coupling:
         y, A = self.admittance, channels.H_ai
         inward = np.linalg.solve(self.root, y)
         direct = A - 2 * y @ A + inward.T @ (H_ai := inward @ A)
-        links = {"H_ab": channels.H_ab + channels.H_ib @ direct, "H_ib": channels.H_ib @ inward.T}
-        links |= {"H_ae": channels.H_ae + channels.H_ie @ direct, "H_ie": channels.H_ie @ inward.T}
-        return replace(channels, H_ai=H_ai, **links)
+        links: dict[str, Any] = channels._links | {"H_ai": H_ai}
+        for end in "bep" if channels.probes else "be":
+            D, F = links[f"H_a{end}"], links[f"H_i{end}"]
+            links |= {f"H_a{end}": D + F @ direct, f"H_i{end}": F @ inward.T}
+        return replace(channels, **links)
 
     def __repr__(self) -> str:
         return f"Coupling(elements={len(self.impedance)})"

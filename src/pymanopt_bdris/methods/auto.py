@@ -48,7 +48,7 @@ class Auto(Method):
         return Watch(self.max_time, callback, for_each_run=False)
 
     def solver(self, problem: Problem) -> Solver:
-        if problem.count > 1 or problem.correlated:
+        if problem.is_general:
             from .general.sets import SetSolver
 
             return SetSolver(problem, self.tolerance, self.max_rounds)

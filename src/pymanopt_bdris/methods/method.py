@@ -52,7 +52,9 @@ class Method(abc.ABC):
 
 def check_as_in_paper(method: str, problem: Problem) -> None:
     """The paper's methods design W and Theta together, for one Bob and at most one Eve."""
-    if beyond := problem.extensions + ("a fixed surface",) * bool(problem.fixed):
+    asked = problem.question.asked if problem.question else None
+    posed = problem.plain if asked and asked.target_rate and not asked.named else problem
+    if beyond := posed.extensions + ("a fixed surface",) * bool(problem.fixed):
         raise InputError(
             f"{method} solves the paper's problem, and does not take {' or '.join(beyond)}. "
             'Use method="auto".'

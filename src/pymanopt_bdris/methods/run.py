@@ -35,7 +35,7 @@ class Status(Enum):
 
 
 class Design(NamedTuple):
-    """A beamformer of unit norm, with a first axis for the channels, and a surface."""
+    """A beamformer of at most unit norm, with a first axis for the channels, and a surface."""
 
     W: Array
     surface: Surface
@@ -51,3 +51,4 @@ class Run(NamedTuple):
     gains: tuple[float, ...] = ()  # of Bob's best modes under the best surface for each, if known
     beaten: bool = False  # given up, because an earlier start had already done better
     circuit: Circuit | None = None  # that makes the surface
+    prices: Array | None = None  # of a question's limits

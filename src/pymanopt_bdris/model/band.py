@@ -17,7 +17,7 @@ from .._checks import (
 )
 from .._display import counted
 from .._linalg import Array
-from .channels import LINKS, Channels, Sizes, checked_channels
+from .channels import AXES, LINKS, Channels, Sizes, checked_channels
 from .units import all_hertz, hertz, in_hertz
 
 # A solve holds several copies of the links, at 16 bytes an entry.
@@ -34,15 +34,15 @@ class ChannelSet(Sizes):
     def __init__(self, channels: Iterable[Channels]) -> None:
         name, members = type(self).__name__, _members(type(self).__name__, channels)
         first = members[0]
-        kind = first.H_ai.shape, first.H_ib.shape, first.H_ie.shape, first._receivers
+        kind = _kind(first)
         for number, other in enumerate(members):
-            if (other.H_ai.shape, other.H_ib.shape, other.H_ie.shape, other._receivers) != kind:
+            if _kind(other) != kind:
                 raise InputError(
                     f"The channels of a {name} must have one size and the same receivers, but "
                     f"number 0 is {first} and number {number} is {other}."
                 )
-        check_size(name, len(members), sum(getattr(first, link).size for link in LINKS))
-        for link in LINKS:
+        check_size(name, len(members), sum(link.size for link in first._links.values()))
+        for link in first._links:
             vars(self)[link] = np.stack([getattr(member, link) for member in members])
             vars(self)[link].setflags(write=False)
         vars(self).update(first._receivers)
@@ -66,7 +66,7 @@ class ChannelSet(Sizes):
             raise InputError(f"That slice of {self} has no channels.")
         part: Any = object.__new__(type(self) if is_set else Channels)
         kept = index if is_set else range(len(self))[index]
-        vars(part).update({link: getattr(self, link)[kept] for link in LINKS})
+        vars(part).update({name: link[kept] for name, link in self._links.items()})
         vars(part).update(self._receivers)
         if is_set and self.frequencies is not None:
             vars(part)["frequencies"] = self.frequencies[index]
@@ -124,12 +124,12 @@ class Band(ChannelSet):
         The subcarriers lie evenly around the carrier. With `fft_grid` they lie as in
         `fftshift(fft(taps))`, which for an even number is half a subcarrier lower.
         """
-        given = dict(zip(LINKS, links, strict=False)) | {k: more.pop(k) for k in LINKS if k in more}
+        given = dict(zip(LINKS, links, strict=False)) | {k: more.pop(k) for k in AXES if k in more}
         count, width = whole_number("subcarriers", subcarriers), hertz(bandwidth, "bandwidth")
         check_size("Band", count, 1)
         is_lower = truth_value("fft_grid", fft_grid) and count % 2 == 0
         shares = offsets(count, 1.0) - is_lower / (2 * count)
-        lags = dict.fromkeys(LINKS, finite_number("first_lag", first_lag))
+        lags = dict.fromkeys(AXES, finite_number("first_lag", first_lag))
         each = responses(given, shares, lags, more)
         if carrier_frequency is None:
             return cls(each)
@@ -207,6 +207,11 @@ def checked_frequencies(frequencies: Any, count: int) -> Array:
     return checked
 
 
+def _kind(c: Channels) -> tuple[Any, ...]:
+    """What the channels of a set have in common."""
+    return c.H_ai.shape, c.H_ib.shape, c.H_ie.shape, c.antennas_by_probe, c._receivers
+
+
 def _members(name: str, channels: Any) -> Sequence[Channels]:
     members = list(channels) if isinstance(channels, Iterable) else []
     strays = [type(each).__name__ for each in members if not isinstance(each, Channels)]
@@ -220,7 +225,7 @@ def responses(
     taps: Mapping[str, Any], shares: Array, lags: Mapping[str, float], receivers: Mapping[str, Any]
 ) -> list[Channels]:
     """The channels at these offsets from the carrier, which are shares of the bandwidth."""
-    arrays = {k: complex_array(k, () if taps.get(k) is None else taps[k]) for k in LINKS}
+    arrays = {k: complex_array(k, () if taps.get(k) is None else taps[k]) for k in AXES}
     check_size("Band", len(shares), sum(math.prod(each.shape[-2:]) for each in arrays.values()))
     links: dict[str, Any] = {}
     for name, array in arrays.items():
@@ -232,4 +237,10 @@ def responses(
         if array.size and array.ndim == 3:
             turns = np.exp(-2j * np.pi * np.outer(shares, np.arange(len(array)) + lags[name]))
             links[name] = [np.tensordot(each, array, 1) for each in turns]
-    return [Channels(*each, **receivers) for each in zip(*links.values(), strict=True)]
+    return one_by_one(links, receivers)
+
+
+def one_by_one(stacks: Mapping[str, Any], receivers: Mapping[str, Any]) -> list[Channels]:
+    """From links that have a first axis for the channels."""
+    each = (dict(zip(stacks, own, strict=True)) for own in zip(*stacks.values(), strict=True))
+    return [Channels(**links, **receivers) for links in each]

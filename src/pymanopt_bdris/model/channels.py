@@ -1,9 +1,9 @@
-"""The five links of one channel realisation."""
+"""The links of one channel realisation."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import combinations
+from itertools import chain, combinations
 from math import prod
 from typing import Any, ClassVar
 
@@ -15,9 +15,10 @@ from .._linalg import Array
 from .sectors import MAX_SECTORS, checked_sectors
 
 LINKS = ("H_ab", "H_ae", "H_ai", "H_ib", "H_ie")
-RECEIVERS = ("bobs", "eves", "bob_sectors", "eve_sectors", "sectors")
+PROBE_LINKS = ("H_ap", "H_ip")
+RECEIVERS = ("bobs", "eves", "bob_sectors", "eve_sectors", "sectors", "probes", "probe_sectors")
 DIRECT_LINKS = ("H_ab", "H_ae")
-OPTIONAL_LINKS = (*DIRECT_LINKS, "H_ie")
+OPTIONAL_LINKS = (*DIRECT_LINKS, "H_ie", *PROBE_LINKS)
 
 # Bobs, and likewise Eves. Far above real use: what each hears of each stream is a square matrix.
 MAX_RECEIVERS = 4096
@@ -31,6 +32,8 @@ AXES = {
     "H_ai": ("elements", "transmit antennas"),
     "H_ib": ("Bob's antennas", "elements"),
     "H_ie": ("Eve's antennas", "elements"),
+    "H_ap": ("the probes' antennas", "transmit antennas"),
+    "H_ip": ("the probes' antennas", "elements"),
 }
 
 
@@ -47,6 +50,10 @@ class Sizes:
     bob_sectors: tuple[int, ...] | None = None
     eve_sectors: tuple[int, ...] | None = None
     sectors: int | None = None
+    H_ap: Any = None
+    H_ip: Any = None
+    probes: Receivers = 0
+    probe_sectors: tuple[int, ...] | None = None
     # Whether the power limits the mean over the channels, and not each of them.
     shares_power: ClassVar[bool] = True
     frequencies: Array | None = None
@@ -58,14 +65,19 @@ class Sizes:
     @property
     def _receivers(self) -> dict[str, Any]:
         """The arguments of `Channels` that follow the links."""
-        return {name: getattr(self, name) for name in RECEIVERS[: 5 if self.sectors else 2]}
+        names = RECEIVERS[: 5 if self.sectors else 2] + RECEIVERS[5:] * bool(self.probes)
+        return {name: getattr(self, name) for name in names}
 
     @property
-    def _sectors_by_row(self) -> Array:
-        """The sector of each of the Bobs' antennas, and then of each of the Eves'."""
-        antennas = (*self.antennas_by_bob, *self.antennas_by_eve)
-        sectors = (*self.bob_sectors, *(self.eve_sectors or ())) if self.bob_sectors else 0
-        return np.repeat(np.broadcast_to(sectors, len(antennas)), antennas)
+    def _links(self) -> dict[str, Array]:
+        """Those of the probes are among them if there are any probes."""
+        return {name: getattr(self, name) for name in LINKS + PROBE_LINKS * bool(self.probes)}
+
+    def _sectors_by_row(self, *kinds: str) -> Array:
+        """The sector of each antenna of these kinds of receiver in turn: "bob", "eve", "probe"."""
+        antennas = [n for kind in kinds for n in getattr(self, f"antennas_by_{kind}")]
+        sectors = [s for kind in kinds for s in getattr(self, f"{kind}_sectors") or ()]
+        return np.repeat(sectors or [0] * len(antennas), antennas)
 
     @property
     def antennas_by_bob(self) -> tuple[int, ...]:
@@ -74,6 +86,10 @@ class Sizes:
     @property
     def antennas_by_eve(self) -> tuple[int, ...]:
         return _shares(self.eves, self.eve_antennas)
+
+    @property
+    def antennas_by_probe(self) -> tuple[int, ...]:
+        return _shares(self.probes, self.H_ip.shape[-2]) if self.probes else ()
 
     @property
     def elements(self) -> int:
@@ -108,6 +124,10 @@ class Channels(Sizes):
     reflects. `bob_sectors` and `eve_sectors` have each receiver's sector, where Alice's is 0. His
     rows of H_ib or H_ie are then the link from the elements in his own sector. `sectors` is their
     number, if that is more than the lists show.
+
+    A probe (p) is a place where only the received power matters: an energy harvester, a radar
+    target, or a receiver to protect. H_ap and H_ip are stacked as Eve's links are, and `probes` and
+    `probe_sectors` are as for her. Either link may be `None`.
     """
 
     H_ab: Array
@@ -120,6 +140,10 @@ class Channels(Sizes):
     bob_sectors: tuple[int, ...] | None = None
     eve_sectors: tuple[int, ...] | None = None
     sectors: int | None = None
+    H_ap: Any = None
+    H_ip: Any = None
+    probes: Receivers = 0
+    probe_sectors: tuple[int, ...] | None = None
 
     def __init__(
         self,
@@ -133,11 +157,17 @@ class Channels(Sizes):
         bob_sectors: Sequence[int] | int | None = None,
         eve_sectors: Sequence[int] | int | None = None,
         sectors: int | None = None,
+        *,
+        H_ap: ArrayLike | None = None,
+        H_ip: ArrayLike | None = None,
+        probes: int | Sequence[int] | None = None,
+        probe_sectors: Sequence[int] | int | None = None,
     ) -> None:
         given: tuple[Any, ...] = (H_ab, H_ae, H_ai, H_ib, H_ie)
+        given += () if H_ap is None and H_ip is None else (H_ap, H_ip)
         arrays = {
             name: complex_array(name, () if link is None else link)
-            for name, link in zip(LINKS, given, strict=True)
+            for name, link in zip(AXES, given, strict=False)
         }
         shapes = _known_shapes(tuple([array.shape for array in arrays.values()]))
         for name, matrix in arrays.items():
@@ -148,20 +178,29 @@ class Channels(Sizes):
         for name, count, rows in (("bobs", bobs, self.H_ib), ("eves", eves, self.H_ie)):
             if (checked := _receivers(name, count, len(rows))) != 1:
                 vars(self)[name] = checked
-        if not (bob_sectors is None and eve_sectors is None and sectors is None):
-            self._place(bob_sectors, eve_sectors, sectors)
+        if probes is not None or self.H_ip is not None:
+            antennas = 0 if self.H_ip is None else len(self.H_ip)
+            if not antennas and probes:
+                raise InputError(f"probes = {probes}, but H_ap and H_ip are missing or empty.")
+            vars(self)["probes"] = _receivers("probes", 1 if probes is None else probes, antennas)
+        if not (bob_sectors is eve_sectors is probe_sectors is sectors is None):
+            self._place(sectors, bob=bob_sectors, eve=eve_sectors, probe=probe_sectors)
 
-    def _place(self, bob_sectors: Any, eve_sectors: Any, sectors: Any) -> None:
-        bobs = checked_sectors("bob_sectors", bob_sectors, len(self.antennas_by_bob))
-        eves = checked_sectors("eve_sectors", eve_sectors, len(self.antennas_by_eve))
-        least = max((*bobs, *eves)) + 1
+    def _place(self, sectors: Any, **given: Any) -> None:
+        places = {
+            f"{kind}_sectors": checked_sectors(
+                kind, each, len(getattr(self, f"antennas_by_{kind}"))
+            )
+            for kind, each in given.items()
+        }
+        least = max(chain(*places.values())) + 1
         count = least if sectors is None else whole_number("sectors", sectors, most=MAX_SECTORS)
         if count < least:
             raise InputError(
                 f"sectors = {count}, but a receiver is in sector {least - 1}. They count from 0."
             )
         if count > 1:
-            vars(self).update(bob_sectors=bobs, eve_sectors=eves, sectors=count)
+            vars(self).update(places, sectors=count)
 
     def _each(self, change: Callable[["Channels"], "Channels"]) -> "Channels":
         """As for a `ChannelSet`, of which this is the only member."""
@@ -170,9 +209,11 @@ class Channels(Sizes):
     def __repr__(self) -> str:
         several = {"bobs": self.bobs, "eves": self.eves}
         more = "".join(f", {name}={n}" for name, n in several.items() if n not in (0, 1))
+        more += f", probes={list(self.antennas_by_probe)}" * bool(self.probes)
         if self.sectors:
             more += f", sectors={self.sectors}, bob_sectors={list(self.bob_sectors or ())}"
             more += f", eve_sectors={list(self.eve_sectors or ())}" * bool(self.eve_sectors)
+            more += f", probe_sectors={list(self.probe_sectors or ())}" * bool(self.probes)
         return (
             f"Channels(Nt={self.transmit_antennas}, Nb={self.bob_antennas}, "
             f"Ne={self.eve_antennas}, M={self.elements}{more})"
@@ -252,7 +293,7 @@ def matrix_shapes(shapes: Shapes) -> Shapes:
 
 @lru_cache(maxsize=64)
 def _known_shapes(shapes: tuple[tuple[int, ...], ...]) -> Shapes:
-    return matrix_shapes(dict(zip(LINKS, shapes, strict=True)))
+    return matrix_shapes(dict(zip(AXES, shapes, strict=False)))
 
 
 def _fit(shapes: Shapes) -> Shapes | None:
@@ -264,16 +305,17 @@ def _fit(shapes: Shapes) -> Shapes | None:
     for M, Nt in [shapes["H_ai"]] if len(shapes["H_ai"]) == 2 else [(length, 1), (1, length)]:
         Nb = prod(shapes["H_ib"]) // M
         Ne = prod(shapes["H_ie"]) // M or prod(shapes["H_ae"]) // Nt
-        sizes = (Nb, Nt), (Ne, Nt), (M, Nt), (Nb, M), (Ne, M)
-        wanted: Shapes = dict(zip(LINKS, sizes, strict=True))
-        if all(fits(shapes[name], wanted[name]) for name in LINKS):
+        Np = prod(shapes.get("H_ip", [0])) // M or prod(shapes.get("H_ap", [0])) // Nt
+        sizes = (Nb, Nt), (Ne, Nt), (M, Nt), (Nb, M), (Ne, M), (Np, Nt), (Np, M)
+        wanted: Shapes = dict(zip(AXES, sizes, strict=True))
+        if all(fits(shape, wanted[name]) for name, shape in shapes.items()):
             return wanted
     return None
 
 
 def _misfit(shapes: Shapes) -> str:
     """Blame the fewest links whose transposition would do; failing that, the first clash."""
-    matrices = [name for name in LINKS if len(shapes[name]) == 2 and 0 not in shapes[name]]
+    matrices = [name for name in shapes if len(shapes[name]) == 2 and 0 not in shapes[name]]
     for size in range(1, len(matrices) + 1):
         for names in combinations(matrices, size):
             if _fit(shapes | {name: shapes[name][::-1] for name in names}):
@@ -286,7 +328,7 @@ def _misfit(shapes: Shapes) -> str:
                     f"{' '.join(clauses)} Is it transposed? Only you can tell a transpose from a "
                     "conjugate transpose, so turn it yourself."
                 )
-    found = ", ".join(f"{name} {dimensions(shapes[name])}" for name in LINKS)
+    found = ", ".join(f"{name} {dimensions(shapes[name])}" for name in shapes)
     for first, second in combinations(matrices, 2):
         for meaning in set(AXES[first]) & set(AXES[second]):
             a, b = (shapes[name][AXES[name].index(meaning)] for name in (first, second))
@@ -299,4 +341,6 @@ def _misfit(shapes: Shapes) -> str:
     return (
         f"The links do not fit together: {found}. "
         "Expected H_ab Nb x Nt, H_ae Ne x Nt, H_ai M x Nt, H_ib Nb x M and H_ie Ne x M."
+        + " The probes' H_ap and H_ip are as Eve's links."
+        * ("H_ip" in shapes)
     )

@@ -5,18 +5,35 @@ from dataclasses import dataclass, field, fields, replace
 from functools import partial
 from typing import Any, Literal, Self
 
-from .._checks import InputError, block_size, one_of, positive_number, truth_value, whole_number
+from .._checks import (
+    InputError,
+    block_size,
+    one_of,
+    positive_number,
+    share,
+    truth_value,
+    whole_number,
+)
 from .._display import rate_name
 from .channels import Sizes
 from .estimation import CsiError, checked_error
 from .units import typed_watts, watts
+from .vocabulary import (
+    Limits,
+    OwnQuantities,
+    check_known,
+    checked_limits,
+    checked_name,
+    checked_own,
+)
 
 # The paper's defaults, in watts: 0 dBW and -40 dBm.
 POWER = 1.0
 NOISE = 1e-7
 POWERS = ("power", "noise", "noise_bob", "noise_eve")
 GROUPINGS = ("groups", "group_size")
-OBJECTIVES = ("sum", "min")
+OBJECTIVES = ("sum", "min", "fairness", "min_of_means")
+SIDES = ("at_least", "at_most")
 # Far above real use; keeps a mistyped number from exhausting memory.
 MAX_EVE_DRAWS = 10**5
 
@@ -43,6 +60,14 @@ def _for_each_bob(name: str, numbers: Any) -> tuple[float, ...]:
     return tuple(positive_number(f"Each of the {name.removesuffix('s')}s", n) for n in numbers)
 
 
+def _efficiency(name: str, value: Any) -> float:
+    if not 0 < (number := share(name, value)) <= 1:
+        raise InputError(
+            f'{name} must be above 0 and at most 1, as in 0.4 or "40%", not {value!r}.'
+        )
+    return number
+
+
 def _target(name: str, target: Any) -> float | tuple[float, ...]:
     is_list = isinstance(target, list | tuple) or getattr(target, "ndim", 0) > 0
     return _for_each_bob(name, target) if is_list else positive_number(name, target)
@@ -66,6 +91,13 @@ class Conditions:
     objective: str = setting("sum", partial(one_of, choices=OBJECTIVES))
     weights: tuple[float, ...] | None = setting(None, _for_each_bob)
     eve_draws: int = setting(0, partial(whole_number, least=0, most=MAX_EVE_DRAWS))
+    maximize: str | None = setting(None, checked_name)
+    minimize: str | None = setting(None, checked_name)
+    at_least: Limits | None = setting(None, checked_limits)
+    at_most: Limits | None = setting(None, checked_limits)
+    quantities: OwnQuantities | None = setting(None, checked_own)
+    static_power: float | None = setting(None, typed_watts)
+    power_efficiency: float = setting(1.0, _efficiency)
 
     @classmethod
     def checked(cls, **given: Any) -> Self:
@@ -81,7 +113,57 @@ class Conditions:
             each = cls.__dataclass_fields__[name]
             if value is not each.default and each.metadata:
                 given[name] = each.metadata["check"](name, value)
-        return cls(**given)
+        (conditions := cls(**given))._check_names()
+        return conditions
+
+    def _check_names(self) -> None:
+        aims = [name for name in ("maximize", "minimize", "target_rate") if getattr(self, name)]
+        if len(aims) > 1:
+            raise InputError(
+                f"Give {aims[0]} or {aims[1]}, not both. Put the other in at_least or at_most."
+            )
+        for where, name in self.named:
+            check_known(where, name, self.quantities or {})
+            if name == "efficiency" and not self.static_power:
+                raise InputError(
+                    'efficiency needs the static_power that the circuits draw, such as "30dBm". '
+                    "Without any, it is highest when nothing is sent."
+                )
+
+    @property
+    def named(self) -> list[tuple[str, str]]:
+        """Each quantity that is to be optimised or limited, after the argument that names it."""
+        named = [(key, name) for key in ("maximize", "minimize") if (name := getattr(self, key))]
+        return named + [(key, name) for key in SIDES for name in getattr(self, key) or ()]
+
+    @property
+    def aim(self) -> str:
+        """The quantity that is optimised."""
+        return "power" if self.target_rate else self.minimize or self.maximize or "secrecy_rates"
+
+    @property
+    def weighs_bobs(self) -> bool:
+        """Whether `objective` and `weights` are for the `secrecy_rate`, and not another vector."""
+        return self.aim in ("secrecy_rates", "secrecy_rate", "power", "efficiency")
+
+    @property
+    def wants_secrecy(self) -> bool:
+        """Whether the `secrecy_rate` is what is maximised."""
+        return self.aim in ("secrecy_rates", "secrecy_rate") and not self.minimize
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it asks only for the highest sum or minimum of the secrecy rates."""
+        is_limited = self.at_least or self.at_most
+        return self.wants_secrecy and self.objective in ("sum", "min") and not is_limited
+
+    def for_rates(self) -> Self:
+        """Only what bears on the rates of a given design, and on their bound."""
+        unasked: dict[str, Any] = dict.fromkeys(
+            ("maximize", "minimize", "quantities", "target_rate", *SIDES)
+        )
+        unasked |= {} if self.weighs_bobs else {"objective": "sum", "weights": None}
+        return replace(self, **unasked)
 
     def sized(self, elements: int) -> Self:
         """With the `groups` that `group_size` stands for on a surface of this many elements."""
@@ -92,7 +174,7 @@ class Conditions:
 
     def rate_name(self, channels: Sizes) -> str:
         bobs, has_eve = len(channels.antennas_by_bob), bool(channels.eve_antennas)
-        return rate_name(bobs, has_eve, self.objective, bool(self.weights))
+        return rate_name(bobs, has_eve, (own := self.for_rates()).objective, bool(own.weights))
 
     def stream_count(self, channels: Sizes) -> int:
         """The most streams that a design may have for each Bob."""

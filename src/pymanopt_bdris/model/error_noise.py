@@ -40,15 +40,16 @@ class ErrorNoise:
         c, self._errors, self._sectors = channels, errors, channels.sector_count
         rows, self._elements = slice(None) if rows is None else rows, c.elements
         scale = np.sqrt(power / np.repeat(noises, [c.bob_antennas, c.eve_antennas]))[:, None]
-        self._A = incident(as_stack(c.H_ai), self._sectors)
-        self._F = (scale * outgoing(as_stack(np.concatenate([c.H_ib, c.H_ie], -2)), c))[:, rows]
+        self._A, sides = incident(as_stack(c.H_ai), self._sectors), c._sectors_by_row("bob", "eve")
+        F = outgoing(as_stack(np.concatenate([c.H_ib, c.H_ie], -2)), c, "bob", "eve")
+        self._F = (scale * F)[:, rows]
 
         def covariance(link: str, sector: int | None) -> Array:
             """R among all the receivers' antennas, over their thermal noise."""
             own = slice(c.bob_antennas) if link.endswith("b") else slice(c.bob_antennas, None)
             R = np.zeros((len(scale),) * 2, complex)
             R[own, own] = getattr(errors[link], "receive", np.eye(len(R[own])))
-            heard = scale if sector is None else scale * (c._sectors_by_row == sector)[:, None]
+            heard = scale if sector is None else scale * (sides == sector)[:, None]
             return self._variance(link) * (heard * R * heard.T)[rows][:, rows]
 
         self._direct = [(link, covariance(link, None)) for link in DIRECT_LINKS if link in errors]

@@ -2,7 +2,9 @@
 
 from functools import cached_property
 from itertools import accumulate, compress, pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from .._checks import InputError
 from .channels import Sizes
@@ -59,12 +61,22 @@ class Network(_Fields):
 
 def network_of(channels: Sizes, conditions: Conditions) -> Network:
     bobs = channels.antennas_by_bob
-    weights = conditions.weights or (1.0,) * len(bobs)
-    for name in ("weights", "target_rate"):
-        if isinstance(given := getattr(conditions, name), tuple) and len(given) != len(bobs):
+    weights, objective = conditions.weights, conditions.objective
+    if not conditions.weighs_bobs:
+        weights, objective = None, "sum"
+    for name, given in (("weights", weights), ("target_rate", conditions.target_rate)):
+        if isinstance(given, tuple) and len(given) != len(bobs):
             raise InputError(
                 f"{name} has {len(given)} entries, but the channels have {len(bobs)} Bobs. Give "
                 "one for each, and tell Channels how many there are with `bobs`."
             )
     edges = tuple(accumulate((0, *bobs, *channels.antennas_by_eve)))
-    return Network(edges, weights, conditions.artificial_noise, conditions.objective)
+    return Network(edges, weights or (1.0,) * len(bobs), conditions.artificial_noise, objective)
+
+
+def combined(values: Any, weights: Any, objective: str, sign: float = 1.0) -> Any:
+    """A vector's entries as one value. "min" is the worst entry: the largest if `sign` is -1."""
+    weights = np.asarray(weights)
+    if objective == "fairness":
+        return (values ** (weights / weights.sum())).prod()
+    return values @ weights if objective == "sum" else sign * (sign * weights * values).min()

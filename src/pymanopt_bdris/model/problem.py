@@ -18,8 +18,9 @@ from .error_noise import ErrorNoise, draw_eves_errors
 from .estimation import Errors, has_kronecker, link_errors, mean_variance, warn_of_odd_errors
 from .network import Network, network_of
 from .paths import Paths, paths_of
+from .question import Question
 from .surface import Reflect, Surface, keeps_energy, reflection
-from .whitening import whitened_links
+from .whitening import whitened_links, with_listeners
 
 # A design for drawn Eves is scored on this many other draws. Of very many channels, each has fewer.
 _UNSEEN_DRAWS, _FEWEST_UNSEEN, _ALL_UNSEEN = 2000, 250, 200_000
@@ -66,6 +67,8 @@ class Problem:
     draw_seed: int = 0
     rows: Any = None  # the antennas of `channels` that are kept, unless all are
     fixed: Surface | None = None  # a Theta that is not being designed, and is already in D
+    question: Question | None = None  # unless only the highest sum or minimum is wanted
+    listeners: tuple[str, ...] = ()  # the kinds of receiver whose rows follow the Eves', for it
     lossy: bool = False  # whether a bound must allow for a Theta that absorbs
 
     @property
@@ -93,7 +96,7 @@ class Problem:
     @property
     def receivers(self) -> tuple[slice, slice]:
         """The rows of all Bobs, and those of all Eves."""
-        return slice(self.bob_rows), slice(self.bob_rows, None)
+        return slice(self.bob_rows), slice(self.bob_rows, self.network.edges[-1])
 
     @property
     def columns(self) -> int:
@@ -107,8 +110,24 @@ class Problem:
     @property
     def extensions(self) -> tuple[str, ...]:
         """What sets this problem apart from the paper's, by name."""
-        many = (f"a {type(self.channels).__name__}",) if self.count > 1 else ()
+        many = (f"a {type(self.channels).__name__}",) * (self.count > 1)
+        many += ("limits and other objectives",) * bool(self.question)
         return many + self.network.extensions + ("eve_draws",) * bool(self.eve_draws)
+
+    @property
+    def is_general(self) -> bool:
+        """Whether it is more than the highest rates on one channel in white noise."""
+        return self.count > 1 or self.correlated or bool(self.question)
+
+    @property
+    def needs_all_of_theta(self) -> bool:
+        """Whether more matters of Theta than the channels that it gives."""
+        return self.correlated or bool(self.question and self.question.reads_theta)
+
+    @property
+    def identity(self) -> Array:
+        """A wave into each port, as a stack of one."""
+        return np.eye(self.elements)[None]
 
     @cached_property
     def single(self) -> OneChannel:
@@ -154,6 +173,21 @@ class Problem:
     def reflection(self, surface: Surface) -> Reflect:
         return reflection(surface, self.channels)
 
+    def added_by(self, reflect: Reflect) -> tuple[Array, ...]:
+        """What else a surface brings: the noise of correlated errors, and Theta if that is read."""
+        noise = self.error_noise.added_by(reflect) if self.correlated else ()
+        return (
+            (*noise, reflect(self.identity))
+            if self.question and self.question.reads_theta
+            else noise
+        )
+
+    @cached_property
+    def plain(self) -> "Problem":
+        """Without its question, and so without the rows that only listen."""
+        arrays = {name: getattr(self, name)[:, : self.network.edges[-1]] for name in _BY_ROW}
+        return replace(self, question=None, listeners=(), **arrays) if self.question else self
+
     def with_network(self, **changes: Any) -> "Problem":
         return replace(self, network=self.network._replace(**changes))
 
@@ -175,7 +209,8 @@ class Problem:
         kept = [network.rows[k] for k in (*bobs, *(network.bobs + eve for eve in eves))]
         rows = np.array([row for each in kept for row in range(each.start, each.stop)])
         edges = tuple(accumulate((each.stop - each.start for each in kept), initial=0))
-        arrays = {name: getattr(self, name).take(rows, axis=1) for name in _BY_ROW}
+        listening = np.append(rows, np.arange(network.edges[-1], self.D.shape[1]))
+        arrays = {name: getattr(self, name).take(listening, axis=1) for name in _BY_ROW}
         fewer = network._replace(edges=edges, weights=tuple(network.weights[k] for k in bobs))
         rows, draws = rows if self.rows is None else self.rows[rows], self.eve_draws * bool(eves)
         return replace(self, network=fewer, rows=rows, eve_draws=draws, **arrays)
@@ -184,7 +219,8 @@ class Problem:
         """The direct links alone. The error that would arrive through the surface goes too."""
 
         def bare(c: Channels) -> Channels:
-            return replace(c, H_ai=0 * c.H_ai[:1], H_ib=0 * c.H_ib[:, :1], H_ie=0 * c.H_ie[:, :1])
+            cut: dict[str, Any] = {k: 0 * H[:, :1] for k, H in c._links.items() if k[2] == "i"}
+            return replace(c, H_ai=0 * c.H_ai[:1], **cut)
 
         return replace(self, groups=1, channels=self.channels._each(bare)).with_direct_errors()
 
@@ -244,6 +280,7 @@ class Problem:
         links = whitened_links(new.channels, white, new.power, new.noises, bool(new.eve_draws))
         if self.rows is not None:
             links |= {name: links[name].take(self.rows, axis=1) for name in _BY_ROW}
+        links = with_listeners(links, new.channels, new.listeners, new.power / new.noises[0])
         if self.fixed:
             links["D"] += links["F"] @ self.reflection(self.fixed)(links["A"])
             links["F"] *= 0

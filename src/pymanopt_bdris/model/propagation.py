@@ -22,6 +22,8 @@ ENDS = {
     "ai": ("alice", "surface"),
     "ib": ("surface", "bob"),
     "ie": ("surface", "eve"),
+    "ap": ("alice", "probe"),
+    "ip": ("surface", "probe"),
 }
 # For each node, how the names of its array's fields begin, and the field that holds its size.
 ARRAYS = {
@@ -29,6 +31,7 @@ ARRAYS = {
     "bob": ("bob", "bob_antennas"),
     "eve": ("eve", "eve_antennas"),
     "surface": ("surface", "elements"),
+    "probe": ("probe", "probe_antennas"),
 }
 
 
@@ -78,6 +81,15 @@ class ScenarioFields:
     sectors: int | None = None
     bob_sectors: Sequence[int] | None = None
     eve_sectors: Sequence[int] | None = None
+    probe: Places = ()
+    probe_antennas: int = 1
+    exponent_ap: float = 3.5
+    exponent_ip: float = 2.5
+    probes: int | Sequence[int] | None = None
+    probe_rows: int = 1
+    probe_correlation: float | str = 0.0
+    probe_orientation: float = 90.0
+    probe_sectors: Sequence[int] | None = None
 
 
 @dataclass(frozen=True)
@@ -95,6 +107,10 @@ class Propagation:
         rows, correlation = (getattr(scenario, f"{name}_{x}") for x in ("rows", "correlation"))
         spacing = scenario.surface_spacing if node == "surface" else 0.5
         return Grid(getattr(scenario, size), rows, spacing, correlation)
+
+    def links(self) -> list[str]:
+        """Those of the probes come last, so that they change no other link's random stream."""
+        return list(ENDS)[: None if self.scenario.probe else -2]
 
     def shape(self, link: str) -> tuple[int, int]:
         source, target = ENDS[link]
@@ -126,7 +142,7 @@ class Propagation:
         """The arguments of `Channels` that say whose rows are whose, and in which sector."""
         scenario = self.scenario
         found: dict[str, Any] = {"sectors": scenario.sectors}
-        for node in ("bob", "eve"):
+        for node in ("bob", "eve", "probe"):
             places = in_space(self.places(node) if self.grid(node).size else ())
             shares, sectors = getattr(scenario, f"{node}s"), getattr(scenario, f"{node}_sectors")
             shares = len(places) if shares is None else shares

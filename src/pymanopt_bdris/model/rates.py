@@ -15,7 +15,7 @@ import numpy as np
 
 from .._linalg import Array
 from .error_noise import drawn_signals, energy
-from .network import Network
+from .network import Network, combined
 from .problem import Problem
 from .surface import Reflect
 
@@ -30,13 +30,16 @@ class Rates(_Totals):
     """Rates in bits/s/Hz.
 
     `secrecy_rate` is the weighted sum or minimum of the Bobs' `secrecy_rates`. `rate_bob` adds up
-    their own rates, and `rate_eve` the best Eve's rate on each of their messages. `advantage` is
-    the secrecy rate, continued below zero so that it tells designs apart there too.
+    their own rates, and `rate_eve` the best Eve's rate on each of their messages. `rates_bob` and
+    `rates_eve` have those terms. `advantage` is the secrecy rate, continued below zero so that it
+    tells designs apart there too.
 
     For a band or a fading these are means, and `rates_by_channel` has each one's `secrecy_rate`.
     """
 
     secrecy_rates: tuple[float, ...]
+    rates_bob: tuple[float, ...]
+    rates_eve: tuple[float, ...]
     advantage: float
     rates_by_channel: Array
 
@@ -170,8 +173,13 @@ def _combined(problem: Problem, heard: list[Signal], capacity: _Capacity) -> Rat
     weighted = [weight * margin for weight, margin in zip(network.weights, margins, strict=True)]
     signed = reduce(anp.minimum if network.takes_minimum else anp.maximum, weighted)
     by_channel: Any = positive(signed) if network.takes_minimum else sum(map(positive, weighted))
-    combined = Rates(in_bits(by_channel), in_bits(sum(bob)), in_bits(sum(eves)))
-    combined.secrecy_rates = tuple(in_bits(positive(margin)) for margin in margins)
-    combined.advantage = combined.secrecy_rate if combined.secrecy_rate > 0 else in_bits(signed)
-    combined.rates_by_channel = by_channel / math.log(2)
-    return combined
+    secrecy_rates, total = tuple(in_bits(positive(each)) for each in margins), in_bits(by_channel)
+    if network.objective not in ("sum", "min"):  # These combine the means.
+        total = combined(anp.array(secrecy_rates), network.weights, network.objective)
+        signed = reduce(anp.minimum, weighted)
+    rates_bob, rates_eve = tuple(map(in_bits, bob)), tuple(map(in_bits, eves))
+    found = Rates(total, sum(rates_bob), sum(rates_eve))
+    found.secrecy_rates, found.rates_bob, found.rates_eve = secrecy_rates, rates_bob, rates_eve
+    found.advantage = total if total > 0 else in_bits(signed)
+    found.rates_by_channel = by_channel / math.log(2)
+    return found

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,8 +17,8 @@ from .._checks import (
     whole_number,
 )
 from .arrays import check_grid
-from .band import Band, Fading, check_size
-from .channels import Channels, check_receivers
+from .band import Band, Fading, check_size, one_by_one
+from .channels import RECEIVERS, Channels, check_receivers
 from .places import checked_places
 from .propagation import ARRAYS, ENDS, Propagation, ScenarioFields
 from .units import hertz, in_hertz, seconds
@@ -43,7 +42,7 @@ class Scenario(ScenarioFields):
     Positions are (x, y) or (x, y, z), in metres. With `eve_antennas=0` there is no Eve. `bob` and
     `eve` may be lists of positions, with a receiver of `bob_antennas` or `eve_antennas` at each.
     To put several receivers in one place, give their number as `bobs` or `eves`; the antennas are
-    then divided among them.
+    then divided among them. `probe` places any probes in the same way.
 
     The paper's `geometry` has plane waves. With "exact", the line of sight follows the distance
     between each pair of antennas or elements at the `carrier_frequency`, so it holds in the near
@@ -69,7 +68,7 @@ class Scenario(ScenarioFields):
             whole_number(size, getattr(self, size), least=0 if node == "eve" else 1)
             object.__setattr__(self, node, checked_places(node, getattr(self, node)))
             check_grid(name, model.grid(node))
-        for name in ("bobs", "eves"):
+        for name in ("bobs", "eves", "probes"):
             check_receivers(name, getattr(self, name))
         for name in ("rician_factor", "direct_rician_factor"):
             if getattr(self, name) != math.inf:
@@ -83,7 +82,8 @@ class Scenario(ScenarioFields):
                 raise InputError(f'{name} needs geometry="exact". The paper\'s arrays cannot turn.')
         finite_number("reference_gain_db", self.reference_gain_db)
         positive_number("reference_distance", self.reference_distance)
-        for link, ends in ENDS.items():
+        for link in model.links():
+            ends = ENDS[link]
             non_negative_number(f"exponent_{link}", getattr(self, f"exponent_{link}"))
             if not all(any(model.offset(link, place)) for place in model.places(ends[1])):
                 raise InputError(
@@ -95,12 +95,12 @@ class Scenario(ScenarioFields):
                     f"H_{link} would be {dimensions(model.shape(link))}, past the limit of "
                     f"{MAX_LINK_ENTRIES:,} entries per link."
                 )
-        self._check_many(sum(math.prod(model.shape(link)) for link in ENDS))
+        self._check_many(sum(math.prod(model.shape(link)) for link in model.links()))
         if self.sectors is not None:
             whole_number("sectors", self.sectors)
-        if any(each is not None for each in (self.sectors, self.bob_sectors, self.eve_sectors)):
-            H_ib, H_ie = (np.zeros((model.shape(link)[0], 1)) for link in ("ib", "ie"))
-            Channels(None, None, [[0]], H_ib, H_ie, **model.receivers())  # Checks the lists.
+        if any(getattr(self, name) is not None for name in RECEIVERS[2:]):  # Check the lists.
+            H_ib, H_ie, H_ip = (np.zeros((model.shape(x)[0], 1)) for x in ("ib", "ie", "ip"))
+            Channels(None, None, [[0]], H_ib, H_ie, H_ip=H_ip, **model.receivers())
 
     def _check_many(self, entries: int) -> None:
         given = {"subcarriers": self.subcarriers, "fading_draws": self.fading_draws}
@@ -133,9 +133,9 @@ class Scenario(ScenarioFields):
             single = replace(self, fading_draws=None)
             return Fading(map(single.draw, rng.integers(2**62, size=self.fading_draws).tolist()))
         model = Propagation(self)
-        links: list[Any] = list(map(model.drawn, ENDS, rng.spawn(len(ENDS))))
-        channels = partial(Channels, **model.receivers())
-        if not self.subcarriers:
-            return channels(*links)
-        stacks = (np.broadcast_to(H, (self.subcarriers, *H.shape[-2:])) for H in links)
-        return Band(map(channels, *stacks), model.frequencies())
+        streams = zip(names := model.links(), rng.spawn(len(names)), strict=True)
+        links: dict[str, Any] = {f"H_{link}": model.drawn(link, own) for link, own in streams}
+        if not (count := self.subcarriers):
+            return Channels(**links, **model.receivers())
+        stacks = {name: np.broadcast_to(H, (count, *H.shape[-2:])) for name, H in links.items()}
+        return Band(one_by_one(stacks, model.receivers()), model.frequencies())

@@ -41,22 +41,22 @@ def incident(X: Array, sectors: int) -> Array:
     return anp.reshape(spread, (*stack, elements * sectors, columns))
 
 
-def outgoing(F: Array, channels: Any) -> Array:
-    """A stack of links from the elements to all receivers, as links from the ports."""
+def outgoing(F: Array, channels: Any, *kinds: str) -> Array:
+    """A stack of links from the elements to these kinds of receiver, as links from the ports."""
     if (sectors := channels.sector_count) == 1:
         return F
-    spread = F[..., None] * np.eye(sectors)[channels._sectors_by_row][:, None]
+    spread = F[..., None] * np.eye(sectors)[channels._sectors_by_row(*kinds)][:, None]
     return spread.reshape(*F.shape[:2], F.shape[2] * sectors)
 
 
-def checked_sectors(name: str, given: Any, receivers: int) -> tuple[int, ...]:
-    """A sector for each Bob, or for each Eve. By default all are in Alice's."""
+def checked_sectors(who: str, given: Any, receivers: int) -> tuple[int, ...]:
+    """A sector for each receiver of one kind, such as "bob". By default all are in Alice's."""
+    name = f"{who}_sectors"
     if given is None:
         return (0,) * receivers
     listed = as_numpy(given).tolist() if hasattr(given, "ndim") else given
     listed = listed if isinstance(listed, Sequence) and not isinstance(listed, str) else [listed]
     if len(listed) != receivers:
-        who = name[:3]
         raise InputError(
             f"{name} has {len(listed)} entries, and the number of {who.capitalize()}s is "
             f"{receivers}. Give a sector for each of them, and their number as `{who}s`."

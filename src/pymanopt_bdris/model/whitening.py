@@ -46,5 +46,17 @@ def whitened_links(
                 f"power and noise give a signal-to-noise ratio above {to_db(MAX_SNR):.0f} dB on "
                 "these channels, which double precision cannot resolve. Check the units."
             )
-    A = incident(A * (1 / gain), c.sector_count)
-    return {"A": A, "D": D, "F": outgoing(F, c), "leakage": leakage, "thermal": thermal / floor}
+    A, F = incident(A * (1 / gain), c.sector_count), outgoing(F, c, "bob", "eve")
+    return {"A": A, "D": D, "F": F, "leakage": leakage, "thermal": thermal / floor}
+
+
+def with_listeners(
+    links: dict[str, Any], c: Sizes, kinds: tuple[str, ...], snr: float
+) -> dict[str, Any]:
+    """With rows that only listen, for these kinds of receiver. `snr` is Bob's power over noise."""
+    if not kinds:
+        return links
+    D, F = (as_stack(np.concatenate([getattr(c, f"H_{x}{k[0]}") for k in kinds], -2)) for x in "ai")
+    F, rows = outgoing(F * norms(as_stack(c.H_ai))[:, None, None], c, *kinds), np.ones(D.shape[:2])
+    more = {"D": snr**0.5 * D, "F": snr**0.5 * F, "leakage": 0 * rows, "thermal": rows}
+    return links | {name: np.concatenate([links[name], each], 1) for name, each in more.items()}

@@ -1,8 +1,5 @@
 """Making an initial point fit to start from."""
 
-import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -10,13 +7,10 @@ from pymanopt import Problem
 from pymanopt.manifolds import Product
 from pymanopt.manifolds.manifold import Manifold
 
-from .._checks import InputError, complex_array, dimensions, warn
+from .._checks import InputError, complex_array, dimensions, explained, warn
 from .._linalg import Array
 from ..manifolds._embedded import OFF_MANIFOLD, EmbeddedManifold
 from .wolfe import riemannian_gradient
-
-# What NumPy's arrays have and autograd's lack, with the function to use instead.
-_METHODS = {"conj()": "conj", "conjugate()": "conj", "real": "real", "imag": "imag"}
 
 
 def starting_point(manifold: Manifold, point: Any) -> Any:
@@ -48,21 +42,6 @@ def starting_point(manifold: Manifold, point: Any) -> Any:
 def first_gradient(problem: Problem, point: Any) -> Any:
     with explained():
         return riemannian_gradient(problem, point)
-
-
-@contextmanager
-def explained() -> Iterator[None]:
-    """Name the cure for the commonest mistake in an autograd cost."""
-    try:
-        yield
-    except (AttributeError, TypeError) as error:
-        for written, function in _METHODS.items():
-            if "ArrayBox" in str(error) and re.search(rf"\b{written.strip('()')}\b", str(error)):
-                raise InputError(
-                    f"Autograd cannot differentiate X.{written}. Write anp.{function}(X), after: "
-                    "import autograd.numpy as anp"
-                ) from error
-        raise
 
 
 def _example(manifold: Manifold) -> Any:

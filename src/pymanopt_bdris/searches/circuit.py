@@ -58,7 +58,7 @@ class CircuitSearch:
         copied, problem = [], self._white
         if isinstance(self._parts, Ideal):
             exact = self._like(ideal)
-            if exact.rates.advantage > ideal.rates.advantage - 5 * _EXACT:
+            if exact.merit > ideal.merit - 5 * _EXACT * (abs(ideal.merit) if ideal.standing else 1):
                 return exact._replace(starts=ideal.starts)
             copied = [exact]
             for each in self._narrower():
@@ -79,14 +79,19 @@ class CircuitSearch:
         W = run.design.W.repeat(self._problem.count // len(run.design.W), axis=0)
         same = self._scored(run, run.circuit.values_for(self._wiring, self._parts), W)
         (start := self._begin(W, same.run.circuit)).resumed()
-        return better(same, self._finished(start, same.rates.secrecy_rate + SAME))
+        return better(
+            same, self._finished(start, -math.inf if same.standing else same.merit + SAME)
+        )
 
     def polished(self, found: Scored) -> Scored:
         """With all the default solver's starts for W, which can also light a stream or a Bob."""
         if self._watch.is_over:
             return found
         fresh = self._ideal.best(self._problem.with_surface(surface := found.run.design.surface))
-        found = better(found, found.on(self._problem, Design(fresh.run.design.W, surface)))
+        run = found.run._replace(
+            design=Design(fresh.run.design.W, surface), prices=fresh.run.prices
+        )
+        found = better(found, score(self._problem, run))
         exact = self._problem.suited_to(self._problem.reflection(surface))
         if isinstance(self._parts, States) or not needs_correlated_errors(exact, found):
             return found
@@ -112,8 +117,11 @@ class CircuitSearch:
         """Ideal parts that reflect as this design does, as small as that allows."""
         W, synthesis = ideal.run.design.W, self._synthesis(ideal.run.design)
         circuit = Circuit(self._wiring, self._parts, values := synthesis.exact())
+        largest = getattr(self._parts, "largest", math.inf)
+        if self._problem.question:  # Its limits leave no room to trade for smaller values.
+            return self._scored(ideal.run, values.clip(-largest, largest), W)
         attempt = CircuitStart(self._white, circuit, W, self._rng, self._watch)
-        fitted, largest = copy(attempt.beamformer), getattr(self._parts, "largest", math.inf)
+        fitted = copy(attempt.beamformer)
 
         def rate(values: Array) -> float:
             """In bits, once W is designed anew."""
@@ -149,7 +157,8 @@ class CircuitSearch:
         problem, ideal = self._white, guide.run.design
         states = len(getattr(self._parts, "states", ()))
         near = best.run.circuit.values if best and best.run.circuit else None
-        record = best.rates.secrecy_rate if best and number >= self._least else -math.inf
+        is_racing = best and number >= self._least and not problem.question
+        record = best.rates.secrecy_rate if best and is_racing else -math.inf
         if problem.count > 1 and number == 1:
             return self._for_all_channels(self._for_some_channels(1, self._least), ideal.W)
 

@@ -82,15 +82,18 @@ class IdealSearch:
     def _in_white_noise(self, problem: Problem, start: Design | None) -> Scored:
         """Kinks are rounded off in a problem's unit, so a far lower rate is finished in its own."""
         kind = Search
-        if problem.count > 1:
-            from .sets import SetSearch as kind  # Loads the compiler.
+        if problem.question:
+            from .limits import LimitSearch as kind  # Loads the compiler.
+        elif problem.count > 1:
+            from .sets import SetSearch as kind
         search = kind(self.method, problem, self.seed, self.starts, self.watch)
         if start:
             found = search.resume(start)
         else:
             found = search.fewest_best() if self.any_streams else search.best(problem.streams)
         nats, network = found.rates.secrecy_rate * math.log(2), problem.network
-        if not (network.has_kinks and 0 < nats < _SMALL * network.unit) or self.watch.is_over:
+        is_small = network.has_kinks and 0 < nats < _SMALL * network.unit
+        if not is_small or problem.question or self.watch.is_over:
             return found
         finer = problem.with_network(unit=nats)
         return better(found, self._in_white_noise(finer, found.run.design))
@@ -98,7 +101,7 @@ class IdealSearch:
 
 def in_its_unit(problem: Problem) -> Problem:
     """With the size that the objective can reach as its unit, if that is far from a nat."""
-    if not (network := problem.network).extensions:
+    if not (network := problem.network).extensions or problem.question:
         return problem
     amplitudes = sum(norms(x[:, : problem.bob_rows].swapaxes(0, 1)) for x in (problem.D, problem.F))
     gains = np.add.reduceat(amplitudes**2, network.edges[: network.bobs]) / problem.count

@@ -7,9 +7,6 @@ the power until it hides thermal noise, and with it any advantage that Bob had i
 from collections.abc import Callable
 from functools import cache
 
-import numpy as np
-
-from .._checks import Infeasible, InputError
 from ..bounds.singular_values import upper_bound
 from ..methods.run import Design, Status
 from ..model.problem import Problem
@@ -52,42 +49,33 @@ def at_best_power(problem: Problem, solve: Solve) -> Problem:
     return quieter(float(peak.x) if -peak.fun > rate(best) + SAME else best)
 
 
-def at_least_power(
-    problem: Problem, target: float | tuple[float, ...], solve: Solve, cap: str
-) -> tuple[Scored, Problem]:
-    """What `solve` finds at the least power that reaches `target` bits, and the problem there.
+def at_least_power(problem: Problem, target: float, solve: Solve, unit: float) -> Scored:
+    """For a method that takes no limits: what it finds at the least power that reaches `target`.
 
-    A target for each Bob needs the objective that is the least of their rates, each weighted by
-    the least target over his own. `cap` is the most power, as the user wrote it.
+    That is its design at the problem's own power if none does. Its W is for the power `unit`.
     """
     from scipy.optimize import brentq
 
-    least = float(np.min(target))
-    tried: dict[float, tuple[Scored, Problem]] = {}
+    @cache
+    def found(backoff: float) -> Scored:
+        tried.append(backoff)
+        return solve(problem.at_power(problem.power / from_db(backoff)))
 
     def surplus(backoff: float) -> float:
-        if backoff not in tried:
-            quieter = problem.at_power(problem.power / from_db(backoff)) if backoff else problem
-            tried[backoff] = solve(quieter), quieter
-        return tried[backoff][0].rates.secrecy_rate - least
+        return found(backoff).rates.secrecy_rate - target * (1 + 1e-9)
 
-    if surplus(0.0) < 0:
-        wanted, reached = (
-            ", ".join(f"{share * each:.5g}" for each in np.ravel(target))
-            for share in (1, 1 + surplus(0.0) / least)
-        )
-        outcome = f"the best design found has {reached} bits/s/Hz, with a power of up to {cap}."
-        if not (status := tried[0.0][0].run.status).is_success:
-            raise InputError(f"target_rate = {wanted} was not reached: {outcome} {status.message}")
-        raise Infeasible(f"target_rate = {wanted} is out of reach: {outcome} More power may help.")
-    enough, backoff = 0.0, 2 * _STEP_DB
-    while surplus(backoff) >= 0:
-        enough, backoff = backoff, 2 * backoff
-    brentq(surplus, enough, backoff, xtol=1e-5)
-    found, used = tried[max(backoff for backoff in tried if surplus(backoff) >= 0)]
+    tried: list[float] = []
+    if surplus(0.0) >= 0:
+        enough, backoff = 0.0, 2 * _STEP_DB
+        while surplus(backoff) >= 0:
+            enough, backoff = backoff, 2 * backoff
+        brentq(surplus, enough, backoff, xtol=1e-5)
+    best = found(backoff := max((each for each in tried if surplus(each) >= 0), default=0.0))
+    W = best.run.design.W * (problem.power / from_db(backoff) / unit) ** 0.5
+    best = best.with_design(Design(W, best.run.design.surface))
     # If the last solve was cut short, less power might have done.
-    last = next(reversed(tried.values()))[0].run.status
-    return found.with_status(last) if last in (Status.STOPPED, Status.TIME_LIMIT) else found, used
+    last = found(tried[-1]).run.status
+    return best.with_status(last) if last in (Status.STOPPED, Status.TIME_LIMIT) else best
 
 
 def less_power_gains(problem: Problem, design: Design, secrecy_rate: float) -> bool:

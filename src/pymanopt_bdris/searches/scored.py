@@ -7,6 +7,8 @@ from .._checks import SolverError
 from .._linalg import Array, norm
 from ..methods.run import Design, Run, Status
 from ..model.problem import Problem
+from ..model.quantities import measured
+from ..model.question import Standing
 from ..model.rates import Rates, rates
 
 # Rates this close are one optimum reached twice: in bits, or as a share of a rate below one bit.
@@ -17,11 +19,17 @@ class Scored(NamedTuple):
     run: Run
     rates: Rates
     starts: int = 1
+    standing: Standing | None = None  # if there is a question
+
+    @property
+    def is_feasible(self) -> bool:
+        return not self.standing or self.standing.miss <= 0
 
     @property
     def merit(self) -> float:
         """Runs that reach one optimum differ by rounding; among those a converged one wins."""
-        rate, converged = self.rates.advantage, self.run.status is Status.CONVERGED
+        rate = self.standing.merit if self.standing else self.rates.advantage
+        converged = self.run.status is Status.CONVERGED
         return rate + converged * SAME / 10 * min(abs(rate) + 1e-12, 1)
 
     def exceeds(self, other: "Scored") -> bool:
@@ -45,7 +53,12 @@ def score(problem: Problem, run: Run) -> Scored:
 
     product = problem.reflection(run.design.surface)
     problem = problem if problem.fixed else problem.suited_to(reflect)
-    return Scored(run, rates(problem, _finite(run.design.W), reflect))
+    found = rates(problem, W := _finite(run.design.W), reflect)
+    if not (question := problem.question):
+        return Scored(run, found)
+    return Scored(
+        run, found, 1, question.standing(measured(problem, W, reflect, found), run.prices)
+    )
 
 
 def _finite(signal: Array) -> Array:

@@ -1,20 +1,24 @@
 """A design in watts, with its rates and the figures that follow from them."""
 
+import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from .._checks import InputError
-from .._linalg import Array, norm, side_by_side
+from .._checks import InputError, InputWarning
+from .._linalg import Array, as_stack, norm, side_by_side
 from ..bounds.certificate import Certificate, with_streams
 from ..circuits.circuit import Circuit
-from ..methods.run import Status
+from ..methods.run import Design, Run, Status
 from ..model.band import Band, frequencies_for_varactors, powers_of
 from ..model.problem import Problem
+from ..model.quantities import posed
+from ..model.question import Standing
 from ..model.surface import REFERENCE_IMPEDANCE, Surface, check_dense
+from ..searches.scored import score
 from .settings import NO_CIRCUIT, Settings
 
 
@@ -87,6 +91,7 @@ class AnswerWithRates(Answer):
     channels: Any = field(kw_only=True)
     # False if kernels ran as plain Python, so that its times say nothing of the method.
     _is_timed: bool = field(default=True, kw_only=True)
+    _standing: Standing | None = field(default=None, kw_only=True)  # if a question was posed
     _bound: float | Callable[[], float] = field(kw_only=True)
     _problem: Problem | Callable[[], Problem] = field(kw_only=True)
 
@@ -108,9 +113,44 @@ class AnswerWithRates(Answer):
             raise InputError(f"This design has reciprocal=False. {NO_CIRCUIT}")
         return super().susceptance(reference_impedance)
 
+    @property
+    def value(self) -> float:
+        """What was maximised or minimised."""
+        return self._standing.value if self._standing else self.secrecy_rate
+
+    @property
+    def quantities(self) -> dict[str, Any]:
+        """Each quantity of the design by name, in watts and bits/s/Hz."""
+        return self._stands.quantities
+
+    @property
+    def binding(self) -> dict[str, Any]:
+        """For each limited quantity, whether each entry is at its limit."""
+        return self._stands.binding
+
+    @property
+    def prices(self) -> dict[str, Any]:
+        """For each limited quantity, the change in `value` for a unit of each entry's limit."""
+        return self._stands.prices
+
+    @cached_property
+    def _stands(self) -> Standing:
+        if self._standing:
+            return self._standing
+        with warnings.catch_warnings(action="ignore", category=InputWarning):
+            settings = replace(self.settings, artificial_noise=self.V.shape[-1])
+            problem = posed(self.channels, settings, in_full=True)
+        if self.surface is None:
+            problem = problem.without_surface()
+        W = as_stack(np.concatenate([self.W, self.V], axis=-1)) / problem.power**0.5
+        surface = self.surface or Surface.as_given(np.ones((problem.elements, 1, 1)))
+        found = score(problem.with_unseen_eves(), Run(Design(W, surface), self.status, {})).standing
+        assert found
+        return found
+
     @cached_property
     def upper_bound(self) -> float:
-        """A rate that no design with up to `bound_streams` exceeds, computed when first read."""
+        """A secrecy rate that no design with up to `bound_streams` exceeds, computed when first read."""
         return self._bound() if callable(self._bound) else self._bound
 
     @property

@@ -2,14 +2,19 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from .._checks import InputError
+from .._linalg import Array
 from ..circuits.hardware import Hardware
 from ..circuits.parts import Ideal, open_value, warn_unless_steering
 from ..circuits.topology import narrower
 from ..methods.run import Design, Run, Status
+from ..model.band import power_of
 from ..model.problem import Problem
 from ..searches.ideal import IdealSearch
 from ..searches.scored import Scored, better
+from .settings import Settings
 
 # A search of ideal parts that needed no more starts than this met no stiff nulls.
 _EASY = 6
@@ -22,12 +27,22 @@ def idealised(problem: Problem, hardware: Hardware | None) -> Problem:
     wiring = hardware.wiring(elements := problem.elements, problem.groups, problem.sectors)
     if problem.errors and wiring.coupling:
         raise InputError("csi_error does not go with coupling: it has no model of the errors yet.")
+    if problem.question and problem.question.reads_theta:
+        raise InputError(
+            "With hardware, a quantity cannot read Theta. Use the channels or signals."
+        )
     is_diagonal = (wiring.ports[:, 0] == wiring.ports[:, 1]).all()
     groups = elements // problem.sectors if is_diagonal else problem.groups
     if wiring.coupling:
         decoupled = problem.channels._each(wiring.coupling.decoupled)
         problem, groups = problem.rewhitened(channels=decoupled), 1
     return replace(problem, groups=groups, lossy=not hardware.is_lossless)
+
+
+def bounded(problem: Problem, settings: Settings, W: Array, V: Array) -> Problem:
+    """The plain problem whose bound holds for this design. At a target, it has its power."""
+    power = settings.target_rate and power_of(np.concatenate([W, V], -1), problem.channels)
+    return problem.plain.at_power(power) if power else problem.plain
 
 
 def check_hardware(problem: Problem, hardware: Hardware | None) -> Problem:
@@ -58,6 +73,8 @@ def built(search: IdealSearch, problem: Problem, kind: Hardware, start: Design |
         bounding, given = idealised(problem, hardware), None if circuit or kind.coupling else start
         fits = given and given.surface.groups % bounding.groups == 0
         ideal = guide.best(bounding, given if fits else None)
+        if not ideal.is_feasible:
+            return ideal
         found = search_for(hardware, ideal.run.design).best(ideal, search.starts)
         # Parts that can be open contain every narrower circuit, which is easier to search.
         inner = narrower(hardware.topology, problem.elements, problem.groups)
@@ -66,13 +83,14 @@ def built(search: IdealSearch, problem: Problem, kind: Hardware, start: Design |
             return found
         if not ideal.exceeds(found):
             return found
-        contained = best(Hardware(inner, hardware.parts, hardware.coupling))
+        if not (contained := best(Hardware(inner, hardware.parts, hardware.coupling))).run.circuit:
+            return found
         return better(found, search_for(hardware, contained.run.design).continued(contained.run))
 
     candidates = [best(kind)] if search.starts or not circuit else []
     if start and circuit:
         given = Run(start, Status.ITERATION_LIMIT, {}, circuit=circuit)
         candidates.append((tuning := search_for(kind, start)).polished(tuning.continued(given)))
-    found = better(*candidates)
-    assert found.run.circuit
+    if not (found := better(*candidates)).run.circuit:  # Not even an ideal surface met the limits.
+        return found
     return found.on(problem, Design(found.run.design.W, found.run.circuit.surface))

@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from .._checks import Infeasible, InputError
 from ..circuits.hardware import Hardware
 from ..methods.auto import Auto
 from ..methods.method import Method
@@ -14,7 +15,8 @@ from ..methods.watch import Watch
 from ..model.problem import Problem
 from ..searches.ideal import IdealSearch, in_its_unit
 from ..searches.power import at_best_power, at_least_power
-from ..searches.scored import Scored
+from ..searches.scored import Scored, better, score
+from ..searches.single import Search
 from .building import built
 from .settings import Settings
 
@@ -22,36 +24,74 @@ from .settings import Settings
 def find(
     method: Method, problem: Problem, settings: Settings, watch: Watch, start: Design | None = None
 ) -> tuple[Scored, Problem]:
-    """The best design found, and the problem at the power that it uses."""
+    """The best design found, and the problem at the power to which that design is relative."""
     kind = settings.starts, settings.streams == "auto", settings.reciprocal
     search, posed = IdealSearch(method, settings.seed, watch, *kind), problem
     best = partial(_best, search, settings.hardware, start)
-    if isinstance(target := settings.target_rate, tuple):
-        # All are met once the least of the rates over their targets is 1.
-        posed = problem.with_network(weights=tuple(min(target) / np.array(target)), objective="min")
-    if settings.power_cap or (target and problem.errors):
+    if problem.question and isinstance(method, Auto):
+        return _within_limits(best(problem), problem, search), problem
+    if settings.power_cap or (settings.target_rate and problem.errors):
         # It takes dozens of solves, which only the default solver can afford.
         quick = replace(search, method=Auto(), watch=watch.silent() if method.restarts else Watch())
         given = None if settings.hardware else start
-        posed = at_best_power(posed, partial(_best, quick, None, given))
-    if not target:
+        posed = at_best_power(problem.plain, partial(_best, quick, None, given))
+    if not settings.target_rate:
         return best(posed), posed
-    cap = getattr(settings.power, "text", f"{settings.power:.6g} W")
-    found, posed = at_least_power(posed, target, best, cap)
-    return found.on((used := problem.at_power(posed.power)).with_unseen_eves()), used
+    found = at_least_power(posed.plain, float(np.min(settings.target_rate)), best, problem.power)
+    return _checked(found.on(problem), problem), problem
 
 
 def _best(
     search: IdealSearch, hardware: Hardware | None, start: Design | None, problem: Problem
 ) -> Scored:
-    """At this very power. A search that was cut short says so, even if its best run had ended."""
-    ordered = Selection.in_order(problem) if problem.network.bobs > 1 else None
+    """A search that was cut short says so, even if its best run had ended."""
+    is_sorted = problem.network.bobs > 1 and not problem.question  # Limits name Bobs by number.
+    ordered = Selection.in_order(problem) if is_sorted else None
     posed = in_its_unit(ordered.problem if ordered else problem)
     start = ordered.apply(start) if ordered and start else start
     found = built(search, posed, hardware, start) if hardware else search.best(posed, start)
     if ordered or problem.eve_draws:
         design = ordered.invert(found.run.design) if ordered else None
         found = found.on(problem.with_unseen_eves(), design)
-    if search.watch.is_over:
-        return found.with_status(Status.STOPPED if search.watch.stopped else Status.TIME_LIMIT)
-    return found
+    return _as_watched(found, search.watch)
+
+
+def _as_watched(found: Scored, watch: Watch) -> Scored:
+    if not watch.is_over:
+        return found
+    return found.with_status(Status.STOPPED if watch.stopped else Status.TIME_LIMIT)
+
+
+def _within_limits(found: Scored, problem: Problem, search: IdealSearch) -> Scored:
+    """A design that was made under a simpler model of the errors gets its W under the real one."""
+    if problem.errors and not search.watch.is_over:
+        design, real = found.run.design, problem.with_unseen_eves()
+        kept = real if real.fixed else real.with_surface(design.surface)
+        again = Search(search.method, kept, search.seed, None, search.watch).resume(design).run
+        run = found.run._replace(design=design._replace(W=again.design.W), status=again.status)
+        mended = score(real, run._replace(prices=again.prices))
+        found = _as_watched(better(found, mended), search.watch)
+    return _checked(found, problem)
+
+
+def _checked(found: Scored, problem: Problem) -> Scored:
+    """No design outside its limits is ever returned."""
+    assert problem.question and found.standing
+    if found.is_feasible:
+        return found
+    asked, status = problem.question.asked, found.run.status
+    cap = getattr(asked.power, "text", f"{asked.power:.6g} W")
+    what = (
+        f"target_rate = {np.array(asked.target_rate).tolist()} is"
+        if asked.target_rate
+        else "The limits are"
+    )
+    nearest = (
+        f"the nearest design found misses {problem.question.shortfall(found.standing.quantities)}"
+    )
+    if status in (Status.TIME_LIMIT, Status.STOPPED):
+        raise InputError(f"{what} not met yet: {nearest}. {status.message}")
+    raise Infeasible(
+        f"{what} out of reach with a power of up to {cap}: {nearest}. The search is local, so "
+        "this is no proof. Loosen a limit, or try more power or more starts."
+    )

@@ -46,6 +46,10 @@ class RatedAnswer(AnswerWithRates):
         rate_bob: the Bobs' own rates, added up.
         rate_eve: the best Eve's rate on each message, added up.
         rates_by_channel: the `secrecy_rate` of each subcarrier or draw. The other rates are means.
+        value: what was maximised or minimised. By default it is the `secrecy_rate`.
+        quantities: each quantity of the design by name, in watts and bits/s/Hz.
+        binding: for each limited quantity, whether each entry is at its limit.
+        prices: for each limited quantity, the change in `value` for a unit of each entry's limit.
         history: the progress of the best run, as arrays of equal length. Every method records
             "secrecy_rate" and "seconds"; docs/api.md lists the rest.
         circuit: the parts and their values, if the design is for some `hardware`.
@@ -60,6 +64,11 @@ class RatedAnswer(AnswerWithRates):
         For one Bob with exact channels, this often shows that it is a global optimum. Other
         problems get `upper_bound` back. The bound holds however poor the design is.
         """
+        if not self.settings.is_plain and not self.settings.target_rate:
+            raise InputError(
+                "A certificate is for the highest secrecy rate without limits. Here, `upper_bound` "
+                "is all that is proved."
+            )
         if self.certificate is None:
             problem, sent = self._whitened(), np.concatenate([self.W, self.V], axis=-1)
             unit = as_stack(sent) / (norm(sent) or 1)
@@ -73,7 +82,7 @@ class RatedAnswer(AnswerWithRates):
 
     def _advice_on_streams(self) -> str:
         """A line for one who left the streams to the default, if more would clearly gain."""
-        if not self.converged or not self.secrecy_rate:
+        if not self.converged or not self.secrecy_rate or not self.settings.is_plain:
             return ""
         problem = self._whitened()
         if self.circuit:  # What an ideal surface would gain says nothing of this one.
@@ -154,8 +163,9 @@ class RatedAnswer(AnswerWithRates):
         return showing.as_html(self)
 
     def __repr__(self) -> str:
+        value = f"value={self.value:.6g}, " * (not self.settings.wants_secrecy)
         return (
-            f"{type(self).__name__}(secrecy_rate={self.secrecy_rate:.6f}, "
+            f"{type(self).__name__}({value}secrecy_rate={self.secrecy_rate:.6f}, "
             f"rate_bob={self.rate_bob:.6f}, rate_eve={self.rate_eve:.6f}, "
             f"status={self.status.name})"
         )
@@ -177,6 +187,7 @@ def answer_fields(best: Scored, problem: Problem) -> dict[str, Any]:
         "circuit": best.run.circuit and best.run.circuit.renumbered(problem.sectors),
         "bound_streams": problem.streams,
         "_multipliers": multipliers,
+        "_standing": best.standing,
     }
 
 
@@ -219,7 +230,7 @@ class Result(RatedAnswer):
 
     def _rates_with(self, surface: Surface) -> Rates:
         names = "noise_bob", "noise_eve", "csi_error", "objective", "weights"
-        given = {name: getattr(self.settings, name) for name in names}
+        given = {name: getattr(self.settings.for_rates(), name) for name in names}
         with single_blas_thread():
             return evaluate(self.channels, self.W, surface, V=self.V, **given)
 

@@ -65,6 +65,12 @@ SETTINGS = ("noise", *(each.name for each in fields(Settings) if each.metadata))
 
 def checked_settings(**given: Any) -> Settings:
     """Whatever is not a setting is an option of the method."""
+    if unknown := given.keys() & {"constraints", "constraint", "subject_to", "limits"}:
+        raise InputError(
+            f"There is no argument {unknown.pop()}. Give limits by name, as in at_least="
+            '{"rates_bob": 2} or at_most={"antenna_powers": "20dBm"}. To limit a function of your '
+            'own, name it in quantities={"mine": f}.'
+        )
     options = {name: given.pop(name) for name in list(given) if name not in SETTINGS}
     make_method(given.get("method", "auto"), options)
     settings = Settings.checked(**given, options=options)

@@ -21,10 +21,12 @@ from ..methods.watch import Callback
 from ..model.band import AnyChannels
 from ..model.conditions import POWER, Power, Streams
 from ..model.estimation import CsiError
-from ..model.problem import Problem, whiten
+from ..model.problem import Problem
+from ..model.quantities import posed
 from ..model.surface import Surface
+from ..model.vocabulary import Limits, OwnQuantities
 from ..searches.power import less_power_gains
-from .building import check_hardware, idealised
+from .building import bounded, check_hardware, idealised
 from .finding import find
 from .inputs import GivenDesign, fixed_surface, starting_design
 from .progress import is_terminal, print_round, progress_line
@@ -55,6 +57,13 @@ def solve(
     weights: Sequence[float] | None = None,
     power_cap: bool = False,
     target_rate: float | Sequence[float] | None = None,
+    maximize: str | None = None,
+    minimize: str | None = None,
+    at_least: Limits | None = None,
+    at_most: Limits | None = None,
+    quantities: OwnQuantities | None = None,
+    static_power: Power | None = None,
+    power_efficiency: float | str = 1.0,
     hardware: Hardware | None = None,
     surface: ArrayLike | Surface | None = None,
     start: GivenDesign | None = None,
@@ -65,7 +74,7 @@ def solve(
     callback: Callback | None = None,
     **options: Any,
 ) -> Result:
-    """Design the beamformer W and the surface Theta for the highest secrecy rate.
+    """Design the beamformer W and the surface Theta for the highest secrecy rate, or as asked.
 
     Args:
         channels: the five links, or their estimates if there is a `csi_error`. A `Band` or a
@@ -83,10 +92,19 @@ def solve(
         eve_draws: design for Eve's mean rate over this many draws of her `csi_error`, where by
             default that error counts as noise that hinders her.
         artificial_noise: the columns of V, which sends noise with whatever power is best.
-        objective: "sum" or "min", of the Bobs' secrecy rates times their `weights`.
+        objective: how a vector's entries combine, each with one of the `weights`: their "sum",
+            their "min", "fairness" (the geometric mean), or "min_of_means" on a band or a fading.
         power_cap: whether less than `power` may be used, which can gain with a `csi_error`.
         target_rate: use the least power, up to `power`, that reaches this secrecy rate; or a list
             with a rate for each Bob.
+        maximize, minimize: the name of a quantity, in place of "secrecy_rates". The others are
+            "secrecy_rate", "rates_bob", "rates_eve", "power", "antenna_powers", "received",
+            "efficiency", and those of `quantities`.
+        at_least, at_most: limits by name, as in `{"rates_bob": [3, 2, None]}`. One number holds
+            for every entry, None leaves an entry free, and a power may be text such as "20dBm".
+        quantities: functions of a design by name, which are written with `autograd.numpy`.
+        static_power, power_efficiency: "efficiency" is the sum of the secrecy rates, over
+            static_power + power / power_efficiency.
         hardware: the connections, parts and coupling to design for, in place of an ideal surface.
         surface: a Theta to keep, so that only W and V are designed.
         start: an earlier result, (W, Theta) or (W, V, Theta) to go on from. No other start is then
@@ -100,6 +118,7 @@ def solve(
 
     Raises:
         InputError: an argument cannot be used; the message says why.
+        Infeasible: no design was found that meets the limits.
         SolverError: the method ended on a design that is not finite.
     """
     given = dict(locals())
@@ -125,7 +144,7 @@ def prepare(
     surface: ArrayLike | Surface | None = None,
 ) -> tuple[Method, Problem, Design | None, Surface | None]:
     """All of a solve that can refuse its input. It returns the start and the surface checked."""
-    method, problem = make_method(settings.method, settings.options), whiten(channels, settings)
+    method, problem = make_method(settings.method, settings.options), posed(channels, settings)
     design, kept, network = None, None, problem.network
     if settings.hardware and surface is not None:
         raise InputError("hardware does not go with surface, which leaves no parts to design.")
@@ -156,13 +175,14 @@ def solve_with(
         best, used = find(method, problem, settings, watch, design)
         if kept:
             best = best.with_design(Design(best.run.design.W, kept))
-        chosen = settings.power_cap or settings.target_rate
+        chosen = settings.power_cap or problem.question
         if not chosen and less_power_gains(used, best.run.design, best.rates.secrecy_rate):
             warn(LESS_POWER)
     streams = used.network.streams_in(best.run.design.W.shape[-1])
-    bounding = idealised(used if settings.target_rate else problem, settings.hardware)
+    fields = answer_fields(best, used)
+    bounding = idealised(bounded(problem, settings, fields["W"], fields["V"]), settings.hardware)
     return Result(
-        **answer_fields(best, used),
+        **fields,
         settings=replace(settings.sized(channels.elements), streams=streams, starts=best.starts),
         channels=channels,
         _is_timed=CLOCK.interpreted == interpreted,

@@ -124,7 +124,8 @@ def mark(channels: AnyChannels) -> float:
             total += weight**0.5 * (log(abs(sample)) + (sample.real + sample.imag) / abs(sample))
     if channels.sectors:
         total += (
-            np.sqrt(np.arange(len(rows := channels._sectors_by_row)) + 2) @ rows + channels.sectors
+            np.sqrt(np.arange(len(rows := channels._sectors_by_row("bob", "eve"))) + 2) @ rows
+            + channels.sectors
         )
     if isinstance(channels, ChannelSet):
         frequencies = 0.0 if channels.frequencies is None else np.log(channels.frequencies).mean()

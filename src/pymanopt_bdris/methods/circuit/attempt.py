@@ -30,7 +30,7 @@ _TUNED = 1e-10
 
 def has_few_streams(problem: Problem) -> bool:
     """Whether W can be designed anew for every change of parts, which annealing needs."""
-    return problem.count == 1 and problem.network.bobs <= FEW_USERS and not problem.correlated
+    return not problem.is_general and problem.network.bobs <= FEW_USERS
 
 
 def has_narrow_nulls(problem: Problem) -> bool:
@@ -52,7 +52,7 @@ class CircuitAttempt(Attempt):
         self.last, self.rng, rewritings = final_stages(problem, 0.0)[-1], rng, []
         if has_few_streams(problem):
             beamformer: Beamformer = RedesignedBeamformer(problem, W)
-        elif problem.count > 1 or problem.correlated:
+        elif problem.is_general:
             beamformer = beamformer_for(problem, W)
         else:
             selection, columns = serving(problem, served := served_by(problem, W), eves=True)

@@ -69,7 +69,7 @@ class CircuitStart(CircuitAttempt):
             grid, count = self.tunable.grid(self.wiring.neighbours), len(self.wiring.ports)
             first = self.rng.choice(grid, count) if near is None else self._drawn(near)
         self.values = first
-        if self.problem.count > 1:
+        if self.problem.count > 1 or self.problem.question:
             self._guess_beamformer(self.tunable.admittances(first))
             rounds = 4 if isinstance(self.parts, States) else 1
             self.tune(race_stages(self.problem, number), rounds * ROUND)
@@ -95,7 +95,7 @@ class CircuitStart(CircuitAttempt):
         """Unless it is far behind the `record` rate of the other starts, for its pace."""
         most = MOST_MOVES if has_few_streams(self.problem) else MOST_FOR_MANY
         if not isinstance(parts := self.parts, States):
-            self._settle(rounds, record / self.log.bits)
+            self._settle(rounds, record / self.goal.merit(1.0) if record > -math.inf else math.inf)
         elif self.merit > record and 0 < len(self.values) * (len(parts.states) - 1) <= most:
             self.values = anneal_jointly(self, np.array(parts.states), self.values)
         return with_circuit(self.finished(), Circuit(self.wiring, parts, self.values))

@@ -11,10 +11,11 @@ from ..._linalg import Array
 from ...model.problem import Problem
 from ..fast.stages import Stage
 from ..rewritings import Rewriting
-from ..run import BITS, Design, Run, Status
+from ..run import Design, Run, Status
 from ..watch import Watch
 from .descent import Ending, minimise
 from .goal import SecrecyGoal
+from .limits import LimitedGoal
 from .parts import Beamformer, SurfacePart
 from .stages import is_preliminary, real_goal
 
@@ -34,9 +35,9 @@ class Patience(NamedTuple):
 class Log:
     """A start's history, and the watch's reason to stop it if there is one."""
 
-    def __init__(self, watch: Watch, problem: Problem) -> None:
-        self._watch, self.bits = watch, BITS * problem.network.unit
-        self._rows: list[tuple[float, float, bool, float]] = []
+    def __init__(self, watch: Watch, goal: SecrecyGoal | LimitedGoal) -> None:
+        self._watch, self._goal = watch, goal
+        self._rows: list[dict[str, float]] = []
         self.interruption: Status | None = None
 
     @property
@@ -46,16 +47,17 @@ class Log:
     def step(self, cost: float, stage: Stage, is_round: bool = False) -> bool:
         """Returns whether to stop. In less noise than the real one, a rate is too high to show."""
         if (is_late := self._watch.time_left < 0) or stage.bob_attenuation >= 1:
-            rate, decibels = max(0.0, cost * self.bits), 10 * math.log10(stage.attenuation)
-            self._rows.append((rate, decibels, is_preliminary(stage), self._watch.seconds))
+            row = self._goal.figures(cost)
+            row["eve_attenuation_db"] = 10 * math.log10(stage.attenuation)
+            more = {"preliminary": float(is_preliminary(stage)), "seconds": self._watch.seconds}
+            self._rows.append(row | more)
             if not self.interruption and (is_round or is_late or len(self._rows) % _REPORTED == 0):
-                self.interruption = self._watch.round(rate, eve_attenuation_db=decibels)
+                self.interruption = self._watch.round(**row)
         return bool(self.interruption)
 
     @property
     def history(self) -> dict[str, Array]:
-        names = "secrecy_rate", "eve_attenuation_db", "preliminary", "seconds"
-        return dict(zip(names, np.array(self._rows).T, strict=True))
+        return {name: np.array([row[name] for row in self._rows]) for name in self._rows[0]}
 
 
 @dataclass(eq=False)
@@ -69,8 +71,11 @@ class Attempt:
     rewritings: Sequence[Rewriting]
 
     def __post_init__(self) -> None:
-        self.log, self.ending, self.beaten = Log(self.watch, self.problem), Ending(math.inf), False
-        self.goal = SecrecyGoal(Stage(real_goal(self.problem)))  # It keeps its multipliers.
+        problem, stage = self.problem, Stage(real_goal(self.problem))
+        self.goal: SecrecyGoal | LimitedGoal = SecrecyGoal(stage, problem.network.unit)
+        if problem.question:  # Either goal keeps its multipliers from stage to stage.
+            self.goal = LimitedGoal(problem, stage)
+        self.log, self.ending, self.beaten = Log(self.watch, self.goal), Ending(math.inf), False
 
     @property
     def cost(self) -> float:
@@ -78,13 +83,13 @@ class Attempt:
 
     @property
     def merit(self) -> float:
-        return self.cost * self.log.bits
+        return self.goal.merit(self.cost)
 
     def run(self, stages: Iterable[Stage], patience: Patience, rival: float = math.inf) -> None:
         """Descend in each stage in turn, unless it falls behind the `rival` cost or is stopped."""
         for stage in stages:
             if not (self.beaten or self.log.is_over):
-                self._descend(stage, patience, rival + stage.handicap)
+                self._descend(stage, patience, min(rival + stage.handicap, self.goal.hopeless))
 
     def _descend(self, stage: Stage, patience: Patience, rival: float) -> None:
         costs, is_flat = [math.inf] * patience.window, False
@@ -93,8 +98,12 @@ class Attempt:
             nonlocal is_flat
             gained = costs[-patience.window] - cost
             costs.append(cost)
-            is_flat |= gained < patience.flat * abs(cost)
-            return self.log.step(cost, stage) or is_flat or cost - patience.pace * gained > rival
+            is_flat |= abs(gained) < patience.flat * self.goal.scale(cost)
+            return (
+                self.log.step(cost, stage)
+                or is_flat
+                or cost - patience.pace * max(gained, 0) > rival
+            )
 
         self.goal.stage, parts = stage, (self.surface, self.beamformer, self.goal)
         ending = minimise(parts, stage.tolerance, patience.steps, is_over)
@@ -111,4 +120,4 @@ class Attempt:
     def finished(self) -> Run:
         self.log.step(self.cost, self.goal.stage._replace(bob_attenuation=1.0), is_round=True)
         status = self.log.interruption or self.ending.status
-        return Run(self.design(), status, self.log.history, beaten=self.beaten)
+        return Run(self.design(), status, self.log.history, (), self.beaten, None, self.goal.prices)

@@ -17,6 +17,8 @@ Parts = tuple[SurfacePart, Beamformer, Goal]
 Report = Callable[[float], bool | None]
 # Compiled parts take this many steps between their reports.
 _AT_ONCE = 3
+# New multipliers get a step unless it would gain under this share of what they were due for.
+_AFTER_UPDATE = 1e-3
 
 
 class Ending(NamedTuple):
@@ -38,7 +40,8 @@ def minimise(parts: Parts, tolerance: float, steps: int, report: Report) -> Endi
         end, converged = _in_one_chart(parts, tolerance, counted)
         if steps == before:
             steps, failures = steps - 1, failures + (not converged)
-        if parts[2].move(end.quantities) <= 10 * _least_gain(end.cost, tolerance) and converged:
+        unsettled = parts[2].after_chart(end.quantities)
+        if converged and unsettled <= 10 * _least_gain(end.cost, tolerance):
             return Ending(end.cost)
         if stopped or steps <= 0 or failures > 1:
             return Ending(end.cost, Status.STALLED if failures > 1 else Status.ITERATION_LIMIT)
@@ -68,9 +71,15 @@ def _in_one_chart(parts: Parts, tolerance: float, report: Report) -> tuple[Point
     memory = Memory(np.zeros((2 * (steps + _AT_ONCE), 1, len(scales) // 2 + 1), complex), scales**2)
     compiled, outcome = fused(surface, beamformer, goal.stage), GOING
     run, costs = advance if compiled else unwrap(advance), np.zeros(_AT_ONCE if compiled else 1)
+    is_updated = False
     while outcome == GOING and steps > 0:
-        least_gain = _least_gain(here.cost, tolerance)
-        here, memory, taken, outcome = run(compiled or at, here, memory, least_gain, costs)
+        pause = goal.pause(here.quantities, least_gain := _least_gain(here.cost, tolerance))
+        enough = pause * (_AFTER_UPDATE if is_updated else 1) or least_gain
+        here, memory, taken, outcome = run(compiled or at, here, memory, enough, costs)
+        if is_updated := pause > 0 and outcome == CONVERGED:
+            goal.update(here.quantities)
+            here, taken, outcome = Point(here.unknowns, *at(here.unknowns)), 1, GOING
+            costs[0] = here.cost
         steps -= steps if any(list(map(report, costs[:taken].tolist()))) else taken
     surface.move(here.unknowns[:split])
     beamformer.move(surface.response, here.unknowns[split:])

@@ -20,7 +20,7 @@ class DirectBeamformer:
 
     def __init__(self, quantities: Quantities, W: Array, shares_power: bool = True) -> None:
         self._quantities, self._shares_power = quantities, shares_power
-        self._W = W / self._inner(W, W) ** 0.5
+        self._W, self._amplitude = W / self._inner(W, W) ** 0.5, np.ones(())
 
     @property
     def plain_W(self) -> Array | None:
@@ -48,7 +48,7 @@ class DirectBeamformer:
         self._W = (free := self._moved(response, y)[0]) / self._inner(free, free) ** 0.5
 
     def precoder(self, response: Response) -> Array:
-        return self._W
+        return self._W * self._amplitude
 
     def _moved(self, response: Response, y: Array) -> tuple[Array, Back]:
         """W, before it is scaled to the power."""
@@ -58,8 +58,8 @@ class DirectBeamformer:
     def _price_at(self, response: Response, goal: Goal) -> Any:
         """The price of power, in nats, as this stage begins. Each draw of a fading has its own."""
         self._stage = goal.stage
-        values, back = self._quantities.at(response, self._W, goal.stage)
-        dW = back(goal.at(values)[1])[1] * len(self._W)
+        values, back = self._quantities.at(response, self.precoder(response), goal.stage)
+        self._slope = dW = back(goal.at(values)[1])[1] * (len(self._W) * self._amplitude)
         price = np.maximum(abs(self._inner(self._W, dW)), 0.1 * self._inner(dW, dW) ** 0.5) / 2
         return np.maximum(price, 1e-2 * np.mean(price) + 1e-12)
 

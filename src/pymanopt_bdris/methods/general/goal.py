@@ -6,21 +6,26 @@ import numpy as np
 
 from ..._linalg import Array
 from ..fast.stages import Stage
+from ..run import BITS
 from .kernels import mean_cost
+from .parts import Goal
 
 # The sharpness of a soft minimum that has multipliers: per nat, or per the rate if that is less.
 _SHARPNESS = 5.0
 
 
-class SecrecyGoal:
+class SecrecyGoal(Goal):
     """Minima over Bobs and maxima over Eves are as soft as the stage says.
 
-    A stage of infinite sharpness has a minimum that is soft but weighted by multipliers, which each
-    move brings up to date. That reaches the kink without making the cost stiff (Bertsekas's
+    A stage of infinite sharpness has a minimum that is soft but weighted by multipliers, which are
+    updated after each chart. That reaches the kink without making the cost stiff (Bertsekas's
     exponential method of multipliers). It is for one channel without Eves.
     """
 
-    def __init__(self, stage: Stage) -> None:
+    hopeless, prices = math.inf, None  # See `LimitedGoal`.
+
+    def __init__(self, stage: Stage, unit: float = 1.0) -> None:
+        self._bits = BITS * unit
         self.stage, self._shares, self._sharpness = stage, 1 / stage.goal.weights, 0.0
 
     def at(self, quantities: Array) -> tuple[float, Array]:
@@ -33,7 +38,18 @@ class SecrecyGoal:
             return mean_cost(goal._replace(sharpness=self._sharpness), quantities - np.diag(shifts))
         return mean_cost(goal, quantities)
 
-    def move(self, quantities: Array) -> float:
+    def figures(self, cost: float) -> dict[str, float]:
+        """What a history records of the last step."""
+        return {"secrecy_rate": max(0.0, self.merit(cost))}
+
+    def scale(self, cost: float) -> float:
+        """What a gain is compared with, to tell whether the descent has settled."""
+        return abs(cost)
+
+    def merit(self, cost: float) -> float:
+        return cost * self._bits
+
+    def after_chart(self, quantities: Array) -> float:
         if not (self.stage.goal.sharpness == math.inf and self.stage.goal.minimum):
             return 0.0
         shares = -self.at(quantities)[1][0].diagonal() / self.stage.goal.weights

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from ..fast.compiler import kernel
-from ..fast.goal import Goal, combined
+from ..fast.goal import Goal, combined, soften
 from ..fast.stacks import Reals, Stack, by, square, times, zeros
 
 Span = tuple[int, int]
@@ -107,3 +107,45 @@ def mean_cost(goal: Goal, rates: Reals) -> tuple[float, Reals]:
             for r in range(receivers):
                 slopes[n, k, r] *= -share * margins[k] * goal.weights[k]
     return total, slopes
+
+
+@kernel
+def mean_rates(goal: Goal, rates: Reals) -> tuple[Reals, Reals, Reals]:
+    """The means of each Bob's secrecy rate, own rate and Eve's rate, and last of the objective.
+
+    Also returns what `rate_slopes` needs: each Eve's share in the best Eve's rate, and for each
+    channel and Bob whether his margin counts and the objective's slope in it.
+    """
+    (count, bobs, receivers), shares = rates.shape, rates.copy()
+    means, counted = np.zeros(3 * bobs + 1), np.ones((count, 2, bobs))
+    draws = (receivers - bobs) // max(goal.eves, 1)
+    for n in range(count):
+        margins, total = counted[n, 1], 0.0
+        for k in range(bobs):
+            own, leak = rates[n, k, k], 0.0
+            for first in range(bobs, receivers, max(goal.eves, 1)):
+                leak += soften(shares[n, k, first : first + goal.eves], goal.sharpness) / draws
+            counted[n, 0, k] = own > leak or not goal.clipped
+            margins[k] = goal.weights[k] * counted[n, 0, k] * (own - leak)
+            total += margins[k]
+            means[k] += counted[n, 0, k] * (own - leak) / count
+            means[bobs + k] += own / count
+            means[2 * bobs + k] += leak / count
+        means[-1] += (soften(margins, -goal.sharpness) if goal.minimum else total) / count
+        for k in range(bobs):
+            margins[k] = goal.weights[k] * (margins[k] if goal.minimum else 1.0)
+    return means, shares, counted
+
+
+@kernel
+def rate_slopes(goal: Goal, shares: Reals, counted: Reals, slopes: Reals) -> Reals:
+    """From the slopes in the `mean_rates` to those in the `message_rates`."""
+    (count, bobs, receivers), out = shares.shape, np.zeros(shares.shape)
+    draws = (receivers - bobs) // max(goal.eves, 1)
+    for n in range(count):
+        for k in range(bobs):
+            margin = counted[n, 0, k] * (slopes[k] + slopes[-1] * counted[n, 1, k])
+            out[n, k, k] = (margin + slopes[bobs + k]) / count
+            for r in range(bobs, receivers):
+                out[n, k, r] = shares[n, k, r] * (slopes[2 * bobs + k] - margin) / (count * draws)
+    return out

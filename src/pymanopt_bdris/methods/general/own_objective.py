@@ -5,17 +5,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._checks import InputError
+from ..._checks import InputError, explained
 from ..._linalg import Array, Rng, complex_normal, norm, q_factor, takagi_factor
 from ...model.paths import BlockPaths
 from ...model.problem import Problem
-from ...optimizers.start import explained
 from ..fast.starts import unit
 from ..rewritings.reduction import Reduction
 from ..run import Design, Status
 from .descent import minimise
 from .direct import DirectBeamformer
-from .parts import Differentiated, Response
+from .parts import Differentiated, Goal, Response
 from .quantities import differentiated
 from .surfaces import IdealSurface
 
@@ -44,17 +43,16 @@ class _Value(NamedTuple):
             return differentiated(self.function, response, W)
 
 
-class _Largest(NamedTuple):
+class _Largest(Goal):
     """The goal of maximising one quantity, in units of this `scale`."""
 
-    scale: float
     stage: Any = None
+
+    def __init__(self, scale: float) -> None:
+        self.scale = scale
 
     def at(self, quantities: Array) -> tuple[float, Array]:
         return -quantities.item() / self.scale, np.array(-1 / self.scale)
-
-    def move(self, quantities: Array) -> float:
-        return 0.0
 
 
 class OwnObjectiveSolver:

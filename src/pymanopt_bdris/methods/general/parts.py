@@ -5,7 +5,7 @@ Re <slope, change>. A part's unknowns are real, and are zero at its present desi
 """
 
 from collections.abc import Callable
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -20,7 +20,7 @@ class Response(NamedTuple):
     """What a surface makes of the links."""
 
     H: Array  # channels x rows x antennas, whitened
-    noise: tuple[Array, ...] = ()  # that it adds, if the whitening does not allow for that
+    noise: tuple[Array, ...] = ()  # that it adds beyond the whitened noise; see `Problem.added_by`
 
 
 class Chart(NamedTuple):
@@ -28,6 +28,14 @@ class Chart(NamedTuple):
 
     scales: Array  # of the unknowns: about one over the root of the cost's curvature in each
     steps: int = 0  # after which a new chart serves better than the memory of this one, if any
+
+
+class Stiffness(NamedTuple):
+    """About how much a change in W costs, to second order."""
+
+    P: Array  # a change dY in what is heard costs |P dY|^2
+    price: Any  # any change dW costs this times |dW|^2, on each channel or on all
+    weight: float  # that of a typical Bob's rate in the cost
 
 
 # Values, with the map from slopes in them to slopes in the response and in their other input.
@@ -50,14 +58,24 @@ class SurfacePart(Protocol):
 
 
 class Goal(Protocol):
-    @property
-    def stage(self) -> Stage: ...
+    """One without multipliers needs only `stage` and `at`."""
+
+    stage: Stage
 
     def at(self, quantities: Array) -> tuple[float, Array]:
         """The cost, and its slope in the quantities."""
 
-    def move(self, quantities: Array) -> float:
-        """Update any multipliers. Returns about how much is still to be gained as they settle."""
+    def after_chart(self, quantities: Array) -> float:
+        """Update multipliers that suit a whole chart. Returns what is to gain as they settle."""
+        return 0.0
+
+    def pause(self, quantities: Array, least_gain: float) -> float:
+        """The predicted gain at which to pause for an `update`, or 0 if none is due."""
+        return 0.0
+
+    def update(self, quantities: Array) -> None:
+        """Update multipliers while the descent goes on, with all that it has learnt."""
+        return None
 
 
 class Quantities(Protocol):

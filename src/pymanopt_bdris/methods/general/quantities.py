@@ -10,14 +10,16 @@ import autograd.numpy as anp
 import numpy as np
 from autograd import make_vjp
 from autograd.builtins import tuple as traced_tuple
+from scipy.linalg import block_diag
 
-from ..._linalg import Array, adjoint
+from ..._linalg import Array, adjoint, norms
 from ...model import rates
 from ...model.problem import Problem
 from ..fast.stacks import by_columns
 from ..fast.stages import Stage
 from .kernels import message_rates, signal_slopes
-from .parts import Differentiated, Quantities, Response
+from .mmse import receivers, whitener
+from .parts import Differentiated, Goal, Quantities, Response, Stiffness
 
 
 def quantities_of(problem: Problem) -> Quantities:
@@ -49,6 +51,23 @@ class RatesInWhiteNoise:
             return Response(self._pooled(dH)), dW
 
         return values, back
+
+    def stiffness(self, response: Response, W: Array, goal: Goal) -> Stiffness:
+        network = self._problem.network
+        weights = goal.stage.goal.weights / network.bobs**network.takes_minimum
+        return self.weighted_stiffness(response.H, W, goal.stage, weights, weights.mean())
+
+    def weighted_stiffness(
+        self, H: Array, W: Array, stage: Stage, own: Array, leaks: float
+    ) -> Stiffness:
+        """For a cost in which each Bob's `own` rate and the Eves' `leaks` have these weights."""
+        problem, white = self._problem, self.whitening(W, stage)[:, : H.shape[1]]
+        Y, eves = white * (H @ W), problem.network.rows[problem.network.bobs :]
+        bobs = [P * weight**0.5 for P, weight in zip(receivers(problem, Y), own, strict=True)]
+        P = block_diag(*bobs, *(whitener(Y[:, rows]) * leaks**0.5 for rows in eves))
+        prices = (norms(P @ Y) ** 2 / (1 + abs(Y).max(axis=(1, 2)) ** 2))[:, None, None]
+        price = prices.mean() if problem.channels.shares_power else prices
+        return Stiffness(P * white.mT, price, own.mean())
 
     def with_draws(self, H: Array) -> Array:
         if not self._problem.eve_draws:

@@ -1,6 +1,6 @@
 """The general solver for a set of channels: one surface for them all, and a W for each.
 
-It also takes a single channel whose noise depends on the surface.
+It also takes a single channel that has a question, or whose noise depends on the surface.
 """
 
 import math
@@ -11,6 +11,7 @@ import numpy as np
 from ..._linalg import Array, Rng, adjoint, complex_normal, gram_function, norms
 from ...model.conditions import Conditions
 from ...model.problem import Problem, whiten
+from ...model.quantities import posed
 from ...model.rates import rates
 from ...model.scenario import Scenario
 from ..fast.compiler import rehearsal
@@ -22,14 +23,16 @@ from .attempt import STEPS_A_ROUND, Attempt, Patience
 from .direct import DirectBeamformer
 from .parts import Beamformer, SurfacePart
 from .quantities import quantities_of
-from .stages import final_stages, first_stages, real_goal
+from .stages import final_stages, first_stages, real_goal, towards_the_limits
 from .surfaces import IdealSurface, random_surface, surface_like
-from .tracking import TrackingBeamformer
+from .tracking import CappedBeamformer, TrackingBeamformer
 from .water_filling import WaterFilling, is_water_filling
 
 # A tap with less than this share of the strongest one's promise is no start.
 _FAINT_TAP = 0.2
 _RACE = Patience(0, window=3, flat=5e-4, pace=10.0)
+# Limits make valleys, in which a few steps say less.
+_LIMITED_RACE = Patience(0, window=8, flat=2e-4, pace=10.0)
 # Large blocks can creep on for thousands of steps. The winner has settled once this many steps
 # gain a smaller share than this many tolerances.
 _CREEPING, _CREEP = 25, 1000
@@ -59,7 +62,9 @@ class SetSolver:
         each (Björnson and others). Both are convex in Theta, so the best of a tangent plane gains.
         """
         surface = random_surface(self._reduction, rng)
-        if isinstance(surface, IdealSurface) and number <= len(self._taps):
+        if isinstance(surface, IdealSurface) and number <= len(self._taps) * (
+            self.problem.count > 1
+        ):
             wanted, tap = surface.response.H.copy(), self._taps[number - 1]
             wanted[:, self.problem.bob_rows :] = 0
             surface.aim(tap.conj()[:, None, None] * (wanted.T @ tap).T if number else wanted)
@@ -97,7 +102,8 @@ class SetSolver:
         problem, (*easier, racing) = self.problem, race_stages(self.problem, number)
         attempt = Attempt(problem, surface, beamformer_for(problem, W), watch, [reduction])
         attempt.run(easier, Patience(self._steps))
-        attempt.run([racing], _RACE._replace(steps=self._steps), self._record)
+        race = _LIMITED_RACE if problem.question else _RACE
+        attempt.run([racing], race._replace(steps=self._steps), self._record)
         self._record = min(self._record, attempt.cost)
         return attempt
 
@@ -126,11 +132,13 @@ class SetSolver:
 def has_wide_nulls(problem: Problem) -> bool:
     """Whether the one thing to avoid is one Eve, who is so faint that her null is wide."""
     is_alone = problem.columns == problem.streams and problem.network.eves <= 1
-    return is_alone and problem.eve_gain < 3 * FIRST_GAIN
+    return is_alone and problem.eve_gain < 3 * FIRST_GAIN and not problem.question
 
 
 def beamformer_for(problem: Problem, W: Array) -> Beamformer:
     """Errors that are correlated are mostly large, and then no null is narrow."""
+    if problem.question:
+        return CappedBeamformer(problem, W)
     if is_water_filling(problem):
         return WaterFilling(problem)
     if has_wide_nulls(problem) or problem.correlated:
@@ -143,7 +151,7 @@ def first_guess(problem: Problem, H: Array, rng: Rng) -> Array:
 
     Artificial noise begins faint, and is aimed at the Eves in the same way.
     """
-    network = problem.network
+    network, H = problem.network, H[:, : problem.network.edges[-1]]
     if is_water_filling(problem):  # It needs none.
         return np.zeros((*H.shape[::2], problem.columns))
 
@@ -167,17 +175,16 @@ def race_stages(problem: Problem, number: int | None) -> list[Stage]:
 
     A design that goes on has no number, and needs no easier ones.
     """
-    goal = real_goal(problem)._replace(sharpness=SHARPNESS[1])
-    easier = [
-        stage._replace(tolerance=ROUGH)
-        for stage in ([] if number is None else first_stages(problem, number % 2))
-        if stage.attenuation > 1 or stage.bob_attenuation > 1 or stage.goal.fair
-    ]
-    return [*easier, Stage(goal, tolerance=1e-5, handicap=0.0)]
+    last = Stage(real_goal(problem)._replace(sharpness=SHARPNESS[1]), 1.0, 1e-5, handicap=0.0)
+    if number is None or problem.question:
+        return [*([] if number is None else towards_the_limits(problem, number)), last]
+    stages = (stage._replace(tolerance=ROUGH) for stage in first_stages(problem, number % 2))
+    return [*(s for s in stages if max(s.attenuation, s.bob_attenuation) > 1 or s.goal.fair), last]
 
 
 @rehearsal
 def _rehearse() -> None:
     problem = whiten(Scenario(elements=8, subcarriers=16, paths=1).draw(), Conditions(power=1e-3))
-    for each in (problem, problem.thinned(1)):  # With compiled parts, and without.
+    limited = posed(problem.channels, Conditions(power=1e-3, maximize="rates_bob"))
+    for each in (problem, limited):  # With compiled parts, and without.
         SetSolver(each, 0.1, 1).start(np.random.default_rng(0), 99, Watch())

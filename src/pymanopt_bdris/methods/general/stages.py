@@ -7,7 +7,7 @@ import numpy as np
 from ...model.problem import Problem
 from ..fast import stages as compact
 from ..fast.goal import Goal
-from ..fast.stages import ROUGH, SHARPNESS, Stage
+from ..fast.stages import FIRST_GAIN, ROUGH, SHARPNESS, Stage
 
 
 def real_goal(problem: Problem) -> Goal:
@@ -26,6 +26,12 @@ def final_stages(problem: Problem, tolerance: float) -> list[Stage]:
     goal = real_goal(problem)._replace(clipped=problem.count > 1)
     # Many channels have many kinks, along which the descent foresees less than there is to gain.
     stages, share = compact.from_design(goal, problem.network), 0.01 if problem.count > 1 else 1.0
+    if problem.question:  # Its multipliers reach a minimum's kink, unless each channel has one.
+        has_kinks = problem.network.eves > 1 or (
+            problem.network.takes_minimum and problem.count > 1
+        )
+        blunt = [each._replace(tolerance=1e-5) for each in stages[:-1]] * has_kinks
+        return [*blunt, Stage(goal, tolerance=10 * tolerance)]
     return [each._replace(tolerance=max(share * each.tolerance, tolerance)) for each in stages]
 
 
@@ -61,3 +67,24 @@ def growing_louder(problem: Problem, first_gain: float) -> list[Stage]:
     turned_down = (np.maximum(np.divide(own, gain), 1).tolist() for gain in gains)
     blunt = real_goal(problem)._replace(sharpness=SHARPNESS[1])
     return [Stage(blunt, eve, bob_attenuation=bob) for eve, bob in turned_down]
+
+
+def towards_the_limits(problem: Problem, number: int) -> list[Stage]:
+    """The first stages of start `number`, for a question.
+
+    Capped probes begin as faint as their caps, so that the way along their nulls is walked while it
+    is wide. So does Eve in every second start; in the others, the messages may mask each other. In
+    those a sum also begins as a product, which gives up none of its entries.
+    """
+    question = problem.question
+    assert question
+    caps = [x for x in question.limits if x.name == "received" and x.side > 0]
+    gains = [question.typical[cap.name][cap.entry] / cap.bound for cap in caps]
+    gains.append(problem.eve_gain / (FIRST_GAIN if number % 2 else _NULLED))
+    is_fair = number % 2 == _FAIR and question.sign > 0 and len(question.weights) > 1
+    goal = real_goal(problem)._replace(sharpness=SHARPNESS[1], fair=is_fair)
+    levels = [*compact.attenuations(max(gains), 1.0, _GR), *[1.0] * is_fair]
+    return [Stage(goal, attenuation, _RTOL) for attenuation in levels]
+
+
+_NULLED, _FAIR, _GR, _RTOL = 10.0, 1, 10.0, 1e-3

@@ -18,19 +18,20 @@ _Back = Callable[[Response], Array]
 
 def surface_like(reduction: Reduction, design: Design) -> SurfacePart:
     """The part for this problem's surface, under which W is received as it is in this design."""
-    if not (problem := reduction.original).F.any():
-        return FixedSurface.of(problem)
-    Q = takagi_factor(reduction.apply(design).surface.core)
-    if problem.correlated:
-        return NoisySurface(problem, IdealSurface(BlockPaths.of(*Q.shape[:2]), 0.0, Q))
-    return IdealSurface(reduction.paths, problem.D, Q)
+    if not reduction.original.F.any():
+        return FixedSurface.of(reduction.original)
+    return _ideal(reduction, takagi_factor(reduction.apply(design).surface.core))
 
 
 def random_surface(reduction: Reduction, rng: Rng) -> SurfacePart:
-    """The part for a problem in white noise."""
-    if not (problem := reduction.original).F.any():
-        return FixedSurface.of(problem)
-    Q = q_factor(complex_normal(reduction.block_shape, rng))
+    if not reduction.original.F.any():
+        return FixedSurface.of(reduction.original)
+    return _ideal(reduction, q_factor(complex_normal(reduction.block_shape, rng)))
+
+
+def _ideal(reduction: Reduction, Q: Array) -> SurfacePart:
+    if (problem := reduction.original).needs_all_of_theta:
+        return NoisySurface(problem, IdealSurface(BlockPaths.of(*Q.shape[:2]), 0.0, Q))
     return IdealSurface(reduction.paths, problem.D, Q)
 
 
@@ -45,8 +46,7 @@ class FixedSurface:
         """For a Theta that is given. Where nobody hears the surface, it is the identity."""
         basis = np.zeros((*problem.block_shape[:2], 1))
         kept = problem.fixed or Surface(basis, np.ones((problem.groups, 1, 1), complex))
-        noise = problem.error_noise.added_by(problem.reflection(kept)) if problem.correlated else ()
-        return cls(Response(problem.D, noise), kept)
+        return cls(Response(problem.D, problem.added_by(problem.reflection(kept))), kept)
 
     def chart(self, slope: Response) -> Chart:
         return Chart(NO_UNKNOWNS, 60)
@@ -135,7 +135,7 @@ class IdealSurface:
 
 
 class NoisySurface:
-    """Any surface, with the noise that correlated errors add through it.
+    """Any surface, with what the problem says is `added_by` it, such as correlated errors' noise.
 
     That depends on all of Theta. So `inner` is a part whose response is Theta's own blocks, or else
     the whole Theta `by_channel`.
@@ -164,7 +164,7 @@ class NoisySurface:
         def respond(Theta: Array) -> tuple[Array, ...]:
             reflect = by_blocks(Theta[:, None] if self._by_channel else Theta)
             H = self._problem.D + self._problem.F @ reflect(self._problem.A)
-            return H, *self._problem.error_noise.added_by(reflect)
+            return H, *self._problem.added_by(reflect)
 
         (H, *noise), back = with_slopes(respond, blocks.H)
         return Response(H, tuple(noise)), lambda slope: Response(*back((slope.H, *slope.noise)))

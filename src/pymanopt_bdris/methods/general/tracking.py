@@ -9,38 +9,34 @@ P weighs each row by what interference costs on it. The same matrix precondition
 """
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from ..._linalg import Array, adjoint, gram_function
 from ...model.problem import Problem
 from .direct import Back, DirectBeamformer
-from .mmse import filters, receivers, whitener
-from .parts import Chart, Goal, Response
+from .mmse import filters
+from .named import NamedQuantities
+from .parts import Chart, Differentiated, Goal, Response
 from .quantities import RatesInWhiteNoise
 
 
 class TrackingBeamformer(DirectBeamformer):
     """The unknowns move W0, and mix each Bob's columns, which is far less stiff."""
 
-    _quantities: RatesInWhiteNoise
+    _quantities: RatesInWhiteNoise | NamedQuantities
 
     def __init__(self, problem: Problem, W: Array) -> None:
-        super().__init__(RatesInWhiteNoise(problem), W, problem.channels.shares_power)
+        quantities = (NamedQuantities if problem.question else RatesInWhiteNoise)(problem)
+        super().__init__(quantities, W, problem.channels.shares_power)
         owners = np.minimum(np.arange(W.shape[2]) // problem.streams, problem.network.bobs)
         self._mixed = np.broadcast_to(owners[:, None] == owners, (len(W), *owners.shape * 2))
         self._problem, self._identity = problem, np.eye(len(owners), dtype=complex) * self._mixed
 
     def chart(self, response: Response, goal: Goal) -> Chart:
         network, W, H = self._problem.network, self._W, response.H
-        white = self._quantities.whitening(W, goal.stage)[:, : H.shape[1]]
-        weights = np.array(network.weights) / (network.unit * network.bobs**network.takes_minimum)
-        Y, weight = white * (H @ W), weights.mean()
-        bobs = (P * w**0.5 for P, w in zip(receivers(self._problem, Y), weights, strict=True))
-        eves = (whitener(Y[:, rows]) * weight**0.5 for rows in network.rows[network.bobs :])
-        self._P = block_diag(*bobs, *eves) * white.mT
+        P, price, weight = self._quantities.stiffness(response, self.precoder(response), goal)
+        self._price = price = np.maximum(price, self._price_at(response, goal))
+        self._P = P * self._amplitude
         self._G = self._P @ H
-        heard = self._G @ W / np.hypot(1, abs(Y).max(axis=(1, 2), keepdims=True))
-        self._price = price = np.maximum(self._inner(heard, heard), self._price_at(response, goal))
         self._soften = gram_function(self._G, lambda gains: (1 + gains / price) ** -0.5)
         moving = np.broadcast_to((2 * price) ** -0.5, W.shape)
         mixing = np.full(self._mixed.sum(), 0.5 * min(weight, np.mean(price)) ** -0.5)
@@ -64,3 +60,50 @@ class TrackingBeamformer(DirectBeamformer):
             return Response(dH), np.concatenate(dy).view(float)
 
         return free, back
+
+
+class CappedBeamformer(TrackingBeamformer):
+    """It may send less than all the power. The last unknowns move b, for the amplitude 1 / cosh b.
+
+    A band has one b, and a fading one for each draw. If the power is among the limits, that limit
+    caps it, and the amplitude has room beyond.
+    """
+
+    def __init__(self, problem: Problem, W: Array) -> None:
+        super().__init__(problem, W)
+        self._ceiling = 2.0 if problem.question and problem.question.limits_power else 1.0
+        amplitudes = np.reshape(self._inner(W, W), (-1, 1, 1)) ** 0.5
+        self._turn_to(np.arccosh(self._ceiling / amplitudes.clip(1e-100, 1)))
+
+    def chart(self, response: Response, goal: Goal) -> Chart:
+        scales, _ = super().chart(response, goal)
+        # At the ceiling b has no slope. So it is moved off if less power would gain.
+        is_stuck = (abs(self._backoff) < _OFF) & (self._inner(self._W, self._slope) > 0)
+        self._turn_to(np.where(is_stuck, _OFF, self._backoff))
+        along = (_BACK * len(self._backoff) / self._price) ** 0.5 + 0 * self._backoff
+        return Chart(np.append(scales, along), _MEM)
+
+    def at(self, response: Response, y: Array) -> Differentiated:
+        split = -len(self._backoff)
+        amplitude = self._ceiling / np.cosh(backoff := self._backoff + y[split:, None, None])
+        free, to_unknowns = self._moved(response, y[:split])
+        W = free * (shrink := self._inner(free, free) ** -0.5)
+        values, to_signals = self._quantities.at(response, W * amplitude, self._stage)
+
+        def back(slopes: Array) -> tuple[Response, Array]:
+            slope, dW = to_signals(slopes)
+            along = self._inner(W, dW := dW * amplitude)
+            slope, dy = to_unknowns(slope, (dW - along * W) * shrink)
+            return slope, np.concatenate([dy, (along * len(W) / split * np.tanh(backoff)).ravel()])
+
+        return values, back
+
+    def move(self, response: Response, y: Array) -> None:
+        super().move(response, y[: (split := -len(self._backoff))])
+        self._turn_to(self._backoff + y[split:, None, None])
+
+    def _turn_to(self, backoff: Array) -> None:
+        self._backoff, self._amplitude = backoff, self._ceiling / np.cosh(backoff)
+
+
+_OFF, _BACK, _MEM = 0.05, 0.3, 100

@@ -9,7 +9,9 @@ from .parts import NO_UNKNOWNS, Chart, Differentiated, Goal, Response
 
 
 def is_water_filling(problem: Problem) -> bool:
-    return problem.network.bobs == 1 and not (problem.network.eves or problem.errors)
+    return problem.network.bobs == 1 and not (
+        problem.network.eves or problem.errors or problem.question
+    )
 
 
 class WaterFilling:

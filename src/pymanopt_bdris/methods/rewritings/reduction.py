@@ -20,7 +20,7 @@ from ..run import Design
 class Reduction:
     """A `Rewriting`. It leaves the problem as it is unless the blocks shrink `least` times.
 
-    Correlated errors depend on all of Theta, so with them nothing is reduced. `spare` replaces Ns.
+    Nothing is reduced if all of Theta matters, as with correlated errors. `spare` replaces Ns.
     """
 
     def __init__(self, original: Problem, least: float = 1.0, spare: int | None = None) -> None:
@@ -28,7 +28,7 @@ class Reduction:
         waves = original.columns if original.count == 1 else paths.A.shape[1]
         self._spare = waves if spare is None else spare
         order = paths.A.shape[1] + len(paths.F) + self._spare
-        self.shrinks = size > least * order and not original.correlated
+        self.shrinks = size > least * order and not original.needs_all_of_theta
         self.block_shape = (groups, order, order) if self.shrinks else original.block_shape
 
     @cached_property

@@ -1,0 +1,191 @@
+"""What a user asks beyond the highest secrecy rate: an aim and limits, on named quantities.
+
+The solver sees the quantities as one vector, in which each name has its place.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import accumulate, pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._checks import InputError
+from .._linalg import Array
+from .conditions import SIDES, Conditions
+from .network import combined
+from .vocabulary import BUILT_IN, unit_of
+
+# A limit binds if its quantity is within this share of it.
+_TIGHT = 1e-3
+# Far beyond any value, for the merit of a design that misses a limit.
+_OUTSIDE = 1e200
+
+Values = Mapping[str, Any]
+
+
+class Limit(NamedTuple):
+    """A bound on one entry of a quantity."""
+
+    name: str
+    entry: int
+    bound: float
+    side: float  # 1 for a cap, and -1 for a floor
+
+
+class Standing(NamedTuple):
+    """How a design answers a question. `Result` explains the first four."""
+
+    value: float
+    quantities: dict[str, Any]
+    prices: dict[str, Any]
+    binding: dict[str, Any]
+    miss: float = 0.0  # the share by which the worst limit is missed
+    merit: float = 0.0  # higher is better, and any design within the limits beats all others
+
+
+@dataclass(frozen=True, eq=False)
+class Question:
+    """The user's arguments, fitted to the channels."""
+
+    asked: Conditions
+    typical: Mapping[str, Array]  # each quantity's entries at some design, to tell their size
+    reads_theta: bool  # whether a quantity of the user's own looks at Theta itself
+    shares_power: bool  # as the channels say
+
+    @property
+    def sign(self) -> float:
+        """1 if the aim is maximised, and -1 if it is minimised."""
+        return -1.0 if self.asked.minimize or self.asked.target_rate else 1.0
+
+    @cached_property
+    def own(self) -> list[str]:
+        """The user's own quantities that the solver has to follow."""
+        return list(dict.fromkeys(name for _, name in self.asked.named if name not in BUILT_IN))
+
+    @cached_property
+    def places(self) -> dict[str, slice]:
+        """Where each quantity lies in the solver's vector."""
+        names = [*BUILT_IN, *self.own]
+        ends = accumulate((self.typical[name].size for name in names), initial=0)
+        return {name: slice(*each) for name, each in zip(names, pairwise(ends), strict=True)}
+
+    @cached_property
+    def weights(self) -> Array:
+        """One for each entry of the aim."""
+        asked, size = self.asked, self.typical[self.asked.aim].size
+        is_weighed = asked.weights and (asked.aim == "secrecy_rates" or not asked.weighs_bobs)
+        return self._for_each("weights", asked.aim, asked.weights) if is_weighed else np.ones(size)
+
+    @cached_property
+    def limits(self) -> list[Limit]:
+        """Without the free entries, and without floors of zero on what is never negative."""
+        given = [(key, *item) for key in SIDES for item in (getattr(self.asked, key) or {}).items()]
+        if target := self.asked.target_rate:
+            given.append(("at_least", "secrecy_rate" + "s" * isinstance(target, tuple), target))
+        if self.limits_power:
+            given.append(("at_most", "power", self.asked.power))
+        return [
+            Limit(name, entry, bound, 1.0 if key == "at_most" else -1.0)
+            for key, name, bounds in given
+            for entry, bound in enumerate(self._for_each(f"{key}[{name!r}]", name, bounds))
+            if bound is not None and (bound or name not in BUILT_IN)
+        ]
+
+    @property
+    def limits_power(self) -> bool:
+        """Whether the most power is one more limit, as it must be beside caps that may imply it."""
+        return self.shares_power and not {"power", "antenna_powers"}.isdisjoint(
+            self.asked.at_most or ()
+        )
+
+    def check(self) -> None:
+        """Refuse what fits neither the channels nor itself."""
+        if not self.typical["received"].size and any("received" in x for x in self.asked.named):
+            raise InputError(
+                "`received` is the power at the probes, and these channels have none. Give "
+                "Channels the links H_ap and H_ip, or a Scenario the positions as `probe`."
+            )
+        floors = {limit[:2]: limit for limit in self.limits if limit.side < 0}
+        for cap in self.limits:
+            if cap.side > 0 and (floor := floors.get(cap[:2])) and floor.bound >= cap.bound:
+                raise InputError(
+                    f"{self.told(floor)} and {self.told(cap)} leave no room between them."
+                )
+        if self.weights.size and self.sign < 0 and self.asked.aim in BUILT_IN and not self.limits:
+            raise InputError(
+                f"The least {self.asked.aim} comes from sending nothing. Say what must be kept, as "
+                'in at_least={"secrecy_rates": 1}.'
+            )
+
+    def value(self, values: Values) -> float:
+        """The aim's entries, combined."""
+        if self.asked.weighs_bobs:
+            return float(values[self.asked.aim.removesuffix("s")])
+        entries = np.ravel(values[self.asked.aim])
+        entries = entries.clip(0) if self.asked.objective == "fairness" else entries
+        return float(combined(entries, self.weights, self.asked.objective, self.sign))
+
+    def size(self, limit: Limit) -> float:
+        """What a miss of this limit is measured against."""
+        return abs(limit.bound) or float(self.typical[limit.name][limit.entry])
+
+    def misses(self, values: Values) -> Array:
+        """By what share each limit is missed. It is negative where there is room."""
+        flat = {name: np.ravel(each).tolist() for name, each in values.items()}
+        each = (x.side * (flat[x.name][x.entry] - x.bound) / self.size(x) for x in self.limits)
+        return np.nan_to_num(np.fromiter(each, float), nan=math.inf)
+
+    def standing(self, values: Values, prices: Array | None) -> Standing:
+        """How a design with these quantities does, if its search found these prices."""
+        misses, value = self.misses(values), self.value(values)
+        is_tight = misses > -_TIGHT
+        prices = np.where(is_tight, 0.0 if prices is None else prices, 0.0)
+        binding = {name: each > 0 for name, each in self._by_name(is_tight, values).items()}
+        miss = float(misses.max(initial=-1))
+        merit = -_OUTSIDE * (1 + min(miss, 1e9)) if miss > 0 else self.sign * value
+        return Standing(value, dict(values), self._by_name(prices, values), binding, miss, merit)
+
+    def shortfall(self, values: Values) -> str:
+        """The limits that a design misses most, and what it has in their place."""
+        misses = self.misses(values)
+        worst = [self.limits[n] for n in np.argsort(-misses)[:3] if misses[n] > 0.1 * misses.max()]
+        has = (in_unit(x.name, np.ravel(values[x.name])[x.entry], x.bound) for x in worst)
+        return "; ".join(
+            f"{self.told(x)}, where it has {each}" for x, each in zip(worst, has, strict=True)
+        )
+
+    def _by_name(self, by_limit: Array, values: Values) -> dict[str, Any]:
+        """Numbers for the limits, in the shapes of their quantities. Free entries have zeros."""
+        names = [name for key, name in self.asked.named if key in SIDES]
+        found = {
+            name: np.zeros(np.shape(values[name])) for name in names + [x.name for x in self.limits]
+        }
+        for limit, number in zip(self.limits, by_limit, strict=True):
+            found[limit.name].flat[limit.entry] += number
+        return {name: each[()] for name, each in found.items()}
+
+    def told(self, limit: Limit) -> str:
+        """A limit as a message names it: rates_bob[2] >= 3 bits/s/Hz."""
+        entry = f"[{limit.entry}]" * (self.typical[limit.name].size > 1)
+        relation = "<=" if limit.side > 0 else ">="
+        return f"{limit.name}{entry} {relation} {in_unit(limit.name, limit.bound, limit.bound)}"
+
+    def _for_each(self, label: str, name: str, given: Any) -> Array:
+        size = self.typical[name].size
+        if isinstance(given, tuple) and len(given) != size:
+            whom = f", one for each {who}" if (who := BUILT_IN.get(name, ("", ""))[1]) else ""
+            raise InputError(f"{label} has {len(given)} entries, and {name} has {size}{whom}.")
+        each = given if isinstance(given, tuple) else (given,) * size
+        return np.array(each, float if label == "weights" else object)
+
+
+def in_unit(name: str, number: float, like: float = 0.0) -> str:
+    """With its unit. A power is in decibels if the limit that it is `like` was typed so."""
+    typed = getattr(like, "text", "").lower()
+    if typed.endswith(("dbm", "dbw")) and number > 0:
+        is_dbm = typed.endswith("m")
+        return f"{10 * math.log10(number) + 30 * is_dbm:.5g} {'dBm' if is_dbm else 'dBW'}"
+    return f"{number:.5g} {unit_of(name)}".strip()

@@ -1,0 +1,89 @@
+"""The names of a design's quantities, and the checks of the arguments that use them."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from .._checks import InputError, finite_number, one_of
+from .units import typed_watts
+
+RATE, POWER = "bits/s/Hz", "W"
+# Each built-in quantity, with its unit and with whom it has an entry for, if it is a vector.
+BUILT_IN = {
+    "secrecy_rates": (RATE, "Bob"),
+    "rates_bob": (RATE, "Bob"),
+    "rates_eve": (RATE, "Bob"),
+    "secrecy_rate": (RATE, ""),
+    "antenna_powers": (POWER, "transmit antenna"),
+    "power": (POWER, ""),
+    "received": (POWER, "probe"),
+    "efficiency": ("bits/s/Hz/W", ""),
+}
+# What else a quantity of the user's own can read of a design.
+SIGNALS = ("W", "V", "Theta", "H_bob", "H_eve", "H_probes", "Y_bob", "Y_eve", "Y_probes")
+
+# One number for all entries, or one for each. None leaves an entry free.
+Bound = float | tuple[float | None, ...] | None
+Limits = Mapping[str, Any]
+OwnQuantities = Mapping[str, Callable[[Any], Any]]
+
+
+def unit_of(name: str) -> str:
+    return BUILT_IN[name][0] if name in BUILT_IN else ""
+
+
+def checked_limits(side: str, limits: Any) -> dict[str, Bound]:
+    """`side` is "at_least" or "at_most". Powers become watts."""
+    if not isinstance(limits, Mapping):
+        raise InputError(
+            f'{side} must have a limit for each name, as in {{"rates_bob": 2}}, not {limits!r}.'
+        )
+    return {name: _bound(side, name, given) for name, given in limits.items()}
+
+
+def _bound(side: str, name: str, given: Any) -> Any:
+    label, unit = f"{side}[{name!r}]", unit_of(name)
+    if isinstance(given, list | tuple) or getattr(given, "ndim", 0) > 0:
+        if any(map(np.ndim, given)):
+            raise InputError(f"{label} must be one number, or a flat list with one for each entry.")
+        return tuple(_bound(side, name, each) for each in given)
+    if given is None or str(given).lower() == "none":
+        return None
+    if isinstance(given, str) and unit in (POWER, ""):
+        return typed_watts(label, given)
+    if isinstance(given, str):
+        raise InputError(f"{label} is in {unit}. Give a plain number, not {given!r}.")
+    number = finite_number(label, given)
+    if unit and (number < 0 or (number == 0 and side == "at_most")):
+        cure = 'In decibels, write the unit too, as in "-30dBm".' if unit == POWER else ""
+        cure = cure if number else "No search reaches exactly 0, so give a small cap."
+        raise InputError(
+            f"{label} is in {unit}, and must be positive, not {number:g}. {cure}".strip()
+        )
+    return given if isinstance(given, float) else number
+
+
+def checked_own(name: str, given: Any) -> OwnQuantities:
+    if not isinstance(given, Mapping) or not all(map(callable, given.values())):
+        raise InputError(f'{name} must have a function for each name, as in {{"crb": f}}.')
+    for each in given:
+        if not isinstance(each, str) or not each.strip() or not each.isprintable():
+            raise InputError(f"A quantity's name must be one line of text, not {each!r}.")
+        if each in (*BUILT_IN, "value"):
+            raise InputError(f"The quantity {each!r} is built in. Give yours another name.")
+    return dict(given)
+
+
+def checked_name(where: str, name: Any) -> str:
+    if not isinstance(name, str):
+        cure = f' Give your function a name: quantities={{"mine": f}}, {where}="mine".'
+        raise InputError(f"{where} must be a quantity's name, not {name!r}.{cure * callable(name)}")
+    return name
+
+
+def check_known(where: str, name: str, own: OwnQuantities) -> None:
+    try:
+        one_of(f"quantity in {where}:", name, [*BUILT_IN, *own])
+    except InputError as error:
+        raise InputError(f"{error} Or define it, in `quantities`.") from None
