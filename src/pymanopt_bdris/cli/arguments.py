@@ -1,5 +1,6 @@
 """Options that several commands share, and KEY=VALUE text."""
 
+import re
 import tomllib
 from collections.abc import Iterable
 from contextlib import suppress
@@ -8,6 +9,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from .._checks import InputError
+from ..model.vocabulary import POWER, unit_of
 
 Jobs = Annotated[int | None, Option(help="Processes to use.", show_default="all cores")]
 Scheduler = Annotated[
@@ -49,6 +51,21 @@ def numbers(flag: str, text: str) -> list[Any]:
 
 def typed_pairs(flag: str, texts: Iterable[str] | None) -> dict[str, Any]:
     return {key: literal(value) for key, value in pairs(flag, texts).items()}
+
+
+def limit_pairs(flag: str, texts: Iterable[str] | None) -> dict[str, Any]:
+    """NAME=VALUE items, where a value may be a list such as 3,2,none. A power needs its unit."""
+    found: dict[str, Any] = {}
+    for item in (item for text in texts or () for item in re.split(r",(?=[^,]*=)", text)):
+        name, _, value = (part.strip() for part in item.partition("="))
+        if not value or name in found:
+            raise InputError(f"{flag} takes NAME=VALUE, once for each name, not {item!r}.")
+        each = [
+            x if unit_of(name) == POWER else literal(x)
+            for x in re.split(r"\s*,\s*", value.strip("[] "))
+        ]
+        found[name] = each if len(each) > 1 else each[0]
+    return found
 
 
 def literal(text: str) -> Any:

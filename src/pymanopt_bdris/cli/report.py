@@ -16,7 +16,9 @@ from ..files.results.certificates import certificate_to_plain
 from ..files.results.writer import to_json
 from ..model.band import ChannelSet
 from ..model.units import in_hertz, to_db
+from ..model.vocabulary import RATE, unit_of
 from ..solving.result import RATES, Result
+from ..solving.showing import question_lines
 from .running import Batch
 
 JSON_VERSION = 1
@@ -24,6 +26,13 @@ JSON_VERSION = 1
 _MOST_ROWS = 20
 # A rate that prints as zero.
 _NO_SECRECY = 5e-7
+
+_COMBINED = {
+    "sum": "sum",
+    "min": "minimum",
+    "fairness": "geometric mean",
+    "min_of_means": "least mean",
+}
 
 # For each realisation, how its circuit holds up.
 Figures = Mapping[int, Mapping[str, Any]]
@@ -61,6 +70,8 @@ def as_json(batch: Batch, figures: Figures) -> str:
 
 def _further(result: Result) -> dict[str, object]:
     names = ["sector_shares"] if result.channels.sectors else []
+    if not result.settings.is_plain:
+        names += ["value", "quantities", "binding", "prices"]
     if isinstance(result.channels, ChannelSet):
         names += ["rates_by_channel", "powers_by_channel"]
     return {name: getattr(result, name) for name in names}
@@ -124,24 +135,23 @@ def _header(source: str, results: Sequence[Result]) -> list[str]:
         _receivers("Eve", channels.antennas_by_eve),
     )
     bobs = len(channels.antennas_by_bob)
-    aim = (
-        "weighted " * bool(settings.weights) + {"sum": "sum", "min": "minimum"}[settings.objective]
-    )
+    aim = "weighted " * bool(settings.weights) + _COMBINED[settings.objective]
     drawn = f"; designed for {settings.eve_draws} draws of Eve" * bool(settings.eve_draws)
     rates = "secrecy rates" if channels.eve_antennas else "rates"
+    is_combined = settings.wants_secrecy or isinstance(settings.target_rate, float)
+    probes = f", {_receivers('probe', channels.antennas_by_probe)}" * bool(channels.probes)
     starts = counted(settings.starts or 1, "start")
     streams = [result.W.shape[-1] // bobs for result in results]
     power = f"{_span([round(to_db(result.power), 6) + 0 for result in results])} dBW"
     return [
         f"Channels  {source}" + " (sizes are those of the first realisation)" * varied,
         *_set_lines(channels),
-        f"Antennas  Alice {channels.transmit_antennas}, {bob}, {eve}; "
+        f"Antennas  Alice {channels.transmit_antennas}, {bob}, {eve}{probes}; "
         f"{_span(streams)} stream{'s' * (max(streams) > 1)}{' each' * (bobs > 1)}",
-        *([f"Objective the {aim} of the {rates}"] if bobs > 1 else []),
+        *([f"Objective the {aim} of the {rates}"] if bobs > 1 and is_combined else []),
         f"Surface   {counted(channels.elements, 'element')}, {surface}",
         f"Power     {power}"
-        + f" of at most {to_db(settings.power):.4g}"
-        * bool(settings.power_cap or settings.target_rate)
+        + f" of at most {to_db(settings.power):.4g}" * (settings.power_cap or not settings.is_plain)
         + f"; noise {noise_bob:.4g} dBm at Bob"
         + f", {noise_eve:.4g} dBm at Eve" * bool(channels.eve_antennas),
         *([f"CSI error {settings.csi_error}{drawn}"] if settings.csi_error else []),
@@ -170,19 +180,23 @@ def _one(result: Result) -> list[str]:
     by_bob = "".join(f"{rate:10.6f}" for rate in result.secrecy_rates)
     has_eve = bool(result.channels.eve_antennas)
     parts = [f"  Bob's rate  {result.rate_bob:9.6f}", f"  Eve's rate  {result.rate_eve:9.6f}"]
+    bound = (
+        f"Upper bound   {result.upper_bound:9.6f}  (no design{result._scope} can gain more "
+        f"than {max(result.upper_bound - result.secrecy_rate, 0):.3g})"
+    )
     lines = [
+        *(f"{name}: {text}" for name, text in question_lines(result)),
         f"{result._rate_name:13} {result.secrecy_rate:9.6f} bits/s/Hz",
         *parts * has_eve,
         *([f"  By Bob     {by_bob}"] if len(result.secrecy_rates) > 1 else []),
         *_spread(result),
         *_by_sector(result),
         *([f"  Noise       {result.noise_share:9.2%} of the power"] if result.V.size else []),
-        f"Upper bound   {result.upper_bound:9.6f}  (no design{result._scope} can gain more "
-        f"than {max(result.upper_bound - result.secrecy_rate, 0):.3g})",
+        *[bound] * (result.settings.wants_secrecy or bool(result.settings.target_rate)),
         *_certificate_lines(result),
         "Converged." if result.converged else f"Not converged. {result.status.message}",
     ]
-    if has_eve and result.secrecy_rate < _NO_SECRECY:
+    if has_eve and result.settings.is_plain and result.secrecy_rate < _NO_SECRECY:
         lines.append(
             "No secrecy is possible with any design found: Eve hears at least as much as Bob."
         )
@@ -218,13 +232,16 @@ def _certificate_lines(result: Result) -> list[str]:
 
 def _many(numbered: Mapping[int, Result]) -> list[str]:
     def row(label: object, rates: list[float]) -> str:
-        return f"{label:>11}" + "".join(f"{rate:{width}.6f}" for rate in rates)
+        return f"{label:>11}" + "".join(
+            f"{x:{width}.6{'g' if 0 < x < 1e-3 and is_aimed else 'f'}}" for x in rates
+        )
 
     results = list(numbered.values())
     overheard = [result for result in results if result.channels.eve_antennas]
     columns = {"secrecy_rate": (overheard or results)[0]._rate_name}
     columns |= {"rate_bob": "Bob's rate", "rate_eve": "Eve's rate"} if overheard else {}
-    columns["upper_bound"] = "Upper bound"
+    is_aimed = not (asked := results[0].settings).wants_secrecy and not asked.target_rate
+    columns |= {"value": asked.aim} if is_aimed else {"upper_bound": "Upper bound"}
     rates = [[getattr(result, name) for name in columns] for result in results]
     titles, width = list(columns.values()), max(14, len(columns["secrecy_rate"]) + 2)
     if certificates := [result.certificate for result in results if result.certificate]:
@@ -234,10 +251,13 @@ def _many(numbered: Mapping[int, Result]) -> list[str]:
     lines += [row(number, each) for number, each in zip(numbered, rates[:_MOST_ROWS], strict=False)]
     if len(rates) > _MOST_ROWS:
         lines.append(f"{'...':>11}  and {len(rates) - _MOST_ROWS} more; see --json or --out")
-    lines.append(row("Mean", [fmean(column) for column in zip(*rates, strict=True)]) + " bits/s/Hz")
+    lines.append(
+        row("Mean", [fmean(column) for column in zip(*rates, strict=True)])
+        + f" {unit_of(asked.aim) if is_aimed else RATE}"
+    )
     scopes = {result._scope for result in results}
     scope = scopes.pop() if len(scopes) == 1 else " with as many streams as were allowed"
-    lines.append(f"The bounds hold for designs{scope}.")
+    lines += [f"The bounds hold for designs{scope}."] * (not is_aimed)
     unfinished = Counter(result.status for result in results if not result.converged)
     lines += [f"{n} of {len(results)} not converged. {s.message}" for s, n in unfinished.items()]
     if not unfinished:
@@ -247,7 +267,7 @@ def _many(numbered: Mapping[int, Result]) -> list[str]:
         lines.append(
             f"{optimal} of {len(results)} are proved to be global optima, within 1e-4 bit."
         )
-    if exposed := sum(result.secrecy_rate < _NO_SECRECY for result in overheard):
+    if exposed := sum(result.secrecy_rate < _NO_SECRECY for result in overheard if asked.is_plain):
         lines.append(
             f"No secrecy is possible with any design found in {exposed} of {len(results)}."
         )

@@ -15,15 +15,16 @@ from ..files.results.writer import check_storable, save_results
 from ..methods.registry import make_method
 from ..model.band import AnyChannels
 from ..model.channels import RECEIVERS
-from ..model.conditions import POWERS
+from ..model.conditions import POWERS, SIDES
 from ..model.scenario import Scenario
 from ..model.units import hertz, typed_watts
+from ..model.vocabulary import BUILT_IN
 from ..solving import showing
 from ..solving.advice import advice
 from ..solving.settings import SETTINGS, check_something_to_draw, checked_settings
 from ..studies.batch import Job, check_all
 from ..studies.parallel import check_jobs
-from .arguments import Jobs, literal, numbers, pairs, typed_pairs
+from .arguments import Jobs, limit_pairs, literal, numbers, pairs, typed_pairs
 from .circuits import CircuitWishes, hardware_of
 from .report import as_json, note, shortfall, summary
 from .running import Batch, run_batch, until_saved
@@ -84,11 +85,34 @@ def solve(
     sectors: Annotated[
         str | None, _option(_LINK, "Their number, if the lists do not show it.", metavar="L")
     ] = None,
+    probes: Annotated[
+        str | None, _option(_LINK, "Probes that share the rows of H_ip, or each one's rows.")
+    ] = None,
+    probe_sectors: Annotated[str | None, _option(_LINK, "Each probe's sector.")] = None,
     reciprocal: Annotated[
         bool, _option(_LINK, "Whether Theta must be symmetric.", "--reciprocal/--non-reciprocal")
     ] = True,
-    objective: Annotated[str, _option(_AIM, "Of the Bobs' rates.", metavar="sum|min")] = "sum",
-    weights: Annotated[str | None, _option(_AIM, "A weight for each Bob, as 2,1,1.")] = None,
+    maximize: Annotated[
+        str | None, _option(_AIM, f"One of {', '.join(BUILT_IN)}.", show_default="secrecy_rates")
+    ] = None,
+    minimize: Annotated[str | None, _option(_AIM, "A quantity, such as power.")] = None,
+    at_least: Annotated[
+        list[str] | None,
+        _option(_AIM, "A floor, as rates_bob=2 or rates_bob=3,2,none.", metavar="NAME=VALUE"),
+    ] = None,
+    at_most: Annotated[
+        list[str] | None, _option(_AIM, "A cap, as antenna_powers=20dBm.", metavar="NAME=VALUE")
+    ] = None,
+    objective: Annotated[
+        str, _option(_AIM, "How the entries combine: sum, min, fairness or min_of_means.")
+    ] = "sum",
+    weights: Annotated[str | None, _option(_AIM, "A weight for each entry, as 2,1,1.")] = None,
+    static_power: Annotated[
+        str | None, _option(_AIM, "What the circuits draw, for the efficiency.")
+    ] = None,
+    power_efficiency: Annotated[
+        str, _option(_AIM, "That of Alice's amplifier, for the efficiency.")
+    ] = "1",
     artificial_noise: Annotated[int, _option(_AIM, "Columns of artificial noise.")] = 0,
     eve_draws: Annotated[
         int, _option(_AIM, "Design for this many draws of Eve's --csi-error, such as 200.")
@@ -222,6 +246,8 @@ def solve(
     typed = {name: _typed(name, given) for name, given in flags.items()}
     settings = checked_settings(**typed, **method_options)
     check_something_to_draw(settings)
+    if certify:
+        settings.check_certifiable()
     check_jobs(jobs)
     out, plot = (target and user_path(target) for target in (out, plot))
     receivers: dict[str, Any] = {
@@ -229,7 +255,9 @@ def solve(
         if len(counts := numbers(f"--{name.replace('_', '-')}", text)) > 1
         else counts[0]
         for name, text in zip(
-            RECEIVERS, (bobs, eves, bob_sectors, eve_sectors, sectors), strict=True
+            RECEIVERS,
+            (bobs, eves, bob_sectors, eve_sectors, sectors, probes, probe_sectors),
+            strict=True,
         )
         if text is not None
     }
@@ -292,9 +320,11 @@ def solve(
 def _typed(name: str, given: Any) -> Any:
     """A setting from its flag, where that is text that stands for something else."""
     flag = f"--{name.replace('_', '-')}"
+    if name in SIDES:
+        return limit_pairs(flag, given) or None
     if not isinstance(given, str):
         return given
-    if name in POWERS:
+    if name in (*POWERS, "static_power"):
         return typed_watts(flag, given)
     if "=" in given:
         return typed_pairs(flag, [given])

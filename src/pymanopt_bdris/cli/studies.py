@@ -107,7 +107,7 @@ def _finish(tables: Iterable["Sweep"], where: str) -> None:
         missed = sum(sum(table._counts("OUT_OF_REACH").values()) for table in tables)
         solves = sum(row["solved"] + row["failed"] for table in tables for row in table.summary())
         failed, early = sum(t.failed for t in tables), sum(t.not_converged for t in tables)
-        unmet = f", {missed} with the target out of reach" if missed else ""
+        unmet = f", {missed} out of reach" if missed else ""
         print(f"{solves + missed} solves: {failed} failed, {early} not converged{unmet}.")
     print(where)
     if first := next((error for table in tables for error in table.errors), None):

@@ -20,6 +20,6 @@ def expect(seconds: float) -> None:
     """Compile now if what lies ahead would take too many `seconds` as plain Python."""
     if seconds:
         from .fast import compiler, descent  # Loads the compiler.
-        from .general import sets  # noqa: F401  # Its kernels are compiled with the others.
+        from .general import limited  # noqa: F401  # Its kernels are compiled with the others.
 
         compiler.compile_all() if seconds == math.inf else compiler.expect(seconds, descent.descend)

@@ -48,6 +48,10 @@ class Auto(Method):
         return Watch(self.max_time, callback, for_each_run=False)
 
     def solver(self, problem: Problem) -> Solver:
+        if problem.question:
+            from .general.limited import LimitSolver
+
+            return LimitSolver(problem, self.tolerance, self.max_rounds)
         if problem.is_general:
             from .general.sets import SetSolver
 

@@ -50,11 +50,16 @@ class Method(abc.ABC):
     def solver(self, problem: Problem) -> Solver: ...
 
 
-def check_as_in_paper(method: str, problem: Problem) -> None:
-    """The paper's methods design W and Theta together, for one Bob and at most one Eve."""
+def beyond_the_paper(problem: Problem) -> tuple[str, ...]:
+    """What its methods cannot take. They reach a `target_rate` by trying powers."""
     asked = problem.question.asked if problem.question else None
     posed = problem.plain if asked and asked.target_rate and not asked.named else problem
-    if beyond := posed.extensions + ("a fixed surface",) * bool(problem.fixed):
+    return posed.extensions + ("a fixed surface",) * bool(problem.fixed)
+
+
+def check_as_in_paper(method: str, problem: Problem) -> None:
+    """The paper's methods design W and Theta together, for one Bob and at most one Eve."""
+    if beyond := beyond_the_paper(problem):
         raise InputError(
             f"{method} solves the paper's problem, and does not take {' or '.join(beyond)}. "
             'Use method="auto".'

@@ -137,6 +137,14 @@ class Conditions:
         return named + [(key, name) for key in SIDES for name in getattr(self, key) or ()]
 
     @property
+    def limits(self) -> list[tuple[str, str, Any]]:
+        """The side, the quantity and the bounds of each. A `target_rate` is among them."""
+        sides = {key: getattr(self, key) or {} for key in SIDES}
+        given = [(key, name, each[name]) for key, each in sides.items() for name in each]
+        name = "secrecy_rates" if isinstance(self.target_rate, tuple) else "secrecy_rate"
+        return given + [("at_least", name, self.target_rate)] * bool(self.target_rate)
+
+    @property
     def aim(self) -> str:
         """The quantity that is optimised."""
         return "power" if self.target_rate else self.minimize or self.maximize or "secrecy_rates"
@@ -152,10 +160,13 @@ class Conditions:
         return self.aim in ("secrecy_rates", "secrecy_rate") and not self.minimize
 
     @property
+    def has_plain_aim(self) -> bool:
+        """Whether the aim is the highest sum or minimum of the secrecy rates."""
+        return self.wants_secrecy and self.objective in ("sum", "min")
+
+    @property
     def is_plain(self) -> bool:
-        """Whether it asks only for the highest sum or minimum of the secrecy rates."""
-        is_limited = self.at_least or self.at_most
-        return self.wants_secrecy and self.objective in ("sum", "min") and not is_limited
+        return self.has_plain_aim and not (self.at_least or self.at_most)
 
     def for_rates(self) -> Self:
         """Only what bears on the rates of a given design, and on their bound."""

@@ -73,7 +73,7 @@ def posed(channels: AnyChannels, conditions: Conditions, in_full: bool = False) 
         raise InputError(
             "With reciprocal=False, a quantity cannot read Theta. Use the channels or the signals."
         )
-    is_plain = replace(conditions, at_least=None, at_most=None).is_plain and not question.limits
+    is_plain = conditions.has_plain_aim and not question.limits
     return problem if is_plain and not in_full else replace(listening, question=question)
 
 
@@ -134,11 +134,11 @@ def _question(problem: Problem, asked: Conditions) -> Question:
 def _tried(
     name: str, function: Callable[[Candidate], Any], design: Candidate, is_followed: bool
 ) -> Array:
-    def traced(scale: Any) -> Any:
+    def traced(given: Any) -> Any:
+        W, H, scale = given
         values = {key: each * scale for key, each in design._values.items()}
-        arrays = design._sent * scale, design._H * scale
         return anp.array(
-            function(Candidate(design._problem, *arrays, values, lambda: design._Theta() * scale))
+            function(Candidate(design._problem, W, H, values, lambda: design._Theta() * scale))
         )
 
     with explained():
@@ -156,7 +156,10 @@ def _tried(
             np.errstate(all="ignore"),
             warnings.catch_warnings(action="error", category=UserWarning),
         ):
-            slope = make_vjp(traced)(1.0)[0](np.ones(value.shape))
+            back, followed = make_vjp(traced)((design._sent, design._H, 1.0))
+            if np.asarray(followed).dtype.kind != "f" or not np.allclose(followed, value, atol=0):
+                raise TypeError("it calls a function of plain NumPy")
+            slope = sum(map(np.sum, back(np.ones(value.shape))))
     except InputError:
         raise
     except (TypeError, AttributeError, ValueError, NotImplementedError, UserWarning) as error:

@@ -14,12 +14,12 @@ import numpy as np
 
 from .._checks import InputError
 from .._linalg import Array
-from .conditions import SIDES, Conditions
+from .conditions import Conditions
 from .network import combined
 from .vocabulary import BUILT_IN, unit_of
 
 # A limit binds if its quantity is within this share of it.
-_TIGHT = 1e-3
+TIGHT = 1e-3
 # Far beyond any value, for the merit of a design that misses a limit.
 _OUTSIDE = 1e200
 
@@ -33,6 +33,11 @@ class Limit(NamedTuple):
     entry: int
     bound: float
     side: float  # 1 for a cap, and -1 for a floor
+
+    def told(self, entries: int) -> str:
+        """In words, if its quantity has so many entries: rates_bob[2] >= 3 bits/s/Hz."""
+        entry, relation = f"[{self.entry}]" * (entries > 1), "<=" if self.side > 0 else ">="
+        return f"{self.name}{entry} {relation} {in_unit(self.name, self.bound, self.bound)}"
 
 
 class Standing(NamedTuple):
@@ -82,9 +87,7 @@ class Question:
     @cached_property
     def limits(self) -> list[Limit]:
         """Without the free entries, and without floors of zero on what is never negative."""
-        given = [(key, *item) for key in SIDES for item in (getattr(self.asked, key) or {}).items()]
-        if target := self.asked.target_rate:
-            given.append(("at_least", "secrecy_rate" + "s" * isinstance(target, tuple), target))
+        given = self.asked.limits
         if self.limits_power:
             given.append(("at_most", "power", self.asked.power))
         return [
@@ -141,12 +144,13 @@ class Question:
     def standing(self, values: Values, prices: Array | None) -> Standing:
         """How a design with these quantities does, if its search found these prices."""
         misses, value = self.misses(values), self.value(values)
-        is_tight = misses > -_TIGHT
-        prices = np.where(is_tight, 0.0 if prices is None else prices, 0.0)
+        is_tight = misses > -TIGHT
+        is_priced = prices is not None or not is_tight.any()
+        priced = self._by_name(np.where(is_tight, 0.0 if prices is None else prices, 0.0), values)
         binding = {name: each > 0 for name, each in self._by_name(is_tight, values).items()}
         miss = float(misses.max(initial=-1))
         merit = -_OUTSIDE * (1 + min(miss, 1e9)) if miss > 0 else self.sign * value
-        return Standing(value, dict(values), self._by_name(prices, values), binding, miss, merit)
+        return Standing(value, dict(values), priced if is_priced else {}, binding, miss, merit)
 
     def shortfall(self, values: Values) -> str:
         """The limits that a design misses most, and what it has in their place."""
@@ -159,24 +163,23 @@ class Question:
 
     def _by_name(self, by_limit: Array, values: Values) -> dict[str, Any]:
         """Numbers for the limits, in the shapes of their quantities. Free entries have zeros."""
-        names = [name for key, name in self.asked.named if key in SIDES]
-        found = {
-            name: np.zeros(np.shape(values[name])) for name in names + [x.name for x in self.limits]
-        }
+        names = [name for _, name, _ in self.asked.limits] + ["power"] * self.limits_power
+        found = {name: np.zeros(np.shape(values[name])) for name in names}
         for limit, number in zip(self.limits, by_limit, strict=True):
             found[limit.name].flat[limit.entry] += number
         return {name: each[()] for name, each in found.items()}
 
     def told(self, limit: Limit) -> str:
-        """A limit as a message names it: rates_bob[2] >= 3 bits/s/Hz."""
-        entry = f"[{limit.entry}]" * (self.typical[limit.name].size > 1)
-        relation = "<=" if limit.side > 0 else ">="
-        return f"{limit.name}{entry} {relation} {in_unit(limit.name, limit.bound, limit.bound)}"
+        return limit.told(self.typical[limit.name].size)
 
     def _for_each(self, label: str, name: str, given: Any) -> Array:
         size = self.typical[name].size
         if isinstance(given, tuple) and len(given) != size:
-            whom = f", one for each {who}" if (who := BUILT_IN.get(name, ("", ""))[1]) else ""
+            whom = (
+                f", one for each {who}"
+                if (who := name in BUILT_IN and BUILT_IN[name].entries)
+                else ""
+            )
             raise InputError(f"{label} has {len(given)} entries, and {name} has {size}{whom}.")
         each = given if isinstance(given, tuple) else (given,) * size
         return np.array(each, float if label == "weights" else object)

@@ -65,7 +65,7 @@ class Simulation:
 
         Args:
             ax: axes to draw on, in place of a new figure.
-            **text: `xlabel`, `ylabel` or `title`.
+            **text: `xlabel`, `ylabel` or `title`; and `yscale="log"`.
         """
         from ..plots.distribution import plot_distribution
 

@@ -1,7 +1,7 @@
 """The names of a design's quantities, and the checks of the arguments that use them."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,16 +9,23 @@ from .._checks import InputError, finite_number, one_of
 from .units import typed_watts
 
 RATE, POWER = "bits/s/Hz", "W"
-# Each built-in quantity, with its unit and with whom it has an entry for, if it is a vector.
+
+
+class Kind(NamedTuple):
+    title: str
+    unit: str
+    entries: str = ""  # whom it has an entry for, if it is a vector
+
+
 BUILT_IN = {
-    "secrecy_rates": (RATE, "Bob"),
-    "rates_bob": (RATE, "Bob"),
-    "rates_eve": (RATE, "Bob"),
-    "secrecy_rate": (RATE, ""),
-    "antenna_powers": (POWER, "transmit antenna"),
-    "power": (POWER, ""),
-    "received": (POWER, "probe"),
-    "efficiency": ("bits/s/Hz/W", ""),
+    "secrecy_rates": Kind("Secrecy rate", RATE, "Bob"),
+    "rates_bob": Kind("Bob's rate", RATE, "Bob"),
+    "rates_eve": Kind("Eve's rate", RATE, "Bob"),
+    "secrecy_rate": Kind("Secrecy rate", RATE),
+    "antenna_powers": Kind("Antenna power", POWER, "transmit antenna"),
+    "power": Kind("Transmit power", POWER),
+    "received": Kind("Received power", POWER, "probe"),
+    "efficiency": Kind("Energy efficiency", f"{RATE}/{POWER}"),
 }
 # What else a quantity of the user's own can read of a design.
 SIGNALS = ("W", "V", "Theta", "H_bob", "H_eve", "H_probes", "Y_bob", "Y_eve", "Y_probes")
@@ -30,7 +37,7 @@ OwnQuantities = Mapping[str, Callable[[Any], Any]]
 
 
 def unit_of(name: str) -> str:
-    return BUILT_IN[name][0] if name in BUILT_IN else ""
+    return BUILT_IN[name].unit if name in BUILT_IN else ""
 
 
 def checked_limits(side: str, limits: Any) -> dict[str, Bound]:
@@ -87,3 +94,17 @@ def check_known(where: str, name: str, own: OwnQuantities) -> None:
         one_of(f"quantity in {where}:", name, [*BUILT_IN, *own])
     except InputError as error:
         raise InputError(f"{error} Or define it, in `quantities`.") from None
+
+
+def title_of(name: str) -> str:
+    """What an axis calls a limit's key or a quantity's column; nothing if it is neither."""
+    side, _, rest = name.partition(".") if name.startswith("at_") else ("", "", name)
+    stem, _, last = rest.rpartition("_")
+    quantity = stem if last == "dbm" or last.isdigit() else rest
+    words = {"at_least": "Floor on ", "at_most": "Cap on "}.get(side, "")
+    if quantity not in BUILT_IN:
+        return words + quantity + " (dBm)" * (last == "dbm") if words else ""
+    title, unit, whom = BUILT_IN[quantity]
+    title = title if not words or "'" in title else title.lower()
+    entry = f", {whom} {last}" * last.isdigit()
+    return f"{words}{title}{entry} ({'dBm' if last == 'dbm' else unit})"

@@ -1,4 +1,4 @@
-"""Algorithm 2 of the paper, for any equality constraint."""
+"""Algorithm 2 of the paper, for any equalities and inequalities."""
 
 import copy
 import math
@@ -6,9 +6,6 @@ from collections.abc import Callable
 from itertools import count
 from typing import Any
 
-import autograd.numpy as anp
-import numpy as np
-import pymanopt
 from pymanopt import Problem
 from pymanopt.optimizers import NelderMead, ParticleSwarm
 from pymanopt.optimizers.line_search import AdaptiveLineSearcher
@@ -17,6 +14,7 @@ from pymanopt.optimizers.optimizer import Optimizer
 from .._checks import InputError, fraction, positive_number
 from .._linalg import Array
 from .base import Iterate, ReportingOptimizer, Solution, Stop
+from .constraints import Constraint, Gradient, Penalized
 from .fletcher_reeves import FletcherReeves
 from .start import first_gradient, starting_point
 from .units import unit_of
@@ -29,15 +27,12 @@ _PATIENCE = 3
 _HALVINGS = 50
 
 
-def penalty(h: Array, rho: float, multipliers: Array | float) -> float:
-    """Re <multipliers, h> + |h|^2 / (2 rho), in a form whose autograd gradient is finite at 0."""
-    return anp.sum(anp.real(anp.conj(h) * (multipliers + h / (2 * rho))))
-
-
 class AugmentedLagrangian(ReportingOptimizer):
-    """Minimise f on a manifold subject to h = 0, through the subproblems
+    """Minimise f on a manifold subject to h = 0 and g <= 0, through the subproblems
 
         f / scale + Re <multipliers, h> + |h|^2 / (2 rho).
+
+    Either h or g may be left out. g enters as a further h, namely max(g, -rho multipliers).
 
     After each round the violation is max |h|. If it fell below `required_progress` times its last
     value the multipliers gain h / rho; otherwise rho shrinks. The inner tolerance shrinks every
@@ -46,13 +41,15 @@ class AugmentedLagrangian(ReportingOptimizer):
 
     These rules suit an f and an h that change by about 1 as the point moves by 1. One that changes
     by far more or less, as a channel's gain does, is divided by that change. Its tolerance is then
-    relative. The solution's `violation` and `multipliers` are in the constraint's own units.
+    relative. The solution's `violation`, `multipliers` and `inequality_multipliers` are in the
+    constraints' own units.
 
     Args:
         constraint: h, which takes the cost's arguments and returns a real or complex array, or a
             list of numbers and arrays, which are joined into one vector.
         constraint_gradient: given a point and an array V shaped like h, returns the Euclidean
             gradient of Re <V, h> there. By default autograd finds it.
+        inequality, inequality_gradient: the same for g, which must be real.
         inner_optimizer: any Pymanopt optimizer that uses gradients, by default `FletcherReeves`.
             It is copied, and the copy's gradient tolerance and limits are set each round. If it
             makes no progress for several rounds, the run stops with `Stop.INNER_STALLED`.
@@ -69,9 +66,11 @@ class AugmentedLagrangian(ReportingOptimizer):
 
     def __init__(
         self,
-        constraint: Callable[..., Array],
+        constraint: Callable[..., Array] | None = None,
         *,
-        constraint_gradient: Callable[[Any, Array], Any] | None = None,
+        inequality: Callable[..., Array] | None = None,
+        constraint_gradient: Gradient | None = None,
+        inequality_gradient: Gradient | None = None,
         inner_optimizer: Optimizer | None = None,
         rho: float = 1.0,
         rho_factor: float = 0.5,
@@ -85,7 +84,21 @@ class AugmentedLagrangian(ReportingOptimizer):
     ) -> None:
         options = {"max_iterations": 100, "max_cost_evaluations": math.inf} | options
         super().__init__(**options)
-        self._constraint, self._constraint_gradient = _joined(constraint), constraint_gradient
+        given = {
+            "constraint": (constraint, constraint_gradient),
+            "inequality": (inequality, inequality_gradient),
+        }
+        self._given = {
+            name: (f, gradient) for name, (f, gradient) in given.items() if f is not None
+        }
+        if not self._given or not all(callable(f) for f, _ in self._given.values()):
+            raise InputError(
+                "Give a function as the constraint h = 0, the inequality g <= 0, or both."
+            )
+        if subproblem and inequality:
+            raise InputError(
+                "A subproblem of your own is for the constraint, and takes no inequality."
+            )
         if isinstance(inner_optimizer, NelderMead | ParticleSwarm):
             raise InputError(
                 f"{inner_optimizer} cannot be the inner optimizer: each round has to go on from "
@@ -104,20 +117,20 @@ class AugmentedLagrangian(ReportingOptimizer):
         """Minimise `problem` subject to the constraint, from `initial_point` or a random point."""
         point = starting_point(problem.manifold, initial_point)
         self._begin(inner_optimizer=str(self._inner_optimizer), rho=self._rho)
-        constraint = _at_points(problem, self._constraint)
-        h, rho, tolerance = _checked(constraint(point)), self._rho, self._tolerance
-        units, scale = np.ones(h.shape), self._cost_scale(point) if self._cost_scale else 1.0
-        if not self._own_subproblem:
-            units = unit_of(constraint, problem.manifold, point)
-            if not self._cost_scale:
-                scale = float(unit_of(problem.cost, problem.manifold, point))
-        violation, multipliers = float(abs(h / units).max()), np.zeros_like(h)
-        subproblem = self._subproblem(problem, rho, multipliers, scale, units)
+        named = {
+            name: Constraint(name, *each, problem.manifold) for name, each in self._given.items()
+        }
+        for each in (constraints := list(named.values())):
+            each.begin(point, finds_units=not self._own_subproblem)
+        rho, tolerance, scale = self._rho, self._tolerance, self._first_scale(problem, point)
+        violation = max(float(abs(each.residual(point, rho)).max()) for each in constraints)
+        subproblem = self._subproblem(problem, rho, constraints, scale)
         norm = self._norm(subproblem, point, first_gradient(subproblem, point))
         evaluations, steps, misses, used_rho, stuck = 0, 0, 0, rho, False
 
         for iteration in count():
-            details = {"violation": float(abs(h).max()), "rho": used_rho, "inner_iterations": steps}
+            outside = max(each.violation(point) for each in constraints)
+            details = {"violation": outside, "rho": used_rho, "inner_iterations": steps}
             iterate = Iterate(iteration, point, float(problem.cost(point)), norm, details)
             feasible = violation < self._min_violation
             converged = feasible and norm < self._min_gradient_norm
@@ -129,35 +142,46 @@ class AugmentedLagrangian(ReportingOptimizer):
                 stop = Stop.INNER_STALLED
                 break
 
-            subproblem = self._subproblem(problem, rho, multipliers, scale, units)
+            subproblem = self._subproblem(problem, rho, constraints, scale)
             inner = self._inner(tolerance, evaluations).run(subproblem, initial_point=point)
             # Left to go on, such rounds would shrink rho until the penalty drowned the cost.
             before = subproblem.cost(point)
             stuck = before - inner.cost <= 1e-13 * abs(before) and inner.gradient_norm >= tolerance
             point, steps, used_rho = inner.point, inner.iterations, rho
             evaluations += inner.cost_evaluations or steps
-            h, previous_violation = np.asarray(constraint(point)), violation
-            violation = float(abs(h / units).max())
+            residuals, previous_violation = [x.residual(point, rho) for x in constraints], violation
+            violation = max(float(abs(h).max()) for h in residuals)
             # Once the constraint holds, a smaller rho would only make the subproblem stiffer.
             if violation >= max(self._required_progress * previous_violation, self._min_violation):
                 rho *= self._rho_factor
             else:
                 # The paper prints this with the opposite sign, which does not converge.
-                multipliers = multipliers + h / units / rho
+                for each, h in zip(constraints, residuals, strict=True):
+                    each.multipliers = each.multipliers + h / rho
             if not at_limit:
                 tolerance *= self._tolerance_factor
 
             previous_scale, scale = scale, self._cost_scale(point) if self._cost_scale else scale
-            multipliers = multipliers * (previous_scale / scale)
+            for each in constraints:
+                each.multipliers = each.multipliers * (previous_scale / scale)
             gradient = riemannian_gradient(subproblem, point)
             norm = self._norm(subproblem, point, gradient) * (previous_scale / scale)
         assert stop is not None
+        found = {name: each.multipliers * scale / each.units for name, each in named.items()}
         return self._finish(
             stop,
             iterate,
             cost_evaluations=evaluations,
             violation=iterate.details["violation"],
-            multipliers=multipliers * scale / units,
+            multipliers=found.get("constraint"),
+            inequality_multipliers=found.get("inequality"),
+        )
+
+    def _first_scale(self, problem: Problem, point: Any) -> float:
+        if self._cost_scale:
+            return self._cost_scale(point)
+        return (
+            1.0 if self._own_subproblem else float(unit_of(problem.cost, problem.manifold, point))
         )
 
     def _inner(self, tolerance: float, evaluations: int) -> Optimizer:
@@ -175,81 +199,10 @@ class AugmentedLagrangian(ReportingOptimizer):
         return inner
 
     def _subproblem(
-        self, problem: Problem, rho: float, multipliers: Array, scale: float, units: Array
+        self, problem: Problem, rho: float, constraints: list[Constraint], scale: float
     ) -> Problem:
         if self._own_subproblem:
-            return self._own_subproblem(rho, multipliers, scale)
-        manifold = problem.manifold
-
-        @pymanopt.function.autograd(manifold)
-        def cost(*arrays: Array) -> float:
-            return penalty(self._constraint(*arrays) / units, rho, multipliers)
-
-        gradient = None
-        if by_hand := self._constraint_gradient:
-            constraint = _at_points(problem, self._constraint)
-
-            def gradient(point: Any) -> Any:
-                euclidean = by_hand(point, (multipliers + constraint(point) / units / rho) / units)
-                return manifold.euclidean_to_riemannian_gradient(point, euclidean)
-
-        return _Penalized(problem, scale, Problem(manifold, cost), gradient)
-
-
-def _joined(constraint: Callable[..., Any]) -> Callable[..., Array]:
-    """The constraint, with a list of conditions joined into a vector that autograd can follow."""
-
-    def flat(value: Any) -> Array:
-        if isinstance(value, list | tuple):
-            return anp.concatenate([anp.ravel(flat(item)) for item in value] or [np.zeros(0)])
-        if isinstance(value, bool | np.bool_) or getattr(value, "dtype", None) == np.bool_:
-            raise InputError(
-                "The constraint returns true or false, which has no gradient. Return the number "
-                "that should be zero: write a @ x - b for a @ x == b."
-            )
-        return value
-
-    return lambda *arrays: flat(constraint(*arrays))
-
-
-def _checked(value: Any) -> Array:
-    h = np.asarray(value)
-    if h.dtype.kind not in "iufc" or not h.size or not np.isfinite(h).all():
-        raise InputError(
-            f"The constraint must return one or more finite numbers, and at the initial point it "
-            f"returns {value!r}."
-        )
-    return 1.0 * h
-
-
-def _at_points(problem: Problem, function: Callable[..., Array]) -> Callable[[Any], Array]:
-    """Turn a function of the cost's arguments into a function of a point."""
-    decorate = pymanopt.function.numpy(problem.manifold)
-    return Problem(problem.manifold, decorate(lambda *arrays: function(*arrays))).cost
-
-
-class _Penalized(Problem):
-    """f / scale + penalty. The derivatives of f stay its problem's own, from whichever backend."""
-
-    def __init__(
-        self,
-        problem: Problem,
-        scale: float,
-        added: Problem,
-        added_gradient: Callable[[Any], Any] | None,
-    ) -> None:
-        self.manifold, self.preconditioner = problem.manifold, problem.preconditioner
-        self._problem, self._scale, self._added = problem, scale, added
-        self._added_gradient = added_gradient or added.riemannian_gradient
-
-    def cost(self, point: Any) -> float:
-        return self._problem.cost(point) / self._scale + self._added.cost(point)
-
-    def riemannian_gradient(self, point: Any) -> Any:
-        own = self._problem.riemannian_gradient(point)
-        return (self._added_gradient(point) * self._scale + own) / self._scale
-
-    def riemannian_hessian(self, point: Any, tangent_vector: Any) -> Any:
-        own = self._problem.riemannian_hessian(point, tangent_vector)
-        added = self._added.riemannian_hessian(point, tangent_vector)
-        return (added * self._scale + own) / self._scale
+            return self._own_subproblem(rho, constraints[0].multipliers, scale)
+        for each in constraints:
+            problem, scale = Penalized(problem, scale, *each.term(rho)), 1.0
+        return problem

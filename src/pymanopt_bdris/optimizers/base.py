@@ -50,12 +50,13 @@ Callback = Callable[[Iterate], bool | None]
 class Solution(OptimizerResult):
     """Pymanopt's `OptimizerResult`, with the reason to stop as an enumeration.
 
-    `violation` and `multipliers` are set by `AugmentedLagrangian`.
+    `violation` and the multipliers are set by `AugmentedLagrangian`.
     """
 
     stop: Stop
     violation: float | None = None
     multipliers: Any = None
+    inequality_multipliers: Any = None
 
     @property
     def converged(self) -> bool:

@@ -10,7 +10,10 @@ from matplotlib.ticker import MaxNLocator
 from .._checks import InputError, one_of, warn
 from .._linalg import Array
 from .data import Trace
-from .style import BOUND, RATE, finished, literal, look, panels_for, relabelled
+from .style import BOUND, finished, literal, look, panels_for, relabelled
+
+# A step that misses a limit by more than this share is drawn as part of the warm-up.
+_OUTSIDE = 0.01
 
 
 def progress(axes: Axes, trace: Trace, bound: float, against: str) -> None:
@@ -20,10 +23,14 @@ def progress(axes: Axes, trace: Trace, bound: float, against: str) -> None:
         weakened = trace.history.get("eve_attenuation_db", 0 * rate) > 0
         what = "against a weaker Eve" if (weakened == easier).all() else "on an easier problem"
         axes.plot(x, np.where(easier, rate, np.nan), ":", color="C1", label=f"Warm-up {what}")
-    label = f"{trace.rate_name}, ending at {trace.rate:.4f}"
+    digits = ".4f" if trace.key == "secrecy_rate" else ".5g"
+    label = f"{literal(trace.rate_name)}, ending at {trace.rate:{digits}}"
     axes.plot(x, np.where(easier, np.nan, rate), ".-", markersize=2, label=label)
-    axes.axhline(bound, color="k", linestyle="--", label=BOUND)
-    axes.set(ylabel=f"{trace.rate_name} {RATE}", title="Convergence", xlabel="Time (s)")
+    if np.isfinite(bound):
+        axes.axhline(bound, color="k", linestyle="--", label=BOUND)
+    if trace.key == "value" and 0 < 30 * rate.min() < rate.max():
+        axes.set_yscale("log")
+    axes.set(ylabel=_axis_label(trace), title="Convergence", xlabel="Time (s)")
     if against == "iterations":
         axes.set_xlabel("Step" if "eve_attenuation_db" in trace.history else "Round")
     axes.xaxis.set_major_locator(MaxNLocator(4, integer=against == "iterations"))
@@ -48,10 +55,14 @@ def plot_traces(
                 leading = np.where(easier | np.roll(easier, 1), rate, np.nan)
                 axes.plot(x, leading, ":", color=style["color"])
             axes.plot(x, np.where(easier, np.nan, rate), label=literal(label), **style)
-            axes.set_ylabel(f"{traces[label].rate_name} {RATE}")
+            axes.set_ylabel(_axis_label(traces[label]))
         axes.set(xscale="log", xlabel="Iteration" if against == "iterations" else "Time (s)")
     relabelled(axes, labels)
     return finished([axes], text)
+
+
+def _axis_label(trace: Trace) -> str:
+    return literal(trace.rate_name) + f" ({trace.unit})" * bool(trace.unit)
 
 
 def _steps(trace: Trace, against: str) -> tuple[Array, Array, Array]:
@@ -59,8 +70,9 @@ def _steps(trace: Trace, against: str) -> tuple[Array, Array, Array]:
     history = trace.history
     if not history:
         raise InputError("This design has no history, since a function of your own made it.")
-    rate = history["secrecy_rate"]
+    rate = history[trace.key]
     easier = sum(history.get(key, 0 * rate) for key in ("eve_attenuation_db", "preliminary")) > 0
+    easier |= history.get("miss", 0 * rate) > _OUTSIDE
     if one_of("value of against:", against, ("iterations", "seconds")) == "iterations":
         return np.arange(len(rate)), rate, np.asarray(easier)
     if "seconds" not in history:

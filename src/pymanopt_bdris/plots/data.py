@@ -18,6 +18,18 @@ class Trace(NamedTuple):
     rate: float
     rate_name: str
     is_timed: bool
+    key: str = "secrecy_rate"  # of the history, for what the solve optimised
+    unit: str = "bits/s/Hz"
+
+
+class Use(NamedTuple):
+    """How a design stands to one limit."""
+
+    limit: str
+    has: str
+    share: float  # of the limit
+    binds: bool
+    price: float
 
 
 class Cut(NamedTuple):
@@ -45,6 +57,7 @@ class Samples(NamedTuple):
     title: str
     rate_name: str
     note: str
+    key_titles: Mapping[str, str] = {}  # for the varied keys that the plots have no words for
 
 
 class Spectrum(NamedTuple):

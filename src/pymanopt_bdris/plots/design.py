@@ -11,12 +11,13 @@ from matplotlib.ticker import MaxNLocator
 from .._checks import InputError
 from .._linalg import Array
 from .convergence import progress
-from .data import Blocks, Spectrum, Trace
+from .data import Blocks, Spectrum, Trace, Use
 from .distribution import cdf
-from .style import RATE, drawn, finished, look, relabelled
+from .style import RATE, drawn, finished, literal, look, relabelled
 
 # A larger surface is shown by this corner of Theta, which costs no dense M x M matrix.
 MOST_ELEMENTS = 256
+_MOST_NAMED = 12
 
 
 def plot_design(
@@ -24,6 +25,7 @@ def plot_design(
     bound: float,
     by_bob: Array,
     spectrum: Spectrum | None,
+    uses: list[Use],
     blocks: Blocks | None,
     note: str,
     labels: Mapping[str, str] | None,
@@ -32,7 +34,7 @@ def plot_design(
     history, several = trace.history, len(by_bob) > 1
     spectra = 0 if spectrum is None else 1 + (spectrum.powers is not None)
     pictures = 0 if blocks is None else max(len(blocks.shares), 2)
-    if not (count := bool(history) + spectra + several + pictures):
+    if not (count := bool(history) + spectra + several + bool(uses) + pictures):
         raise InputError("This design has neither a history nor a surface to draw.")
     rows = 1 if count <= (3 if spectra else 4) else -(-count // 3)
     with drawn([], rows, -(-count // rows), note.strip()) as panels:
@@ -45,9 +47,15 @@ def plot_design(
             _spectrum(ahead, spectrum, trace)
         if several:
             (axes := next(ahead)).bar(np.arange(1, len(by_bob) + 1), by_bob)
-            own = trace.rate_name if trace.rate_name == "Secrecy rate" else "Rate"
+            own = (
+                "Rate"
+                if trace.key != "value" and trace.rate_name != "Secrecy rate"
+                else "Secrecy rate"
+            )
             axes.set(xlabel="Bob", ylabel=RATE[1:-1], title=f"{own} of each")
             axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+        if uses:
+            _limits(next(ahead), uses)
         if blocks:
             _blocks(list(ahead), blocks)
     figure = finished(panels, {})
@@ -55,8 +63,23 @@ def plot_design(
     return figure
 
 
+def _limits(axes: Axes, uses: list[Use]) -> None:
+    places, shares = np.arange(len(uses)), np.array([use.share for use in uses])
+    for binds, label, colour in ((True, "Limit binds", "C3"), (False, "Limit has room", "0.6")):
+        if (kept := np.array([use.binds == binds for use in uses])).any():
+            axes.barh(places[kept], shares[kept], 0.7, color=colour, label=label)
+    every = -(-len(uses) // _MOST_NAMED)
+    names = [literal(use.limit.replace(" bits/s/Hz", "")) for use in uses[::every]]
+    axes.set_yticks(places[::every], names, fontsize="x-small")
+    axes.axvline(1, color="k", linewidth=0.8)
+    axes.set(title="Limits", xlabel="Quantity over its limit", ylim=(len(uses) - 0.4, -0.6))
+
+
 def _spectrum(panels: Iterator[Axes], spectrum: Spectrum, trace: Trace) -> None:
-    (frequencies, rates, powers), name = spectrum, f"{trace.rate_name} {RATE}"
+    (frequencies, rates, powers), name = (
+        spectrum,
+        f"{trace.rate_name if trace.key != 'value' else 'Secrecy rate'} {RATE}",
+    )
     if powers is None:
         cdf(axes := next(panels), rates, color=look(0)["color"])
         axes.set(xlabel=name, title="Over the draws")

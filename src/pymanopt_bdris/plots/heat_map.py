@@ -16,7 +16,7 @@ from .floor import mark
 from .style import finished, panels_for
 from .sweep import MOST_PANELS, Labels, alike, legend_names, without
 from .ticks import are_numbers, by_name
-from .words import described, title
+from .words import described, key_title
 
 
 def plot_map(
@@ -52,7 +52,7 @@ def plot_map(
             # As an image, or a PDF would show a seam around each cell.
             mesh = axes.pcolormesh(*cells, np.ma.masked_invalid(grid), norm=scale, rasterized=True)
             others = described(without(points[rows[0]], *keys))
-            xlabel, ylabel = (title(key, samples.rate_name) for key in keys)
+            xlabel, ylabel = (key_title(key, samples) for key in keys)
             axes.set(
                 xlabel=xlabel, ylabel=ylabel, title=", ".join(filter(None, [names[scheme], others]))
             )

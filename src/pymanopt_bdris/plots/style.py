@@ -27,7 +27,7 @@ BOUND = "Proven bound"
 COLUMN_WIDTH, PAGE_WIDTH = 3.5, 7.16
 _TINT = 0.12  # of a band
 _PLAIN_RATE = re.compile("^(weighted )?(sum |minimum )?rate", re.IGNORECASE)
-_TEXTS = ("xlabel", "ylabel", "title")
+_TEXTS = ("xlabel", "ylabel", "title", "yscale")
 
 _SETTINGS: Any = {
     "font.family": ["STIXGeneral", "DejaVu Sans"],
@@ -208,17 +208,30 @@ def panels_for(ax: Axes | None, count: int, note: str = "") -> Iterator[list[Axe
 
 
 def finished(panels: Sequence[Axes], text: Mapping[str, str]) -> Figure:
-    """The figure of these panels, with the user's own `xlabel`, `ylabel` or `title`."""
+    """The figure of these panels, with the user's own `xlabel`, `ylabel`, `title` or `yscale`."""
     figure = panels[0].figure.figure
     with matplotlib.rc_context(_SETTINGS if isinstance(figure, Plot) else {}):
         for key, value in text.items():
             if one_of("argument of a plot:", key, _TEXTS) == "title" and len(panels) > 1:
                 # A title of the figure would cover its legend.
                 (figure.legends[0].set_title if figure.legends else figure.suptitle)(value)
+            elif key == "yscale":
+                for axes in panels if one_of("yscale", value, ("linear", "log")) == "log" else ():
+                    _logarithmic(axes)
             else:
                 for axes in panels:
                     axes.set(**{key: value})
     return figure
+
+
+def _logarithmic(axes: Axes) -> None:
+    """The curves set its range, since a confidence band may reach down to zero."""
+    y = np.array([each for line in axes.lines for each in np.ravel(line.get_ydata())], float)
+    if not (positive := y[y > 0]).size:
+        raise InputError('yscale="log" needs positive values, and this plot has none.')
+    axes.set_yscale("log", nonpositive="mask")
+    margin = max(positive.max() / positive.min(), 4) ** 0.06
+    axes.set_ylim(positive.min() / margin, positive.max() * margin)
 
 
 def relabelled(owner: Axes | Figure, labels: Mapping[str, str] | None) -> None:

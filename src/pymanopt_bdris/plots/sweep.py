@@ -17,7 +17,7 @@ from .data import Point, Samples
 from .distribution import cdf
 from .style import BOUND, band, drawn, finished, literal, look, looks, panels_for, png_and_pdf
 from .ticks import along_x
-from .words import described, title
+from .words import described, key_title, title
 
 Labels = Mapping[str, str] | Sequence[str] | None
 
@@ -25,12 +25,12 @@ Labels = Mapping[str, str] | Sequence[str] | None
 MOST_PANELS = 24
 
 
-def x_axis(axes: Axes, points: Sequence[Point], rate_name: str = "Secrecy rate") -> Array:
+def x_axis(axes: Axes, points: Sequence[Point], samples: Samples | None = None) -> Array:
     """The positions of the first varied key, at points where the others are the same."""
     if (key := next(iter(points[0]), None)) is None:
         axes.set_xticks([])
         return np.zeros(1)
-    axes.set_xlabel(title(key, rate_name))
+    axes.set_xlabel(key_title(key, samples))
     return along_x(axes, [point[key] for point in points])
 
 
@@ -178,7 +178,7 @@ class View:
             for axes, rows in zip(panels, groups, strict=True):
                 points = [self._points[number] for number in rows]
                 axes.set_title(described(without(points[0], first)) or axes.get_title())
-                x = x_axis(axes, points, self._samples.rate_name) if along_first else np.zeros(1)
+                x = x_axis(axes, points, self._samples) if along_first else np.zeros(1)
                 found[axes] = x, [each._replace(values=each.values[rows]) for each in self._curves]
             yield found
 
@@ -209,7 +209,7 @@ def plot_overview(
         for index, axes in enumerate(panels):
             rows, (shown, label) = groups[index // len(views)], views[index % len(views)]
             points = [samples.points[number] for number in rows]
-            x = x_axis(axes, points, samples.rate_name)
+            x = x_axis(axes, points, samples)
             for scheme, each in shown.items():
                 curve = _Curve(literal(scheme), each[rows], styles[scheme])
                 _means(axes, x, curve, signed=shown is not values)

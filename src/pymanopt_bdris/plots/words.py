@@ -2,7 +2,7 @@
 
 import re
 
-from .data import Point
+from .data import Point, Samples
 from .style import BOUND, RATE, literal
 
 _TITLES = {
@@ -34,6 +34,7 @@ _TITLES = {
     "bandwidth_mhz": "Bandwidth $B$ (MHz)",
     "delay_spread_ns": r"Delay spread $\tau$ (ns)",
     "fading_draws": "Draws of the fading",
+    "static_power": "Static power (W)",
     "seconds": "Time per solve (s)",
     "power_used_dbw": "Least power (dBW)",
     "power_used_dbm": "Least power (dBm)",
@@ -54,6 +55,10 @@ def title(key: str, rate_name: str = "Secrecy rate") -> str:
         return f"Target {rate_name.lower()} {RATE}"
     words = key.replace("_", " ").capitalize() if key.islower() and len(key) > 1 else key
     return _TITLES.get(key, literal(words))
+
+
+def key_title(key: str, samples: Samples | None) -> str:
+    return samples.key_titles.get(key) or title(key, samples.rate_name) if samples else title(key)
 
 
 def tick(value: object) -> str:

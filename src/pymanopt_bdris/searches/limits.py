@@ -4,7 +4,8 @@ import numpy as np
 
 from ..methods.auto import Auto
 from ..methods.general.attempt import Attempt
-from ..methods.general.sets import SetSolver
+from ..methods.general.limited import LimitSolver
+from ..methods.run import Design
 from ..model.problem import Problem
 from .scored import Scored, better, score
 from .sets import SetSearch
@@ -13,58 +14,58 @@ from .starts import Quota, best_of_starts
 
 # A start agrees with the best if it comes within this share of it.
 _AGREED = 3e-3
-_ONE, _MANY = (2, 4), (3, 8)
+# Floors that were missed by more than this share are not tried in another way.
+_NEAR = 0.1
 
 
 class LimitSearch(Search):
     def _searched(self, problem: Problem) -> Scored:
         solver, rng = self.method.solver(problem), np.random.default_rng(self.seed)
-        assert isinstance(solver, SetSolver) and problem.question
+        assert isinstance(solver, LimitSolver)
 
         def enter(number: int, leader: Attempt | None) -> Attempt:
             self.watch.begin_run()
             return solver.enter(rng, number, self.watch)
 
-        agreeing, most = _ONE if problem.network.bobs == 1 else _MANY
-        quota = Quota(self.starts) if self.starts else Quota(1, most, agreeing, _AGREED)
+        quota = Quota(self.starts) if self.starts else _quota(problem)
         winner, count = best_of_starts(enter, quota, self.watch)
         best = score(problem, solver.finish(winner))._replace(starts=count)
-        if plain := self._guide(problem, best):
-            search = Search if problem.count == 1 else SetSearch
-            found = search(Auto(), plain, self.seed, self.starts, self.watch.silent()).best(
-                problem.streams
-            )
-            given = found.on(problem)
-            onward = (
-                [self._resumed(given.run.design)]
-                if not given.is_feasible or not best.is_feasible
-                else []
-            )
-            best = better(best, given, *onward)
-        return best
-
-    def _guide(self, problem: Problem, best: Scored) -> Problem | None:
-        """A plain problem whose solvers may do better, since they choose whom to serve.
-
-        That is the same problem if no limit binds. If floors on the Bobs' rates were missed, it is
-        the one that raises them all in proportion.
-        """
-        assert problem.question and best.standing
-        asked, limits = problem.question.asked, problem.question.limits
-        if self.watch.is_over:
-            return None
-        if best.is_feasible:
-            is_free = not any(map(np.any, best.standing.binding.values()))
-            return (
-                problem.plain
-                if is_free and asked.wants_secrecy and asked.objective in ("sum", "min")
-                else None
-            )
-        floors = {x.entry: x.bound for x in limits if x.name == "secrecy_rates" and x.side < 0}
-        if len(floors) < problem.network.bobs or best.standing.miss > _NEAR:
-            return None
-        weights = tuple(min(floors.values()) / floors[bob] for bob in range(len(floors)))
-        return problem.plain.with_network(weights=weights, objective="min")
+        if self.watch.is_over or not (plain := _guide(problem, best)):
+            return best
+        search = Search if problem.count == 1 else SetSearch
+        guide = search(Auto(), plain, self.seed, self.starts, self.watch.silent())
+        found = guide.best(problem.streams)
+        W, surface, _ = found.run.design
+        given = found.on(problem, Design(W * (plain.power / problem.power) ** 0.5, surface))
+        if best.is_feasible and (plain.power == problem.power or not given.is_feasible):
+            return better(best, given)
+        return better(best, given, self._resumed(given.run.design))
 
 
-_NEAR = 0.1
+def _quota(problem: Problem) -> Quota:
+    """Several Bobs make many optima, and each of the first few has a start that favours him."""
+    if (bobs := problem.network.bobs) == 1:
+        return Quota(2, 4, 2, _AGREED)
+    return Quota(min(bobs + 1, 5), 8, 3, _AGREED)
+
+
+def _guide(problem: Problem, best: Scored) -> Problem | None:
+    """A plain problem whose solvers may do better, since they choose whom to serve.
+
+    That is the same problem if no limit binds. For floors on the secrecy rates, it is the one that
+    raises those in proportion: at the least power found, or at full power if they were just missed.
+    """
+    assert problem.question and best.standing
+    asked, limits, standing = problem.question.asked, problem.question.limits, best.standing
+    if best.is_feasible and asked.has_plain_aim:
+        return None if any(map(np.any, standing.binding.values())) else problem.plain
+    floors = [limit for limit in limits if limit.side < 0 and limit.name.startswith("secrecy_rate")]
+    is_least_power = asked.aim == "power" and len(floors) == len(limits)
+    if not (is_least_power if best.is_feasible else standing.miss < _NEAR):
+        return None
+    plain = problem.plain.at_power(standing.value) if best.is_feasible else problem.plain
+    if [limit.name for limit in floors] == ["secrecy_rates"] * problem.network.bobs:
+        bounds = np.array([limit.bound for limit in floors])
+        return plain.with_network(weights=tuple(bounds.min() / bounds), objective="min")
+    is_whole = [limit.name for limit in floors] == ["secrecy_rate"]
+    return plain if is_whole and asked.objective in ("sum", "min") else None

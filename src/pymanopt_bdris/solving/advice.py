@@ -25,11 +25,11 @@ _WORTHWHILE = 0.01
 
 def advice(results: Sequence[Result], asked: Settings, is_constrained: bool) -> list[str]:
     """Solving afresh would keep no given surface, and is slow for circuits: `is_constrained`."""
-    if is_constrained:
+    if is_constrained or not asked.is_plain:
         return _quickly(results, asked)
     with warnings.catch_warnings(action="ignore", category=InputWarning):
-        lines = [] if asked.streams == "auto" or asked.target_rate else _on_streams(results, asked)
-        is_free = asked.csi_error and not (asked.power_cap or asked.target_rate)
+        lines = [] if asked.streams == "auto" else _on_streams(results, asked)
+        is_free = asked.csi_error and not asked.power_cap
         return lines + [LESS_POWER] * bool(is_free and any(map(_too_loud, results)))
 
 

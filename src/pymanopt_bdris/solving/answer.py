@@ -116,7 +116,7 @@ class AnswerWithRates(Answer):
     @property
     def value(self) -> float:
         """What was maximised or minimised."""
-        return self._standing.value if self._standing else self.secrecy_rate
+        return self.secrecy_rate if self.settings.wants_secrecy else self._stands.value
 
     @property
     def quantities(self) -> dict[str, Any]:
@@ -150,7 +150,7 @@ class AnswerWithRates(Answer):
 
     @cached_property
     def upper_bound(self) -> float:
-        """A secrecy rate that no design with up to `bound_streams` exceeds, computed when first read."""
+        """No design with up to `bound_streams` has a higher secrecy rate. It is found when read."""
         return self._bound() if callable(self._bound) else self._bound
 
     @property

@@ -59,6 +59,7 @@ def built(search: IdealSearch, problem: Problem, kind: Hardware, start: Design |
 
     A `start` that has a circuit is tuned further. Any other stands for the best ideal design.
     """
+    from ..methods.circuit.attempt import has_few_streams
     from ..searches.circuit import CircuitSearch  # Loads the compiler.
 
     guide, watch = replace(search, watch=search.watch.silent()), search.watch
@@ -88,9 +89,12 @@ def built(search: IdealSearch, problem: Problem, kind: Hardware, start: Design |
         return better(found, search_for(hardware, contained.run.design).continued(contained.run))
 
     candidates = [best(kind)] if search.starts or not circuit else []
-    if start and circuit:
-        given = Run(start, Status.ITERATION_LIMIT, {}, circuit=circuit)
-        candidates.append((tuning := search_for(kind, start)).polished(tuning.continued(given)))
+    onward = [Run(start, Status.ITERATION_LIMIT, {}, circuit=circuit)] if start and circuit else []
+    is_guided = problem.question and problem.question.asked.has_plain_aim and not watch.is_over
+    if is_guided and candidates and candidates[0].run.circuit and has_few_streams(problem.plain):
+        onward.append(built(guide, problem.plain, kind, None).run)  # Annealing takes no limits.
+    for run in onward:
+        candidates.append((tuning := search_for(kind, run.design)).polished(tuning.continued(run)))
     if not (found := better(*candidates)).run.circuit:  # Not even an ideal surface met the limits.
         return found
     return found.on(problem, Design(found.run.design.W, found.run.circuit.surface))

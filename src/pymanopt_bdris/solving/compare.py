@@ -14,22 +14,23 @@ from .._signals import GATE
 from .._threads import single_blas_thread
 from ..bounds.singular_values import upper_bound
 from ..methods.auto import Auto
-from ..methods.method import Method
+from ..methods.method import Method, beyond_the_paper
 from ..methods.registry import make_method
 from ..methods.run import Design
-from ..model.band import AnyChannels, checked_links, power_of
+from ..model.band import AnyChannels, checked_links
 from ..model.conditions import ARGUMENTS, GROUPINGS
-from ..model.problem import Problem, whiten
+from ..model.problem import Problem
+from ..model.quantities import posed
 from ..model.surface import Surface, check_dense
 from ..searches.scored import Scored, better
-from .building import check_hardware, idealised
+from .building import bounded, check_hardware, idealised
 from .finding import find
-from .judge import judged
+from .judge import OwnNumbers, judged
 from .result import Outcome, answer_fields
 from .schemes import NESTED_SCHEMES, SCHEMES, SOLVE, Algorithm, Scheme, Schemes, checked_schemes
 from .settings import Settings, checked_settings
 
-# A scheme that changes none of these shares its whitened problem, and its bound, with the others.
+# Schemes that agree in these share their whitened problem, and its bound.
 _WHITENED = frozenset(ARGUMENTS) - {*GROUPINGS, "reciprocal"}
 _WITHOUT_AO = tuple(name for name in SCHEMES if not name.startswith("AO"))
 
@@ -52,7 +53,7 @@ def compare(
     if schemes is SCHEMES and not shared.reciprocal:
         schemes = _WITHOUT_AO
     comparison = Comparison(channels, checked_schemes(schemes), settings)
-    if schemes is SCHEMES and comparison.whitened("FC").extensions:
+    if schemes is SCHEMES and beyond_the_paper(comparison.whitened("FC")):
         comparison.schemes = checked_schemes(_WITHOUT_AO)
     comparison.check()
     outcomes = {label: comparison.solve(label) for label in comparison.schemes}
@@ -84,7 +85,7 @@ class Comparison:
     def __post_init__(self) -> None:
         links, schemes = checked_links(self.channels), self.schemes.items()
         self.settings = {s: each.settings(self.shared).tuned_to(links) for s, each in schemes}
-        self._whitened: dict[str | None, Problem] = {}
+        self._whitened: dict[str, Problem] = {}
         self._grouped: dict[tuple[Problem, int], Problem] = {}
         self._interpreted = CLOCK.interpreted
         self._solved: dict[str, _Solved] = {}
@@ -97,11 +98,15 @@ class Comparison:
                 self._method(label).check(problem)
 
     def whitened(self, label: str) -> Problem:
-        key = None if _WHITENED.isdisjoint(self.schemes[label].changes) else label
+        key = next(s for s in self.schemes if self._posing(s) == self._posing(label))
         if key not in self._whitened:
             whole = replace(self.settings[label], groups=1, group_size=None)
-            self._whitened[key] = whiten(self.channels, whole)
+            self._whitened[key] = posed(self.channels, whole)
         return self._whitened[key]
+
+    def _posing(self, label: str) -> dict[str, Any]:
+        changed = _WHITENED.intersection(self.schemes[label].changes)
+        return {key: getattr(self.settings[label], key, None) for key in _WHITENED if changed}
 
     def solve(self, label: str) -> Outcome:
         how = self.schemes[label].how
@@ -114,9 +119,9 @@ class Comparison:
         """A design and its rates, joined to the problem that they answer and to its bound."""
         scheme, settings, W, V = self.schemes[label], self.settings[label], fields["W"], fields["V"]
         # Where they can, schemes share their problem, and so its certificate.
-        whole, problem = self.whitened(label), self.problem(label)
-        if settings.target_rate and (power := power_of(np.concatenate([W, V], -1), self.channels)):
-            whole, problem = whole.at_power(power), problem.at_power(power)
+        whole, problem = (
+            bounded(x, settings, W, V) for x in (self.whitened(label), self.problem(label))
+        )
         if scheme.how == "R-FC":
             problem = problem.with_surface(fields["surface"])
         if V.shape[-1] > problem.network.noise_columns:  # Your own design may send it unasked.
@@ -149,6 +154,8 @@ class Comparison:
         started = CLOCK.now()
         design = algorithm(self.channels, settings)
         seconds = CLOCK.now() - started
+        if isinstance(design, Mapping):
+            raise OwnNumbers(design, seconds)
         return _Solved(*judged(design, problem, settings, self.schemes[label]), seconds)
 
     def _run(self, label: str) -> _Solved:
@@ -173,9 +180,7 @@ class Comparison:
     def _ordered(self, label: str, alone: _Solved) -> _Solved:
         """`alone`, unless going on from the narrower scheme's design does better."""
         best, method, settings = alone.best, self._method(label), self.settings[label]
-        # At a target rate the schemes differ in power, and their rates have no order.
-        # Nor is one circuit a case of another.
-        ordered = isinstance(method, Auto) and not (settings.target_rate or settings.hardware)
+        ordered = isinstance(method, Auto) and not settings.hardware  # No circuit holds another.
         if not (narrower := self._narrower(label, best) if ordered else None):
             return alone
         started, there = CLOCK.now(), self.problem(label).at_power(narrower.problem.power)
@@ -194,7 +199,7 @@ class Comparison:
         following = nested[nested.index(label) + 1]
         # Without Eve that design scores more than its own rate, so that rate tells nothing.
         ceiling = self.known.get(following, np.inf) if label != "UPPER-FC" else np.inf
-        if ceiling < best.rates.secrecy_rate:
+        if ceiling < best.rates.secrecy_rate and self.settings[label].wants_secrecy:
             return None
         try:
             return self._run(following)

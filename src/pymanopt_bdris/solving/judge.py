@@ -1,5 +1,6 @@
 """Checking and scoring a design that the user's own algorithm made."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,14 @@ class InfeasibleDesign(InputError):
     """A design breaks a constraint that the other schemes keep."""
 
 
+class OwnNumbers(InputError):
+    """A scheme returned numbers by name, in place of a design. Only a study can use those."""
+
+    def __init__(self, numbers: Mapping[str, Any], seconds: float) -> None:
+        super().__init__("A scheme may return numbers in a sweep. Here it must return a design.")
+        self.numbers, self.seconds = numbers, seconds
+
+
 def judged(
     design: Any, problem: Problem, settings: Settings, scheme: Scheme
 ) -> tuple[Scored, Problem]:
@@ -43,11 +52,11 @@ def judged(
     history = design.history if isinstance(design, RatedAnswer) else {}
     run = Run(Design(as_stack(sent) / used.power**0.5, surface), status, history)
     scored = score(used.with_unseen_eves(), run)
-    target, rates = settings.target_rate, scored.rates
-    reached = rates.secrecy_rates if isinstance(target, tuple) else rates.secrecy_rate
-    if np.any(np.less(reached, np.multiply(target or 0, 1 - ROUNDING))):
-        listed = ", ".join(f"{rate:.6g}" for rate in np.ravel(reached))
-        raise InfeasibleDesign(f"Its rate, {listed}, misses target_rate = {target}.")
+    if used.question and scored.standing and scored.standing.miss > ROUNDING:
+        target = f"target_rate = {settings.target_rate}: " * bool(settings.target_rate)
+        raise InfeasibleDesign(
+            f"It misses {target}{used.question.shortfall(scored.standing.quantities)}."
+        )
     return scored, used
 
 

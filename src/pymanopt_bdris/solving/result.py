@@ -64,11 +64,7 @@ class RatedAnswer(AnswerWithRates):
         For one Bob with exact channels, this often shows that it is a global optimum. Other
         problems get `upper_bound` back. The bound holds however poor the design is.
         """
-        if not self.settings.is_plain and not self.settings.target_rate:
-            raise InputError(
-                "A certificate is for the highest secrecy rate without limits. Here, `upper_bound` "
-                "is all that is proved."
-            )
+        self.settings.check_certifiable()
         if self.certificate is None:
             problem, sent = self._whitened(), np.concatenate([self.W, self.V], axis=-1)
             unit = as_stack(sent) / (norm(sent) or 1)
@@ -162,8 +158,12 @@ class RatedAnswer(AnswerWithRates):
     def _repr_html_(self) -> str:
         return showing.as_html(self)
 
+    def __str__(self) -> str:
+        lines = () if self.settings.target_rate else showing.question_lines(self)
+        return repr(self) + "".join(f"\n  {name}: {text}" for name, text in lines)
+
     def __repr__(self) -> str:
-        value = f"value={self.value:.6g}, " * (not self.settings.wants_secrecy)
+        value = f"value={self.value:.6g}, " * bool(self.settings.maximize or self.settings.minimize)
         return (
             f"{type(self).__name__}({value}secrecy_rate={self.secrecy_rate:.6f}, "
             f"rate_bob={self.rate_bob:.6f}, rate_eve={self.rate_eve:.6f}, "

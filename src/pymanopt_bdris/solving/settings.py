@@ -54,6 +54,13 @@ class Settings(Conditions):
         parts = replace(hardware.parts, frequency=centre)
         return replace(self, hardware=Hardware(hardware.topology, parts, hardware.coupling))
 
+    def check_certifiable(self) -> None:
+        if not replace(self, target_rate=None).is_plain:
+            raise InputError(
+                "A certificate is for the highest sum or minimum of the secrecy rates, without "
+                "limits. For this problem, only `upper_bound` is proved."
+            )
+
     @property
     def _plain_seconds(self) -> float:
         """About what its solve costs before the kernels are compiled."""

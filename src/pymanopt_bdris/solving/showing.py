@@ -1,7 +1,7 @@
 """Results as pictures, and as a table in a notebook."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,16 +9,68 @@ import numpy as np
 from .._checks import InputError, dimensions
 from .._display import counted, html_table
 from ..model.band import ChannelSet, powers_of
-from ..plots.data import Blocks, Spectrum, Trace
+from ..model.question import TIGHT, Limit, in_unit
+from ..model.vocabulary import BUILT_IN, POWER, unit_of
+from ..plots.data import Blocks, Spectrum, Trace, Use
 from .answer import AnswerWithRates
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+_MOST_LIMITS = 12
+
 
 def trace(answer: AnswerWithRates) -> Trace:
-    return Trace(answer.history, answer.secrecy_rate, answer._rate_name, answer._is_timed)
+    if answer.settings.wants_secrecy or "value" not in answer.history:
+        return Trace(answer.history, answer.secrecy_rate, answer._rate_name, answer._is_timed)
+    title = BUILT_IN[aim].title if (aim := answer.settings.aim) in BUILT_IN else aim
+    return Trace(answer.history, answer.value, title, answer._is_timed, "value", unit_of(aim))
+
+
+def limits(answer: AnswerWithRates) -> Iterator[Use]:
+    """Each limited entry of each quantity, with what the design has there."""
+    for key, name, bounds in answer.settings.limits:
+        values, binding = (np.ravel(x[name]) for x in (answer.quantities, answer.binding))
+        prices = np.ravel(answer.prices.get(name, np.nan * values))
+        for entry, bound in enumerate(
+            bounds if isinstance(bounds, tuple) else [bounds] * len(values)
+        ):
+            if bound is not None:
+                told = Limit(name, entry, bound, 1 if key == "at_most" else -1).told(len(values))
+                has, is_at = (
+                    in_unit(name, values[entry], bound),
+                    abs(values[entry] - bound) <= 2 * TIGHT * abs(bound or values[entry]),
+                )
+                yield Use(
+                    told,
+                    has,
+                    values[entry] / (bound or math.nan),
+                    bool(binding[entry] and is_at),
+                    prices[entry],
+                )
+
+
+def question_lines(answer: AnswerWithRates) -> list[tuple[str, str]]:
+    """The aim, unless it is the secrecy rate, and the limits. Those that bind come first."""
+    settings, uses = answer.settings, sorted(limits(answer), key=lambda use: not use.binds)
+    verb = "Least" if settings.minimize or settings.target_rate else "Highest"
+    lines = [
+        (
+            f"{verb} {settings.aim}",
+            in_unit(
+                settings.aim,
+                answer.value,
+                settings.power if unit_of(settings.aim) == POWER else 0.0,
+            ),
+        )
+    ] * (not settings.wants_secrecy)
+    for use in uses[:_MOST_LIMITS]:
+        price = f", at a price of {use.price:.4g}" * math.isfinite(use.price)
+        lines.append((use.limit, f"binds{price}" if use.binds else f"has {use.has}"))
+    if more := uses[_MOST_LIMITS:]:
+        lines.append((f"{len(more)} more limits", f"{sum(use.binds for use in more)} bind"))
+    return lines
 
 
 def figure(
@@ -33,9 +85,13 @@ def figure(
         corners = Blocks(blocks[:, :shown], answer.sector_shares)
         if shown < surface.elements:
             note += f" The first {shown} of {surface.elements} elements are shown."
-    if answer.history:
+    if answer.history and answer.settings.wants_secrecy:
         bound = (answer.certificate or answer).upper_bound
-        note += f" The bound holds for designs{answer._scope}."
+        note += (
+            f" The bound holds for designs{answer._scope}"
+            + ", with or without the limits" * bool(answer.settings.limits)
+            + "."
+        )
     if answer.V.size:
         note += f" Artificial noise has {answer.noise_share:.1%} of the power."
     spectrum = None
@@ -43,15 +99,18 @@ def figure(
         powers = answer.powers_by_channel if many.shares_power else None
         spectrum = Spectrum(many.frequencies, answer.rates_by_channel, powers)
     rates = trace(answer), bound, answer.secrecy_rates, spectrum
-    return plot_design(*rates, corners, note, labels, against)
+    return plot_design(*rates, list(limits(answer)), corners, note, labels, against)
 
 
 def as_html(answer: AnswerWithRates) -> str:
     rates = {answer._rate_name: answer.secrecy_rate}
     if answer.channels.eve_antennas:
         rates |= {"Bob's rate": answer.rate_bob, "Eve's rate": answer.rate_eve}
-    rates[f"No design{answer._scope} exceeds"] = answer.upper_bound
-    lines = [(name, f"{rate:.4f} bits/s/Hz") for name, rate in rates.items()]
+    if answer.settings.wants_secrecy:
+        rates[f"No design{answer._scope} exceeds"] = answer.upper_bound
+    lines = question_lines(answer) + [
+        (name, f"{rate:.4f} bits/s/Hz") for name, rate in rates.items()
+    ]
     if answer.certificate:
         lines.append(("Certified", answer.certificate.verdict))
     if len(answer.secrecy_rates) > 1:
@@ -85,7 +144,7 @@ def plot_convergence(
         results: of `solve` by their labels, or what `compare` returned.
         against: "iterations" or "seconds". Call `warm_up` before the solves that you time.
         ax: axes to draw on, in place of a new figure.
-        **text: `xlabel`, `ylabel` or `title`.
+        **text: `xlabel`, `ylabel` or `title`; and `yscale="log"`.
     """
     from ..plots.convergence import plot_traces  # Loads Matplotlib.
 

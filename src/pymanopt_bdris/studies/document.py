@@ -4,7 +4,7 @@ import io
 import json
 import math
 import tomllib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -42,10 +42,11 @@ from .code import Loader, name_of
 from .errors import to_plain
 from .hints import SECTIONS, check_keys, syntax_hint
 from .metrics import Metrics, check_names, checked_metrics
+from .questions import dotted, in_one_unit, is_dotted, plain_limit
 from .sources import Given, Source, check_arguments, checked_source, words_of
-from .study import COORDINATES, NODES, YIELDED_KEYS, Study, solver_keys
+from .study import COORDINATES, NODES, SCENARIO_KEYS, YIELDED_KEYS, Study, solver_keys
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 MAX_FILE_BYTES = 2**20
 MAX_SOLVES = 10**7
 
@@ -93,22 +94,26 @@ def make_study(
         if not isinstance(section, Mapping):
             raise InputError(f"{name} must be a table: write [{name}] and its keys below it.")
     # It is a flag of `bdris solve`, so it may stand with the others.
-    sections["solver"] = {k: v for k, v in sections["solver"].items() if k != "certify"}
+    sections["solver"] = {k: v for k, v in dotted(sections["solver"]).items() if k != "certify"}
+    sections["vary"] = dotted(sections["vary"])
     loader, here = Loader(folder), Loader(Path())
     given, finder = (document.get("channels"), loader) if channels is None else (channels, here)
     own = given is not None and type(given) is not Scenario
     source, fixed = checked_source(given, finder) if own else None, {}
     taken = {*sections["scenario"], *(sections["vary"].keys() & words_of(source))}
     yielded = [key for key in YIELDED_KEYS if key in taken and callable(source)]
-    check_keys(document, sections, own, yielded)
+    added = checked_schemes(schemes, here)
+    compared = checked_schemes(document.get("schemes", ("FC", "GC", "D-RIS")), loader, added)
+    compared = {
+        label: s._replace(changes=dotted(s.changes)) for label, s in (compared | added).items()
+    }
+    parameters = _parameters(compared, sections, words_of(source) if own else ())
+    check_keys(document, sections, own, yielded, parameters)
     if type(given) is Scenario:
         fixed = {k: v for k, v in vars(given).items() if v != getattr(Scenario, k)}
     fixed |= {**sections["scenario"], **_spelt_out(sections["solver"])}
     # A coupling is recorded by its values, so that a change to its file is noticed.
-    plain = partial(_value, coupling=partial(_coupling, fixed, folder))
-    added = checked_schemes(schemes, here)
-    compared = checked_schemes(document.get("schemes", ("FC", "GC", "D-RIS")), loader, added)
-    compared |= added
+    plain = partial(_value, coupling=partial(_coupling, fixed, folder), yielded=yielded)
     measures = checked_metrics(sections["metrics"], loader)
     measures |= {} if metrics is None else checked_metrics(metrics, here)
     study = Study(
@@ -120,11 +125,19 @@ def make_study(
             for key, values in sections["vary"].items()
         },
         labelled={
-            label: _entry(label, s, plain) for label, s in compared.items() if label not in SCHEMES
+            label: _entry(label, s, plain, parameters)
+            for label, s in compared.items()
+            if label not in SCHEMES
         },
         bound=_bound(document),
         metrics={name: name_of(function) for name, function in measures.items()},
         yielded=yielded,
+        parameters=parameters,
+        quantities={
+            label: _quantities(fixed, loader)
+            | _quantities(s.changes, here if label in added else loader)
+            for label, s in compared.items()
+        },
         in_dbm="dbm" in str(sections["vary"].get("power", fixed.get("power"))).lower(),
         measures=measures,
         keeps_designs=truth_value("keep_designs", document.get("keep_designs", False)),
@@ -135,6 +148,24 @@ def make_study(
         study = replace(study, source=source, channels=named)
     _check(study)
     return study
+
+
+def _parameters(
+    schemes: Mapping[str, Scheme], sections: Mapping[str, Any], taken: Collection[str]
+) -> list[str]:
+    """The keys that the user's own schemes name as arguments, unless something else takes them."""
+    named = {word for each in schemes.values() if callable(each.how) for word in words_of(each.how)}
+    keys = {
+        *sections["solver"],
+        *sections["vary"],
+        *(k for s in schemes.values() for k in s.changes),
+    }
+    return sorted((keys & named) - {*taken, *solver_keys(), *SCENARIO_KEYS})
+
+
+def _quantities(keys: Mapping[str, Any], load: Loader) -> dict[str, Any]:
+    own = {key: each for key, each in keys.items() if key.startswith("quantities.")}
+    return {key: load(each) if isinstance(each, str) else each for key, each in own.items()}
 
 
 def _bound(document: Mapping[str, Any]) -> str:
@@ -159,13 +190,12 @@ def _realizations(
     return counts
 
 
-def _entry(label: str, scheme: Scheme, plain: Plain) -> dict[str, Any]:
+def _entry(label: str, scheme: Scheme, plain: Plain, parameters: list[str]) -> dict[str, Any]:
     if "\N{REPLACEMENT CHARACTER}" in label:
         raise InputError(f"A letter of the label {label!r} cannot be read. Save the file as UTF-8.")
-    entry = {
-        one_of(f"key of the scheme {label!r}:", key, solver_keys()): plain(key, value)
-        for key, value in _spelt_out(scheme.changes).items()
-    }
+    entry = {key: plain(key, value) for key, value in _spelt_out(scheme.changes).items()}
+    for key in (key for key in entry if not is_dotted(key)):
+        one_of(f"key of the scheme {label!r}:", key, (*solver_keys(), *parameters))
     if callable(scheme.how):
         return entry | {"function": name_of(scheme.how)} | ({"lossy": True} if scheme.lossy else {})
     return entry if scheme.how == SOLVE else entry | {"scheme": scheme.how}
@@ -176,7 +206,9 @@ def _values(key: str, values: Any, plain: Plain) -> list[Any]:
         values = np.asarray(values).tolist()
     if not isinstance(values, list | tuple) or not values:
         raise InputError(f"{key} in [vary] must be a list of values, not {values!r}.")
-    checked = [plain(key, value) for value in values]
+    if key.startswith("quantities."):
+        raise InputError(f"{key} cannot be varied. Give each function to a scheme of its own.")
+    checked = in_one_unit(key, [plain(key, value) for value in values])
     if any(value in checked[:index] for index, value in enumerate(checked)):
         raise InputError(f"{key} in [vary] lists a value twice.")
     return checked
@@ -199,9 +231,13 @@ def _coupling(fixed: Mapping[str, Any], folder: Path, given: Any) -> Any:
     return coupling_to_plain(coupling) if coupling else "none"
 
 
-def _value(key: str, value: Any, own_channels: bool = False, *, coupling: Plain) -> Any:
+def _value(
+    key: str, value: Any, own_channels: bool = False, *, coupling: Plain, yielded: Collection[str]
+) -> Any:
     """A value in the plain form that is recorded and compared on resuming."""
-    if key in POWERS:
+    if is_dotted(key):  # A function counts by its fingerprint, and may be renamed.
+        return "function" if key.startswith("quantities.") else plain_limit(key, value)
+    if key in POWERS or (key == "static_power" and key not in yielded):
         return watts(str(value), key)  # As text, so that a bare number is refused as ambiguous.
     if key == "csi_error":
         return to_plain(value)
@@ -254,6 +290,8 @@ def _check(study: Study) -> None:
         for label, scheme in schemes.items():
             try:
                 settings = scheme.settings(shared)
+                if study.bound == "certified":
+                    settings.check_certifiable()
                 if elements and scheme.has_groups:
                     settings.sized(elements)
             except InputError as error:

@@ -125,8 +125,7 @@ def _locked(folder: Path) -> Iterator[None]:
 
 def _fingerprints(study: Study) -> dict[str, str]:
     """The fingerprint of each function of the user's, by its label; "" draws the channels."""
-    functions: dict[str, Any] = study.algorithms | study.measures
-    functions |= {"": study.source} if callable(study.source) else {}
+    functions = study.functions | ({"": study.source} if callable(study.source) else {})
     return {label: Reach(function).fingerprint for label, function in functions.items()}
 
 
@@ -220,7 +219,7 @@ def _check_same_code(
             f"The channels from {study.channels} have changed since {folder} was filled: "
             f"{change}. Undo that, or choose another folder."
         )
-    for label, function in (study.algorithms | study.measures).items():
+    for label, function in study.functions.items():
         is_settled = label in redo or (_comparable(record, label) and Reach(function).is_complete)
         if not (is_settled or repeats_its_answer(solves, label)):
             raise _changed(label, folder, study)
@@ -249,8 +248,10 @@ def read_record(folder: Path) -> tuple[Record, Study]:
         record = json.loads(path.read_bytes())
         check_format(record, FORMAT, FORMAT_VERSION)
         plain = record["study"]
-        if record["format_version"] < 3:  # The solver had none of these keys.
-            plain["yielded"] = [k for k in YIELDED_KEYS if k in plain["fixed"] | plain["vary"]]
+        later = [key for key, since in YIELDED_KEYS.items() if record["format_version"] < since]
+        plain["yielded"] = plain.get("yielded", []) + [
+            k for k in later if k in plain["fixed"] | plain["vary"]
+        ]
         study = Study(**plain)
         if record["format_version"] == 1:
             record |= {"points": list(study.points), "fingerprints": {}}

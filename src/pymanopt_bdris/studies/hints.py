@@ -8,6 +8,7 @@ from typing import Any
 from .._checks import InputError, one_of
 from .code import BACKSLASH
 from .metrics import COLUMNS
+from .questions import TABLES, is_dotted
 from .study import SCENARIO_KEYS, solver_keys
 
 SECTIONS = ("scenario", "solver", "vary", "metrics", "scheme_realizations")
@@ -48,6 +49,7 @@ def check_keys(
     sections: Mapping[str, Mapping[str, Any]],
     own_channels: bool,
     yielded: Collection[str],
+    parameters: Collection[str],
 ) -> None:
     """The keys of the user's own channels are checked later, against their source."""
     homes = {_TOP: _TOP_KEYS, _SCENARIO: SCENARIO_KEYS, _SOLVER: solver_keys()}
@@ -55,6 +57,10 @@ def check_keys(
     for place, keys in places.items():
         allowed = homes.get(place, (*SCENARIO_KEYS, *solver_keys()))
         for key in keys:
+            if place in (_SOLVER, _VARY) and (key in parameters or is_dotted(key)):
+                continue
+            if place == _VARY and key in TABLES and key not in yielded:
+                raise InputError(f'Vary one entry of {key} at a time, as in "{key}.rates_bob".')
             if own_channels and place in (_SCENARIO, _VARY):
                 if not isinstance(key, str) or key in COLUMNS:
                     raise InputError(f"{key!r} cannot be a key {place}. Choose another name.")

@@ -18,14 +18,15 @@ from .._checks import InputError
 from .._linalg import Array
 from ..methods.run import Status
 from ..solving.result import RATES
-from .metrics import FURTHER
+from .metrics import COLUMNS, FURTHER
 from .study import Study
 
 JOURNAL = "journal.jsonl"
-FAILED, OUT_OF_REACH = "FAILED", "OUT_OF_REACH"
+# A scheme that is `REPORTED` gave its own numbers, and no design.
+FAILED, OUT_OF_REACH, REPORTED = "FAILED", "OUT_OF_REACH", "REPORTED"
 # The codes in `Solves.status`. 0 is a solve that is still to be made.
-STATUSES = ("", FAILED, OUT_OF_REACH, *Status.__members__)
-SUCCESSES = [status.name for status in Status if status.is_success]
+STATUSES = ("", FAILED, OUT_OF_REACH, REPORTED, *Status.__members__)
+SUCCESSES = [REPORTED, *(status.name for status in Status if status.is_success)]
 
 Row = dict[str, Any]
 _AT_RISK = 0.1
@@ -44,6 +45,7 @@ class Solves:
         empty = partial(np.full, shape, np.nan)
         self.status = {label: np.zeros(shape, np.int8) for label in study.schemes}
         self.values: dict[str, dict[str, Array]] = {s: defaultdict(empty) for s in study.schemes}
+        self.quantities: set[str] = set()  # the names of their columns
         self.marks = empty()  # of the user's own channels
         self._seeds = {label: np.zeros(shape, np.int64) for label in study.schemes}
         self.errors: dict[str, dict[tuple[int, int], str]] = {s: {} for s in study.schemes}
@@ -88,6 +90,10 @@ class Solves:
         for name, value in row.items():
             if value is not None and _is_number(name):
                 values[name][at] = value
+        for name, value in row.get("quantities", {}).items():
+            if name not in (*self.study.metrics, *COLUMNS):
+                values[name][at] = value
+                self.quantities.add(name)
 
     def forget(self, name: str) -> None:
         """All of a scheme, or of a metric."""
@@ -105,11 +111,11 @@ class Solves:
         return np.isin(self.status[label], list(map(STATUSES.index, statuses))).sum(axis=1)
 
     def finished(self, label: str) -> Array:
-        """Where the solve gave a design."""
+        """Where the solve gave a design, or numbers."""
         return self.status[label] > STATUSES.index(OUT_OF_REACH)
 
     def out_of_reach(self, label: str) -> Array:
-        """Where it showed that no design meets the target. That is an outcome, and is kept."""
+        """Where it showed that no design meets the limits. That is an outcome, and is kept."""
         return self.status[label] == STATUSES.index(OUT_OF_REACH)
 
     def has_values(self, name: str) -> bool:
@@ -127,14 +133,16 @@ class Solves:
             whole &= self.designs[label][..., 1] > 0
         wanted = np.zeros_like(whole)
         wanted[study.solved, : study.realizations[label]] = True
-        return wanted & ~whole & ~self.out_of_reach(label)
+        is_final = np.isin(self.status[label], list(map(STATUSES.index, (OUT_OF_REACH, REPORTED))))
+        return wanted & ~whole & ~is_final
 
     @property
     def further(self) -> list[str]:
         names = {name for values in self.values.values() for name in values}
         by_length = sorted(names, key=lambda name: (len(name), name))
         own = [name for kind in FURTHER for name in by_length if re.fullmatch(kind, name)]
-        return [*own, *self.study.metrics]
+        asked = sorted(names.intersection(self.quantities) - {*own}, key=_in_order)
+        return [*own, *asked, *self.study.metrics]
 
     def rows(self) -> Iterator[tuple[int, Row]]:
         """Each solve with its point, in the order of the tables."""
@@ -151,6 +159,12 @@ class Solves:
                 row |= {"converged": status in SUCCESSES, "status": status}
                 row |= {"error": self.errors[label].get(at, ""), "seconds": known.get("seconds")}
                 yield at[0], row | {name: known[name] for name in further if name in known}
+
+
+def _in_order(name: str) -> tuple[bool, str, int]:
+    """The value comes first, and each vector's entries follow their sum."""
+    stem, _, last = name.rpartition("_")
+    return (name != "value", stem, int(last)) if last.isdigit() else (name != "value", name, 0)
 
 
 def read_journal(folder: Path, study: Study, points: list[dict[str, Any]]) -> Solves:

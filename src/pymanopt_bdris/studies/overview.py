@@ -68,4 +68,5 @@ def plot_sweep(
     if BOUND in values:
         note += f" The bound holds for designs{_streams_allowed(study)}."
     reference, unit = "FC" if "FC" in values else study.schemes[0], RATE if is_rate else "(dB)"
+    unit = "" if table.headline == "value" else unit
     plot_overview(samples._replace(values=values, note=note), reference, unit, stem, most)

@@ -9,6 +9,7 @@ from .._checks import InputError, warn
 from .._linalg import Array
 from ..model.band import AnyChannels
 from ..solving.compare import Comparison
+from ..solving.judge import OwnNumbers
 from .code import described
 from .fingerprint import Reach
 from .journal import Solves
@@ -125,6 +126,11 @@ def repeats_its_answer(solves: Solves, name: str) -> bool:
                 continue
             if (abs(now - values(*at)) <= allowed / 10).all():
                 return False
+        except OwnNumbers as given:
+            return all(
+                abs(given.numbers.get(k, 0) - np.nan_to_num(stored[k][at])) <= _SAME_RATE
+                for k in compared
+            )
         except (Exception, SystemExit):
             return False
         what = "metric" if is_metric else "scheme", "value" if is_metric else "design"

@@ -20,7 +20,8 @@ from ..model.conditions import POWERS
 from ..model.units import to_db
 from ..solving.result import RATES
 from .errors import label
-from .journal import FAILED, OUT_OF_REACH, STATUSES, SUCCESSES, Row, Solves
+from .journal import FAILED, OUT_OF_REACH, REPORTED, STATUSES, SUCCESSES, Row, Solves
+from .questions import is_dotted, limit_column
 
 _EARLY = [status for status in STATUSES if status not in ("", FAILED, OUT_OF_REACH, *SUCCESSES)]
 
@@ -31,6 +32,8 @@ def column(key: str, value: Any) -> tuple[str, Any]:
         return "power_dbw", round(to_db(value), 9)
     if key in POWERS:
         return f"{key}_dbm", round(to_db(value) + 30, 9)
+    if is_dotted(key) and not isinstance(value, list):
+        return limit_column(key, value)
     if isinstance(value, dict) and key == "csi_error":
         return key, label(value)
     if key == "coupling" and isinstance(value, dict) and "impedance" in value:
@@ -79,13 +82,30 @@ class Rows:
 
     @property
     def headline(self) -> str:
-        """The quantity to show. At a target rate, it is the power that tells the schemes apart."""
-        has_power = self._has_target and "power_used_dbw" in self.further_quantities
-        return "power_used_dbw" if has_power else "secrecy_rate"
+        """The quantity to show: what the study's solver optimises. A least power is in decibels."""
+        aims = {
+            "power" if keys.get("target_rate") else keys.get("minimize") or keys.get("maximize")
+            for keys in (solver | self._common_keys for _, solver in self.study.settings)
+        }
+        aim = aims.pop() if len(aims) == 1 else None
+        name = "power_used_dbw" if aim == "power" else "value"
+        is_shown = (
+            aim not in (None, "secrecy_rates", "secrecy_rate") and name in self.further_quantities
+        )
+        return name if is_shown else "secrecy_rate"
+
+    @property
+    def _common_keys(self) -> dict[str, Any]:
+        """The keys that all the schemes have for themselves, with the same values."""
+        first, *others = (self.study.labelled.get(scheme, {}) for scheme in self.schemes)
+        return {key: x for key, x in first.items() if all(each.get(key) == x for each in others)}
 
     @property
     def _has_target(self) -> bool:
-        return "target_rate" in self.study.fixed | self.study.vary
+        keys = (*self.study.fixed, *self.study.vary)
+        return any(
+            key == "target_rate" or key.startswith(("at_least.", "at_most.")) for key in keys
+        )
 
     def samples(self, scheme: str, quantity: str = "secrecy_rate") -> Array:
         """A points x realisations array of a column or of "seconds", NaN where there is none."""
@@ -103,7 +123,7 @@ class Rows:
         """At each point, the share of realisations whose secrecy rate is below `target`.
 
         An array of targets adds its axes after that of the points. A realisation on which the
-        `target_rate` is out of reach counts as below.
+        limits are out of reach counts as below.
 
         With `eve_draws`, or on a fading, each realisation's rate is a mean over many draws. This is
         then the share of low means, and not the secrecy outage probability. It warns of that.
@@ -112,7 +132,7 @@ class Rows:
         return outage(self._marked(scheme, "secrecy_rate"), target)
 
     def out_of_reach(self, scheme: str) -> Array:
-        """At each point, the share of realisations on which no design meets the `target_rate`.
+        """At each point, the share of realisations on which no design meets the limits.
 
         They have no samples, so a mean is over the others.
         """
@@ -182,7 +202,8 @@ class Rows:
         note = ""
         for what, kinds in {
             "Failed and left out": [FAILED],
-            "Target out of reach, and in no mean": [OUT_OF_REACH],
+            "Out of reach, and in no mean": [OUT_OF_REACH],
+            "A scheme's own numbers, not checked": [REPORTED],
             "Stopped before converging": _EARLY,
         }.items():
             counts = sorted(self._counts(*kinds).items())

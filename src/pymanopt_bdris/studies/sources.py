@@ -15,7 +15,7 @@ from .._checks import InputError, one_of
 from .._linalg import Array
 from ..files.channels.reader import load_channels
 from ..model.band import AnyChannels, ChannelSet, checked_links
-from ..model.channels import LINKS, RECEIVERS
+from ..model.channels import RECEIVERS
 from ..model.scenario import Scenario
 from .code import Loader, name_of
 from .fingerprint import Reach
@@ -118,15 +118,13 @@ def check_arguments(source: Source, keys: Collection[str], solver_keys: Collecti
 def mark(channels: AnyChannels) -> float:
     """A number that changes with any entry of the links, but by little if they are only rounded."""
     total = len(channels.antennas_by_bob) + 0.1 * len(channels.antennas_by_eve)
-    for weight, name in enumerate(LINKS, start=2):
-        H = getattr(channels, name)
+    total += 0.01 * len(channels.antennas_by_probe)
+    for weight, H in enumerate(channels._links.values(), start=2):
         if sample := complex(np.vdot(_chirp(H.size), H)):
             total += weight**0.5 * (log(abs(sample)) + (sample.real + sample.imag) / abs(sample))
     if channels.sectors:
-        total += (
-            np.sqrt(np.arange(len(rows := channels._sectors_by_row("bob", "eve"))) + 2) @ rows
-            + channels.sectors
-        )
+        rows = channels._sectors_by_row("bob", "eve", "probe")
+        total += np.sqrt(np.arange(len(rows)) + 2) @ rows + channels.sectors
     if isinstance(channels, ChannelSet):
         frequencies = 0.0 if channels.frequencies is None else np.log(channels.frequencies).mean()
         total += 0.3 * channels.shares_power + 1e3 * frequencies

@@ -4,7 +4,7 @@ import dataclasses
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import chain, product
 from typing import Any
 
@@ -23,7 +23,8 @@ from ..solving.schemes import SOLVE, Algorithm, Scheme
 from .code import name_of
 from .errors import from_plain
 from .metrics import Metric
-from .sources import Source
+from .questions import TABLES, is_dotted, nested
+from .sources import Source, words_of
 
 NODES = ("alice", "surface", "bob", "eve")
 COORDINATES = {f"{node}_{axis}": (node, i) for node in NODES for i, axis in enumerate("xyz")}
@@ -32,7 +33,10 @@ SOLVER_KEYS = (*ARGUMENTS, "method", "starts", "solver_seed", "hardware", *hardw
 
 
 # A channel function that names one of these keeps it, since it may be older than the solver's key.
-YIELDED_KEYS = ("group_size", "reciprocal")
+# The number is the version of the folder's format from which the solver has had the key.
+YIELDED_KEYS = {"group_size": 3, "reciprocal": 3} | dict.fromkeys(
+    (*TABLES, "maximize", "minimize", "static_power", "power_efficiency"), 4
+)
 # The keys of a labelled scheme that say what it is, and are no settings.
 _KINDS = ("scheme", "function", "lossy")
 # Metres. A grid of positions is rarely exact.
@@ -65,14 +69,23 @@ class Study:
     metrics: dict[str, str] = field(default_factory=dict)  # the names of their functions
     yielded: list[str] = field(default_factory=list)  # the solver's keys that the source takes
     in_dbm: bool = False  # whether the power was typed so
+    parameters: list[str] = field(default_factory=list)  # the keys that only own schemes take
     source: Source | None = field(default=None, compare=False)
     algorithms: dict[str, Algorithm] = field(default_factory=dict, compare=False)
     measures: dict[str, Metric] = field(default_factory=dict, compare=False)
+    # The user's own quantities, by the label of their scheme and then by their key.
+    quantities: dict[str, dict[str, Any]] = field(default_factory=dict, compare=False)
     keeps_designs: bool = field(default=False, compare=False)
 
     @property
     def schemes(self) -> list[str]:
         return list(self.realizations)
+
+    @property
+    def functions(self) -> dict[str, Any]:
+        """The user's code behind each scheme and each metric."""
+        own = {label: (self.algorithms.get(label), x) for label, x in self.quantities.items() if x}
+        return self.algorithms | own | self.measures
 
     @cached_property
     def points(self) -> list[dict[str, Any]]:
@@ -98,6 +111,7 @@ class Study:
         plain |= {"realizations": counts, "vary": vary}
         plain |= {"labelled": other.labelled | self.labelled}
         plain |= {"metrics": other.metrics | self.metrics}
+        plain |= {"parameters": sorted({*self.parameters, *other.parameters})}
         return Study(**plain)
 
     def with_couplings_of(self, other: "Study") -> "Study":
@@ -132,7 +146,7 @@ class Study:
     def plain(self) -> dict[str, Any]:
         always = {name: getattr(self, name) for name in ("realizations", "seed", "fixed", "vary")}
         usual: dict[str, Any] = {"labelled": {}, "channels": "", "bound": "plain"}
-        usual |= {"metrics": {}, "yielded": [], "in_dbm": False}
+        usual |= {"metrics": {}, "yielded": [], "in_dbm": False, "parameters": []}
         return always | {name: v for name in usual if (v := getattr(self, name)) != usual[name]}
 
     @cached_property
@@ -140,22 +154,31 @@ class Study:
         """At each point, the schemes and their shared arguments, as `Comparison` takes them."""
         found = []
         for model, solver in self.settings:
-            schemes = {label: Scheme(label) for label in self.schemes}
-            for label, entry in self.labelled.items():
-                own = {key: v for key, v in entry.items() if key not in _KINDS}
-                how = self.algorithms.get(label, entry.get("scheme", SOLVE))
-                changes = _arguments(_with_hardware_of(solver, own), model)
-                schemes[label] = Scheme(how, changes, entry.get("lossy", False))
+            schemes = {label: self._scheme(label, model, solver) for label in self.schemes}
             # With only labelled schemes, their hardware may be complete in none but themselves.
             is_shared = any("hardware" not in scheme.changes for scheme in schemes.values())
             shared = {k: v for k, v in solver.items() if is_shared or k not in hardware.KEYS}
+            shared = {k: v for k, v in shared.items() if not (k in self.parameters or is_dotted(k))}
             found.append((schemes, _arguments(shared, model)))
         return found
+
+    def _scheme(self, label: str, model: Mapping[str, Any], solver: Mapping[str, Any]) -> Scheme:
+        """Its own limits and quantities join the study's, name by name."""
+        entry = self.labelled.get(label, {"scheme": label})
+        own = {key: v for key, v in entry.items() if key not in (*_KINDS, *self.parameters)}
+        how, keys = self.algorithms.get(label, entry.get("scheme", SOLVE)), {**solver, **entry}
+        if callable(how) and (taken := {*self.parameters} & {*words_of(how)} & keys.keys()):
+            how = partial(how, **{key: keys[key] for key in taken})
+        named = {key: v for key, v in keys.items() if is_dotted(key)} | self.quantities.get(
+            label, {}
+        )
+        changes = _arguments(_with_hardware_of(solver, own) | named, model)
+        return Scheme(how, changes, entry.get("lossy", False))
 
     @cached_property
     def settings(self) -> list[tuple[dict[str, Any], dict[str, Any]]]:
         """At each point, the arguments of the channels' source, and the solver's keys."""
-        own, settings = self.solver_keys, []
+        own, settings = (*self.solver_keys, *self.parameters), []
         for point in self.points:
             model: dict[str, Any] = {}
             solver: dict[str, Any] = {"power": POWER, "noise_bob": NOISE, "noise_eve": NOISE}
@@ -166,7 +189,7 @@ class Study:
                 elif key in COORDINATES and not self.channels:
                     _move(model, key, value)
                 else:
-                    (solver if key in own else model)[key] = value
+                    (solver if key in own or is_dotted(key) else model)[key] = value
             settings.append((model, solver))
         return settings
 
@@ -225,6 +248,7 @@ def _arguments(keys: Mapping[str, Any], model: Mapping[str, Any]) -> dict[str, A
     """The solver's keys as `solve` takes them."""
     built = {key: value for key, value in keys.items() if key in hardware.KEYS}
     solver = {"seed" if k == "solver_seed" else k: v for k, v in keys.items() if k not in built}
+    solver = nested(solver)
     if "csi_error" in solver:
         solver["csi_error"] = from_plain(solver["csi_error"])
     if built and solver.get("hardware") is not False:

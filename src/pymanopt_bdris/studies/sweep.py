@@ -134,5 +134,5 @@ def _worker(study: Study, ahead: float) -> Parcel:
     """Stored channels travel with their tasks, and so stay out of it."""
     function = study.source if callable(study.source) else None
     light = dataclasses.replace(study, source=function)
-    own_code = [function, *study.algorithms.values(), *study.measures.values()]
+    own_code = [function, *study.functions.values()]
     return Parcel(partial(solve_task, light, ahead), own_code)

@@ -16,7 +16,10 @@ from .._statistics import estimate, unreached
 from ..model.conditions import POWERS
 from ..model.scenario import UNITS
 from ..model.units import watts
+from ..model.vocabulary import title_of
 from ..plots.data import Samples
+from .journal import REPORTED
+from .questions import is_dotted
 from .rows import Rows, column
 from .study import NODES
 
@@ -57,7 +60,7 @@ class Sweep(Rows):
         """Each scheme's mean against the first varied key, as a figure.
 
         Args:
-            quantity: any that `samples` takes; by default the secrecy rate.
+            quantity: any that `samples` takes; by default what was optimised.
             labels: new legend entries, as in `{"FC": "Proposed"}`; or a list of the only schemes
                 to draw. A scheme whose entry is `""` is left out.
             at: keeps only the points with these values, as in `{"power": "0dBW"}`. Otherwise each
@@ -66,7 +69,7 @@ class Sweep(Rows):
             bands: whether to shade the 95% confidence intervals.
             bound: whether to draw the proven bound on the rate too.
             ax: axes to draw on, in place of a new figure.
-            **text: `xlabel`, `ylabel` or `title`.
+            **text: `xlabel`, `ylabel` or `title`; and `yscale="log"`.
         """
         view = self._view(quantity, labels, at, curves, ax, text, truth_value("bound", bound))
         return view.means(truth_value("bands", bands))
@@ -177,8 +180,20 @@ class Sweep(Rows):
         quantity = quantity or self.headline
         name, offset = self._as_typed(quantity, 0)
         values = {scheme: self._marked(scheme, quantity) + offset for scheme in self.schemes}
-        words = literal(name) if name in self.study.metrics else title(name, self._rate_name)
-        return Samples(points, values, words, self._rate_name, self.shortfalls().strip())
+        own = self._own_title(name)
+        words = literal(own) if own else title(name, self._rate_name)
+        keys = {key: literal(title_of(key)) for key in self._typed_points[0] if is_dotted(key)}
+        return Samples(points, values, words, self._rate_name, self.shortfalls().strip(), keys)
+
+    def _own_title(self, name: str) -> str:
+        """For a metric, a quantity or the value. The other columns have theirs in the plots."""
+        if name == "value" and name not in self.study.metrics:
+            keys = self.study.settings[0][1] | self._common_keys
+            name = keys.get("minimize") or keys.get("maximize") or name
+            return title_of(name) or name
+        if name in self._solves.quantities:
+            return title_of(name) or name
+        return name * (name in self.study.metrics)
 
     def _bounds(self) -> Array:
         """On each draw, the one that holds for all the schemes."""
@@ -200,7 +215,9 @@ class Sweep(Rows):
 
     def __repr__(self) -> str:
         tables = (f"{caption}\n{text_table(cells)}" for caption, cells in self._means(False))
-        return "\n".join(["\n\n".join(tables), *self._reasons()])
+        counts = self._counts(REPORTED)
+        own = [f"{s} gave its own numbers, which were not checked." for s in counts if counts[s]]
+        return "\n".join(["\n\n".join(tables), *own, *self._reasons()])
 
     def _repr_html_(self) -> str:
         notes = self.shortfalls()
@@ -218,6 +235,8 @@ class Sweep(Rows):
         if name != "secrecy_rate":
             words = f"least power ({'dBm' if offset else 'dBW'})"
         shown = {self.headline: (f"Mean {words}", offset, ".4f")}
+        if name == "value":
+            shown = {name: (f"Mean value: {self._own_title(name)}", 0, ".5g")}
         shown |= {metric: (f"Mean of {metric}", 0, ".5g") for metric in self.study.metrics}
         for quantity, (caption, shift, digits) in shown.items():
             samples = [self._marked(scheme, quantity) + shift for scheme in self.schemes]

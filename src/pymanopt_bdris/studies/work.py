@@ -10,20 +10,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import Infeasible, InputWarning
+from .._checks import Infeasible, InputError, InputWarning
 from ..methods.acceleration import PLAIN_SOLVE, expect
 from ..model.band import AnyChannels
 from ..model.scenario import Scenario
 from ..model.units import to_db
 from ..solving.compare import Comparison
+from ..solving.judge import OwnNumbers
 from ..solving.result import RATES, Outcome
 from ..solving.schemes import NESTED_SCHEMES, SOLVE
 from ..solving.settings import Settings
 from ..solving.solve import solve
 from .code import described
 from .designs import fetched, packed, unpacked
-from .journal import FAILED, OUT_OF_REACH, Row, Solves
+from .journal import FAILED, OUT_OF_REACH, REPORTED, Row, Solves
 from .metrics import measured
+from .questions import columns, own_numbers
 from .sources import SAME_MARK, mark
 from .study import Study
 
@@ -156,10 +158,13 @@ def _solved(comparison: Comparison, label: str, study: Study) -> tuple[Row, Outc
         outcome = comparison.solve(label)
         names = RATES[:-1] if study.bound == "none" else RATES
         row = {name: getattr(outcome, name) for name in names}
+        row |= {"quantities": own} if (own := columns(outcome)) else {}
         if outcome._is_timed:
             row["seconds"] = outcome.seconds
         if study.bound == "certified":
             row["certified_bound"] = outcome.certify().upper_bound
+    except OwnNumbers as given:
+        return _reported(label, settings.seed, given), None
     except Infeasible:
         return {"scheme": label, "solver_seed": settings.seed, "status": OUT_OF_REACH}, None
     except (Exception, SystemExit) as error:
@@ -203,9 +208,17 @@ def _further(outcome: Outcome, settings: Settings) -> Row:
         row["noise_share"] = outcome.noise_share
     if outcome.circuit:
         row["parts"] = len(outcome.circuit.ports)
-    if (settings.power_cap or settings.target_rate) and outcome.power:
+    if (settings.power_cap or not settings.is_plain) and outcome.power:
         row["power_used_dbw"] = round(to_db(outcome.power), 9)
     return row
+
+
+def _reported(label: str, seed: int, given: OwnNumbers) -> Row:
+    row = {"scheme": label, "solver_seed": seed, "status": REPORTED, "seconds": given.seconds}
+    try:
+        return row | own_numbers(given.numbers)
+    except InputError as error:
+        return _failed(label, seed, error)
 
 
 def _failed(label: str, seed: int, error: BaseException) -> Row:

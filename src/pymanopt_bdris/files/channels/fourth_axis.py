@@ -14,6 +14,7 @@ from ..arrays.variables import Leaf, Variable
 from .layout import AXES, Links
 
 _OWNERS = {"H_ab": "bobs", "H_ib": "bobs", "H_ae": "eves", "H_ie": "eves"}
+_OWNERS |= {"H_ap": "probes", "H_ip": "probes"}
 
 
 def by_user(

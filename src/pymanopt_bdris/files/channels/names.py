@@ -7,7 +7,7 @@ from itertools import islice, product
 import numpy as np
 
 from ..._checks import InputError
-from ...model.channels import DIRECT_LINKS, LINKS, OPTIONAL_LINKS
+from ...model.channels import AXES, DIRECT_LINKS, OPTIONAL_LINKS, PROBE_LINKS
 from ..arrays.variables import EMPTY, Variable, check_size, describe, entries, fold, leaves, loaded
 from .expressions import Expression, apply, readings
 
@@ -21,7 +21,7 @@ _CASCADED = (
 )
 
 
-_LINK_NAMED = {fold(link): link for link in LINKS}
+_LINK_NAMED = {fold(link): link for link in AXES}
 
 
 def checked_names(names: Mapping[str, str | None]) -> dict[str, str]:
@@ -35,7 +35,7 @@ def checked_names(names: Mapping[str, str | None]) -> dict[str, str]:
         if fold(link) not in _LINK_NAMED:
             raise InputError(
                 f"Neither side of {left}={right} is a link. Write LINK=VARIABLE, with LINK one of "
-                f"{', '.join(LINKS)}."
+                f"{', '.join(AXES)}."
             )
         if checked.setdefault(_LINK_NAMED[fold(link)], variable) != variable:
             raise InputError(f"{link} is mapped to two variables. Give one.")
@@ -54,7 +54,10 @@ def find_links(
     `fits` tells which of several candidates to suggest. `stack_axis` tells the length of a row of
     ones from the shape of H_ai.
     """
-    candidates = {link: _candidates(variables, link, names.get(link)) for link in LINKS}
+    candidates = {link: _candidates(variables, link, names.get(link)) for link in AXES}
+    for link in PROBE_LINKS:  # Few files have them.
+        if not (candidates[link] or link in names):
+            del candidates[link]
 
     def value(link: str, expression: Expression) -> Variable:
         variable = variables.get(expression.name, EMPTY)
@@ -69,7 +72,7 @@ def find_links(
     def fitting(link: str) -> Iterator[Expression]:
         options = (each or [Expression(BLOCKED)] for each in candidates.values())
         for choice in islice(product(*options), 256):
-            chosen = dict(zip(LINKS, choice, strict=True))
+            chosen = dict(zip(candidates, choice, strict=True))
             with suppress(InputError):
                 if fits({name: value(name, one) for name, one in chosen.items()}):
                     yield chosen[link]
@@ -83,7 +86,7 @@ def find_links(
                 f"{link} could be any of {listed}. Choose with --map {link}={example} "
                 "(in Python, `names`)."
             )
-    if missing := [link for link in LINKS if not candidates[link]]:
+    if missing := [link for link, found in candidates.items() if not found]:
         raise InputError(_not_found(variables, missing, names))
     links = {link: value(link, only) for link, (only,) in candidates.items()}
     if candidates["H_ib"] == [Expression(ONES)] and ONES not in variables:

@@ -18,7 +18,7 @@ from ..._checks import (
     warn,
 )
 from ..._display import counted
-from ...model.channels import LINKS, Channels
+from ...model.channels import LINKS, PROBE_LINKS, Channels
 from ..arrays.containers import is_matlab, open_variables
 from ..arrays.variables import Leaf, Variable, each_leaf, leaves
 from .arranging import Arrangement, Options, arranged
@@ -40,6 +40,8 @@ def load_channels(
     bob_sectors: Sequence[int] | None = None,
     eve_sectors: Sequence[int] | None = None,
     sectors: int | None = None,
+    probes: int | Sequence[int] | None = None,
+    probe_sectors: Sequence[int] | None = None,
     read_as: str | None = None,
     frequencies: Any = None,
     carrier_frequency: float | str | None = None,
@@ -58,6 +60,7 @@ def load_channels(
         complex_axis: "first", "last" or the number of an axis that holds real and imaginary parts.
         bobs, eves: the receivers among whom the rows are shared, as in `Channels`.
         bob_sectors, eve_sectors, sectors: where they are, likewise.
+        probes, probe_sectors: likewise, if the file has the links H_ap or H_ip.
         read_as: "band" or "fading", if the realisations are subcarriers or draws for one surface;
             or "taps", if they are the impulse response of a band. The list then holds one `Band`
             or one `Fading`, or one for each snapshot if the links have a fourth axis.
@@ -76,6 +79,7 @@ def load_channels(
     role = None if two_d is None else one_of("role of 2-D links", two_d, TWO_D)
     planes = None if complex_axis is None else checked_complex_axis(complex_axis)
     sides = {"bob_sectors": bob_sectors, "eve_sectors": eve_sectors, "sectors": sectors}
+    sides |= {"probes": probes, "probe_sectors": probe_sectors}
     options = Options(axis, role, read_as, {"bobs": bobs, "eves": eves, **sides})
     factors = _by_link("scale", scale, positive_number, 1.0)
     lags = _by_link("first_lag", 0 if first_lag is None else first_lag, finite_number, 0.0)
@@ -113,9 +117,10 @@ def load_channels(
 def _by_link(
     name: str, given: Any, check: Callable[[str, Any], float], default: float
 ) -> dict[str, float]:
-    each = given if isinstance(given, Mapping) else dict.fromkeys(LINKS, given)
-    checked = {one_of(f"link in {name}:", link, LINKS): check(name, each[link]) for link in each}
-    return dict.fromkeys(LINKS, default) | checked
+    links = LINKS + PROBE_LINKS
+    each = given if isinstance(given, Mapping) else dict.fromkeys(links, given)
+    checked = {one_of(f"link in {name}:", link, links): check(name, each[link]) for link in each}
+    return dict.fromkeys(links, default) | checked
 
 
 def _read(found: Arrangement, factors: Mapping[str, float]) -> Series:

@@ -13,11 +13,14 @@ from ..._checks import InputError, InputWarning, user_path
 from ..._linalg import Array
 from ...circuits.hardware import Hardware
 from ...methods.run import Status
-from ...model.band import AnyChannels, Band, Fading, power_of
-from ...model.channels import LINKS, Channels
+from ...model.band import AnyChannels, Band, Fading, one_by_one, power_of
+from ...model.channels import AXES, Channels
+from ...model.conditions import SIDES
 from ...model.estimation import Kronecker
 from ...model.problem import Problem
+from ...model.question import Standing
 from ...model.surface import Surface
+from ...model.vocabulary import checked_limits
 from ...solving.building import idealised
 from ...solving.result import RATES, Result
 from ...solving.settings import Settings
@@ -66,6 +69,7 @@ def _result(
     if isinstance(settings["csi_error"], dict):
         settings["csi_error"] = {link: _error(e) for link, e in settings["csi_error"].items()}
     settings |= {name: tuple(value) for name, value in settings.items() if isinstance(value, list)}
+    settings |= {key: checked_limits(key, settings[key]) for key in SIDES if settings.get(key)}
     W, V = (arrays.get(name, arrays["W"][:, :0]).astype(complex) for name in "WV")
     if "set" in record:
         W, V = np.moveaxis(W, -1, 0), np.moveaxis(V, -1, 0)
@@ -98,12 +102,21 @@ def _result(
         settings=(checked := Settings(**settings)),
         channels=channels,
         bound_streams=problem["streams"],
+        _standing=_standing(details["standing"]) if "standing" in details else None,
         _bound=bound,
         _problem=partial(_whitened, channels, checked, surface, power, **problem),
     )
     if "certificate" in details:
         result._keep(certificate_from_plain(details["certificate"]))
     return result
+
+
+def _standing(stored: Mapping[str, Any]) -> Standing:
+    """As it was, since the user's own functions are not stored."""
+    by_name = (
+        {k: np.array(x)[()] for k, x in stored[key].items()} for key in Standing._fields[1:4]
+    )
+    return Standing._make([stored["value"], *by_name, stored["miss"], stored["merit"]])
 
 
 def _whitened(
@@ -117,18 +130,20 @@ def _whitened(
     """The problem that a stored result was the answer to."""
     kept = surface if kept_surface or not (settings.hardware or surface.is_unitary) else None
     with warnings.catch_warnings(action="ignore", category=InputWarning):
-        given = replace(settings, streams=streams, method="auto", options={})
+        given = replace(settings.for_rates(), streams=streams, method="auto", options={})
         _, problem, _, _ = prepare(channels, given, None, kept)
     problem = problem.at_power(power) if settings.target_rate else problem
     return idealised(problem, settings.hardware)
 
 
 def _channels(arrays: Mapping[str, Any], record: Mapping[str, Any]) -> AnyChannels:
-    links, receivers = {name: arrays[name] for name in LINKS}, record.get("receivers", {})
+    links, receivers = (
+        {name: arrays[name] for name in AXES if name in arrays},
+        record.get("receivers", {}),
+    )
     if "set" not in record:
         return Channels(**links, **receivers)
-    count = links["H_ai"].shape[-1]
-    each = (Channels(**{k: H[..., n] for k, H in links.items()}, **receivers) for n in range(count))
+    each = one_by_one({name: np.moveaxis(H, -1, 0) for name, H in links.items()}, receivers)
     return Band(each, arrays.get("frequencies")) if record["set"] == "Band" else Fading(each)
 
 

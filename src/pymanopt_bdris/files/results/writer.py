@@ -13,7 +13,7 @@ from ..._linalg import Array
 from ..._writing import atomic, check_target, library_versions
 from ...circuits.hardware import Hardware
 from ...model.band import AnyChannels, ChannelSet
-from ...model.channels import LINKS, RECEIVERS
+from ...model.channels import RECEIVERS
 from ...model.estimation import Kronecker
 from ...model.surface import REFERENCE_IMPEDANCE
 from ...solving.result import RATES, Result
@@ -21,7 +21,7 @@ from ..circuits.hardware import circuit_to_plain, hardware_to_plain
 from .certificates import certificate_columns, certificate_to_plain
 from .ownership import check_replaceable, checksum
 
-FORMAT, FORMAT_VERSION = "pymanopt-bdris result file", 4
+FORMAT, FORMAT_VERSION = "pymanopt-bdris result file", 5
 
 # Theta and B are stored dense, beside the factors, while they have this many entries in all.
 MAX_DENSE_ENTRIES = 2**24
@@ -77,7 +77,7 @@ def save_results(
     notes = _add_dense(results, matrices)
 
     columns: dict[str, Any] = {name: [each[name] for each in matrices] for name in matrices[0]}
-    for name in (*RATES, "converged"):
+    for name in (*RATES, "value", "converged"):
         columns[name] = [getattr(result, name) for result in results]
     columns |= certificate_columns(results)
     for name in _SETTINGS:
@@ -90,7 +90,7 @@ def save_results(
     arrays |= {"bob_antennas": np.array(channels.antennas_by_bob)}
     arrays |= {"eve_antennas": np.array(channels.antennas_by_eve, int)}
     if channels.sectors:  # As doubles, which MATLAB prefers.
-        arrays |= {name: np.array(getattr(channels, name), float) for name in RECEIVERS[2:]}
+        arrays |= {name: np.array(getattr(channels, name), float) for name in RECEIVERS[2:5]}
     arrays |= {"Z0": REFERENCE_IMPEDANCE, "format_version": FORMAT_VERSION}
     hardware = list(dict.fromkeys(r.settings.hardware for r in results if r.settings.hardware))
     record = {
@@ -113,7 +113,9 @@ def _details(result: Result, hardware: list[Hardware]) -> dict[str, Any]:
     problem = result._whitened()
     built = result.settings.hardware
     settings = vars(result.settings) | {"hardware": hardware.index(built) if built else None}
-    details = {"status": result.status.name, "settings": settings}
+    details = {"status": result.status.name, "settings": settings | {"quantities": None}}
+    if result.settings.quantities or result.settings.target_rate or not result.settings.is_plain:
+        details["standing"] = result._stands._asdict()
     details |= {"problem": {"streams": problem.streams, "kept_surface": bool(problem.fixed)}}
     kept = None if built else getattr(result.surface, "circuit", None)
     if kept and result.surface.is_dispersive:
@@ -143,7 +145,7 @@ def check_storable(path: Path, realisations: Sequence[AnyChannels]) -> None:
         raise InputError(
             f"Cannot write {path}: the realisations differ in size, and one file holds one size."
         )
-    largest = max(getattr(realisations[0], name).nbytes for name in LINKS) * len(realisations)
+    largest = max(link.nbytes for link in realisations[0]._links.values()) * len(realisations)
     if path.suffix.lower() == ".mat" and largest >= MAX_MAT_BYTES:
         raise InputError(f"Cannot write {path}: a MAT variable is limited to 2 GiB. Use .npz.")
     check_replaceable(path, FORMAT, FORMAT_VERSION)
@@ -165,7 +167,7 @@ def _matrices(result: Result, streams: int, noise: int, rank: int) -> dict[str, 
     matrices = {
         "W": np.pad(W, [*kept, (0, 0), (0, streams - W.shape[-1])]).reshape(*rows, -1),
         "V": np.pad(result.V, [*kept, (0, noise - result.V.shape[-1])]),
-        **{name: getattr(result.channels, name) for name in LINKS},
+        **result.channels._links,
     }
     matrices = {name: _channels_last(matrix) for name, matrix in matrices.items()}
     matrices["secrecy_rates"] = result.secrecy_rates

@@ -29,10 +29,13 @@ _FACTOR, _CAP, _FLOOR = 5.0, 0.01, 1.0
 _GROWTH, _SLOW, _FAST = 3.0, 0.4, 0.1
 # An update is due when the descent predicts under this share of what the update would change.
 _DUE = 0.1
+# It waits for a gain below this in any case, or early multipliers would run away.
+_EARLY = 3e-3
 # The share of a penalty's curvature that the beamformer allows for.
 _FIRM = 0.3
-# A stage with a finer tolerance than this ends only within the limits.
-_STRICT = 1e-6
+# A stage with a finer tolerance than the first ends only within the limits, and only once room
+# that is left to those that bind costs under the second share of the value.
+_STRICT, _WASTED = 1e-6, 3e-6
 
 
 class LimitedGoal(Goal):
@@ -57,20 +60,19 @@ class LimitedGoal(Goal):
         self._base, self._mu = np.where(self._sides > 0, _CAP, _FLOOR) / entries, 0 * self._sides
         self._factor, self._missed = self._mu + _FACTOR, self._mu + np.inf
         self._rho, self._margins = _FACTOR * self._base, self._mu + _MARGIN
-        self._last = np.zeros(question.places["efficiency"].stop)
+        self._last = np.zeros(max(place.stop for place in question.places.values()))
 
     def at(self, quantities: Array) -> tuple[float, Array]:
         self._last, (x, _, pull) = quantities, self._limits(quantities)
         slopes = self._by_entry(pull * self._sides / np.hypot(1, x))
-        cost, in_aim, _ = self._aim.at(quantities, self.stage)
+        cost, in_aim = self._aim.at(quantities)
         slopes[self._aim.place] += in_aim
         return float(cost + (pull - self._mu) @ ((pull + self._mu) / self._rho) / 2), slopes
 
     def pause(self, quantities: Array, least_gain: float) -> float:
-        _, outside, pull = self._limits(quantities)
-        change = (pull - self._mu) ** 2 @ (1 / self._rho) + self._aim.change(quantities, self.stage)
-        is_due = _DUE * change > least_gain or not self._is_met(outside)
-        return max(_DUE * change, _LATE * least_gain) * is_due
+        change, may_end = self._due(quantities)
+        is_due = _DUE * change > least_gain or not may_end
+        return max(min(_DUE * change, _EARLY * (1 + self._mu.sum())), _DUE * least_gain) * is_due
 
     def update(self, quantities: Array) -> None:
         pull = self._limits(quantities)[2]
@@ -82,7 +84,7 @@ class LimitedGoal(Goal):
         self._rho = np.clip(wanted, self._rho / _GROWTH, self._rho * _GROWTH)
         self._margins = np.clip(_MARGIN / (len(pull) * pull + _MARGIN), _MARGIN, _WIDEST)
         self._mu, self._missed = pull, missed
-        self._aim.update(quantities, self.stage)
+        self._aim.update(quantities)
 
     def firmness(self, quantities: Array) -> Array:
         """About the cost's curvature in the amplitude of each quantity, over that quantity."""
@@ -94,7 +96,7 @@ class LimitedGoal(Goal):
             * np.minimum(abs(x), 1 / self._sizes)
         )
         firm = self._by_entry((pull + bend / np.hypot(1, x)) / np.hypot(1, x))
-        firm[self._aim.place] += abs(self._aim.at(quantities, self.stage)[1])
+        firm[self._aim.place] += abs(self._aim.at(quantities)[1])
         return firm
 
     @property
@@ -104,7 +106,7 @@ class LimitedGoal(Goal):
             -self._sides * self._limits(self._last)[2] / self._sizes / np.hypot(1, self._bounds)
         )
         # However its entries combine, the value grows in proportion to them all.
-        in_scale = self._aim.at(self._last, self.stage)[1] @ self._last[self._aim.place]
+        in_scale = self._aim.at(self._last)[1] @ self._last[self._aim.place]
         return in_bound * self._aim.value(self._last) / (in_scale or 1)
 
     def figures(self, cost: float) -> dict[str, float]:
@@ -116,15 +118,24 @@ class LimitedGoal(Goal):
         return {"secrecy_rate": secrecy_rate, "value": self._aim.value(self._last), "miss": miss}
 
     def scale(self, cost: float) -> float:
-        """No descent has settled while it is outside a limit."""
-        return float(self._is_met(self._limits(self._last)[1]))
+        """A descent that may not end yet has not settled, however little it gains."""
+        return float(self._due(self._last)[1])
 
     def merit(self, cost: float) -> float:
         """Starts that are hopeless agree with each other, and the nearest of them is the best."""
         return math.exp(-min(cost, self.hopeless + 1e-4 * math.atan(self.figures(cost)["miss"])))
 
-    def _is_met(self, outside: Array) -> bool:
-        return self.stage.tolerance > _STRICT or bool((outside < -0.2 * _MARGIN).all())
+    def _due(self, quantities: Array) -> tuple[float, bool]:
+        """How much an update would change the cost, and whether the stage may end here."""
+        (_, outside, pull), (change, gap) = (
+            self._limits(quantities),
+            self._aim.unsettled(quantities),
+        )
+        change += (pull - self._mu) ** 2 @ (1 / self._rho)
+        if self.stage.tolerance > _STRICT:
+            return change, True
+        wasted = gap + pull @ abs(outside + self._margins)
+        return change, bool(outside.max(initial=-1) < -0.2 * _MARGIN and wasted < _WASTED)
 
     def _limits(self, quantities: Array) -> tuple[Array, Array, Array]:
         """Each limited entry over its size, how far outside it is, and its next multiplier."""
@@ -134,6 +145,3 @@ class LimitedGoal(Goal):
 
     def _by_entry(self, by_limit: Array) -> Array:
         return 1.0 * np.bincount(self._entries, by_limit / self._sizes, len(self._last))
-
-
-_LATE = 0.1

@@ -133,4 +133,4 @@ class _Named(dict[str, Any]):
 
     def __missing__(self, name: str) -> Any:
         place = self._places[name]
-        return self._values[place if BUILT_IN[name][1] else place.start]
+        return self._values[place if BUILT_IN[name].entries else place.start]

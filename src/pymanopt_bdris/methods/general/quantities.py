@@ -84,7 +84,7 @@ class RatesInWhiteNoise:
         """Each Eve's row, added up over the draws."""
         if not (draws := self._problem.eve_draws):
             return by_row
-        bobs, eves = (by_row[:, rows] for rows in self._problem.receivers)
+        bobs, eves = np.split(by_row, [self._problem.bob_rows], axis=1)
         return np.concatenate([bobs, eves.reshape(len(eves), draws, -1, eves.shape[2]).sum(1)], 1)
 
 

@@ -1,6 +1,6 @@
 """The general solver for a set of channels: one surface for them all, and a W for each.
 
-It also takes a single channel that has a question, or whose noise depends on the surface.
+It also takes a single channel whose noise depends on the surface.
 """
 
 import math
@@ -11,7 +11,6 @@ import numpy as np
 from ..._linalg import Array, Rng, adjoint, complex_normal, gram_function, norms
 from ...model.conditions import Conditions
 from ...model.problem import Problem, whiten
-from ...model.quantities import posed
 from ...model.rates import rates
 from ...model.scenario import Scenario
 from ..fast.compiler import rehearsal
@@ -30,9 +29,6 @@ from .water_filling import WaterFilling, is_water_filling
 
 # A tap with less than this share of the strongest one's promise is no start.
 _FAINT_TAP = 0.2
-_RACE = Patience(0, window=3, flat=5e-4, pace=10.0)
-# Limits make valleys, in which a few steps say less.
-_LIMITED_RACE = Patience(0, window=8, flat=2e-4, pace=10.0)
 # Large blocks can creep on for thousands of steps. The winner has settled once this many steps
 # gain a smaller share than this many tolerances.
 _CREEPING, _CREEP = 25, 1000
@@ -43,13 +39,15 @@ _STIR = 0.03
 class SetSolver:
     """Starts enter a race, in which each runs only while it may yet win. The winner is finished."""
 
+    _race = Patience(0, window=3, flat=5e-4, pace=10.0)
+
     def __init__(self, problem: Problem, tolerance: float, max_rounds: int) -> None:
         self.problem, self._tolerance, self._record = problem, tolerance, math.inf
         self._steps, self._rng = STEPS_A_ROUND * max_rounds, np.random.default_rng(0)
 
     def start(self, rng: Rng, number: int, watch: Watch) -> Run:
         if self.problem.correlated:  # White noise leads most of the way, and far more quickly.
-            white = SetSolver(self.problem.with_white_errors(), 1e-5, self._steps // STEPS_A_ROUND)
+            white = type(self)(self.problem.with_white_errors(), 1e-5, self._steps // STEPS_A_ROUND)
             return self.resume(white.start(rng, number, watch.silent()).design, watch)
         return self.finish(self.enter(rng, number, watch))
 
@@ -62,14 +60,12 @@ class SetSolver:
         each (Björnson and others). Both are convex in Theta, so the best of a tangent plane gains.
         """
         surface = random_surface(self._reduction, rng)
-        if isinstance(surface, IdealSurface) and number <= len(self._taps) * (
-            self.problem.count > 1
-        ):
+        if isinstance(surface, IdealSurface) and number <= len(self._taps):
             wanted, tap = surface.response.H.copy(), self._taps[number - 1]
             wanted[:, self.problem.bob_rows :] = 0
             surface.aim(tap.conj()[:, None, None] * (wanted.T @ tap).T if number else wanted)
         W = first_guess(self.problem, surface.response.H, self._rng)
-        return self._raced(surface, self._reduction, W, number, watch)
+        return self._raced(surface, self._reduction, W, race_stages(self.problem, number), watch)
 
     def enter_from(self, design: Design, watch: Watch) -> Attempt:
         """Its W is used if it has a matrix for each of these channels, or one for them all."""
@@ -77,14 +73,14 @@ class SetSolver:
         surface = surface_like(reduction := Reduction(problem), design)
         guess = first_guess(problem, surface.response.H, self._rng)
         if len(W) not in (1, problem.count):
-            return self._raced(surface, reduction, guess, 1, watch)
+            return self._raced(surface, reduction, guess, race_stages(problem, 1), watch)
         if len(W) < problem.count:  # On each channel, it must do better than a guess.
             reflect = problem.reflection(design.surface)
             own, guessed = (rates(problem, x, reflect).rates_by_channel for x in (W, guess))
             W = np.where((own > guessed)[:, None, None], W, guess)
         elif not problem.channels.shares_power:  # A draw has all the power, even if it had none.
             W = np.where(W.any(axis=(1, 2), keepdims=True), W, guess)
-        return self._raced(surface, reduction, W, None, watch)
+        return self._raced(surface, reduction, W, race_stages(problem, None), watch)
 
     def finish(self, attempt: Attempt) -> Run:
         problem, there, attempt.beaten = self.problem, attempt.surface.response, False
@@ -97,13 +93,17 @@ class SetSolver:
         return attempt.finished()
 
     def _raced(
-        self, surface: SurfacePart, reduction: Reduction, W: Array, number: int | None, watch: Watch
+        self,
+        surface: SurfacePart,
+        reduction: Reduction,
+        W: Array,
+        stages: list[Stage],
+        watch: Watch,
     ) -> Attempt:
-        problem, (*easier, racing) = self.problem, race_stages(self.problem, number)
+        problem, (*easier, racing) = self.problem, stages
         attempt = Attempt(problem, surface, beamformer_for(problem, W), watch, [reduction])
         attempt.run(easier, Patience(self._steps))
-        race = _LIMITED_RACE if problem.question else _RACE
-        attempt.run([racing], race._replace(steps=self._steps), self._record)
+        attempt.run([racing], self._race._replace(steps=self._steps), self._record)
         self._record = min(self._record, attempt.cost)
         return attempt
 
@@ -170,14 +170,15 @@ def first_guess(problem: Problem, H: Array, rng: Rng) -> Array:
     return (W := np.concatenate(columns, axis=2)) / np.linalg.norm(W[0])
 
 
-def race_stages(problem: Problem, number: int | None) -> list[Stage]:
+def race_stages(problem: Problem, number: int | None, share: float = 1.0) -> list[Stage]:
     """The easier problems of start `number`, and last the one on which the starts are compared.
 
-    A design that goes on has no number, and needs no easier ones.
+    A design that goes on has no number, and needs no easier ones. A start for a question may begin
+    with only a `share` of the power.
     """
     last = Stage(real_goal(problem)._replace(sharpness=SHARPNESS[1]), 1.0, 1e-5, handicap=0.0)
     if number is None or problem.question:
-        return [*([] if number is None else towards_the_limits(problem, number)), last]
+        return [*([] if number is None else towards_the_limits(problem, number, share)), last]
     stages = (stage._replace(tolerance=ROUGH) for stage in first_stages(problem, number % 2))
     return [*(s for s in stages if max(s.attenuation, s.bob_attenuation) > 1 or s.goal.fair), last]
 
@@ -185,6 +186,5 @@ def race_stages(problem: Problem, number: int | None) -> list[Stage]:
 @rehearsal
 def _rehearse() -> None:
     problem = whiten(Scenario(elements=8, subcarriers=16, paths=1).draw(), Conditions(power=1e-3))
-    limited = posed(problem.channels, Conditions(power=1e-3, maximize="rates_bob"))
-    for each in (problem, limited):  # With compiled parts, and without.
+    for each in (problem, problem.thinned(1)):  # With compiled parts, and without.
         SetSolver(each, 0.1, 1).start(np.random.default_rng(0), 99, Watch())

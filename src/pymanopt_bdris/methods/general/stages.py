@@ -69,22 +69,16 @@ def growing_louder(problem: Problem, first_gain: float) -> list[Stage]:
     return [Stage(blunt, eve, bob_attenuation=bob) for eve, bob in turned_down]
 
 
-def towards_the_limits(problem: Problem, number: int) -> list[Stage]:
-    """The first stages of start `number`, for a question.
+def towards_the_limits(problem: Problem, number: int, share: float) -> list[Stage]:
+    """The first stages of start `number` for a question, if it has this `share` of the power.
 
     Capped probes begin as faint as their caps, so that the way along their nulls is walked while it
-    is wide. So does Eve in every second start; in the others, the messages may mask each other. In
-    those a sum also begins as a product, which gives up none of its entries.
+    is wide. So does Eve in every second start; in the others, the messages may mask each other.
     """
     question = problem.question
     assert question
     caps = [x for x in question.limits if x.name == "received" and x.side > 0]
     gains = [question.typical[cap.name][cap.entry] / cap.bound for cap in caps]
-    gains.append(problem.eve_gain / (FIRST_GAIN if number % 2 else _NULLED))
-    is_fair = number % 2 == _FAIR and question.sign > 0 and len(question.weights) > 1
-    goal = real_goal(problem)._replace(sharpness=SHARPNESS[1], fair=is_fair)
-    levels = [*compact.attenuations(max(gains), 1.0, _GR), *[1.0] * is_fair]
-    return [Stage(goal, attenuation, _RTOL) for attenuation in levels]
-
-
-_NULLED, _FAIR, _GR, _RTOL = 10.0, 1, 10.0, 1e-3
+    gains.append(problem.eve_gain / (FIRST_GAIN if number % 2 else 10.0))
+    goal = real_goal(problem)._replace(sharpness=SHARPNESS[1])
+    return [Stage(goal, each, 1e-3) for each in compact.attenuations(share * max(gains), 1.0, 10.0)]

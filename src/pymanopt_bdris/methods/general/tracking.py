@@ -18,6 +18,9 @@ from .named import NamedQuantities
 from .parts import Chart, Differentiated, Goal, Response
 from .quantities import RatesInWhiteNoise
 
+# The b of a `CappedBeamformer` that has just left its ceiling.
+_OFF = 0.05
+
 
 class TrackingBeamformer(DirectBeamformer):
     """The unknowns move W0, and mix each Bob's columns, which is far less stiff."""
@@ -39,7 +42,7 @@ class TrackingBeamformer(DirectBeamformer):
         self._G = self._P @ H
         self._soften = gram_function(self._G, lambda gains: (1 + gains / price) ** -0.5)
         moving = np.broadcast_to((2 * price) ** -0.5, W.shape)
-        mixing = np.full(self._mixed.sum(), 0.5 * min(weight, np.mean(price)) ** -0.5)
+        mixing = np.full(self._mixed.sum(), 0.5 * min(weight or np.inf, np.mean(price)) ** -0.5)
         scales = np.repeat(np.append(moving, mixing), 2) * len(W) ** 0.5
         return Chart(scales, 100 if network.has_kinks else 40)
 
@@ -57,7 +60,7 @@ class TrackingBeamformer(DirectBeamformer):
             dH = slope.H + adjoint(self._P) @ (missed @ adjoint(kept) - pulled @ adjoint(free))
             dW0 = kept + adjoint(self._G) @ pulled
             dy = self._soften(dW0 @ adjoint(mixture)).ravel(), (adjoint(moved) @ dW0)[self._mixed]
-            return Response(dH), np.concatenate(dy).view(float)
+            return Response(dH, slope.noise), np.concatenate(dy).view(float)
 
         return free, back
 
@@ -80,8 +83,8 @@ class CappedBeamformer(TrackingBeamformer):
         # At the ceiling b has no slope. So it is moved off if less power would gain.
         is_stuck = (abs(self._backoff) < _OFF) & (self._inner(self._W, self._slope) > 0)
         self._turn_to(np.where(is_stuck, _OFF, self._backoff))
-        along = (_BACK * len(self._backoff) / self._price) ** 0.5 + 0 * self._backoff
-        return Chart(np.append(scales, along), _MEM)
+        along = (0.3 * len(self._backoff) / self._price) ** 0.5 + 0 * self._backoff
+        return Chart(np.append(scales, along), 100)
 
     def at(self, response: Response, y: Array) -> Differentiated:
         split = -len(self._backoff)
@@ -104,6 +107,3 @@ class CappedBeamformer(TrackingBeamformer):
 
     def _turn_to(self, backoff: Array) -> None:
         self._backoff, self._amplitude = backoff, self._ceiling / np.cosh(backoff)
-
-
-_OFF, _BACK, _MEM = 0.05, 0.3, 100

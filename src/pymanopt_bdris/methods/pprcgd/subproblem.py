@@ -13,7 +13,7 @@ from ...manifolds import SplitProduct
 from ...model.problem import Problem
 from ...model.rates import log_ratio, rates
 from ...model.surface import by_blocks, dense_blocks
-from ...optimizers.augmented_lagrangian import penalty
+from ...optimizers.constraints import penalty
 from ..lemma1 import log_ratio_and_gradients
 
 GRADIENTS = ("autograd", "lemma1")

@@ -1,0 +1,72 @@
+"""The general solver for a question: an aim and limits, on one channel or on a set."""
+
+import math
+
+import numpy as np
+
+from ..._linalg import Rng, norm
+from ...model.conditions import Conditions
+from ...model.quantities import posed
+from ...model.scenario import Scenario
+from ..fast.compiler import rehearsal
+from ..fast.stages import Stage
+from ..watch import Watch
+from .aim import Aim
+from .attempt import Attempt, Patience
+from .named import NamedQuantities
+from .parts import Response
+from .sets import SetSolver, first_guess, race_stages
+from .stages import real_goal
+from .surfaces import IdealSurface, random_surface
+
+# Beside a Bob whom a start favours, the other columns begin at this amplitude.
+_SLIGHTED = 0.1
+
+
+class LimitSolver(SetSolver):
+    # Limits make valleys, in which a few steps say little.
+    _race = Patience(0, window=8, flat=5e-4, pace=10.0)
+    _level = 0.0  # the amplitude of every start, once it is known
+
+    def enter(self, rng: Rng, number: int, watch: Watch) -> Attempt:
+        """The optima differ most in who gets what the limits leave over.
+
+        So after a start at random, each Bob in turn has the surface and the power on his side.
+        """
+        problem, surface = self.problem, random_surface(self._reduction, rng)
+        bob = number % (problem.network.bobs + 1) - 1
+        if bob >= 0 and isinstance(surface, IdealSurface):
+            wanted, rows = 0 * surface.response.H, problem.network.rows[bob]
+            wanted[:, rows] = surface.response.H[:, rows]
+            surface.aim(wanted)
+        self._level = self._level or self._first_amplitude(surface.response)
+        W = first_guess(problem, self._level * surface.response.H, self._rng)
+        if bob >= 0 and problem.network.bobs > 1:
+            W *= np.where(np.arange(problem.columns) // problem.streams == bob, 1, _SLIGHTED)
+        stages = race_stages(problem, number, self._level**2)
+        return self._raced(surface, self._reduction, W * (self._level / norm(W[0])), stages, watch)
+
+    def _first_amplitude(self, response: Response) -> float:
+        """Where less power is wanted, the best at which a first guess keeps above its floors."""
+        problem, question = self.problem, self.problem.question
+        assert question
+        if question.sign > 0 and question.asked.aim != "efficiency":
+            return 1.0
+        named, aim, stage = NamedQuantities(problem), Aim(problem), Stage(real_goal(problem))
+        floors = [limit for limit in question.limits if limit.side < 0]
+        entries = [question.places[limit.name].start + limit.entry for limit in floors]
+        best, level = -math.inf, 1.0
+        while level > 1e-15:
+            W = first_guess(problem, (level := level / 4) * response.H, self._rng)
+            values = named.at(response, level * W, stage)[0]
+            merit = question.sign * aim.value(values)
+            if merit <= best or (values[entries] < [0.7 * limit.bound for limit in floors]).any():
+                break
+            best = merit
+        return 4 * level
+
+
+@rehearsal
+def _rehearse() -> None:
+    problem = posed(Scenario(elements=4).draw(), Conditions(maximize="rates_bob"))
+    LimitSolver(problem, 0.1, 1).start(np.random.default_rng(0), 0, Watch())

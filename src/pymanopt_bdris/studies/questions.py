@@ -1,0 +1,90 @@
+"""A study's keys for limits and own quantities, such as "at_least.rates_bob", and their columns."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .._checks import InputError, finite_number
+from ..model.conditions import SIDES
+from ..model.units import to_db, watts
+from ..model.vocabulary import POWER, checked_limits, unit_of
+from ..solving.result import RATES, Outcome
+
+# The arguments of `solve` that have an entry for each name.
+TABLES = (*SIDES, "quantities")
+
+
+def is_dotted(key: Any) -> bool:
+    return isinstance(key, str) and "." in key and key.partition(".")[0] in TABLES
+
+
+def dotted(keys: Mapping[str, Any]) -> dict[str, Any]:
+    """With a key for each entry of those tables, as TOML's own dotted keys are written."""
+    flat = dict(keys)
+    for table in TABLES:
+        if isinstance(flat.get(table), Mapping):
+            flat |= {f"{table}.{name}": each for name, each in flat.pop(table).items()}
+    return flat
+
+
+def nested(keys: Mapping[str, Any]) -> dict[str, Any]:
+    """The reverse of `dotted`."""
+    found = {key: value for key, value in keys.items() if not is_dotted(key)}
+    for key in filter(is_dotted, keys):
+        table, _, name = key.partition(".")
+        found.setdefault(table, {})[name] = keys[key]
+    return found
+
+
+def plain_limit(key: str, given: Any) -> Any:
+    """As it is recorded. A power needs its unit, and stays in decibels if it was typed so."""
+    side, _, name = key.partition(".")
+    if isinstance(given, list | tuple | np.ndarray):
+        return [plain_limit(key, each) for each in given]
+    if unit_of(name) == POWER and given is not None and given != 0:
+        given = str(given)  # So that a bare number is refused as ambiguous.
+    bound: Any = checked_limits(side, {name: given})[name]
+    if "db" in getattr(bound, "text", "").lower():
+        return f"{round(to_db(bound) + 30, 9):.12g}dBm"
+    return "none" if bound is None else float(bound)
+
+
+def limit_column(key: str, value: Any) -> tuple[str, Any]:
+    if isinstance(value, str) and value != "none":
+        is_db = "db" in value.lower()
+        return (f"{key}_dbm", round(to_db(watts(value)) + 30, 9)) if is_db else (key, watts(value))
+    return key, value
+
+
+def in_one_unit(key: str, values: list[Any]) -> list[Any]:
+    """The values of a varied limit share a column, so they are in decibels only if all are."""
+    is_db = [isinstance(each, str) and each != "none" for each in values]
+    if all(is_db) or not is_dotted(key):
+        return values
+    return [watts(each) if db else each for each, db in zip(values, is_db, strict=True)]
+
+
+def columns(outcome: Outcome) -> dict[str, float]:
+    """A vector has a column for its sum, and one for each entry, counted from 1."""
+    settings = outcome.settings
+    if not (settings.named or settings.quantities or settings.objective not in ("sum", "min")):
+        return {}
+    found, named = {"value": outcome.value}, {name for _, name in settings.named}
+    for name, each in outcome.quantities.items():
+        if name != "secrecy_rate" and (name != "antenna_powers" or name in named):
+            found[name] = float(np.sum(each))
+            entries = enumerate(np.ravel(each).tolist() if np.size(each) > 1 else (), start=1)
+            found |= {f"{name}_{number}": entry for number, entry in entries}
+    return found
+
+
+def own_numbers(numbers: Mapping[str, Any]) -> dict[str, Any]:
+    """As part of a row. The names are those of columns, or the scheme's own."""
+    if not numbers or not all(isinstance(name, str) and name.isprintable() for name in numbers):
+        raise InputError('A scheme\'s own numbers need names, as in {"secrecy_rate": 1.5}.')
+    checked = {name: finite_number(name, number) for name, number in numbers.items()}
+    rates = {name: checked.pop(name) for name in RATES if name in checked}
+    if checked.get("power", 0) > 0:
+        rates["power_used_dbw"] = round(to_db(checked["power"]), 9)
+    return rates | {"quantities": checked}
