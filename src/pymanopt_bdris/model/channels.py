@@ -182,7 +182,10 @@ class Channels(Sizes):
             antennas = 0 if self.H_ip is None else len(self.H_ip)
             if not antennas and probes:
                 raise InputError(f"probes = {probes}, but H_ap and H_ip are missing or empty.")
-            vars(self)["probes"] = _receivers("probes", 1 if probes is None else probes, antennas)
+            if antennas:
+                vars(self)["probes"] = _receivers(
+                    "probes", 1 if probes is None else probes, antennas
+                )
         if not (bob_sectors is eve_sectors is probe_sectors is sectors is None):
             self._place(sectors, bob=bob_sectors, eve=eve_sectors, probe=probe_sectors)
 

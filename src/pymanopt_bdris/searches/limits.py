@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._linalg import norm
 from ..methods.auto import Auto
 from ..methods.general.attempt import Attempt
 from ..methods.general.limited import LimitSolver
@@ -14,7 +15,7 @@ from .starts import Quota, best_of_starts
 
 # A start agrees with the best if it comes within this share of it.
 _AGREED = 3e-3
-# Floors that were missed by more than this share are not tried in another way.
+# Beside other limits, floors that were missed by more than this share are not tried in another way.
 _NEAR = 0.1
 
 
@@ -30,16 +31,22 @@ class LimitSearch(Search):
         quota = Quota(self.starts) if self.starts else _quota(problem)
         winner, count = best_of_starts(enter, quota, self.watch)
         best = score(problem, solver.finish(winner))._replace(starts=count)
-        if self.watch.is_over or not (plain := _guide(problem, best)):
+        if self.watch.is_over:  # A start that was on its way up to its floors may just need power.
+            W, surface, _ = best.run.design
+            louder = Design(W * (problem.count**0.5 / norm(W) * (1 - 1e-12)), surface)
+            return (
+                best if best.is_feasible or not W.any() else better(best, best.on(problem, louder))
+            )
+        if not (plain := guide_to(problem, best)):
             return best
         search = Search if problem.count == 1 else SetSearch
         guide = search(Auto(), plain, self.seed, self.starts, self.watch.silent())
-        found = guide.best(problem.streams)
-        W, surface, _ = found.run.design
-        given = found.on(problem, Design(W * (plain.power / problem.power) ** 0.5, surface))
-        if best.is_feasible and (plain.power == problem.power or not given.is_feasible):
-            return better(best, given)
-        return better(best, given, self._resumed(given.run.design))
+        given = from_guide(guide.best(problem.streams), plain, problem)
+        if not best.is_feasible:
+            return better(best, given, self._resumed(given.run.design))
+        if plain.power < problem.power and given.is_feasible:
+            given = self._resumed(given.run.design)
+        return better(best, given)
 
 
 def _quota(problem: Problem) -> Quota:
@@ -49,19 +56,21 @@ def _quota(problem: Problem) -> Quota:
     return Quota(min(bobs + 1, 5), 8, 3, _AGREED)
 
 
-def _guide(problem: Problem, best: Scored) -> Problem | None:
+def guide_to(problem: Problem, best: Scored) -> Problem | None:
     """A plain problem whose solvers may do better, since they choose whom to serve.
 
     That is the same problem if no limit binds. For floors on the secrecy rates, it is the one that
-    raises those in proportion: at the least power found, or at full power if they were just missed.
+    raises those in proportion: at the least power found, or at full power if they were missed.
     """
     assert problem.question and best.standing
     asked, limits, standing = problem.question.asked, problem.question.limits, best.standing
     if best.is_feasible and asked.has_plain_aim:
         return None if any(map(np.any, standing.binding.values())) else problem.plain
     floors = [limit for limit in limits if limit.side < 0 and limit.name.startswith("secrecy_rate")]
-    is_least_power = asked.aim == "power" and len(floors) == len(limits)
-    if not (is_least_power if best.is_feasible else standing.miss < _NEAR):
+    is_all = len(floors) == len(limits)
+    if not (
+        is_all and asked.aim == "power" if best.is_feasible else is_all or standing.miss < _NEAR
+    ):
         return None
     plain = problem.plain.at_power(standing.value) if best.is_feasible else problem.plain
     if [limit.name for limit in floors] == ["secrecy_rates"] * problem.network.bobs:
@@ -69,3 +78,9 @@ def _guide(problem: Problem, best: Scored) -> Problem | None:
         return plain.with_network(weights=tuple(bounds.min() / bounds), objective="min")
     is_whole = [limit.name for limit in floors] == ["secrecy_rate"]
     return plain if is_whole and asked.objective in ("sum", "min") else None
+
+
+def from_guide(found: Scored, plain: Problem, problem: Problem) -> Scored:
+    """A design for the guiding problem, as one for the real one. It sends the same watts."""
+    W, surface, _ = found.run.design
+    return found.on(problem, Design(W * (plain.power / problem.power) ** 0.5, surface))

@@ -13,6 +13,7 @@ from ..methods.run import Design, Run, Status
 from ..model.band import power_of
 from ..model.problem import Problem
 from ..searches.ideal import IdealSearch
+from ..searches.limits import from_guide, guide_to
 from ..searches.scored import Scored, better
 from .settings import Settings
 
@@ -90,9 +91,12 @@ def built(search: IdealSearch, problem: Problem, kind: Hardware, start: Design |
 
     candidates = [best(kind)] if search.starts or not circuit else []
     onward = [Run(start, Status.ITERATION_LIMIT, {}, circuit=circuit)] if start and circuit else []
-    is_guided = problem.question and problem.question.asked.has_plain_aim and not watch.is_over
-    if is_guided and candidates and candidates[0].run.circuit and has_few_streams(problem.plain):
-        onward.append(built(guide, problem.plain, kind, None).run)  # Annealing takes no limits.
+    if problem.question and candidates and candidates[0].run.circuit and not watch.is_over:
+        # Annealing takes no limits, so it serves a plain problem that is like this one.
+        is_plain = problem.question.asked.has_plain_aim
+        plain = problem.plain if is_plain else guide_to(problem, candidates[0])
+        if plain and has_few_streams(plain):
+            onward.append(from_guide(built(guide, plain, kind, None), plain, problem).run)
     for run in onward:
         candidates.append((tuning := search_for(kind, run.design)).polished(tuning.continued(run)))
     if not (found := better(*candidates)).run.circuit:  # Not even an ideal surface met the limits.
