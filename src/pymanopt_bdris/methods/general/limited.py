@@ -19,8 +19,9 @@ from .sets import SetSolver, first_guess, race_stages
 from .stages import real_goal
 from .surfaces import IdealSurface, random_surface
 
-# Beside a Bob whom a start favours, the other columns begin at this amplitude.
-_SLIGHTED = 0.1
+# Beside a Bob whom a start favours, the other columns begin at this amplitude: on one channel,
+# and on many, where each may serve another Bob.
+_SLIGHTED = 0.1, 0.3
 
 
 class LimitSolver(SetSolver):
@@ -42,7 +43,8 @@ class LimitSolver(SetSolver):
         self._level = self._level or self._first_amplitude(surface.response)
         W = first_guess(problem, self._level * surface.response.H, self._rng)
         if bob >= 0 and problem.network.bobs > 1:
-            W *= np.where(np.arange(problem.columns) // problem.streams == bob, 1, _SLIGHTED)
+            is_his = np.arange(problem.columns) // problem.streams == bob
+            W *= np.where(is_his, 1, _SLIGHTED[problem.count > 1])
         stages = race_stages(problem, number, self._level**2)
         return self._raced(surface, self._reduction, W * (self._level / norm(W[0])), stages, watch)
 

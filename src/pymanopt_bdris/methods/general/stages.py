@@ -73,12 +73,14 @@ def towards_the_limits(problem: Problem, number: int, share: float) -> list[Stag
     """The first stages of start `number` for a question, if it has this `share` of the power.
 
     Capped probes begin as faint as their caps, so that the way along their nulls is walked while it
-    is wide. So does Eve in every second start; in the others, the messages may mask each other.
+    is wide. So does Eve, if her rates are capped and otherwise in every second start. In the
+    others, the messages may mask each other.
     """
     question = problem.question
     assert question
     caps = [x for x in question.limits if x.name == "received" and x.side > 0]
     gains = [question.typical[cap.name][cap.entry] / cap.bound for cap in caps]
-    gains.append(problem.eve_gain / (FIRST_GAIN if number % 2 else 10.0))
+    is_masking = number % 2 and "rates_eve" not in (question.asked.at_most or ())
+    gains.append(problem.eve_gain / (FIRST_GAIN if is_masking else 10.0))
     goal = real_goal(problem)._replace(sharpness=SHARPNESS[1])
     return [Stage(goal, each, 1e-3) for each in compact.attenuations(share * max(gains), 1.0, 10.0)]
