@@ -51,13 +51,13 @@ class LimitSearch(Search):
 
 def _quota(problem: Problem) -> Quota:
     """Several Bobs make many optima, and each of the first few has a start that favours him."""
-    if (bobs := problem.network.bobs) == 1:
+    if problem.network.bobs == 1:
         return Quota(2, 4, 2, _AGREED)
     if (
         problem.count > 1 and problem.channels.shares_power
     ):  # They can share out a band in many ways.
         return Quota(16)
-    return Quota(min(bobs + 1, 5), 8, 2, 3 * _AGREED, patience=4)
+    return Quota(6, 10, 3, _AGREED, patience=5)
 
 
 def guide_to(problem: Problem, best: Scored) -> Problem | None:

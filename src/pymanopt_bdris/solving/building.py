@@ -13,7 +13,6 @@ from ..methods.run import Design, Run, Status
 from ..model.band import power_of
 from ..model.problem import Problem
 from ..searches.ideal import IdealSearch
-from ..searches.limits import from_guide, guide_to
 from ..searches.scored import Scored, better
 from .settings import Settings
 
@@ -92,6 +91,8 @@ def built(search: IdealSearch, problem: Problem, kind: Hardware, start: Design |
     candidates = [best(kind)] if search.starts or not circuit else []
     onward = [Run(start, Status.ITERATION_LIMIT, {}, circuit=circuit)] if start and circuit else []
     if problem.question and candidates and candidates[0].run.circuit and not watch.is_over:
+        from ..searches.limits import from_guide, guide_to
+
         # Annealing takes no limits, so it serves a plain problem that is like this one.
         is_plain = problem.question.asked.has_plain_aim
         plain = problem.plain if is_plain else guide_to(problem, candidates[0])

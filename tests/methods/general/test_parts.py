@@ -14,7 +14,7 @@ from pymanopt_bdris.methods.fast.stacks import by_columns
 from pymanopt_bdris.methods.fast.stages import Stage
 from pymanopt_bdris.methods.general import kernels
 from pymanopt_bdris.methods.general.direct import DirectBeamformer
-from pymanopt_bdris.methods.general.fused import cost_and_gradient, fused
+from pymanopt_bdris.methods.general.fused import cost_and_gradient, fused_band
 from pymanopt_bdris.methods.general.goal import SecrecyGoal
 from pymanopt_bdris.methods.general.quantities import quantities_of
 from pymanopt_bdris.methods.general.redesigned import RedesignedBeamformer
@@ -143,7 +143,7 @@ def test_the_fused_kernel_against_its_parts(make_beamformer, scenario, condition
     quantities, back = beamformer.at(response, y)
     cost, slopes = goal.at(quantities)
     slope, dy = back(slopes)
-    parts, unknowns = fused(surface, beamformer, goal.stage), np.append(x, y)
+    parts, unknowns = fused_band(surface, beamformer, goal.stage), np.append(x, y)
     compiled = cost_and_gradient(parts, unknowns)
     assert compiled[0] == pytest.approx(cost, rel=1e-12)
     np.testing.assert_allclose(compiled[1], np.append(to_surface(slope), dy), atol=1e-12)

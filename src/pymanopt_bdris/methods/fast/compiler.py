@@ -58,16 +58,18 @@ class Kernel:
         update_wrapper(self, function)
         self.py_func, self.plain, self.targetoptions = function, function, {"inline": inline}
         self.is_loaded = False
+        self._kinds: set[type] = set()  # of the first argument, for which it is loaded
 
     def __call__(self, *arguments: Any) -> Any:
         if _THREAD.is_interpreting:
             return self.plain(*arguments)
-        if not self.is_loaded:
+        if type(arguments[0]) not in self._kinds:
             if not self._is_worth_loading():
                 return self._interpreted(arguments)
             with CLOCK.waiting():
                 self.compiled.compile(tuple(map(numba.typeof, arguments)))
             self.is_loaded = True
+            self._kinds.add(type(arguments[0]))
         return uninterrupted(self.compiled, arguments)
 
     @cached_property

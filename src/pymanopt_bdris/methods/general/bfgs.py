@@ -8,7 +8,8 @@ from numba.extending import overload
 from ..fast.columns import add_column, dot
 from ..fast.compiler import OPTIONS, kernel
 from ..fast.stacks import Reals, Stack, zeros
-from .fused import cost_and_gradient
+from .fused import FusedParts, cost_and_gradient
+from .fused_question import FusedQuestion, question_cost
 
 # Unknowns are of the order of radians. A step moves none further than the first of these, and a
 # chart is trusted up to the second.
@@ -35,21 +36,30 @@ class Memory(NamedTuple):
     stretch: float = 1.0
 
 
+_KERNELS: dict[type, Any] = {FusedParts: cost_and_gradient, FusedQuestion: question_cost}
+
+
 def evaluate(parts: Any, unknowns: Reals) -> tuple[float, Reals, Reals]:
-    """The cost, its gradient and the quantities. Compiled, `parts` are `FusedParts`."""
-    return parts(unknowns) if callable(parts) else cost_and_gradient(parts, unknowns)
+    """The cost, its gradient and the quantities. `parts` are a function, or else are fused."""
+    return parts(unknowns) if callable(parts) else _KERNELS[type(parts)](parts, unknowns)
 
 
 @overload(evaluate, jit_options=OPTIONS, strict=False)
 def _compiled(parts: Any, unknowns: Any) -> Any:
-    return cost_and_gradient.py_func  # type: ignore[attr-defined]
+    return _KERNELS[parts.instance_class].py_func
 
 
 @kernel
 def advance(
     parts: Any, here: Point, memory: Memory, least_gain: float, costs: Reals
 ) -> tuple[Point, Memory, int, int]:
-    """Take a step for each entry of `costs`. Returns also how many were taken, and the outcome."""
+    """Take a step for each entry of `costs`. Returns also how many were taken, and the outcome.
+
+    Without entries it evaluates the point again, as is needed after the cost has changed.
+    """
+    if not costs.size:
+        cost, gradient, quantities = evaluate(parts, here.unknowns)
+        return Point(here.unknowns, cost, gradient, quantities), memory, 0, GOING
     for step in range(costs.size):
         direction, slope, length = _direction(memory, here.gradient)
         if not -slope > least_gain:

@@ -9,7 +9,8 @@ import numpy as np
 from ..._linalg import Array
 from ..run import Status
 from .bfgs import CONVERGED, GOING, Memory, Point, advance
-from .fused import fused
+from .fused import fused_band
+from .fused_question import fused_question
 from .parts import Beamformer, Goal, SurfacePart
 
 Parts = tuple[SurfacePart, Beamformer, Goal]
@@ -69,17 +70,20 @@ def _in_one_chart(parts: Parts, tolerance: float, report: Report) -> tuple[Point
     gradient = np.concatenate([surface.at(0 * outer.scales)[1](slope), dy])
     here, steps = Point(0 * scales, cost, gradient, quantities), max(inner.steps, outer.steps)
     memory = Memory(np.zeros((2 * (steps + _AT_ONCE), 1, len(scales) // 2 + 1), complex), scales**2)
-    compiled, outcome = fused(surface, beamformer, goal.stage), GOING
+    compiled = fused_band(surface, beamformer, goal.stage) or fused_question(*parts)
     run, costs = advance if compiled else unwrap(advance), np.zeros(_AT_ONCE if compiled else 1)
-    is_updated = False
+    outcome, is_updated = GOING, False
+    pause = goal.pause(quantities, least_gain := _least_gain(cost, tolerance))
     while outcome == GOING and steps > 0:
-        pause = goal.pause(here.quantities, least_gain := _least_gain(here.cost, tolerance))
         enough = pause * (_AFTER_UPDATE if is_updated else 1) or least_gain
         here, memory, taken, outcome = run(compiled or at, here, memory, enough, costs)
         if is_updated := pause > 0 and outcome == CONVERGED:
             goal.update(here.quantities)
-            here, taken, outcome = Point(here.unknowns, *at(here.unknowns)), 1, GOING
-            costs[0] = here.cost
+            here, _, _, outcome = run(compiled or at, here, memory, enough, costs[:0])
+            costs[taken], taken = here.cost, taken + 1
+        pause = goal.pause(here.quantities, least_gain := _least_gain(here.cost, tolerance))
+        if pause > 0 and outcome == CONVERGED:  # An update fell due during these very steps.
+            outcome = GOING
         steps -= steps if any(list(map(report, costs[:taken].tolist()))) else taken
     surface.move(here.unknowns[:split])
     beamformer.move(surface.response, here.unknowns[split:])

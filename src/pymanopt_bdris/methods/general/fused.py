@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...model.paths import SharedPaths
+from ..._linalg import Array
+from ...model.paths import Paths, SharedPaths
 from ..fast import stacks
 from ..fast.columns import add_column, dot
 from ..fast.compiler import kernel
@@ -22,75 +23,117 @@ from .surfaces import IdealSurface
 _LARGEST = 32
 
 
-class FusedParts(NamedTuple):
-    """H = bare + 2 f F (I - jB)^-1 A a. W is empty for water-filling to one antenna."""
+class FusedSurface(NamedTuple):
+    """H = bare + 2 f F (I - jB)^-1 A a."""
 
     A: Stack
     F_adjoint: Stack
     f: Stack
     a: Stack
     bare: Stack
-    W: Stack
+
+
+class FusedParts(NamedTuple):
+    surface: FusedSurface
+    W: Stack  # empty for water-filling to one antenna
     goal: Goal
 
 
-def fused(surface: object, beamformer: object, stage: Stage) -> FusedParts | None:
+def fused_surface(surface: object, white: Array | float = 1.0) -> FusedSurface | None:
+    """None unless it has a compiled form. Its rows are multiplied by `white`."""
+    if not isinstance(surface, IdealSurface) or surface.Q.shape[2] > _LARGEST:
+        return None
+    if isinstance(paths := surface.paths, SharedPaths):
+        f, a = paths.f, paths.a
+    elif paths.count == 1 and type(paths) is Paths:
+        f, a = np.eye(len(paths.F))[None], np.eye(paths.A.shape[1])[None]
+    else:
+        return None
+    arrays = surface.A, surface.F.conj(), (white * f).reshape(1, -1, len(paths.F)), a
+    return FusedSurface._make(map(stacks.by_columns, (*arrays, white * surface.bare)))
+
+
+def fused_band(surface: object, beamformer: object, stage: Stage) -> FusedParts | None:
     """None unless these parts have a compiled form."""
-    if not isinstance(surface, IdealSurface) or not isinstance(paths := surface.paths, SharedPaths):
+    W = getattr(beamformer, "plain_W", None)
+    if W is None or len(W) == 1 or stage.attenuation * stage.bob_attenuation != 1:
         return None
-    W, f = getattr(beamformer, "plain_W", None), paths.f.reshape(1, -1, len(paths.F))
-    if W is None or surface.Q.shape[2] > _LARGEST or stage.attenuation * stage.bob_attenuation != 1:
-        return None
-    arrays = surface.A, surface.F.conj(), f, paths.a, surface.bare, W
-    return FusedParts._make([*map(stacks.by_columns, arrays), stage.goal])
+    return (part := fused_surface(surface)) and FusedParts(part, stacks.by_columns(W), stage.goal)
 
 
 @kernel
 def cost_and_gradient(parts: FusedParts, unknowns: Reals) -> tuple[float, Reals, Reals]:
     """Also returns the quantities."""
-    A, F_adjoint, f, a, bare, W, goal = parts
-    (waves, groups, size), (columns, count, antennas) = A.shape, W.shape
-    K, F_adjoint = _cayley(unknowns, groups, size), regroup(F_adjoint, 1)
-    V, heard = product(K, A), stacks.zeros(waves, 1, f.shape[2])
-    through = adjoint_product(F_adjoint, regroup(V, 1))
-    for wave in range(waves):  # f times that. Its columns are too long for `product`.
-        for path in range(len(f)):
-            add_column(heard, wave, through[wave, 0, path], f, path, 0)
-    H = add(scaled(1.0, bare), 2.0, product(regroup(heard, count), a))
-    free, gradient = scaled(1.0, W) if columns else _filled(H), np.zeros(unknowns.size)
-    for i in range(W.size):
-        j = groups * size * size + 2 * i
-        move = complex(unknowns[j], unknowns[j + 1])
-        free[i % columns, i // (columns * antennas), i // columns % antennas] += move
+    (surface, W, goal), gradient = parts, np.zeros(unknowns.size)
+    (H, K, V), count = response(surface, unknowns), W.shape[1]
+    free = add(unpacked(unknowns, K.size, W), 1.0, W) if len(W) else _filled(H)
     shrink = np.sqrt(count / stacks.inner(free, free))
     sent = scaled(shrink, free)
     rates, gradients = message_rates(goal, product(H, sent))
     cost, slopes = mean_cost(goal, rates)
 
     dY = signal_slopes(goal, gradients, slopes)
-    dW = adjoint_product(H, dY)
-    add(dW, -stacks.inner(sent, dW) / count, sent)
-    for i in range(W.size):
-        j = groups * size * size + 2 * i
-        slope = dW[i % columns, i // (columns * antennas), i // columns % antennas]
-        gradient[j], gradient[j + 1] = shrink * slope.real, shrink * slope.imag
-    back = adjoint_product(f, regroup(product(dY, adjoint(product(a, sent))), 1))
-    half = product(adjoint_product(K, regroup(product(F_adjoint, back), groups)), adjoint(V))
-    for row in range(groups * size):
-        for j in range(size):
-            g, i = divmod(row, size)
-            gradient[row * size + j] = half[j, g, i].imag + half[i, g, j].imag
+    if len(W):
+        dW = adjoint_product(H, dY)
+        pack(scaled(shrink, add(dW, -stacks.inner(sent, dW) / count, sent)), gradient, K.size)
+    surface_gradient(surface, K, V, product(dY, adjoint(product(surface.a, sent))), gradient)
     return cost, gradient, rates
 
 
 @kernel
-def _cayley(B: Reals, groups: int, size: int) -> Stack:
-    """(I - jB)^-1, by Gauss-Jordan elimination. Its real part is definite, so no pivot is small."""
+def response(surface: FusedSurface, unknowns: Reals) -> tuple[Stack, Stack, Stack]:
+    """H, K = (I - jB)^-1, and the voltages K A. B is the first of the unknowns."""
+    A, F_adjoint, f, a, bare = surface
+    waves, groups, size = A.shape
     K = stacks.identity(size, groups)
     for g in range(groups):
         for j in range(size):
             for i in range(size):
-                K[j, g, i] -= complex(0.0, B[(g * size + j) * size + i])
+                K[j, g, i] -= complex(0.0, unknowns[(g * size + j) * size + i])
+    V, heard = product(invert(K), A), stacks.zeros(waves, 1, f.shape[2])
+    through = adjoint_product(regroup(F_adjoint, 1), regroup(V, 1))
+    for wave in range(waves):  # f times that. Its columns are too long for `product`.
+        for path in range(len(f)):
+            add_column(heard, wave, through[wave, 0, path], f, path, 0)
+    return add(scaled(1.0, bare), 2.0, product(regroup(heard, a.shape[1]), a)), K, V
+
+
+@kernel
+def surface_gradient(surface: FusedSurface, K: Stack, V: Stack, slope: Stack, out: Reals) -> None:
+    """From the `slope` in H, times a^H, to the gradient in B."""
+    (size, groups, _), back = K.shape, adjoint_product(surface.f, regroup(slope, 1))
+    pulled = regroup(product(regroup(surface.F_adjoint, 1), back), groups)
+    half = product(adjoint_product(K, pulled), adjoint(V))
+    for row in range(groups * size):
+        for j in range(size):
+            g, i = divmod(row, size)
+            out[row * size + j] = half[j, g, i].imag + half[i, g, j].imag
+
+
+@kernel
+def unpacked(unknowns: Reals, first: int, like: Stack) -> Stack:
+    """The unknowns from `first` on, as NumPy would view them as an array of complex matrices."""
+    (columns, _, height), out = like.shape, stacks.zeros(*like.shape)
+    for i in range(like.size):
+        entry = complex(unknowns[first + 2 * i], unknowns[first + 2 * i + 1])
+        out[i % columns, i // (columns * height), i // columns % height] = entry
+    return out
+
+
+@kernel
+def pack(slope: Stack, out: Reals, first: int) -> None:
+    """The reverse of `unpacked`."""
+    columns, _, height = slope.shape
+    for i in range(slope.size):
+        entry = slope[i % columns, i // (columns * height), i // columns % height]
+        out[first + 2 * i], out[first + 2 * i + 1] = entry.real, entry.imag
+
+
+@kernel
+def invert(K: Stack) -> Stack:
+    """In place, by Gauss-Jordan elimination. K + K^H must be definite, so no pivot is small."""
+    size, groups, _ = K.shape
+    for g in range(groups):
         for j in range(size):
             inverse = stacks.times(1 / stacks.square(K[j, g, j]), K[j, g, j].conjugate())
             for i in range(size):

@@ -10,13 +10,16 @@ Lagrangian of Hestenes, Powell and Rockafellar.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._linalg import Array
 from ...model.problem import Problem
+from ..fast.compiler import kernel
+from ..fast.stacks import Reals
 from ..fast.stages import Stage
-from .aim import Aim
+from .aim import Aim, Terms, aim_cost
 from .parts import Goal
 
 # The search aims inside each limit, so that it ends on the right side. It does so by the first
@@ -30,12 +33,24 @@ _GROWTH, _SLOW, _FAST = 3.0, 0.4, 0.1
 # An update is due when the descent predicts under this share of what the update would change.
 _DUE = 0.1
 # It waits for a gain below this in any case, or early multipliers would run away.
-_EARLY = 3e-3
+_EARLY = 1e-2
 # The share of a penalty's curvature that the beamformer allows for.
 _FIRM = 0.3
 # A stage with a finer tolerance than the first ends only within the limits, and only once room
 # that is left to those that bind costs under the second share of the value.
 _STRICT, _WASTED = 1e-6, 3e-6
+
+
+class Penalties(NamedTuple):
+    """One number for each limit, for kernels. Updates change the last three in place."""
+
+    entries: Array  # among the quantities
+    sides: Reals
+    sizes: Reals
+    edges: Reals  # asinh(bound / size)
+    mu: Reals
+    rho: Reals
+    margins: Reals
 
 
 class LimitedGoal(Goal):
@@ -50,98 +65,106 @@ class LimitedGoal(Goal):
     def __init__(self, problem: Problem, stage: Stage) -> None:
         assert problem.question
         self.stage, self._question = stage, problem.question
-        self._aim, question, limits = Aim(problem), problem.question, problem.question.limits
-        self._entries = np.array([question.places[x.name].start + x.entry for x in limits], int)
-        self._sides = np.array([limit.side for limit in limits])
-        self._sizes = np.array(list(map(question.size, limits)))
-        self._bounds = np.array([limit.bound for limit in limits]) / self._sizes
-        self._edges = np.arcsinh(self._bounds)
-        entries = np.array([question.typical[limit.name].size for limit in limits])
-        self._base, self._mu = np.where(self._sides > 0, _CAP, _FLOOR) / entries, 0 * self._sides
-        self._factor, self._missed = self._mu + _FACTOR, self._mu + np.inf
-        self._rho, self._margins = _FACTOR * self._base, self._mu + _MARGIN
+        self.aim, question, limits = Aim(problem), problem.question, problem.question.limits
+        entries = np.array([question.places[x.name].start + x.entry for x in limits], np.int64)
+        sides, sizes = (
+            np.array([x.side for x in limits]),
+            np.array(list(map(question.size, limits))),
+        )
+        self._bounds = np.array([limit.bound for limit in limits]) / sizes
+        fellows = np.array([question.typical[limit.name].size for limit in limits])
+        self._base, zeros = np.where(sides > 0, _CAP, _FLOOR) / fellows, np.zeros(len(limits))
+        self._factor, self._missed = zeros + _FACTOR, zeros + np.inf
+        changing = zeros, _FACTOR * self._base, zeros + _MARGIN
+        self.penalties = Penalties(entries, sides, sizes, np.arcsinh(self._bounds), *changing)
         self._last = np.zeros(max(place.stop for place in question.places.values()))
+        self._may_end, self._figures = False, {"secrecy_rate": 0.0, "value": 0.0, "miss": 1.0}
 
     def at(self, quantities: Array) -> tuple[float, Array]:
-        self._last, (x, _, pull) = quantities, self._limits(quantities)
-        slopes = self._by_entry(pull * self._sides / np.hypot(1, x))
-        cost, in_aim = self._aim.at(quantities)
-        slopes[self._aim.place] += in_aim
-        return float(cost + (pull - self._mu) @ ((pull + self._mu) / self._rho) / 2), slopes
+        return limited_cost(self.aim.terms, self.penalties, quantities)
 
     def pause(self, quantities: Array, least_gain: float) -> float:
-        change, may_end = self._due(quantities)
-        is_due = _DUE * change > least_gain or not may_end
-        return max(min(_DUE * change, _EARLY * (1 + self._mu.sum())), _DUE * least_gain) * is_due
+        _, sides, _, _, mu, rho, margins = self.penalties
+        x, outside, pull = _by_limit(self.penalties, quantities)
+        change, gap = self.aim.unsettled(quantities)
+        change += float((pull - mu) ** 2 @ (1 / rho))
+        self._last, self._may_end = (
+            quantities,
+            self.stage.tolerance > _STRICT
+            or bool(
+                outside.max(initial=-1) < -0.2 * _MARGIN
+                and gap + pull @ abs(outside + margins) < _WASTED
+            ),
+        )
+        self._figures = {
+            "secrecy_rate": max(quantities[self._question.places["secrecy_rate"].start], 0.0),
+            "value": self.aim.value(quantities),
+            "miss": (sides * (x - self._bounds)).max(initial=0),
+        }
+        is_due = _DUE * change > least_gain or not self._may_end
+        return max(min(_DUE * change, _EARLY * (1 + mu.sum())), _DUE * least_gain) * is_due
 
     def update(self, quantities: Array) -> None:
-        pull = self._limits(quantities)[2]
-        missed = abs(pull - self._mu) / self._rho
-        is_slow = missed > np.maximum(_SLOW * self._missed, self._margins / 3)
+        (*_, mu, rho, margins), pull = self.penalties, _by_limit(self.penalties, quantities)[2]
+        missed = abs(pull - mu) / rho
+        is_slow = missed > np.maximum(_SLOW * self._missed, margins / 3)
         is_fast = (missed < _FAST * self._missed) & (self._factor > _FACTOR)
         self._factor = np.minimum(self._factor * _GROWTH ** (1.0 * is_slow - is_fast), 1e5)
-        wanted = self._factor * (self._base + pull)
-        self._rho = np.clip(wanted, self._rho / _GROWTH, self._rho * _GROWTH)
-        self._margins = np.clip(_MARGIN / (len(pull) * pull + _MARGIN), _MARGIN, _WIDEST)
-        self._mu, self._missed = pull, missed
-        self._aim.update(quantities)
+        rho[:] = (self._factor * (self._base + pull)).clip(rho / _GROWTH, rho * _GROWTH)
+        margins[:] = (_MARGIN / (len(pull) * pull + _MARGIN)).clip(_MARGIN, _WIDEST)
+        mu[:], self._missed = pull, missed
+        self.aim.update(quantities)
 
     def firmness(self, quantities: Array) -> Array:
         """About the cost's curvature in the amplitude of each quantity, over that quantity."""
-        x, outside, pull = self._limits(quantities)
-        bend = (
-            _FIRM
-            * self._rho
-            * ((pull > 0) | (outside > -0.3))
-            * np.minimum(abs(x), 1 / self._sizes)
-        )
-        firm = self._by_entry((pull + bend / np.hypot(1, x)) / np.hypot(1, x))
-        firm[self._aim.place] += abs(self._aim.at(quantities)[1])
-        return firm
+        entries, _, sizes, _, _, rho, _ = self.penalties
+        x, outside, pull = _by_limit(self.penalties, quantities)
+        is_near = (pull > 0) | (outside > -0.3)
+        bend = _FIRM * rho * is_near * np.minimum(abs(x), 1 / sizes) / np.hypot(1, x)
+        firm = np.bincount(entries, (pull + bend) / np.hypot(1, x) / sizes, len(quantities))
+        return firm + abs(self.aim.slopes(quantities))
 
     @property
     def prices(self) -> Array:
         """For each limit, the change in the aim's value for a unit of its bound."""
-        in_bound = (
-            -self._sides * self._limits(self._last)[2] / self._sizes / np.hypot(1, self._bounds)
-        )
+        (_, sides, sizes, *_), pull = self.penalties, _by_limit(self.penalties, self._last)[2]
+        in_bound = -sides * pull / sizes / np.hypot(1, self._bounds)
         # However its entries combine, the value grows in proportion to them all.
-        in_scale = self._aim.at(self._last)[1] @ self._last[self._aim.place]
-        return in_bound * self._aim.value(self._last) / (in_scale or 1)
+        in_scale = self.aim.slopes(self._last) @ self._last
+        return in_bound * self.aim.value(self._last) / (in_scale or 1)
 
     def figures(self, cost: float) -> dict[str, float]:
-        """What a history records of the last step."""
-        secrecy_rate = max(self._last[self._question.places["secrecy_rate"].start], 0.0)
-        miss = (self._sides * (self._last[self._entries] / self._sizes - self._bounds)).max(
-            initial=0
-        )
-        return {"secrecy_rate": secrecy_rate, "value": self._aim.value(self._last), "miss": miss}
+        """What a history records. Like the prices, they are those at the last `pause`."""
+        return dict(self._figures)
 
     def scale(self, cost: float) -> float:
         """A descent that may not end yet has not settled, however little it gains."""
-        return float(self._due(self._last)[1])
+        return float(self._may_end)
 
     def merit(self, cost: float) -> float:
         """Starts that are hopeless agree with each other, and the nearest of them is the best."""
-        return math.exp(-min(cost, self.hopeless + 1e-4 * math.atan(self.figures(cost)["miss"])))
+        return math.exp(-min(cost, self.hopeless + 1e-4 * math.atan(self._figures["miss"])))
 
-    def _due(self, quantities: Array) -> tuple[float, bool]:
-        """How much an update would change the cost, and whether the stage may end here."""
-        (_, outside, pull), (change, gap) = (
-            self._limits(quantities),
-            self._aim.unsettled(quantities),
-        )
-        change += (pull - self._mu) ** 2 @ (1 / self._rho)
-        if self.stage.tolerance > _STRICT:
-            return change, True
-        wasted = gap + pull @ abs(outside + self._margins)
-        return change, bool(outside.max(initial=-1) < -0.2 * _MARGIN and wasted < _WASTED)
 
-    def _limits(self, quantities: Array) -> tuple[Array, Array, Array]:
-        """Each limited entry over its size, how far outside it is, and its next multiplier."""
-        x = quantities[self._entries] / self._sizes
-        outside = self._sides * (np.arcsinh(x) - self._edges)
-        return x, outside, np.maximum(self._mu + self._rho * (outside + self._margins), 0)
+@kernel
+def limited_cost(terms: Terms, penalties: Penalties, quantities: Reals) -> tuple[float, Reals]:
+    """Also returns its slopes in the quantities."""
+    (cost, slopes), (x, _, pull) = aim_cost(terms, quantities), _by_limit(penalties, quantities)
+    entries, sides, sizes, _, mu, rho, _ = penalties
+    for i in range(entries.size):
+        cost += (pull[i] - mu[i]) * ((pull[i] + mu[i]) / rho[i]) / 2
+        slopes[entries[i]] += pull[i] * sides[i] / (sizes[i] * np.sqrt(1 + x[i] * x[i]))
+    return cost, slopes
 
-    def _by_entry(self, by_limit: Array) -> Array:
-        return 1.0 * np.bincount(self._entries, by_limit / self._sizes, len(self._last))
+
+@kernel
+def _by_limit(penalties: Penalties, quantities: Reals) -> tuple[Reals, Reals, Reals]:
+    """Each limited entry over its size, how far outside it is, and its next multiplier."""
+    entries, sides, sizes, edges, mu, rho, margins = penalties
+    x, outside, pull = np.zeros(mu.size), np.zeros(mu.size), np.zeros(mu.size)
+    for i in range(mu.size):
+        x[i] = quantities[entries[i]] / sizes[i]
+        outside[i] = sides[i] * (math.asinh(x[i]) - edges[i])
+        wanted = mu[i] + rho[i] * (outside[i] + margins[i])
+        pull[i] = 0.0 if wanted < 0 else wanted  # A NaN stays, so that its step is refused.
+    return x, outside, pull

@@ -9,13 +9,13 @@ from ..._linalg import Array, adjoint, norm
 from ...model.problem import Problem
 
 # Past this sum of SNRs, forming G G^H would cost too many digits.
-_LOUD = 1e9
+LOUD = 1e9
 
 
 def mean_square_errors(G: Array) -> tuple[Array, Array, Callable[[Array], Array]]:
     """For E = (I + G G^H)^-1: its diagonal, the product E G, and the product of E with anything."""
     streams, antennas = G.shape
-    if streams <= antennas and norm(G) ** 2 < _LOUD:
+    if streams <= antennas and norm(G) ** 2 < LOUD:
         identity = np.eye(streams, dtype=complex)
         E = zposv(G @ adjoint(G) + identity, identity)[1]  # Twice as fast as NumPy's inverse.
         return E.diagonal().real, E @ G, E.__matmul__
@@ -34,7 +34,7 @@ def filters(G: Array) -> Array:
     """(I + G G^H)^-1 G, for a stack."""
     if len(G) == 1:
         return mean_square_errors(G[0])[1][None]
-    if norm(G) ** 2 < _LOUD:
+    if norm(G) ** 2 < LOUD:
         return np.linalg.solve(G @ adjoint(G) + np.eye(G.shape[1]), G)
     U, sigma, Vh = np.linalg.svd(G, full_matrices=False)
     return (U * (sigma / (1 + sigma**2))[:, None]) @ Vh

@@ -8,18 +8,36 @@ as W0 was there:
 P weighs each row by what interference costs on it. The same matrix preconditions W0.
 """
 
+from typing import NamedTuple, cast
+
 import numpy as np
 
-from ..._linalg import Array, adjoint, gram_function
+from ..._linalg import Array, adjoint, gram_function, norm
 from ...model.problem import Problem
+from ..fast.stacks import Stack, by_columns
 from .direct import Back, DirectBeamformer
-from .mmse import filters
+from .mmse import LOUD, filters
 from .named import NamedQuantities
 from .parts import Chart, Differentiated, Goal, Response
+from .powers import Meter
 from .quantities import RatesInWhiteNoise
 
 # The b of a `CappedBeamformer` that has just left its ceiling.
 _OFF = 0.05
+# With more rows, antennas or columns than this, BLAS is quicker than a kernel's loops.
+_COMPACT = 32
+
+
+class Tracking(NamedTuple):
+    """A `CappedBeamformer`'s chart, for a kernel. P and G0 = P H0 are for a price of 1."""
+
+    W: Stack
+    soften: Stack
+    P: Stack
+    G0: Stack
+    mixed: Array  # the channel, row and column of each unknown of the mixture
+    ceiling: float
+    backoff: float
 
 
 class TrackingBeamformer(DirectBeamformer):
@@ -104,6 +122,24 @@ class CappedBeamformer(TrackingBeamformer):
     def move(self, response: Response, y: Array) -> None:
         super().move(response, y[: (split := -len(self._backoff))])
         self._turn_to(self._backoff + y[split:, None, None])
+
+    def compact(self) -> tuple[Array, Tracking, Meter] | None:
+        """What each row is multiplied by, and the present chart, if a kernel can follow it."""
+        named, root = cast(NamedQuantities, self._quantities), self._price**0.5
+        G, W, problem = self._G / root, self._W, self._problem
+        is_small = max(*self._P.shape[1:], *W.shape[1:]) <= _COMPACT and norm(G) ** 2 < LOUD / 100
+        if not (is_small and named.is_plain and len(self._backoff) == 1):
+            return None
+        white = np.ones((self._P.shape[2], 1))
+        white[problem.receivers[1]] = self._stage.attenuation**-0.5
+        arrays = W, self._soften(np.eye(W.shape[1])), self._P / (root * white.T), G
+        level = self._ceiling, self._backoff.item()
+        mixed = np.ascontiguousarray(np.argwhere(self._mixed))
+        return (
+            white,
+            Tracking._make([*map(by_columns, arrays), mixed, *level]),
+            named.meter(self._stage),
+        )
 
     def _turn_to(self, backoff: Array) -> None:
         self._backoff, self._amplitude = backoff, self._ceiling / np.cosh(backoff)
