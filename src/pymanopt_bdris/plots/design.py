@@ -65,14 +65,14 @@ def plot_design(
 
 def _limits(axes: Axes, uses: list[Use]) -> None:
     places, shares = np.arange(len(uses)), np.array([use.share for use in uses])
-    for binds, label, colour in ((True, "Limit binds", "C3"), (False, "Limit has room", "0.6")):
-        if (kept := np.array([use.binds == binds for use in uses])).any():
-            axes.barh(places[kept], shares[kept], 0.7, color=colour, label=label)
-    every = -(-len(uses) // _MOST_NAMED)
-    names = [literal(use.limit.replace(" bits/s/Hz", "")) for use in uses[::every]]
-    axes.set_yticks(places[::every], names, fontsize="x-small")
+    axes.barh(places, shares, 0.7, color=["#f0a8a0" if use.binds else "0.8" for use in uses])
+    for place in places[:: -(-len(uses) // _MOST_NAMED)]:
+        name = literal(uses[place].limit.replace(" bits/s/Hz", ""))
+        where = axes.get_yaxis_transform()
+        axes.text(0.02, place, name, transform=where, size="x-small", va="center", clip_on=True)
+    axes.set_yticks([])
     axes.axvline(1, color="k", linewidth=0.8)
-    axes.set(title="Limits", xlabel="Quantity over its limit", ylim=(len(uses) - 0.4, -0.6))
+    axes.set(title="Limits (red: binds)", xlabel="Quantity over its limit", ylim=(len(uses) - 0.4, -0.6))
 
 
 def _spectrum(panels: Iterator[Axes], spectrum: Spectrum, trace: Trace) -> None:

@@ -27,7 +27,8 @@ class _Apart(Locator):
         is_x = axis is axis.axes.xaxis
         size = axis.majorTicks[0].label1.get_fontproperties().get_size_in_points()
         em, places = size * axis.axes.figure.dpi / 72, list(self._labels)
-        pixels = axis.axes.transData.transform(np.column_stack([places, places]))[:, 1 - is_x]
+        along = axis.axes.get_xaxis_transform() if is_x else axis.axes.get_yaxis_transform()
+        pixels = along.transform(np.column_stack([places, places]))[:, 1 - is_x]
         kept, free = [], -math.inf
         for place, pixel in zip(places, pixels, strict=True):
             half = em * (0.26 * len(self._labels[place]) + 0.2 if is_x else 0.55)

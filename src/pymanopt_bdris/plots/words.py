@@ -34,7 +34,7 @@ _TITLES = {
     "bandwidth_mhz": "Bandwidth $B$ (MHz)",
     "delay_spread_ns": r"Delay spread $\tau$ (ns)",
     "fading_draws": "Draws of the fading",
-    "static_power": "Static power (W)",
+    "static_power_dbm": r"Static power $P_c$ (dBm)",
     "seconds": "Time per solve (s)",
     "power_used_dbw": "Least power (dBW)",
     "power_used_dbm": "Least power (dBm)",

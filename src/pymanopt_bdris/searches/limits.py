@@ -17,6 +17,9 @@ from .starts import Quota, best_of_starts
 _AGREED = 3e-3
 # Beside other limits, floors that were missed by more than this share are not tried in another way.
 _NEAR = 0.1
+# A Bob with a floor counts this many times as much when a guide chooses whom to serve.
+_PREFERRED = 3.0
+_RATES = ("secrecy_rates", "rates_bob", "secrecy_rate", "efficiency")
 
 
 class LimitSearch(Search):
@@ -37,16 +40,15 @@ class LimitSearch(Search):
             return (
                 best if best.is_feasible or not W.any() else better(best, best.on(problem, louder))
             )
-        if not (plain := guide_to(problem, best)):
-            return best
-        search = Search if problem.count == 1 else SetSearch
-        guide = search(Auto(), plain, self.seed, self.starts, self.watch.silent())
-        given = from_guide(guide.best(problem.streams), plain, problem)
-        if not best.is_feasible:
-            return better(best, given, self._resumed(given.run.design))
-        if plain.power < problem.power and given.is_feasible:
-            given = self._resumed(given.run.design)
-        return better(best, given)
+        guides = filter(None, [guide_to(problem, best), _choosing_users(problem)])
+        for plain in {(each.power, each.network): each for each in guides}.values():
+            search = Search if problem.count == 1 else SetSearch
+            guide = search(Auto(), plain, self.seed, self.starts, self.watch.silent())
+            given = from_guide(guide.best(problem.streams), plain, problem)
+            is_final = given.is_feasible and plain.network == problem.network and best.is_feasible
+            is_final &= plain.power == problem.power
+            best = better(best, given, *([] if is_final else [self._resumed(given.run.design)]))
+        return best
 
 
 def _quota(problem: Problem) -> Quota:
@@ -82,6 +84,19 @@ def guide_to(problem: Problem, best: Scored) -> Problem | None:
         return plain.with_network(weights=tuple(bounds.min() / bounds), objective="min")
     is_whole = [limit.name for limit in floors] == ["secrecy_rate"]
     return plain if is_whole and asked.objective in ("sum", "min") else None
+
+
+def _choosing_users(problem: Problem) -> Problem | None:
+    """With too many Bobs to serve, a plain problem that prefers those who have floors."""
+    assert problem.question
+    network, question = problem.network, problem.question
+    is_sum = question.sign > 0 and question.asked.objective == "sum"
+    is_crowded = network.bobs * problem.streams > problem.antennas
+    if not (is_sum and is_crowded and question.asked.aim in _RATES):
+        return None
+    floored = {x.entry for x in question.limits if x.side < 0 and x.name in _RATES[:2]}
+    weights = [x * _PREFERRED ** (k in floored) for k, x in enumerate(network.weights)]
+    return problem.plain.with_network(weights=tuple(weights))
 
 
 def from_guide(found: Scored, plain: Problem, problem: Problem) -> Scored:

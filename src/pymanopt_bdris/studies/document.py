@@ -33,7 +33,6 @@ from ..files.circuits.hardware import (
 )
 from ..files.plain import complex_to_plain
 from ..files.text import decoded
-from ..model.conditions import POWERS
 from ..model.places import checked_places
 from ..model.scenario import UNITS, Scenario
 from ..model.units import hertz, watts
@@ -42,7 +41,7 @@ from .code import Loader, name_of
 from .errors import to_plain
 from .hints import SECTIONS, check_keys, syntax_hint
 from .metrics import Metrics, check_names, checked_metrics
-from .questions import dotted, in_one_unit, is_dotted, plain_limit
+from .questions import dotted, in_one_unit, is_dotted, plain_limit, power_keys
 from .sources import Given, Source, check_arguments, checked_source, words_of
 from .study import COORDINATES, NODES, SCENARIO_KEYS, YIELDED_KEYS, Study, solver_keys
 
@@ -237,7 +236,7 @@ def _value(
     """A value in the plain form that is recorded and compared on resuming."""
     if is_dotted(key):  # A function counts by its fingerprint, and may be renamed.
         return "function" if key.startswith("quantities.") else plain_limit(key, value)
-    if key in POWERS or (key == "static_power" and key not in yielded):
+    if key in power_keys(yielded):
         return watts(str(value), key)  # As text, so that a bare number is refused as ambiguous.
     if key == "csi_error":
         return to_plain(value)

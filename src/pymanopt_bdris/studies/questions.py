@@ -1,18 +1,23 @@
 """A study's keys for limits and own quantities, such as "at_least.rates_bob", and their columns."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
 
 from .._checks import InputError, finite_number
-from ..model.conditions import SIDES
+from ..model.conditions import POWERS, SIDES
 from ..model.units import to_db, watts
 from ..model.vocabulary import POWER, checked_limits, unit_of
 from ..solving.result import RATES, Outcome
 
 # The arguments of `solve` that have an entry for each name.
 TABLES = (*SIDES, "quantities")
+
+
+def power_keys(yielded: Collection[str]) -> list[str]:
+    """The keys that are powers, unless they are `yielded` to the user's channel function."""
+    return [key for key in (*POWERS, "static_power") if key not in yielded]
 
 
 def is_dotted(key: Any) -> bool:

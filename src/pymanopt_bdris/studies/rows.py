@@ -21,16 +21,16 @@ from ..model.units import to_db
 from ..solving.result import RATES
 from .errors import label
 from .journal import FAILED, OUT_OF_REACH, REPORTED, STATUSES, SUCCESSES, Row, Solves
-from .questions import is_dotted, limit_column
+from .questions import is_dotted, limit_column, power_keys
 
 _EARLY = [status for status in STATUSES if status not in ("", FAILED, OUT_OF_REACH, *SUCCESSES)]
 
 
-def column(key: str, value: Any) -> tuple[str, Any]:
+def column(key: str, value: Any, powers: Collection[str] = POWERS) -> tuple[str, Any]:
     """A varied key and its value as the table shows them: powers in decibels, lists as JSON."""
     if key == "power":
         return "power_dbw", round(to_db(value), 9)
-    if key in POWERS:
+    if key in powers:
         return f"{key}_dbm", round(to_db(value) + 30, 9)
     if is_dotted(key) and not isinstance(value, list):
         return limit_column(key, value)
@@ -47,7 +47,8 @@ class Rows:
     def __init__(self, solves: Solves) -> None:
         self._solves, self.study = solves, solves.study
         self.schemes = solves.study.schemes
-        self.points = [dict(column(*item) for item in p.items()) for p in solves.study.points]
+        self._powers = powers = power_keys(solves.study.yielded)
+        self.points = [dict(column(*x, powers) for x in p.items()) for p in solves.study.points]
 
     @cached_property
     def rows(self) -> list[Row]:

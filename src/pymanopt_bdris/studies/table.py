@@ -13,7 +13,6 @@ from .._checks import InputError, one_of, truth_value
 from .._display import counted, html_table, rate_name, text_table
 from .._linalg import Array
 from .._statistics import estimate, unreached
-from ..model.conditions import POWERS
 from ..model.scenario import UNITS
 from ..model.units import watts
 from ..model.vocabulary import title_of
@@ -157,7 +156,7 @@ class Sweep(Rows):
             samples = samples._replace(values={**samples.values, BOUND: self._bounds()})
             labels = [*labels, BOUND] if isinstance(labels, list | tuple) else labels
         if curves is not None:
-            name = column(curves, 1.0)[0] if curves in POWERS else curves
+            name = column(curves, 1.0, self._powers)[0] if curves in self._powers else curves
             keys = next(iter(samples.points.values()))
             curves = one_of("varied key in `curves`:", self._as_typed(name, 0)[0], keys)
         return View(samples, labels, curves, ax, text)
@@ -168,9 +167,9 @@ class Sweep(Rows):
 
         points = dict(enumerate(self._typed_points))
         for key, value in (at or {}).items():
-            if key in POWERS or (key in UNITS and not self.study.channels):
-                value = watts(value, key) if key in POWERS else UNITS[key](value, key)
-            key, value = self._as_typed(*column(key, value))
+            if key in self._powers or (key in UNITS and not self.study.channels):
+                value = watts(value, key) if key in self._powers else UNITS[key](value, key)
+            key, value = self._as_typed(*column(key, value, self._powers))
             one_of("varied key in `at`:", key, next(iter(points.values())))
             there = {n: point for n, point in points.items() if point[key] == value}
             if not there:

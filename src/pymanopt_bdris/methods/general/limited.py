@@ -70,7 +70,7 @@ class LimitSolver(SetSolver):
 
 @rehearsal
 def _rehearse() -> None:
-    problem = posed(
-        Scenario(elements=4).draw(), Conditions(minimize="power", at_least={"rates_bob": 1e-3})
-    )
-    LimitSolver(problem, 0.1, 1).start(np.random.default_rng(0), 0, Watch())
+    asked = Conditions(minimize="power", at_least={"rates_bob": 1e-9})
+    problem = posed(Scenario(elements=4).draw(), asked)
+    for each in (problem, problem.without_surface()):  # With compiled parts, and without.
+        LimitSolver(each, 0.1, 1).start(np.random.default_rng(0), 0, Watch())
