@@ -10,7 +10,7 @@ from scipy.linalg import block_diag, eigvalsh
 
 import pymanopt_bdris as bdris
 from pymanopt_bdris.model.conditions import Conditions
-from pymanopt_bdris.model.problem import whiten
+from pymanopt_bdris.model.quantities import posed
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
@@ -50,7 +50,7 @@ def systems(draw):
 
 
 def whitened(channels, **conditions):
-    return whiten(channels, Conditions.checked(**conditions))
+    return posed(channels, Conditions.checked(**conditions))
 
 
 def exponential_errors(channels, share=0.05):
@@ -97,7 +97,12 @@ def assert_sound(result):
     np.testing.assert_allclose(reported, (max(0, bob - eve), bob, eve), atol=1e-8, rtol=0)
 
 
-def margins(channels, W, V, Theta, noise_bob, noise_eve):
+def margins(*design):
+    bobs, eves = message_rates(*design)
+    return np.maximum(bobs - eves, 0)
+
+
+def message_rates(channels, W, V, Theta, noise_bob, noise_eve):
     """From the covariance of signal and interference, where the package uses differences."""
     messages = np.hsplit(W, len(channels.antennas_by_bob))
 
@@ -112,7 +117,7 @@ def margins(channels, W, V, Theta, noise_bob, noise_eve):
     c = channels
     bobs = np.diag(list(rates(c.H_ab, c.H_ib, c.antennas_by_bob, noise_bob)))
     eves = np.max([0 * bobs, *rates(c.H_ae, c.H_ie, c.antennas_by_eve, noise_eve)], axis=0)
-    return np.maximum(bobs - eves, 0)
+    return bobs, eves
 
 
 def assert_sound_network(result):
@@ -156,3 +161,44 @@ def by_scikit_rf(ports, admittances, elements):
         else:
             nodes[j].append((part, 1))
     return Circuit(nodes).network.s[0]
+
+
+def quantities(result):
+    """Every built-in quantity of a result on exact channels, from its W, V and Theta alone."""
+    is_set, s, found = not isinstance(result.channels, bdris.Channels), result.settings, []
+    each = zip(result.channels, result.W, result.V, strict=True) if is_set else ()
+    for c, W, V in each or [(result.channels, result.W, result.V)]:
+        Theta, sent = result.Theta, np.hstack([W, V])
+        if c.sectors:  # Each row hears its own sector's block.
+            links = {"H_ai": np.pad(c.H_ai, [(0, len(Theta) - c.elements), (0, 0)])}
+            for kind in ("bob", "eve", "probe"):
+                rows = np.repeat(getattr(c, f"{kind}_sectors"), getattr(c, f"antennas_by_{kind}"))
+                H = getattr(c, name := f"H_i{kind[0]}")
+                links[name] = np.hstack([H * (rows == n)[:, None] for n in range(c.sectors)])
+            receivers = {name: getattr(c, name) for name in ("bobs", "eves", "probes")}
+            c = bdris.Channels(c.H_ab, c.H_ae, H_ap=c.H_ap, **links, **receivers)
+        bob, eve = message_rates(c, W, V, Theta, s.noise_bob, s.noise_eve)
+        one = {"rates_bob": bob, "rates_eve": eve, "secrecy_rates": np.maximum(bob - eve, 0)}
+        one |= {"antenna_powers": (abs(sent) ** 2).sum(axis=1), "power": (abs(sent) ** 2).sum()}
+        if c.probes:
+            heard = abs((c.H_ap + c.H_ip @ Theta @ c.H_ai) @ sent) ** 2
+            one["received"] = [
+                x.sum() for x in np.split(heard, np.cumsum(c.antennas_by_probe)[:-1])
+            ]
+        found.append(one)
+    means = {name: np.mean([one[name] for one in found], axis=0) for name in found[0]}
+    if s.static_power:
+        spent = s.static_power + means["power"] / s.power_efficiency
+        means["efficiency"] = means["secrecy_rates"].sum() / spent
+    return means
+
+
+def assert_within_limits(result):
+    """The reported quantities are the design's own, and they meet the limits with no tolerance."""
+    found, s = quantities(result), result.settings
+    for name, value in found.items():
+        np.testing.assert_allclose(result.quantities[name], value, 1e-6, 1e-9 * ("rate" in name))
+    for sign, limits in ((1, s.at_least), (-1, s.at_most), (-1, {"power": s.power * (1 + 1e-12)})):
+        for name, bounds in (limits or {}).items():
+            if name in found:
+                assert not (sign * (found[name] - np.array(bounds, float)) < 0).any(), name

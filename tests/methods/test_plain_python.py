@@ -22,6 +22,11 @@ KINDS = {
     "estimates": ({"M": 3}, {}, {"csi_error": 0.01, "power_cap": True, "streams": 1} | ONCE),
     "drawn Eves": ({"M": 2}, {}, {"csi_error": 0.05, "eve_draws": 3, "streams": 1} | ONCE),
     "least power": ({"M": 2}, {}, {"target_rate": 1, "streams": 1} | ONCE),
+    "limits": (
+        {"Nb": 2, "M": 2},
+        {"bobs": 2, "H_ap": np.ones((1, 4))},
+        {"at_least": {"rates_bob": 0.5}, "at_most": {"received": 0.1}, "surface": np.eye(2)} | ONCE,
+    ),
     "kept surface": ({}, {}, {"surface": np.eye(6)}),
     "start": ({}, {}, {"start": (np.eye(4, 2), np.eye(6))}),
     "sum": ({"Nb": 4, "M": 2}, {"bobs": 2}, {"weights": [1, 2], "starts": 2, "streams": 1}),

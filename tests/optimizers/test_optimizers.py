@@ -151,6 +151,27 @@ def test_augmented_lagrangian_against_a_closed_form(inner, gradient):
     np.testing.assert_allclose(result.multipliers, -1.75, atol=1e-3)
 
 
+@pytest.mark.parametrize("unit", [1, 1e-7])
+@pytest.mark.parametrize("equality", [None, lambda x: x[1]])
+def test_inequalities_against_a_closed_form(unit, equality):
+    """The same problem with z >= 0.6, which binds, and x <= 0.5, which does not."""
+    problem = autograd_problem(Sphere(3), lambda x: x[0] + x[2])
+    result = AugmentedLagrangian(
+        equality, inequality=lambda x: [unit * (0.6 - x[2]), x[0] - 0.5], verbosity=0
+    ).run(problem, initial_point=np.array([0.6, 0.8, 0.0]))
+    assert result.converged
+    np.testing.assert_allclose(result.point, [-0.8, 0, 0.6], atol=1e-4)
+    np.testing.assert_allclose(unit * result.inequality_multipliers, [1.75, 0], atol=2e-3)
+
+
+@pytest.mark.parametrize(
+    ("inequality", "message"), [(lambda x: x[0] <= 0, "<="), (lambda x: 1j * x[0], "real")]
+)
+def test_an_inequality_must_be_a_real_number(inequality, message):
+    with pytest.raises(InputError, match=message):
+        AugmentedLagrangian(inequality=inequality, verbosity=0).run(ROSENBROCK)
+
+
 @pytest.mark.parametrize(("for_cost", "for_constraint"), [(1, 1), (1e4, 1e-3), (1e9, 1e9)])
 def test_augmented_lagrangian_in_any_units(for_cost, for_constraint):
     """The links of the file are a channel's size. Its gain is the best of ten starts of SLSQP."""

@@ -72,7 +72,9 @@ def _limits(axes: Axes, uses: list[Use]) -> None:
         axes.text(0.02, place, name, transform=where, size="x-small", va="center", clip_on=True)
     axes.set_yticks([])
     axes.axvline(1, color="k", linewidth=0.8)
-    axes.set(title="Limits (red: binds)", xlabel="Quantity over its limit", ylim=(len(uses) - 0.4, -0.6))
+    axes.set(
+        title="Limits (red: binds)", xlabel="Quantity over its limit", ylim=(len(uses) - 0.4, -0.6)
+    )
 
 
 def _spectrum(panels: Iterator[Axes], spectrum: Spectrum, trace: Trace) -> None:

@@ -1,5 +1,6 @@
 """Any surface goes with any beamformer and any goal: their slopes against finite differences."""
 
+import autograd.numpy as anp
 import numpy as np
 import pytest
 from hypothesis import given
@@ -13,14 +14,17 @@ from pymanopt_bdris.methods.fast.compiler import as_plain_python
 from pymanopt_bdris.methods.fast.stacks import by_columns
 from pymanopt_bdris.methods.fast.stages import Stage
 from pymanopt_bdris.methods.general import kernels
+from pymanopt_bdris.methods.general.bfgs import Memory, Point, advance
 from pymanopt_bdris.methods.general.direct import DirectBeamformer
 from pymanopt_bdris.methods.general.fused import cost_and_gradient, fused_band
+from pymanopt_bdris.methods.general.fused_question import fused_question, question_cost
 from pymanopt_bdris.methods.general.goal import SecrecyGoal
+from pymanopt_bdris.methods.general.limits import LimitedGoal
 from pymanopt_bdris.methods.general.quantities import quantities_of
 from pymanopt_bdris.methods.general.redesigned import RedesignedBeamformer
 from pymanopt_bdris.methods.general.stages import real_goal, uplink_stage
 from pymanopt_bdris.methods.general.surfaces import NoisySurface, surface_like
-from pymanopt_bdris.methods.general.tracking import TrackingBeamformer
+from pymanopt_bdris.methods.general.tracking import CappedBeamformer, TrackingBeamformer
 from pymanopt_bdris.methods.general.uplink import UplinkBeamformer, combiners_for
 from pymanopt_bdris.methods.general.water_filling import WaterFilling
 from pymanopt_bdris.methods.rewritings.reduction import Reduction
@@ -32,6 +36,13 @@ SIZES = {"transmit_antennas": 4, "bob_antennas": 2, "elements": 8, "rician_facto
 BAND = {"subcarriers": 6, "bandwidth": "300MHz", "paths": 2, "delay_spread": "3ns"}
 FADING, USERS = {"fading_draws": 3}, {"bob_antennas": 5, "bobs": [2, 1, 2], "eve_antennas": 0}
 DRAWN = {"csi_error": 0.1, "eve_draws": 3}
+PROBED = {"bobs": 2, "probe": [(48, -1), (53, 4)]}
+LIMITS = {
+    "at_least": {"secrecy_rates": 5, "received": [1e-4, None], "efficiency": 1},
+    "at_most": {"antenna_powers": 1, "rates_eve": 0.01, "received": [None, 1e-12]},
+    "static_power": 10,
+}
+OWN = {"quantities": {"f": lambda d: anp.sum(abs(d.Y_eve) ** 3) / d.power}, "minimize": "f"}
 
 
 def direct(problem, W, H):
@@ -40,6 +51,10 @@ def direct(problem, W, H):
 
 def tracking(problem, W, H):
     return TrackingBeamformer(problem, W)
+
+
+def capped(problem, W, H):
+    return CappedBeamformer(problem, 0.3 * W)
 
 
 def water_filling(problem, W, H):
@@ -83,6 +98,9 @@ def ideal_parts(problem, W, rng):
         (direct, {"bobs": 2, "bob_sectors": [0, 1], "elements": 4}, DRAWN | {"objective": "min"}),
         (tracking, BAND | {"bobs": 2, "eves": 2}, {"csi_error": 0.1, "artificial_noise": 1}),
         (tracking, FADING | {"bobs": 2}, {"objective": "min", "weights": [1, 3]} | DRAWN),
+        (capped, PROBED | BAND, LIMITS | {"objective": "fairness", "artificial_noise": 1}),
+        (capped, PROBED | FADING, LIMITS | OWN | DRAWN),
+        (capped, PROBED, LIMITS | {"minimize": "antenna_powers", "objective": "min"}),
         (redesigned, {"elements": 60}, {"csi_error": 0.1}),
         (uplink, USERS, {"weights": [1, 2, 3], "csi_error": 0.05}),
         (uplink, USERS | {"bobs": 5}, {"objective": "min", "groups": 2}),
@@ -97,6 +115,7 @@ def test_slopes_against_finite_differences(make_surface, make_beamformer, scenar
     beamformer = make_beamformer(problem, W, surface.response.H)
     stage = Stage(real_goal(problem)._replace(sharpness=3.0), 2.0, 1e-14)
     goal = SecrecyGoal(uplink_stage(problem, 0.0) if make_beamformer is uplink else stage)
+    goal = LimitedGoal(problem, stage) if problem.question else goal
 
     def cost(x, y):
         response, to_surface = surface.at(x)
@@ -129,6 +148,8 @@ def test_slopes_against_finite_differences(make_surface, make_beamformer, scenar
     [
         (water_filling, {"eve_antennas": 0, "bob_antennas": 1}, {"groups": 32}),
         (direct, {"bobs": 2, "eves": 2}, {"groups": 4, "artificial_noise": 1}),
+        (capped, PROBED | {"elements": 8}, LIMITS | {"groups": 2, "artificial_noise": 1}),
+        (capped, PROBED, LIMITS | {"groups": 32, "maximize": "received", "objective": "min"}),
     ],
 )
 def test_the_fused_kernel_against_its_parts(make_beamformer, scenario, conditions):
@@ -137,6 +158,7 @@ def test_the_fused_kernel_against_its_parts(make_beamformer, scenario, condition
     surface = blocks(problem, W := gaussian(rng, 40, 4, problem.columns), rng)
     beamformer = make_beamformer(problem, W, None)
     goal = SecrecyGoal(Stage(real_goal(problem)._replace(sharpness=3.0)))
+    goal = LimitedGoal(problem, goal.stage._replace(attenuation=2.0)) if problem.question else goal
     y = rng.normal(size=len(beamformer.chart(surface.response, goal).scales)) / 30
     x = ((B := rng.normal(size=surface.Q.shape)) + B.mT).ravel() / 9
     response, to_surface = surface.at(x)
@@ -144,11 +166,15 @@ def test_the_fused_kernel_against_its_parts(make_beamformer, scenario, condition
     cost, slopes = goal.at(quantities)
     slope, dy = back(slopes)
     parts, unknowns = fused_band(surface, beamformer, goal.stage), np.append(x, y)
-    compiled = cost_and_gradient(parts, unknowns)
-    assert compiled[0] == pytest.approx(cost, rel=1e-12)
-    np.testing.assert_allclose(compiled[1], np.append(to_surface(slope), dy), atol=1e-12)
+    kernel = cost_and_gradient if parts else question_cost
     with as_plain_python():
-        np.testing.assert_array_equal(cost_and_gradient(parts, unknowns)[1], compiled[1])
+        found = kernel(parts := parts or fused_question(surface, beamformer, goal), unknowns)
+    assert found[0] == pytest.approx(cost, rel=1e-12)
+    np.testing.assert_allclose(found[1], np.append(to_surface(slope), dy), 1e-7, atol=1e-12)
+    size, anywhere = len(unknowns), Point(unknowns, 0.0, unknowns, found[2])
+    memory = Memory(np.zeros((2, 1, size // 2 + 1), complex), np.ones(size))
+    compiled = advance(parts, anywhere, memory, 0.0, np.zeros(0))[0]
+    np.testing.assert_array_equal(compiled.gradient, found[1])
 
 
 @given(seeds, st.integers(1, 2), st.sampled_from([0, 0.05]))

@@ -79,7 +79,10 @@ def from_scratch(
     elif network.bobs > 1 and not (choosing and turn == 1):
         first = first._replace(fair=True, weights=goal.weights / max(goal.weights.min(), 1))
     # The long way along Eve's valley is walked while it is still wide.
-    stages = [Stage(first, attenuation) for attenuation in attenuations(eve_gain)]
+    # Where the messages mask each other, no gradient leads into it. So later laps begin fainter.
+    is_nulling = choosing and lap > 0 and turn == 0
+    faint = attenuations(eve_gain, 1.0, 10.0) if is_nulling else attenuations(eve_gain)
+    stages = [Stage(first, attenuation) for attenuation in faint]
     if network.bobs > 1:
         stages.append(Stage(first))
         # What a Bob hears of the others makes such a valley too, so they begin in more noise.

@@ -28,6 +28,9 @@ _MARGIN, _WIDEST = 1e-6, 5e-5
 # A rho far above its multiplier only makes the cost stiff. So it is a factor times the multiplier
 # plus a base. A cap is often nearly free, while a weak floor would let its Bob be switched off.
 _FACTOR, _CAP, _FLOOR = 5.0, 0.01, 1.0
+# A floor is measured against at most this many times its quantity's typical size. Otherwise one
+# that is far out of reach would hardly pull, and the nearest design would not be found.
+_FAR = 100.0
 # The factor grows this much if a miss has not fallen to the second share. It shrinks at the third.
 _GROWTH, _SLOW, _FAST = 3.0, 0.4, 0.1
 # An update is due when the descent predicts under this share of what the update would change.
@@ -67,10 +70,9 @@ class LimitedGoal(Goal):
         self.stage, self._question = stage, problem.question
         self.aim, question, limits = Aim(problem), problem.question, problem.question.limits
         entries = np.array([question.places[x.name].start + x.entry for x in limits], np.int64)
-        sides, sizes = (
-            np.array([x.side for x in limits]),
-            np.array(list(map(question.size, limits))),
-        )
+        sides = np.array([limit.side for limit in limits])
+        far = [_FAR * question.typical[x.name][x.entry] if x.side < 0 else np.inf for x in limits]
+        sizes = np.minimum(list(map(question.size, limits)), far)
         self._bounds = np.array([limit.bound for limit in limits]) / sizes
         fellows = np.array([question.typical[limit.name].size for limit in limits])
         self._base, zeros = np.where(sides > 0, _CAP, _FLOOR) / fellows, np.zeros(len(limits))

@@ -1,0 +1,216 @@
+"""The best design within limits, against convex programs, closed forms and the best known."""
+
+import autograd.numpy as anp
+import cvxpy as cp
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.optimize import minimize_scalar
+from support import DATA, UNIT, assert_within_limits, gaussian, random_links, seeds
+
+import pymanopt_bdris as bdris
+
+SIZES = {"transmit_antennas": 4, "bob_antennas": 3, "bobs": 3, "eve_antennas": 1, "elements": 8}
+PROBES = {"probe": [(48, -1), (53, 4)], "rician_factor": 0}
+LOUD = {"power": 3000, "groups": 2}
+
+
+def draw(seed=0, **changes):
+    return bdris.Scenario(**SIZES | PROBES | changes).draw(seed)
+
+
+C = draw()
+
+
+@pytest.mark.parametrize("path", sorted(DATA.glob("cases/limits/*")), ids=lambda path: path.stem)
+def test_reference_cases(path):
+    case = {key: x if x.ndim else x.item() for key, x in np.load(path).items()}
+    links = {key: case.pop(key) for key in list(case) if key[0] == "H"}
+    receivers = {key: case.pop(key) for key in ("bobs", "probes") if key in case}
+    if "frequencies" in case:
+        each = zip(links["H_ab"], links["H_ai"], links["H_ib"], strict=True)
+        each = [bdris.Channels(ab, None, ai, ib, None, **receivers) for ab, ai, ib in each]
+        channels = bdris.Band(each, case.pop("frequencies"))
+    else:
+        channels = bdris.Channels(**{"H_ae": None, "H_ie": None} | links, **receivers)
+    for key in [key for key in case if key.startswith("at_")]:
+        _, side, name = key.split("_", 2)
+        case.setdefault(f"at_{side}", {})[name] = case.pop(key)
+    best, result = case.pop("best_known_value"), bdris.solve(channels, **case)
+    assert_within_limits(result)
+    assert result.converged and result.value ** (-1 if "minimize" in case else 1) > 0.995 * best
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_least_power_and_its_prices_against_a_cone_program(seed):
+    channels = bdris.Channels(**random_links(seed, Ne=0), bobs=3)
+    H, floors = channels.H_ab + channels.H_ib @ channels.H_ai, np.array([3.0, 1.0, 2.0])
+
+    def least(floors):
+        Y = H @ (W := cp.Variable((4, 3), complex=True))
+        margins = (1 - 2.0**-floors) ** -0.5
+        limits = [cp.norm(cp.hstack([Y[k], 1])) <= margins[k] * cp.real(Y[k, k]) for k in range(3)]
+        return cp.Problem(cp.Minimize(cp.norm(W, "fro")), limits).solve("CLARABEL") ** 2
+
+    asked = {"minimize": "power", "at_least": {"rates_bob": floors}, "surface": np.eye(6)}
+    result = bdris.solve(channels, 1e3, noise=1, **asked)
+    slopes = [(least(floors + step) - least(floors - step)) / 0.02 for step in 0.01 * np.eye(3)]
+    assert result.value == pytest.approx(least(floors), rel=1e-4)
+    assert result.prices["rates_bob"] == pytest.approx(slopes, rel=5e-3)
+    assert result.binding["rates_bob"].all()
+
+
+@pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
+def test_a_rate_under_caps_and_a_floor_against_a_semidefinite_program():
+    rng, links = np.random.default_rng(1), random_links(0, Nt=3, Ne=0)
+    G = gaussian(rng, 2, 3)
+    channels = bdris.Channels(**links, H_ap=G, probes=2)
+    H, Q = links["H_ab"] + links["H_ib"] @ links["H_ai"], cp.Variable((3, 3), hermitian=True)
+    heard, sent = cp.real(cp.diag(G @ Q @ G.conj().T)), cp.real(cp.diag(Q))
+    limits = [sent <= 0.36, heard[0] <= 0.05, heard[1] >= 0.9, cp.sum(sent) <= 1, Q >> 0]
+    rate = cp.log_det(np.eye(3) + H @ Q @ H.conj().T) / np.log(2)
+    best = cp.Problem(cp.Maximize(rate), limits).solve("CLARABEL")
+    caps = {"antenna_powers": 0.36, "received": [0.05, None]}
+    result = bdris.solve(
+        channels, **UNIT, streams=3, surface=np.eye(6), at_most=caps,
+        at_least={"received": [None, 0.9]},
+    )  # fmt: skip
+    duals = [each.dual_value for each in limits]
+    assert result.value == pytest.approx(best, rel=1e-4)
+    assert result.prices["antenna_powers"] == pytest.approx(duals[0], rel=0.01, abs=1e-3)
+    assert result.prices["received"] == pytest.approx([duals[1], -duals[2]], rel=0.01, abs=1e-3)
+    assert abs(result.prices["received"]).min() > 0.01
+
+
+@given(seeds, st.integers(-5, 1), st.integers(-12, 6))
+@settings(max_examples=15)
+def test_one_antenna_at_each_end_in_any_units(seed, decades, unit):
+    """A fully connected surface gives the amplitude |h_ab| + |h_ib| |h_ai|."""
+    links, noise, rate = random_links(seed, Nt=1, Nb=1, Ne=0), 10.0**unit, 3 * 10.0**decades
+    direct, inward, outward = (np.linalg.norm(links[x]) for x in ("H_ab", "H_ai", "H_ib"))
+    gain = (direct + inward * outward) ** 2
+    given = {"channels": bdris.Channels(**links), "power": 1e10 * noise, "noise": noise}
+    least = bdris.solve(**given, minimize="power", at_least={"rates_bob": rate})
+    assert least.value == pytest.approx((2**rate - 1) * noise / gain, rel=1e-3, abs=0)
+    best = -minimize_scalar(lambda x: -np.log2(1 + gain * x * x) / (5 + x * x / 0.4), (0.1, 1)).fun
+    found = bdris.solve(
+        **given, maximize="efficiency", static_power=5 * noise, power_efficiency=0.4
+    )
+    assert found.value * noise == pytest.approx(best, rel=1e-5)
+
+
+def test_the_most_harvested_power_of_one_antenna_against_its_closed_form():
+    h, links = gaussian(np.random.default_rng(0), 1, 6), random_links(0)
+    result = bdris.solve(bdris.Channels(**links, H_ip=h), **UNIT, maximize="received")
+    assert result.value == pytest.approx(
+        (np.linalg.norm(h) * np.linalg.norm(links["H_ai"], 2)) ** 2
+    )
+
+
+@pytest.mark.parametrize(
+    ("side", "name", "bounds"),
+    [
+        ("at_least", "secrecy_rates", [0.1, 3.5, 4.0, 4.15]),
+        ("at_least", "received", [1e-9, 1e-6, 3e-6, 6e-6]),
+        ("at_most", "received", [1e-3, 1e-6, 1e-8, 1e-12]),
+        ("at_most", "antenna_powers", [3000, 900, 750, 1]),
+        ("at_most", "rates_eve", [1, 1e-3, 1e-6]),
+    ],
+)
+def test_a_tighter_limit_never_gives_a_better_value(side, name, bounds):
+    channels = draw()
+    results = [bdris.solve(channels, **LOUD, **{side: {name: each}}) for each in bounds]
+    values = [bdris.solve(channels, **LOUD).value, *(each.value for each in results)]
+    assert values[1] == pytest.approx(values[0], rel=1e-6) and not results[0].binding[name].any()
+    assert np.diff(values).max() < 1e-5 * values[0] and values[-1] < values[0]
+    assert (results[-1].prices[name] * (1 if side == "at_most" else -1) >= 0).all()
+    for each in results:
+        assert_within_limits(each)
+
+
+@given(seeds, st.floats(0.3, 0.999), st.sampled_from([1e-3, 1.0, 1e7]))
+@settings(max_examples=15)
+def test_limits_that_some_design_meets_are_met(seed, share, loudness):
+    """Any order of the Bobs will do."""
+    known = bdris.solve(channels := draw(seed), power := 3000 * loudness, objective="min")
+    floors = {name: share * known.quantities[name] for name in ("secrecy_rates", "received")}
+    caps = {"antenna_powers": known.quantities["antenna_powers"] / share}
+    result = bdris.solve(channels, power, at_least=floors, at_most=caps)
+    assert_within_limits(result)
+    assert result.converged and result.value > 0.999 * known.secrecy_rates.sum()
+
+
+@pytest.mark.parametrize(
+    ("scenario", "options"),
+    [
+        ({"eve_antennas": 2, "eves": 2}, {"artificial_noise": 1}),
+        ({"subcarriers": 3}, {"starts": 2}),
+        ({"fading_draws": 3}, {"minimize": "power"}),
+        ({"bob_sectors": [0, 1, 1], "probe_sectors": [0, 1]}, {"objective": "fairness"}),
+        ({}, {"reciprocal": False, "maximize": "received", "objective": "min"}),
+        ({}, {"hardware": bdris.Hardware("tree", bdris.States(bits=2)), "starts": 1}),
+        ({}, {"hardware": bdris.Hardware("tree", bdris.Varactor()), "starts": 1}),
+        ({}, {"surface": np.eye(8)}),
+        ({}, {"start": (np.eye(4, 3), np.eye(8))}),
+    ],
+)
+def test_limits_go_with_every_kind_of_problem(scenario, options):
+    limits = {"at_least": {"secrecy_rates": [2.5, 0.5, None], "received": "-24dBm"}}
+    result = bdris.solve(draw(**scenario), **LOUD, **limits, **options)
+    assert_within_limits(result)
+    assert result.converged and result.binding["received"].any() != ("maximize" in options)
+
+
+@pytest.mark.parametrize("draws", [0, 8])
+def test_limits_hold_under_an_estimation_error(draws):
+    given = {"csi_error": 0.02, "eve_draws": draws, "noise": "-40dBm"}
+    result = bdris.solve(draw(), **LOUD, **given, minimize="power", at_least={"secrecy_rates": 1.5})
+    assert result.secrecy_rates == pytest.approx([1.5] * 3, rel=1e-3)
+    assert result.secrecy_rates.min() >= 1.5
+    drawn = bdris.simulate(draw(), result.W, result.Theta, csi_error=0.02, noise=1e-7, draws=300)
+    assert not draws or drawn.rate_eve.mean() == pytest.approx(result.rate_eve, rel=0.15)
+
+
+def test_a_target_rate_is_the_least_power_under_floors():
+    first = bdris.solve(draw(), **LOUD, target_rate=[1, 2, 1])
+    second = bdris.solve(draw(), **LOUD, minimize="power", at_least={"secrecy_rates": [1, 2, 1]})
+    assert first.value == pytest.approx(first.power) and first.power == pytest.approx(second.power)
+
+
+def test_each_way_to_combine_the_rates_wins_by_its_own_measure():
+    band, given = draw(subcarriers=3), LOUD | {"starts": 2}
+    names = "sum", "fairness", "min_of_means", "min"
+    results = [bdris.solve(band, **given, objective=name) for name in names]
+    rates = np.array([each.secrecy_rates for each in results])
+    for own, scores in enumerate([rates.sum(1), rates.prod(1) ** (1 / 3), rates.min(1)]):
+        assert results[own].value == pytest.approx(scores[own]) and scores.argmax() == own
+
+
+def test_with_too_many_bobs_the_best_are_chosen():
+    crowd = draw(3, bob_antennas=8, bobs=8, eve_antennas=0, elements=16)
+    plain = bdris.solve(crowd, 3000, groups=4)
+    cap = 0.9 * plain.quantities["antenna_powers"].max()
+    capped = bdris.solve(crowd, 3000, groups=4, at_most={"antenna_powers": cap})
+    assert capped.value > bdris.solve(crowd, 0.9 * 3000, groups=4).value
+
+
+@pytest.mark.parametrize(
+    ("name", "function"),
+    [
+        ("received", lambda d: anp.sum(anp.abs(d.Y_probes) ** 2, axis=1)),
+        ("received", lambda d: anp.sum(anp.abs(d.H_probes @ d.W) ** 2, axis=1)),
+        (
+            "received",
+            lambda d: anp.sum(anp.abs((C.H_ap + C.H_ip @ d.Theta @ C.H_ai) @ d.W) ** 2, 1),
+        ),
+        ("secrecy_rates", lambda d: d.rates_bob - d.rates_eve),
+    ],
+)
+def test_an_own_quantity_does_what_the_built_in_one_does(name, function):
+    floor = {"received": 5e-6, "secrecy_rates": 4.1}[name]
+    built_in = bdris.solve(C, **LOUD, at_least={name: floor})
+    own = bdris.solve(C, **LOUD, quantities={"mine": function}, at_least={"mine": floor}, starts=2)
+    assert own.quantities["mine"] == pytest.approx(own.quantities[name])
+    assert own.value == pytest.approx(built_in.value, rel=1e-4)
+    assert own.prices["mine"] == pytest.approx(built_in.prices[name], rel=0.03)
