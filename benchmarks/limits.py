@@ -89,7 +89,7 @@ def slsqp(draws: int = 5, power: float = 1000.0) -> None:
 
 
 def growth() -> None:
-    """Each probe must get a fifth more than the probes get on average from the plain design."""
+    """Each Bob must get 0.5 bit, and each probe 80% of the most that all can get beside that."""
     ring = [(50 + 5 * np.cos(angle), 5 * np.sin(angle) - 4) for angle in np.linspace(3, 6, 20)]
     sizes: dict[str, dict[str, Any]] = {
         "The usual size": {},
@@ -104,8 +104,9 @@ def growth() -> None:
         rows = []
         for channels in map(bdris.Scenario(**USUAL | changes).draw, range(3)):
             solve = partial(bdris.solve, channels, 1000 * (32 / channels.elements) ** 2)
-            plain = solve(group_size=4, starts=1).quantities
-            floors = {"received": 1.2 * plain["received"].mean(), "secrecy_rates": 0.5}
+            floors = {"secrecy_rates": 0.5}
+            most = solve(group_size=4, maximize="received", objective="min", at_least=floors).value
+            floors["received"] = 0.8 * most
             small, result = timed(partial(solve, group_size=4, at_least=floors))
             binding = sum(each.sum() for each in result.binding.values())
             rows.append([small, timed(partial(solve, at_least=floors))[0], binding])

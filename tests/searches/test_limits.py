@@ -172,6 +172,17 @@ def test_limits_hold_under_an_estimation_error(draws):
     assert not draws or drawn.rate_eve.mean() == pytest.approx(result.rate_eve, rel=0.15)
 
 
+@given(seeds, st.sampled_from([0.01, 1, 100]), st.sampled_from([{}, {"fading_draws": 2}]))
+@settings(max_examples=12)
+def test_efficiency_is_found_from_above_and_with_eve_ahead_at_first(seed, power, kind):
+    """Sending less gains while Eve is ahead, and the power must be able to leave its ceiling."""
+    channels = draw(seed, bobs=1, bob_antennas=1, eve_antennas=2, eve=(49, 1), **kind)
+    most = bdris.solve(channels, power, static_power=power / 10).quantities["efficiency"]
+    given = {"power": 10 * power, "static_power": power / 10}
+    assert bdris.solve(channels, **given, maximize="efficiency").value > 0.999 * most
+    assert_within_limits(bdris.solve(channels, **given, at_least={"efficiency": 0.95 * most}))
+
+
 def test_a_target_rate_is_the_least_power_under_floors():
     first = bdris.solve(draw(), **LOUD, target_rate=[1, 2, 1])
     second = bdris.solve(draw(), **LOUD, minimize="power", at_least={"secrecy_rates": [1, 2, 1]})

@@ -39,6 +39,7 @@ def pattern(scenario: Scenario, design: Any, extent: Extent | None, channel: int
         channels, W, V = channels[number], W[number], V[number]
     places = {node: in_space(getattr(scenario, node)) for node in ("alice", "surface", "bob")}
     places["eve"] = in_space(scenario.eve if channels.eve_antennas else ())
+    places["probe"] = in_space(scenario.probe if channels.probes else ())
     centre, (ahead, along) = places["surface"][0], axes_of(scenario.surface_orientation)
     sent = np.hstack([W, V])
     incident, messages = channels.H_ai @ sent, slice(W.shape[1])
@@ -74,19 +75,21 @@ def pattern(scenario: Scenario, design: Any, extent: Extent | None, channel: int
         cuts = [cut("At Bob's distance", bobs[0], messages)]
     for eve in places["eve"][:1]:
         cuts.append(cut("At Eve's distance", eve, messages))
+    for probe in places["probe"][:1]:
+        cuts.append(cut("At the probe's distance", probe, slice(None)))
     if V.any():
         cuts.append(cut("Artificial noise", [*places["eve"], *bobs][0], slice(W.shape[1], None)))
 
     has_direct = bool(scenario.direct_rician_factor)
     elements = model.antennas("surface", centre)
-    shown = [elements, bobs, places["eve"]]
-    x, y = _grid(_around(np.vstack(shown)) if extent is None else _checked(extent))
+    receivers = np.vstack([bobs, places["eve"], places["probe"]])
+    x, y = _grid(_around(np.vstack([elements, receivers])) if extent is None else _checked(extent))
     floor = np.stack([*np.meshgrid(x, y), np.full((len(y), len(x)), bobs[0, 2])], axis=-1)
     # An element radiates alike to both sides. The mirror image is drawn only if someone is there.
-    is_anyone_behind = ((np.vstack([bobs, places["eve"]]) - centre) @ ahead < 0).any()
+    is_anyone_behind = ((receivers - centre) @ ahead < 0).any()
     is_lit = is_all_round | is_anyone_behind | ((floor - centre) @ ahead >= 0)
     bearings = {}
-    for node in ("bob", "eve"):
+    for node in ("bob", "eve", "probe"):
         left, forward = np.array([along, ahead]) @ (places[node] - centre).T
         bearings[node] = np.degrees(np.arctan2(left, forward if is_all_round else abs(forward)))
     watts = power(floor, messages, is_lit, has_direct)

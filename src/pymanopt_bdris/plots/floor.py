@@ -13,6 +13,7 @@ _MARKS = {
     "surface": ("Surface", "s", "0.75"),
     "bob": ("Bob", "o", "#56B4E9"),
     "eve": ("Eve", "X", "#D55E00"),
+    "probe": ("Probe", "D", "#009E73"),
 }
 
 

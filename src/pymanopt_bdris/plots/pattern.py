@@ -27,6 +27,8 @@ def plot_pattern(pattern: Pattern, text: Mapping[str, str]) -> Figure:
             style |= {"marker": "", "linestyle": "-", "zorder": 3 - number / 100}
             angle.plot(pattern.angles, _dbm(cut.watts), label=cut.label, lw=0.8, **style)
         for node, bearings in pattern.bearings.items():
+            if not len(bearings):
+                continue
             style = mark_of(node)
             style |= {"label": "_nolegend_", "clip_on": False, "zorder": 4}
             angle.vlines(bearings, top - _RANGE - 10, top + 5, style["mfc"], ":", lw=0.8)

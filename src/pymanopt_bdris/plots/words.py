@@ -39,7 +39,13 @@ _TITLES = {
     "power_used_dbw": "Least power (dBW)",
     "power_used_dbm": "Least power (dBm)",
 }
-_WHOSE = {"alice": "Alice's", "surface": "Surface's", "bob": "Bob's", "eve": "Eve's"}
+_WHOSE = {
+    "alice": "Alice's",
+    "surface": "Surface's",
+    "bob": "Bob's",
+    "eve": "Eve's",
+    "probe": "Probe's",
+}
 _TITLES |= {
     f"{node}_{axis}": f"{whose} position ${axis}_{node[0]}$ (m)"
     for node, whose in _WHOSE.items()

@@ -15,10 +15,12 @@ from .starts import Quota, best_of_starts
 
 # A start agrees with the best if it comes within this share of it.
 _AGREED = 3e-3
-# Beside other limits, floors that were missed by more than this share are not tried in another way.
-_NEAR = 0.1
+# A secrecy rate below this share of a random design's rate counts as none.
+_SILENT = 1e-6
 # A Bob with a floor counts this many times as much when a guide chooses whom to serve.
 _PREFERRED = 3.0
+# The weight of a Bob without one, when a guide is to reach the others' floors.
+_IGNORED = 1e-3
 _RATES = ("secrecy_rates", "rates_bob", "secrecy_rate", "efficiency")
 
 
@@ -40,50 +42,61 @@ class LimitSearch(Search):
             return (
                 best if best.is_feasible or not W.any() else better(best, best.on(problem, louder))
             )
+        has_plain_aim = bool(problem.question and problem.question.asked.has_plain_aim)
         guides = filter(None, [guide_to(problem, best), _choosing_users(problem)])
         for plain in {(each.power, each.network): each for each in guides}.values():
             search = Search if problem.count == 1 else SetSearch
             guide = search(Auto(), plain, self.seed, self.starts, self.watch.silent())
             given = from_guide(guide.best(problem.streams), plain, problem)
-            is_final = given.is_feasible and plain.network == problem.network and best.is_feasible
-            is_final &= plain.power == problem.power
+            is_final = given.is_feasible and plain.network == problem.network and has_plain_aim
             best = better(best, given, *([] if is_final else [self._resumed(given.run.design)]))
         return best
 
 
 def _quota(problem: Problem) -> Quota:
-    """Several Bobs make many optima, and each of the first few has a start that favours him."""
+    """Several Bobs make many optima, and each of the first few has a start that favours him.
+
+    There are most where they share out a band, or too few antennas.
+    """
     if problem.network.bobs == 1:
         return Quota(2, 4, 2, _AGREED)
-    if (
-        problem.count > 1 and problem.channels.shares_power
-    ):  # They can share out a band in many ways.
+    if problem.count > 1 and problem.channels.shares_power:
         return Quota(16)
+    if _is_crowded(problem) and problem.question and problem.question.limits:
+        return Quota(16, 32, patience=14)
     return Quota(6, 10, 3, _AGREED, patience=5)
+
+
+def _is_crowded(problem: Problem) -> bool:
+    return problem.network.bobs * problem.streams > problem.antennas
 
 
 def guide_to(problem: Problem, best: Scored) -> Problem | None:
     """A plain problem whose solvers may do better, since they choose whom to serve.
 
-    That is the same problem if no limit binds. For floors on the secrecy rates, it is the one that
-    raises those in proportion: at the least power found, or at full power if they were missed.
+    One is needed if the limits were missed, or if none binds. So it is if the search ended with no
+    secrecy: while Eve is ahead it gains by sending less, and from nothing there is no way back.
+    For the least power under floors on secrecy alone, the guide has the least power found.
     """
     assert problem.question and best.standing
-    asked, limits, standing = problem.question.asked, problem.question.limits, best.standing
-    if best.is_feasible and asked.has_plain_aim:
-        return None if any(map(np.any, standing.binding.values())) else problem.plain
-    floors = [limit for limit in limits if limit.side < 0 and limit.name.startswith("secrecy_rate")]
-    is_all = len(floors) == len(limits)
-    if not (
-        is_all and asked.aim == "power" if best.is_feasible else is_all or standing.miss < _NEAR
-    ):
-        return None
-    plain = problem.plain.at_power(standing.value) if best.is_feasible else problem.plain
-    if [limit.name for limit in floors] == ["secrecy_rates"] * problem.network.bobs:
-        bounds = np.array([limit.bound for limit in floors])
+    question, asked, plain = problem.question, problem.question.asked, problem.plain
+    floors = [x for x in question.limits if x.side < 0 and x.name.startswith("secrecy_rate")]
+    if best.is_feasible:
+        is_silent = best.rates.secrecy_rate < _SILENT * question.typical["secrecy_rate"].item()
+        is_free = asked.has_plain_aim and not any(map(np.any, best.standing.binding.values()))
+        if is_free or (is_silent and (asked.wants_secrecy or asked.aim == "efficiency")):
+            return plain
+        if asked.aim != "power" or question.sign > 0 or floors != question.limits:
+            return None
+        plain = plain.at_power(best.standing.value)
+    bounds = np.zeros(problem.network.bobs)
+    for limit in (x for x in floors if x.name == "secrecy_rates"):
+        bounds[limit.entry] = limit.bound
+    if bounds.all():  # They rise in proportion to their floors.
         return plain.with_network(weights=tuple(bounds.min() / bounds), objective="min")
-    is_whole = [limit.name for limit in floors] == ["secrecy_rate"]
-    return plain if is_whole and asked.objective in ("sum", "min") else None
+    if bounds.any():
+        return plain.with_network(weights=tuple(np.where(bounds, 1, _IGNORED)), objective="sum")
+    return plain
 
 
 def _choosing_users(problem: Problem) -> Problem | None:
@@ -91,8 +104,7 @@ def _choosing_users(problem: Problem) -> Problem | None:
     assert problem.question
     network, question = problem.network, problem.question
     is_sum = question.sign > 0 and question.asked.objective == "sum"
-    is_crowded = network.bobs * problem.streams > problem.antennas
-    if not (is_sum and is_crowded and question.asked.aim in _RATES):
+    if not (is_sum and _is_crowded(problem) and question.asked.aim in _RATES):
         return None
     floored = {x.entry for x in question.limits if x.side < 0 and x.name in _RATES[:2]}
     weights = [x * _PREFERRED ** (k in floored) for k, x in enumerate(network.weights)]

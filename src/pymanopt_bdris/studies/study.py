@@ -26,7 +26,7 @@ from .metrics import Metric
 from .questions import TABLES, is_dotted, nested
 from .sources import Source, words_of
 
-NODES = ("alice", "surface", "bob", "eve")
+NODES = ("alice", "surface", "bob", "eve", "probe")
 COORDINATES = {f"{node}_{axis}": (node, i) for node in NODES for i, axis in enumerate("xyz")}
 SCENARIO_KEYS = (*(each.name for each in dataclasses.fields(Scenario)), *COORDINATES)
 SOLVER_KEYS = (*ARGUMENTS, "method", "starts", "solver_seed", "hardware", *hardware.CHIEF_KEYS)
@@ -275,5 +275,5 @@ def _move(scenario: dict[str, Any], key: str, value: float) -> None:
     node, index = COORDINATES[key]
     place = list(scenario.get(node, getattr(Scenario, node)))
     if not place or not all(map(np.isscalar, place)):
-        raise InputError(f"{key} moves one {node}, and there is a list of them.")
+        raise InputError(f"{key} moves one {node}, and there is a list of them, or none.")
     scenario[node] = [*place[:index], value, *place[index + 1 :]]

@@ -10,10 +10,13 @@ goes with any beamformer and any goal, and `parts.py` says all that they know of
   nulls (`tracking.py`), or has it at its best at every step (`water_filling.py`, `uplink.py`,
   `redesigned.py`).
 - The quantities are each receiver's rate on each message (`quantities.py`). A beamformer that has
-  them in closed form needs no such part.
-- The goal turns them into one cost (`goal.py`).
+  them in closed form needs no such part. For a question, which is an aim with limits, they are
+  all that a user can name (`named.py`, `powers.py`).
+- The goal turns them into one cost: the secrecy rate (`goal.py`), or a question's (`aim.py`,
+  `limits.py`).
 
 `descent.py` lowers that cost. An `Attempt` is one start: it takes the descent through a list of
-ever harder `stages.py`, and gives up if it falls behind. `sets.py` and `crowd.py` choose the parts
-and the starts for many channels and for many users.
+ever harder `stages.py`, and gives up if it falls behind. `sets.py`, `crowd.py` and `limited.py`
+choose the parts and the starts for many channels, for many users and for a question. `fused.py` and
+`fused_question.py` repeat the commonest choices of parts as one kernel each, for speed.
 """

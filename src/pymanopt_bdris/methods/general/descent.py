@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._linalg import Array
 from ..run import Status
-from .bfgs import CONVERGED, GOING, Memory, Point, advance
+from .bfgs import CONVERGED, ENDED, GOING, Memory, Point, advance
 from .fused import fused_band
 from .fused_question import fused_question
 from .parts import Beamformer, Goal, SurfacePart
@@ -20,6 +20,8 @@ Report = Callable[[float], bool | None]
 _AT_ONCE = 3
 # New multipliers get a step unless it would gain under this share of what they were due for.
 _AFTER_UPDATE = 1e-3
+# Once they have raised the cost by this much, it is no longer the one that the chart was made for.
+_STALE = 1.0
 
 
 class Ending(NamedTuple):
@@ -84,6 +86,8 @@ def _in_one_chart(parts: Parts, tolerance: float, report: Report) -> tuple[Point
         pause = goal.pause(here.quantities, least_gain := _least_gain(here.cost, tolerance))
         if pause > 0 and outcome == CONVERGED:  # An update fell due during these very steps.
             outcome = GOING
+        if here.cost > cost + _STALE:
+            outcome = ENDED
         steps -= steps if any(list(map(report, costs[:taken].tolist()))) else taken
     surface.move(here.unknowns[:split])
     beamformer.move(surface.response, here.unknowns[split:])

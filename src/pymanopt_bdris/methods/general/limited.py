@@ -62,7 +62,8 @@ class LimitSolver(SetSolver):
             W = first_guess(problem, (level := level / 4) * response.H, self._rng)
             values = named.at(response, level * W, stage)[0]
             merit = question.sign * aim.value(values)
-            if merit <= best or (values[entries] < [0.7 * limit.bound for limit in floors]).any():
+            is_worse = merit <= best or (question.sign > 0 and merit <= 0)
+            if is_worse or (values[entries] < [0.7 * limit.bound for limit in floors]).any():
                 break
             best = merit
         return 4 * level

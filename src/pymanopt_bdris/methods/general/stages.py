@@ -22,8 +22,12 @@ def is_preliminary(stage: Stage) -> bool:
 
 
 def final_stages(problem: Problem, tolerance: float) -> list[Stage]:
-    """From a good design to the end. A channel that has no secrecy then counts for nothing."""
-    goal = real_goal(problem)._replace(clipped=problem.count > 1)
+    """From a good design to the end. A channel that has no secrecy then counts for nothing.
+
+    Nor, under limits, does a Bob who has none, since his signal may serve as noise.
+    """
+    is_clipped = problem.count > 1 or (bool(problem.question) and problem.network.bobs > 1)
+    goal = real_goal(problem)._replace(clipped=is_clipped)
     # Many channels have many kinks, along which the descent foresees less than there is to gain.
     stages, share = compact.from_design(goal, problem.network), 0.01 if problem.count > 1 else 1.0
     if problem.question:  # Its multipliers reach a minimum's kink, unless each channel has one.

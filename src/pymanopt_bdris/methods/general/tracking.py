@@ -22,8 +22,8 @@ from .parts import Chart, Differentiated, Goal, Response
 from .powers import Meter
 from .quantities import RatesInWhiteNoise
 
-# The b of a `CappedBeamformer` that has just left its ceiling.
-_OFF = 0.05
+# A `CappedBeamformer` whose b is below the first is at its ceiling. It leaves that for the second.
+_CEILING, _OFF = 0.05, 0.5
 # With more rows, antennas or columns than this, BLAS is quicker than a kernel's loops.
 _COMPACT = 32
 
@@ -99,7 +99,7 @@ class CappedBeamformer(TrackingBeamformer):
     def chart(self, response: Response, goal: Goal) -> Chart:
         scales, _ = super().chart(response, goal)
         # At the ceiling b has no slope. So it is moved off if less power would gain.
-        is_stuck = (abs(self._backoff) < _OFF) & (self._inner(self._W, self._slope) > 0)
+        is_stuck = (abs(self._backoff) < _CEILING) & (self._inner(self._W, self._slope) > 0)
         self._turn_to(np.where(is_stuck, _OFF, self._backoff))
         along = (0.3 * len(self._backoff) / self._price) ** 0.5 + 0 * self._backoff
         return Chart(np.append(scales, along), 100)
