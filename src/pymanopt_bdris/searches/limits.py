@@ -108,7 +108,8 @@ def _choosing_users(problem: Problem) -> Problem | None:
         return None
     floored = {x.entry for x in question.limits if x.side < 0 and x.name in _RATES[:2]}
     weights = [x * _PREFERRED ** (k in floored) for k, x in enumerate(network.weights)]
-    return problem.plain.with_network(weights=tuple(weights))
+    has_choice = len(floored) < network.bobs
+    return problem.plain.with_network(weights=tuple(weights)) if has_choice else None
 
 
 def from_guide(found: Scored, plain: Problem, problem: Problem) -> Scored:
