@@ -23,9 +23,28 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
-@pytest.fixture(scope="session", autouse=True)
+def needs_kernels(item):
+    names = "manifolds", "optimizers", "pprcgd", "plugin", "compilation"
+    return item.path.stem.removeprefix("test_") not in names
+
+
+def pytest_collection_modifyitems(items):
+    """The second worker begins in the middle. It finds work there while the first one compiles."""
+    items.sort(key=lambda item: not needs_kernels(item))
+    first_free = sum(map(needs_kernels, items))
+    middle = min(len(items) // 2, first_free)
+    items[middle:] = items[first_free:] + items[middle:first_free]
+
+
+@pytest.fixture(scope="session")
 def compiled():
     bdris.warm_up()
+
+
+@pytest.fixture(scope="module", autouse=True)
+def compiled_if_needed(request):
+    if needs_kernels(request.node):
+        request.getfixturevalue("compiled")
 
 
 @pytest.fixture
