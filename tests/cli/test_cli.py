@@ -128,3 +128,7 @@ def test_a_file_is_solved_under_a_debugger(cli):
 def test_a_missing_argument_is_refused(cli):
     status, _, errors = cli("sweep")
     assert (status, "Missing argument" in errors) == (2, True)
+
+
+def test_warming_up_again_says_nothing(cli):
+    assert cli("warm-up") == (0, "", "")

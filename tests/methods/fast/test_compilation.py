@@ -108,7 +108,7 @@ def test_processes_that_expect_much_work_compile_once_between_them(tmp_path):
     assert outputs == ("3.0 True\n",) * 2 and "".join(said).count("Compiling") == 1
 
 
-def test_with_nothing_compiled_small_work_is_done_at_once_and_is_not_timed(tmp_path, cli):
+def test_with_nothing_compiled_small_work_is_done_at_once_and_is_not_timed(tmp_path):
     script = f"""
 import pymanopt_bdris as bdris
 print(repr(bdris.solve(bdris.Scenario().draw()).secrecy_rate))
@@ -118,7 +118,6 @@ print(bdris.sweep(study, {str(tmp_path / "out")!r}, progress=False).samples("FC"
     output, said = started(tmp_path, "-c", script).communicate()
     assert output == f"{bdris.solve(bdris.Scenario().draw()).secrecy_rate!r}\n[[nan]]\n"
     assert "have no time" in said and "Compiling" not in said and not [*tmp_path.rglob("*.nbc")]
-    assert cli("warm-up") == (0, "", "")
 
 
 @pytest.mark.parametrize(
