@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from .model.band import Band as Band
     from .model.band import Fading as Fading
     from .model.channels import Channels as Channels
+    from .model.estimation import Bounded as Bounded
     from .model.estimation import Kronecker as Kronecker
     from .model.scenario import Scenario as Scenario
     from .model.scoring import differentiable_rates as differentiable_rates
@@ -67,6 +68,7 @@ _HOMES = {
     "Infeasible": "._checks",
     "InputError": "._checks",
     "InputWarning": "._checks",
+    "Bounded": ".model.estimation",
     "Kronecker": ".model.estimation",
     "Progress": ".methods.watch",
     "Result": ".solving.result",

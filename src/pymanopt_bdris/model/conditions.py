@@ -16,7 +16,7 @@ from .._checks import (
 )
 from .._display import rate_name
 from .channels import Sizes
-from .estimation import CsiError, checked_error
+from .estimation import MAX_EVE_DRAWS, CsiError, check_doubt, checked_error
 from .units import typed_watts, watts
 from .vocabulary import (
     Limits,
@@ -34,8 +34,6 @@ POWERS = ("power", "noise", "noise_bob", "noise_eve")
 GROUPINGS = ("groups", "group_size")
 OBJECTIVES = ("sum", "min", "fairness", "min_of_means")
 SIDES = ("at_least", "at_most")
-# Far above real use; keeps a mistyped number from exhausting memory.
-MAX_EVE_DRAWS = 10**5
 
 Power = float | str
 Streams = int | Literal["auto"] | None
@@ -68,6 +66,15 @@ def _efficiency(name: str, value: Any) -> float:
     return number
 
 
+def _outage(name: str, value: Any) -> float:
+    if not 0 < (number := share(name, value)) < 1:
+        raise InputError(
+            f'{name} is a probability, above 0 and below 1, as in 0.05 or "5%", not {value!r}. For '
+            "a rate that always holds, give Eve's links a Bounded error."
+        )
+    return number
+
+
 def _target(name: str, target: Any) -> float | tuple[float, ...]:
     is_list = isinstance(target, list | tuple) or getattr(target, "ndim", 0) > 0
     return _for_each_bob(name, target) if is_list else positive_number(name, target)
@@ -91,6 +98,8 @@ class Conditions:
     objective: str = setting("sum", partial(one_of, choices=OBJECTIVES))
     weights: tuple[float, ...] | None = setting(None, _for_each_bob)
     eve_draws: int = setting(0, partial(whole_number, least=0, most=MAX_EVE_DRAWS))
+    eve_cancels: bool = setting(False, truth_value)
+    outage: float | None = setting(None, _outage)
     maximize: str | None = setting(None, checked_name)
     minimize: str | None = setting(None, checked_name)
     at_least: Limits | None = setting(None, checked_limits)
@@ -113,7 +122,11 @@ class Conditions:
             each = cls.__dataclass_fields__[name]
             if value is not each.default and each.metadata:
                 given[name] = each.metadata["check"](name, value)
-        (conditions := cls(**given))._check_names()
+        conditions = cls(**given)
+        if conditions.maximize or conditions.minimize or conditions.at_least or conditions.at_most:
+            conditions._check_names()
+        if conditions.outage or conditions.csi_error:
+            check_doubt(conditions.csi_error, conditions.outage, conditions.eve_draws)
         return conditions
 
     def _check_names(self) -> None:

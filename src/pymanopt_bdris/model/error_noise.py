@@ -71,9 +71,13 @@ class ErrorNoise:
 
     def terms(self, W: Array, added: tuple[Array, ...]) -> list[tuple[Array, Array]]:
         """R and T^(1/2) S for each error. `added` is what `added_by` returned."""
-        terms = [(R, self._weighted(link, W)) for link, R in self._direct]
-        terms += [(R, added[n] @ W) for n, (_, _, R) in enumerate(self._reflected, start=1)]
-        return [*terms, (added[0], self._weighted("H_ai", W))]
+        return [(R, W if M is None else M @ W) for R, M in self.sources(added)]
+
+    def sources(self, added: tuple[Array, ...]) -> list[tuple[Array, Array | None]]:
+        """R for each error, and the matrix that turns W into its T^(1/2) S, unless that is I."""
+        sources = [(R, self._transmit_root(link)) for link, R in self._direct]
+        sources += [(R, added[n]) for n, (_, _, R) in enumerate(self._reflected, start=1)]
+        return [*sources, (added[0], self._transmit_root("H_ai"))]
 
     def _leaving(self, Z: Array) -> list[Array]:
         return [self._weighted(link, Z[:, s :: self._sectors]) for link, s, _ in self._reflected]
@@ -89,8 +93,10 @@ class ErrorNoise:
                 yield incident(columns[None], self._sectors)
 
     def _weighted(self, link: str, signal: Array) -> Array:
-        error = self._errors.get(link)
-        return error._roots[1] @ signal if isinstance(error, Kronecker) else signal
+        return signal if (root := self._transmit_root(link)) is None else root @ signal
+
+    def _transmit_root(self, link: str) -> Array | None:
+        return error._roots[1] if isinstance(error := self._errors.get(link), Kronecker) else None
 
     def _variance(self, link: str) -> Any:
         error = self._errors.get(link, 0.0)
@@ -105,7 +111,7 @@ def drawn_signals(terms: list[tuple[Array, Array]], rows: slice, count: int, see
     """
     rng, drawn = np.random.default_rng([seed, count]), np.zeros(())
     for R, signal in terms:
-        left, right = _square_root(R[:, rows, rows]), _square_root(gram(signal))
+        left, right = square_root(R[:, rows, rows]), square_root(gram(signal))
         drawn = drawn + left @ complex_normal((count, 1, len(left.T), len(right.T)), rng) @ right
     return drawn
 
@@ -130,7 +136,7 @@ def draw_eves_errors(channels: Sizes, errors: Errors, count: int, seed: int = 0)
 
 
 @primitive
-def _square_root(covariances: Array) -> Array:
+def square_root(covariances: Array) -> Array:
     values, U = np.linalg.eigh(covariances)
     return (U * np.sqrt(np.maximum(values, 0))[..., None, :]) @ adjoint(U)
 
@@ -142,4 +148,4 @@ def _square_root_gradient(root: Array, covariances: Array) -> Callable[[Array], 
     return lambda slope: U.conj() @ ((U.mT @ slope @ U.conj()) / sums) @ U.mT
 
 
-defvjp(_square_root, _square_root_gradient)
+defvjp(square_root, _square_root_gradient)

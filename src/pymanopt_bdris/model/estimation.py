@@ -1,5 +1,6 @@
-"""Channel estimation error: the true link is the estimate plus a Gaussian error."""
+"""Channel estimation error: the true link is the estimate plus a Gaussian or bounded error."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,6 +12,26 @@ from numpy.typing import ArrayLike
 from .._checks import InputError, complex_array, dimensions, one_of, share, warn
 from .._linalg import Array, adjoint, complex_normal
 from .channels import AXES, LINKS, Sizes
+
+EVES_LINKS = ("H_ae", "H_ie")
+# Far above real use; keeps a mistyped number from exhausting memory.
+MAX_EVE_DRAWS = 10**5
+# A design for an outage needs this many draws on which the secret leaks.
+FEWEST_LEAKS = 10
+
+
+@dataclass(frozen=True, init=False)
+class Bounded:
+    """Any error on one of Eve's links whose squared norm is at most `delta` times the link's own.
+
+    The secrecy rate is then that against the worst channel in this ball. `delta` may be text such
+    as "1%". With several Eves, the link is the stacked one, and all its error may fall on one.
+    """
+
+    delta: float
+
+    def __init__(self, delta: float | str) -> None:
+        object.__setattr__(self, "delta", share("The delta of Bounded", delta))
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -50,22 +71,55 @@ class Kronecker:
 
 
 # The uncertainty delta, or for each link that has an error: its variance, its own delta as text
-# such as "10%", or its covariances.
-CsiError = float | str | Mapping[str, float | str | Kronecker]
-# By link: the covariances, the variance, or an array with the variance on each channel.
+# such as "10%", its covariances, or its bound.
+CsiError = float | str | Mapping[str, float | str | Kronecker | Bounded]
+# By link: the covariances, the variance, or an array with the variance on each channel. For a
+# bounded error, the squared radius of its ball stands in place of the variance.
 Errors = dict[str, Any]
 
 
 def checked_error(csi_error: CsiError) -> CsiError:
     """A plain copy of `csi_error`, checked as far as is possible without the channels."""
+    if isinstance(csi_error, Bounded):
+        csi_error = dict.fromkeys(LINKS, csi_error)
     if not isinstance(csi_error, Mapping):
         return share("csi_error", csi_error)
-    checked: dict[str, float | str | Kronecker] = {}
+    checked = dict(csi_error)
     for link, error in csi_error.items():
         one_of("link in csi_error", link, LINKS)
-        number = None if isinstance(error, Kronecker) else share(f"The error of {link}", error)
-        checked[link] = error if number is None or isinstance(error, str) else number
+        if isinstance(error, Bounded) and link not in EVES_LINKS:
+            raise InputError(
+                f"A Bounded error on {link} is not supported, since that link leads to Bob. Give "
+                'it for the links to Eve alone, as in csi_error={"H_ie": Bounded(0.01)}.'
+            )
+        if not isinstance(error, Kronecker | Bounded):
+            number = share(f"The error of {link}", error)
+            checked[link] = error if isinstance(error, str) else number
     return checked
+
+
+def is_bounded(csi_error: CsiError) -> bool:
+    errors = csi_error.values() if isinstance(csi_error, Mapping) else ()
+    return any(isinstance(error, Bounded) for error in errors)
+
+
+def check_doubt(csi_error: CsiError, outage: float | None, draws: int) -> None:
+    """Eve's links have either random errors or bounded ones. An outage needs enough draws."""
+    if isinstance(csi_error, Mapping) and is_bounded(csi_error):
+        hers = ((link, csi_error.get(link)) for link in (*EVES_LINKS, "H_ai"))
+        random = [f"a random error on {k}" for k, x in hers if x and not isinstance(x, Bounded)]
+        if random := random + ["outage"] * bool(outage) + ["eve_draws"] * bool(draws):
+            raise InputError(
+                f"A Bounded error has no distribution, and does not go with {random[0]}. Give "
+                "Eve's links either bounds or variances."
+            )
+    if outage and outage * (draws or MAX_EVE_DRAWS) < FEWEST_LEAKS:
+        needed = math.ceil(FEWEST_LEAKS / outage)
+        cure = f"eve_draws={needed} or more" if needed <= MAX_EVE_DRAWS else "a Bounded error"
+        raise InputError(
+            f"outage = {outage:g} is too small for {draws or MAX_EVE_DRAWS} draws of Eve: fewer "
+            f"than {FEWEST_LEAKS} of them would leak. Give a larger outage, or {cure}."
+        )
 
 
 def link_errors(csi_error: CsiError, channels: Sizes) -> Errors:
@@ -76,6 +130,8 @@ def link_errors(csi_error: CsiError, channels: Sizes) -> Errors:
         error = csi_error.get(name, 0.0) if isinstance(csi_error, Mapping) else csi_error
         if isinstance(error, str) or not isinstance(csi_error, Mapping):
             error = share(name, error) * _mean_power(H)
+        elif isinstance(error, Bounded):
+            error = error.delta * _mean_power(H) * math.prod(H.shape[-2:])
         elif isinstance(error, Kronecker) and H.shape[-2:] != error.shape:
             raise InputError(
                 f"The error covariances of {name} have orders {error.shape[0]} (receive) and "
@@ -86,13 +142,16 @@ def link_errors(csi_error: CsiError, channels: Sizes) -> Errors:
     return errors
 
 
-def warn_of_odd_errors(csi_error: CsiError, channels: Sizes, eve_draws: int = 0) -> None:
+def warn_of_odd_errors(
+    csi_error: CsiError, channels: Sizes, eve_draws: int = 0, outage: float | None = None
+) -> None:
     """Warn of errors that have no effect, and of a variance so large that it is likely a delta."""
     by_link = csi_error if isinstance(csi_error, Mapping) else {}
     errors = link_errors(csi_error, channels)
     erring = [name for name in LINKS if np.any(mean_variance(errors[name]))]
     asked = [name for name, e in by_link.items() if name in erring or _is_delta(e)]
-    hers = [name for name in ("H_ae", "H_ie") if name in asked] + ["eve_draws"] * bool(eve_draws)
+    drawn = ["outage"] if outage else ["eve_draws"] * bool(eve_draws)
+    hers = [name for name in EVES_LINKS if name in asked] + drawn
     if not channels.eve_antennas and hers:
         warn(
             f"These channels have no Eve, so what is given for {' and '.join(hers)} has no effect. "
@@ -106,10 +165,10 @@ def warn_of_odd_errors(csi_error: CsiError, channels: Sizes, eve_draws: int = 0)
             f"The error of {' and '.join(unmoved)} is a share of a link that is all zeros, so it "
             f'has no effect. Give its variance, as in csi_error={{"{unmoved[0]}": 1e-9}}.'
         )
-    elif eve_draws and erring and not {"H_ae", "H_ai", "H_ie"} & set(erring):
-        warn("eve_draws has no effect, since csi_error leaves all the links to Eve exact.")
+    elif drawn and erring and not {"H_ae", "H_ai", "H_ie"} & set(erring):
+        warn(f"{drawn[0]} has no effect, since csi_error leaves all the links to Eve exact.")
     for name, error in by_link.items():
-        if isinstance(error, str):
+        if isinstance(error, str | Bounded):
             continue
         if 0 < np.mean(_mean_power(getattr(channels, name))) < mean_variance(error):
             cure = (
@@ -122,7 +181,9 @@ def warn_of_odd_errors(csi_error: CsiError, channels: Sizes, eve_draws: int = 0)
             )
 
 
-def _is_delta(error: float | str | Kronecker) -> bool:
+def _is_delta(error: float | str | Kronecker | Bounded) -> bool:
+    if isinstance(error, Bounded):
+        return error.delta > 0
     return isinstance(error, str) and share("csi_error", error) > 0
 
 

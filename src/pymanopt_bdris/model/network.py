@@ -17,6 +17,9 @@ class _Fields(NamedTuple):
     noise_columns: int = 0
     objective: str = "sum"
     unit: float = 1.0  # about the objective's size, where that is far from one nat
+    cancels: bool = False  # whether an Eve removes the other messages
+    outage: float = 0.0  # if her errors are drawn: the share of draws on which she may hear more
+    bounded: bool = False  # whether they are the worst in a ball
 
 
 class Network(_Fields):
@@ -44,15 +47,23 @@ class Network(_Fields):
 
     @cached_property
     def has_kinks(self) -> bool:
-        """Whether the objective takes a minimum over Bobs or a maximum over Eves."""
-        return self.eves > 1 or self.takes_minimum
+        """Whether the objective takes a minimum over Bobs or a maximum over Eves or errors."""
+        return self.eves > 1 or self.bounded or self.takes_minimum
 
     @cached_property
     def extensions(self) -> tuple[str, ...]:
         """What sets it apart from the paper's, by name."""
         names = "several Bobs", "several Eves", "artificial_noise", "weights"
         present = self.bobs > 1, self.eves > 1, self.noise_columns, self.weights[0] != 1
-        return tuple(compress(names, present))
+        doubts = compress(("outage", "a Bounded error"), (self.outage, self.bounded))
+        return *compress(names, present), *doubts
+
+    def heard_with(self, message: int, columns: int) -> list[int]:
+        """The columns that an Eve faces on one message: its own, and then those that mask it."""
+        streams = self.streams_in(columns)
+        own = range(message * streams, (message + 1) * streams)
+        masking = range(self.bobs * streams * self.cancels, columns)
+        return [*own, *(column for column in masking if column not in own)]
 
     def streams_in(self, columns: int) -> int:
         """Each Bob's streams, if this many columns are sent."""
@@ -71,7 +82,9 @@ def network_of(channels: Sizes, conditions: Conditions) -> Network:
                 "one for each, and tell Channels how many there are with `bobs`."
             )
     edges = tuple(accumulate((0, *bobs, *channels.antennas_by_eve)))
-    return Network(edges, weights or (1.0,) * len(bobs), conditions.artificial_noise, objective)
+    cancels = conditions.eve_cancels and len(bobs) > 1 and channels.eve_antennas > 0
+    weights = weights or (1.0,) * len(bobs)
+    return Network(edges, weights, conditions.artificial_noise, objective, cancels=cancels)
 
 
 def combined(values: Any, weights: Any, objective: str, sign: float = 1.0) -> Any:

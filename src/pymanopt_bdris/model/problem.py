@@ -10,12 +10,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._checks import InputError
-from .._linalg import Array, adjoint, norm, norms
+from .._linalg import Array, adjoint, as_stack, norm, norms
 from .band import AnyChannels, ChannelSet, checked_links
 from .channels import DIRECT_LINKS, Channels
 from .conditions import Conditions
 from .error_noise import ErrorNoise, draw_eves_errors
-from .estimation import Errors, has_kronecker, link_errors, mean_variance, warn_of_odd_errors
+from .estimation import (
+    FEWEST_LEAKS,
+    MAX_EVE_DRAWS,
+    Errors,
+    has_kronecker,
+    is_bounded,
+    link_errors,
+    mean_variance,
+    warn_of_odd_errors,
+)
 from .network import Network, network_of
 from .paths import Paths, paths_of
 from .question import Question
@@ -24,6 +33,12 @@ from .whitening import whitened_links, with_listeners
 
 # A design for drawn Eves is scored on this many other draws. Of very many channels, each has fewer.
 _UNSEEN_DRAWS, _FEWEST_UNSEEN, _ALL_UNSEEN = 2000, 250, 200_000
+# A design for an outage sees the first many leaks. It is scored on the second many, and on at least
+# the third many draws. The channels of a set share those out.
+_LEAKS, _UNSEEN_LEAKS, _UNSEEN_OUTAGE = 200, 1000, 40_000
+_ROUGH_OUTAGE = 0.05
+# The starts of a search for the worst error: while designing, and for the score.
+_BALL_STARTS, _UNSEEN_STARTS = 6, 40
 _BY_ROW = ("D", "F", "leakage", "thermal")
 
 
@@ -63,7 +78,7 @@ class Problem:
     F: Array
     leakage: Array
     thermal: Array
-    eve_draws: int = 0  # if her errors are drawn, and do not count as her noise
+    eve_draws: int = 0  # if her errors do not count as her noise: their draws, or starts in a ball
     draw_seed: int = 0
     rows: Any = None  # the antennas of `channels` that are kept, unless all are
     fixed: Surface | None = None  # a Theta that is not being designed, and is already in D
@@ -112,12 +127,23 @@ class Problem:
         """What sets this problem apart from the paper's, by name."""
         many = (f"a {type(self.channels).__name__}",) * (self.count > 1)
         many += ("limits and other objectives",) * bool(self.question)
-        return many + self.network.extensions + ("eve_draws",) * bool(self.eve_draws)
+        is_averaged = bool(self.eve_draws) and not self.has_doubt
+        return many + self.network.extensions + ("eve_draws",) * is_averaged
+
+    @property
+    def has_doubt(self) -> bool:
+        """Whether Eve's rate is the worst over her errors, or the worst but for an outage."""
+        return bool(self.network.bounded or self.network.outage)
+
+    @cached_property
+    def trusting(self) -> "Problem":
+        """With her estimated links taken for the true ones, if they are drawn or in a ball."""
+        return replace(self.with_network(outage=0.0, bounded=False), eve_draws=0)
 
     @property
     def is_general(self) -> bool:
         """Whether it is more than the highest rates on one channel in white noise."""
-        return self.count > 1 or self.correlated or bool(self.question)
+        return self.count > 1 or self.correlated or bool(self.question) or self.has_doubt
 
     @property
     def needs_all_of_theta(self) -> bool:
@@ -212,6 +238,7 @@ class Problem:
         listening = np.append(rows, np.arange(network.edges[-1], self.D.shape[1]))
         arrays = {name: getattr(self, name).take(listening, axis=1) for name in _BY_ROW}
         fewer = network._replace(edges=edges, weights=tuple(network.weights[k] for k in bobs))
+        fewer = fewer if eves else fewer._replace(outage=0.0, bounded=False)
         rows, draws = rows if self.rows is None else self.rows[rows], self.eve_draws * bool(eves)
         return replace(self, network=fewer, rows=rows, eve_draws=draws, **arrays)
 
@@ -252,7 +279,18 @@ class Problem:
         if not self.eve_draws:
             return self
         count = int(np.clip(_ALL_UNSEEN // self.count, _FEWEST_UNSEEN, _UNSEEN_DRAWS))
+        if outage := self.network.outage:
+            shared = max(_UNSEEN_OUTAGE, _UNSEEN_LEAKS / outage) / self.count
+            count = int(np.clip(shared, 4 * FEWEST_LEAKS / outage, 10 * MAX_EVE_DRAWS))
+        count = _UNSEEN_STARTS if self.network.bounded else count
         return replace(self, eve_draws=max(self.eve_draws, count), draw_seed=1)
+
+    def with_few_draws(self) -> "Problem":
+        """For comparing starts. A small outage needs many draws, so it becomes a larger one."""
+        outage = max(self.network.outage, _ROUGH_OUTAGE)
+        if not self.network.outage or self.eve_draws <= (few := int(2 * FEWEST_LEAKS / outage)):
+            return self
+        return replace(self.with_network(outage=outage), eve_draws=max(few, 100))
 
     def suited_to(self, reflect: Reflect) -> "Problem":
         """The problem whose errors are right for this Theta. White noise needs a unitary one."""
@@ -292,7 +330,7 @@ def whiten(channels: AnyChannels, conditions: Conditions) -> Problem:
     streams = conditions.stream_count(checked_links(channels))
     conditions, errors = conditions.sized(channels.elements), {}
     if conditions.csi_error:
-        warn_of_odd_errors(conditions.csi_error, channels, conditions.eve_draws)
+        warn_of_odd_errors(conditions.csi_error, channels, conditions.eve_draws, conditions.outage)
         each = link_errors(conditions.csi_error, channels).items()
         errors = {name: error for name, error in each if np.any(mean_variance(error))}
     if conditions.artificial_noise > channels.transmit_antennas:
@@ -304,8 +342,14 @@ def whiten(channels: AnyChannels, conditions: Conditions) -> Problem:
     correlated = channels.sector_count > 1 and not errors.keys() <= {*DIRECT_LINKS}
     correlated |= has_kronecker(errors)
     is_drawn = bool(channels.eve_antennas and errors.keys() & {"H_ae", "H_ai", "H_ie"})
-    draws = conditions.eve_draws * is_drawn
+    network, draws = network_of(channels, conditions), conditions.eve_draws * is_drawn
+    if is_drawn and is_bounded(conditions.csi_error):
+        network, draws = network._replace(bounded=True), _BALL_STARTS
+    elif is_drawn and (outage := conditions.outage):
+        leaks = max(_LEAKS / len(as_stack(channels.H_ai)), 2 * FEWEST_LEAKS)
+        usual = min(int(leaks / min(outage, 0.1)), MAX_EVE_DRAWS)
+        network, draws = network._replace(outage=outage), draws or usual
     power, noises = conditions.power, (conditions.noise_bob, conditions.noise_eve)
     links = whitened_links(channels, {} if correlated else errors, power, noises, bool(draws))
-    sizes = network_of(channels, conditions), streams, conditions.groups
+    sizes = network, streams, conditions.groups
     return Problem(*sizes, power, noises, channels, errors, correlated, eve_draws=draws, **links)

@@ -116,7 +116,7 @@ def _question(problem: Problem, asked: Conditions) -> Question:
     W = complex_normal((problem.count, problem.antennas, problem.columns), rng)
     W *= problem.count**0.5 / norm(W)
     reflect = by_blocks(np.exp(2j * np.pi * rng.random((problem.elements, 1, 1))))
-    quick = replace(problem.with_white_errors(), eve_draws=0)
+    quick = problem.with_white_errors().trusting
     values, design = _built_in(problem, asked, W, reflect, rates(quick, W, reflect))
     named = {name for _, name in asked.named}
     own = {

@@ -2,7 +2,8 @@
 
 Write L(r, S) = log2 det(I + Y_rS Y_rS^H) for receiver r's rows and the columns S of what is sent.
 Receiver r's rate on Bob k's message is L(r, all) - L(r, all but k's). Bob k's secrecy rate is his
-own rate less the largest of the Eves', and at least 0.
+own rate less the largest of the Eves', and at least 0. An Eve who cancels the other messages
+has only k's columns and the artificial noise in place of all.
 """
 
 import math
@@ -14,6 +15,7 @@ import autograd.numpy as anp
 import numpy as np
 
 from .._linalg import Array
+from .doubt import has_formula, worst_case
 from .error_noise import drawn_signals, energy
 from .network import Network, combined
 from .problem import Problem
@@ -35,6 +37,8 @@ class Rates(_Totals):
     tells designs apart there too.
 
     For a band or a fading these are means, and `rates_by_channel` has each one's `secrecy_rate`.
+    With an `outage`, `sampling_error` is the standard error of `secrecy_rate`. With a `Bounded`
+    error, `is_proved` says whether Eve's rate is known to be the worst, or is the worst found.
     """
 
     secrecy_rates: tuple[float, ...]
@@ -42,6 +46,8 @@ class Rates(_Totals):
     rates_eve: tuple[float, ...]
     advantage: float
     rates_by_channel: Array
+    sampling_error: float = 0.0
+    is_proved: bool | None = None
 
 
 # A receiver's signal, with a first axis if she is drawn, and its noise covariance unless that is I.
@@ -52,18 +58,37 @@ _Capacity = Callable[[Array, Array | None], Any]
 
 def rates(problem: Problem, W: Array, reflect: Reflect) -> Rates:
     """The rates, in a form that keeps its digits at any SNR."""
-
-    def capacity(Y: Array, J: Array | None) -> Any:
-        return _log_det(_white(Y, J)) if Y.ndim > 2 else float(_log_det(_white(Y, J)))
-
-    found = _combined(problem, _received(problem, W, reflect), capacity)
+    network, (Y, added) = problem.network, reflected(problem, W, reflect)
+    heard = signals(problem.trusting if network.bounded else problem, Y, W, added)
+    bob, by_eve = message_rates(network, heard, _capacity)
+    if network.bounded:
+        worst = worst_case(problem, Y, W, added)[0].max(axis=2).T
+        found = _combined(problem, bob, list(worst if problem.count > 1 else worst[:, 0]))
+        found.is_proved = has_formula(problem, W)
+    elif outage := network.outage:
+        # The share of the draws beyond a true quantile is off by so much.
+        off = (outage * (1 - outage) / problem.eve_draws) ** 0.5 * np.array([0, 1, -1])
+        leaks = np.quantile(np.max(by_eve, axis=1), (1 - outage + off).clip(0, 1), axis=1)
+        found, low, high = (_combined(problem, bob, list(each)) for each in leaks)
+        found.sampling_error = (high.secrecy_rate - low.secrecy_rate) / 2
+    else:
+        found = _combined(problem, bob, _mean_leaks(problem, by_eve))
     found.rates_by_channel = np.array(found.rates_by_channel, ndmin=1)
     return found
 
 
+def drawn_secrecy_rates(problem: Problem, W: Array, reflect: Reflect) -> Array:
+    """Their weighted sum or minimum in bits, on each draw of Eve's errors and each channel."""
+    bob, by_eve = message_rates(problem.network, _received(problem, W, reflect), _capacity)
+    each = zip(problem.network.weights, bob, np.max(by_eve, axis=1), strict=True)
+    weighted = np.maximum([weight * (own - leak) for weight, own, leak in each], 0) / math.log(2)
+    return weighted.sum(axis=0) if problem.network.objective == "sum" else weighted.min(axis=0)
+
+
 def traced_rates(problem: Problem, W: Array, reflect: Reflect) -> Rates:
     """The rates in a form that autograd can differentiate."""
-    return _combined(problem, _received(problem, W, reflect), traced_capacity)
+    bob, by_eve = message_rates(problem.network, _received(problem, W, reflect), traced_capacity)
+    return _combined(problem, bob, _mean_leaks(problem, by_eve))
 
 
 def log_ratio(problem: Problem, W: Array, reflect: Reflect) -> float:
@@ -115,6 +140,9 @@ def message_rates(
         if columns == streams:
             return whole[receiver]
         Y, J = heard[receiver]
+        if network.cancels and receiver >= network.bobs:
+            Y = Y[..., network.heard_with(message, columns)]
+            return capacity(Y, J) - capacity(Y * (np.arange(Y.shape[-1]) >= streams), J)
         return whole[receiver] - capacity(Y * (np.arange(columns) // streams != message), J)
 
     eves = range(network.bobs, len(heard))
@@ -124,6 +152,10 @@ def message_rates(
 def traced_capacity(Y: Array, J: Array | None) -> Any:
     gram = anp.conj(anp.swapaxes(Y, -1, -2)) @ (Y if J is None else anp.linalg.solve(J, Y))
     return anp.linalg.slogdet(np.eye(Y.shape[-1]) + gram)[1]
+
+
+def _capacity(Y: Array, J: Array | None) -> Any:
+    return _log_det(_white(Y, J)) if Y.ndim > 2 else float(_log_det(_white(Y, J)))
 
 
 def _log_det(Y: Array) -> Any:
@@ -144,20 +176,27 @@ def _white(Y: Array, J: Array | None) -> Array:
 
 
 def _received(problem: Problem, W: Array, reflect: Reflect) -> list[Signal]:
+    Y, added = reflected(problem, W, reflect)
+    return signals(problem, Y, W, added)
+
+
+def reflected(problem: Problem, W: Array, reflect: Reflect) -> tuple[Array, tuple[Array, ...]]:
+    """What is heard on the estimated links, and the noise that the surface adds."""
     if problem.fixed:
         Y, reflect = problem.D @ W, problem.reflection(problem.fixed)
     else:
         Y = problem.D @ W + problem.F @ reflect(problem.A @ W)
-    added = problem.error_noise.added_by(reflect) if problem.correlated else ()
-    return signals(problem, Y, W, added)
+    return Y, problem.error_noise.added_by(reflect) if problem.correlated else ()
 
 
-def _combined(problem: Problem, heard: list[Signal], capacity: _Capacity) -> Rates:
-    """Each rate here is a number, or has an entry for each channel."""
+def _mean_leaks(problem: Problem, by_eve: list[list[Any]]) -> list[Any]:
+    """For each message, the best Eve's rate. If she is drawn, its mean."""
+    best = [reduce(anp.maximum, each) if each else 0.0 for each in by_eve]
+    return [anp.mean(each, axis=0) for each in best] if problem.eve_draws else best
 
-    def leaked(by_eve: list[Any]) -> Any:
-        best = reduce(anp.maximum, by_eve) if by_eve else 0.0
-        return anp.mean(best, axis=0) if problem.eve_draws else best
+
+def _combined(problem: Problem, bob: list[Any], eves: list[Any]) -> Rates:
+    """From each message's rates in nats, which are numbers or have an entry for each channel."""
 
     def in_bits(nats: Any) -> Any:
         mean = nats if problem.count == 1 else np.mean(nats)
@@ -167,8 +206,6 @@ def _combined(problem: Problem, heard: list[Signal], capacity: _Capacity) -> Rat
         return (rate + abs(rate)) / 2
 
     network = problem.network
-    bob, by_eve = message_rates(network, heard, capacity)
-    eves = list(map(leaked, by_eve))
     margins = [own - eve for own, eve in zip(bob, eves, strict=True)]
     weighted = [weight * margin for weight, margin in zip(network.weights, margins, strict=True)]
     signed = reduce(anp.minimum if network.takes_minimum else anp.maximum, weighted)

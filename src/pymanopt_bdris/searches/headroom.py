@@ -32,7 +32,7 @@ def gain_of_another_stream(problem: Problem, W: Array, surface: Surface, rate: f
         return 0.0
     if problem.count > 1 and not problem.fixed:  # A new surface would take too long.
         problem = problem.with_surface(surface)
-    wider = replace(problem, streams=streams + 1, eve_draws=0)
+    wider = replace(problem.trusting, streams=streams + 1)
     with single_blas_thread():
         solver = Auto(tolerance=0.05).solver(wider.with_white_errors())
         run = solver.start(np.random.default_rng(0), 0, Watch())

@@ -84,7 +84,7 @@ class IdealSearch:
         kind = Search
         if problem.question:
             from .limits import LimitSearch as kind  # Loads the compiler.
-        elif problem.count > 1:
+        elif problem.count > 1 or problem.has_doubt:
             from .sets import SetSearch as kind
         search = kind(self.method, problem, self.seed, self.starts, self.watch)
         if start:

@@ -32,11 +32,15 @@ _RIVALLING = 0.8
 
 class SetSearch(Search):
     def _searched(self, problem: Problem) -> Scored:
-        sample = problem.thinned(_RACED) if problem.F.any() else problem
+        sample = (problem.thinned(_RACED) if problem.F.any() else problem).with_few_draws()
         best = self._raced(sample)
         if sample is not problem:
             best = self._resumed(best.run.design)._replace(starts=best.starts)
         best = self._polished(best)
+        if problem.network.bounded and not self.watch.is_over:  # Fewer columns have a formula.
+            best = self._against_fewer(
+                best, problem.streams, np.random.default_rng(self.seed), True
+            )
         if problem.F.any() and problem.network.bobs > 1 and not problem.network.takes_minimum:
             for bob in range(problem.network.bobs):
                 best = self._against_one(best, Selection(problem, [bob]))
@@ -54,7 +58,7 @@ class SetSearch(Search):
             if number != _MIDDLE:
                 return solver.enter(rng, number, self.watch)
             starts = 1 if has_wide_nulls(problem) else None
-            middle = self._alone(problem.thinned(1), starts).best(problem.streams)
+            middle = self._alone(problem.thinned(1).trusting, starts).best(problem.streams)
             W, surface, _ = middle.run.design
             floors.append(middle.on(problem, Design(W.repeat(problem.count, axis=0), surface)))
             return solver.enter_from(middle.run.design, self.watch)
@@ -83,6 +87,8 @@ class SetSearch(Search):
         """One descent cannot choose whom to serve on each channel, or reach each one's kinks."""
         problem = self._problem(self._streams(best.run.design))
         is_shared, is_heard = problem.channels.shares_power, problem.F.any()
+        if problem.has_doubt:
+            return best
         if is_water_filling(problem) or (has_wide_nulls(problem) and is_shared and is_heard):
             return best
         for _ in range(_TIMES):
@@ -121,8 +127,8 @@ class SetSearch(Search):
 def _quota(problem: Problem) -> Quota:
     """A band has an optimum for most delays, and a fading has few."""
     agreeing, most = (4 if problem.groups == problem.elements else 6), 16
-    if not problem.channels.shares_power:
+    if not problem.channels.shares_power or (problem.count, problem.network.bobs) == (1, 1):
         agreeing, most = 3, 6
     elif problem.network.bobs + problem.network.eves > 1:
         agreeing, most = 4, 12
-    return Quota(1, most, agreeing, _AGREED) if problem.F.any() else Quota(1)
+    return Quota(1, most, agreeing, _AGREED) if problem.F.any() or problem.has_doubt else Quota(1)

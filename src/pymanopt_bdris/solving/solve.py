@@ -52,6 +52,8 @@ def solve(
     reciprocal: bool = True,
     csi_error: CsiError = 0.0,
     eve_draws: int = 0,
+    eve_cancels: bool = False,
+    outage: float | str | None = None,
     artificial_noise: int = 0,
     objective: str = "sum",
     weights: Sequence[float] | None = None,
@@ -88,9 +90,13 @@ def solve(
         group_size: the elements in each group, M / G, in place of `groups`.
         reciprocal: False allows unitary blocks that are not symmetric.
         csi_error: the uncertainty delta (error variance over mean entry power), or a mapping from
-            link names to error variances, deltas such as "10%", or `Kronecker` covariances.
+            link names to error variances, deltas such as "10%", `Kronecker` covariances, or on
+            Eve's links a `Bounded` error, against the worst of which the rate then holds.
         eve_draws: design for Eve's mean rate over this many draws of her `csi_error`, where by
             default that error counts as noise that hinders her.
+        eve_cancels: whether Eve removes the other Bobs' messages, so that they do not mask one.
+        outage: design for the rate that stays secret except with this probability, over the draws
+            of her `csi_error`. `eve_draws` then has a default that suits it.
         artificial_noise: the columns of V, which sends noise with whatever power is best.
         objective: how a vector's entries combine, each with one of the `weights`: their "sum",
             their "min", "fairness" (the geometric mean), or "min_of_means" on a band or a fading.
@@ -175,7 +181,7 @@ def solve_with(
         best, used = find(method, problem, settings, watch, design)
         if kept:
             best = best.with_design(Design(best.run.design.W, kept))
-        chosen = settings.power_cap or problem.question
+        chosen = settings.power_cap or problem.question or problem.has_doubt
         if not chosen and less_power_gains(used, best.run.design, best.rates.secrecy_rate):
             warn(LESS_POWER)
     streams = used.network.streams_in(best.run.design.W.shape[-1])

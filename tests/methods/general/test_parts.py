@@ -16,11 +16,11 @@ from pymanopt_bdris.methods.fast.stages import Stage
 from pymanopt_bdris.methods.general import kernels
 from pymanopt_bdris.methods.general.bfgs import Memory, Point, advance
 from pymanopt_bdris.methods.general.direct import DirectBeamformer
+from pymanopt_bdris.methods.general.doubtful import quantities_of
 from pymanopt_bdris.methods.general.fused import cost_and_gradient, fused_band
 from pymanopt_bdris.methods.general.fused_question import fused_question, question_cost
 from pymanopt_bdris.methods.general.goal import SecrecyGoal
 from pymanopt_bdris.methods.general.limits import LimitedGoal
-from pymanopt_bdris.methods.general.quantities import quantities_of
 from pymanopt_bdris.methods.general.redesigned import RedesignedBeamformer
 from pymanopt_bdris.methods.general.stages import real_goal, uplink_stage
 from pymanopt_bdris.methods.general.surfaces import NoisySurface, surface_like

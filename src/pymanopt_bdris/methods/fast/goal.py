@@ -39,6 +39,7 @@ class Goal(NamedTuple):
     sharpness: float
     fair: bool = False  # log SINR stands for each Bob's rate, so that none is switched off
     clipped: bool = False  # a Bob who has no secrecy counts for nothing
+    cancels: bool = False  # an Eve removes the other messages
 
 
 @kernel
@@ -68,10 +69,10 @@ def capacity(Y: Stack) -> tuple[float, Stack]:
 
 
 @kernel
-def masked(Y: Stack, goal: Goal, message: int) -> Stack:
-    """Y with zeros in one message's columns."""
+def masked(Y: Stack, goal: Goal, first: int, last: int) -> Stack:
+    """Y with zeros in the columns of the messages from `first` up to `last`."""
     out = scaled(1.0, Y)
-    for s in range(message * goal.streams, (message + 1) * goal.streams):
+    for s in range(first * goal.streams, last * goal.streams):
         for i in range(Y.shape[2]):
             out[s, 0, i] = 0
     return out
@@ -133,10 +134,16 @@ def secrecy_cost(goal: Goal, Y: Stack) -> tuple[float, Stack, float]:
     share, alone = np.zeros((bobs, receivers)), columns <= goal.streams  # Fewer, if some are idle.
     for r in range(receivers):
         heard = rows(Y, edges[r], edges[r + 1])
-        whole, gradient = capacity(heard)
+        whole, gradient, faced = 0.0, heard, heard
         slopes, first = (own, edges[r]) if r < bobs else (leaks, edges[r] - edges[bobs])
         for k in range(r if r < bobs else 0, min(r + 1, bobs)):
-            rest, rest_gradient = (0.0, gradient) if alone else capacity(masked(heard, goal, k))
+            if goal.cancels and r >= bobs:
+                faced = masked(masked(heard, goal, 0, k), goal, k + 1, bobs)
+            if goal.cancels or k == 0 or k == r:
+                whole, gradient = capacity(faced)
+            rest, rest_gradient = 0.0, gradient
+            if not alone:
+                rest, rest_gradient = capacity(masked(faced, goal, k, k + 1))
             share[k, r] = whole - rest
             for s in range(columns):
                 for i in range(heard.shape[2]):

@@ -36,7 +36,8 @@ def goal_of(network: Network, streams: int, draws: int) -> Goal:
     height = edges[-1] - edges[bobs]
     edges += tuple(edge + n * height for n in range(1, draws) for edge in edges[bobs + 1 :])
     weights, minimum = np.array(network.weights) / network.unit, network.objective == "min"
-    return Goal(np.array(edges), network.eves, streams, weights, minimum, SHARPNESS[-1])
+    goal = Goal(np.array(edges), network.eves, streams, weights, minimum, SHARPNESS[-1])
+    return goal._replace(cancels=network.cancels)
 
 
 @lru_cache(maxsize=64)

@@ -21,6 +21,8 @@ from .stages import is_preliminary, real_goal
 
 # The steps that count as one of `max_rounds`. The watch hears of every so many.
 STEPS_A_ROUND, _REPORTED = 100, 10
+# A stage is repeated while the quantities overlook more nats than this, at most so many times.
+_OVERLOOKED, _REVIEWS = 2e-3, 12
 
 
 class Patience(NamedTuple):
@@ -88,8 +90,13 @@ class Attempt:
     def run(self, stages: Iterable[Stage], patience: Patience, rival: float = math.inf) -> None:
         """Descend in each stage in turn, unless it falls behind the `rival` cost or is stopped."""
         for stage in stages:
-            if not (self.beaten or self.log.is_over):
+            for _ in range(_REVIEWS):
+                if self.beaten or self.log.is_over:
+                    return
                 self._descend(stage, patience, min(rival + stage.handicap, self.goal.hopeless))
+                overlooked = self.beamformer.review(self.surface.response)
+                if overlooked <= max(_OVERLOOKED, 1 / stage.goal.sharpness):
+                    break
 
     def _descend(self, stage: Stage, patience: Patience, rival: float) -> None:
         costs, is_flat = [math.inf] * patience.window, False

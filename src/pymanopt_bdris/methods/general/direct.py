@@ -47,6 +47,9 @@ class DirectBeamformer:
     def move(self, response: Response, y: Array) -> None:
         self._W = (free := self._moved(response, y)[0]) / self._inner(free, free) ** 0.5
 
+    def review(self, response: Response) -> float:
+        return self._quantities.review(response, self.precoder(response), self._stage)
+
     def precoder(self, response: Response) -> Array:
         return self._W * self._amplitude
 

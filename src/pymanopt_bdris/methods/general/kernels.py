@@ -15,10 +15,12 @@ Span = tuple[int, int]
 
 
 @kernel
-def log_det(Y: Stack, n: int, rows: Span, skipped: Span, Q: Stack, out: Stack, shift: int) -> float:
-    """log det(I + Y Y^H) for these rows of channel n, with zeros in the `skipped` columns.
+def log_det(
+    Y: Stack, n: int, rows: Span, skipped: Span, spared: Span, Q: Stack, out: Stack, shift: int
+) -> float:
+    """log det(I + Y Y^H) for these rows of channel n, without `skipped` columns unless `spared`.
 
-    Its gradient is added to `out`, `shift` rows lower, or subtracted if columns are skipped. Both
+    Its gradient is added to `out`, `shift` rows lower, or subtracted if none are spared. Both
     come from Gram-Schmidt on [Y, I] in the scratch array Q, which keeps its digits at any SNR.
     """
     first, height, columns, growth = rows[0], rows[1] - rows[0], Y.shape[0], 0.0
@@ -26,7 +28,8 @@ def log_det(Y: Stack, n: int, rows: Span, skipped: Span, Q: Stack, out: Stack, s
     for i in range(count):
         for j in range(length + count):
             row, column = (i, j) if is_wide else (j, i)
-            is_zero = j >= length or skipped[0] <= column < skipped[1]
+            is_skipped = skipped[0] <= column < skipped[1] and not spared[0] <= column < spared[1]
+            is_zero = j >= length or is_skipped
             Q[0, i, j] = 0j if is_zero else Y[column, n, first + row]
         for _ in range(2):
             removed, rest = 0.0, 0.0
@@ -50,7 +53,7 @@ def log_det(Y: Stack, n: int, rows: Span, skipped: Span, Q: Stack, out: Stack, s
             slope, (row, column) = 0j, (i, j) if is_wide else (j, i)
             for k in range(i, count):
                 slope += by(Q[0, k, length + i].conjugate(), Q[0, k, j])
-            out[column, n, first + shift + row] += times(-2.0 if skipped[1] else 2.0, slope)
+            out[column, n, first + shift + row] += times(2.0 if spared[1] else -2.0, slope)
     return growth
 
 
@@ -66,16 +69,19 @@ def message_rates(goal: Goal, Y: Stack) -> tuple[Reals, Stack]:
     Q = zeros(1, columns, columns + height)
     for n in range(count):
         for r in range(edges.size - 1):
-            rows = edges[r], edges[r + 1]
-            whole = log_det(Y, n, rows, (0, 0), Q, gradients, 0)
+            rows, cancels = (edges[r], edges[r + 1]), goal.cancels and r >= bobs
+            whole = 0.0 if cancels else log_det(Y, n, rows, (0, 0), (0, 1), Q, gradients, 0)
             for k in range(min(r, bobs - 1), -1 if r >= bobs else r - 1, -1):
-                rates[n, k, r], shift = whole, k * eves * (r >= bobs)
+                own, shift = (k * goal.streams, (k + 1) * goal.streams), k * eves * (r >= bobs)
+                removed = (0, bobs * goal.streams) if cancels else own
                 for i in range(rows[0], rows[1] if shift else 0):
                     for s in range(columns):
                         gradients[s, n, shift + i] = gradients[s, n, i]
-                if columns > goal.streams:
-                    own = k * goal.streams, (k + 1) * goal.streams
-                    rates[n, k, r] -= log_det(Y, n, rows, own, Q, gradients, shift)
+                if cancels:
+                    whole = log_det(Y, n, rows, removed, own, Q, gradients, shift)
+                rates[n, k, r] = whole
+                if columns > removed[1] - removed[0]:
+                    rates[n, k, r] -= log_det(Y, n, rows, removed, (0, 0), Q, gradients, shift)
     return rates, gradients
 
 

@@ -12,9 +12,10 @@ from ...model.quantities import Candidate
 from ...model.vocabulary import BUILT_IN
 from ..fast.stacks import by_columns
 from ..fast.stages import Stage
+from .doubtful import quantities_of
 from .parts import Differentiated, Response, Stiffness
 from .powers import BITS, Meter, built_in, built_in_slopes, spent
-from .quantities import RatesInWhiteNoise, quantities_of, with_slopes
+from .quantities import with_slopes
 
 # The share of a power's weight in the cost that counts as the price of any change in W.
 _POWERS = 0.3
@@ -27,6 +28,7 @@ class NamedQuantities:
         assert problem.question
         self._problem, self._question = problem, problem.question
         self.rates, self._places = quantities_of(problem.plain), problem.question.places
+        self._usual: Any = getattr(self.rates, "trusting", self.rates)
         self.is_plain = not (problem.errors or problem.eve_draws or problem.question.own)
         antennas, self._first = problem.channels.antennas_by_probe, problem.network.edges[-1]
         self._probe_of = np.repeat(np.arange(len(antennas)), antennas or 0)
@@ -50,6 +52,9 @@ class NamedQuantities:
 
         return np.concatenate([values, own]), through_own
 
+    def review(self, response: Response, W: Array, stage: Stage) -> float:
+        return self.rates.review(self._of_receivers(response), W, stage)
+
     def stiffness(self, response: Response, W: Array, goal: Any) -> Stiffness:
         """Each receiver weighs as much as the aim and his limits make him."""
         problem, places, stage = self._problem, self._places, goal.stage
@@ -57,13 +62,13 @@ class NamedQuantities:
         meter = self.meter(stage)
         bobs, rest = problem.network.bobs, slice(places["antenna_powers"].start, None)
         powers, own = firm[rest] @ abs(values[rest]), slice(places["efficiency"].stop, None)
-        if not isinstance(self.rates, RatesInWhiteNoise):
+        if problem.correlated:
             return Stiffness(0 * response.H[:, :, :1].mT, powers, firm.sum())
         secrecy = firm[:bobs] + firm[3 * bobs] * stage.goal.weights / bobs**stage.goal.minimum
         secrecy += firm[places["efficiency"]] / spent(meter, values[places["power"].start])
         secrecy += firm[own] @ abs(values[own]) / (bobs + values[places["rates_bob"]].sum())
         heard, leaks = (BITS * (secrecy + firm[places[x]]) for x in ("rates_bob", "rates_eve"))
-        rows = self.rates.weighted_stiffness(
+        rows = self._usual.weighted_stiffness(
             response.H[:, : self._first], W, stage, heard, leaks.mean()
         )
         probes = firm[places["received"]][self._probe_of] * meter.heard * problem.count
@@ -78,10 +83,13 @@ class NamedQuantities:
         costs = float(asked.static_power or 1), float(asked.power_efficiency)
         return Meter(problem.power / problem.count, heard, self._probe_of, *costs)
 
+    def _of_receivers(self, response: Response) -> Response:
+        noise = response.noise[: len(response.noise) - self._question.reads_theta]
+        return Response(response.H[:, : self._first], noise)
+
     def _built_in(self, response: Response, W: Array, stage: Stage) -> Differentiated:
         H, goal, meter = response.H, stage.goal, self.meter(stage)
-        noise = response.noise[: len(response.noise) - self._question.reads_theta]
-        rates, to_signals = self.rates.at(Response(H[:, : self._first], noise), W, stage)
+        rates, to_signals = self.rates.at(self._of_receivers(response), W, stage)
         signals = by_columns(W), by_columns(H[:, self._probes] @ W)
         found = built_in(meter, goal, rates, *signals)
 

@@ -81,6 +81,10 @@ class Goal(Protocol):
 class Quantities(Protocol):
     def at(self, response: Response, W: Array, stage: Stage) -> Differentiated: ...
 
+    def review(self, response: Response, W: Array, stage: Stage) -> float:
+        """Look for what they overlook at this design, and heed it. Returns its cost in nats."""
+        return 0.0
+
 
 class Beamformer(Protocol):
     """W as a function of the response, and perhaps of unknowns of its own."""
@@ -91,6 +95,10 @@ class Beamformer(Protocol):
         """The quantities. They are those of the stage that the last chart was for."""
 
     def move(self, response: Response, y: Array) -> None: ...
+
+    def review(self, response: Response) -> float:
+        """That of its quantities, at the present design."""
+        return 0.0
 
     def precoder(self, response: Response) -> Array:
         """W of unit norm, for the response of the last move."""

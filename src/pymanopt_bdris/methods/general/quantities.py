@@ -22,11 +22,11 @@ from .mmse import receivers, whitener
 from .parts import Differentiated, Goal, Quantities, Response, Stiffness
 
 
-def quantities_of(problem: Problem) -> Quantities:
+def rates_part(problem: Problem) -> Any:
     return (RatesInCorrelatedNoise if problem.correlated else RatesInWhiteNoise)(problem)
 
 
-class RatesInWhiteNoise:
+class RatesInWhiteNoise(Quantities):
     """For exact channels, and for i.i.d. errors. A drawn Eve has her rows once for each draw."""
 
     def __init__(self, problem: Problem) -> None:
@@ -64,7 +64,8 @@ class RatesInWhiteNoise:
         problem, white = self._problem, self.whitening(W, stage)[:, : H.shape[1]]
         Y, eves = white * (H @ W), problem.network.rows[problem.network.bobs :]
         bobs = [P * weight**0.5 for P, weight in zip(receivers(problem, Y), own, strict=True)]
-        P = block_diag(*bobs, *(whitener(Y[:, rows]) * leaks**0.5 for rows in eves))
+        masks = np.arange(W.shape[2]) >= problem.network.cancels * len(bobs) * problem.streams
+        P = block_diag(*bobs, *(whitener(Y[:, rows] * masks) * leaks**0.5 for rows in eves))
         prices = (norms(P @ Y) ** 2 / (1 + abs(Y).max(axis=(1, 2)) ** 2))[:, None, None]
         price = prices.mean() if problem.channels.shares_power else prices
         return Stiffness(P * white.mT, price, own.mean())
@@ -88,7 +89,7 @@ class RatesInWhiteNoise:
         return np.concatenate([bobs, eves.reshape(len(eves), draws, -1, eves.shape[2]).sum(1)], 1)
 
 
-class RatesInCorrelatedNoise:
+class RatesInCorrelatedNoise(Quantities):
     """For noise that depends on the surface. Autograd differentiates the model's own rates."""
 
     def __init__(self, problem: Problem) -> None:

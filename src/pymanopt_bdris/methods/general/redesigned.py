@@ -6,11 +6,11 @@ from ..._linalg import Array
 from ...model.problem import Problem
 from ..fast.rounds import Rounds
 from ..fast.stacks import matrix, stack
-from .parts import NO_UNKNOWNS, Chart, Differentiated, Goal, Response
+from .parts import NO_UNKNOWNS, Beamformer, Chart, Differentiated, Goal, Response
 from .quantities import RatesInWhiteNoise
 
 
-class RedesignedBeamformer:
+class RedesignedBeamformer(Beamformer):
     """W is at its best, to its stage's tolerance. So its own change adds nothing to the gradient.
 
     Attributes:

@@ -20,8 +20,8 @@ from ..run import Design, Run
 from ..watch import Watch
 from .attempt import STEPS_A_ROUND, Attempt, Patience
 from .direct import DirectBeamformer
+from .doubtful import quantities_of
 from .parts import Beamformer, SurfacePart
-from .quantities import quantities_of
 from .stages import final_stages, first_stages, real_goal, towards_the_limits
 from .surfaces import IdealSurface, random_surface, surface_like
 from .tracking import CappedBeamformer, TrackingBeamformer
@@ -132,7 +132,8 @@ class SetSolver:
 def has_wide_nulls(problem: Problem) -> bool:
     """Whether the one thing to avoid is one Eve, who is so faint that her null is wide."""
     is_alone = problem.columns == problem.streams and problem.network.eves <= 1
-    return is_alone and problem.eve_gain < 3 * FIRST_GAIN and not problem.question
+    is_sharp = problem.question or problem.network.bounded
+    return is_alone and problem.eve_gain < 3 * FIRST_GAIN and not is_sharp
 
 
 def beamformer_for(problem: Problem, W: Array) -> Beamformer:

@@ -11,7 +11,9 @@ from ..fast.stages import FIRST_GAIN, ROUGH, SHARPNESS, Stage
 
 
 def real_goal(problem: Problem) -> Goal:
-    return compact.goal_of(problem.network, problem.streams, problem.eve_draws)
+    return compact.goal_of(
+        problem.network, problem.streams, problem.eve_draws * (not problem.has_doubt)
+    )
 
 
 def is_preliminary(stage: Stage) -> bool:
@@ -31,8 +33,10 @@ def final_stages(problem: Problem, tolerance: float) -> list[Stage]:
     # Many channels have many kinks, along which the descent foresees less than there is to gain.
     stages, share = compact.from_design(goal, problem.network), 0.01 if problem.count > 1 else 1.0
     if problem.question:  # Its multipliers reach a minimum's kink, unless each channel has one.
-        has_kinks = problem.network.eves > 1 or (
-            problem.network.takes_minimum and problem.count > 1
+        has_kinks = (
+            problem.network.eves > 1
+            or problem.network.bounded
+            or (problem.network.takes_minimum and problem.count > 1)
         )
         blunt = [each._replace(tolerance=1e-5) for each in stages[:-1]] * has_kinks
         return [*blunt, Stage(goal, tolerance=10 * tolerance)]

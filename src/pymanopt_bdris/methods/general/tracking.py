@@ -8,7 +8,7 @@ as W0 was there:
 P weighs each row by what interference costs on it. The same matrix preconditions W0.
 """
 
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -16,11 +16,11 @@ from ..._linalg import Array, adjoint, gram_function, norm
 from ...model.problem import Problem
 from ..fast.stacks import Stack, by_columns
 from .direct import Back, DirectBeamformer
+from .doubtful import quantities_of
 from .mmse import LOUD, filters
 from .named import NamedQuantities
 from .parts import Chart, Differentiated, Goal, Response
 from .powers import Meter
-from .quantities import RatesInWhiteNoise
 
 # A `CappedBeamformer` whose b is below the first is at its ceiling. It leaves that for the second.
 _CEILING, _OFF = 0.05, 0.5
@@ -43,10 +43,10 @@ class Tracking(NamedTuple):
 class TrackingBeamformer(DirectBeamformer):
     """The unknowns move W0, and mix each Bob's columns, which is far less stiff."""
 
-    _quantities: RatesInWhiteNoise | NamedQuantities
+    _quantities: Any  # which also have a `stiffness`
 
     def __init__(self, problem: Problem, W: Array) -> None:
-        quantities = (NamedQuantities if problem.question else RatesInWhiteNoise)(problem)
+        quantities = (NamedQuantities if problem.question else quantities_of)(problem)
         super().__init__(quantities, W, problem.channels.shares_power)
         owners = np.minimum(np.arange(W.shape[2]) // problem.streams, problem.network.bobs)
         self._mixed = np.broadcast_to(owners[:, None] == owners, (len(W), *owners.shape * 2))

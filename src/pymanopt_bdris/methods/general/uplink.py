@@ -15,13 +15,13 @@ from ..._linalg import Array, adjoint, norm
 from ...model.problem import Problem
 from ...model.rates import white_noise
 from .mmse import mean_square_errors, receivers
-from .parts import Chart, Differentiated, Goal, Response
+from .parts import Beamformer, Chart, Differentiated, Goal, Response
 
 # A stream with a smaller share of the power is off.
 OFF = 1e-12
 
 
-class UplinkBeamformer:
+class UplinkBeamformer(Beamformer):
     """For one channel. Its quantities are the Bobs' rates alone.
 
     Attributes:

@@ -5,7 +5,7 @@ import numpy as np
 from ..._linalg import Array, adjoint
 from ...bounds.singular_values import water_filled
 from ...model.problem import Problem
-from .parts import NO_UNKNOWNS, Chart, Differentiated, Goal, Response
+from .parts import NO_UNKNOWNS, Beamformer, Chart, Differentiated, Goal, Response
 
 
 def is_water_filling(problem: Problem) -> bool:
@@ -14,7 +14,7 @@ def is_water_filling(problem: Problem) -> bool:
     )
 
 
-class WaterFilling:
+class WaterFilling(Beamformer):
     """W is at its best for each channel, so its own change adds nothing to the gradient."""
 
     def __init__(self, problem: Problem) -> None:

@@ -24,10 +24,13 @@ class Reduction:
     """
 
     def __init__(self, original: Problem, least: float = 1.0, spare: int | None = None) -> None:
-        self.original, (groups, size, _), paths = original, original.block_shape, original.paths
-        waves = original.columns if original.count == 1 else paths.A.shape[1]
+        self.original, (groups, size, _) = original, original.block_shape
+        arriving, leaving, waves = original.antennas, original.F.shape[1], original.columns
+        if original.count > 1:
+            arriving = waves = original.paths.A.shape[1]
+            leaving = len(original.paths.F)
         self._spare = waves if spare is None else spare
-        order = paths.A.shape[1] + len(paths.F) + self._spare
+        order = arriving + leaving + self._spare
         self.shrinks = size > least * order and not original.needs_all_of_theta
         self.block_shape = (groups, order, order) if self.shrinks else original.block_shape
 

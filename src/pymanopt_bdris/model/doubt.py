@@ -1,0 +1,192 @@
+"""What the errors on Eve's links can do to each message, and the worst that they can do.
+
+An error R^(1/2) N on a link that carries the signal S adds R^(1/2) N S to what she hears. Only
+S^H S matters of S, so its square root stands in for it. N then has one entry for each of her
+antennas and each column that she faces, however large the surface is.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from .._linalg import Array, Rng, adjoint, as_stack, complex_normal
+from .error_noise import square_root
+from .estimation import variances
+from .problem import Problem
+
+# From signals whose first columns are a message's own, to its rates in nats and their slopes.
+Leak = Callable[[Array], tuple[Array, Array]]
+# The ascent ends when no start has gained this many nats within so many steps.
+_SETTLED, _PATIENCE = 1e-7, 15
+# A search with more starts may also take more steps: so many for each.
+_STEPS = 8
+
+
+class Exposure:
+    """Arranges arrays by message and by Eve. Eves with fewer antennas get rows of zeros.
+
+    Attributes:
+        columns: [message, column of W, column that an Eve faces], with entries 0 and 1.
+        rows: [Eve, her antenna, row among all the Eves'], likewise.
+        spreads: [channel, error, row, row]: R^(1/2) for each error.
+    """
+
+    def __init__(self, problem: Problem, columns: int, added: tuple[Array, ...]) -> None:
+        self._problem, network, self._eves = problem, problem.network, problem.receivers[1]
+        self.streams, eves = network.streams_in(columns), network.rows[network.bobs :]
+        heard = [network.heard_with(k, columns) for k in range(network.bobs)]
+        self.columns = np.eye(columns, dtype=complex)[heard].mT
+        sizes, first = [each.stop - each.start for each in eves], self._eves.start
+        self.rows = np.zeros((len(eves), max(sizes), sum(sizes)), complex)
+        for eve, each, size in zip(self.rows, eves, sizes, strict=True):
+            eve[:size, each.start - first : each.stop - first] = np.eye(size)
+        self._white = [] if problem.correlated else _white_sources(problem)
+        covariances = [R for R, _ in self._sources(added)]
+        self._felt = [n for n, R in enumerate(covariances) if R.any()] or [0]
+        each_channel = [covariances[n] * np.ones((problem.count, 1, 1)) for n in self._felt]
+        self.spreads = square_root(np.stack(each_channel, axis=1))
+
+    @property
+    def radii(self) -> Array:
+        """[channel, 1, 1, Eve, antenna, error, 1]: those of the balls, on each antenna."""
+        radii = np.einsum("ear,ctrr->ceat", self.rows, self.spreads).real
+        return radii[:, None, None, ..., None]
+
+    def known(self, Y: Array) -> Array:
+        """[channel, message, Eve, antenna, column], from what all receivers hear of W."""
+        return self.rows @ (Y[:, None, self._eves] @ self.columns)[:, :, None]
+
+    def maps(self, added: tuple[Array, ...]) -> list[Array | None]:
+        """For each error, the matrix that turns W into S, or None if S is W."""
+        sources = self._sources(added)
+        return [sources[n][1] for n in self._felt]
+
+    def signals(self, W: Array, added: tuple[Array, ...]) -> list[Array]:
+        """For each error, S as [channel, message, row, column]."""
+        sent = W[:, None] @ self.columns
+        return [sent if M is None else as_stack(M)[:, None] @ sent for M in self.maps(added)]
+
+    def _sources(self, added: tuple[Array, ...]) -> list[tuple[Array, Array | None]]:
+        sources = () if self._white else self._problem.error_noise.sources(added)
+        return self._white or [(R[:, self._eves, self._eves], M) for R, M in sources]
+
+
+def _white_sources(problem: Problem) -> list[tuple[Array, Array | None]]:
+    """A unitary Theta leaves S^H S as it is, and so the errors are the same for all of them."""
+    c, snr = problem.channels, problem.power / problem.noises[1]
+    direct, arriving, reflected = variances(problem.errors, "H_ae", "H_ai", "H_ie")
+    identity, heard = snr * np.eye(c.eve_antennas), as_stack(c.H_ie)
+    on_W = (direct + arriving * reflected * c.elements) * identity
+    on_W = on_W + snr * arriving * (heard @ adjoint(heard))
+    incident = np.asarray(np.linalg.qr(as_stack(c.H_ai), mode="r"))
+    return [(on_W, None), (reflected * identity, incident)]
+
+
+def grams(signals: list[Array]) -> Array:
+    """[channel, message, error, column, column]: S^H S."""
+    return np.stack([adjoint(S) @ S for S in signals], axis=2)
+
+
+def heard_with(known: Array, roots: Array, errors: Array) -> Array:
+    """[channel, message, draw, Eve, antenna, column], for these values of R^(1/2) N."""
+    added = errors.reshape(*errors.shape[:2], -1, math.prod(errors.shape[5:])) @ _stacked(roots)
+    return known[:, :, None] + added.reshape(*known.shape[:2], -1, *known.shape[2:])
+
+
+def has_formula(problem: Problem, W: Array) -> bool:
+    """Whether each message has at most one stream, and nothing masks it."""
+    network, is_sent = problem.network, abs(W).max(axis=(0, 1)) > 0
+    streams = network.streams_in(len(is_sent))
+    faced = (is_sent[network.heard_with(k, len(is_sent))] for k in range(network.bobs))
+    return all(each.sum() == 1 or not each[:streams].any() for each in faced)
+
+
+def worst_case(problem: Problem, Y: Array, W: Array, added: tuple[Array, ...]) -> tuple[Array, ...]:
+    """Each Eve's worst rates, as [channel, message, Eve], and the errors N that give them."""
+    exposure, rng = Exposure(problem, W.shape[-1], added), np.random.default_rng(problem.draw_seed)
+    known, roots = exposure.known(Y), square_root(grams(exposure.signals(W, added)))
+    starts = 0 if has_formula(problem, W) else problem.eve_draws
+    errors = first_errors(known, roots, exposure.streams, max(starts, 2), rng)
+    leak = _leak_of(exposure.streams)
+    rates, errors = worst_errors(leak, known, roots, exposure.radii, errors, _STEPS * starts)
+    chosen = rates.argmax(axis=2)[:, :, None, :, None, None, None]
+    return rates.max(axis=2), np.take_along_axis(errors, chosen, axis=2)[:, :, 0]
+
+
+def first_errors(known: Array, roots: Array, streams: int, count: int, rng: Rng) -> Array:
+    """[channel, message, start, Eve, antenna, error, column], in balls of radius 1.
+
+    The first start makes the message louder along the direction in which it is heard. That is the
+    worst error if it has one stream and nothing masks it. The second also turns the masking down.
+    """
+    shape = *known.shape[:2], count, *known.shape[2:4], *roots.shape[2:4]
+    errors, is_own = complex_normal(shape, rng), np.arange(shape[-1]) < streams
+    known = known + 1e-60 * np.eye(shape[4], 1)  # If nothing is heard, any antenna will do.
+    for start, signs in enumerate([is_own, np.where(is_own, 1, -1)]):
+        along = (known * signs)[:, :, :, None] @ roots[:, :, None]
+        errors[:, :, start] = along.swapaxes(3, 4) + 1e-120 * errors[:, :, start]
+    return errors / _sizes(errors)
+
+
+def worst_errors(
+    leak: Leak, known: Array, roots: Array, radii: Array, errors: Array, steps: int
+) -> tuple[Array, Array]:
+    """From each of these `errors`, the highest rate reached and the errors that give it.
+
+    This is projected gradient ascent, with the step lengths of Barzilai and Borwein.
+    """
+
+    def at(errors: Array) -> tuple[Array, Array]:
+        rates, slope = leak(heard_with(known, roots, radii * errors))
+        in_errors = slope.reshape(*slope.shape[:2], -1, slope.shape[-1]) @ pulling
+        return rates[..., None, None, None], radii * in_errors.reshape(errors.shape)
+
+    pulling = adjoint(_stacked(roots))
+    best, slope = at(worst := errors)
+    length, calm = 1 / np.sqrt(_inner(slope, slope) + 1e-200), 0
+    for _ in range(steps):
+        trial = errors + length * slope
+        trial /= np.maximum(_sizes(trial), 1)
+        rates, new_slope = at(trial)
+        step, is_kept = trial - errors, rates > best - 0.01 * abs(best)
+        bend, moved = _inner(step, slope - new_slope), _inner(step, step)
+        is_bent = bend * 3 * length > moved
+        longer = np.where(is_bent, moved / np.where(is_bent, bend, 1), 3 * length)
+        length = np.where(is_kept, longer, length / 5).clip(max=1e100)
+        errors, slope = np.where(is_kept, trial, errors), np.where(is_kept, new_slope, slope)
+        calm = calm + 1 if (rates - best).max() < _SETTLED else 0
+        worst, best = np.where(rates > best, trial, worst), np.maximum(rates, best)
+        if calm > _PATIENCE:
+            break
+    return best[..., 0, 0, 0], worst
+
+
+def _leak_of(streams: int) -> Leak:
+    def capacity(Y: Array) -> tuple[Array, Array]:
+        if 1 in Y.shape[-2:]:
+            energy = (Y.real**2 + Y.imag**2).sum(axis=(-2, -1))
+            return np.log1p(energy), Y * (2 / (1 + energy))[..., None, None]
+        U, sigma, Vh = np.linalg.svd(Y, full_matrices=False)
+        return np.log1p(sigma**2).sum(-1), (U * (2 * sigma / (1 + sigma**2))[..., None, :]) @ Vh
+
+    def leak(Y: Array) -> tuple[Array, Array]:
+        rate, slope = capacity(Y)
+        if Y.shape[-1] > streams:
+            masked, in_masking = capacity(Y[..., streams:])
+            rate, slope[..., streams:] = rate - masked, slope[..., streams:] - in_masking
+        return rate, slope
+
+    return leak
+
+
+def _stacked(roots: Array) -> Array:
+    return roots.reshape(*roots.shape[:2], -1, roots.shape[-1])
+
+
+def _sizes(errors: Array) -> Array:
+    return np.sqrt((errors.real**2 + errors.imag**2).sum(axis=(-3, -1), keepdims=True))
+
+
+def _inner(first: Array, second: Array) -> Array:
+    return (first.conj() * second).real.sum(axis=(-3, -2, -1), keepdims=True)
