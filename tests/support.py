@@ -102,21 +102,22 @@ def margins(*design):
     return np.maximum(bobs - eves, 0)
 
 
-def message_rates(channels, W, V, Theta, noise_bob, noise_eve):
+def message_rates(channels, W, V, Theta, noise_bob, noise_eve, cancels=False):
     """From the covariance of signal and interference, where the package uses differences."""
     messages = np.hsplit(W, len(channels.antennas_by_bob))
 
-    def rates(direct, reflected, antennas, noise):
+    def rates(direct, reflected, antennas, noise, cancels=False):
         H = direct + reflected @ Theta @ channels.H_ai
         for own in np.split(H, np.cumsum(antennas)[:-1]) if antennas else ():
             heard = [own @ part @ part.conj().T @ own.conj().T for part in (*messages, V)]
             rest = [noise * np.eye(len(own)) + sum(heard) - each for each in heard[:-1]]
+            rest = [noise * np.eye(len(own)) + heard[-1]] * len(rest) if cancels else rest
             pencils = zip(heard, rest, strict=False)
             yield [np.log2(1 + eigvalsh(*pencil)).sum() for pencil in pencils]
 
     c = channels
     bobs = np.diag(list(rates(c.H_ab, c.H_ib, c.antennas_by_bob, noise_bob)))
-    eves = np.max([0 * bobs, *rates(c.H_ae, c.H_ie, c.antennas_by_eve, noise_eve)], axis=0)
+    eves = np.max([0 * bobs, *rates(c.H_ae, c.H_ie, c.antennas_by_eve, noise_eve, cancels)], axis=0)
     return bobs, eves
 
 
@@ -124,7 +125,8 @@ def assert_sound_network(result):
     s = result.settings
     if not result.circuit:
         assert_on_constraints(np.hstack([result.W, result.V]), result.Theta, s.power, s.groups)
-    expected = margins(result.channels, result.W, result.V, result.Theta, s.noise_bob, s.noise_eve)
+    noises = s.noise_bob, s.noise_eve
+    expected = margins(result.channels, result.W, result.V, result.Theta, *noises, s.eve_cancels)
     combine = {"sum": np.sum, "min": np.min}[s.objective]
     assert result.secrecy_rates == pytest.approx(expected, abs=1e-7)
     assert result.secrecy_rate == pytest.approx(combine(expected * (s.weights or 1)), abs=1e-7)
@@ -177,7 +179,7 @@ def quantities(result):
                 links[name] = np.hstack([H * (rows == n)[:, None] for n in range(c.sectors)])
             receivers = {name: getattr(c, name) for name in ("bobs", "eves", "probes")}
             c = bdris.Channels(c.H_ab, c.H_ae, H_ap=c.H_ap, **links, **receivers)
-        bob, eve = message_rates(c, W, V, Theta, s.noise_bob, s.noise_eve)
+        bob, eve = message_rates(c, W, V, Theta, s.noise_bob, s.noise_eve, s.eve_cancels)
         one = {"rates_bob": bob, "rates_eve": eve, "secrecy_rates": np.maximum(bob - eve, 0)}
         one |= {"antenna_powers": (abs(sent) ** 2).sum(axis=1), "power": (abs(sent) ** 2).sum()}
         if c.probes:

@@ -132,3 +132,14 @@ def test_a_missing_argument_is_refused(cli):
 
 def test_warming_up_again_says_nothing(cli):
     assert cli("warm-up") == (0, "", "")
+
+
+def test_the_flags_for_a_hard_eve(cli):
+    flags = "solve", "--scenario", "elements=4,transmit_antennas=4,bob_antennas=2", "--starts", 1
+    status, output, _ = cli(
+        *flags, "--power", "30dBW", "--bobs", 2, "--eve-cancels", "--eve-ball", "1%"
+    )
+    assert status == 0 and "Eve: cancels" in output and "in the ball: proved" in output
+    (found,) = json.loads(cli(*flags, "--unknown-eve", "--outage", "10%", "--json")[1])["results"]
+    assert 0 < found["sampling_error"] < found["secrecy_rate"]
+    assert "needs --outage" in cli(*flags, "--unknown-eve")[2]

@@ -1,4 +1,4 @@
-"""Studies of problems with limits, and schemes with parameters or numbers of their own."""
+"""Studies with limits or hard Eves, and schemes with parameters or numbers of their own."""
 
 import runpy
 import shutil
@@ -69,9 +69,37 @@ def test_own_schemes_take_their_parameters_and_are_held_to_the_limits():
         ({"at_least.received": [1e-9]}, "without a unit"),
         ({"at_least.rates_bob": [[1, 2]]}, "2 entries"),
         ({"backoff": [1]}, "backoff"),
+        ({"unknown_eve": [True]}, "needs an outage"),
+        ({"eve_ball": [-1]}, "eve_ball"),
     ],
 )
 def test_a_mistake_is_found_before_any_solve(vary, message, solved):
     with pytest.raises(bdris.InputError, match=message):
         sweep(vary=vary)
     assert not solved
+
+
+def test_a_trusting_design_is_scored_against_the_hard_eve(tmp_path):
+    schemes = {"Robust": {"scheme": "FC"}, "Trusting": {"trusting": True}, "Exact": {"eve_ball": 0}}
+    study = STUDY | {
+        "schemes": schemes,
+        "solver": {"power": "60dBm"},
+        "vary": {"eve_ball": [0, "5%"]},
+    }
+    table = bdris.sweep(study, tmp_path, jobs=1, progress=False)
+    robust, trusting, exact = map(table.samples, schemes)
+    np.testing.assert_allclose([robust[0], trusting[0], exact[1]], [exact[0]] * 3, rtol=1e-6)
+    assert (trusting[1] < robust[1]).all() and (robust[1] < exact[1]).all()
+    assert bdris.load_sweep(tmp_path).points == [{"eve_ball": 0}, {"eve_ball": 0.05}]
+
+
+def test_the_true_secrecy_outage_of_an_unknown_eve(tmp_path):
+    study = STUDY | {"schemes": ["FC", "WO-RIS"], "secrecy_target": 1, "realizations": 1}
+    study |= {"scenario": SCENARIO | {"unknown_eve": True}, "vary": {"power": ["65dBm", "75dBm"]}}
+    study["solver"] = {"outage": "10%", "artificial_noise": 3, "starts": 1}
+    table, name = bdris.sweep(study, tmp_path, jobs=1, progress=False), "Secrecy outage probability"
+    for scheme in table.schemes:
+        assert ((table.samples(scheme) > 1) == (table.samples(scheme, name) < 0.1)).all()
+    assert not table.errors and table.plot(name, yscale="log").axes[0].get_yscale() == "log"
+    with pytest.raises(bdris.InputError, match=name):
+        bdris.sweep(study | {"secrecy_target": 2}, tmp_path, jobs=1, progress=False)

@@ -15,10 +15,11 @@ from .._display import counted
 from ..files.results.certificates import certificate_to_plain
 from ..files.results.writer import to_json
 from ..model.band import ChannelSet
+from ..model.estimation import Kronecker
 from ..model.units import in_hertz, to_db
 from ..model.vocabulary import RATE, unit_of
 from ..solving.result import RATES, Result
-from ..solving.showing import question_lines
+from ..solving.showing import eve_lines, question_lines
 from .running import Batch
 
 JSON_VERSION = 1
@@ -72,6 +73,8 @@ def _further(result: Result) -> dict[str, object]:
     names = ["sector_shares"] if result.channels.sectors else []
     if not result.settings.is_plain:
         names += ["value", "quantities", "binding", "prices"]
+    names += ["sampling_error"] * bool(result.settings.outage)
+    names += ["is_proved"] * (result.is_proved is not None)
     if isinstance(result.channels, ChannelSet):
         names += ["rates_by_channel", "powers_by_channel"]
     return {name: getattr(result, name) for name in names}
@@ -137,6 +140,8 @@ def _header(source: str, results: Sequence[Result]) -> list[str]:
     bobs = len(channels.antennas_by_bob)
     aim = "weighted " * bool(settings.weights) + _COMBINED[settings.objective]
     drawn = f"; designed for {settings.eve_draws} draws of Eve" * bool(settings.eve_draws)
+    traits = ["cancels the other messages"] * settings.eve_cancels
+    hard = "; ".join(traits + [f"an outage of {settings.outage}"] * bool(settings.outage))
     rates = "secrecy rates" if channels.eve_antennas else "rates"
     is_combined = settings.wants_secrecy or isinstance(settings.target_rate, float)
     probes = f", {_receivers('probe', channels.antennas_by_probe)}" * bool(channels.probes)
@@ -154,9 +159,17 @@ def _header(source: str, results: Sequence[Result]) -> list[str]:
         + f" of at most {to_db(settings.power):.4g}" * (settings.power_cap or not settings.is_plain)
         + f"; noise {noise_bob:.4g} dBm at Bob"
         + f", {noise_eve:.4g} dBm at Eve" * bool(channels.eve_antennas),
-        *([f"CSI error {settings.csi_error}{drawn}"] if settings.csi_error else []),
+        *([f"CSI error {_errors(settings.csi_error)}{drawn}"] if settings.csi_error else []),
+        *([f"Eve       {hard}"] if hard else []),
         f"Method    {settings.method}, {starts}, seed {settings.seed}",
     ]
+
+
+def _errors(error: object) -> object:
+    """Matrices are only named."""
+    if not isinstance(error, Mapping):
+        return error
+    return {link: "correlated" if isinstance(x, Kronecker) else x for link, x in error.items()}
 
 
 def _set_lines(channels: object) -> list[str]:
@@ -189,6 +202,7 @@ def _one(result: Result) -> list[str]:
         f"{result._rate_name:13} {result.secrecy_rate:9.6f} bits/s/Hz",
         *parts * has_eve,
         *([f"  By Bob     {by_bob}"] if len(result.secrecy_rates) > 1 else []),
+        *(f"  {name}: {text}." for name, text in eve_lines(result)),
         *_spread(result),
         *_by_sector(result),
         *([f"  Noise       {result.noise_share:9.2%} of the power"] if result.V.size else []),

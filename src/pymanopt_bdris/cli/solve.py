@@ -15,13 +15,14 @@ from ..files.results.writer import check_storable, save_results
 from ..methods.registry import make_method
 from ..model.band import AnyChannels
 from ..model.channels import RECEIVERS
-from ..model.conditions import POWERS, SIDES
+from ..model.conditions import POWERS, SIDES, check_something_to_draw
+from ..model.estimation import ball_around_eve, with_eves_errors
 from ..model.scenario import Scenario
 from ..model.units import hertz, typed_watts
 from ..model.vocabulary import BUILT_IN
 from ..solving import showing
 from ..solving.advice import advice
-from ..solving.settings import SETTINGS, check_something_to_draw, checked_settings
+from ..solving.settings import SETTINGS, checked_settings
 from ..studies.batch import Job, check_all
 from ..studies.parallel import check_jobs
 from .arguments import Jobs, limit_pairs, literal, numbers, pairs, typed_pairs
@@ -117,6 +118,18 @@ def solve(
     eve_draws: Annotated[
         int, _option(_AIM, "Design for this many draws of Eve's --csi-error, such as 200.")
     ] = 0,
+    eve_cancels: Annotated[
+        bool, _option(_AIM, "Eve removes the other Bobs' messages.", "--eve-cancels")
+    ] = False,
+    eve_ball: Annotated[
+        str | None, _option(_AIM, "Hold for every error on Eve's links up to this delta, as 1%.")
+    ] = None,
+    outage: Annotated[
+        str | None, _option(_AIM, "Stay secret but for this share of Eve's --csi-error, as 5%.")
+    ] = None,
+    unknown_eve: Annotated[
+        bool, _option(_AIM, "Only the scenario's statistics are known of Eve.", "--unknown-eve")
+    ] = False,
     target_rate: Annotated[
         str | None,
         _option(_AIM, "Use the least power that reaches this rate, or one for each Bob, as 1,2,1."),
@@ -244,8 +257,13 @@ def solve(
     hardware = hardware_of(topology, states, reflections, varactor, coupling, keys, changes)
     flags = {name: given for name, given in dict(locals()).items() if name in SETTINGS}
     typed = {name: _typed(name, given) for name, given in flags.items()}
+    if eve_ball is not None:
+        typed["csi_error"] = ball_around_eve(typed["csi_error"], _typed("eve_ball", eve_ball))
     settings = checked_settings(**typed, **method_options)
-    check_something_to_draw(settings)
+    if unknown_eve and (file or eve_ball or not (outage or eve_draws)):
+        raise InputError("--unknown-eve needs --outage or --eve-draws, and no FILE or --eve-ball.")
+    if not unknown_eve:
+        check_something_to_draw(settings)
     if certify:
         settings.check_certifiable()
     check_jobs(jobs)
@@ -275,6 +293,11 @@ def solve(
             raise InputError(f"--{unused[0].replace('_', '-')} needs a FILE, and none is given.")
         source = "the paper's scenario" + (f" with {', '.join(scenario)}" if scenario else "")
         realisations = [_scenario(changes | receivers).draw(seed)]
+        if unknown_eve:
+            unknown = _scenario(changes | receivers).with_unknown_eve(seed)
+            errors = with_eves_errors(settings.csi_error, unknown["csi_error"])
+            realisations = [unknown["channels"]]
+            settings = dataclasses.replace(settings, csi_error=errors)
     else:
         if scenario:
             raise InputError("--scenario draws the channels, so it cannot go with a FILE.")

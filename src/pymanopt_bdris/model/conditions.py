@@ -223,3 +223,17 @@ ARGUMENTS = ("power", "noise", *(each.name for each in fields(Conditions)[1:]))
 def conditions_among(arguments: Mapping[str, Any]) -> Conditions:
     """From those of a function's arguments that bear their names."""
     return Conditions.checked(**{name: arguments[name] for name in ARGUMENTS if name in arguments})
+
+
+def check_something_to_draw(settings: Conditions) -> None:
+    """For a lone solve. A study may well vary `csi_error` from zero."""
+    if settings.outage and not settings.csi_error:
+        raise InputError(
+            "outage needs a csi_error, from which Eve's channel is drawn, as in csi_error="
+            '{"H_ae": "10%", "H_ie": "10%"}. See also Scenario.with_unknown_eve.'
+        )
+    if settings.eve_draws and not settings.csi_error:
+        raise InputError(
+            "eve_draws needs a csi_error (--eve-draws needs a --csi-error), from which Eve's "
+            "channel is drawn."
+        )

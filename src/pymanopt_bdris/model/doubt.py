@@ -53,6 +53,10 @@ class Exposure:
         radii = np.einsum("ear,ctrr->ceat", self.rows, self.spreads).real
         return radii[:, None, None, ..., None]
 
+    def is_direct(self, error: int) -> bool:
+        """For errors in a ball: whether this one is on H_ae. The others are on H_ie."""
+        return error == 0 and "H_ae" in self._problem.errors
+
     def known(self, Y: Array) -> Array:
         """[channel, message, Eve, antenna, column], from what all receivers hear of W."""
         return self.rows @ (Y[:, None, self._eves] @ self.columns)[:, :, None]

@@ -103,6 +103,17 @@ def is_bounded(csi_error: CsiError) -> bool:
     return any(isinstance(error, Bounded) for error in errors)
 
 
+def with_eves_errors(csi_error: CsiError, hers: Mapping[str, Any]) -> CsiError:
+    """With these errors on her links. One delta for all links then holds for the others."""
+    if isinstance(checked := checked_error(csi_error), Mapping):
+        return {**checked, **hers}
+    return {**dict.fromkeys(LINKS * bool(checked), f"{100 * float(checked):.12g}%"), **hers}
+
+
+def ball_around_eve(csi_error: CsiError, delta: float | str) -> CsiError:
+    return with_eves_errors(csi_error, dict.fromkeys(EVES_LINKS, Bounded(delta)))
+
+
 def check_doubt(csi_error: CsiError, outage: float | None, draws: int) -> None:
     """Eve's links have either random errors or bounded ones. An outage needs enough draws."""
     if isinstance(csi_error, Mapping) and is_bounded(csi_error):
@@ -170,7 +181,9 @@ def warn_of_odd_errors(
     for name, error in by_link.items():
         if isinstance(error, str | Bounded):
             continue
-        if 0 < np.mean(_mean_power(getattr(channels, name))) < mean_variance(error):
+        # Where Eve is drawn, her links may well be means that are far weaker than their fading.
+        room = 1e3 if drawn and name in EVES_LINKS else 1
+        if 0 < room * np.mean(_mean_power(getattr(channels, name))) < mean_variance(error):
             cure = (
                 " A plain number for one link is an absolute variance. For a share of the link's "
                 f'power, write a percentage, as in {name}="10%".'
@@ -208,8 +221,14 @@ def variances(errors: Errors, *links: str) -> list[Array]:
     return [np.reshape(mean_variance(errors.get(link, 0.0)), (-1, 1, 1)) for link in links]
 
 
-def draw_error(error: float | Kronecker, shape: tuple[int, ...], rng: np.random.Generator) -> Array:
+def draw_error(
+    error: float | Kronecker,
+    shape: tuple[int, ...],
+    rng: np.random.Generator,
+    on_ball: bool = False,
+) -> Array:
     white = complex_normal(shape, rng)
+    white /= np.linalg.norm(white) if on_ball else 1
     if isinstance(error, Kronecker):
         return error._roots[0] @ white @ error._roots[1]
     return np.sqrt(error) * white

@@ -16,6 +16,7 @@ from .channels import DIRECT_LINKS, Channels
 from .conditions import Conditions
 from .error_noise import ErrorNoise, draw_eves_errors
 from .estimation import (
+    EVES_LINKS,
     FEWEST_LEAKS,
     MAX_EVE_DRAWS,
     Errors,
@@ -139,6 +140,13 @@ class Problem:
     def trusting(self) -> "Problem":
         """With her estimated links taken for the true ones, if they are drawn or in a ball."""
         return replace(self.with_network(outage=0.0, bounded=False), eve_draws=0)
+
+    @property
+    def kind(self) -> "Problem":
+        """With an Eve whose own links are as estimated, and who cancels nothing."""
+        errors = {name: e for name, e in self.errors.items() if name not in EVES_LINKS}
+        trusting = self.trusting.with_network(cancels=False)
+        return trusting.rewhitened(self.correlated and bool(errors), errors=errors)
 
     @property
     def is_general(self) -> bool:

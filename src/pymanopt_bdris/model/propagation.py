@@ -11,6 +11,7 @@ from .._checks import InputError
 from .._linalg import Array, complex_normal
 from .arrays import Grid, axes_of
 from .band import offsets
+from .estimation import Kronecker
 from .places import Places, Position, in_space
 from .units import from_db, to_db
 
@@ -180,16 +181,29 @@ class Propagation:
     def frequencies(self) -> Array:
         return float(self.scenario.carrier_frequency) + self._shifts()
 
-    def drawn(self, link: str, rng: np.random.Generator) -> Array:
-        """Receiver by receiver, so that one more leaves the fading of the others as it was."""
+    def covariance(self, link: str) -> float | Kronecker:
+        """That of the link's fading around its mean. A variance stands for it if that will do."""
+        (sender, receiver), places = map(self.grid, ENDS[link]), self.places(ENDS[link][1])
+        variances = [self._scattered(link) * self._gain(link, place) for place in places]
+        if len(set(variances)) == 1 and not (sender.correlation or receiver.correlation):
+            return variances[0]
+        left, right = (grid.coloured(np.eye(grid.size)) for grid in (receiver, sender))
+        return Kronecker(np.kron(np.diag(variances), left @ left.T), right @ right.T)
+
+    def drawn(self, link: str, rng: np.random.Generator | None) -> Array:
+        """Receiver by receiver, so that one more leaves the fading of the others as it was.
+
+        Without `rng` it is the link's mean.
+        """
         parts = [self._to(target, link, rng) for target in self.places(ENDS[link][1])]
         return np.concatenate(parts, axis=-2) if parts else np.zeros(self.shape(link))
 
-    def _to(self, target: Position, link: str, rng: np.random.Generator) -> Array:
+    def _to(self, target: Position, link: str, rng: np.random.Generator | None) -> Array:
         scenario, (sender, receiver) = self.scenario, map(self.grid, ENDS[link])
         (dx, dy, dz), shape = self.offset(link, target), (receiver.size, sender.size)
         length, delays = math.hypot(math.hypot(dx, dy), dz), self._delays()
-        white = complex_normal((len(delays), *shape) if scenario.subcarriers else shape, rng)
+        paths = (len(delays), *shape) if scenario.subcarriers else shape
+        white = complex_normal(paths, rng) if rng else np.zeros(paths)
         fading, frequencies = receiver.coloured(sender.coloured(white.mT).mT), None
         late: Any = 1.0
         if scenario.subcarriers:
@@ -197,9 +211,7 @@ class Propagation:
             late = np.exp(-2j * np.pi * length / LIGHT * shifts)[:, None, None]
             echoes = np.exp(-2j * np.pi * np.outer(shifts, delays)) / len(delays) ** 0.5
             fading = late * np.tensordot(echoes, fading, 1)
-        exponent = getattr(scenario, f"exponent_{link}")
-        loss_db = exponent * to_db(length / scenario.reference_distance)
-        amplitude = math.sqrt(from_db(scenario.reference_gain_db - loss_db))
+        amplitude = math.sqrt(self._gain(link, target))
         if (scattered := self._scattered(link)) == 1:
             return amplitude * fading
         if scenario.geometry == "exact":
@@ -212,6 +224,12 @@ class Propagation:
         direct = np.outer(arrival, sender.steering(departure, rise).conj())
         mixed = math.sqrt(1 - scattered) * late * direct + math.sqrt(scattered) * fading
         return amplitude * mixed
+
+    def _gain(self, link: str, target: Position) -> float:
+        scenario, (dx, dy, dz) = self.scenario, self.offset(link, target)
+        distance = math.hypot(math.hypot(dx, dy), dz) / scenario.reference_distance
+        loss_db = getattr(scenario, f"exponent_{link}") * to_db(distance)
+        return from_db(scenario.reference_gain_db - loss_db)
 
     def _shifts(self) -> Array:
         return offsets(self.scenario.subcarriers or 1, float(self.scenario.bandwidth))

@@ -59,6 +59,7 @@ class Question:
     typical: Mapping[str, Array]  # each quantity's entries at some design, to tell their size
     reads_theta: bool  # whether a quantity of the user's own looks at Theta itself
     shares_power: bool  # as the channels say
+    shifts: tuple[float, ...] = ()  # of the bounds, to make up for what a design's draws hide
 
     @property
     def sign(self) -> float:
@@ -90,12 +91,14 @@ class Question:
         given = self.asked.limits
         if self.limits_power:
             given.append(("at_most", "power", self.asked.power))
-        return [
+        limits = [
             Limit(name, entry, bound, 1.0 if key == "at_most" else -1.0)
             for key, name, bounds in given
             for entry, bound in enumerate(self._for_each(f"{key}[{name!r}]", name, bounds))
             if bound is not None and (bound or name not in BUILT_IN)
         ]
+        shifted = zip(limits, self.shifts, strict=False)
+        return [limit._replace(bound=limit.bound + shift) for limit, shift in shifted] or limits
 
     @property
     def limits_power(self) -> bool:

@@ -128,13 +128,33 @@ class Scenario(ScenarioFields):
         Each link has its own random stream, so a change to one end of the system leaves the fading
         of the links that do not touch it as it was.
         """
+        return self._drawn(seed, ())
+
+    def with_unknown_eve(self, seed: int = 0) -> dict[str, Any]:
+        """The `channels` and the `csi_error` of a draw in which only Eve's statistics are known.
+
+        Her links are their means, which are the lines of sight, and their fading is the error. Use
+        it as in `solve(**scenario.with_unknown_eve(seed), outage=0.05)`.
+        """
+        if not (model := Propagation(self)).shape("ae")[0]:
+            raise InputError("This scenario has no Eve, who could be unknown.")
+        errors = {f"H_{link}": model.covariance(link) for link in ("ae", "ie")}
+        return {"channels": self._drawn(seed, ("ae", "ie")), "csi_error": errors}
+
+    def _drawn(self, seed: int, unknown: tuple[str, ...]) -> Any:
         rng = np.random.default_rng(checked_seed(seed))
         if self.fading_draws:
-            single = replace(self, fading_draws=None)
-            return Fading(map(single.draw, rng.integers(2**62, size=self.fading_draws).tolist()))
+            single, seeds = (
+                replace(self, fading_draws=None),
+                rng.integers(2**62, size=self.fading_draws),
+            )
+            return Fading(single._drawn(each, unknown) for each in seeds.tolist())
         model = Propagation(self)
         streams = zip(names := model.links(), rng.spawn(len(names)), strict=True)
-        links: dict[str, Any] = {f"H_{link}": model.drawn(link, own) for link, own in streams}
+        links: dict[str, Any] = {
+            f"H_{link}": model.drawn(link, None if link in unknown else own)
+            for link, own in streams
+        }
         if not (count := self.subcarriers):
             return Channels(**links, **model.receivers())
         stacks = {name: np.broadcast_to(H, (count, *H.shape[-2:])) for name, H in links.items()}

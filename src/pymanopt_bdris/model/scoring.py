@@ -17,8 +17,15 @@ from .._statistics import outage
 from .._threads import single_blas_thread
 from .band import AnyChannels, ChannelSet, checked_links, power_of
 from .channels import Channels, checked_channels
-from .conditions import Conditions, Power, conditions_among
-from .estimation import CsiError, draw_error, link_errors, warn_of_odd_errors
+from .conditions import Conditions, Power, check_something_to_draw, conditions_among
+from .estimation import (
+    EVES_LINKS,
+    CsiError,
+    draw_error,
+    is_bounded,
+    link_errors,
+    warn_of_odd_errors,
+)
 from .given import activity, check_beamformer, checked_precoders, checked_surface
 from .problem import Problem, whiten
 from .rates import Rates, rates, traced_rates
@@ -90,12 +97,16 @@ def evaluate(
     csi_error: CsiError = 0.0,
     objective: str = "sum",
     weights: Sequence[float] | None = None,
+    eve_cancels: bool = False,
+    outage: float | str | None = None,
+    eve_draws: int = 0,
 ) -> Rates:
     """The rates of any design on `channels`, the true ones for instance.
 
     W and the artificial noise V carry the power. Theta is taken as it is, with a warning if it is
     not passive. The noise has no default: give `noise`, or each receiver's own. With `csi_error`
-    these are the rates of the paper's model, in which the error is noise at every receiver.
+    these are the rates of the paper's model, in which the error is noise at every receiver. A
+    `Bounded` error, `outage`, `eve_draws` and `eve_cancels` make Eve harder, as they do in `solve`.
 
     On a `Band` or a `Fading`, each of W, V and Theta is one matrix for all the channels, or has a
     first axis for them. The rates are then means.
@@ -106,7 +117,10 @@ def evaluate(
     """
     sent, noise_columns, surface = _design(channels, W, V, Theta)
     conditions = _conditions(locals(), power=power_of(sent, channels) or 1.0)
-    return _rates(_whitened(channels, conditions, noise_columns), sent, surface)
+    check_something_to_draw(conditions)
+    with single_blas_thread():
+        problem = _whitened(channels, conditions, noise_columns).with_unseen_eves()
+        return _rates(problem, sent, surface)
 
 
 def differentiable_rates(
@@ -121,6 +135,7 @@ def differentiable_rates(
     csi_error: CsiError = 0.0,
     objective: str = "sum",
     weights: Sequence[float] | None = None,
+    eve_cancels: bool = False,
 ) -> Rates:
     """`evaluate` for a cost of your own: autograd can differentiate it in W, V and Theta.
 
@@ -142,6 +157,8 @@ def differentiable_rates(
     if channels.sectors and len(shape) == 2:
         Theta = reordered(Theta, by_element(elements, channels.sectors))
     problem = _whitened(channels, _conditions(locals()), sent.shape[1] - messages.shape[1])
+    if problem.has_doubt:
+        raise InputError("Autograd cannot follow the worst case of a Bounded error. Use `solve`.")
     return traced_rates(problem.for_any_surface, sent, by_blocks(Theta))
 
 
@@ -157,12 +174,14 @@ def simulate(
     csi_error: CsiError,
     objective: str = "sum",
     weights: Sequence[float] | None = None,
+    eve_cancels: bool = False,
     draws: int = 1000,
     seed: int = 0,
 ) -> Simulation:
     """Score a design on `draws` true channels, each the estimate `channels` plus a drawn error.
 
-    Here every receiver knows its true channel, so what leaks to Eve through the error helps her.
+    Here every receiver knows its true channel, so what leaks to Eve through the error helps her. A
+    `Bounded` error is drawn evenly from the edge of its ball, which is seldom near the worst.
 
     Returns:
         The rates of `evaluate` on every draw, with their `mean`, `outage` and `plot`.
@@ -171,11 +190,12 @@ def simulate(
     conditions = _conditions(locals(), power=power_of(sent, channels) or 1.0)
     exact, rng = replace(conditions, csi_error=0.0), np.random.default_rng(checked_seed(seed))
     warn_of_odd_errors(conditions.csi_error, channels)
+    balls = EVES_LINKS * is_bounded(conditions.csi_error)
 
     def true(estimate: Channels) -> Channels:
         links, errors = vars(estimate), link_errors(conditions.csi_error, estimate).items()
-        drawn = {k: links[k] + draw_error(error, links[k].shape, rng) for k, error in errors}
-        return Channels(**links | drawn)
+        drawn = {k: draw_error(error, links[k].shape, rng, k in balls) for k, error in errors}
+        return Channels(**links | {k: links[k] + error for k, error in drawn.items()})
 
     def score() -> Rates:
         return _rates(_whitened(channels._each(true), exact, noise_columns), sent, surface)

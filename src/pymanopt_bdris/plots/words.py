@@ -18,6 +18,8 @@ _TITLES = {
     "noise_bob_dbm": "Bob's noise power (dBm)",
     "noise_eve_dbm": "Eve's noise power (dBm)",
     "csi_error": r"Channel uncertainty $\delta$",
+    "eve_ball": r"Bound on Eve's error $\delta$",
+    "outage": "Outage probability $p$",
     "artificial_noise": "Columns of artificial noise",
     "rician_factor": r"Rician factor $\kappa$",
     "rate_bob": f"Bob's rate {RATE}",

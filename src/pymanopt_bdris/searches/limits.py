@@ -26,7 +26,8 @@ _RATES = ("secrecy_rates", "rates_bob", "secrecy_rate", "efficiency")
 
 class LimitSearch(Search):
     def _searched(self, problem: Problem) -> Scored:
-        solver, rng = self.method.solver(problem), np.random.default_rng(self.seed)
+        sample = problem.with_few_draws()
+        solver, rng = self.method.solver(sample), np.random.default_rng(self.seed)
         assert isinstance(solver, LimitSolver)
 
         def enter(number: int, leader: Attempt | None) -> Attempt:
@@ -36,6 +37,8 @@ class LimitSearch(Search):
         quota = Quota(self.starts) if self.starts else _quota(problem)
         winner, count = best_of_starts(enter, quota, self.watch)
         best = score(problem, solver.finish(winner))._replace(starts=count)
+        if sample is not problem:
+            best = self._resumed(best.run.design)._replace(starts=count)
         if self.watch.is_over:  # A start that was on its way up to its floors may just need power.
             W, surface, _ = best.run.design
             louder = Design(W * (problem.count**0.5 / norm(W) * (1 - 1e-12)), surface)
@@ -45,7 +48,7 @@ class LimitSearch(Search):
         has_plain_aim = bool(problem.question and problem.question.asked.has_plain_aim)
         guides = filter(None, [guide_to(problem, best), _choosing_users(problem)])
         for plain in {(each.power, each.network): each for each in guides}.values():
-            search = Search if problem.count == 1 else SetSearch
+            search = SetSearch if problem.count > 1 or problem.has_doubt else Search
             guide = search(Auto(), plain, self.seed, self.starts, self.watch.silent())
             given = from_guide(guide.best(problem.streams), plain, problem)
             is_final = given.is_feasible and plain.network == problem.network and has_plain_aim

@@ -7,18 +7,23 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .._checks import InputError, InputWarning
+from .._checks import InputError, InputWarning, whole_number
 from .._linalg import Array, as_stack, norm, side_by_side
+from .._statistics import outage
 from ..bounds.certificate import Certificate, with_streams
 from ..circuits.circuit import Circuit
 from ..methods.run import Design, Run, Status
 from ..model.band import Band, frequencies_for_varactors, powers_of
+from ..model.estimation import is_bounded
 from ..model.problem import Problem
 from ..model.quantities import posed
 from ..model.question import Standing
+from ..model.rates import Rates, drawn_secrecy_rates
 from ..model.surface import REFERENCE_IMPEDANCE, Surface, check_dense
-from ..searches.scored import score
+from ..model.worst_channels import worst_channels
+from ..searches.scored import Scored, score
 from .settings import NO_CIRCUIT, Settings
 
 
@@ -137,16 +142,64 @@ class AnswerWithRates(Answer):
     def _stands(self) -> Standing:
         if self._standing:
             return self._standing
+        found = self._scored().standing
+        assert found
+        return found
+
+    @property
+    def sampling_error(self) -> float:
+        """With an `outage`, the standard error of `secrecy_rate`. Otherwise 0."""
+        return self._doubted.sampling_error if self.settings.outage else 0.0
+
+    @property
+    def is_proved(self) -> bool | None:
+        """With a `Bounded` error: whether Eve's rate is proved the worst, or is the worst found."""
+        return self._doubted.is_proved if is_bounded(self.settings.csi_error) else None
+
+    @cached_property
+    def worst_channels(self) -> list[Any]:
+        """With a `Bounded` error: for each Bob, the channels on which his message leaks most."""
+        if not is_bounded(self.settings.csi_error):
+            raise InputError("Only a design for a Bounded error has worst channels.")
+        problem, (W, surface, _) = self._posed(self.settings.for_rates())
+        if not problem.has_doubt:
+            return [self.channels] * len(self.secrecy_rates)
+        problem = problem.suited_to(reflect := problem.reflection(surface))
+        return worst_channels(problem, W, reflect)
+
+    def secrecy_outage(self, target: ArrayLike, draws: int = 100_000) -> Any:
+        """The probability of a secrecy rate below `target`, over draws of Eve's `csi_error`.
+
+        `target` may be an array. The channels of a band or a fading share the `draws` out.
+        """
+        each = -(-whole_number("draws", draws, most=10**7) // len(as_stack(self.W)))
+        settings = replace(self.settings.for_rates(), outage=None, eve_draws=each)
+        problem, (W, surface, _) = self._posed(settings)
+        if problem.has_doubt or not problem.eve_draws:
+            raise InputError("A secrecy outage needs a random csi_error on the links to Eve.")
+        problem = replace(problem, eve_draws=each).suited_to(reflect := problem.reflection(surface))
+        shares = outage(drawn_secrecy_rates(problem, W, reflect).ravel(), target)
+        return shares if shares.ndim else float(shares)
+
+    @cached_property
+    def _doubted(self) -> Rates:
+        return self._scored(self.settings.for_rates()).rates
+
+    def _scored(self, settings: Settings | None = None) -> Scored:
+        problem, design = self._posed(settings or self.settings, in_full=settings is None)
+        return score(problem, Run(design, self.status, {}))
+
+    def _posed(self, settings: Settings, in_full: bool = False) -> tuple[Problem, Design]:
+        """This design as one for the problem with these settings, and with unseen Eves."""
         with warnings.catch_warnings(action="ignore", category=InputWarning):
-            settings = replace(self.settings, artificial_noise=self.V.shape[-1])
-            problem = posed(self.channels, settings, in_full=True)
+            problem = posed(
+                self.channels, replace(settings, artificial_noise=self.V.shape[-1]), in_full
+            )
         if self.surface is None:
             problem = problem.without_surface()
         W = as_stack(np.concatenate([self.W, self.V], axis=-1)) / problem.power**0.5
         surface = self.surface or Surface.as_given(np.ones((problem.elements, 1, 1)))
-        found = score(problem.with_unseen_eves(), Run(Design(W, surface), self.status, {})).standing
-        assert found
-        return found
+        return problem.with_unseen_eves(), Design(W, surface)
 
     @cached_property
     def upper_bound(self) -> float:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._checks import InputError, SolverError, warn
+from .._checks import Infeasible, InputError, SolverError, warn
 from .._clock import CLOCK
 from .._linalg import complex_normal, q_factor
 from .._signals import GATE
@@ -172,7 +172,14 @@ class Comparison:
             drawn = Surface.as_given(Q @ Q.mT if settings.reciprocal else Q)
             problem = problem.with_surface(drawn)
         started = CLOCK.now()
-        best, used = find(method, problem, settings, method.watch())
+        is_trusting = self.schemes[label].trusting
+        best, used = find(
+            method, problem.kind if is_trusting else problem, settings, method.watch()
+        )
+        if is_trusting:
+            best = best.on((used := problem.at_power(used.power)).with_unseen_eves())
+            if not best.is_feasible:
+                raise Infeasible("The design for a kind Eve misses its limits against this one.")
         if problem.fixed is not None:
             best = best.with_design(Design(best.run.design.W, drawn))
         return _Solved(best, used, CLOCK.now() - started)

@@ -14,9 +14,9 @@ from ..methods.run import Design, Status
 from ..methods.watch import Watch
 from ..model.problem import Problem
 from ..searches.ideal import IdealSearch, in_its_unit
+from ..searches.mending import mended
 from ..searches.power import at_best_power, at_least_power
-from ..searches.scored import Scored, better, score
-from ..searches.single import Search
+from ..searches.scored import Scored
 from .building import built
 from .settings import Settings
 
@@ -29,7 +29,10 @@ def find(
     search, posed = IdealSearch(method, settings.seed, watch, *kind), problem
     best = partial(_best, search, settings.hardware, start)
     if problem.question and isinstance(method, Auto):
-        return _within_limits(best(problem), problem, search), problem
+        found = best(problem)
+        if problem.errors and not watch.is_over:
+            found = _as_watched(mended(found, problem, search), watch)
+        return _checked(found, problem), problem
     if settings.power_cap or (settings.target_rate and problem.errors):
         # It takes dozens of solves, which only the default solver can afford.
         quick = replace(search, method=Auto(), watch=watch.silent() if method.restarts else Watch())
@@ -60,18 +63,6 @@ def _as_watched(found: Scored, watch: Watch) -> Scored:
     if not watch.is_over:
         return found
     return found.with_status(Status.STOPPED if watch.stopped else Status.TIME_LIMIT)
-
-
-def _within_limits(found: Scored, problem: Problem, search: IdealSearch) -> Scored:
-    """A design that was made under a simpler model of the errors gets its W under the real one."""
-    if problem.errors and not search.watch.is_over:
-        design, real = found.run.design, problem.with_unseen_eves()
-        kept = real if real.fixed else real.with_surface(design.surface)
-        again = Search(search.method, kept, search.seed, None, search.watch).resume(design).run
-        run = found.run._replace(design=design._replace(W=again.design.W), status=again.status)
-        mended = score(real, run._replace(prices=again.prices))
-        found = _as_watched(better(found, mended), search.watch)
-    return _checked(found, problem)
 
 
 def _checked(found: Scored, problem: Problem) -> Scored:

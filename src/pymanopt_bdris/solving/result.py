@@ -159,7 +159,8 @@ class RatedAnswer(AnswerWithRates):
         return showing.as_html(self)
 
     def __str__(self) -> str:
-        lines = () if self.settings.target_rate else showing.question_lines(self)
+        lines = [] if self.settings.target_rate else showing.question_lines(self)
+        lines += showing.eve_lines(self)
         return repr(self) + "".join(f"\n  {name}: {text}" for name, text in lines)
 
     def __repr__(self) -> str:
@@ -229,7 +230,15 @@ class Result(RatedAnswer):
         return self.circuit
 
     def _rates_with(self, surface: Surface) -> Rates:
-        names = "noise_bob", "noise_eve", "csi_error", "objective", "weights"
+        names = (
+            "noise_bob",
+            "noise_eve",
+            "csi_error",
+            "objective",
+            "weights",
+            "eve_cancels",
+            "outage",
+        )
         given = {name: getattr(self.settings.for_rates(), name) for name in names}
         with single_blas_thread():
             return evaluate(self.channels, self.W, surface, V=self.V, **given)

@@ -29,6 +29,7 @@ class Scheme(NamedTuple):
     how: str | Algorithm
     changes: Mapping[str, Any] = {}
     lossy: bool = False  # whether the function's Theta need only be passive
+    trusting: bool = False  # whether it is designed for a kind Eve, whatever it is scored against
 
     @property
     def has_groups(self) -> bool:
@@ -116,6 +117,9 @@ def _scheme(label: str, meaning: Any, load: Callable[[str], Algorithm] | None) -
     changes = dict(meaning)
     function, base = changes.pop("function", None), changes.pop("scheme", None)
     lossy = truth_value("lossy", changes.pop("lossy", False))
+    trusting = truth_value("trusting", changes.pop("trusting", False))
+    if trusting and function:
+        raise InputError(f"The scheme {label!r} is your own, so it chooses what it trusts.")
     if function is None:
         if lossy:
             raise InputError(
@@ -124,6 +128,7 @@ def _scheme(label: str, meaning: Any, load: Callable[[str], Algorithm] | None) -
             )
         usual = label if label in SCHEMES else SOLVE
         scheme = Scheme(usual if base is None else one_of("scheme", base, SCHEMES), changes)
+        scheme = scheme._replace(trusting=trusting)
         if scheme.sets_groups and not scheme.has_groups and label not in SCHEMES:
             raise InputError(f"The scheme {label!r} sets groups, which do not apply to {base}.")
         return scheme

@@ -90,17 +90,3 @@ def checked_settings(**given: Any) -> Settings:
     if not settings.reciprocal and settings.method != "auto":
         raise InputError(f'{settings.method} designs a reciprocal surface. Use method="auto".')
     return settings
-
-
-def check_something_to_draw(settings: Settings) -> None:
-    """For a lone solve. A study may well vary `csi_error` from zero."""
-    if settings.outage and not settings.csi_error:
-        raise InputError(
-            "outage needs a csi_error, from which Eve's channel is drawn, as in csi_error="
-            '{"H_ae": "10%", "H_ie": "10%"}. See also Scenario.with_unknown_eve.'
-        )
-    if settings.eve_draws and not settings.csi_error:
-        raise InputError(
-            "eve_draws needs a csi_error (--eve-draws needs a --csi-error), from which Eve's "
-            "channel is drawn."
-        )

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -73,6 +74,24 @@ def question_lines(answer: AnswerWithRates) -> list[tuple[str, str]]:
     return lines
 
 
+def eve_lines(answer: AnswerWithRates) -> list[tuple[str, str]]:
+    """What is assumed of Eve, where more than one thing could be."""
+    settings, lines = answer.settings, []
+    if answer.channels.eve_antennas and len(answer.secrecy_rates) > 1:
+        other = replace(settings.for_rates(), eve_cancels=not settings.eve_cancels)
+        left = f"{answer._scored(other).rates.secrecy_rate:.4f} bits/s/Hz"
+        does = f"cancels the other messages. Against one who does not, the rate is {left}"
+        does_not = f"hears the other messages as noise. If she cancels them, {left} are left"
+        lines.append(("Eve", does if settings.eve_cancels else does_not))
+    if answer.is_proved is not None:
+        how = "proved" if answer.is_proved else "the worst found by a search, and not proved"
+        lines.append(("Worst Eve in the ball", how))
+    if settings.outage:
+        sure = f"{answer.secrecy_rate:.4f} +- {answer.sampling_error:.2g} bits/s/Hz"
+        lines.append((f"Secret {100 - 100 * settings.outage:.6g}% of the time", sure))
+    return lines
+
+
 def figure(
     answer: AnswerWithRates, note: str, labels: Mapping[str, str] | None, against: str
 ) -> "Figure":
@@ -108,9 +127,11 @@ def as_html(answer: AnswerWithRates) -> str:
         rates |= {"Bob's rate": answer.rate_bob, "Eve's rate": answer.rate_eve}
     if answer.settings.wants_secrecy:
         rates[f"No design{answer._scope} exceeds"] = answer.upper_bound
-    lines = question_lines(answer) + [
-        (name, f"{rate:.4f} bits/s/Hz") for name, rate in rates.items()
-    ]
+    lines = (
+        question_lines(answer)
+        + eve_lines(answer)
+        + [(name, f"{rate:.4f} bits/s/Hz") for name, rate in rates.items()]
+    )
     if answer.certificate:
         lines.append(("Certified", answer.certificate.verdict))
     if len(answer.secrecy_rates) > 1:

@@ -19,7 +19,7 @@ from ..methods.registry import make_method
 from ..methods.run import Design
 from ..methods.watch import Callback
 from ..model.band import AnyChannels
-from ..model.conditions import POWER, Power, Streams
+from ..model.conditions import POWER, Power, Streams, check_something_to_draw
 from ..model.estimation import CsiError
 from ..model.problem import Problem
 from ..model.quantities import posed
@@ -31,7 +31,7 @@ from .finding import find
 from .inputs import GivenDesign, fixed_surface, starting_design
 from .progress import is_terminal, print_round, progress_line
 from .result import Result, answer_fields
-from .settings import SETTINGS, Settings, check_something_to_draw, checked_settings
+from .settings import SETTINGS, Settings, checked_settings
 
 LESS_POWER = (
     "Less power would give a higher secrecy rate here, since the estimation error grows with it. "

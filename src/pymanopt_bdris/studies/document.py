@@ -17,6 +17,8 @@ from .._checks import (
     checked_seed,
     finite_number,
     one_of,
+    positive_number,
+    share,
     truth_value,
     warn,
     whole_number,
@@ -37,10 +39,11 @@ from ..model.places import checked_places
 from ..model.scenario import UNITS, Scenario
 from ..model.units import hertz, watts
 from ..solving.schemes import SCHEMES, SOLVE, Scheme, Schemes, checked_schemes
+from ..solving.settings import Settings
 from .code import Loader, name_of
 from .errors import to_plain
 from .hints import SECTIONS, check_keys, syntax_hint
-from .metrics import Metrics, check_names, checked_metrics
+from .metrics import OUTAGE, Metrics, check_names, checked_metrics, secrecy_outage
 from .questions import dotted, in_one_unit, is_dotted, plain_limit, power_keys
 from .sources import Given, Source, check_arguments, checked_source, words_of
 from .study import COORDINATES, NODES, SCENARIO_KEYS, YIELDED_KEYS, Study, solver_keys
@@ -115,6 +118,9 @@ def make_study(
     plain = partial(_value, coupling=partial(_coupling, fixed, folder), yielded=yielded)
     measures = checked_metrics(sections["metrics"], loader)
     measures |= {} if metrics is None else checked_metrics(metrics, here)
+    if "secrecy_target" in document:
+        target = positive_number("secrecy_target", document["secrecy_target"])
+        measures[OUTAGE] = partial(secrecy_outage, target)
     study = Study(
         _realizations(document, list(compared), source),
         checked_seed(document.get("seed", 0)),
@@ -195,6 +201,7 @@ def _entry(label: str, scheme: Scheme, plain: Plain, parameters: list[str]) -> d
     entry = {key: plain(key, value) for key, value in _spelt_out(scheme.changes).items()}
     for key in (key for key in entry if not is_dotted(key)):
         one_of(f"key of the scheme {label!r}:", key, (*solver_keys(), *parameters))
+    entry |= {"trusting": True} if scheme.trusting else {}
     if callable(scheme.how):
         return entry | {"function": name_of(scheme.how)} | ({"lossy": True} if scheme.lossy else {})
     return entry if scheme.how == SOLVE else entry | {"scheme": scheme.how}
@@ -238,6 +245,10 @@ def _value(
         return "function" if key.startswith("quantities.") else plain_limit(key, value)
     if key in power_keys(yielded):
         return watts(str(value), key)  # As text, so that a bare number is refused as ambiguous.
+    if key == "unknown_eve" and not own_channels:
+        return truth_value(key, value)
+    if key in ("outage", "eve_ball") and key not in yielded:
+        return None if value in (None, "none") else share(key, value)
     if key == "csi_error":
         return to_plain(value)
     if key == "coupling":
@@ -289,6 +300,7 @@ def _check(study: Study) -> None:
         for label, scheme in schemes.items():
             try:
                 settings = scheme.settings(shared)
+                _check_eve_is_drawn(study, point, settings)
                 if study.bound == "certified":
                     settings.check_certifiable()
                 if elements and scheme.has_groups:
@@ -297,3 +309,12 @@ def _check(study: Study) -> None:
                 raise InputError(
                     f"Scheme {label!r}: " * bool(scheme.changes) + str(error)
                 ) from error
+
+
+def _check_eve_is_drawn(study: Study, point: int, settings: Settings) -> None:
+    is_unknown = study.settings[point][0].get("unknown_eve") and not study.channels
+    if is_unknown and not (settings.outage or settings.eve_draws):
+        raise InputError(
+            "unknown_eve needs an outage, such as 0.05, or eve_draws for her mean rate. Otherwise "
+            "her fading would count as noise that hinders her."
+        )

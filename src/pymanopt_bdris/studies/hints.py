@@ -27,6 +27,7 @@ _TOP_KEYS = (
     "upper_bound",
     "certify",
     "keep_designs",
+    "secrecy_target",
     *SECTIONS,
 )
 # The paper's symbols, which look like none of the keys.

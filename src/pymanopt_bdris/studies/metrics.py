@@ -19,6 +19,7 @@ Metric = Callable[[AnyChannels, Outcome], float]
 # Functions by name, or where to find them, as in "mine.py:per_watt".
 Metrics = Mapping[str, Metric | str]
 
+OUTAGE = "Secrecy outage probability"
 # The tables of every study have these columns.
 COLUMNS = (
     *RATES,
@@ -40,6 +41,11 @@ FURTHER = (
     "parts",
 )
 _OTHERS = ("solver_seed", "solved", "failed", "not_converged", ".*_ci95", "(power|noise.*)_db[wm]")
+
+
+def secrecy_outage(target: float, channels: AnyChannels, design: Outcome) -> float:
+    """The metric that a study's `secrecy_target` stands for."""
+    return design.secrecy_outage(target)
 
 
 def checked_metrics(given: Any, load: Loader) -> dict[str, Metric]:

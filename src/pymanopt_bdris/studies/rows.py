@@ -157,7 +157,7 @@ class Rows:
                     f"Each rate of {scheme!r} is a mean over "
                     + ("the draws of a fading" if is_fading else "Eve's draws (eve_draws)")
                     + ". This is the share of realisations with a low mean, not the secrecy outage "
-                    "probability. For that, score a design with simulate(...).outage(target)."
+                    "probability. For that, give the study a secrecy_target."
                 )
                 return True
         return False

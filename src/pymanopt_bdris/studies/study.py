@@ -17,6 +17,7 @@ from ..files.circuits import hardware
 from ..methods.registry import METHODS, option_names
 from ..model.band import AnyChannels
 from ..model.conditions import ARGUMENTS, NOISE, POWER
+from ..model.estimation import ball_around_eve, with_eves_errors
 from ..model.places import checked_places, in_space
 from ..model.scenario import Scenario
 from ..solving.schemes import SOLVE, Algorithm, Scheme
@@ -28,17 +29,36 @@ from .sources import Source, words_of
 
 NODES = ("alice", "surface", "bob", "eve", "probe")
 COORDINATES = {f"{node}_{axis}": (node, i) for node in NODES for i, axis in enumerate("xyz")}
-SCENARIO_KEYS = (*(each.name for each in dataclasses.fields(Scenario)), *COORDINATES)
-SOLVER_KEYS = (*ARGUMENTS, "method", "starts", "solver_seed", "hardware", *hardware.CHIEF_KEYS)
+SCENARIO_KEYS = (*(each.name for each in dataclasses.fields(Scenario)), *COORDINATES, "unknown_eve")
+SOLVER_KEYS = (
+    *ARGUMENTS,
+    "method",
+    "starts",
+    "solver_seed",
+    "eve_ball",
+    "hardware",
+    *hardware.CHIEF_KEYS,
+)
 
 
 # A channel function that names one of these keeps it, since it may be older than the solver's key.
 # The number is the version of the folder's format from which the solver has had the key.
 YIELDED_KEYS = {"group_size": 3, "reciprocal": 3} | dict.fromkeys(
-    (*TABLES, "maximize", "minimize", "static_power", "power_efficiency"), 4
+    (
+        *TABLES,
+        "maximize",
+        "minimize",
+        "static_power",
+        "power_efficiency",
+        "eve_cancels",
+        "outage",
+        "eve_ball",
+    ),
+    4,
 )
 # The keys of a labelled scheme that say what it is, and are no settings.
-_KINDS = ("scheme", "function", "lossy")
+_KINDS = ("scheme", "function", "lossy", "trusting")
+_ERRORS = {"csi_error", "eve_ball"}
 # Metres. A grid of positions is rarely exact.
 _SAME_PLACE = 1e-6
 
@@ -159,7 +179,7 @@ class Study:
             is_shared = any("hardware" not in scheme.changes for scheme in schemes.values())
             shared = {k: v for k, v in solver.items() if is_shared or k not in hardware.KEYS}
             shared = {k: v for k, v in shared.items() if not (k in self.parameters or is_dotted(k))}
-            found.append((schemes, _arguments(shared, model)))
+            found.append((schemes, _arguments(self._with_errors(shared, model), model)))
         return found
 
     def _scheme(self, label: str, model: Mapping[str, Any], solver: Mapping[str, Any]) -> Scheme:
@@ -172,8 +192,21 @@ class Study:
         named = {key: v for key, v in keys.items() if is_dotted(key)} | self.quantities.get(
             label, {}
         )
+        if own.keys() & _ERRORS:
+            own = self._with_errors({k: keys[k] for k in keys.keys() & _ERRORS} | own, model)
         changes = _arguments(_with_hardware_of(solver, own) | named, model)
-        return Scheme(how, changes, entry.get("lossy", False))
+        return Scheme(how, changes, entry.get("lossy", False), entry.get("trusting", False))
+
+    def _with_errors(self, keys: dict[str, Any], model: Mapping[str, Any]) -> dict[str, Any]:
+        """With the `csi_error` that `eve_ball` and `unknown_eve` stand for."""
+        keys, error = dict(keys), from_plain(keys.get("csi_error", 0.0))
+        if model.get("unknown_eve") and not self.channels:
+            keys["csi_error"] = with_eves_errors(error, _unknown_eves_errors(model))
+        elif "eve_ball" in keys:
+            keys["csi_error"] = error
+        if delta := keys.pop("eve_ball", 0):
+            keys["csi_error"] = ball_around_eve(error, delta)
+        return keys
 
     @cached_property
     def settings(self) -> list[tuple[dict[str, Any], dict[str, Any]]]:
@@ -204,7 +237,7 @@ class Study:
     @cached_property
     def scenarios(self) -> dict[int, Scenario]:
         """At each point that is solved."""
-        return {point: Scenario(**self.settings[point][0]) for point in self.solved}
+        return {point: _scenario(self.settings[point][0]) for point in self.solved}
 
     @cached_property
     def solved(self) -> list[int]:
@@ -231,6 +264,8 @@ class Study:
         return any(math.dist(*pair) < _SAME_PLACE for pair in chain(*pairs))
 
     def draw(self, point: int, realization: int, seed: int) -> AnyChannels:
+        if self.source is None and self.settings[point][0].get("unknown_eve"):
+            return self.scenarios[point].with_unknown_eve(seed)["channels"]
         if self.source is None:
             return self.scenarios[point].draw(seed)
         if not callable(self.source):
@@ -242,6 +277,17 @@ class Study:
                 "Channels(H_ab, H_ae, H_ai, H_ib, H_ie), or a Band or a Fading of them"
             )
         return channels
+
+
+def _scenario(model: Mapping[str, Any]) -> Scenario:
+    return Scenario(**{key: value for key, value in model.items() if key != "unknown_eve"})
+
+
+def _unknown_eves_errors(model: Mapping[str, Any]) -> dict[str, Any]:
+    try:
+        return _scenario(model).with_unknown_eve()["csi_error"]
+    except InputError:  # A point of a map may be left out. At any other, its draw says why.
+        return {}
 
 
 def _arguments(keys: Mapping[str, Any], model: Mapping[str, Any]) -> dict[str, Any]:

@@ -36,6 +36,7 @@ SIZES = {"transmit_antennas": 4, "bob_antennas": 2, "elements": 8, "rician_facto
 BAND = {"subcarriers": 6, "bandwidth": "300MHz", "paths": 2, "delay_spread": "3ns"}
 FADING, USERS = {"fading_draws": 3}, {"bob_antennas": 5, "bobs": [2, 1, 2], "eve_antennas": 0}
 DRAWN = {"csi_error": 0.1, "eve_draws": 3}
+BALL = dict.fromkeys(("H_ae", "H_ie"), bdris.Bounded(0.05))
 PROBED = {"bobs": 2, "probe": [(48, -1), (53, 4)]}
 LIMITS = {
     "at_least": {"secrecy_rates": 5, "received": [1e-4, None], "efficiency": 1},
@@ -101,6 +102,12 @@ def ideal_parts(problem, W, rng):
         (capped, PROBED | BAND, LIMITS | {"objective": "fairness", "artificial_noise": 1}),
         (capped, PROBED | FADING, LIMITS | OWN | DRAWN),
         (capped, PROBED, LIMITS | {"minimize": "antenna_powers", "objective": "min"}),
+        (tracking, BAND | {"bobs": 2, "eves": 2}, {"eve_cancels": True, "artificial_noise": 1}),
+        (tracking, {"bobs": 2, "eves": 2}, {"csi_error": BALL, "eve_cancels": True}),
+        (tracking, FADING | {"eve_antennas": 3, "eves": [1, 2]}, {"csi_error": BALL}),
+        (direct, {"eve_sectors": [1], "elements": 4}, {"csi_error": BALL, "artificial_noise": 1}),
+        (capped, PROBED | BAND, LIMITS | {"csi_error": 0.1, "outage": 0.3, "eve_draws": 40}),
+        (redesigned, {"bobs": 2, "eves": 2}, {"eve_cancels": True, "artificial_noise": 1}),
         (redesigned, {"elements": 60}, {"csi_error": 0.1}),
         (uplink, USERS, {"weights": [1, 2, 3], "csi_error": 0.05}),
         (uplink, USERS | {"bobs": 5}, {"objective": "min", "groups": 2}),

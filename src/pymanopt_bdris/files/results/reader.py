@@ -16,7 +16,7 @@ from ...methods.run import Status
 from ...model.band import AnyChannels, Band, Fading, one_by_one, power_of
 from ...model.channels import AXES, Channels
 from ...model.conditions import SIDES
-from ...model.estimation import Kronecker
+from ...model.estimation import Bounded, Kronecker
 from ...model.problem import Problem
 from ...model.question import Standing
 from ...model.surface import Surface
@@ -147,9 +147,11 @@ def _channels(arrays: Mapping[str, Any], record: Mapping[str, Any]) -> AnyChanne
     return Band(each, arrays.get("frequencies")) if record["set"] == "Band" else Fading(each)
 
 
-def _error(stored: Any) -> float | str | Kronecker:
+def _error(stored: Any) -> float | str | Kronecker | Bounded:
     if not isinstance(stored, dict):
         return stored
+    if "bounded" in stored:
+        return Bounded(stored["bounded"])
     return Kronecker(
         **{side: np.array(re) + 1j * np.array(im) for side, (re, im) in stored.items()}
     )

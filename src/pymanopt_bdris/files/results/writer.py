@@ -14,7 +14,7 @@ from ..._writing import atomic, check_target, library_versions
 from ...circuits.hardware import Hardware
 from ...model.band import AnyChannels, ChannelSet
 from ...model.channels import RECEIVERS
-from ...model.estimation import Kronecker
+from ...model.estimation import Bounded, Kronecker
 from ...model.surface import REFERENCE_IMPEDANCE
 from ...solving.result import RATES, Result
 from ..circuits.hardware import circuit_to_plain, hardware_to_plain
@@ -155,6 +155,8 @@ def to_json(value: Any) -> Any:
     """What JSON cannot hold, as something it can. An optimizer given as an option is named."""
     if isinstance(value, Hardware):
         return hardware_to_plain(value)
+    if isinstance(value, Bounded):
+        return {"bounded": value.delta}
     if isinstance(value, Kronecker):
         return {side: [H.real, H.imag] for side, H in vars(value).items() if side[0] != "_"}
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)

@@ -21,8 +21,9 @@ from .stages import is_preliminary, real_goal
 
 # The steps that count as one of `max_rounds`. The watch hears of every so many.
 STEPS_A_ROUND, _REPORTED = 100, 10
-# A stage is repeated while the quantities overlook more nats than this, at most so many times.
-_OVERLOOKED, _REVIEWS = 2e-3, 12
+# A stage is repeated while the quantities overlook more nats than this for each Bob, at most so
+# many times.
+_OVERLOOKED, _REVIEWS = 3e-3, 20
 
 
 class Patience(NamedTuple):
@@ -95,8 +96,12 @@ class Attempt:
                     return
                 self._descend(stage, patience, min(rival + stage.handicap, self.goal.hopeless))
                 overlooked = self.beamformer.review(self.surface.response)
-                if overlooked <= max(_OVERLOOKED, 1 / stage.goal.sharpness):
+                if overlooked <= len(stage.goal.weights) * max(
+                    _OVERLOOKED, 1 / stage.goal.sharpness
+                ):
                     break
+            else:
+                self.ending = self.ending._replace(status=Status.ITERATION_LIMIT)
 
     def _descend(self, stage: Stage, patience: Patience, rival: float) -> None:
         costs, is_flat = [math.inf] * patience.window, False

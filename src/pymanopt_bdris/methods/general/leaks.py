@@ -36,10 +36,15 @@ class Leaks(Protocol):
 
 
 def leaks_of(problem: Problem) -> Leaks:
-    if not problem.network.bounded:
-        return Quantile(problem)
-    is_alone = len(problem.network.heard_with(0, problem.columns)) == 1
-    return WorstByFormula() if is_alone else WorstOfASet(problem)
+    if not is_sampled(problem):
+        return WorstByFormula()
+    return WorstOfASet(problem) if problem.network.bounded else Quantile(problem)
+
+
+def is_sampled(problem: Problem) -> bool:
+    """Whether a finite list of errors has to stand for them all."""
+    network = problem.network
+    return bool(network.outage or (network.bounded and network.heard_with(0, problem.columns)[1:]))
 
 
 class WorstByFormula:

@@ -38,6 +38,9 @@ class _Value(NamedTuple):
 
     function: _Function
 
+    def review(self, response: Response, W: Array, stage: object) -> float:
+        return 0.0
+
     def at(self, response: Response, W: Array, stage: Any = None) -> Differentiated:
         with np.errstate(all="ignore"):  # A step to where it is not finite is refused.
             return differentiated(self.function, response, W)

@@ -21,6 +21,7 @@ from ..watch import Watch
 from .attempt import STEPS_A_ROUND, Attempt, Patience
 from .direct import DirectBeamformer
 from .doubtful import quantities_of
+from .leaks import is_sampled
 from .parts import Beamformer, SurfacePart
 from .stages import final_stages, first_stages, real_goal, towards_the_limits
 from .surfaces import IdealSurface, random_surface, surface_like
@@ -32,6 +33,8 @@ _FAINT_TAP = 0.2
 # Large blocks can creep on for thousands of steps. The winner has settled once this many steps
 # gain a smaller share than this many tolerances.
 _CREEPING, _CREEP = 25, 1000
+# The same, where a finite list of errors stands for them all, and so the last digits mean nothing.
+_CREEPING_SAMPLED, _SAMPLED = 10, 2e-4
 # The amplitude with which every stream is lit again before the finish.
 _STIR = 0.03
 
@@ -89,6 +92,8 @@ class SetSolver:
             W, guess = attempt.beamformer.precoder(there), first_guess(problem, there.H, self._rng)
             attempt.beamformer = beamformer_for(problem, W + _STIR * guess)
         patience = Patience(self._steps, _CREEPING, _CREEP * self._tolerance)
+        if is_sampled(problem):
+            patience = Patience(self._steps, _CREEPING_SAMPLED, _SAMPLED)
         attempt.run(final_stages(problem, self._tolerance), patience)
         return attempt.finished()
 

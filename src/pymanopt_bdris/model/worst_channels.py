@@ -1,0 +1,46 @@
+"""The true channels, within the balls around Eve's links, on which she hears a message best."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._linalg import Array, adjoint, polar_factor
+from .band import AnyChannels
+from .channels import Channels
+from .doubt import Exposure, worst_case
+from .problem import Problem
+from .rates import reflected
+from .sectors import incident
+from .surface import Reflect
+
+
+def worst_channels(problem: Problem, W: Array, reflect: Reflect) -> list[AnyChannels]:
+    """One for each Bob's message.
+
+    An error N that acts on the root of S^H S is the error N U^H on the link, for S = U root.
+    """
+    c, (Y, added) = problem.channels, reflected(problem, W, reflect)
+    exposure, (rates, errors) = (
+        Exposure(problem, W.shape[2], added),
+        worst_case(problem, Y, W, added),
+    )
+    leaving = reflect(incident(c.H_ai @ W, c.sector_count))
+
+    def worst(one: Channels, n: int, message: int) -> Channels:
+        eve, links = rates[n, message].argmax(), {"H_ae": one.H_ae, "H_ie": one.H_ie}
+        sector = (c.eve_sectors or (0,) * (eve + 1))[eve]
+        for error in np.flatnonzero(exposure.radii[n, 0, 0, eve, 0]):
+            name = "H_ae" if exposure.is_direct(int(error)) else "H_ie"
+            S = W[n] if name == "H_ae" else leaving[n, sector :: c.sector_count]
+            unit = errors[n, message, eve, :, error] @ adjoint(
+                polar_factor(S @ exposure.columns[message])
+            )
+            radius = np.broadcast_to(problem.errors[name], problem.count)[n] ** 0.5
+            links[name] = links[name] + radius * exposure.rows[eve].T @ unit
+        return replace(one, H_ae=links["H_ae"], H_ie=links["H_ie"])
+
+    def for_message(message: int) -> AnyChannels:
+        numbers = iter(range(problem.count))
+        return c._each(lambda one: worst(one, next(numbers), message))
+
+    return list(map(for_message, range(problem.network.bobs)))

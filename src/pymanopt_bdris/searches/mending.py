@@ -1,0 +1,51 @@
+"""Making a design meet its limits under the real model of the errors.
+
+It was made under a simpler one, or for a finite list of Eve's errors, on which it does too well.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..model.problem import Problem
+from .ideal import IdealSearch
+from .scored import Scored, better, score
+from .single import Search
+
+# Limits that depend on Eve's draws are moved so many times at most. They are aimed this share
+# inside at first, and after each miss by so many times more.
+_ROUNDS, _MARGIN, _GROWTH = 7, 2e-4, 3.0
+# Once it is this many times that margin inside its tightest limit, a design is good enough.
+_CLOSE = 4.0
+# A design that misses a limit by more than this share, twice, is beyond mending.
+_HOPELESS = 0.3
+
+
+def mended(found: Scored, problem: Problem, search: IdealSearch) -> Scored:
+    """W is designed again for the same surface, with limits that are moved by what they miss.
+
+    So the unseen draws, on which every design here is scored, sway only one number for each limit.
+    """
+    question = problem.question
+    assert question
+    real, design = problem.with_unseen_eves(), found.run.design
+    kept = problem if problem.fixed else problem.with_surface(design.surface)
+    sizes = np.array([limit.side * question.size(limit) for limit in question.limits])
+    inward, margin, last = np.zeros(len(sizes)), _MARGIN, found
+    for _ in range(_ROUNDS if problem.eve_draws and len(sizes) else 1):
+        moved = replace(question, shifts=tuple(-inward * sizes))
+        solver = Search(search.method, replace(kept, question=moved), search.seed, 1, search.watch)
+        again = solver.resume(last.run.design).run
+        run = found.run._replace(design=design._replace(W=again.design.W), status=again.status)
+        last = score(real, run._replace(prices=again.prices))
+        assert last.standing
+        misses = question.misses(last.standing.quantities)
+        found, is_pressing = better(found, last), (misses > 0) | (inward != 0)
+        is_pressing |= False if again.prices is None else again.prices != 0
+        is_close = last.is_feasible and (misses[is_pressing] > -_CLOSE * margin).all()
+        if is_close or search.watch.is_over or (inward.any() and misses.max() > _HOPELESS):
+            break
+        margin *= _GROWTH if inward.any() and not last.is_feasible else 1
+        is_off = is_pressing & ((misses > 0) | (misses < -_CLOSE * margin))
+        inward = (inward + is_off * (misses + margin)).clip(-0.9, 0.9)
+    return found
