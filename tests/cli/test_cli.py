@@ -140,6 +140,18 @@ def test_the_flags_for_a_hard_eve(cli):
         *flags, "--power", "30dBW", "--bobs", 2, "--eve-cancels", "--eve-ball", "1%"
     )
     assert status == 0 and "Eve: cancels" in output and "in the ball: proved" in output
-    (found,) = json.loads(cli(*flags, "--unknown-eve", "--outage", "10%", "--json")[1])["results"]
+    (found,) = json.loads(
+        cli(
+            *flags,
+            "--unknown-eve",
+            "--outage",
+            "10%",
+            "--power",
+            "30dBW",
+            "--artificial-noise",
+            2,
+            "--json",
+        )[1]
+    )["results"]
     assert 0 < found["sampling_error"] < found["secrecy_rate"]
     assert "needs --outage" in cli(*flags, "--unknown-eve")[2]

@@ -185,7 +185,7 @@ def test_a_larger_ball_or_a_smaller_outage_never_gives_more(harder, seed, power)
 @pytest.mark.parametrize(
     "eve",
     [
-        {"csi_error": GAUSSIAN, "outage": 0.01},
+        {"csi_error": GAUSSIAN, "outage": 0.01, "artificial_noise": 2},
         {"csi_error": GAUSSIAN, "outage": 0.1, "eve_cancels": True, "artificial_noise": 1},
         {"csi_error": ball(0.02), "eve_cancels": True},
         {"csi_error": ball(0.02), "artificial_noise": 1},

@@ -17,8 +17,9 @@ from .problem import Problem
 
 # From signals whose first columns are a message's own, to its rates in nats and their slopes.
 Leak = Callable[[Array], tuple[Array, Array]]
-# The ascent ends when no start has gained this many nats within so many steps.
-_SETTLED, _PATIENCE = 1e-7, 15
+# The ascent ends when no start has gained this many nats, or this share of a small rate, within so
+# many steps.
+_SETTLED, _PATIENCE = 1e-6, 15
 # A search with more starts may also take more steps: so many for each.
 _STEPS = 8
 
@@ -112,8 +113,8 @@ def worst_case(problem: Problem, Y: Array, W: Array, added: tuple[Array, ...]) -
     known, roots = exposure.known(Y), square_root(grams(exposure.signals(W, added)))
     starts = 0 if has_formula(problem, W) else problem.eve_draws
     errors = first_errors(known, roots, exposure.streams, max(starts, 2), rng)
-    leak = _leak_of(exposure.streams)
-    rates, errors = worst_errors(leak, known, roots, exposure.radii, errors, _STEPS * starts)
+    parts = _leak_of(exposure.streams), known, roots, exposure.radii
+    rates, errors = climbed(*parts, errors, _STEPS * starts, _PATIENCE)
     chosen = rates.argmax(axis=2)[:, :, None, :, None, None, None]
     return rates.max(axis=2), np.take_along_axis(errors, chosen, axis=2)[:, :, 0]
 
@@ -133,12 +134,13 @@ def first_errors(known: Array, roots: Array, streams: int, count: int, rng: Rng)
     return errors / _sizes(errors)
 
 
-def worst_errors(
-    leak: Leak, known: Array, roots: Array, radii: Array, errors: Array, steps: int
+def climbed(
+    leak: Leak, known: Array, roots: Array, radii: Array, errors: Array, steps: int, patience: int
 ) -> tuple[Array, Array]:
     """From each of these `errors`, the highest rate reached and the errors that give it.
 
-    This is projected gradient ascent, with the step lengths of Barzilai and Borwein.
+    This is projected gradient ascent, with the step lengths of Barzilai and Borwein. It ends early
+    after `patience` steps without a gain.
     """
 
     def at(errors: Array) -> tuple[Array, Array]:
@@ -146,22 +148,21 @@ def worst_errors(
         in_errors = slope.reshape(*slope.shape[:2], -1, slope.shape[-1]) @ pulling
         return rates[..., None, None, None], radii * in_errors.reshape(errors.shape)
 
-    pulling = adjoint(_stacked(roots))
+    pulling, calm = adjoint(_stacked(roots)), 0
     best, slope = at(worst := errors)
-    length, calm = 1 / np.sqrt(_inner(slope, slope) + 1e-200), 0
+    length = 1 / np.sqrt(_inner(slope, slope) + 1e-200)
     for _ in range(steps):
         trial = errors + length * slope
         trial /= np.maximum(_sizes(trial), 1)
         rates, new_slope = at(trial)
-        step, is_kept = trial - errors, rates > best - 0.01 * abs(best)
+        step, is_kept, gains = trial - errors, rates > best - 0.01 * abs(best), rates - best
         bend, moved = _inner(step, slope - new_slope), _inner(step, step)
-        is_bent = bend * 3 * length > moved
-        longer = np.where(is_bent, moved / np.where(is_bent, bend, 1), 3 * length)
-        length = np.where(is_kept, longer, length / 5).clip(max=1e100)
+        longer = moved / np.maximum(bend, moved / (3 * length) + 1e-300)
+        length = np.where(is_kept, longer + 1e-9 * length, length / 5).clip(max=1e100)
         errors, slope = np.where(is_kept, trial, errors), np.where(is_kept, new_slope, slope)
-        calm = calm + 1 if (rates - best).max() < _SETTLED else 0
-        worst, best = np.where(rates > best, trial, worst), np.maximum(rates, best)
-        if calm > _PATIENCE:
+        worst, best = np.where(gains > 0, trial, worst), np.maximum(rates, best)
+        calm = calm + 1 if (gains <= _SETTLED * best.clip(max=1)).all() else 0
+        if calm >= patience:
             break
     return best[..., 0, 0, 0], worst
 

@@ -18,8 +18,9 @@ from .conditions import Conditions
 from .network import combined
 from .vocabulary import BUILT_IN, unit_of
 
-# A limit binds if its quantity is within this share of it.
-TIGHT = 1e-3
+# A limit binds if its quantity is within the first share of it, or within the second and it has a
+# price. Against a sample of Eve's errors, a search cannot aim more closely.
+TIGHT, NEAR = 1e-3, 1e-2
 # Far beyond any value, for the merit of a design that misses a limit.
 _OUTSIDE = 1e200
 
@@ -147,7 +148,7 @@ class Question:
     def standing(self, values: Values, prices: Array | None) -> Standing:
         """How a design with these quantities does, if its search found these prices."""
         misses, value = self.misses(values), self.value(values)
-        is_tight = misses > -TIGHT
+        is_tight = misses > -np.where(0 if prices is None else prices, NEAR, TIGHT)
         is_priced = prices is not None or not is_tight.any()
         priced = self._by_name(np.where(is_tight, 0.0 if prices is None else prices, 0.0), values)
         binding = {name: each > 0 for name, each in self._by_name(is_tight, values).items()}

@@ -5,6 +5,7 @@ import numpy as np
 from .._linalg import norm
 from ..methods.auto import Auto
 from ..methods.general.attempt import Attempt
+from ..methods.general.leaks import is_sampled
 from ..methods.general.limited import LimitSolver
 from ..methods.run import Design
 from ..model.problem import Problem
@@ -45,6 +46,8 @@ class LimitSearch(Search):
             return (
                 best if best.is_feasible or not W.any() else better(best, best.on(problem, louder))
             )
+        if is_sampled(problem) and best.run.history["miss"][-1] <= 0:
+            return best  # Other draws may say that it misses, which `mended` sees to.
         has_plain_aim = bool(problem.question and problem.question.asked.has_plain_aim)
         guides = filter(None, [guide_to(problem, best), _choosing_users(problem)])
         for plain in {(each.power, each.network): each for each in guides}.values():

@@ -10,7 +10,6 @@ import numpy as np
 from ..model.problem import Problem
 from .ideal import IdealSearch
 from .scored import Scored, better, score
-from .single import Search
 
 # Limits that depend on Eve's draws are moved so many times at most. They are aimed this share
 # inside at first, and after each miss by so many times more.
@@ -30,12 +29,14 @@ def mended(found: Scored, problem: Problem, search: IdealSearch) -> Scored:
     assert question
     real, design = problem.with_unseen_eves(), found.run.design
     kept = problem if problem.fixed else problem.with_surface(design.surface)
+    streams = problem.network.streams_in(design.W.shape[2])
     sizes = np.array([limit.side * question.size(limit) for limit in question.limits])
     inward, margin, last = np.zeros(len(sizes)), _MARGIN, found
     for _ in range(_ROUNDS if problem.eve_draws and len(sizes) else 1):
         moved = replace(question, shifts=tuple(-inward * sizes))
-        solver = Search(search.method, replace(kept, question=moved), search.seed, 1, search.watch)
-        again = solver.resume(last.run.design).run
+        search.watch.begin_run()
+        solver = search.method.solver(replace(kept, question=moved, streams=streams))
+        again = solver.resume(last.run.design, search.watch)
         run = found.run._replace(design=design._replace(W=again.design.W), status=again.status)
         last = score(real, run._replace(prices=again.prices))
         assert last.standing

@@ -1,5 +1,7 @@
 """The best design for many channels: a race of starts, and then each channel's own best W."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._linalg import Array
@@ -37,10 +39,8 @@ class SetSearch(Search):
         if sample is not problem:
             best = self._resumed(best.run.design)._replace(starts=best.starts)
         best = self._polished(best)
-        if problem.network.bounded and not self.watch.is_over:  # Fewer columns have a formula.
-            best = self._against_fewer(
-                best, problem.streams, np.random.default_rng(self.seed), True
-            )
+        if problem.network.bounded and problem.columns > problem.network.bobs:
+            best = self._against_simplest(best, problem)
         if problem.F.any() and problem.network.bobs > 1 and not problem.network.takes_minimum:
             for bob in range(problem.network.bobs):
                 best = self._against_one(best, Selection(problem, [bob]))
@@ -79,6 +79,21 @@ class SetSearch(Search):
             if found.rates.secrecy_rate <= share * rate:
                 return best
         return better(best, self.resume(alone.invert(found.run.design)))
+
+    def _against_simplest(self, best: Scored, problem: Problem) -> Scored:
+        """One stream for each Bob and no noise: the worst case may then have a formula."""
+        network, simplest = (
+            problem.network,
+            replace(problem, streams=1).with_network(noise_columns=0),
+        )
+        if self.watch.is_over:
+            return best
+        found = SetSearch(Auto(), simplest, self.seed, self.starts, self.watch.silent()).best(1)
+        if best.exceeds(found):
+            return best
+        places = [k + 1 for k in range(network.bobs)] * (problem.streams - 1)
+        places += [network.bobs] * network.noise_columns
+        return self._from_fewer(best, found, places, np.random.default_rng(self.seed))
 
     def _alone(self, problem: Problem, starts: int | None = None) -> Search:
         return Search(Auto(), problem, self.seed, starts, self.watch.silent())

@@ -99,9 +99,7 @@ class Search:
         network = self.problem.network
         if network.noise_columns:
             silent = self._problem(streams).with_network(noise_columns=0)
-            fewer = type(self)(self.method, silent, self.seed, self.starts, self.watch).best(
-                streams
-            )
+            fewer = Search(self.method, silent, self.seed, self.starts, self.watch).best(streams)
             best = self._from_fewer(best, fewer, [silent.columns] * network.noise_columns, rng)
         if streams == 1:
             return best

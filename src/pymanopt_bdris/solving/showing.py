@@ -10,7 +10,7 @@ import numpy as np
 from .._checks import InputError, dimensions
 from .._display import counted, html_table
 from ..model.band import ChannelSet, powers_of
-from ..model.question import TIGHT, Limit, in_unit
+from ..model.question import NEAR, Limit, in_unit
 from ..model.vocabulary import BUILT_IN, POWER, unit_of
 from ..plots.data import Blocks, Spectrum, Trace, Use
 from .answer import AnswerWithRates
@@ -41,7 +41,7 @@ def limits(answer: AnswerWithRates) -> Iterator[Use]:
                 told = Limit(name, entry, bound, 1 if key == "at_most" else -1).told(len(values))
                 has, is_at = (
                     in_unit(name, values[entry], bound),
-                    abs(values[entry] - bound) <= 2 * TIGHT * abs(bound or values[entry]),
+                    abs(values[entry] - bound) <= 2 * NEAR * abs(bound or values[entry]),
                 )
                 yield Use(
                     told,

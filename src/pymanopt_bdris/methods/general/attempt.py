@@ -22,8 +22,8 @@ from .stages import is_preliminary, real_goal
 # The steps that count as one of `max_rounds`. The watch hears of every so many.
 STEPS_A_ROUND, _REPORTED = 100, 10
 # A stage is repeated while the quantities overlook more nats than this for each Bob, at most so
-# many times.
-_OVERLOOKED, _REVIEWS = 3e-3, 20
+# many times. A stage that only leads on to another has fewer.
+_OVERLOOKED, _REVIEWS, _ROUGH_REVIEWS = 3e-3, 12, 3
 
 
 class Patience(NamedTuple):
@@ -91,7 +91,7 @@ class Attempt:
     def run(self, stages: Iterable[Stage], patience: Patience, rival: float = math.inf) -> None:
         """Descend in each stage in turn, unless it falls behind the `rival` cost or is stopped."""
         for stage in stages:
-            for _ in range(_REVIEWS):
+            for _ in range(_REVIEWS if stage.tolerance < 1e-5 else _ROUGH_REVIEWS):
                 if self.beaten or self.log.is_over:
                     return
                 self._descend(stage, patience, min(rival + stage.handicap, self.goal.hopeless))

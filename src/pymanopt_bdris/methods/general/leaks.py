@@ -12,7 +12,7 @@ from typing import Protocol
 import numpy as np
 
 from ..._linalg import Array, complex_normal
-from ...model.doubt import Exposure, first_errors, heard_with, worst_errors
+from ...model.doubt import Exposure, climbed, first_errors, heard_with
 from ...model.problem import Problem
 from ..fast.goal import Goal
 from ..fast.stacks import by_columns
@@ -21,9 +21,14 @@ from .kernels import message_rates
 
 # [channel, message, Eve], and the map from a slope in that to those in what is known and the roots.
 Rated = tuple[Array, Callable[[Array], tuple[Array, Array]]]
-# A ball's set of errors: how many old ones it keeps, its sharpness at most, and the steps of a
-# search for new ones.
-_KEPT, _SHARPEST, _STEPS = 34, 300.0, 25
+# The most steps of a search for a worse error from scratch, and of following one. Either ends after
+# so many steps without a gain.
+_STEPS, _FOLLOWING, _CALM = 25, 12, 2
+# The old errors that a set keeps, before and after it begins to climb. It does so once it has so
+# often missed by so many nats.
+_KEPT, _FOLLOWED, _SLIPS, _SLIP = 34, 12, 5, 0.03
+# A set is never exact, so a sharper maximum would gain nothing.
+_SHARPEST = 300.0
 # Stands for the rate of an Eve who does not count.
 _DEAF = -1e4
 
@@ -38,7 +43,7 @@ class Leaks(Protocol):
 def leaks_of(problem: Problem) -> Leaks:
     if not is_sampled(problem):
         return WorstByFormula()
-    return WorstOfASet(problem) if problem.network.bounded else Quantile(problem)
+    return WorstFound(problem) if problem.network.bounded else Quantile(problem)
 
 
 def is_sampled(problem: Problem) -> bool:
@@ -103,27 +108,46 @@ class OverErrors(abc.ABC):
         return rates.reshape(Y.shape[:-2]), slopes.transpose(1, 2, 0).reshape(Y.shape)
 
 
-class WorstOfASet(OverErrors):
-    """A soft maximum over the worst errors found so far: Mutapcic and Boyd's cutting sets."""
+class WorstFound(OverErrors):
+    """A soft maximum over the worst errors found so far: Mutapcic and Boyd's cutting sets.
+
+    That is quick where Eve is nulled. Elsewhere a design can slip past any finite set. Once it has
+    done so a few times, the worst errors climb after it at every evaluation. By Danskin's theorem,
+    the slopes are still those for errors that stand still.
+    """
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        self._rng = np.random.default_rng(0)
-        self._units: Array | None = None  # the errors, for balls of radius 1
+        self._rng, self._slips = np.random.default_rng(0), 0
+        self._set: Array | None = None  # for balls of radius 1
+
+    def at(self, known: Array, roots: Array, stage: Stage) -> Rated:
+        self._errors = self._radii * self._present(known, roots)
+        return super().at(known, roots, stage)
 
     def review(self, exposure: Exposure, known: Array, roots: Array) -> Array:
+        self._radii, is_first = exposure.radii, self._set is None
         fresh = first_errors(known, roots, exposure.streams, self._problem.eve_draws, self._rng)
-        kept, radii = fresh if self._units is None else self._units, exposure.radii
-        before = self._leak(heard_with(known, roots, radii * kept))[0]
-        kept = _by_rank(kept, before, slice(_KEPT))
+        old = fresh if is_first else self._present(known, roots)
+        before = self._leak(heard_with(known, roots, self._radii * old))[0]
+        kept = _by_rank(old, before, slice(_KEPT))
         starts = np.concatenate([kept[:, :, :2], fresh], axis=2)
-        rates, found = worst_errors(self._leak, known, roots, radii, starts, _STEPS)
+        rates, found = climbed(self._leak, known, roots, self._radii, starts, _STEPS, _CALM)
         found = _by_rank(found, rates, slice(0, 7, 3))
+        overlooked = rates.max(axis=(2, 3)) - before.max(axis=(2, 3))
+        self._slips += not is_first and overlooked.mean() > _SLIP
         # Where she is nulled, an error does as much harm with any phase.
         turned = [found[:, :, :1] * turn for turn in (1j, -1, -1j)]
-        self._units = np.concatenate([found, *turned, kept], axis=2)
-        self._errors = radii * self._units
-        return rates.max(axis=(2, 3)) - before.max(axis=(2, 3))
+        kept = kept if self._slips < _SLIPS else kept[:, :, :_FOLLOWED]
+        self._set = np.concatenate([found, *turned, kept], axis=2)
+        return overlooked
+
+    def _present(self, known: Array, roots: Array) -> Array:
+        """They always climb from the set, so that a design has one cost however it was reached."""
+        assert self._set is not None
+        if self._slips < _SLIPS:
+            return self._set
+        return climbed(self._leak, known, roots, self._radii, self._set, _FOLLOWING, _CALM)[1]
 
     def _weighed(self, rates: Array, stage: Stage) -> tuple[Array, Callable[[Array], Array]]:
         sharpness, top = min(stage.goal.sharpness, _SHARPEST), rates.max(axis=2, keepdims=True)

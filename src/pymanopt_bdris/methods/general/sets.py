@@ -107,7 +107,9 @@ class SetSolver:
     ) -> Attempt:
         problem, (*easier, racing) = self.problem, stages
         attempt = Attempt(problem, surface, beamformer_for(problem, W), watch, [reduction])
-        attempt.run(easier, Patience(self._steps))
+        attempt.run(
+            easier, Patience(self._steps, _CREEPING_SAMPLED, _SAMPLED * is_sampled(problem))
+        )
         attempt.run([racing], self._race._replace(steps=self._steps), self._record)
         self._record = min(self._record, attempt.cost)
         return attempt

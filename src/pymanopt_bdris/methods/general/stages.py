@@ -8,6 +8,7 @@ from ...model.problem import Problem
 from ..fast import stages as compact
 from ..fast.goal import Goal
 from ..fast.stages import FIRST_GAIN, ROUGH, SHARPNESS, Stage
+from .leaks import is_sampled
 
 
 def real_goal(problem: Problem) -> Goal:
@@ -32,6 +33,8 @@ def final_stages(problem: Problem, tolerance: float) -> list[Stage]:
     goal = real_goal(problem)._replace(clipped=is_clipped)
     # Many channels have many kinks, along which the descent foresees less than there is to gain.
     stages, share = compact.from_design(goal, problem.network), 0.01 if problem.count > 1 else 1.0
+    if problem.network.bounded and is_sampled(problem):
+        return [Stage(goal._replace(sharpness=SHARPNESS[2]), tolerance=min(10 * tolerance, 1e-6))]
     if problem.question:  # Its multipliers reach a minimum's kink, unless each channel has one.
         has_kinks = (
             problem.network.eves > 1
