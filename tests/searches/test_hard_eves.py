@@ -241,3 +241,16 @@ def test_result_files_know_them(tmp_path, is_frozen):
     first = margins(worst.worst_channels[0], worst.W, worst.V, worst.Theta, 1e-7, 1e-7, True)[0]
     assert worst.is_proved and first == pytest.approx(worst.secrecy_rates[0])
     assert 0 < likely.sampling_error < 0.05
+
+
+@pytest.mark.parametrize(
+    "eve",
+    [{"csi_error": {"H_ie": bdris.Bounded(0.05)}}, {"csi_error": {"H_ie": "5%"}, "outage": 0.2}],
+)
+def test_every_scheme_on_a_band_meets_the_same_eve(eve):
+    """Without a surface, nothing reaches her through the link that is in doubt."""
+    band, schemes = draw(bobs=1, bob_antennas=1, subcarriers=2), ["FC", "D-RIS", "R-FC", "WO-RIS"]
+    hard, kind = (bdris.compare(band, schemes, power=1e3, **each) for each in (eve, {}))
+    assert hard["WO-RIS"].secrecy_rate == pytest.approx(kind["WO-RIS"].secrecy_rate)
+    assert all(hard[name].secrecy_rate < kind[name].secrecy_rate for name in schemes[:3])
+    assert hard["R-FC"].secrecy_rate < hard["D-RIS"].secrecy_rate < hard["FC"].secrecy_rate

@@ -69,7 +69,7 @@ class Exposure:
 
     def signals(self, W: Array, added: tuple[Array, ...]) -> list[Array]:
         """For each error, S as [channel, message, row, column]."""
-        sent = W[:, None] @ self.columns
+        sent = np.broadcast_to(W, (self._problem.count, *W.shape[1:]))[:, None] @ self.columns
         return [sent if M is None else as_stack(M)[:, None] @ sent for M in self.maps(added)]
 
     def _sources(self, added: tuple[Array, ...]) -> list[tuple[Array, Array | None]]:
@@ -158,7 +158,7 @@ def climbed(
         step, is_kept, gains = trial - errors, rates > best - 0.01 * abs(best), rates - best
         bend, moved = _inner(step, slope - new_slope), _inner(step, step)
         longer = moved / np.maximum(bend, moved / (3 * length) + 1e-300)
-        length = np.where(is_kept, longer + 1e-9 * length, length / 5).clip(max=1e100)
+        length = np.where(is_kept, longer + 1e-9 * length, length / 5).clip(1e-100, 1e100)
         errors, slope = np.where(is_kept, trial, errors), np.where(is_kept, new_slope, slope)
         worst, best = np.where(gains > 0, trial, worst), np.maximum(rates, best)
         calm = calm + 1 if (gains <= _SETTLED * best.clip(max=1)).all() else 0

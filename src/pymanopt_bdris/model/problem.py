@@ -322,6 +322,7 @@ class Problem:
     def rewhitened(self, correlated: bool = False, **changes: Any) -> "Problem":
         """The same question, about other `channels` or with other `errors`."""
         new = replace(self, correlated=correlated, **changes)
+        new = new.trusting if new.errors.keys().isdisjoint((*EVES_LINKS, "H_ai")) else new
         white = {} if correlated else new.errors
         links = whitened_links(new.channels, white, new.power, new.noises, bool(new.eve_draws))
         if self.rows is not None:

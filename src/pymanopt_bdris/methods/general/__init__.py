@@ -11,7 +11,8 @@ goes with any beamformer and any goal, and `parts.py` says all that they know of
   `redesigned.py`).
 - The quantities are each receiver's rate on each message (`quantities.py`). A beamformer that has
   them in closed form needs no such part. For a question, which is an aim with limits, they are
-  all that a user can name (`named.py`, `powers.py`).
+  all that a user can name (`named.py`, `powers.py`). For an Eve whose links are in doubt, her rates
+  are the worst or a quantile (`doubtful.py`, `leaks.py`).
 - The goal turns them into one cost: the secrecy rate (`goal.py`), or a question's (`aim.py`,
   `limits.py`).
 
