@@ -16,7 +16,7 @@ BALL = dict.fromkeys(("H_ae", "H_ie"), bdris.Bounded(0.01))
 RANDOM = dict.fromkeys(("H_ae", "H_ie"), "10%")
 # Changes to the scenario, the design's columns, and the Eve.
 KINDS: dict[str, tuple[dict[str, Any], ...]] = {
-    "She cancels; 3 Bobs": (USERS, {}, {"eve_cancels": True}),
+    "She cancels; 4 Bobs": (USERS | {"bob_antennas": 4, "bobs": 4}, {}, {"eve_cancels": True}),
     "A ball; one stream": ({}, {"streams": 1}, {"csi_error": BALL}),
     "A ball; two streams and noise": ({}, {"artificial_noise": 2}, {"csi_error": BALL}),
     "A ball; 3 Bobs who mask each other": (USERS, {}, {"csi_error": BALL}),

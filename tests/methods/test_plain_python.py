@@ -33,7 +33,7 @@ KINDS = {
     "kinks": (
         {"Nb": 2, "M": 2},
         {"bobs": 2, "eves": 2},
-        {"objective": "min", "artificial_noise": 1, "starts": 1, "max_rounds": 4},
+        {"objective": "min", "artificial_noise": 1, "eve_cancels": True} | ONCE,
     ),
     "crowd": ({"Nb": 9, "Ne": 1, "M": 2}, {"bobs": 9}, {"power": 100, "starts": 2}),
     "states": ({"M": 2}, {}, {"hardware": Hardware("band:0", States(bits=1))} | ONCE),

@@ -23,7 +23,7 @@ from .stages import is_preliminary, real_goal
 STEPS_A_ROUND, _REPORTED = 100, 10
 # A stage is repeated while the quantities overlook more nats than this for each Bob, at most so
 # many times. A stage that only leads on to another has fewer.
-_OVERLOOKED, _REVIEWS, _ROUGH_REVIEWS = 3e-3, 12, 3
+_OVERLOOKED, _REVIEWS, _ROUGH_REVIEWS = 4e-3, 30, 3
 
 
 class Patience(NamedTuple):
