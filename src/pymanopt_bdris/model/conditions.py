@@ -30,6 +30,7 @@ from .vocabulary import (
 # The paper's defaults, in watts: 0 dBW and -40 dBm.
 POWER = 1.0
 NOISE = 1e-7
+LOSSLESS = 1.0
 POWERS = ("power", "noise", "noise_bob", "noise_eve")
 GROUPINGS = ("groups", "group_size")
 OBJECTIVES = ("sum", "min", "fairness", "min_of_means")
@@ -106,7 +107,7 @@ class Conditions:
     at_most: Limits | None = setting(None, checked_limits)
     quantities: OwnQuantities | None = setting(None, checked_own)
     static_power: float | None = setting(None, typed_watts)
-    power_efficiency: float = setting(1.0, _efficiency)
+    power_efficiency: float = setting(LOSSLESS, _efficiency)
 
     @classmethod
     def checked(cls, **given: Any) -> Self:
@@ -118,10 +119,10 @@ class Conditions:
             given.pop("groups", None)
         elif given.get("group_size") is not None:
             raise InputError("Give groups or group_size, not both: each fixes the other.")
-        for name, value in given.items():
-            each = cls.__dataclass_fields__[name]
-            if value is not each.default and each.metadata:
-                given[name] = each.metadata["check"](name, value)
+        known = cls.__dataclass_fields__
+        given = {name: value for name, value in given.items() if value is not known[name].default}
+        for name in (name for name in given if known[name].metadata):
+            given[name] = known[name].metadata["check"](name, given[name])
         conditions = cls(**given)
         if conditions.maximize or conditions.minimize or conditions.at_least or conditions.at_most:
             conditions._check_names()
@@ -188,6 +189,11 @@ class Conditions:
         )
         unasked |= {} if self.weighs_bobs else {"objective": "sum", "weights": None}
         return replace(self, **unasked)
+
+    def with_counts(self, **counts: int | None) -> Self:
+        """With the numbers that a solve used. `replace` would take a twentieth of a quick one."""
+        vars(changed := object.__new__(type(self))).update(vars(self), **counts)
+        return changed
 
     def sized(self, elements: int) -> Self:
         """With the `groups` that `group_size` stands for on a surface of this many elements."""

@@ -120,6 +120,8 @@ def signals(problem: Problem, Y: Array, W: Array, added: tuple[Array, ...]) -> l
         drawn = problem.eve_errors @ W if problem.eve_draws else None
     if problem.count == 1:  # Numbers are quicker than arrays of one number.
         Y, J, drawn = Y[0], J if J is None else J[0], drawn if drawn is None else drawn[:, 0]
+    if J is None and drawn is None:
+        return [(Y[..., rows, :], None) for rows in problem.network.rows]
 
     def received(rows: slice) -> Signal:
         if drawn is None or (first := rows.start - eves.start) < 0:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import InputError
-from .._linalg import adjoint, as_stack, norms
+from .._linalg import adjoint, as_stack, norm, norms
 from .channels import Sizes
 from .estimation import Errors, variances
 from .sectors import incident, outgoing
@@ -28,7 +28,8 @@ def whitened_links(
     erring = (*bobs, *(() if is_drawn else c.antennas_by_eve)) if errors else ()
 
     with np.errstate(all="ignore"):  # Overflow is reported below, by its cause.
-        gain = norms(A := as_stack(c.H_ai))[:, None, None]
+        A = as_stack(c.H_ai)
+        gain: Any = (norm(A) or 1.0) if len(A) == 1 else norms(A)[:, None, None]
         gain += gain == 0
         for number, ends in enumerate(pairwise(accumulate(erring, initial=0))):
             rows, end = slice(*ends), "b" if number < len(bobs) else "e"

@@ -71,7 +71,11 @@ class Search:
 
         advised = advised_starts(problem, (first := start(0, None)).run, first.rates)
         quota = Quota(self.starts or (advised if self.method.restarts else 1))
-        best, count = best_of_starts(lambda n, x: start(n, x) if n else first, quota, self.watch)
+        best, count = first, 1
+        if quota.least > 1:
+            best, count = best_of_starts(
+                lambda n, x: start(n, x) if n else first, quota, self.watch
+            )
         if best.run.status is not Status.TIME_LIMIT and not self.watch.is_over:
             best = self._against_fewer(best, problem.streams, rng, doubtful=advised > 1)
         if self.method.alternates and self._is_on_plateau(best, problem):

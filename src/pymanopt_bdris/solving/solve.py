@@ -19,7 +19,7 @@ from ..methods.registry import make_method
 from ..methods.run import Design
 from ..methods.watch import Callback
 from ..model.band import AnyChannels
-from ..model.conditions import POWER, Power, Streams, check_something_to_draw
+from ..model.conditions import LOSSLESS, POWER, Power, Streams, check_something_to_draw
 from ..model.estimation import CsiError
 from ..model.problem import Problem
 from ..model.quantities import posed
@@ -65,7 +65,7 @@ def solve(
     at_most: Limits | None = None,
     quantities: OwnQuantities | None = None,
     static_power: Power | None = None,
-    power_efficiency: float | str = 1.0,
+    power_efficiency: float | str = LOSSLESS,
     hardware: Hardware | None = None,
     surface: ArrayLike | Surface | None = None,
     start: GivenDesign | None = None,
@@ -189,7 +189,7 @@ def solve_with(
     bounding = idealised(bounded(problem, settings, fields["W"], fields["V"]), settings.hardware)
     return Result(
         **fields,
-        settings=replace(settings.sized(channels.elements), streams=streams, starts=best.starts),
+        settings=settings.sized(channels.elements).with_counts(streams=streams, starts=best.starts),
         channels=channels,
         _is_timed=CLOCK.interpreted == interpreted,
         _bound=partial(upper_bound, bounding),

@@ -119,7 +119,9 @@ class Attempt:
 
         self.goal.stage, parts = stage, (self.surface, self.beamformer, self.goal)
         ending = minimise(parts, stage.tolerance, patience.steps, is_over)
-        self.ending = Ending(ending.cost) if is_flat else ending
+        # The worst case has kinks that no stage rounds off. A descent ends at one by stalling.
+        is_at_kink = self.problem.network.bounded and ending.status is Status.STALLED
+        self.ending = Ending(ending.cost) if is_flat or is_at_kink else ending
         self.beaten = ending.cost > rival
 
     def design(self) -> Design:
