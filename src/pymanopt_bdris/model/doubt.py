@@ -19,9 +19,10 @@ from .problem import Problem
 Leak = Callable[[Array], tuple[Array, Array]]
 # The ascent ends when no start has gained this many nats, or this share of a small rate, within so
 # many steps.
-_SETTLED, _PATIENCE = 1e-6, 15
-# A search with more starts may also take more steps: so many for each.
-_STEPS = 8
+_SETTLED, _PATIENCE = 1e-7, 15
+# A search with more starts may also take more steps: so many for each. A few leading starts then
+# take further ones.
+_STEPS, _LEADING, _FURTHER_STEPS = 5, 4, 30
 
 
 class Exposure:
@@ -115,8 +116,9 @@ def worst_case(problem: Problem, Y: Array, W: Array, added: tuple[Array, ...]) -
     errors = first_errors(known, roots, exposure.streams, max(starts, 2), rng)
     parts = _leak_of(exposure.streams), known, roots, exposure.radii
     rates, errors = climbed(*parts, errors, _STEPS * starts, _PATIENCE)
-    chosen = rates.argmax(axis=2)[:, :, None, :, None, None, None]
-    return rates.max(axis=2), np.take_along_axis(errors, chosen, axis=2)[:, :, 0]
+    leading = by_rank(errors, rates, slice(_LEADING))
+    rates, errors = climbed(*parts, leading, _FURTHER_STEPS * starts, 5 * _PATIENCE)
+    return rates.max(axis=2), by_rank(errors, rates, slice(1))[:, :, 0]
 
 
 def first_errors(known: Array, roots: Array, streams: int, count: int, rng: Rng) -> Array:
@@ -165,6 +167,12 @@ def climbed(
         if calm >= patience:
             break
     return best[..., 0, 0, 0], worst
+
+
+def by_rank(errors: Array, rates: Array, ranks: slice) -> Array:
+    """Those of the errors that have these ranks, where the one with the highest rate has 0."""
+    order = np.argsort(-rates, axis=2)[:, :, ranks, :, None, None, None]
+    return np.take_along_axis(errors, order, axis=2)
 
 
 def _leak_of(streams: int) -> Leak:

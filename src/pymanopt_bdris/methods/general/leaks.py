@@ -12,7 +12,7 @@ from typing import Protocol
 import numpy as np
 
 from ..._linalg import Array, complex_normal
-from ...model.doubt import Exposure, climbed, first_errors, heard_with
+from ...model.doubt import Exposure, by_rank, climbed, first_errors, heard_with
 from ...model.problem import Problem
 from ..fast.compiler import expect
 from ..fast.goal import Goal
@@ -134,10 +134,10 @@ class WorstFound(OverErrors):
         fresh = first_errors(known, roots, exposure.streams, self._problem.eve_draws, self._rng)
         old = fresh if is_first else self._present(known, roots)
         before = self._leak(heard_with(known, roots, self._radii * old))[0]
-        kept = _by_rank(old, before, slice(_KEPT))
+        kept = by_rank(old, before, slice(_KEPT))
         starts = np.concatenate([kept[:, :, :2], fresh], axis=2)
         rates, found = climbed(self._leak, known, roots, self._radii, starts, _STEPS, _CALM)
-        found = _by_rank(found, rates, slice(0, 7, 3))
+        found = by_rank(found, rates, slice(0, 7, 3))
         overlooked = rates.max(axis=(2, 3)) - before.max(axis=(2, 3))
         self._slips += not is_first and overlooked.mean() > _SLIP
         # Where she is nulled, an error does as much harm with any phase.
@@ -187,8 +187,3 @@ class Quantile(OverErrors):
         leaks = np.full((*rates.shape[:2], rates.shape[3]), _DEAF)
         leaks[..., :1] = (shares * best).sum(axis=2)
         return leaks, lambda slopes: shares * (rates == best) * slopes[:, :, None, :1]
-
-
-def _by_rank(errors: Array, rates: Array, ranks: slice) -> Array:
-    order = np.argsort(-rates, axis=2)[:, :, ranks, :, None, None, None]
-    return np.take_along_axis(errors, order, axis=2)
