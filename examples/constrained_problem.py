@@ -6,7 +6,7 @@ from pymanopt.optimizers import ConjugateGradient
 import pymanopt_bdris as bdris
 from pymanopt_bdris.optimizers import LBFGS, AugmentedLagrangian, FletcherReeves
 
-channels = bdris.Scenario(elements=16).draw(seed=0)
+channels = bdris.Scenario(elements=8).draw(seed=0)
 problem = bdris.SecrecyProblem(channels, noise="-40dBm", groups=2)
 start = problem.manifold.random_point(np.random.default_rng(0))
 

@@ -8,6 +8,7 @@ from hypothesis import HealthCheck, settings
 
 import pymanopt_bdris as bdris
 from pymanopt_bdris.cli.app import main
+from pymanopt_bdris.methods.fast.compiler import as_plain_python
 from pymanopt_bdris.solving.compare import Comparison
 from pymanopt_bdris.studies import overview
 
@@ -45,6 +46,13 @@ def compiled():
 def compiled_if_needed(request):
     if needs_kernels(request.node):
         request.getfixturevalue("compiled")
+
+
+@pytest.fixture
+def interpreted():
+    """For tests that call inner kernels, which would have to be compiled for them alone."""
+    with as_plain_python():
+        yield
 
 
 @pytest.fixture

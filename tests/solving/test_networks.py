@@ -98,6 +98,7 @@ def test_scoring_any_design(network, seed):
 
 @pytest.mark.parametrize("minimum", [False, True])
 @pytest.mark.parametrize("fair", [False, True])
+@pytest.mark.usefixtures("interpreted")
 def test_the_compiled_objective_against_autograd(minimum, fair):
     """Two Bobs with two streams each, a column of noise, and two draws of two Eves."""
     edges, weights, sharpness = np.array([0, 2, 5, 6, 8, 9, 11]), np.array([1.0, 2.0]), 1.5

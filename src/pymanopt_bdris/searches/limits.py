@@ -7,6 +7,7 @@ from ..methods.auto import Auto
 from ..methods.general.attempt import Attempt
 from ..methods.general.leaks import is_sampled
 from ..methods.general.limited import LimitSolver
+from ..methods.general.limits import NEAR_ENOUGH
 from ..methods.run import Design
 from ..model.problem import Problem
 from .scored import Scored, better, score
@@ -46,7 +47,7 @@ class LimitSearch(Search):
             return (
                 best if best.is_feasible or not W.any() else better(best, best.on(problem, louder))
             )
-        if is_sampled(problem) and best.run.history["miss"][-1] <= 0:
+        if is_sampled(problem) and best.run.history["miss"][-1] <= NEAR_ENOUGH:
             return best  # Other draws may say that it misses, which `mended` sees to.
         has_plain_aim = bool(problem.question and problem.question.asked.has_plain_aim)
         guides = filter(None, [guide_to(problem, best), _choosing_users(problem)])

@@ -79,6 +79,7 @@ def cost_and_gradient(links, chart, point):
     ("elements", "groups", "bob_sector"),
     [(4, 1, 0), (12, 2, 0), (6, 2, 0), (6, 3, 0), (6, 6, 0), (9, 1, 0), (6, 6, 1), (6, 6, 2)],
 )
+@pytest.mark.usefixtures("interpreted")
 def test_the_compact_form_against_autograd(elements, groups, bob_sector, delta, streams):
     given = random_links(1, M=elements) | {"bob_sectors": [bob_sector]}
     problem, links, chart, point = setting(given, groups, delta, streams)
@@ -102,6 +103,7 @@ def test_the_compact_form_against_autograd(elements, groups, bob_sector, delta, 
 
 
 @pytest.mark.parametrize("groups", [1, 2, 4])
+@pytest.mark.usefixtures("interpreted")
 def test_the_gradient_in_line_of_sight_where_the_polar_factor_lacks_rank(groups):
     links = random_links(2, M=8)
     links["H_ai"] = np.outer(links["H_ai"][:, 0], links["H_ai"][0])
@@ -112,6 +114,7 @@ def test_the_gradient_in_line_of_sight_where_the_polar_factor_lacks_rank(groups)
     assert predicted == pytest.approx((ahead - behind) / 2, rel=1e-6)
 
 
+@pytest.mark.usefixtures("interpreted")
 def test_the_preconditioner_inverts_eves_gauss_newton_matrix():
     _, links, chart, point = setting(random_links(3), groups=2)
     signals = propagate(links, chart, point)

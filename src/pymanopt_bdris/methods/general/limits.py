@@ -20,6 +20,7 @@ from ..fast.compiler import kernel
 from ..fast.stacks import Reals
 from ..fast.stages import Stage
 from .aim import Aim, Terms, aim_cost
+from .leaks import is_sampled
 from .parts import Goal
 
 # The search aims inside each limit, so that it ends on the right side. It does so by the first
@@ -42,6 +43,8 @@ _FIRM = 0.3
 # A stage with a finer tolerance than the first ends only within the limits, and only once room
 # that is left to those that bind costs under the second share of the value.
 _STRICT, _WASTED = 1e-6, 3e-6
+# Against a sample of Eve's errors a miss of this share will do, since the limits are moved later.
+NEAR_ENOUGH = 2e-4
 
 
 class Penalties(NamedTuple):
@@ -80,6 +83,7 @@ class LimitedGoal(Goal):
         changing = zeros, _FACTOR * self._base, zeros + _MARGIN
         self.penalties = Penalties(entries, sides, sizes, np.arcsinh(self._bounds), *changing)
         self._last = np.zeros(max(place.stop for place in question.places.values()))
+        self._near = NEAR_ENOUGH * is_sampled(problem)
         self._may_end, self._figures = False, {"secrecy_rate": 0.0, "value": 0.0, "miss": 1.0}
 
     def at(self, quantities: Array) -> tuple[float, Array]:
@@ -141,7 +145,7 @@ class LimitedGoal(Goal):
 
     def scale(self, cost: float) -> float:
         """A descent that may not end yet has not settled, however little it gains."""
-        return float(self._may_end)
+        return float(self._may_end or self._figures["miss"] < self._near)
 
     def merit(self, cost: float) -> float:
         """Starts that are hopeless agree with each other, and the nearest of them is the best."""

@@ -34,7 +34,8 @@ _FAINT_TAP = 0.2
 # gain a smaller share than this many tolerances.
 _CREEPING, _CREEP = 25, 1000
 # The same, where a finite list of errors stands for them all, and so the last digits mean nothing.
-_CREEPING_SAMPLED, _SAMPLED = 10, 2e-4
+# A question has the larger share, since its W is designed again afterwards.
+_CREEPING_SAMPLED, _SAMPLED = 10, (2e-4, 1e-3)
 # The amplitude with which every stream is lit again before the finish.
 _STIR = 0.03
 
@@ -93,7 +94,7 @@ class SetSolver:
             attempt.beamformer = beamformer_for(problem, W + _STIR * guess)
         patience = Patience(self._steps, _CREEPING, _CREEP * self._tolerance)
         if is_sampled(problem):
-            patience = Patience(self._steps, _CREEPING_SAMPLED, _SAMPLED)
+            patience = Patience(self._steps, _CREEPING_SAMPLED, _SAMPLED[bool(problem.question)])
         attempt.run(final_stages(problem, self._tolerance), patience)
         return attempt.finished()
 
@@ -108,7 +109,7 @@ class SetSolver:
         problem, (*easier, racing) = self.problem, stages
         attempt = Attempt(problem, surface, beamformer_for(problem, W), watch, [reduction])
         attempt.run(
-            easier, Patience(self._steps, _CREEPING_SAMPLED, _SAMPLED * is_sampled(problem))
+            easier, Patience(self._steps, _CREEPING_SAMPLED, _SAMPLED[0] * is_sampled(problem))
         )
         attempt.run([racing], self._race._replace(steps=self._steps), self._record)
         self._record = min(self._record, attempt.cost)
