@@ -183,6 +183,17 @@ def test_efficiency_is_found_from_above_and_with_eve_ahead_at_first(seed, power,
     assert_within_limits(bdris.solve(channels, **given, at_least={"efficiency": 0.95 * most}))
 
 
+def test_tiny_rates_against_several_eves():
+    """At low SNR the least power is in proportion to the rate, and a cap is met by a null."""
+    channels = draw(transmit_antennas=6, bob_antennas=2, bobs=2, eve_antennas=3, eves=3)
+    powers = [bdris.solve(channels, target_rate=[rate] * 2).power / rate for rate in (1e-3, 1e-7)]
+    assert powers[1] == pytest.approx(powers[0], rel=0.01)
+    least = bdris.solve(channels, target_rate=1e-7, objective="min")
+    assert least.power / 1e-7 == pytest.approx(powers[1], rel=1e-3)
+    capped = bdris.solve(channels, 1e3, maximize="rates_bob", at_most={"rates_eve": 1e-6})
+    assert capped.converged and capped.value > 0.98 * bdris.solve(channels, 1e3).value - 0.1
+
+
 def test_a_target_rate_is_the_least_power_under_floors():
     first = bdris.solve(draw(), **LOUD, target_rate=[1, 2, 1])
     second = bdris.solve(draw(), **LOUD, minimize="power", at_least={"secrecy_rates": [1, 2, 1]})

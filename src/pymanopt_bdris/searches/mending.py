@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..model.problem import Problem
+from ..model.question import Question
 from .ideal import IdealSearch
 from .scored import Scored, better, score
 
@@ -21,7 +22,17 @@ _HOPELESS = 0.3
 
 
 def mended(found: Scored, problem: Problem, search: IdealSearch) -> Scored:
-    """W is designed again for the same surface, with limits that are moved by what they miss.
+    """W is designed again. If that is not enough, an ideal surface is too."""
+    found, moved = _with_new_W(found, problem, search)
+    is_stuck = problem.fixed or found.run.circuit or search.watch.is_over
+    if found.is_feasible or is_stuck or not any(moved.shifts):
+        return found
+    again = replace(search, starts=None).best(replace(problem, question=moved), found.run.design)
+    return better(found, _with_new_W(again.on(problem.with_unseen_eves()), problem, search)[0])
+
+
+def _with_new_W(found: Scored, problem: Problem, search: IdealSearch) -> tuple[Scored, Question]:
+    """For limits that are moved by what they miss. Also returns the question with those.
 
     So the unseen draws, on which every design here is scored, sway only one number for each limit.
     """
@@ -49,4 +60,4 @@ def mended(found: Scored, problem: Problem, search: IdealSearch) -> Scored:
         margin *= _GROWTH if inward.any() and not last.is_feasible else 1
         is_off = is_pressing & ((misses > 0) | (misses < -_CLOSE * margin))
         inward = (inward + is_off * (misses + margin)).clip(-0.9, 0.9)
-    return found
+    return found, moved

@@ -130,17 +130,38 @@ def mean_rates(goal: Goal, rates: Reals) -> tuple[Reals, Reals, Reals]:
         for k in range(bobs):
             own, leak = rates[n, k, k], 0.0
             for first in range(bobs, receivers, max(goal.eves, 1)):
-                leak += soften(shares[n, k, first : first + goal.eves], goal.sharpness) / draws
+                leak += _p_norm(shares[n, k, first : first + goal.eves], goal.sharpness) / draws
             counted[n, 0, k] = own > leak or not goal.clipped
             margins[k] = goal.weights[k] * counted[n, 0, k] * (own - leak)
             total += margins[k]
             means[k] += counted[n, 0, k] * (own - leak) / count
             means[bobs + k] += own / count
             means[2 * bobs + k] += leak / count
-        means[-1] += (soften(margins, -goal.sharpness) if goal.minimum else total) / count
+        total = soften(margins, -goal.sharpness / goal.size) if goal.minimum else total
+        means[-1] += total / count
         for k in range(bobs):
             margins[k] = goal.weights[k] * (margins[k] if goal.minimum else 1.0)
     return means, shares, counted
+
+
+@kernel
+def _p_norm(rates: Reals, p: float) -> float:
+    """A soft maximum that errs by a share of the rate, as a limit on a tiny one needs.
+
+    `rates` becomes its gradient.
+    """
+    top, total = 1e-300, 0.0
+    for rate in rates:
+        top = max(top, rate)
+    if rates.size == 1:
+        rates[0] = 1.0
+        return top
+    for i in range(rates.size):
+        rates[i] = math.log(max(rates[i], 1e-300) / top)
+        total += math.exp(p * rates[i])
+    for i in range(rates.size):
+        rates[i] = math.exp((p - 1) * (rates[i] - math.log(total) / p))
+    return top * math.exp(math.log(total) / p)
 
 
 @kernel

@@ -154,10 +154,11 @@ class WorstFound(OverErrors):
         return climbed(self._leak, known, roots, self._radii, self._set, _FOLLOWING, _CALM)[1]
 
     def _weighed(self, rates: Array, stage: Stage) -> tuple[Array, Callable[[Array], Array]]:
-        sharpness, top = min(stage.goal.sharpness, _SHARPEST), rates.max(axis=2, keepdims=True)
-        total = (shares := np.exp(sharpness * (rates - top))).sum(axis=2, keepdims=True)
-        leaks = (top + np.log(total) / sharpness)[:, :, 0]
-        return leaks, lambda slopes: shares / total * slopes[:, :, None]
+        """A p-norm, which errs by a share of the rate however small that is."""
+        p, top = min(stage.goal.sharpness, _SHARPEST), rates.max(axis=2, keepdims=True).clip(1e-300)
+        total = ((ratios := (rates / top).clip(1e-300)) ** p).sum(axis=2, keepdims=True) + 1e-300
+        shares = ratios ** (p - 1) * total ** (1 / p - 1)
+        return (top * total ** (1 / p))[:, :, 0], lambda slopes: shares * slopes[:, :, None]
 
 
 class Quantile(OverErrors):

@@ -12,9 +12,12 @@ from .leaks import is_sampled
 
 
 def real_goal(problem: Problem) -> Goal:
-    return compact.goal_of(
-        problem.network, problem.streams, problem.eve_draws * (not problem.has_doubt)
-    )
+    draws = problem.eve_draws * (not problem.has_doubt)
+    goal = compact.goal_of(problem.network, problem.streams, draws)
+    if not (question := problem.question):
+        return goal
+    floors = [limit.bound for limit in question.limits if limit.name == "secrecy_rate"]
+    return goal._replace(size=float(min(1.0, question.typical["secrecy_rate"].item(), *floors)))
 
 
 def is_preliminary(stage: Stage) -> bool:
