@@ -21,8 +21,8 @@ from .stages import is_preliminary, real_goal
 
 # The steps that count as one of `max_rounds`. The watch hears of every so many.
 STEPS_A_ROUND, _REPORTED = 100, 10
-# A stage is repeated while the quantities overlook more nats than this for each Bob, at most so
-# many times. A stage that only leads on to another has fewer.
+# A stage is repeated while the quantities overlook more nats than this for each Bob, or this
+# share of a small rate, at most so many times. A stage that only leads on to another has fewer.
 _OVERLOOKED, _REVIEWS, _ROUGH_REVIEWS = 4e-3, 30, 3
 
 
@@ -95,10 +95,9 @@ class Attempt:
                 if self.beaten or self.log.is_over:
                     return
                 self._descend(stage, patience, min(rival + stage.handicap, self.goal.hopeless))
-                overlooked = self.beamformer.review(self.surface.response)
-                if overlooked <= len(stage.goal.weights) * max(
-                    _OVERLOOKED, 1 / stage.goal.sharpness
-                ):
+                size = min(self.goal.figures(self.cost)["secrecy_rate"], len(stage.goal.weights))
+                allowed = (size or 1) * max(_OVERLOOKED, 1 / stage.goal.sharpness)
+                if self.beamformer.review(self.surface.response) <= allowed:
                     break
             else:
                 self.ending = self.ending._replace(status=Status.ITERATION_LIMIT)

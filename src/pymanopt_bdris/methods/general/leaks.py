@@ -26,7 +26,7 @@ Rated = tuple[Array, Callable[[Array], tuple[Array, Array]]]
 # so many steps without a gain.
 _STEPS, _FOLLOWING, _CALM = 25, 12, 2
 # The old errors that a set keeps, before and after it begins to climb. It does so once it has so
-# often missed by so many nats.
+# often missed by so many nats, or by this share of a small rate.
 _KEPT, _FOLLOWED, _SLIPS, _SLIP = 34, 12, 5, 0.03
 # A set is never exact, so a sharper maximum would gain nothing.
 _SHARPEST = 300.0
@@ -139,7 +139,7 @@ class WorstFound(OverErrors):
         rates, found = climbed(self._leak, known, roots, self._radii, starts, _STEPS, _CALM)
         found = by_rank(found, rates, slice(0, 7, 3))
         overlooked = rates.max(axis=(2, 3)) - before.max(axis=(2, 3))
-        self._slips += not is_first and overlooked.mean() > _SLIP
+        self._slips += not is_first and overlooked.mean() > _SLIP * min(rates.max(), 1)
         # Where she is nulled, an error does as much harm with any phase.
         turned = [found[:, :, :1] * turn for turn in (1j, -1, -1j)]
         kept = kept if self._slips < _SLIPS else kept[:, :, :_FOLLOWED]
