@@ -133,10 +133,8 @@ def _header(source: str, results: Sequence[Result]) -> list[str]:
     surface += ", not reciprocal" * (not settings.reciprocal)
     varied = len({repr(result.channels) for result in results}) > 1
     noise_bob, noise_eve = (to_db(noise) + 30 for noise in (settings.noise_bob, settings.noise_eve))
-    bob, eve = (
-        _receivers("Bob", channels.antennas_by_bob),
-        _receivers("Eve", channels.antennas_by_eve),
-    )
+    bob = _receivers("Bob", channels.antennas_by_bob)
+    eve = _receivers("Eve", channels.antennas_by_eve)
     bobs = len(channels.antennas_by_bob)
     aim = "weighted " * bool(settings.weights) + _COMBINED[settings.objective]
     drawn = f"; designed for {settings.eve_draws} draws of Eve" * bool(settings.eve_draws)

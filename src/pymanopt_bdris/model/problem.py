@@ -14,11 +14,11 @@ from .._linalg import Array, adjoint, as_stack, norm, norms
 from .band import AnyChannels, ChannelSet, checked_links
 from .channels import DIRECT_LINKS, Channels
 from .conditions import Conditions
+from .draws import ROUGH_OUTAGE, seen_draws, unseen_draws
 from .error_noise import ErrorNoise, draw_eves_errors
 from .estimation import (
     EVES_LINKS,
     FEWEST_LEAKS,
-    MAX_EVE_DRAWS,
     Errors,
     has_kronecker,
     is_bounded,
@@ -32,14 +32,6 @@ from .question import Question
 from .surface import Reflect, Surface, keeps_energy, reflection
 from .whitening import whitened_links, with_listeners
 
-# A design for drawn Eves is scored on this many other draws. Of very many channels, each has fewer.
-_UNSEEN_DRAWS, _FEWEST_UNSEEN, _ALL_UNSEEN = 2000, 250, 200_000
-# A design for an outage sees the first many leaks. It is scored on the second many, and on at least
-# the third many draws. The channels of a set share those out.
-_LEAKS, _UNSEEN_LEAKS, _UNSEEN_OUTAGE = 200, 1000, 40_000
-_ROUGH_OUTAGE = 0.05
-# The starts of a search for the worst error: while designing, and for the score.
-_BALL_STARTS, _UNSEEN_STARTS = 6, 40
 _BY_ROW = ("D", "F", "leakage", "thermal")
 
 
@@ -286,16 +278,12 @@ class Problem:
         """With other draws of Eve's errors. A design does too well on those it was made for."""
         if not self.eve_draws:
             return self
-        count = int(np.clip(_ALL_UNSEEN // self.count, _FEWEST_UNSEEN, _UNSEEN_DRAWS))
-        if outage := self.network.outage:
-            shared = max(_UNSEEN_OUTAGE, _UNSEEN_LEAKS / outage) / self.count
-            count = int(np.clip(shared, 4 * FEWEST_LEAKS / outage, 10 * MAX_EVE_DRAWS))
-        count = _UNSEEN_STARTS if self.network.bounded else count
+        count = unseen_draws(self.network, self.count)
         return replace(self, eve_draws=max(self.eve_draws, count), draw_seed=1)
 
     def with_few_draws(self) -> "Problem":
         """For comparing starts. A small outage needs many draws, so it becomes a larger one."""
-        outage = max(self.network.outage, _ROUGH_OUTAGE)
+        outage = max(self.network.outage, ROUGH_OUTAGE)
         if not self.network.outage or self.eve_draws <= (few := int(2 * FEWEST_LEAKS / outage)):
             return self
         return replace(self.with_network(outage=outage), eve_draws=max(few, 100))
@@ -352,12 +340,9 @@ def whiten(channels: AnyChannels, conditions: Conditions) -> Problem:
     correlated |= has_kronecker(errors)
     is_drawn = bool(channels.eve_antennas and errors.keys() & {"H_ae", "H_ai", "H_ie"})
     network, draws = network_of(channels, conditions), conditions.eve_draws * is_drawn
-    if is_drawn and is_bounded(conditions.csi_error):
-        network, draws = network._replace(bounded=True), _BALL_STARTS
-    elif is_drawn and (outage := conditions.outage):
-        leaks = max(_LEAKS / len(as_stack(channels.H_ai)), 2 * FEWEST_LEAKS)
-        usual = min(int(leaks / min(outage, 0.1)), MAX_EVE_DRAWS)
-        network, draws = network._replace(outage=outage), draws or usual
+    if is_drawn and (conditions.outage or is_bounded(conditions.csi_error)):
+        network = network._replace(outage=conditions.outage or 0.0, bounded=not conditions.outage)
+        draws = draws or seen_draws(network, len(as_stack(channels.H_ai)))
     power, noises = conditions.power, (conditions.noise_bob, conditions.noise_eve)
     links = whitened_links(channels, {} if correlated else errors, power, noises, bool(draws))
     sizes = network, streams, conditions.groups

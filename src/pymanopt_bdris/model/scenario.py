@@ -144,10 +144,8 @@ class Scenario(ScenarioFields):
     def _drawn(self, seed: int, unknown: tuple[str, ...]) -> Any:
         rng = np.random.default_rng(checked_seed(seed))
         if self.fading_draws:
-            single, seeds = (
-                replace(self, fading_draws=None),
-                rng.integers(2**62, size=self.fading_draws),
-            )
+            single = replace(self, fading_draws=None)
+            seeds = rng.integers(2**62, size=self.fading_draws)
             return Fading(single._drawn(each, unknown) for each in seeds.tolist())
         model = Propagation(self)
         streams = zip(names := model.links(), rng.spawn(len(names)), strict=True)

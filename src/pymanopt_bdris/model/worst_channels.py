@@ -20,10 +20,8 @@ def worst_channels(problem: Problem, W: Array, reflect: Reflect) -> list[AnyChan
     An error N that acts on the root of S^H S is the error N U^H on the link, for S = U root.
     """
     c, (Y, added) = problem.channels, reflected(problem, W, reflect)
-    exposure, (rates, errors) = (
-        Exposure(problem, W.shape[2], added),
-        worst_case(problem, Y, W, added),
-    )
+    exposure = Exposure(problem, W.shape[2], added)
+    (rates, errors) = worst_case(problem, Y, W, added)
     leaving = reflect(incident(c.H_ai @ W, c.sector_count))
 
     def worst(one: Channels, n: int, message: int) -> Channels:
@@ -32,9 +30,8 @@ def worst_channels(problem: Problem, W: Array, reflect: Reflect) -> list[AnyChan
         for error in np.flatnonzero(exposure.radii[n, 0, 0, eve, 0]):
             name = "H_ae" if exposure.is_direct(int(error)) else "H_ie"
             S = W[n] if name == "H_ae" else leaving[n, sector :: c.sector_count]
-            unit = errors[n, message, eve, :, error] @ adjoint(
-                polar_factor(S @ exposure.columns[message])
-            )
+            U = polar_factor(S @ exposure.columns[message])
+            unit = errors[n, message, eve, :, error] @ adjoint(U)
             radius = np.broadcast_to(problem.errors[name], problem.count)[n] ** 0.5
             links[name] = links[name] + radius * exposure.rows[eve].T @ unit
         return replace(one, H_ae=links["H_ae"], H_ie=links["H_ie"])

@@ -78,10 +78,8 @@ def _limits(axes: Axes, uses: list[Use]) -> None:
 
 
 def _spectrum(panels: Iterator[Axes], spectrum: Spectrum, trace: Trace) -> None:
-    (frequencies, rates, powers), name = (
-        spectrum,
-        f"{trace.rate_name if trace.key != 'value' else 'Secrecy rate'} {RATE}",
-    )
+    (frequencies, rates, powers) = spectrum
+    name = f"{trace.rate_name if trace.key != 'value' else 'Secrecy rate'} {RATE}"
     if powers is None:
         cdf(axes := next(panels), rates, color=look(0)["color"])
         axes.set(xlabel=name, title="Over the draws")
@@ -99,10 +97,8 @@ def _spectrum(panels: Iterator[Axes], spectrum: Spectrum, trace: Trace) -> None:
 
 def _blocks(panels: list[Axes], blocks: Blocks) -> None:
     """The magnitude and the phase of one block, or the magnitude of each of several."""
-    shown, connected = (
-        len(blocks.matrices[0]),
-        np.where(blocks.matrices == 0, np.nan, blocks.matrices),
-    )
+    shown = len(blocks.matrices[0])
+    connected = np.where(blocks.matrices == 0, np.nan, blocks.matrices)
     extent, scale = (0.5, shown + 0.5, shown + 0.5, 0.5), LogNorm(1e-3, 1)
     images = [
         a.imshow(abs(m), norm=scale, extent=extent) for a, m in zip(panels, connected, strict=False)

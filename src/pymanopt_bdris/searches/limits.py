@@ -43,11 +43,10 @@ class LimitSearch(Search):
             best = self._resumed(best.run.design)._replace(starts=count)
         if self.watch.is_over:  # A start that was on its way up to its floors may just need power.
             W, surface, _ = best.run.design
-            louder = Design(W * (problem.count**0.5 / norm(W) * (1 - 1e-12)), surface)
-            return (
-                best if best.is_feasible or not W.any() else better(best, best.on(problem, louder))
-            )
-        if is_sampled(problem) and best.run.history["miss"][-1] <= NEAR_ENOUGH:
+            louder = Design(W * (problem.count**0.5 / (norm(W) or 1) * (1 - 1e-12)), surface)
+            return best if best.is_feasible else better(best, best.on(problem, louder))
+        is_met = best.run.history["miss"][-1] <= NEAR_ENOUGH
+        if is_sampled(problem) and is_met and best.rates.secrecy_rate > _SILENT:
             return best  # Other draws may say that it misses, which `mended` sees to.
         has_plain_aim = bool(problem.question and problem.question.asked.has_plain_aim)
         guides = filter(None, [guide_to(problem, best), _choosing_users(problem)])

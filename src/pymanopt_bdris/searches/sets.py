@@ -82,10 +82,8 @@ class SetSearch(Search):
 
     def _against_simplest(self, best: Scored, problem: Problem) -> Scored:
         """One stream for each Bob and no noise: the worst case may then have a formula."""
-        network, simplest = (
-            problem.network,
-            replace(problem, streams=1).with_network(noise_columns=0),
-        )
+        network = problem.network
+        simplest = replace(problem, streams=1).with_network(noise_columns=0)
         if self.watch.is_over:
             return best
         found = SetSearch(Auto(), simplest, self.seed, self.starts, self.watch.silent()).best(1)

@@ -39,10 +39,8 @@ def limits(answer: AnswerWithRates) -> Iterator[Use]:
         ):
             if bound is not None:
                 told = Limit(name, entry, bound, 1 if key == "at_most" else -1).told(len(values))
-                has, is_at = (
-                    in_unit(name, values[entry], bound),
-                    abs(values[entry] - bound) <= 2 * NEAR * abs(bound or values[entry]),
-                )
+                has = in_unit(name, values[entry], bound)
+                is_at = abs(values[entry] - bound) <= 2 * NEAR * abs(bound or values[entry])
                 yield Use(
                     told,
                     has,

@@ -12,12 +12,10 @@ from .questions import TABLES, is_dotted
 from .study import SCENARIO_KEYS, solver_keys
 
 SECTIONS = ("scenario", "solver", "vary", "metrics", "scheme_realizations")
-_TOP, _SCENARIO, _SOLVER, _VARY = (
-    "at the top of the file",
-    "in [scenario]",
-    "in [solver]",
-    "in [vary]",
-)
+_TOP = "at the top of the file"
+_SCENARIO = "in [scenario]"
+_SOLVER = "in [solver]"
+_VARY = "in [vary]"
 _TOP_KEYS = (
     "version",
     "schemes",

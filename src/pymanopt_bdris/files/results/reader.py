@@ -137,10 +137,8 @@ def _whitened(
 
 
 def _channels(arrays: Mapping[str, Any], record: Mapping[str, Any]) -> AnyChannels:
-    links, receivers = (
-        {name: arrays[name] for name in AXES if name in arrays},
-        record.get("receivers", {}),
-    )
+    links = {name: arrays[name] for name in AXES if name in arrays}
+    receivers = record.get("receivers", {})
     if "set" not in record:
         return Channels(**links, **receivers)
     each = one_by_one({name: np.moveaxis(H, -1, 0) for name, H in links.items()}, receivers)

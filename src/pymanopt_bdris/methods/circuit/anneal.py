@@ -56,10 +56,8 @@ def anneal(attempt: CircuitAttempt, states: Array, first: Array | None, plan: Pl
     if len(states) == 1:
         return chosen
     temperature = sweep(stages[0], 0.0)[1] * heat / HOT
-    best, least = (
-        (chosen.copy(), copy(attempt.beamformer)),
-        np.inf if first is None else attempt.cost,
-    )
+    best = (chosen.copy(), copy(attempt.beamformer))
+    least = np.inf if first is None else attempt.cost
     for number, share in enumerate(np.geomspace(heat, COLD, sweeps) if sweeps else ()):
         stage = stages[min(number * len(stages) * 5 // (4 * sweeps), len(stages) - 1)]
         changes, _ = sweep(stage, temperature)

@@ -115,10 +115,8 @@ def _dot(e: _Emitter, A: Any, j: Any, B: Any, k: Any, g: Any) -> Any:
 
     e.along([(A, j), (B, k)], g, body)
     result = e.context.make_complex(b, types.complex128)
-    result.real, result.imag = (
-        b.fadd(folded(0, 0), folded(0, 1)),
-        b.fsub(folded(1, 0), folded(1, 1)),
-    )
+    result.real = b.fadd(folded(0, 0), folded(0, 1))
+    result.imag = b.fsub(folded(1, 0), folded(1, 1))
     return result._getvalue()
 
 

@@ -54,10 +54,8 @@ class Aim:
             scale = _POWER if name in ("power", "antenna_powers") else _MINIMISED
         factors, shares = weights / sizes.sum(), np.ones(1)
         if self._objective != "sum":
-            factors, shares = (
-                weights / (sizes.min() if is_worst else sizes),
-                weights ** (not is_worst),
-            )
+            factors = weights / (sizes.min() if is_worst else sizes)
+            shares = weights ** (not is_worst)
         self.terms = Terms(
             self.place.start,
             -self._sign * scale * factors,
@@ -93,10 +91,8 @@ class Aim:
     def update(self, quantities: Array) -> None:
         if (terms := self.terms).is_worst:
             gap, terms.shares[:] = self.unsettled(quantities)[1], _by_term(terms, quantities)[3]
-            terms.rho[0], self._gap = (
-                min(terms.rho[0] * (3 if gap > 0.4 * self._gap else 1), 1e5),
-                gap,
-            )
+            terms.rho[0] = min(terms.rho[0] * (3 if gap > 0.4 * self._gap else 1), 1e5)
+            self._gap = gap
         terms.anchors[:] = np.nan
 
 

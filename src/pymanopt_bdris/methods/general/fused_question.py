@@ -54,10 +54,8 @@ def question_cost(parts: FusedQuestion, unknowns: Reals) -> tuple[float, Reals, 
     surface, (W, soften, P, G0, mixed, ceiling, backoff), meter, goal, terms, penalties = parts
     (H, K, V), gradient = response(surface, unknowns), np.zeros(unknowns.size)
     (columns, count, _), first, mixing = W.shape, goal.edges[-1], K.size + 2 * W.size
-    moved, mixture = (
-        add(product(soften, unpacked(unknowns, K.size, W)), 1.0, W),
-        identity(columns, count),
-    )
+    moved = add(product(soften, unpacked(unknowns, K.size, W)), 1.0, W)
+    mixture = identity(columns, count)
     for i in range(len(mixed)):
         mixture[mixed[i, 2], mixed[i, 0], mixed[i, 1]] += complex(
             unknowns[mixing + 2 * i], unknowns[mixing + 2 * i + 1]

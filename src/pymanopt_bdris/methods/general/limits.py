@@ -94,13 +94,10 @@ class LimitedGoal(Goal):
         x, outside, pull = _by_limit(self.penalties, quantities)
         change, gap = self.aim.unsettled(quantities)
         change += float((pull - mu) ** 2 @ (1 / rho))
-        self._last, self._may_end = (
-            quantities,
-            self.stage.tolerance > _STRICT
-            or bool(
-                outside.max(initial=-1) < -0.2 * _MARGIN
-                and gap + pull @ abs(outside + margins) < _WASTED
-            ),
+        self._last = quantities
+        self._may_end = self.stage.tolerance > _STRICT or bool(
+            outside.max(initial=-1) < -0.2 * _MARGIN
+            and gap + pull @ abs(outside + margins) < _WASTED
         )
         self._figures = {
             "secrecy_rate": max(quantities[self._question.places["secrecy_rate"].start], 0.0),

@@ -95,10 +95,8 @@ class NamedQuantities:
 
         def back(slopes: Array) -> tuple[Response, Array]:
             in_rates, *in_signals = built_in_slopes(meter, goal, found, *signals, slopes)
-            (slope, dW), (in_W, dY) = (
-                to_signals(in_rates),
-                (x.transpose(1, 2, 0) for x in in_signals),
-            )
+            (slope, dW) = to_signals(in_rates)
+            (in_W, dY) = (x.transpose(1, 2, 0) for x in in_signals)
             (dH := np.zeros_like(H))[:, : self._first] = slope.H
             dH[:, self._probes] = dY @ adjoint(W)
             return Response(dH, slope.noise), dW + in_W + adjoint(H[:, self._probes]) @ dY
@@ -107,10 +105,8 @@ class NamedQuantities:
 
     def _own(self, W: Array, H: Array, values: Array, Theta: Any = None) -> Array:
         named = _Named(self._places, values)
-        design, functions = (
-            Candidate(self._problem, W, H, named, lambda: Theta),
-            self._question.asked.quantities or {},
-        )
+        design = Candidate(self._problem, W, H, named, lambda: Theta)
+        functions = self._question.asked.quantities or {}
         return anp.concatenate(
             [anp.ravel(anp.array(functions[name](design))) for name in self._question.own]
         )

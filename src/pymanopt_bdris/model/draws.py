@@ -1,0 +1,35 @@
+"""How many of Eve's errors a design sees, and on how many others it is scored.
+
+In a ball they are no draws, but the starts of a search for the worst error.
+"""
+
+import numpy as np
+
+from .estimation import FEWEST_LEAKS, MAX_EVE_DRAWS
+from .network import Network
+
+# Her mean rate is scored on this many draws. Of very many channels, each has fewer.
+_MEAN, _FEWEST, _IN_ALL = 2000, 250, 200_000
+# A design for an outage sees the first many leaks. It is scored on the second many, and on at least
+# the third many draws. The channels of a set share those out.
+_LEAKS, _UNSEEN_LEAKS, _UNSEEN_OUTAGE = 200, 1000, 40_000
+# Starts are compared at an outage of at least this.
+ROUGH_OUTAGE = 0.05
+_BALL_STARTS, _UNSEEN_STARTS = 6, 40
+
+
+def seen_draws(network: Network, channels: int) -> int:
+    """For an outage or a ball, unless the user chooses."""
+    if network.bounded:
+        return _BALL_STARTS
+    leaks = max(_LEAKS / channels, 2 * FEWEST_LEAKS)
+    return min(int(leaks / min(network.outage, 0.1)), MAX_EVE_DRAWS)
+
+
+def unseen_draws(network: Network, channels: int) -> int:
+    if network.bounded:
+        return _UNSEEN_STARTS
+    if not (outage := network.outage):
+        return int(np.clip(_IN_ALL // channels, _FEWEST, _MEAN))
+    shared = max(_UNSEEN_OUTAGE, _UNSEEN_LEAKS / outage) / channels
+    return int(np.clip(shared, 4 * FEWEST_LEAKS / outage, 10 * MAX_EVE_DRAWS))
