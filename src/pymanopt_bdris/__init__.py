@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from .methods.acceleration import warm_up as warm_up
     from .methods.run import Status as Status
     from .methods.watch import Progress as Progress
+    from .model.amplifiers import Amplifiers as Amplifiers
     from .model.band import Band as Band
     from .model.band import Fading as Fading
     from .model.channels import Channels as Channels
@@ -57,6 +58,7 @@ __version__ = "0.1.0"
 # A name is imported on first use, so that a manifold loads no plotting, compiler or cluster code.
 _HOMES = {
     "Band": ".model.band",
+    "Amplifiers": ".model.amplifiers",
     "Certificate": ".bounds.certificate",
     "Channels": ".model.channels",
     "Circuit": ".circuits.circuit",

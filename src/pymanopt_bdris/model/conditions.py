@@ -15,10 +15,12 @@ from .._checks import (
     whole_number,
 )
 from .._display import rate_name
+from .amplifiers import Amplifiers, checked_amplifiers
 from .channels import Sizes
 from .estimation import MAX_EVE_DRAWS, CsiError, check_doubt, checked_error
 from .units import typed_watts, watts
 from .vocabulary import (
+    TOTAL_POWERS,
     Limits,
     OwnQuantities,
     check_known,
@@ -108,6 +110,7 @@ class Conditions:
     quantities: OwnQuantities | None = setting(None, checked_own)
     static_power: float | None = setting(None, typed_watts)
     power_efficiency: float = setting(LOSSLESS, _efficiency)
+    amplifiers: Amplifiers | None = setting(None, checked_amplifiers)
 
     @classmethod
     def checked(cls, **given: Any) -> Self:
@@ -143,6 +146,8 @@ class Conditions:
                     'efficiency needs the static_power that the circuits draw, such as "30dBm". '
                     "Without any, it is highest when nothing is sent."
                 )
+            if name == "surface_power" and not self.amplifiers:
+                raise InputError("surface_power needs amplifiers: a passive surface draws none.")
 
     @property
     def named(self) -> list[tuple[str, str]]:
@@ -152,21 +157,34 @@ class Conditions:
 
     @property
     def limits(self) -> list[tuple[str, str, Any]]:
-        """The side, the quantity and the bounds of each. A `target_rate` is among them."""
+        """The side, the quantity and the bounds of each. A `target_rate` is among them.
+
+        So is the budget of the amplifiers, which comes last.
+        """
         sides = {key: getattr(self, key) or {} for key in SIDES}
         given = [(key, name, each[name]) for key, each in sides.items() for name in each]
         name = "secrecy_rates" if isinstance(self.target_rate, tuple) else "secrecy_rate"
-        return given + [("at_least", name, self.target_rate)] * bool(self.target_rate)
+        given += [("at_least", name, self.target_rate)] * bool(self.target_rate)
+        if self.shares_budget:
+            return [*given, ("at_most", "total_power", self.power)]
+        return given + ([("at_most", "surface_power", self.amplifiers.power)] if self.amplifiers else [])
+
+    @property
+    def shares_budget(self) -> bool:
+        """Whether `power` is for Alice and the amplifiers together."""
+        return bool(self.amplifiers and self.amplifiers.power is None)
 
     @property
     def aim(self) -> str:
         """The quantity that is optimised."""
-        return "power" if self.target_rate else self.minimize or self.maximize or "secrecy_rates"
+        if self.target_rate:
+            return "total_power" if self.shares_budget else "power"
+        return self.minimize or self.maximize or "secrecy_rates"
 
     @property
     def weighs_bobs(self) -> bool:
         """Whether `objective` and `weights` are for the `secrecy_rate`, and not another vector."""
-        return self.aim in ("secrecy_rates", "secrecy_rate", "power", "efficiency")
+        return self.aim in ("secrecy_rates", "secrecy_rate", "efficiency", *TOTAL_POWERS)
 
     @property
     def wants_secrecy(self) -> bool:
@@ -180,7 +198,7 @@ class Conditions:
 
     @property
     def is_plain(self) -> bool:
-        return self.has_plain_aim and not (self.at_least or self.at_most)
+        return self.has_plain_aim and not (self.at_least or self.at_most or self.amplifiers)
 
     def for_rates(self) -> Self:
         """Only what bears on the rates of a given design, and on their bound."""

@@ -35,9 +35,16 @@ class ErrorNoise:
     """
 
     def __init__(
-        self, channels: Sizes, errors: Errors, power: float, noises: tuple[float, float], rows: Any
+        self,
+        channels: Sizes,
+        errors: Errors,
+        power: float,
+        noises: tuple[float, float],
+        rows: Any,
+        noise_antennas: int,
     ) -> None:
         c, self._errors, self._sectors = channels, errors, channels.sector_count
+        self._noise_antennas = noise_antennas
         rows, self._elements = slice(None) if rows is None else rows, c.elements
         scale = np.sqrt(power / np.repeat(noises, [c.bob_antennas, c.eve_antennas]))[:, None]
         self._A, sides = incident(as_stack(c.H_ai), self._sectors), c._sectors_by_row("bob", "eve")
@@ -60,14 +67,20 @@ class ErrorNoise:
             if (R := covariance(link, sector)).any()
         ]
 
-    def added_by(self, reflect: Reflect) -> tuple[Array, ...]:
-        """All that depends on Theta: the R of H_ai's error, and then each T^(1/2) Theta H_ai."""
+    def added_by(self, reflect: Reflect, noise: tuple[Array, ...] = ()) -> tuple[Array, ...]:
+        """All that depends on Theta: the R of H_ai's error, and then each T^(1/2) Theta H_ai.
+
+        Amplifiers add columns to those. `noise` has some of the waves that they send, and then all.
+        """
         R = np.zeros((len(self._F), *self._F.shape[1:2] * 2), complex)
         for waves in self._arriving_errors():
             R = R + gram(anp.conj(anp.swapaxes(self._F @ (Z := reflect(waves)), -1, -2)))
             for (_, _, onward), leaving in zip(self._reflected, self._leaving(Z), strict=True):
                 R = R + energy(leaving) * onward  # The product of two errors.
-        return R * self._variance("H_ai"), *self._leaving(reflect(self._A))
+        maps = self._leaving(reflect(self._A))
+        if noise:
+            maps = list(map(_with_noise, maps, *map(self._leaving, noise)))
+        return R * self._variance("H_ai"), *maps
 
     def terms(self, W: Array, added: tuple[Array, ...]) -> list[tuple[Array, Array]]:
         """R and T^(1/2) S for each error. `added` is what `added_by` returned."""
@@ -75,9 +88,16 @@ class ErrorNoise:
 
     def sources(self, added: tuple[Array, ...]) -> list[tuple[Array, Array | None]]:
         """R for each error, and the matrix that turns W into its T^(1/2) S, unless that is I."""
-        sources = [(R, self._transmit_root(link)) for link, R in self._direct]
+        sources = [(R, self._from_alice(link)) for link, R in self._direct]
         sources += [(R, added[n]) for n, (_, _, R) in enumerate(self._reflected, start=1)]
-        return [*sources, (added[0], self._transmit_root("H_ai"))]
+        return [*sources, (added[0], self._from_alice("H_ai"))]
+
+    def _from_alice(self, link: str) -> Array | None:
+        """Her links carry nothing from the antennas that stand for the amplifiers' noise."""
+        root, antennas = self._transmit_root(link), self._A.shape[2]
+        if not self._noise_antennas:
+            return root
+        return self._weighted(link, np.eye(antennas, antennas + self._noise_antennas))
 
     def _leaving(self, Z: Array) -> list[Array]:
         return [self._weighted(link, Z[:, s :: self._sectors]) for link, s, _ in self._reflected]
@@ -101,6 +121,13 @@ class ErrorNoise:
     def _variance(self, link: str) -> Any:
         error = self._errors.get(link, 0.0)
         return np.reshape(1.0 if isinstance(error, Kronecker) else error, (-1, 1, 1))
+
+
+def _with_noise(signal: Array, kept: Array, whole: Array) -> Array:
+    """The `kept` waves as further columns, and a last row and column for the energy of the rest."""
+    rest = anp.maximum(energy(whole) - energy(kept), 1e-14 * energy(whole) + 1e-300)
+    known = anp.concatenate([signal, kept, np.zeros((*signal.shape[:2], 1))], axis=2)
+    return anp.concatenate([known, anp.sqrt(rest) * np.eye(known.shape[2])[-1:]], axis=1)
 
 
 def drawn_signals(terms: list[tuple[Array, Array]], rows: slice, count: int, seed: int) -> Array:

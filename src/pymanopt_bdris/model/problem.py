@@ -11,6 +11,8 @@ import numpy as np
 
 from .._checks import InputError
 from .._linalg import Array, adjoint, as_stack, norm, norms
+from .amplifier_noise import AmplifierNoise
+from .amplifiers import Amplifiers
 from .band import AnyChannels, ChannelSet, checked_links
 from .channels import DIRECT_LINKS, Channels
 from .conditions import Conditions
@@ -30,9 +32,11 @@ from .network import Network, network_of
 from .paths import Paths, paths_of
 from .question import Question
 from .surface import Reflect, Surface, keeps_energy, reflection
-from .whitening import whitened_links, with_listeners
+from .whitening import incident_gain, whitened_links, with_listeners
 
 _BY_ROW = ("D", "F", "leakage", "thermal")
+# A design is scored against an Eve in doubt with every wave of noise, up to so many amplifiers.
+_NOISE_IN_FULL = 64
 
 
 class OneChannel(NamedTuple):
@@ -55,7 +59,7 @@ class Problem:
     Estimation errors add noise. If they are i.i.d. and Theta is unitary, that noise is white: row k
     has the variance thermal[k] + (1 - thermal[k]) |W|^2 + leakage[k] |A W|^2. This is the paper's
     J_r, diagonalised. Otherwise the problem is `correlated`: its rows are whitened for thermal
-    noise alone, and `error_noise` has the rest.
+    noise alone, and `error_noise` has the rest. Amplifiers add their `amplifier_noise`.
     """
 
     network: Network
@@ -78,6 +82,10 @@ class Problem:
     question: Question | None = None  # unless only the highest sum or minimum is wanted
     listeners: tuple[str, ...] = ()  # the kinds of receiver whose rows follow the Eves', for it
     lossy: bool = False  # whether a bound must allow for a Theta that absorbs
+    amplifiers: Amplifiers | None = None
+    active_share: float = 0.0  # of the elements, from the first on
+    reciprocal: bool = True  # Only an active surface heeds it; a passive one is rewritten.
+    noise_antennas: int = 0  # that follow Alice's, and stand for the amplifiers' noise
 
     @property
     def count(self) -> int:
@@ -116,10 +124,15 @@ class Problem:
         return self.groups, size, size
 
     @property
+    def active_groups(self) -> int:
+        return round(self.active_share * self.groups)
+
+    @property
     def extensions(self) -> tuple[str, ...]:
         """What sets this problem apart from the paper's, by name."""
         many = (f"a {type(self.channels).__name__}",) * (self.count > 1)
-        many += ("limits and other objectives",) * bool(self.question)
+        if self.question:
+            many += ("amplifiers" if self.amplifiers else "limits and other objectives",)
         is_averaged = bool(self.eve_draws) and not self.has_doubt
         return many + self.network.extensions + ("eve_draws",) * is_averaged
 
@@ -166,7 +179,37 @@ class Problem:
 
     @cached_property
     def error_noise(self) -> ErrorNoise:
-        return ErrorNoise(self.channels, self.errors, self.power, self.noises, self.rows)
+        given = self.channels, self.errors, self.power, self.noises
+        return ErrorNoise(*given, self.rows, self.noise_antennas)
+
+    @cached_property
+    def amplifier_noise(self) -> AmplifierNoise:
+        assert self.amplifiers
+        F = replace(self, fixed=None).rewhitened(self.correlated).F if self.fixed else self.F
+        unit = incident_gain(as_stack(self.channels.H_ai)) * (self.power / self.amplifiers.noise) ** 0.5
+        sizes = round(self.active_share * self.elements), self.block_shape[-1]
+        return AmplifierNoise(self.A * unit, F / unit, *sizes, self.amplifiers.noise)
+
+    def gain_within_budget(self, W: Array) -> float:
+        """The power gain, the same for every wave, that the amplifiers can afford with this W.
+
+        With a shared budget they have half of it.
+        """
+        if not (amplifiers := self.amplifiers):
+            return 1.0
+        A, _, ports, _, variance = self.amplifier_noise
+        arriving = variance * (norm(A[:, :ports] @ W) ** 2 / self.count + ports)
+        return min((amplifiers.power or self.power / 2) / arriving, amplifiers.max_gain or math.inf)
+
+    @cached_property
+    def typical_gain(self) -> float:
+        """That for a W that sends alike in all directions."""
+        return self.gain_within_budget(np.eye(self.antennas) / self.antennas**0.5)
+
+    def with_noise_antennas(self, count: int) -> "Problem":
+        """For the rates alone, once so many waves of the amplifiers' noise have joined W."""
+        wider = self.with_network(noise_columns=self.network.noise_columns + count)
+        return replace(wider, noise_antennas=count)
 
     @cached_property
     def eve_errors(self) -> Array:
@@ -187,7 +230,9 @@ class Problem:
     def gain(self, rows: slice) -> float:
         """A bound on the power gain to these rows, on average over the channels."""
         size: Any = norm if self.count == 1 else norms
-        amplitudes = size(self.D[:, rows]) + size(self.F[:, rows]) * size(self.gram) ** 0.5
+        gain = self.active_share * self.typical_gain if self.amplifiers else 0.0
+        through = size(self.F[:, rows]) * (size(self.gram) * (gain + 1 - self.active_share)) ** 0.5
+        amplitudes = size(self.D[:, rows]) + through
         return float(np.vdot(amplitudes, amplitudes)) / self.count
 
     @cached_property
@@ -200,13 +245,23 @@ class Problem:
         return reflection(surface, self.channels)
 
     def added_by(self, reflect: Reflect) -> tuple[Array, ...]:
-        """What else a surface brings: the noise of correlated errors, and Theta if that is read."""
-        noise = self.error_noise.added_by(reflect) if self.correlated else ()
-        return (
-            (*noise, reflect(self.identity))
-            if self.question and self.question.reads_theta
-            else noise
-        )
+        """What else a surface brings: its `noise_of`, and then Theta if that is read."""
+        is_read = self.question and self.question.reads_theta
+        return *self.noise_of(reflect), *([reflect(self.identity)] if is_read else [])
+
+    @property
+    def amplified_place(self) -> slice:
+        """Where that has what is `Amplified`."""
+        return slice(-4, -1) if self.question and self.question.reads_theta else slice(-3, None)
+
+    def noise_of(self, reflect: Reflect) -> tuple[Array, ...]:
+        """That of correlated errors, and then what is `Amplified`."""
+        if not self.amplifiers:
+            return self.error_noise.added_by(reflect) if self.correlated else ()
+        if not self.correlated:
+            return self.amplifier_noise.added_by(reflect)
+        in_full = bool(self.draw_seed) and self.amplifier_noise.ports <= _NOISE_IN_FULL
+        return self.amplifier_noise.added_with(self.error_noise, reflect, self.power, in_full)
 
     @cached_property
     def plain(self) -> "Problem":
@@ -298,9 +353,14 @@ class Problem:
         return self if self.errors.keys() <= {*DIRECT_LINKS} else self.rewhitened(correlated=True)
 
     def with_white_errors(self) -> "Problem":
-        """With i.i.d. errors of the same mean variances, as if each sector got all the energy."""
+        """With i.i.d. errors of the same mean variances, as if each sector got all the energy.
+
+        No error is white behind amplifiers, so there they are left out.
+        """
         if not self.correlated:
             return self
+        if self.amplifiers:
+            return self.rewhitened(errors={})
         return self.rewhitened(errors={name: mean_variance(e) for name, e in self.errors.items()})
 
     def with_direct_errors(self) -> "Problem":
@@ -337,7 +397,7 @@ def whiten(channels: AnyChannels, conditions: Conditions) -> Problem:
         )
     # What an error adds at a receiver depends on how much the surface sends into his sector.
     correlated = channels.sector_count > 1 and not errors.keys() <= {*DIRECT_LINKS}
-    correlated |= has_kronecker(errors)
+    correlated |= has_kronecker(errors) or bool(conditions.amplifiers and errors)
     is_drawn = bool(channels.eve_antennas and errors.keys() & {"H_ae", "H_ai", "H_ie"})
     network, draws = network_of(channels, conditions), conditions.eve_draws * is_drawn
     if is_drawn and (conditions.outage or is_bounded(conditions.csi_error)):
@@ -346,4 +406,8 @@ def whiten(channels: AnyChannels, conditions: Conditions) -> Problem:
     power, noises = conditions.power, (conditions.noise_bob, conditions.noise_eve)
     links = whitened_links(channels, {} if correlated else errors, power, noises, bool(draws))
     sizes = network, streams, conditions.groups
+    if amplifiers := conditions.amplifiers:
+        share = min((amplifiers.elements or math.inf) / channels.elements, 1.0)
+        links |= {"amplifiers": amplifiers, "active_share": share}
+        links["reciprocal"] = conditions.reciprocal
     return Problem(*sizes, power, noises, channels, errors, correlated, eve_draws=draws, **links)

@@ -64,12 +64,14 @@ class Candidate:
 def posed(channels: AnyChannels, conditions: Conditions, in_full: bool = False) -> Problem:
     """`whiten`, with the question if it is not the plain one, or if it is wanted `in_full`."""
     problem = whiten(channels, conditions)
+    if conditions.amplifiers:
+        conditions.amplifiers.active_groups(channels.elements, problem.groups)
     if conditions.is_plain and not (in_full or conditions.quantities):
         return problem
     kinds = ("probe",) * bool(channels.probes) + ("bob", "eve") * bool(conditions.quantities)
     listening = problem.rewhitened(problem.correlated, listeners=kinds) if kinds else problem
     (question := _question(listening, conditions)).check()
-    if question.reads_theta and not conditions.reciprocal:
+    if question.reads_theta and not (conditions.reciprocal or conditions.amplifiers):
         raise InputError(
             "With reciprocal=False, a quantity cannot read Theta. Use the channels or the signals."
         )
@@ -80,14 +82,12 @@ def posed(channels: AnyChannels, conditions: Conditions, in_full: bool = False) 
 def measured(problem: Problem, W: Array, reflect: Reflect, found: Rates) -> dict[str, Any]:
     """Every quantity of a design of at most unit power, whose rates have been `found`."""
     assert problem.question
-    values, design = _built_in(problem, problem.question.asked, W, reflect, found)
-    own = problem.question.asked.quantities or {}
+    values, design = _built_in(problem, asked := problem.question.asked, W, reflect, found)
+    own = asked.quantities or {}
     values |= {name: np.array(function(design), float)[()] for name, function in own.items()}
-    return {
-        k: v
-        for k, v in values.items()
-        if np.size(v) and (k != "efficiency" or problem.question.asked.static_power)
-    }
+    has = {"efficiency": asked.static_power, "surface_power": asked.amplifiers}
+    has["total_power"] = asked.amplifiers or any("total_power" in each for each in asked.named)
+    return {name: each for name, each in values.items() if np.size(each) and has.get(name, True)}
 
 
 def _built_in(
@@ -98,9 +98,14 @@ def _built_in(
     values: dict[str, Any] = {name: np.array(getattr(found, name))[()] for name in [*BUILT_IN][:4]}
     values["antenna_powers"] = problem.power * (abs(W) ** 2).sum(axis=2).mean(axis=0)
     values["power"] = values["antenna_powers"].sum()
-    by_row = problem.noises[0] * (abs(H[:, : sum(antennas)] @ W) ** 2).sum(axis=2).mean(axis=0)
+    heard = H[:, : sum(antennas)] @ W
+    if found._amplified:
+        heard = np.concatenate([heard, found._amplified.noise[:, rows][:, : sum(antennas)]], axis=2)
+    by_row = problem.noises[0] * (abs(heard) ** 2).sum(axis=2).mean(axis=0)
     values["received"] = np.bincount(np.repeat(np.arange(len(antennas)), antennas or 0), by_row)
-    spent = (asked.static_power or 1.0) + values["power"] / asked.power_efficiency
+    values["surface_power"] = np.float64(found.surface_power)
+    values["total_power"] = values["power"] + values["surface_power"]
+    spent = (asked.static_power or 1.0) + values["total_power"] / asked.power_efficiency
     values["efficiency"] = values["secrecy_rates"].sum() / spent
 
     def Theta() -> Array:
@@ -115,8 +120,10 @@ def _question(problem: Problem, asked: Conditions) -> Question:
     rng = np.random.default_rng(0)
     W = complex_normal((problem.count, problem.antennas, problem.columns), rng)
     W *= problem.count**0.5 / norm(W)
-    reflect = by_blocks(np.exp(2j * np.pi * rng.random((problem.elements, 1, 1))))
-    quick = problem.with_white_errors().trusting
+    phases = np.exp(2j * np.pi * rng.random((problem.elements, 1, 1)))
+    phases[: round(problem.active_share * problem.elements)] *= problem.typical_gain**0.5
+    reflect, quick = by_blocks(phases), problem.with_white_errors().trusting
+    quick = replace(quick, groups=problem.elements) if problem.amplifiers else quick
     values, design = _built_in(problem, asked, W, reflect, rates(quick, W, reflect))
     named = {name for _, name in asked.named}
     own = {

@@ -121,7 +121,8 @@ class Question:
                 raise InputError(
                     f"{self.told(floor)} and {self.told(cap)} leave no room between them."
                 )
-        if self.weights.size and self.sign < 0 and self.asked.aim in BUILT_IN and not self.limits:
+        is_free = len(self.limits) <= bool(self.asked.amplifiers)
+        if self.weights.size and self.sign < 0 and self.asked.aim in BUILT_IN and is_free:
             raise InputError(
                 f"The least {self.asked.aim} comes from sending nothing. Say what must be kept, as "
                 'in at_least={"secrecy_rates": 1}.'

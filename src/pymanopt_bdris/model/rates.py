@@ -15,6 +15,7 @@ import autograd.numpy as anp
 import numpy as np
 
 from .._linalg import Array
+from .amplifier_noise import Amplified, with_noise_antennas
 from .doubt import has_formula, worst_case
 from .error_noise import drawn_signals, energy
 from .network import Network, combined
@@ -39,6 +40,7 @@ class Rates(_Totals):
     For a band or a fading these are means, and `rates_by_channel` has each one's `secrecy_rate`.
     With an `outage`, `sampling_error` is the standard error of `secrecy_rate`. With a `Bounded`
     error, `is_proved` says whether Eve's rate is known to be the worst, or is the worst found.
+    `surface_power` is what amplifiers send out, in watts.
     """
 
     secrecy_rates: tuple[float, ...]
@@ -48,6 +50,18 @@ class Rates(_Totals):
     rates_by_channel: Array
     sampling_error: float = 0.0
     is_proved: bool | None = None
+    surface_power: float = 0.0
+    _amplified: Amplified | None = None
+
+
+class Heard(NamedTuple):
+    """All that the rates depend on. The waves of the amplifiers' noise are further columns."""
+
+    problem: Problem
+    Y: Array  # on the estimated links
+    W: Array
+    added: tuple[Array, ...]  # the noise of correlated errors
+    amplified: Amplified | None = None
 
 
 # A receiver's signal, with a first axis if she is drawn, and its noise covariance unless that is I.
@@ -58,7 +72,8 @@ _Capacity = Callable[[Array, Array | None], Any]
 
 def rates(problem: Problem, W: Array, reflect: Reflect) -> Rates:
     """The rates, in a form that keeps its digits at any SNR."""
-    network, (Y, added) = problem.network, reflected(problem, W, reflect)
+    sent, (problem, Y, W, added, amplified) = W, reflected(problem, W, reflect)
+    network = problem.network
     heard = signals(problem.trusting if network.bounded else problem, Y, W, added)
     bob, by_eve = message_rates(network, heard, _capacity)
     if network.bounded:
@@ -74,12 +89,14 @@ def rates(problem: Problem, W: Array, reflect: Reflect) -> Rates:
     else:
         found = _combined(problem, bob, _mean_leaks(problem, by_eve))
     found.rates_by_channel = np.array(found.rates_by_channel, ndmin=1)
+    if amplified:
+        found._amplified, found.surface_power = amplified, float(amplified.surface_power(sent))
     return found
 
 
 def drawn_secrecy_rates(problem: Problem, W: Array, reflect: Reflect) -> Array:
     """Their weighted sum or minimum in bits, on each draw of Eve's errors and each channel."""
-    bob, by_eve = message_rates(problem.network, _received(problem, W, reflect), _capacity)
+    bob, by_eve = _message_rates(reflected(problem, W, reflect), _capacity)
     each = zip(problem.network.weights, bob, np.max(by_eve, axis=1), strict=True)
     weighted = np.maximum([weight * (own - leak) for weight, own, leak in each], 0) / math.log(2)
     return weighted.sum(axis=0) if problem.network.objective == "sum" else weighted.min(axis=0)
@@ -87,8 +104,10 @@ def drawn_secrecy_rates(problem: Problem, W: Array, reflect: Reflect) -> Array:
 
 def traced_rates(problem: Problem, W: Array, reflect: Reflect) -> Rates:
     """The rates in a form that autograd can differentiate."""
-    bob, by_eve = message_rates(problem.network, _received(problem, W, reflect), traced_capacity)
-    return _combined(problem, bob, _mean_leaks(problem, by_eve))
+    bob, by_eve = _message_rates(heard := reflected(problem, W, reflect), traced_capacity)
+    found = _combined(problem, bob, _mean_leaks(problem, by_eve))
+    found.surface_power = heard.amplified.surface_power(W) if heard.amplified else 0.0
+    return found
 
 
 def log_ratio(problem: Problem, W: Array, reflect: Reflect) -> float:
@@ -98,7 +117,7 @@ def log_ratio(problem: Problem, W: Array, reflect: Reflect) -> float:
 
 def white_signals(problem: Problem, W: Array, reflect: Reflect) -> list[Array]:
     """What each receiver gets on a single channel, in white noise of unit variance."""
-    return [_white(Y, J) for Y, J in _received(problem, W, reflect)]
+    return [_white(Y, J) for Y, J in signals(*reflected(problem, W, reflect)[:4])]
 
 
 def white_noise(problem: Problem, W: Array) -> Array:
@@ -152,8 +171,9 @@ def message_rates(
 
 
 def traced_capacity(Y: Array, J: Array | None) -> Any:
-    gram = anp.conj(anp.swapaxes(Y, -1, -2)) @ (Y if J is None else anp.linalg.solve(J, Y))
-    return anp.linalg.slogdet(np.eye(Y.shape[-1]) + gram)[1]
+    left, right = anp.conj(anp.swapaxes(Y, -1, -2)), Y if J is None else anp.linalg.solve(J, Y)
+    gram = right @ left if Y.shape[-1] > 2 * Y.shape[-2] else left @ right  # Either will do.
+    return anp.linalg.slogdet(np.eye(gram.shape[-1]) + gram)[1]
 
 
 def _capacity(Y: Array, J: Array | None) -> Any:
@@ -177,18 +197,22 @@ def _white(Y: Array, J: Array | None) -> Array:
     return Y if J is None else np.linalg.solve(np.linalg.cholesky(J), Y)
 
 
-def _received(problem: Problem, W: Array, reflect: Reflect) -> list[Signal]:
-    Y, added = reflected(problem, W, reflect)
-    return signals(problem, Y, W, added)
+def _message_rates(heard: Heard, capacity: _Capacity) -> tuple[list[Any], list[list[Any]]]:
+    return message_rates(heard.problem.network, signals(*heard[:4]), capacity)
 
 
-def reflected(problem: Problem, W: Array, reflect: Reflect) -> tuple[Array, tuple[Array, ...]]:
-    """What is heard on the estimated links, and the noise that the surface adds."""
+def reflected(problem: Problem, W: Array, reflect: Reflect) -> Heard:
     if problem.fixed:
         Y, reflect = problem.D @ W, problem.reflection(problem.fixed)
     else:
         Y = problem.D @ W + problem.F @ reflect(problem.A @ W)
-    return Y, problem.error_noise.added_by(reflect) if problem.correlated else ()
+    added = problem.noise_of(reflect)
+    if not problem.amplifiers:
+        return Heard(problem, Y, W, added)
+    waves = (amplified := Amplified(*added[-3:])).noise.shape[2]
+    W = with_noise_antennas(W, waves) if problem.correlated else W  # Only errors look at it.
+    Y = anp.concatenate([Y, amplified.noise], axis=2)
+    return Heard(problem.with_noise_antennas(waves), Y, W, added[:-3], amplified)
 
 
 def _mean_leaks(problem: Problem, by_eve: list[list[Any]]) -> list[Any]:

@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
+from typing import Any
 
 import autograd.numpy as anp
 import numpy as np
@@ -37,11 +37,32 @@ def by_blocks(blocks: Array) -> Reflect:
     return reflect
 
 
+@dataclass(frozen=True)
+class _Factored:
+    surface: "Surface"
+
+    def __call__(self, X: Array) -> Array:
+        return for_each(self.surface.__matmul__, X)
+
+
+def noise_inputs(reflect: Reflect, ports: int, block: int, active: int) -> Array:
+    """[group, port, wave]: orthonormal waves, which hold all of the first ports' noise that passes.
+
+    Few are needed if Theta is factored.
+    """
+    if isinstance(reflect, _Factored):
+        block = ports // (surface := reflect.surface).groups
+        if surface.active_groups * block == active:
+            return surface.basis * (np.arange(surface.groups) < surface.active_groups)[:, None, None]
+    is_active = (np.arange(ports) < active).reshape(-1, block, 1)
+    return np.eye(block, min(block, active)) * is_active
+
+
 def reflection(surface: "Surface", channels: Sizes) -> Reflect:
     """With the ports in the methods' order. Varactors follow each subcarrier's frequency."""
     surface = surface.renumbered(1)
     if not (isinstance(channels, Band) and surface.is_dispersive):
-        return partial(for_each, surface.__matmul__)
+        return _Factored(surface)
     each = list(map(surface.at, frequencies_for_varactors(channels)))
     return lambda X: np.stack([Theta @ X[n % len(X)] for n, Theta in enumerate(each)])
 
@@ -81,11 +102,13 @@ class Surface:
 
     With several `sectors`, a block has its elements' ports in turn. The whole Theta, and the rows
     of X, are numbered sector by sector. A surface that is not reciprocal has S_g only unitary.
+    The first `active_groups` have amplifiers. Their blocks are V_g S_g V_g^T, with any S_g.
     """
 
     basis: Array
     core: Array
     sectors: int = 1
+    active_groups: int = 0
 
     @classmethod
     def from_blocks(cls, blocks: Array) -> "Surface":
@@ -93,9 +116,10 @@ class Surface:
         return cls.as_given(nearest_symmetric_unitary(blocks))
 
     @classmethod
-    def as_given(cls, blocks: Array) -> "Surface":
+    def as_given(cls, blocks: Array, active_groups: int = 0) -> "Surface":
         """These very blocks, even if they are lossy or not reciprocal."""
-        return cls(np.broadcast_to(np.eye(blocks.shape[-1]), blocks.shape), blocks)
+        basis = np.broadcast_to(np.eye(blocks.shape[-1]), blocks.shape)
+        return cls(basis, blocks, active_groups=active_groups)
 
     def compressed(self) -> "Surface":
         """The same surface without the directions in which it is the identity."""
@@ -118,7 +142,7 @@ class Surface:
 
     def renumbered(self, sectors: int) -> "Surface":
         """The same blocks as those of this many sectors. With one, ports are in their order."""
-        return self if sectors == self.sectors else Surface(self.basis, self.core, sectors)
+        return self if sectors == self.sectors else replace(self, sectors=sectors)
 
     @property
     def is_dispersive(self) -> bool:
@@ -137,7 +161,20 @@ class Surface:
 
     @property
     def is_unitary(self) -> bool:
-        return bool(abs(self.core @ self.core.conj().mT - np.eye(self.core.shape[-1])).max() < 1e-4)
+        off = self.core @ self.core.conj().mT - np.eye(self.core.shape[-1])
+        return not self.active_groups and bool(abs(off).max() < 1e-4)
+
+    @property
+    def gains(self) -> Array:
+        """For each group, the most by which it multiplies the power of any wave."""
+        return np.linalg.norm(self.core, 2, axis=(1, 2)) ** 2
+
+    @property
+    def _outside(self) -> Any:
+        """What each block does to waves outside its basis."""
+        if not self.active_groups:
+            return 1
+        return 1.0 * (np.arange(self.groups) >= self.active_groups)[:, None, None]
 
     def __matmul__(self, matrix: ArrayLike) -> Array:
         """Theta times a vector or matrix of M rows, without building Theta."""
@@ -155,13 +192,16 @@ class Surface:
             Z = self.renumbered(1)._applied(X[by_element(len(X), self.sectors)])
             return Z[by_sector(len(X), self.sectors)]
         grouped = X.reshape(*self.basis.shape[:2], -1)
-        inside = self.basis.mT @ grouped
-        return (grouped + self.basis @ (self.core @ inside - inside)).reshape(X.shape)
+        kept = self._outside * grouped if self.active_groups else grouped
+        change = self.core @ (inside := self.basis.mT @ grouped)
+        change -= self._outside * inside if self.active_groups else inside
+        return (kept + self.basis @ change).reshape(X.shape)
 
     def blocks(self) -> Array:
         """The blocks of Theta, G x n x n."""
         check_dense(self.basis.shape[1])
-        return _add_to_diagonals(self._expand(_add_to_diagonals(self.core.copy(), -1)), 1)
+        change = _add_to_diagonals(self.core.copy(), -self._outside)
+        return _add_to_diagonals(self._expand(change), self._outside)
 
     def dense(self) -> Array:
         """Theta: M x M, or L M x L M for L sectors."""
@@ -182,7 +222,9 @@ class Surface:
         check_dense(self.ports)
         identity = np.eye(self.core.shape[-1])
         if not self.is_ideal:
-            raise InputError("This surface is lossy or not reciprocal, so no susceptances give it.")
+            raise InputError(
+                "This surface is lossy, active or not reciprocal, so no susceptances give it."
+            )
         distance = np.linalg.svd(identity + self.core, compute_uv=False)[:, -1]
         if distance.min() < 1e-7:
             raise InputError(
@@ -200,12 +242,13 @@ class Surface:
 
     def __repr__(self) -> str:
         sectors = f", sectors={self.sectors}" * (self.sectors > 1)
-        return f"Surface(elements={self.elements}, groups={self.groups}{sectors})"
+        active = f", active_groups={self.active_groups}" * bool(self.active_groups)
+        return f"Surface(elements={self.elements}, groups={self.groups}{sectors}{active})"
 
 
-def _add_to_diagonals(blocks: Array, value: int) -> Array:
+def _add_to_diagonals(blocks: Array, value: Any) -> Array:
     """In place, on a C-ordered stack."""
-    blocks.reshape(len(blocks), -1)[:, :: blocks.shape[-1] + 1] += value
+    blocks.reshape(len(blocks), 1, -1)[..., :: blocks.shape[-1] + 1] += value
     return blocks
 
 

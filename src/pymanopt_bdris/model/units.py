@@ -65,6 +65,16 @@ def typed_watts(name: str, power: float | str) -> float:
     return typed
 
 
+def power_ratio(name: str, ratio: float | str) -> float:
+    """A positive ratio of two powers, from a number or from text such as "30dB"."""
+    if not isinstance(ratio, str):
+        return positive_number(name, ratio)
+    match = _QUANTITY.fullmatch(ratio.strip().replace("−", "-"))
+    if not match or match[2].lower() != "db":
+        raise InputError(f'{name} {ratio!r} is not a gain: write a number such as 1000, or "30dB".')
+    return positive_number(name, from_db(float(match[1])))
+
+
 def hertz(frequency: Any, name: str = "frequency") -> float:
     """A positive frequency in hertz, from a number of hertz or text such as "2.4GHz"."""
     if isinstance(frequency, str):

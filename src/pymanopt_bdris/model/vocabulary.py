@@ -25,8 +25,12 @@ BUILT_IN = {
     "antenna_powers": Kind("Antenna power", POWER, "transmit antenna"),
     "power": Kind("Transmit power", POWER),
     "received": Kind("Received power", POWER, "probe"),
+    "surface_power": Kind("Surface power", POWER),
+    "total_power": Kind("Total power", POWER),
     "efficiency": Kind("Energy efficiency", f"{RATE}/{POWER}"),
 }
+# The powers that are one number each.
+TOTAL_POWERS = ("power", "surface_power", "total_power")
 # What else a quantity of the user's own can read of a design.
 SIGNALS = ("W", "V", "Theta", "H_bob", "H_eve", "H_probes", "Y_bob", "Y_eve", "Y_probes")
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import InputError
-from .._linalg import adjoint, as_stack, norm, norms
+from .._linalg import Array, adjoint, as_stack, norm, norms
 from .channels import Sizes
 from .estimation import Errors, variances
 from .sectors import incident, outgoing
@@ -14,6 +14,12 @@ from .units import to_db
 
 # Past this ratio the noise is smaller than the signal's rounding error.
 MAX_SNR = 1e24
+
+
+def incident_gain(H_ai: Array) -> Any:
+    """The norm of each channel's H_ai, which a `Problem` moves from A into F."""
+    gain: Any = norm(H_ai) if len(H_ai) == 1 else norms(H_ai)[:, None, None]
+    return gain + (gain == 0)
 
 
 def whitened_links(
@@ -28,9 +34,7 @@ def whitened_links(
     erring = (*bobs, *(() if is_drawn else c.antennas_by_eve)) if errors else ()
 
     with np.errstate(all="ignore"):  # Overflow is reported below, by its cause.
-        A = as_stack(c.H_ai)
-        gain: Any = (norm(A) or 1.0) if len(A) == 1 else norms(A)[:, None, None]
-        gain += gain == 0
+        gain = incident_gain(A := as_stack(c.H_ai))
         for number, ends in enumerate(pairwise(accumulate(erring, initial=0))):
             rows, end = slice(*ends), "b" if number < len(bobs) else "e"
             direct, reflected, arriving = variances(errors, f"H_a{end}", f"H_i{end}", "H_ai")
@@ -58,6 +62,6 @@ def with_listeners(
     if not kinds:
         return links
     D, F = (as_stack(np.concatenate([getattr(c, f"H_{x}{k[0]}") for k in kinds], -2)) for x in "ai")
-    F, rows = outgoing(F * norms(as_stack(c.H_ai))[:, None, None], c, *kinds), np.ones(D.shape[:2])
+    F, rows = outgoing(F * incident_gain(as_stack(c.H_ai)), c, *kinds), np.ones(D.shape[:2])
     more = {"D": snr**0.5 * D, "F": snr**0.5 * F, "leakage": 0 * rows, "thermal": rows}
     return links | {name: np.concatenate([links[name], each], 1) for name, each in more.items()}

@@ -19,10 +19,11 @@ def worst_channels(problem: Problem, W: Array, reflect: Reflect) -> list[AnyChan
 
     An error N that acts on the root of S^H S is the error N U^H on the link, for S = U root.
     """
-    c, (Y, added) = problem.channels, reflected(problem, W, reflect)
-    exposure = Exposure(problem, W.shape[2], added)
-    (rates, errors) = worst_case(problem, Y, W, added)
+    c = problem.channels
     leaving = reflect(incident(c.H_ai @ W, c.sector_count))
+    problem, Y, W, added, _ = reflected(problem, W, reflect)
+    exposure = Exposure(problem, W.shape[2], added)
+    (rates, errors), signals = worst_case(problem, Y, W, added), exposure.signals(W, added)
 
     def worst(one: Channels, n: int, message: int) -> Channels:
         eve, links = rates[n, message].argmax(), {"H_ae": one.H_ae, "H_ie": one.H_ie}
@@ -30,7 +31,9 @@ def worst_channels(problem: Problem, W: Array, reflect: Reflect) -> list[AnyChan
         for error in np.flatnonzero(exposure.radii[n, 0, 0, eve, 0]):
             name = "H_ae" if exposure.is_direct(int(error)) else "H_ie"
             S = W[n] if name == "H_ae" else leaving[n, sector :: c.sector_count]
-            U = polar_factor(S @ exposure.columns[message])
+            # Only the exposure knows the amplifiers' noise. It may have a row beyond the link's.
+            S = signals[error][n, message] if problem.amplifiers else S @ exposure.columns[message]
+            U = polar_factor(S)[: links[name].shape[1]]
             unit = errors[n, message, eve, :, error] @ adjoint(U)
             radius = np.broadcast_to(problem.errors[name], problem.count)[n] ** 0.5
             links[name] = links[name] + radius * exposure.rows[eve].T @ unit

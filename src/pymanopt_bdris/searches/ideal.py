@@ -44,7 +44,8 @@ class IdealSearch:
 
         A non-reciprocal design goes on from the reciprocal one, and so is never below it.
         """
-        is_fresh, is_free = not start or bool(self.starts), not (self.reciprocal or problem.fixed)
+        is_fresh = not start or bool(self.starts)
+        is_free = not (self.reciprocal or problem.fixed or problem.amplifiers)
         asymmetric = [start] if start and is_free and not start.surface.is_ideal else []
         found = [self._reciprocal(problem, None)] if is_fresh else []
         found += [self._reciprocal(problem, start)] if start and not asymmetric else []
@@ -76,7 +77,7 @@ class IdealSearch:
         if start and len(start.W) == problem.count:
             found = better(found, found.on(problem, start))
         search, design = Search(self.method, problem, self.seed, None, self.watch), found.run.design
-        is_nudged = problem.sectors > 1 and not problem.fixed
+        is_nudged = problem.sectors > 1 and not (problem.fixed or problem.amplifiers)
         return better(found, search.resume(_nudged(design, self.seed) if is_nudged else design))
 
     def _in_white_noise(self, problem: Problem, start: Design | None) -> Scored:
@@ -115,7 +116,7 @@ def needs_correlated_errors(problem: Problem, rough: Scored) -> bool:
 
     With i.i.d. errors, the true noise lies between the white one and that of the direct links.
     """
-    if has_kronecker(problem.errors) or problem.fixed or not problem.correlated:
+    if has_kronecker(problem.errors) or problem.fixed or problem.amplifiers or not problem.correlated:
         return problem.correlated
     if problem.count * problem.elements**2 > _MOST_PORTS**2:
         return False

@@ -49,6 +49,8 @@ class LimitSearch(Search):
         if is_sampled(problem) and is_met and best.rates.secrecy_rate > _SILENT:
             return best  # Other draws may say that it misses, which `mended` sees to.
         has_plain_aim = bool(problem.question and problem.question.asked.has_plain_aim)
+        if problem.amplifiers:
+            return best
         guides = filter(None, [guide_to(problem, best), _choosing_users(problem)])
         for plain in {(each.power, each.network): each for each in guides}.values():
             search = SetSearch if problem.count > 1 or problem.has_doubt else Search

@@ -48,10 +48,11 @@ class Scored(NamedTuple):
 
 
 def score(problem: Problem, run: Run) -> Scored:
-    def reflect(X: Array) -> Array:
+    def checked(X: Array) -> Array:
         return _finite(product(X))
 
-    product = problem.reflection(run.design.surface)
+    product = problem.reflection(surface := run.design.surface)
+    reflect = product if surface.active_groups and _finite(surface.core).size else checked
     problem = problem if problem.fixed else problem.suited_to(reflect)
     found = rates(problem, W := _finite(run.design.W), reflect)
     if not (question := problem.question):

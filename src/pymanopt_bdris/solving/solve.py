@@ -18,6 +18,7 @@ from ..methods.method import Method
 from ..methods.registry import make_method
 from ..methods.run import Design
 from ..methods.watch import Callback
+from ..model.amplifiers import Amplifiers
 from ..model.band import AnyChannels
 from ..model.conditions import LOSSLESS, POWER, Power, Streams, check_something_to_draw
 from ..model.estimation import CsiError
@@ -66,6 +67,7 @@ def solve(
     quantities: OwnQuantities | None = None,
     static_power: Power | None = None,
     power_efficiency: float | str = LOSSLESS,
+    amplifiers: Amplifiers | None = None,
     hardware: Hardware | None = None,
     surface: ArrayLike | Surface | None = None,
     start: GivenDesign | None = None,
@@ -105,12 +107,14 @@ def solve(
             with a rate for each Bob.
         maximize, minimize: the name of a quantity, in place of "secrecy_rates". The others are
             "secrecy_rate", "rates_bob", "rates_eve", "power", "antenna_powers", "received",
-            "efficiency", and those of `quantities`.
+            "surface_power", "total_power", "efficiency", and those of `quantities`.
         at_least, at_most: limits by name, as in `{"rates_bob": [3, 2, None]}`. One number holds
             for every entry, None leaves an entry free, and a power may be text such as "20dBm".
         quantities: functions of a design by name, which are written with `autograd.numpy`.
         static_power, power_efficiency: "efficiency" is the sum of the secrecy rates, over
-            static_power + power / power_efficiency.
+            static_power + total_power / power_efficiency.
+        amplifiers: make the surface active. Unless they have a budget of their own, `power` is for
+            them and Alice together.
         hardware: the connections, parts and coupling to design for, in place of an ideal surface.
         surface: a Theta to keep, so that only W and V are designed.
         start: an earlier result, (W, Theta) or (W, V, Theta) to go on from. No other start is then

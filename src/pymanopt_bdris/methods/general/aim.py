@@ -8,6 +8,7 @@ import numpy as np
 from ..._linalg import Array
 from ...model.network import combined
 from ...model.problem import Problem
+from ...model.vocabulary import TOTAL_POWERS
 from ..fast.compiler import kernel
 from ..fast.stacks import Reals
 
@@ -51,7 +52,7 @@ class Aim:
         is_worst, sizes = self._objective.startswith("min"), weights * question.typical[name]
         scale = _FACTOR if self._objective == "fairness" else 1.0
         if self._sign < 0:
-            scale = _POWER if name in ("power", "antenna_powers") else _MINIMISED
+            scale = _POWER if name in ("antenna_powers", *TOTAL_POWERS) else _MINIMISED
         factors, shares = weights / sizes.sum(), np.ones(1)
         if self._objective != "sum":
             factors = weights / (sizes.min() if is_worst else sizes)

@@ -61,8 +61,8 @@ class DirectBeamformer:
     def _price_at(self, response: Response, goal: Goal) -> Any:
         """The price of power, in nats, as this stage begins. Each draw of a fading has its own."""
         self._stage = goal.stage
-        values, back = self._quantities.at(response, self.precoder(response), goal.stage)
-        self._slope = dW = back(goal.at(values)[1])[1] * (len(self._W) * self._amplitude)
+        self._values, back = self._quantities.at(response, self.precoder(response), goal.stage)
+        self._slope = dW = back(goal.at(self._values)[1])[1] * (len(self._W) * self._amplitude)
         price = np.maximum(abs(self._inner(self._W, dW)), 0.1 * self._inner(dW, dW) ** 0.5) / 2
         return np.maximum(price, 1e-2 * np.mean(price) + 1e-12)
 

@@ -62,8 +62,8 @@ class DoubtedRates:
         overlooked = self._leaks.review(exposure, exposure.known(response.H @ W), roots)
         return float(np.sum(np.maximum(overlooked, 0))) / len(W)
 
-    def stiffness(self, response: Response, W: Array, goal: Goal) -> Stiffness:
-        return self.trusting.stiffness(response, W, goal)
+    def stiffness(self, response: Response, W: Array, goal: Goal, values: Array) -> Stiffness:
+        return self.trusting.stiffness(response, W, goal, values)
 
 
 def _roots(grams: Array) -> tuple[Array, Callable[[Array], Array]]:

@@ -1,5 +1,7 @@
-"""The usual parts for a question as one kernel: a `FusedSurface`, a `CappedBeamformer` with
-built-in quantities in white noise, and a `LimitedGoal`. The formulas are those of the parts.
+"""The usual parts for a question as one kernel: a `FusedSurface` or an `ActiveSurface`, a
+`CappedBeamformer` with built-in quantities and no errors, and a `LimitedGoal`.
+
+The formulas are those of the parts.
 """
 
 import math
@@ -16,12 +18,16 @@ from ..fast.stacks import (
     add,
     adjoint,
     adjoint_product,
+    beside,
     identity,
     inner,
     product,
     rows,
     scaled,
+    zeros,
 )
+from .active import ActiveSurface
+from .active_kernels import Blocks, Links, blocks_at, blocks_gradient, through, through_slope
 from .aim import Terms
 from .fused import FusedSurface, fused_surface, invert, pack, response, surface_gradient, unpacked
 from .kernels import message_rates, signal_slopes
@@ -30,8 +36,16 @@ from .powers import Meter, built_in, built_in_slopes
 from .tracking import CappedBeamformer, Tracking
 
 
+# One kernel serves both kinds of surface, since it is slow to compile. These stand for the other.
+_EMPTY = np.zeros((0, 0, 0), complex)
+_NOT_PASSIVE = FusedSurface(*[_EMPTY] * 5)
+_NOT_ACTIVE = Blocks(_EMPTY, np.zeros((0, 0, 0)), 0, 0.0, True), Links(*[_EMPTY] * 3, 0, 0.0)
+
+
 class FusedQuestion(NamedTuple):
     surface: FusedSurface
+    blocks: Blocks
+    links: Links
     tracking: Tracking
     meter: Meter
     goal: Goal
@@ -43,18 +57,29 @@ def fused_question(surface: object, beamformer: object, goal: object) -> FusedQu
     """None unless these parts have a compiled form."""
     if not (isinstance(beamformer, CappedBeamformer) and isinstance(goal, LimitedGoal)):
         return None
-    if not (compact := beamformer.compact()) or not (part := fused_surface(surface, compact[0])):
+    if not (compact := beamformer.compact()):
         return None
-    return FusedQuestion(part, *compact[1:], goal.stage.goal, goal.aim.terms, goal.penalties)
+    rest = *compact[1:], goal.stage.goal, goal.aim.terms, goal.penalties
+    if isinstance(surface, ActiveSurface):
+        return FusedQuestion(_NOT_PASSIVE, *surface.compact(compact[0]), *rest)
+    return (part := fused_surface(surface, compact[0])) and FusedQuestion(part, *_NOT_ACTIVE, *rest)
 
 
 @kernel
 def question_cost(parts: FusedQuestion, unknowns: Reals) -> tuple[float, Reals, Reals]:
     """The cost, its gradient and the quantities."""
-    surface, (W, soften, P, G0, mixed, ceiling, backoff), meter, goal, terms, penalties = parts
-    (H, K, V), gradient = response(surface, unknowns), np.zeros(unknowns.size)
-    (columns, count, _), first, mixing = W.shape, goal.edges[-1], K.size + 2 * W.size
-    moved = add(product(soften, unpacked(unknowns, K.size, W)), 1.0, W)
+    surface, blocks, links, tracking, meter, goal, terms, penalties = parts
+    (W, soften, P, G0, mixed, ceiling, backoff), gradient = tracking, np.zeros(unknowns.size)
+    (columns, count, antennas), first = W.shape, goal.edges[-1]
+    if blocks.active:
+        Theta, X, K = blocks_at(blocks, unknowns)
+        H, noise, signal_power, surface_power, V = through(links, Theta)
+    else:
+        H, K, V = response(surface, unknowns)
+        Theta, X, noise, signal_power = K, K, H[:0], zeros(antennas, count, antennas)
+        surface_power = 0.0
+    split = 2 * Theta.size if blocks.active else K.size
+    moved, mixing = add(product(soften, unpacked(unknowns, split, W)), 1.0, W), split + 2 * W.size
     mixture = identity(columns, count)
     for i in range(len(mixed)):
         mixture[mixed[i, 2], mixed[i, 0], mixed[i, 1]] += complex(
@@ -67,13 +92,14 @@ def question_cost(parts: FusedQuestion, unknowns: Reals) -> tuple[float, Reals, 
     backoff += unknowns[-1]
     shrink = ceiling / math.cosh(backoff) * np.sqrt(count / inner(free, free))
     sent = scaled(shrink, free)
-    Y = product(H, sent)
+    Y, amplified = beside(product(H, sent), noise), product(signal_power, sent)
     (rates, gradients), probed = message_rates(goal, rows(Y, 0, first)), rows(Y, first, Y.shape[2])
-    found = built_in(meter, goal, rates, sent, probed)
+    found = built_in(meter, goal, rates, sent, probed, surface_power + inner(sent, amplified))
     cost, slopes = limited_cost(terms, penalties, found[0])
 
-    in_rates, dW, in_probed = built_in_slopes(meter, goal, found, sent, probed, slopes)
+    in_rates, dW, in_probed, in_power = built_in_slopes(meter, goal, found, sent, probed, slopes)
     dY = above(signal_slopes(goal, gradients, in_rates), in_probed)
+    dY, in_noise, dW = dY[:columns], dY[columns:], add(dW, 2 * in_power, amplified)
     along = inner(sent, add(dW, 1.0, adjoint_product(H, dY)))
     gradient[-1] = -along * math.tanh(backoff)
     dW = scaled(shrink, add(dW, -along / inner(sent, sent), sent))
@@ -82,9 +108,16 @@ def question_cost(parts: FusedQuestion, unknowns: Reals) -> tuple[float, Reals, 
     missed = add(kept_as_it_was, -1.0, product(G, free))
     dG = add(product(missed, adjoint(kept)), -1.0, product(pulled, adjoint(free)))
     dH = add(product(dY, adjoint(sent)), 1.0, adjoint_product(P, dG))
-    surface_gradient(surface, K, V, product(dH, adjoint(surface.a)), gradient)
+    if blocks.active:
+        in_signal = scaled(in_power, product(sent, adjoint(sent)))
+        in_Theta = through_slope(links, Theta, V, (dH, in_noise, in_signal, in_power))
+        in_blocks = blocks_gradient(blocks, (Theta, X, K), in_Theta)
+        for i in range(split):
+            gradient[i] = in_blocks[i]
+    else:
+        surface_gradient(surface, K, V, product(dH, adjoint(surface.a)), gradient)
     dW0 = add(kept, 1.0, adjoint_product(G0, pulled))
-    pack(product(soften, product(dW0, adjoint(mixture))), gradient, K.size)
+    pack(product(soften, product(dW0, adjoint(mixture))), gradient, split)
     in_mixture = adjoint_product(moved, dW0)
     for i in range(len(mixed)):
         slope = in_mixture[mixed[i, 2], mixed[i, 0], mixed[i, 1]]

@@ -66,7 +66,7 @@ def message_rates(goal: Goal, Y: Stack) -> tuple[Reals, Stack]:
     (columns, count, height), edges, bobs = Y.shape, goal.edges, goal.weights.size
     eves, rates = height - edges[bobs], np.zeros((count, bobs, edges.size - 1))
     gradients = zeros(columns, count, height + (bobs - 1) * eves)
-    Q = zeros(1, columns, columns + height)
+    Q = zeros(1, min(columns, height), columns + height)
     for n in range(count):
         for r in range(edges.size - 1):
             rows, cancels = (edges[r], edges[r + 1]), goal.cancels and r >= bobs

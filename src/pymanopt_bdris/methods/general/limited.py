@@ -5,16 +5,18 @@ import math
 import numpy as np
 
 from ..._linalg import Rng, norm
+from ...model.amplifiers import Amplifiers
 from ...model.conditions import Conditions
 from ...model.quantities import posed
 from ...model.scenario import Scenario
 from ..fast.compiler import rehearsal
 from ..fast.stages import Stage
 from ..watch import Watch
+from .active import ActiveSurface
 from .aim import Aim
 from .attempt import Attempt, Patience
 from .named import NamedQuantities
-from .parts import Response
+from .parts import Response, SurfacePart
 from .sets import SetSolver, first_guess, race_stages
 from .stages import real_goal
 from .surfaces import IdealSurface, random_surface
@@ -40,20 +42,31 @@ class LimitSolver(SetSolver):
             wanted, rows = 0 * surface.response.H, problem.network.rows[bob]
             wanted[:, rows] = surface.response.H[:, rows]
             surface.aim(wanted)
+        passive, surface = surface, self._amplified(surface, problem.typical_gain)
         self._level = self._level or self._first_amplitude(surface.response)
         W = first_guess(problem, self._level * surface.response.H, self._rng)
         if bob >= 0 and problem.network.bobs > 1:
             is_his = np.arange(problem.columns) // problem.streams == bob
             W *= np.where(is_his, 1, _SLIGHTED[problem.count > 1])
+        W *= self._level / norm(W[0])
+        surface = self._amplified(passive, problem.gain_within_budget(W))
         stages = race_stages(problem, number, self._level**2)
-        return self._raced(surface, self._reduction, W * (self._level / norm(W[0])), stages, watch)
+        return self._raced(surface, self._reduction, W, stages, watch)
+
+    def _amplified(self, surface: SurfacePart, gain: float) -> SurfacePart:
+        """With this power gain in the groups that have amplifiers, if any do."""
+        if not (self.problem.amplifiers and isinstance(surface, IdealSurface)):
+            return surface
+        blocks = surface.surface().core
+        blocks[: self.problem.active_groups] *= gain**0.5
+        return ActiveSurface(self._reduction.problem, blocks)
 
     def _first_amplitude(self, response: Response) -> float:
         """Where less power is wanted, the best at which a first guess keeps above its floors."""
         problem, question = self.problem, self.problem.question
         assert question
         if question.sign > 0 and question.asked.aim != "efficiency":
-            return 1.0
+            return 0.5**0.5 if question.asked.shares_budget else 1.0
         named, aim, stage = NamedQuantities(problem), Aim(problem), Stage(real_goal(problem))
         floors = [limit for limit in question.limits if limit.side < 0]
         entries = [question.places[limit.name].start + limit.entry for limit in floors]
@@ -72,6 +85,7 @@ class LimitSolver(SetSolver):
 @rehearsal
 def _rehearse() -> None:
     asked = Conditions(minimize="power", at_least={"rates_bob": 1e-9})
-    problem = posed(Scenario(elements=4).draw(), asked)
-    for each in (problem, problem.without_surface()):  # With compiled parts, and without.
+    problem = posed(channels := Scenario(elements=4).draw(), asked)
+    active = posed(channels, Conditions(amplifiers=Amplifiers(1e-7)))
+    for each in (problem, problem.without_surface(), active):  # With compiled parts, and without.
         LimitSolver(each, 0.1, 1).start(np.random.default_rng(0), 0, Watch())

@@ -16,6 +16,7 @@ import numpy as np
 
 from ..._linalg import Array
 from ...model.problem import Problem
+from ...model.vocabulary import TOTAL_POWERS
 from ..fast.compiler import kernel
 from ..fast.stacks import Reals
 from ..fast.stages import Stage
@@ -29,6 +30,8 @@ _MARGIN, _WIDEST = 1e-6, 5e-5
 # A rho far above its multiplier only makes the cost stiff. So it is a factor times the multiplier
 # plus a base. A cap is often nearly free, while a weak floor would let its Bob be switched off.
 _FACTOR, _CAP, _FLOOR = 5.0, 0.01, 1.0
+# The amplifiers' budget nearly always binds, so its multiplier begins at a usual size.
+_BUDGET = 0.2
 # A floor is measured against at most this many times its quantity's typical size. Otherwise one
 # that is far out of reach would hardly pull, and the nearest design would not be found.
 _FAR = 100.0
@@ -80,7 +83,8 @@ class LimitedGoal(Goal):
         fellows = np.array([question.typical[limit.name].size for limit in limits])
         self._base, zeros = np.where(sides > 0, _CAP, _FLOOR) / fellows, np.zeros(len(limits))
         self._factor, self._missed = zeros + _FACTOR, zeros + np.inf
-        changing = zeros, _FACTOR * self._base, zeros + _MARGIN
+        mu = np.array([_BUDGET * (x.name in TOTAL_POWERS[1:] and x.side > 0) for x in limits], float)
+        changing = mu, _FACTOR * (self._base + mu), zeros + _MARGIN
         self.penalties = Penalties(entries, sides, sizes, np.arcsinh(self._bounds), *changing)
         self._last = np.zeros(max(place.stop for place in question.places.values()))
         self._near = NEAR_ENOUGH * is_sampled(problem)

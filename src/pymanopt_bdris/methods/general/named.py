@@ -12,6 +12,7 @@ from ...model.quantities import Candidate
 from ...model.vocabulary import BUILT_IN
 from ..fast.stacks import by_columns
 from ..fast.stages import Stage
+from .active import as_antennas
 from .doubtful import quantities_of
 from .parts import Differentiated, Response, Stiffness
 from .powers import BITS, Meter, built_in, built_in_slopes, spent
@@ -27,7 +28,10 @@ class NamedQuantities:
     def __init__(self, problem: Problem) -> None:
         assert problem.question
         self._problem, self._question = problem, problem.question
-        self.rates, self._places = quantities_of(problem.plain), problem.question.places
+        plain = problem.plain
+        if problem.amplifiers and problem.correlated:
+            plain = plain.with_noise_antennas(problem.D.shape[1] + 1)
+        self.rates, self._places = quantities_of(plain), problem.question.places
         self._usual: Any = getattr(self.rates, "trusting", self.rates)
         self.is_plain = not (problem.errors or problem.eve_draws or problem.question.own)
         antennas, self._first = problem.channels.antennas_by_probe, problem.network.edges[-1]
@@ -53,24 +57,26 @@ class NamedQuantities:
         return np.concatenate([values, own]), through_own
 
     def review(self, response: Response, W: Array, stage: Stage) -> float:
+        if not self._problem.has_doubt:
+            return 0.0
+        response, W, _, _ = as_antennas(self._problem, response, W)
         return self.rates.review(self._of_receivers(response), W, stage)
 
-    def stiffness(self, response: Response, W: Array, goal: Any) -> Stiffness:
+    def stiffness(self, response: Response, W: Array, goal: Any, values: Array) -> Stiffness:
         """Each receiver weighs as much as the aim and his limits make him."""
         problem, places, stage = self._problem, self._places, goal.stage
-        firm = goal.firmness(values := self.at(response, W, stage)[0])
+        firm = goal.firmness(values)
         meter = self.meter(stage)
         bobs, rest = problem.network.bobs, slice(places["antenna_powers"].start, None)
         powers, own = firm[rest] @ abs(values[rest]), slice(places["efficiency"].stop, None)
         if problem.correlated:
             return Stiffness(0 * response.H[:, :, :1].mT, powers, firm.sum())
         secrecy = firm[:bobs] + firm[3 * bobs] * stage.goal.weights / bobs**stage.goal.minimum
-        secrecy += firm[places["efficiency"]] / spent(meter, values[places["power"].start])
+        secrecy += firm[places["efficiency"]] / spent(meter, values[places["total_power"].start])
         secrecy += firm[own] @ abs(values[own]) / (bobs + values[places["rates_bob"]].sum())
         heard, leaks = (BITS * (secrecy + firm[places[x]]) for x in ("rates_bob", "rates_eve"))
-        rows = self._usual.weighted_stiffness(
-            response.H[:, : self._first], W, stage, heard, leaks.mean()
-        )
+        (H, _), W, _, _ = as_antennas(problem, response, W)
+        rows = self._usual.weighted_stiffness(H[:, : self._first], W, stage, heard, leaks.mean())
         probes = firm[places["received"]][self._probe_of] * meter.heard * problem.count
         quiet = np.eye(response.H.shape[1] - self._first)[: len(probes)] * probes[:, None] ** 0.5
         P = block_diag(rows.P, quiet[None, self._is_capped]) if quiet.shape[1] else rows.P
@@ -84,22 +90,24 @@ class NamedQuantities:
         return Meter(problem.power / problem.count, heard, self._probe_of, *costs)
 
     def _of_receivers(self, response: Response) -> Response:
-        noise = response.noise[: len(response.noise) - self._question.reads_theta]
-        return Response(response.H[:, : self._first], noise)
+        return Response(response.H[:, : self._first], response.noise)
 
     def _built_in(self, response: Response, W: Array, stage: Stage) -> Differentiated:
+        response, sent, surface_power, to_design = as_antennas(self._problem, response, W)
         H, goal, meter = response.H, stage.goal, self.meter(stage)
-        rates, to_signals = self.rates.at(self._of_receivers(response), W, stage)
-        signals = by_columns(W), by_columns(H[:, self._probes] @ W)
-        found = built_in(meter, goal, rates, *signals)
+        rates, to_signals = self.rates.at(self._of_receivers(response), sent, stage)
+        signals = by_columns(W), by_columns(H[:, self._probes] @ sent)
+        found = built_in(meter, goal, rates, *signals, surface_power)
 
         def back(slopes: Array) -> tuple[Response, Array]:
-            in_rates, *in_signals = built_in_slopes(meter, goal, found, *signals, slopes)
+            in_rates, *in_signals, in_power = built_in_slopes(meter, goal, found, *signals, slopes)
             (slope, dW) = to_signals(in_rates)
             (in_W, dY) = (x.transpose(1, 2, 0) for x in in_signals)
             (dH := np.zeros_like(H))[:, : self._first] = slope.H
-            dH[:, self._probes] = dY @ adjoint(W)
-            return Response(dH, slope.noise), dW + in_W + adjoint(H[:, self._probes]) @ dY
+            dH[:, self._probes] = dY @ adjoint(sent)
+            dW = dW + adjoint(H[:, self._probes]) @ dY
+            slope, dW = to_design(Response(dH, slope.noise), dW, in_power)
+            return slope, dW + in_W
 
         return found[0], back
 

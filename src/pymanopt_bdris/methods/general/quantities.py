@@ -52,7 +52,7 @@ class RatesInWhiteNoise(Quantities):
 
         return values, back
 
-    def stiffness(self, response: Response, W: Array, goal: Goal) -> Stiffness:
+    def stiffness(self, response: Response, W: Array, goal: Goal, values: Array) -> Stiffness:
         network = self._problem.network
         weights = goal.stage.goal.weights / network.bobs**network.takes_minimum
         return self.weighted_stiffness(response.H, W, goal.stage, weights, weights.mean())

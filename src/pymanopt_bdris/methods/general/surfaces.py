@@ -20,17 +20,23 @@ def surface_like(reduction: Reduction, design: Design) -> SurfacePart:
     """The part for this problem's surface, under which W is received as it is in this design."""
     if not reduction.original.F.any():
         return FixedSurface.of(reduction.original)
-    return _ideal(reduction, takagi_factor(reduction.apply(design).surface.core))
+    blocks = reduction.apply(design).surface.core
+    if reduction.original.amplifiers:
+        from .active import ActiveSurface
+
+        return ActiveSurface(reduction.problem, blocks)
+    return _ideal(reduction, takagi_factor(blocks))
 
 
 def random_surface(reduction: Reduction, rng: Rng) -> SurfacePart:
+    """A passive one."""
     if not reduction.original.F.any():
         return FixedSurface.of(reduction.original)
     return _ideal(reduction, q_factor(complex_normal(reduction.block_shape, rng)))
 
 
 def _ideal(reduction: Reduction, Q: Array) -> SurfacePart:
-    if (problem := reduction.original).needs_all_of_theta:
+    if (problem := reduction.original).needs_all_of_theta and not problem.amplifiers:
         return NoisySurface(problem, IdealSurface(BlockPaths.of(*Q.shape[:2]), 0.0, Q))
     return IdealSurface(reduction.paths, problem.D, Q)
 
@@ -43,9 +49,13 @@ class FixedSurface:
 
     @classmethod
     def of(cls, problem: Problem) -> "FixedSurface":
-        """For a Theta that is given. Where nobody hears the surface, it is the identity."""
-        basis = np.zeros((*problem.block_shape[:2], 1))
-        kept = problem.fixed or Surface(basis, np.ones((problem.groups, 1, 1), complex))
+        """For a Theta that is given. Where nobody hears the surface, it is the identity.
+
+        Amplifiers are then switched off.
+        """
+        basis, core = np.zeros((*problem.block_shape[:2], 1)), np.ones((problem.groups, 1, 1), complex)
+        core[: problem.active_groups] = 0
+        kept = problem.fixed or Surface(basis, core, active_groups=problem.active_groups)
         return cls(Response(problem.D, problem.added_by(problem.reflection(kept))), kept)
 
     def chart(self, slope: Response) -> Chart:
@@ -80,7 +90,7 @@ class IdealSurface:
         In the real eigenvectors of that pull, it is the sum of two eigenvalues for each entry of B.
         """
         half = (self._pulled(slope.H) @ self.A.mT).real
-        pulls, axes = _eigh(half + half.mT)
+        pulls, axes = eigh(half + half.mT)
         self._turn(axes, changes=False)
         pulls = abs(pulls)
         floor = 0.2 * pulls.sum() / pulls.size or 1.0
@@ -99,7 +109,7 @@ class IdealSurface:
 
     def move(self, x: Array) -> None:
         if x.any():
-            values, axes = _eigh(x.reshape(self.Q.shape))
+            values, axes = eigh(x.reshape(self.Q.shape))
             self._turn(axes * np.exp(1j * np.arctan(values))[:, None])
 
     def surface(self) -> Surface:
@@ -109,8 +119,7 @@ class IdealSurface:
         """Go to the surface with the largest Re <wanted, H>. What that leaves free stays."""
         half = (self._pulled(wanted) @ self.A.mT).conj()
         staying = 1e-3 * abs(half).max() * self._identity + 1e-300
-        both = half + half.mT + staying
-        self._turn(takagi_factor(both) if both.shape[-1] > 1 else np.exp(0.5j * np.angle(both)))
+        self._turn(takagi(half + half.mT + staying))
 
     def _inverse(self, B: Array) -> Array:
         """(I - jB)^-1, through a real inverse, which takes a third of the time."""
@@ -161,18 +170,29 @@ class NoisySurface:
         return self._inner.surface()
 
     def _through(self, blocks: Response) -> tuple[Response, Callable[[Response], Response]]:
-        def respond(Theta: Array) -> tuple[Array, ...]:
-            reflect = by_blocks(Theta[:, None] if self._by_channel else Theta)
-            H = self._problem.D + self._problem.F @ reflect(self._problem.A)
-            return H, *self._problem.added_by(reflect)
+        response, back = responding(self._problem, blocks.H, self._by_channel)
+        return response, lambda slope: Response(back(slope))
 
-        (H, *noise), back = with_slopes(respond, blocks.H)
-        return Response(H, tuple(noise)), lambda slope: Response(*back((slope.H, *slope.noise)))
+
+def responding(problem: Problem, blocks: Array, by_channel: bool = False) -> tuple[Response, _Back]:
+    """The response to Theta's blocks, and the map from its slope to theirs, by autograd."""
+
+    def respond(Theta: Array) -> tuple[Array, ...]:
+        reflect = by_blocks(Theta[:, None] if by_channel else Theta)
+        return problem.D + problem.F @ reflect(problem.A), *problem.added_by(reflect)
+
+    (H, *noise), back = with_slopes(respond, blocks)
+    return Response(H, tuple(noise)), lambda slope: back((slope.H, *slope.noise))[0]
 
 
 def _whole(grouped: Array) -> Array:
     return grouped.reshape(-1, grouped.shape[-1])
 
 
-def _eigh(stack: Array) -> tuple[Array, Array]:
+def takagi(stack: Array) -> Array:
+    """Like the next, it spares a diagonal surface the call to LAPACK."""
+    return takagi_factor(stack) if stack.shape[-1] > 1 else np.exp(0.5j * np.angle(stack))
+
+
+def eigh(stack: Array) -> tuple[Array, Array]:
     return np.linalg.eigh(stack) if stack.shape[-1] > 1 else (stack[:, 0], np.ones(stack.shape))

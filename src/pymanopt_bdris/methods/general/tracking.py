@@ -54,8 +54,9 @@ class TrackingBeamformer(DirectBeamformer):
 
     def chart(self, response: Response, goal: Goal) -> Chart:
         network, W, H = self._problem.network, self._W, response.H
-        P, price, weight = self._quantities.stiffness(response, self.precoder(response), goal)
-        self._price = price = np.maximum(price, self._price_at(response, goal))
+        least, sent = self._price_at(response, goal), self.precoder(response)
+        P, price, weight = self._quantities.stiffness(response, sent, goal, self._values)
+        self._price = price = np.maximum(price, least)
         self._P = P * self._amplitude
         self._G = self._P @ H
         self._soften = gram_function(self._G, lambda gains: (1 + gains / price) ** -0.5)

@@ -11,6 +11,8 @@ from functools import cached_property
 import numpy as np
 
 from ..._linalg import Array, adjoint, nearest_symmetric_unitary
+from ...model.channels import Channels
+from ...model.estimation import has_kronecker
 from ...model.paths import Paths
 from ...model.problem import Problem
 from ...model.surface import Surface
@@ -21,6 +23,7 @@ class Reduction:
     """A `Rewriting`. It leaves the problem as it is unless the blocks shrink `least` times.
 
     Nothing is reduced if all of Theta matters, as with correlated errors. `spare` replaces Ns.
+    Amplifiers need no directions to take up the rest of Z, but some whose noise can jam Eve.
     """
 
     def __init__(self, original: Problem, least: float = 1.0, spare: int | None = None) -> None:
@@ -29,9 +32,14 @@ class Reduction:
         if original.count > 1:
             arriving = waves = original.paths.A.shape[1]
             leaving = len(original.paths.F)
-        self._spare = waves if spare is None else spare
+        self._spare, is_whole = waves if spare is None else spare, original.needs_all_of_theta
+        if original.amplifiers:
+            others = min(original.count * (original.F.shape[1] - original.bob_rows), leaving)
+            self._spare = max(others, self._spare * (original.active_share < 1))
+            is_white = original.sectors == 1 and not has_kronecker(original.errors)
+            is_whole &= not is_white or bool(original.question and original.question.reads_theta)
         order = arriving + leaving + self._spare
-        self.shrinks = size > least * order and not original.needs_all_of_theta
+        self.shrinks = size > least * order and not is_whole
         self.block_shape = (groups, order, order) if self.shrinks else original.block_shape
 
     @cached_property
@@ -39,7 +47,8 @@ class Reduction:
         if not self.shrinks:
             return self.original
         A, F = self.paths.links()
-        return replace(self.original, A=A, F=F)
+        smaller = replace(self.original, A=A, F=F)
+        return replace(smaller, channels=smaller.channels._each(self._reduced)) if smaller.correlated else smaller
 
     @cached_property
     def paths(self) -> Paths:
@@ -54,6 +63,9 @@ class Reduction:
         (groups, size, _), X, small = self.block_shape, self.original.paths.A, self.paths.A
         if not self.shrinks:  # The surface may have more groups than the problem.
             blocks = self._grouped(design.surface @ np.tile(np.eye(size), (groups, 1)))
+        elif self.original.amplifiers:  # They may make use of waves that carry no signal.
+            U = self._factors[0]
+            blocks = adjoint(U) @ self._grouped(design.surface @ U.conj().reshape(-1, size))
         else:
             if self.original.count == 1:
                 X, small = X @ design.W[0], small @ design.W[0]
@@ -68,7 +80,9 @@ class Reduction:
         basis = self._factors[0]
         V = np.linalg.qr(np.concatenate([basis.real, basis.imag], axis=-1))[0]
         rest = np.linalg.qr(U := V.mT @ basis, mode="complete")[0][..., basis.shape[-1] :]
-        return Design(design.W, Surface(V, U @ design.surface.core @ U.mT + rest @ rest.mT))
+        rest[: (active := design.surface.active_groups)] = 0
+        core = U @ design.surface.core @ U.mT + rest @ rest.mT
+        return Design(design.W, Surface(V, core, active_groups=active))
 
     def reduced_signal(self, Z: Array) -> Array:
         """The reflected signal of the small problem that is received as Z is."""
@@ -90,6 +104,16 @@ class Reduction:
         A, F = self.original.paths.A, self.original.paths.F
         span = np.hstack([adjoint(F), A.conj(), np.zeros((len(A), self._spare))])
         return np.linalg.qr(self._grouped(span))
+
+    def _reduced(self, channels: Channels) -> Channels:
+        """I.i.d. errors are the same in any basis."""
+
+        def inside(waves: Array) -> Array:
+            U = self._factors[0]
+            return (U.mT @ waves.reshape(*U.shape[:2], -1)).reshape(len(U) * U.shape[2], -1)
+
+        links = {k: inside(H.T).T for k, H in channels._links.items() if k[2] == "i" and H.size}
+        return replace(channels, H_ai=inside(channels.H_ai), **links)
 
     def _grouped(self, matrix: Array) -> Array:
         return matrix.reshape(self.original.groups, -1, matrix.shape[1])

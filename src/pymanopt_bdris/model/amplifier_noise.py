@@ -1,0 +1,77 @@
+"""What an active surface adds to the signals, and the power that it sends. Autograd can follow it.
+
+Its noise masks a message just as artificial noise does. So the rates treat each independent wave
+of it as one more antenna at Alice, which sends a column of its own at unit power.
+"""
+
+from typing import Any, NamedTuple
+
+import autograd.numpy as anp
+import numpy as np
+
+from .._linalg import Array
+from .error_noise import ErrorNoise, energy, gram, square_root
+from .surface import Reflect, noise_inputs
+
+
+class Amplified(NamedTuple):
+    """What depends on Theta, beside the channels."""
+
+    noise: Array  # [channel, row, wave]: as it is heard, over the thermal noise
+    signal_power: Array  # [channel, antenna, antenna]: the form in W that gives it, in watts
+    noise_power: Array  # in watts
+
+    def surface_power(self, W: Array) -> Any:
+        return anp.sum(anp.real(anp.conj(W) * (self.signal_power @ W))) + self.noise_power
+
+
+class AmplifierNoise(NamedTuple):
+    """The links to and from the surface, in units in which its noise has the variance 1."""
+
+    A: Array
+    F: Array
+    ports: int  # the first so many are active
+    block: int  # the order of Theta's blocks
+    variance: float  # of the noise, in watts
+
+    def added_by(self, reflect: Reflect) -> Amplified:
+        inputs = noise_inputs(reflect, self.A.shape[1], self.block, self.ports)
+        (groups, size, waves), (count, rows, ports) = inputs.shape, self.F.shape
+        leaving = anp.reshape(reflect(inputs.reshape(1, ports, waves)), (-1, groups, size, waves))
+        active = -(-self.ports // size)
+        F = self.F.reshape(count, rows, groups, size).swapaxes(1, 2)
+        heard = anp.swapaxes(F[:, :active] @ leaving[:, :active], 1, 2)
+        return self._with_powers(anp.reshape(heard, (count, rows, -1)), reflect, leaving)
+
+    def added_with(
+        self, errors: ErrorNoise, reflect: Reflect, power: float, in_full: bool
+    ) -> tuple[Array, ...]:
+        """What the `errors` add, and then what is `Amplified`.
+
+        An error on a link from the surface also lets through waves that the estimate does not.
+        Unless they are kept `in_full`, one last wave with all their energy stands for those.
+        """
+        heard = self.F @ (leaving := reflect(np.eye(self.A.shape[1], self.ports)[None]))
+        kept = np.eye(self.ports) * np.ones((len(heard), 1, 1)) if in_full else _row_space(heard)
+        noise = (self.variance / power) ** 0.5 * leaving
+        heard = anp.concatenate([heard @ kept, np.zeros((*heard.shape[:2], 1))], axis=2)
+        added = errors.added_by(reflect, (noise @ kept, noise))
+        return *added, *self._with_powers(heard, reflect, leaving)
+
+    def _with_powers(self, heard: Array, reflect: Reflect, noise: Array) -> Amplified:
+        signal = gram(reflect(self.A)[:, : self.ports]) * (self.variance / len(self.A))
+        return Amplified(heard, signal, anp.sum(energy(noise)) * (self.variance / len(noise)))
+
+
+def with_noise_antennas(W: Array, count: int) -> Array:
+    """W, and the identity for so many waves of the surface's noise."""
+    antennas, columns = W.shape[1:]
+    (noise := np.zeros((antennas + count, columns + count)))[antennas:, columns:] = np.eye(count)
+    return np.eye(antennas + count, antennas) @ W @ np.eye(columns, columns + count) + noise
+
+
+def _row_space(X: Array) -> Array:
+    """Orthonormal columns that span the rows of X, and change smoothly with them."""
+    X = X / anp.sqrt(energy(X[..., None])[..., 0] + 1e-200)
+    columns = anp.conj(anp.swapaxes(X, 1, 2))
+    return columns @ anp.linalg.inv(square_root(gram(columns) + 1e-13 * np.eye(X.shape[1])))

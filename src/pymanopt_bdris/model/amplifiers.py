@@ -1,0 +1,64 @@
+"""The amplifiers of an active surface, as the user describes them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from .._checks import InputError, whole_number
+from .units import power_ratio, typed_watts
+
+
+@dataclass(frozen=True, init=False)
+class Amplifiers:
+    """Make a surface active: a block of Theta may then be any matrix, within these limits.
+
+    A receiver gets (H_a + H_i Theta H_ai) x + H_i Theta v + n, where v is the amplifiers' noise.
+
+    Args:
+        noise: the power of v at each amplifier, in watts or as text such as "-70dBm".
+        power: the most that the amplifiers may send out, signal and noise together. With None,
+            they and Alice share the `power` of `solve`.
+        max_gain: the most by which a group may multiply the power of any wave, as a ratio or as
+            text such as "30dB".
+        elements: only the first so many elements have amplifiers, and the rest are passive. They
+            must fill whole groups.
+    """
+
+    noise: float
+    power: float | None
+    max_gain: float | None
+    elements: int | None
+
+    def __init__(
+        self,
+        noise: float | str,
+        power: float | str | None = None,
+        max_gain: float | str | None = None,
+        elements: int | None = None,
+    ) -> None:
+        vars(self).update(
+            noise=typed_watts("The amplifiers' noise", noise),
+            power=None if power is None else typed_watts("The amplifiers' power", power),
+            max_gain=None if max_gain is None else power_ratio("max_gain", max_gain),
+            elements=None if elements is None else whole_number("Amplifiers.elements", elements),
+        )
+
+    def active_groups(self, elements: int, groups: int) -> int:
+        """How many of a surface's groups amplify."""
+        active, size = self.elements or elements, elements // groups
+        if active > elements:
+            raise InputError(f"Amplifiers.elements = {active}, and the surface has only {elements}.")
+        if active % size:
+            raise InputError(
+                f"Amplifiers.elements = {active} splits a group of {size} elements, and a group is "
+                f"active or passive as a whole. Use a multiple of {size}, or smaller groups, such "
+                f"as group_size=1."
+            )
+        return active // size
+
+
+def checked_amplifiers(name: str, given: Any) -> Amplifiers:
+    if not isinstance(given, Amplifiers):
+        raise InputError(
+            f'{name} must be such as Amplifiers(noise="-70dBm", power="10dBm"), not {given!r}.'
+        )
+    return given
