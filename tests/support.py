@@ -102,16 +102,23 @@ def margins(*design):
     return np.maximum(bobs - eves, 0)
 
 
-def message_rates(channels, W, V, Theta, noise_bob, noise_eve, cancels=False):
-    """From the covariance of signal and interference, where the package uses differences."""
+def message_rates(channels, W, V, Theta, noise_bob, noise_eve, cancels=False, hiss=None):
+    """From the covariance of signal and interference, where the package uses differences.
+
+    `hiss` is the covariance of the noise that leaves the surface.
+    """
     messages = np.hsplit(W, len(channels.antennas_by_bob))
 
     def rates(direct, reflected, antennas, noise, cancels=False):
         H = direct + reflected @ Theta @ channels.H_ai
-        for own in np.split(H, np.cumsum(antennas)[:-1]) if antennas else ():
+        edges = np.cumsum(antennas)[:-1]
+        for own, F in (
+            zip(np.split(H, edges), np.split(reflected, edges), strict=True) if antennas else ()
+        ):
+            floor = noise * np.eye(len(own)) + (0 if hiss is None else F @ hiss @ F.conj().T)
             heard = [own @ part @ part.conj().T @ own.conj().T for part in (*messages, V)]
-            rest = [noise * np.eye(len(own)) + sum(heard) - each for each in heard[:-1]]
-            rest = [noise * np.eye(len(own)) + heard[-1]] * len(rest) if cancels else rest
+            rest = [floor + sum(heard) - each for each in heard[:-1]]
+            rest = [floor + heard[-1]] * len(rest) if cancels else rest
             pencils = zip(heard, rest, strict=False)
             yield [np.log2(1 + eigvalsh(*pencil)).sum() for pencil in pencils]
 
@@ -165,32 +172,64 @@ def by_scikit_rf(ports, admittances, elements):
     return Circuit(nodes).network.s[0]
 
 
+def amplified(result):
+    """Which rows of Theta have an amplifier."""
+    given, elements = result.settings.amplifiers, result.channels.elements
+    active = (given.elements or elements) if given else 0
+    return np.tile(np.arange(elements) < active, result.channels.sectors or 1)
+
+
+def assert_of_its_kind(result):
+    """An active design keeps to its groups, its budget and its gain."""
+    Theta, s, on, c = result.Theta, result.settings, amplified(result), result.channels
+    group = np.tile(np.arange(c.elements) // (c.elements // s.groups), c.sectors or 1)
+    assert not Theta[group[:, None] != group].any()
+    assert not s.reciprocal or abs(Theta - Theta.T).max() <= 1e-12 * abs(Theta).max()
+    passive = Theta[~on][:, ~on]
+    np.testing.assert_allclose(passive @ passive.conj().T, np.eye(len(passive)), atol=1e-11)
+    gain = np.linalg.norm(Theta[on][:, on], 2) ** 2
+    np.testing.assert_allclose(result.gain, gain, 1e-9)
+    assert gain <= (s.amplifiers.max_gain or np.inf) * (1 + 1e-12)
+    found = quantities(result)
+    if s.amplifiers.power:
+        assert found["surface_power"] <= s.amplifiers.power
+    else:
+        assert found["total_power"] <= s.power * (1 + 1e-12)
+
+
 def quantities(result):
     """Every built-in quantity of a result on exact channels, from its W, V and Theta alone."""
     is_set, s, found = not isinstance(result.channels, bdris.Channels), result.settings, []
     each = zip(result.channels, result.W, result.V, strict=True) if is_set else ()
+    active = amplified(result)
     for c, W, V in each or [(result.channels, result.W, result.V)]:
         Theta, sent = result.Theta, np.hstack([W, V])
         if c.sectors:  # Each row hears its own sector's block.
             links = {"H_ai": np.pad(c.H_ai, [(0, len(Theta) - c.elements), (0, 0)])}
-            for kind in ("bob", "eve", "probe"):
+            for kind in ("bob", "eve", "probe")[: 2 + bool(c.probes)]:
                 rows = np.repeat(getattr(c, f"{kind}_sectors"), getattr(c, f"antennas_by_{kind}"))
                 H = getattr(c, name := f"H_i{kind[0]}")
                 links[name] = np.hstack([H * (rows == n)[:, None] for n in range(c.sectors)])
             receivers = {name: getattr(c, name) for name in ("bobs", "eves", "probes")}
             c = bdris.Channels(c.H_ab, c.H_ae, H_ap=c.H_ap, **links, **receivers)
-        bob, eve = message_rates(c, W, V, Theta, s.noise_bob, s.noise_eve, s.eve_cancels)
+        noise = Theta[:, active] * (s.amplifiers.noise**0.5 if s.amplifiers else 0)
+        given = s.noise_bob, s.noise_eve, s.eve_cancels, noise @ noise.conj().T
+        bob, eve = message_rates(c, W, V, Theta, *given)
         one = {"rates_bob": bob, "rates_eve": eve, "secrecy_rates": np.maximum(bob - eve, 0)}
         one |= {"antenna_powers": (abs(sent) ** 2).sum(axis=1), "power": (abs(sent) ** 2).sum()}
         if c.probes:
-            heard = abs((c.H_ap + c.H_ip @ Theta @ c.H_ai) @ sent) ** 2
+            heard = abs(np.hstack([(c.H_ap + c.H_ip @ Theta @ c.H_ai) @ sent, c.H_ip @ noise])) ** 2
             one["received"] = [
                 x.sum() for x in np.split(heard, np.cumsum(c.antennas_by_probe)[:-1])
             ]
+        if s.amplifiers:
+            leaving = np.hstack([(Theta @ c.H_ai @ sent)[active], noise[active]])
+            one["surface_power"] = (abs(leaving) ** 2).sum()
+            one["total_power"] = one["power"] + one["surface_power"]
         found.append(one)
     means = {name: np.mean([one[name] for one in found], axis=0) for name in found[0]}
     if s.static_power:
-        spent = s.static_power + means["power"] / s.power_efficiency
+        spent = s.static_power + means.get("total_power", means["power"]) / s.power_efficiency
         means["efficiency"] = means["secrecy_rates"].sum() / spent
     return means
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -40,6 +41,15 @@ def for_each(product: Callable[[Array], Array], X: Array) -> Array:
     if len(X) == 1:
         return product(X[0])[None]
     return product(side_by_side(X)).reshape(X.shape[1], len(X), -1).swapaxes(0, 1)
+
+
+def block_diagonal(*stacks: Array) -> Array:
+    """Of stacks of matrices. SciPy's takes ten times as long, which a short search would feel."""
+    rows, columns = (list(accumulate((x.shape[k] for x in stacks), initial=0)) for k in (1, 2))
+    whole = np.zeros((max(map(len, stacks)), rows[-1], columns[-1]), complex)
+    for n, stack in enumerate(stacks):
+        whole[:, rows[n] : rows[n + 1], columns[n] : columns[n + 1]] = stack
+    return whole
 
 
 def symmetric_part(matrix: Array) -> Array:

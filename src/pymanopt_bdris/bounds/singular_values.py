@@ -57,7 +57,8 @@ def _bound(problem: Problem) -> float:
         # Neither a geometric mean nor a minimum exceeds the arithmetic mean.
         count = sum(network.weights) if network.objective == "fairness" else network.bobs
         return _bound(problem.with_network(objective="sum")) / count
-    if problem.count > 1 and not problem.channels.shares_power:
+    # Amplifiers share their budget over a fading's draws. So does Alice, in the bound for a band.
+    if problem.count > 1 and not (problem.channels.shares_power or problem.amplifiers):
         each = (problem.on_channels(slice(n, n + 1)) for n in range(problem.count))
         return float(np.mean(list(map(_bound, each))))
     streams, weights = problem.streams, np.array(network.weights)
@@ -79,10 +80,32 @@ def _capacity(problem: Problem, bob: slice, streams: int) -> float:
     D, F = problem.D[:, bob], problem.F[:, bob]
     if problem.errors and problem.count > 1:
         D, F = (link * problem.thermal[:, bob, None] ** -0.5 for link in (D, F))
-    links = zip(problem.A, D, F, strict=True)
-    gains = np.concatenate([_gains(*each, streams) for each in links])
-    nats = np.log1p(gains * water_filled(gains, problem.count)).sum() / problem.count
+    is_active, nats = problem.amplifiers and not problem.fixed, math.inf
+    for links in _cuts(problem, bob) if is_active else [(problem.A, D, F)]:
+        gains = np.concatenate([_gains(*each, streams) for each in zip(*links, strict=True)])
+        nats = min(nats, np.log1p(gains * water_filled(gains, problem.count)).sum() / problem.count)
     return float(nats / math.log(2))
+
+
+def _cuts(problem: Problem, bob: slice) -> Iterator[tuple[Array, Array, Array]]:
+    """The links of passive surfaces that serve Bob at least as well as this active one.
+
+    In the first he listens at the amplifiers' inputs too, in their noise. In the second Alice sends
+    from their outputs too, with their budget. In the third they have their full gain and no noise.
+    """
+    amplifiers = problem.amplifiers
+    assert amplifiers
+    A, D, F = problem.A, problem.D[:, bob], problem.F[:, bob]
+    arriving, leaving, ports, _, variance = problem.amplifier_noise
+    passive = F * (is_passive := np.arange(problem.elements) >= ports)
+    inputs = adjoint(_narrowed(adjoint(arriving[:, :ports])))
+    yield A, np.hstack([D, inputs]), np.pad(passive, [(0, 0), (0, inputs.shape[1]), (0, 0)])
+    budget, both = amplifiers.power or problem.power, 2**0.5 if amplifiers.power else 1.0
+    outputs = _narrowed(leaving[:, bob, :ports]) * (budget / variance) ** 0.5
+    wider = np.pad(A, [(0, 0), (0, 0), (0, outputs.shape[2])])
+    yield wider, both * np.dstack([D, outputs]), both * passive
+    if amplifiers.max_gain:
+        yield A, D, F * np.where(is_passive, 1, amplifiers.max_gain**0.5)
 
 
 def _gains(A: Array, D: Array, F: Array, streams: int) -> Array:

@@ -19,7 +19,7 @@ from ..model.estimation import Kronecker
 from ..model.units import in_hertz, to_db
 from ..model.vocabulary import RATE, unit_of
 from ..solving.result import RATES, Result
-from ..solving.showing import eve_lines, question_lines
+from ..solving.showing import assumption_lines, question_lines
 from .running import Batch
 
 JSON_VERSION = 1
@@ -73,6 +73,7 @@ def _further(result: Result) -> dict[str, object]:
     names = ["sector_shares"] if result.channels.sectors else []
     if not result.settings.is_plain:
         names += ["value", "quantities", "binding", "prices"]
+    names += ["gain", "surface_power"] * bool(result.settings.amplifiers)
     names += ["sampling_error"] * bool(result.settings.outage)
     names += ["is_proved"] * (result.is_proved is not None)
     if isinstance(result.channels, ChannelSet):
@@ -131,6 +132,9 @@ def _header(source: str, results: Sequence[Result]) -> list[str]:
         surface = f"{counted(len(circuit.ports), 'part')}{within}: {settings.hardware}"
     surface += f", {channels.sectors} sectors" * bool(channels.sectors)
     surface += ", not reciprocal" * (not settings.reciprocal)
+    if amplifiers := settings.amplifiers:
+        noise = f"with a noise of {to_db(amplifiers.noise) + 30:.4g} dBm"
+        surface += f"; {counted(amplifiers.elements or channels.elements, 'amplifier')} {noise}"
     varied = len({repr(result.channels) for result in results}) > 1
     noise_bob, noise_eve = (to_db(noise) + 30 for noise in (settings.noise_bob, settings.noise_eve))
     bob = _receivers("Bob", channels.antennas_by_bob)
@@ -200,7 +204,7 @@ def _one(result: Result) -> list[str]:
         f"{result._rate_name:13} {result.secrecy_rate:9.6f} bits/s/Hz",
         *parts * has_eve,
         *([f"  By Bob     {by_bob}"] if len(result.secrecy_rates) > 1 else []),
-        *(f"  {name}: {text}." for name, text in eve_lines(result)),
+        *(f"  {name}: {text}." for name, text in assumption_lines(result)),
         *_spread(result),
         *_by_sector(result),
         *([f"  Noise       {result.noise_share:9.2%} of the power"] if result.V.size else []),

@@ -13,6 +13,7 @@ from ..files.channels.reader import load_channels
 from ..files.results.reader import load_results, load_surfaces
 from ..files.results.writer import check_storable, save_results
 from ..methods.registry import make_method
+from ..model.amplifiers import amplifiers_from
 from ..model.band import AnyChannels
 from ..model.channels import RECEIVERS
 from ..model.conditions import POWERS, SIDES, check_something_to_draw
@@ -93,6 +94,15 @@ def solve(
     reciprocal: Annotated[
         bool, _option(_LINK, "Whether Theta must be symmetric.", "--reciprocal/--non-reciprocal")
     ] = True,
+    amplifiers: Annotated[
+        str | None,
+        _option(
+            _LINK,
+            "An active surface, as noise=-70dBm,power=10dBm,max_gain=30dB,elements=4. Without a "
+            "power of its own, it shares --power.",
+            metavar="KEY=VALUE",
+        ),
+    ] = None,
     maximize: Annotated[
         str | None, _option(_AIM, f"One of {', '.join(BUILT_IN)}.", show_default="secrecy_rates")
     ] = None,
@@ -349,6 +359,9 @@ def _typed(name: str, given: Any) -> Any:
         return given
     if name in (*POWERS, "static_power"):
         return typed_watts(flag, given)
+    if name == "amplifiers":  # Powers stay text, so that a bare number is refused as ambiguous.
+        keys = pairs(flag, [given]).items()
+        return amplifiers_from({k: text if k in POWERS else literal(text) for k, text in keys})
     if "=" in given:
         return typed_pairs(flag, [given])
     return numbers(flag, given) if "," in given or name == "weights" else literal(given)

@@ -43,6 +43,8 @@ class Auto(Method):
     def check(self, problem: Problem) -> None:
         if has_kronecker(problem.errors) and not problem.fixed:
             dense_blocks(problem.block_shape)
+        if problem.amplifiers and not problem.fixed:
+            problem.amplifiers._check_groups(problem.channels.elements, problem.groups)
 
     def watch(self, callback: Callback | None = None) -> Watch:
         return Watch(self.max_time, callback, for_each_run=False)

@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 
 import autograd.numpy as anp
 import numpy as np
+from autograd.tracer import getval
 
-from .._linalg import Array
+from .._linalg import Array, adjoint
 from .error_noise import ErrorNoise, energy, gram, square_root
 from .surface import Reflect, noise_inputs
 
@@ -20,6 +21,11 @@ class Amplified(NamedTuple):
     noise: Array  # [channel, row, wave]: as it is heard, over the thermal noise
     signal_power: Array  # [channel, antenna, antenna]: the form in W that gives it, in watts
     noise_power: Array  # in watts
+
+    @classmethod
+    def among(cls, noise: tuple[Array, ...]) -> "Amplified":
+        """From what `Problem.noise_of` gives, where it comes last."""
+        return cls(*noise[-len(cls._fields) :])
 
     def surface_power(self, W: Array) -> Any:
         return anp.sum(anp.real(anp.conj(W) * (self.signal_power @ W))) + self.noise_power
@@ -40,8 +46,10 @@ class AmplifierNoise(NamedTuple):
         leaving = anp.reshape(reflect(inputs.reshape(1, ports, waves)), (-1, groups, size, waves))
         active = -(-self.ports // size)
         F = self.F.reshape(count, rows, groups, size).swapaxes(1, 2)
-        heard = anp.swapaxes(F[:, :active] @ leaving[:, :active], 1, 2)
-        return self._with_powers(anp.reshape(heard, (count, rows, -1)), reflect, leaving)
+        heard = anp.reshape(
+            anp.swapaxes(F[:, :active] @ leaving[:, :active], 1, 2), (count, rows, -1)
+        )
+        return self._with_powers(heard @ heard_waves(getval(heard)), reflect, leaving)
 
     def added_with(
         self, errors: ErrorNoise, reflect: Reflect, power: float, in_full: bool
@@ -68,6 +76,11 @@ def with_noise_antennas(W: Array, count: int) -> Array:
     antennas, columns = W.shape[1:]
     (noise := np.zeros((antennas + count, columns + count)))[antennas:, columns:] = np.eye(count)
     return np.eye(antennas + count, antennas) @ W @ np.eye(columns, columns + count) + noise
+
+
+def heard_waves(noise: Array) -> Array:
+    """Only as many waves matter as there are rows. To first order they may be held as they are."""
+    return np.linalg.qr(adjoint(noise))[0]
 
 
 def _row_space(X: Array) -> Array:

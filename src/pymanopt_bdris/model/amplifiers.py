@@ -1,9 +1,10 @@
 """The amplifiers of an active surface, as the user describes them."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
 from typing import Any
 
-from .._checks import InputError, whole_number
+from .._checks import InputError, one_of, whole_number
 from .units import power_ratio, typed_watts
 
 
@@ -39,21 +40,37 @@ class Amplifiers:
             noise=typed_watts("The amplifiers' noise", noise),
             power=None if power is None else typed_watts("The amplifiers' power", power),
             max_gain=None if max_gain is None else power_ratio("max_gain", max_gain),
-            elements=None if elements is None else whole_number("Amplifiers.elements", elements),
+            elements=None
+            if elements is None
+            else whole_number("The amplifiers' elements", elements),
         )
 
-    def active_groups(self, elements: int, groups: int) -> int:
-        """How many of a surface's groups amplify."""
-        active, size = self.elements or elements, elements // groups
-        if active > elements:
-            raise InputError(f"Amplifiers.elements = {active}, and the surface has only {elements}.")
-        if active % size:
+    def _share_of(self, elements: int) -> float:
+        if (active := self.elements or elements) > elements:
+            raise InputError(f"There are amplifiers for {active} elements, of only {elements}.")
+        return active / elements
+
+    def _check_groups(self, elements: int, groups: int) -> None:
+        if (self.elements or 0) % (size := elements // groups):
             raise InputError(
-                f"Amplifiers.elements = {active} splits a group of {size} elements, and a group is "
-                f"active or passive as a whole. Use a multiple of {size}, or smaller groups, such "
-                f"as group_size=1."
+                f"Amplifiers for {self.elements} elements split a group of {size}, and a group is "
+                f"active or passive as a whole. Use a multiple of {size}, or smaller groups, as "
+                "with group_size=1."
             )
-        return active // size
+
+
+KEYS = tuple(each.name for each in fields(Amplifiers))
+
+
+def amplifiers_from(keys: Mapping[str, Any]) -> Amplifiers:
+    """From those of a flag or of a study, where "none" stands for None."""
+    for key in keys:
+        one_of("key of the amplifiers:", key, KEYS)
+    if "noise" not in keys:
+        raise InputError("The amplifiers need a noise, such as -70dBm.")
+    return Amplifiers(
+        **{key: each for key, each in keys.items() if key == "noise" or each != "none"}
+    )
 
 
 def checked_amplifiers(name: str, given: Any) -> Amplifiers:

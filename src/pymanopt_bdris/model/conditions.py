@@ -167,7 +167,9 @@ class Conditions:
         given += [("at_least", name, self.target_rate)] * bool(self.target_rate)
         if self.shares_budget:
             return [*given, ("at_most", "total_power", self.power)]
-        return given + ([("at_most", "surface_power", self.amplifiers.power)] if self.amplifiers else [])
+        return given + (
+            [("at_most", "surface_power", self.amplifiers.power)] if self.amplifiers else []
+        )
 
     @property
     def shares_budget(self) -> bool:

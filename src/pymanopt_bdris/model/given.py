@@ -6,7 +6,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import InputError, complex_array, dimensions
-from .._linalg import Array, adjoint, complex_normal, nearest_symmetric_unitary, polar_factor
+from .._linalg import (
+    Array,
+    adjoint,
+    complex_normal,
+    nearest_symmetric_unitary,
+    polar_factor,
+    symmetric_part,
+)
+from .amplifiers import Amplifiers
 from .band import AnyChannels, ChannelSet
 from .channels import Sizes
 from .sectors import by_element, reordered
@@ -101,11 +109,43 @@ def blocks_of(Theta: Array, groups: int, sectors: int = 1) -> Array:
     return _completed(blocks, sectors)
 
 
-def activity(Theta: Array, incident: Array) -> str:
-    """Says so if Theta amplifies some wave, such as `incident`.
+def nearest_active(blocks: Array, active: int, max_gain: float | None, reciprocal: bool) -> Array:
+    """The nearest blocks, if the first so many keep to `max_gain` and the rest are unitary."""
+    blocks = symmetric_part(blocks) if reciprocal else blocks.astype(complex)
+    blocks[active:] = (nearest_symmetric_unitary if reciprocal else polar_factor)(blocks[active:])
+    if max_gain:
+        U, values, Vh = np.linalg.svd(blocks[:active])
+        blocks[:active] = U * values.clip(max=max_gain**0.5)[:, None] @ Vh
+    return blocks
 
-    Power iteration never overstates the largest gain, and costs M^2 where an SVD costs M^3.
-    """
+
+def activity(
+    Theta: Array | Surface, incident: Array, amplifiers: Amplifiers | None, sectors: int
+) -> str:
+    """Says so if Theta amplifies some wave, such as `incident`, by more than it may."""
+    most = np.ones(Theta.ports if isinstance(Theta, Surface) else len(Theta))
+    if amplifiers:
+        most[: (amplifiers.elements or len(most)) * sectors] = amplifiers.max_gain or np.inf
+    if not isinstance(Theta, Surface):
+        excess = _largest_gain(Theta * most**-0.5 if amplifiers else Theta, incident)
+    else:
+        is_active = Theta.active_groups > 0
+        excess = is_active and (Theta.gains / most.reshape(Theta.groups, -1).min(1)).max() ** 0.5
+    if excess <= 1 + ROUNDING:
+        return ""
+    if amplifiers:
+        return (
+            f"Theta gives some waves {excess**2:.4g} times the power that max_gain allows, or that "
+            "an element without an amplifier can."
+        )
+    return (
+        f"Theta is not passive: it amplifies some waves by a factor of {excess:.4g} or more, "
+        "which no surface without amplifiers can."
+    )
+
+
+def _largest_gain(Theta: Array, incident: Array) -> float:
+    """Power iteration never overstates it, and costs M^2 where an SVD costs M^3."""
     noise = complex_normal((len(Theta), 1), np.random.default_rng(0))
     probes = np.column_stack([incident, noise]) if len(incident) == len(Theta) else noise
     for _ in range(_POWER_ITERATIONS):
@@ -114,9 +154,4 @@ def activity(Theta: Array, incident: Array) -> str:
         if abs(gains[-1] - 1) < 1e-13:  # It keeps the norm of a random vector, so it is unitary.
             break
         probes = adjoint(adjoint(reflected) @ Theta)
-    if gains.max() <= 1 + ROUNDING:
-        return ""
-    return (
-        f"Theta is not passive: it amplifies some waves by a factor of {gains.max():.4g} or more, "
-        "which no surface without amplifiers can."
-    )
+    return float(gains.max())

@@ -131,7 +131,7 @@ class Problem:
     def extensions(self) -> tuple[str, ...]:
         """What sets this problem apart from the paper's, by name."""
         many = (f"a {type(self.channels).__name__}",) * (self.count > 1)
-        if self.question:
+        if self.amplifiers or self.question:
             many += ("amplifiers" if self.amplifiers else "limits and other objectives",)
         is_averaged = bool(self.eve_draws) and not self.has_doubt
         return many + self.network.extensions + ("eve_draws",) * is_averaged
@@ -161,7 +161,11 @@ class Problem:
     @property
     def needs_all_of_theta(self) -> bool:
         """Whether more matters of Theta than the channels that it gives."""
-        return self.correlated or bool(self.question and self.question.reads_theta)
+        return self.correlated or self.reads_theta
+
+    @property
+    def reads_theta(self) -> bool:
+        return bool(self.question and self.question.reads_theta)
 
     @property
     def identity(self) -> Array:
@@ -186,7 +190,10 @@ class Problem:
     def amplifier_noise(self) -> AmplifierNoise:
         assert self.amplifiers
         F = replace(self, fixed=None).rewhitened(self.correlated).F if self.fixed else self.F
-        unit = incident_gain(as_stack(self.channels.H_ai)) * (self.power / self.amplifiers.noise) ** 0.5
+        unit = (
+            incident_gain(as_stack(self.channels.H_ai))
+            * (self.power / self.amplifiers.noise) ** 0.5
+        )
         sizes = round(self.active_share * self.elements), self.block_shape[-1]
         return AmplifierNoise(self.A * unit, F / unit, *sizes, self.amplifiers.noise)
 
@@ -246,13 +253,7 @@ class Problem:
 
     def added_by(self, reflect: Reflect) -> tuple[Array, ...]:
         """What else a surface brings: its `noise_of`, and then Theta if that is read."""
-        is_read = self.question and self.question.reads_theta
-        return *self.noise_of(reflect), *([reflect(self.identity)] if is_read else [])
-
-    @property
-    def amplified_place(self) -> slice:
-        """Where that has what is `Amplified`."""
-        return slice(-4, -1) if self.question and self.question.reads_theta else slice(-3, None)
+        return *self.noise_of(reflect), *([reflect(self.identity)] if self.reads_theta else [])
 
     def noise_of(self, reflect: Reflect) -> tuple[Array, ...]:
         """That of correlated errors, and then what is `Amplified`."""
@@ -304,7 +305,8 @@ class Problem:
             cut: dict[str, Any] = {k: 0 * H[:, :1] for k, H in c._links.items() if k[2] == "i"}
             return replace(c, H_ai=0 * c.H_ai[:1], **cut)
 
-        return replace(self, groups=1, channels=self.channels._each(bare)).with_direct_errors()
+        passive = replace(self, groups=1, amplifiers=None, active_share=0.0)
+        return replace(passive, channels=self.channels._each(bare)).with_direct_errors()
 
     def with_surface(self, surface: Surface) -> "Problem":
         """The problem in W alone, with this Theta folded into the direct links."""
@@ -407,7 +409,6 @@ def whiten(channels: AnyChannels, conditions: Conditions) -> Problem:
     links = whitened_links(channels, {} if correlated else errors, power, noises, bool(draws))
     sizes = network, streams, conditions.groups
     if amplifiers := conditions.amplifiers:
-        share = min((amplifiers.elements or math.inf) / channels.elements, 1.0)
-        links |= {"amplifiers": amplifiers, "active_share": share}
+        links |= {"amplifiers": amplifiers, "active_share": amplifiers._share_of(channels.elements)}
         links["reciprocal"] = conditions.reciprocal
     return Problem(*sizes, power, noises, channels, errors, correlated, eve_draws=draws, **links)

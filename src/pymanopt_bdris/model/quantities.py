@@ -64,8 +64,6 @@ class Candidate:
 def posed(channels: AnyChannels, conditions: Conditions, in_full: bool = False) -> Problem:
     """`whiten`, with the question if it is not the plain one, or if it is wanted `in_full`."""
     problem = whiten(channels, conditions)
-    if conditions.amplifiers:
-        conditions.amplifiers.active_groups(channels.elements, problem.groups)
     if conditions.is_plain and not (in_full or conditions.quantities):
         return problem
     kinds = ("probe",) * bool(channels.probes) + ("bob", "eve") * bool(conditions.quantities)

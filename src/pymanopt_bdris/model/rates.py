@@ -209,10 +209,10 @@ def reflected(problem: Problem, W: Array, reflect: Reflect) -> Heard:
     added = problem.noise_of(reflect)
     if not problem.amplifiers:
         return Heard(problem, Y, W, added)
-    waves = (amplified := Amplified(*added[-3:])).noise.shape[2]
+    waves = (amplified := Amplified.among(added)).noise.shape[2]
     W = with_noise_antennas(W, waves) if problem.correlated else W  # Only errors look at it.
     Y = anp.concatenate([Y, amplified.noise], axis=2)
-    return Heard(problem.with_noise_antennas(waves), Y, W, added[:-3], amplified)
+    return Heard(problem.with_noise_antennas(waves), Y, W, added[: -len(amplified)], amplified)
 
 
 def _mean_leaks(problem: Problem, by_eve: list[list[Any]]) -> list[Any]:

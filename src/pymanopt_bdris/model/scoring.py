@@ -15,6 +15,7 @@ from .._display import counted, html_table
 from .._linalg import Array, as_stack
 from .._statistics import outage
 from .._threads import single_blas_thread
+from .amplifiers import Amplifiers, checked_amplifiers
 from .band import AnyChannels, ChannelSet, checked_links, power_of
 from .channels import Channels, checked_channels
 from .conditions import Conditions, Power, check_something_to_draw, conditions_among
@@ -26,7 +27,7 @@ from .estimation import (
     link_errors,
     warn_of_odd_errors,
 )
-from .given import activity, check_beamformer, checked_precoders, checked_surface
+from .given import ROUNDING, activity, check_beamformer, checked_precoders, checked_surface
 from .problem import Problem, whiten
 from .rates import Rates, rates, traced_rates
 from .sectors import by_element, reordered
@@ -100,6 +101,7 @@ def evaluate(
     eve_cancels: bool = False,
     outage: float | str | None = None,
     eve_draws: int = 0,
+    amplifiers: Amplifiers | None = None,
 ) -> Rates:
     """The rates of any design on `channels`, the true ones for instance.
 
@@ -107,20 +109,27 @@ def evaluate(
     not passive. The noise has no default: give `noise`, or each receiver's own. With `csi_error`
     these are the rates of the paper's model, in which the error is noise at every receiver. A
     `Bounded` error, `outage`, `eve_draws` and `eve_cancels` make Eve harder, as they do in `solve`.
+    With `amplifiers`, Theta may amplify, and their noise is counted.
 
     On a `Band` or a `Fading`, each of W, V and Theta is one matrix for all the channels, or has a
     first axis for them. The rates are then means.
 
     Returns:
-        The `secrecy_rate`, `rate_bob` and `rate_eve`; `secrecy_rates`, with one for each Bob; and
-        `rates_by_channel`.
+        The `secrecy_rate`, `rate_bob` and `rate_eve`; `secrecy_rates`, with one for each Bob;
+        `rates_by_channel`; and the `surface_power` that amplifiers send.
     """
-    sent, noise_columns, surface = _design(channels, W, V, Theta)
+    sent, noise_columns, surface = _design(channels, W, V, Theta, amplifiers)
     conditions = _conditions(locals(), power=power_of(sent, channels) or 1.0)
     check_something_to_draw(conditions)
     with single_blas_thread():
         problem = _whitened(channels, conditions, noise_columns).with_unseen_eves()
-        return _rates(problem, sent, surface)
+        found = _rates(problem, sent, surface)
+    if amplifiers and amplifiers.power and found.surface_power > amplifiers.power * (1 + ROUNDING):
+        warn(
+            f"The amplifiers send {found.surface_power:.6g} W, and their budget is "
+            f"{amplifiers.power:.6g} W. The design is scored as it is."
+        )
+    return found
 
 
 def differentiable_rates(
@@ -136,6 +145,7 @@ def differentiable_rates(
     objective: str = "sum",
     weights: Sequence[float] | None = None,
     eve_cancels: bool = False,
+    amplifiers: Amplifiers | None = None,
 ) -> Rates:
     """`evaluate` for a cost of your own: autograd can differentiate it in W, V and Theta.
 
@@ -175,6 +185,7 @@ def simulate(
     objective: str = "sum",
     weights: Sequence[float] | None = None,
     eve_cancels: bool = False,
+    amplifiers: Amplifiers | None = None,
     draws: int = 1000,
     seed: int = 0,
 ) -> Simulation:
@@ -186,7 +197,7 @@ def simulate(
     Returns:
         The rates of `evaluate` on every draw, with their `mean`, `outage` and `plot`.
     """
-    sent, noise_columns, surface = _design(channels, W, V, Theta)
+    sent, noise_columns, surface = _design(channels, W, V, Theta, amplifiers)
     conditions = _conditions(locals(), power=power_of(sent, channels) or 1.0)
     exact, rng = replace(conditions, csi_error=0.0), np.random.default_rng(checked_seed(seed))
     warn_of_odd_errors(conditions.csi_error, channels)
@@ -225,19 +236,28 @@ def _whitened(channels: AnyChannels, conditions: Conditions, noise_columns: int)
 
 
 def _design(
-    channels: AnyChannels, W: ArrayLike, V: ArrayLike | None, Theta: ArrayLike | Surface
+    channels: AnyChannels,
+    W: ArrayLike,
+    V: ArrayLike | None,
+    Theta: ArrayLike | Surface,
+    amplifiers: Amplifiers | None,
 ) -> tuple[Array, int, Array | Surface]:
     """All that is sent, how many of its columns are noise, and Theta."""
     messages, noise = checked_precoders(checked_links(channels), W, V)
     sent, incident = np.concatenate([messages, noise], axis=-1), channels.H_ai @ messages
     stack = len(incident), (ports := channels.sector_count * channels.elements), ports
     surface = Theta if isinstance(Theta, Surface) else complex_array("Theta", Theta)
+    kind = amplifiers and checked_amplifiers("amplifiers", amplifiers), channels.sector_count
     if isinstance(channels, ChannelSet) and getattr(surface, "shape", ()) == stack:
         surface = reordered(np.asarray(surface), by_element(ports, channels.sector_count))
-        fault = next(filter(None, map(activity, surface, incident)), "")
+        fault = next(
+            filter(None, (activity(*each, *kind) for each in zip(surface, incident, strict=True))),
+            "",
+        )
     else:
         surface, waves = checked_surface(channels, surface), as_stack(incident)[0]
-        fault = "" if isinstance(surface, Surface) else activity(surface, waves)
+        fault = activity(surface, waves, *kind)
     if fault:
-        warn(f"{fault} It is scored as it is.")
+        cure = "" if amplifiers else ", with no noise of its own unless you give `amplifiers`"
+        warn(f"{fault} It is scored as it is{cure}.")
     return sent, noise.shape[-1], surface

@@ -53,7 +53,9 @@ def noise_inputs(reflect: Reflect, ports: int, block: int, active: int) -> Array
     if isinstance(reflect, _Factored):
         block = ports // (surface := reflect.surface).groups
         if surface.active_groups * block == active:
-            return surface.basis * (np.arange(surface.groups) < surface.active_groups)[:, None, None]
+            return (
+                surface.basis * (np.arange(surface.groups) < surface.active_groups)[:, None, None]
+            )
     is_active = (np.arange(ports) < active).reshape(-1, block, 1)
     return np.eye(block, min(block, active)) * is_active
 

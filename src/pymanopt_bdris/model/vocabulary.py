@@ -29,6 +29,16 @@ BUILT_IN = {
     "total_power": Kind("Total power", POWER),
     "efficiency": Kind("Energy efficiency", f"{RATE}/{POWER}"),
 }
+_OF_AMPLIFIERS = {
+    "gain": "Largest power gain",
+    "amplifiers.noise": "Amplifier noise (W)",
+    "amplifiers.noise_dbm": "Amplifier noise (dBm)",
+    "amplifiers.power": "Budget of the amplifiers (W)",
+    "amplifiers.power_dbm": "Budget of the amplifiers (dBm)",
+    "amplifiers.max_gain": "Cap on the power gain",
+    "amplifiers.max_gain_db": "Cap on the gain (dB)",
+    "amplifiers.elements": "Active elements",
+}
 # The powers that are one number each.
 TOTAL_POWERS = ("power", "surface_power", "total_power")
 # What else a quantity of the user's own can read of a design.
@@ -101,7 +111,9 @@ def check_known(where: str, name: str, own: OwnQuantities) -> None:
 
 
 def title_of(name: str) -> str:
-    """What an axis calls a limit's key or a quantity's column; nothing if it is neither."""
+    """What an axis calls a dotted key or a quantity's column; nothing if it is neither."""
+    if name in _OF_AMPLIFIERS:
+        return _OF_AMPLIFIERS[name]
     side, _, rest = name.partition(".") if name.startswith("at_") else ("", "", name)
     stem, _, last = rest.rpartition("_")
     quantity = stem if last == "dbm" or last.isdigit() else rest

@@ -99,7 +99,8 @@ def _blocks(panels: list[Axes], blocks: Blocks) -> None:
     """The magnitude and the phase of one block, or the magnitude of each of several."""
     shown = len(blocks.matrices[0])
     connected = np.where(blocks.matrices == 0, np.nan, blocks.matrices)
-    extent, scale = (0.5, shown + 0.5, shown + 0.5, 0.5), LogNorm(1e-3, 1)
+    top = max(abs(blocks.matrices).max(), 1)  # Amplifiers go beyond 1.
+    extent, scale = (0.5, shown + 0.5, shown + 0.5, 0.5), LogNorm(min(1e-3 * top, 0.1), top)
     images = [
         a.imshow(abs(m), norm=scale, extent=extent) for a, m in zip(panels, connected, strict=False)
     ]

@@ -116,7 +116,12 @@ def needs_correlated_errors(problem: Problem, rough: Scored) -> bool:
 
     With i.i.d. errors, the true noise lies between the white one and that of the direct links.
     """
-    if has_kronecker(problem.errors) or problem.fixed or problem.amplifiers or not problem.correlated:
+    if (
+        has_kronecker(problem.errors)
+        or problem.fixed
+        or problem.amplifiers
+        or not problem.correlated
+    ):
         return problem.correlated
     if problem.count * problem.elements**2 > _MOST_PORTS**2:
         return False

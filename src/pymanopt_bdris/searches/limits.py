@@ -17,6 +17,8 @@ from .starts import Quota, best_of_starts
 
 # A start agrees with the best if it comes within this share of it.
 _AGREED = 3e-3
+# On many channels, the best surface gets a fresh W while that gains, so many times at most.
+_REFRESHED = 3
 # A secrecy rate below this share of a random design's rate counts as none.
 _SILENT = 1e-6
 # A Bob with a floor counts this many times as much when a guide chooses whom to serve.
@@ -39,6 +41,16 @@ class LimitSearch(Search):
         quota = Quota(self.starts) if self.starts else _quota(problem)
         winner, count = best_of_starts(enter, quota, self.watch)
         best = score(problem, solver.finish(winner))._replace(starts=count)
+        for _ in range(
+            _REFRESHED * (problem.count > 1 and sample is problem and not problem.errors)
+        ):
+            if self.watch.is_over or not best.is_feasible:
+                break
+            self.watch.begin_run()
+            last = best
+            best = better(last, score(problem, solver.with_fresh_W(last.run.design, self.watch)))
+            if best.merit - last.merit < _AGREED * abs(last.merit):
+                break
         if sample is not problem:
             best = self._resumed(best.run.design)._replace(starts=count)
         if self.watch.is_over:  # A start that was on its way up to its floors may just need power.
@@ -66,10 +78,13 @@ def _quota(problem: Problem) -> Quota:
 
     There are most where they share out a band, or too few antennas.
     """
+    has_phases = problem.amplifiers and (problem.amplifiers.max_gain or problem.active_share < 1)
+    if problem.network.bobs == 1 and has_phases and problem.network.eves:
+        return Quota(10, 16, patience=8)
     if problem.network.bobs == 1:
         return Quota(2, 4, 2, _AGREED)
     if problem.count > 1 and problem.channels.shares_power:
-        return Quota(16)
+        return Quota(int(__import__("os").environ.get("NS", 8)) if problem.amplifiers else 16)
     if _is_crowded(problem) and problem.question and problem.question.limits:
         return Quota(16, 32, patience=14)
     return Quota(6, 10, 3, _AGREED, patience=5)

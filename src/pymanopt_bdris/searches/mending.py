@@ -1,12 +1,14 @@
-"""Making a design meet its limits under the real model of the errors.
+"""Making a design meet its limits after all.
 
-It was made under a simpler one, or for a finite list of Eve's errors, on which it does too well.
+It was made under a simpler model of the errors; or for a finite list of Eve's errors, on which it
+does too well; or its search was cut short.
 """
 
 from dataclasses import replace
 
 import numpy as np
 
+from ..methods.run import Design
 from ..model.problem import Problem
 from ..model.question import Question
 from .ideal import IdealSearch
@@ -19,6 +21,20 @@ _ROUNDS, _MARGIN, _GROWTH = 7, 2e-4, 3.0
 _CLOSE = 4.0
 # A design that misses a limit by more than this share, twice, is beyond mending.
 _HOPELESS = 0.3
+
+
+def within_budget(found: Scored, problem: Problem) -> Scored:
+    """Amplifiers that send too much are turned down, and so is Alice if they share her power."""
+    if found.is_feasible or problem.fixed or not problem.amplifiers:
+        return found
+    assert problem.question and found.standing
+    (W, surface, _), (_, name, budget) = found.run.design, problem.question.asked.limits[-1]
+    if (used := found.standing.quantities[name]) <= budget:
+        return found
+    share = (budget / used * (1 - 1e-12)) ** 0.5
+    (core := surface.core.copy())[: surface.active_groups] *= share
+    quieter = Design(W * share**problem.question.asked.shares_budget, replace(surface, core=core))
+    return found.on(problem.with_unseen_eves(), quieter)
 
 
 def mended(found: Scored, problem: Problem, search: IdealSearch) -> Scored:

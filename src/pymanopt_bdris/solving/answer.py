@@ -65,6 +65,12 @@ class Answer:
         """The fraction of `power` that goes to artificial noise."""
         return float(powers_of(self.V).mean()) / (self.power or 1)
 
+    @property
+    def gain(self) -> float:
+        """The most by which the amplifiers, or a passive surface, multiply the power of a wave."""
+        surface = self._surface()
+        return float(surface.gains[: surface.active_groups or None].max())
+
     @cached_property
     def Theta(self) -> Array:
         """The scattering matrix, M x M, built when first read."""
@@ -127,6 +133,11 @@ class AnswerWithRates(Answer):
     def quantities(self) -> dict[str, Any]:
         """Each quantity of the design by name, in watts and bits/s/Hz."""
         return self._stands.quantities
+
+    @property
+    def surface_power(self) -> float:
+        """What the amplifiers send out, signal and noise together, in watts."""
+        return float(self.quantities["surface_power"]) if self.settings.amplifiers else 0.0
 
     @property
     def binding(self) -> dict[str, Any]:
@@ -208,11 +219,16 @@ class AnswerWithRates(Answer):
 
     @property
     def sector_shares(self) -> Array:
-        """The share of the energy at the surface that leaves it in each sector."""
+        """The share of the energy at the surface that leaves it in each sector.
+
+        With amplifiers, it is the share of all the signal that leaves.
+        """
         surface, sent = self._surface(), np.concatenate([self.W, self.V], axis=-1)
         X = side_by_side(self.channels.H_ai @ sent)
         Z = surface @ np.pad(X, [(0, surface.ports - len(X)), (0, 0)])
-        return (abs(Z.reshape(surface.sectors, -1)) ** 2).sum(axis=1) / (norm(X) ** 2 or 1)
+        return (abs(Z.reshape(surface.sectors, -1)) ** 2).sum(axis=1) / (
+            norm(Z if surface.active_groups else X) ** 2 or 1
+        )
 
     @property
     def certificate(self) -> Certificate | None:

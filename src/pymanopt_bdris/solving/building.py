@@ -27,7 +27,7 @@ def idealised(problem: Problem, hardware: Hardware | None) -> Problem:
     wiring = hardware.wiring(elements := problem.elements, problem.groups, problem.sectors)
     if problem.errors and wiring.coupling:
         raise InputError("csi_error does not go with coupling: it has no model of the errors yet.")
-    if problem.question and problem.question.reads_theta:
+    if problem.reads_theta:
         raise InputError(
             "With hardware, a quantity cannot read Theta. Use the channels or signals."
         )
@@ -41,7 +41,8 @@ def idealised(problem: Problem, hardware: Hardware | None) -> Problem:
 
 def bounded(problem: Problem, settings: Settings, W: Array, V: Array) -> Problem:
     """The plain problem whose bound holds for this design. At a target, it has its power."""
-    power = settings.target_rate and power_of(np.concatenate([W, V], -1), problem.channels)
+    is_lowered = settings.target_rate and not settings.shares_budget
+    power = is_lowered and power_of(np.concatenate([W, V], -1), problem.channels)
     return problem.plain.at_power(power) if power else problem.plain
 
 

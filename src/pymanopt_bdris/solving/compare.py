@@ -105,8 +105,9 @@ class Comparison:
         return self._whitened[key]
 
     def _posing(self, label: str) -> dict[str, Any]:
-        changed = _WHITENED.intersection(self.schemes[label].changes)
-        return {key: getattr(self.settings[label], key, None) for key in _WHITENED if changed}
+        keys = _WHITENED | {"reciprocal"} if self.settings[label].amplifiers else _WHITENED
+        changed = keys.intersection(self.schemes[label].changes)
+        return {key: getattr(self.settings[label], key, None) for key in keys if changed}
 
     def solve(self, label: str) -> Outcome:
         how = self.schemes[label].how
@@ -169,7 +170,8 @@ class Comparison:
         if self.schemes[label].how == "R-FC":
             # Q Q^T with Haar-distributed Q is uniform on the symmetric unitary matrices.
             Q = q_factor(complex_normal(problem.block_shape, np.random.default_rng(settings.seed)))
-            drawn = Surface.as_given(Q @ Q.mT if settings.reciprocal else Q)
+            blocks = (Q @ Q.mT if settings.reciprocal else Q) * problem.typical_gain**0.5
+            drawn = Surface.as_given(blocks, problem.active_groups)
             problem = problem.with_surface(drawn)
         started = CLOCK.now()
         is_trusting = self.schemes[label].trusting

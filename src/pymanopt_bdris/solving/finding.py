@@ -14,7 +14,7 @@ from ..methods.run import Design, Status
 from ..methods.watch import Watch
 from ..model.problem import Problem
 from ..searches.ideal import IdealSearch, in_its_unit
-from ..searches.mending import mended
+from ..searches.mending import mended, within_budget
 from ..searches.power import at_best_power, at_least_power
 from ..searches.scored import Scored
 from .building import built
@@ -32,7 +32,7 @@ def find(
         found = best(problem)
         if problem.errors and not watch.is_over:
             found = _as_watched(mended(found, problem, search), watch)
-        return _checked(found, problem), problem
+        return _checked(within_budget(found, problem), problem), problem
     if settings.power_cap or (settings.target_rate and problem.errors):
         # It takes dozens of solves, which only the default solver can afford.
         quick = replace(search, method=Auto(), watch=watch.silent() if method.restarts else Watch())

@@ -1,5 +1,7 @@
 """The designs that `solve` can be given: one to go on from, or a surface to keep."""
 
+import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +11,14 @@ from .._checks import InputError, warn
 from .._linalg import as_stack, polar_factor, side_by_side
 from ..methods.run import Design
 from ..model.band import ChannelSet, power_of
-from ..model.given import ROUNDING, activity, blocks_of, checked_precoders, checked_surface
+from ..model.given import (
+    ROUNDING,
+    activity,
+    blocks_of,
+    checked_precoders,
+    checked_surface,
+    nearest_active,
+)
 from ..model.problem import Problem
 from ..model.surface import Surface
 from .answer import Answer
@@ -61,6 +70,8 @@ def starting_design(start: GivenDesign, problem: Problem, settings: Settings) ->
     surface, multipliers = checked_surface(channels, Theta), getattr(start, "_multipliers", None)
     if settings.hardware and isinstance(surface, Surface) and getattr(surface, "circuit", None):
         return Design(unit, surface)
+    if problem.amplifiers:
+        return Design(unit, _nearest_active(surface, problem))
     if multipliers is None or Theta.groups != groups:  # Otherwise the default solver made it.
         return Design(unit, _nearest_ideal(surface, groups, problem.sectors, settings.reciprocal))
     return Design(unit, Theta.renumbered(1), multipliers)
@@ -79,14 +90,31 @@ def _nearest_ideal(Theta: Any, groups: int, sectors: int, reciprocal: bool) -> S
     return nearest.compressed() if reciprocal else nearest
 
 
+def _nearest_active(Theta: Any, problem: Problem) -> Surface:
+    """A passive surface will do, and gets its gain as the search goes on."""
+    assert problem.amplifiers
+    is_factored = isinstance(Theta, Surface) and not Theta.groups % problem.groups
+    if not (is_factored and Theta.active_groups / Theta.groups == problem.active_share):
+        dense = Theta.dense() if isinstance(Theta, Surface) else Theta
+        Theta = Surface.as_given(
+            blocks_of(dense, problem.groups, problem.sectors), problem.active_groups
+        )
+    kind = Theta.active_groups, problem.amplifiers.max_gain, problem.reciprocal
+    return replace(Theta, core=nearest_active(Theta.core, *kind))
+
+
 def fixed_surface(Theta: ArrayLike | Surface, problem: Problem) -> tuple[Surface, Problem]:
     """The surface as it will be returned, and the problem in W that it leaves."""
     surface = checked_surface(problem.channels, Theta)
     if isinstance(surface, Surface) and surface.groups % problem.groups:
         blocks_of(dense := surface.dense(), problem.groups)
         surface = surface if surface.is_dispersive else dense
+    incident = side_by_side(problem.A)[:, : problem.antennas]
+    if fault := activity(surface, incident, problem.amplifiers, problem.sectors):
+        raise InputError(
+            fault + " Give a passive surface, or its amplifiers." * (not problem.amplifiers)
+        )
     if not isinstance(surface, Surface):
-        if fault := activity(surface, side_by_side(problem.A)[:, : problem.antennas]):
-            raise InputError(f"{fault} Give a passive surface.")
-        surface = Surface.as_given(blocks_of(surface, problem.groups, problem.sectors))
+        blocks = blocks_of(surface, problem.groups, problem.sectors)
+        surface = Surface.as_given(blocks, math.ceil(problem.active_share * problem.groups - 1e-9))
     return surface, problem.with_surface(surface)

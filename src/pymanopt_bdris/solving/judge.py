@@ -9,7 +9,7 @@ from .._checks import InputError
 from .._linalg import Array, adjoint, as_stack
 from ..methods.run import Design, Run, Status
 from ..model.band import power_of
-from ..model.given import ROUNDING, blocks_of, checked_precoders, checked_surface
+from ..model.given import ROUNDING, activity, blocks_of, checked_precoders, checked_surface
 from ..model.problem import Problem
 from ..model.surface import Surface
 from ..searches.scored import Scored, score
@@ -42,7 +42,7 @@ def judged(
         sent = np.concatenate([W, V], axis=-1)
         _check_signal(W, power := power_of(sent, problem.channels), problem)
         Theta = checked_surface(problem.channels, Theta)
-        surface = _allowed(Theta, problem.sectors, settings, scheme)
+        surface = _allowed(Theta, problem, settings, scheme)
     except InputError as error:
         raise InfeasibleDesign(str(error)) from error
 
@@ -70,7 +70,14 @@ def _check_signal(W: Array, power: float, problem: Problem) -> None:
         )
 
 
-def _allowed(Theta: Array | Surface, sectors: int, settings: Settings, scheme: Scheme) -> Surface:
+def _allowed(
+    Theta: Array | Surface, problem: Problem, settings: Settings, scheme: Scheme
+) -> Surface:
+    sectors, active = problem.sectors, problem.active_groups
+    if problem.amplifiers:
+        problem.amplifiers._check_groups(problem.channels.elements, problem.groups)
+        if fault := activity(Theta, np.zeros(0), problem.amplifiers, sectors):
+            raise InputError(fault)
     if isinstance(Theta, Surface):
         is_right = Theta.is_ideal if settings.reciprocal else Theta.is_unitary
         is_right |= Theta.is_dispersive and scheme.lossy
@@ -87,11 +94,12 @@ def _allowed(Theta: Array | Surface, sectors: int, settings: Settings, scheme: S
             "your own schemes as well as to GC. If this one is fully connected, give it its own: "
             '{"function": ..., "groups": 1}.'
         ) from error
-    gram = adjoint(blocks) @ blocks
+    gram, size = adjoint(blocks) @ blocks, max(abs(blocks).max(), 1)
+    gram[:active] = np.eye(len(gram[0]))
     if scheme.lossy:
         if (gain := np.linalg.eigvalsh(gram).max() ** 0.5) > 1 + ROUNDING:
             raise InputError(f"Theta is not passive: it amplifies some waves {gain:.6g} times.")
-        return Surface.as_given(blocks)
+        return Surface.as_given(blocks, active)
     if not (worst := abs(gram - np.eye(len(gram[0]))).max()) <= ROUNDING:
         what = f"an entry of Theta^H Theta - I has size {worst:.2g}"
         if sectors > 1 and not blocks[..., 1::sectors].any():
@@ -100,9 +108,9 @@ def _allowed(Theta: Array | Surface, sectors: int, settings: Settings, scheme: S
             f"Theta is not unitary: {what}. To allow any passive Theta, mark the scheme: "
             '{"function": ..., "lossy": True}.'
         )
-    if settings.reciprocal and (worst := abs(blocks - blocks.mT).max()) > ROUNDING:
+    if settings.reciprocal and (worst := abs(blocks - blocks.mT).max()) > ROUNDING * size:
         raise InputError(
             f"Theta is not symmetric: an entry of Theta - Theta^T has size {worst:.2g}. To allow "
             'that, mark the scheme: {"function": ..., "reciprocal": False}.'
         )
-    return Surface.as_given(blocks)
+    return Surface.as_given(blocks, active)

@@ -160,7 +160,7 @@ class RatedAnswer(AnswerWithRates):
 
     def __str__(self) -> str:
         lines = [] if self.settings.target_rate else showing.question_lines(self)
-        lines += showing.eve_lines(self)
+        lines += showing.assumption_lines(self)
         return repr(self) + "".join(f"\n  {name}: {text}" for name, text in lines)
 
     def __repr__(self) -> str:

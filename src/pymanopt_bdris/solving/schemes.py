@@ -52,6 +52,8 @@ class Scheme(NamedTuple):
         given |= self.changes
         if self.how in GROUPED_SCHEMES and all(given.get(key) is None for key in GROUPINGS):
             given["groups"] = GROUPS
+        if given.get("amplifiers") is False:
+            given["amplifiers"] = None
         if given.get("hardware") is False or self.how == "WO-RIS":
             given["hardware"] = None
         if given.get("hardware") and self.how not in ("FC", "GC", "D-RIS", SOLVE):

@@ -55,6 +55,10 @@ class Settings(Conditions):
         return replace(self, hardware=Hardware(hardware.topology, parts, hardware.coupling))
 
     def check_certifiable(self) -> None:
+        if self.amplifiers:
+            raise InputError(
+                "Certificates are for passive surfaces. With amplifiers, use `upper_bound`."
+            )
         if not replace(self, target_rate=None).is_plain:
             raise InputError(
                 "A certificate is for the highest sum or minimum of the secrecy rates, without "
@@ -81,6 +85,8 @@ def checked_settings(**given: Any) -> Settings:
     options = {name: given.pop(name) for name in list(given) if name not in SETTINGS}
     make_method(given.get("method", "auto"), options)
     settings = Settings.checked(**given, options=options)
+    if settings.hardware and settings.amplifiers:
+        raise InputError("hardware does not go with amplifiers: its circuits are passive.")
     if settings.hardware and settings.method != "auto":
         raise InputError(
             f'{settings.method} designs an ideal surface, and takes no hardware. Use method="auto".'

@@ -11,6 +11,7 @@ from .._checks import InputError, dimensions
 from .._display import counted, html_table
 from ..model.band import ChannelSet, powers_of
 from ..model.question import NEAR, Limit, in_unit
+from ..model.units import to_db
 from ..model.vocabulary import BUILT_IN, POWER, unit_of
 from ..plots.data import Blocks, Spectrum, Trace, Use
 from .answer import AnswerWithRates
@@ -72,9 +73,11 @@ def question_lines(answer: AnswerWithRates) -> list[tuple[str, str]]:
     return lines
 
 
-def eve_lines(answer: AnswerWithRates) -> list[tuple[str, str]]:
-    """What is assumed of Eve, where more than one thing could be."""
+def assumption_lines(answer: AnswerWithRates) -> list[tuple[str, str]]:
+    """What any amplifiers do, and what is assumed of Eve where more than one thing could be."""
     settings, lines = answer.settings, []
+    if used := _amplifiers_used(answer):
+        lines.append(("Amplifiers", used))
     if answer.channels.eve_antennas and len(answer.secrecy_rates) > 1:
         other = replace(settings.for_rates(), eve_cancels=not settings.eve_cancels)
         left = f"{answer._scored(other).rates.secrecy_rate:.4f} bits/s/Hz"
@@ -88,6 +91,15 @@ def eve_lines(answer: AnswerWithRates) -> list[tuple[str, str]]:
         sure = f"{answer.secrecy_rate:.4f} +- {answer.sampling_error:.2g} bits/s/Hz"
         lines.append((f"Secret {100 - 100 * settings.outage:.6g}% of the time", sure))
     return lines
+
+
+def _amplifiers_used(answer: AnswerWithRates) -> str:
+    if not (answer.settings.amplifiers and answer.surface):
+        return ""
+    if not answer.gain:
+        return "are switched off"
+    power = in_unit("power", answer.surface_power, answer.settings.limits[-1][2])
+    return f"send {power}, with a gain of up to {to_db(answer.gain):.1f} dB"
 
 
 def figure(
@@ -111,6 +123,8 @@ def figure(
         )
     if answer.V.size:
         note += f" Artificial noise has {answer.noise_share:.1%} of the power."
+    if used := _amplifiers_used(answer):
+        note += f" The amplifiers {used}."
     spectrum = None
     if isinstance(many := answer.channels, ChannelSet):
         powers = answer.powers_by_channel if many.shares_power else None
@@ -127,7 +141,7 @@ def as_html(answer: AnswerWithRates) -> str:
         rates[f"No design{answer._scope} exceeds"] = answer.upper_bound
     lines = (
         question_lines(answer)
-        + eve_lines(answer)
+        + assumption_lines(answer)
         + [(name, f"{rate:.4f} bits/s/Hz") for name, rate in rates.items()]
     )
     if answer.certificate:

@@ -31,6 +31,7 @@ def packed(design: Outcome) -> bytes:
         arrays["circuit"] = json.dumps(circuit_to_plain(design.surface.circuit))
     elif design.surface:
         arrays |= {"basis": design.surface.basis, "core": design.surface.core}
+        arrays |= {"active": active} if (active := design.surface.active_groups) else {}
     np.savez_compressed(file := io.BytesIO(), status=design.status.name, **arrays)
     return file.getvalue()
 
@@ -49,9 +50,8 @@ def unpacked(data: bytes, comparison: Comparison, label: str) -> Outcome:
     elif "circuit" in arrays:
         fields["surface"] = circuit_from_plain(json.loads(arrays["circuit"].item())).surface
     elif "core" in arrays:
-        fields["surface"] = Surface(
-            arrays["basis"], arrays["core"], comparison.channels.sector_count
-        )
+        kind = comparison.channels.sector_count, int(arrays.get("active", 0))
+        fields["surface"] = Surface(arrays["basis"], arrays["core"], *kind)
     return comparison.outcome(label, fields)
 
 

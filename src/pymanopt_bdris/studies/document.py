@@ -263,6 +263,11 @@ def _value(
         raise InputError(
             "hardware is true or false here. Vary its keys instead, such as topology or bits."
         )
+    if key == "amplifiers" and key not in yielded and not isinstance(value, bool | None):
+        raise InputError(
+            'amplifiers is a table such as {noise = "-70dBm", power = "10dBm"}, or false. Vary one '
+            'of its keys at a time, as in "amplifiers.power".'
+        )
     if key in COORDINATES and not own_channels:
         return finite_number(key, value)
     if key in NODES and not own_channels:

@@ -58,7 +58,7 @@ def check_keys(
         for key in keys:
             if place in (_SOLVER, _VARY) and (key in parameters or is_dotted(key)):
                 continue
-            if place == _VARY and key in TABLES and key not in yielded:
+            if place == _VARY and key in TABLES and key not in (*yielded, "amplifiers"):
                 raise InputError(f'Vary one entry of {key} at a time, as in "{key}.rates_bob".')
             if own_channels and place in (_SCENARIO, _VARY):
                 if not isinstance(key, str) or key in COLUMNS:

@@ -1,18 +1,20 @@
-"""A study's keys for limits and own quantities, such as "at_least.rates_bob", and their columns."""
+"""A study's dotted keys, such as "at_least.rates_bob" and "amplifiers.power", and their columns."""
 
 from collections.abc import Collection, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .._checks import InputError, finite_number
+from ..model.amplifiers import Amplifiers, amplifiers_from
 from ..model.conditions import POWERS, SIDES
-from ..model.units import to_db, watts
+from ..model.units import power_ratio, to_db, watts
 from ..model.vocabulary import POWER, checked_limits, unit_of
 from ..solving.result import RATES, Outcome
 
 # The arguments of `solve` that have an entry for each name.
-TABLES = (*SIDES, "quantities")
+TABLES = (*SIDES, "quantities", "amplifiers")
 
 
 def power_keys(yielded: Collection[str]) -> list[str]:
@@ -27,24 +29,38 @@ def is_dotted(key: Any) -> bool:
 def dotted(keys: Mapping[str, Any]) -> dict[str, Any]:
     """With a key for each entry of those tables, as TOML's own dotted keys are written."""
     flat = dict(keys)
+    if isinstance(given := flat.get("amplifiers"), Amplifiers):
+        flat["amplifiers"] = {
+            key: "none" if each is None else _as_text(each) if key in POWERS else each
+            for key, each in vars(given).items()
+        }
     for table in TABLES:
         if isinstance(flat.get(table), Mapping):
             flat |= {f"{table}.{name}": each for name, each in flat.pop(table).items()}
     return flat
 
 
+def _as_text(power: float) -> str:
+    return getattr(power, "text", f"{power!r}W")
+
+
 def nested(keys: Mapping[str, Any]) -> dict[str, Any]:
-    """The reverse of `dotted`."""
+    """The reverse of `dotted`. `amplifiers = false` takes the amplifiers away."""
     found = {key: value for key, value in keys.items() if not is_dotted(key)}
+    are_wanted = found.pop("amplifiers", True)
     for key in filter(is_dotted, keys):
         table, _, name = key.partition(".")
         found.setdefault(table, {})[name] = keys[key]
+    if "amplifiers" in found or not are_wanted:
+        found["amplifiers"] = amplifiers_from(found["amplifiers"]) if are_wanted else None
     return found
 
 
 def plain_limit(key: str, given: Any) -> Any:
     """As it is recorded. A power needs its unit, and stays in decibels if it was typed so."""
     side, _, name = key.partition(".")
+    if side == "amplifiers":
+        return _plain_amplifiers(name, given)
     if isinstance(given, list | tuple | np.ndarray):
         return [plain_limit(key, each) for each in given]
     if unit_of(name) == POWER and given is not None and given != 0:
@@ -55,7 +71,18 @@ def plain_limit(key: str, given: Any) -> Any:
     return "none" if bound is None else float(bound)
 
 
+def _plain_amplifiers(name: str, given: Any) -> Any:
+    given = "none" if given is None else str(given) if name in POWERS else given
+    checked = getattr(amplifiers_from({"noise": 1.0, name: given}), name)
+    if name in POWERS:
+        return plain_limit("at_most.power", checked and given)
+    is_db = checked and isinstance(given, str)
+    return f"{round(to_db(checked), 9):.12g}dB" if is_db else checked or "none"
+
+
 def limit_column(key: str, value: Any) -> tuple[str, Any]:
+    if isinstance(value, str) and value.endswith("dB"):
+        return f"{key}_db", float(value.removesuffix("dB"))
     if isinstance(value, str) and value != "none":
         is_db = "db" in value.lower()
         return (f"{key}_dbm", round(to_db(watts(value)) + 30, 9)) if is_db else (key, watts(value))
@@ -67,15 +94,19 @@ def in_one_unit(key: str, values: list[Any]) -> list[Any]:
     is_db = [isinstance(each, str) and each != "none" for each in values]
     if all(is_db) or not is_dotted(key):
         return values
-    return [watts(each) if db else each for each, db in zip(values, is_db, strict=True)]
+    linear = partial(power_ratio, key) if key == "amplifiers.max_gain" else watts
+    return [linear(each) if db else each for each, db in zip(values, is_db, strict=True)]
 
 
 def columns(outcome: Outcome) -> dict[str, float]:
     """A vector has a column for its sum, and one for each entry, counted from 1."""
     settings = outcome.settings
-    if not (settings.named or settings.quantities or settings.objective not in ("sum", "min")):
+    is_asked = settings.named or settings.quantities or settings.objective not in ("sum", "min")
+    if not (is_asked or settings.amplifiers):
         return {}
     found, named = {"value": outcome.value}, {name for _, name in settings.named}
+    if settings.amplifiers and outcome.surface:
+        found["gain"] = outcome.gain
     for name, each in outcome.quantities.items():
         if name != "secrecy_rate" and (name != "antenna_powers" or name in named):
             found[name] = float(np.sum(each))

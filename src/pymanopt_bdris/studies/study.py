@@ -192,6 +192,8 @@ class Study:
         named = {key: v for key, v in keys.items() if is_dotted(key)} | self.quantities.get(
             label, {}
         )
+        has_own = any(key.startswith("amplifiers.") for key in entry)
+        own |= {"amplifiers": keys["amplifiers"]} if "amplifiers" in keys and not has_own else {}
         if own.keys() & _ERRORS:
             own = self._with_errors({k: keys[k] for k in keys.keys() & _ERRORS} | own, model)
         changes = _arguments(_with_hardware_of(solver, own) | named, model)

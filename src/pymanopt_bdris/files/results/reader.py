@@ -13,6 +13,7 @@ from ..._checks import InputError, InputWarning, user_path
 from ..._linalg import Array
 from ...circuits.hardware import Hardware
 from ...methods.run import Status
+from ...model.amplifiers import Amplifiers
 from ...model.band import AnyChannels, Band, Fading, one_by_one, power_of
 from ...model.channels import AXES, Channels
 from ...model.conditions import SIDES
@@ -70,6 +71,8 @@ def _result(
         settings["csi_error"] = {link: _error(e) for link, e in settings["csi_error"].items()}
     settings |= {name: tuple(value) for name, value in settings.items() if isinstance(value, list)}
     settings |= {key: checked_limits(key, settings[key]) for key in SIDES if settings.get(key)}
+    if settings.get("amplifiers"):
+        settings["amplifiers"] = Amplifiers(**settings["amplifiers"])
     W, V = (arrays.get(name, arrays["W"][:, :0]).astype(complex) for name in "WV")
     if "set" in record:
         W, V = np.moveaxis(W, -1, 0), np.moveaxis(V, -1, 0)
@@ -80,7 +83,8 @@ def _result(
         surface: Surface = circuit_from_plain(details["kept_circuit"]).surface
     elif settings.get("hardware") is None:
         basis, core = (np.moveaxis(arrays[name], -1, 0) for name in ("Theta_basis", "Theta_core"))
-        surface = Surface(basis.astype(float), core.astype(complex), channels.sector_count)
+        kind = channels.sector_count, details.get("active_groups", 0)
+        surface = Surface(basis.astype(float), core.astype(complex), *kind)
     else:
         settings["hardware"] = built = hardware[settings["hardware"]]
         circuit = circuit_of(built, channels, settings["groups"], arrays["circuit_values"])
@@ -128,12 +132,13 @@ def _whitened(
     kept_surface: bool,
 ) -> Problem:
     """The problem that a stored result was the answer to."""
-    kept = surface if kept_surface or not (settings.hardware or surface.is_unitary) else None
+    is_designed = settings.hardware or settings.amplifiers or surface.is_unitary
+    kept = surface if kept_surface or not is_designed else None
     with warnings.catch_warnings(action="ignore", category=InputWarning):
         given = replace(settings.for_rates(), streams=streams, method="auto", options={})
         _, problem, _, _ = prepare(channels, given, None, kept)
     problem = problem.at_power(power) if settings.target_rate else problem
-    return idealised(problem, settings.hardware)
+    return idealised(problem.plain, settings.hardware)
 
 
 def _channels(arrays: Mapping[str, Any], record: Mapping[str, Any]) -> AnyChannels:

@@ -12,6 +12,7 @@ from ..._checks import InputError, user_path
 from ..._linalg import Array
 from ..._writing import atomic, check_target, library_versions
 from ...circuits.hardware import Hardware
+from ...model.amplifiers import Amplifiers
 from ...model.band import AnyChannels, ChannelSet
 from ...model.channels import RECEIVERS
 from ...model.estimation import Bounded, Kronecker
@@ -79,6 +80,8 @@ def save_results(
     columns: dict[str, Any] = {name: [each[name] for each in matrices] for name in matrices[0]}
     for name in (*RATES, "value", "converged"):
         columns[name] = [getattr(result, name) for result in results]
+    if any(result.settings.amplifiers for result in results):
+        columns |= {name: [getattr(x, name) for x in results] for name in ("gain", "surface_power")}
     columns |= certificate_columns(results)
     for name in _SETTINGS:
         columns[name] = [getattr(result.settings, name) for result in results]
@@ -113,10 +116,15 @@ def _details(result: Result, hardware: list[Hardware]) -> dict[str, Any]:
     problem = result._whitened()
     built = result.settings.hardware
     settings = vars(result.settings) | {"hardware": hardware.index(built) if built else None}
-    details = {"status": result.status.name, "settings": settings | {"quantities": None}}
+    details: dict[str, Any] = {
+        "status": result.status.name,
+        "settings": settings | {"quantities": None},
+    }
     if result.settings.quantities or result.settings.target_rate or not result.settings.is_plain:
         details["standing"] = result._stands._asdict()
     details |= {"problem": {"streams": problem.streams, "kept_surface": bool(problem.fixed)}}
+    if active := result.surface.active_groups:
+        details["active_groups"] = active
     kept = None if built else getattr(result.surface, "circuit", None)
     if kept and result.surface.is_dispersive:
         details["kept_circuit"] = circuit_to_plain(kept)
@@ -155,6 +163,8 @@ def to_json(value: Any) -> Any:
     """What JSON cannot hold, as something it can. An optimizer given as an option is named."""
     if isinstance(value, Hardware):
         return hardware_to_plain(value)
+    if isinstance(value, Amplifiers):
+        return vars(value)
     if isinstance(value, Bounded):
         return {"bounded": value.delta}
     if isinstance(value, Kronecker):
@@ -183,7 +193,7 @@ def _matrices(result: Result, streams: int, noise: int, rank: int) -> dict[str, 
     basis, core = result.surface.basis, result.surface.core
     used = core.shape[-1]
     padded = np.tile(np.eye(rank, dtype=complex), (len(core), 1, 1))
-    padded[:, :used, :used] = core
+    padded[: result.surface.active_groups], padded[:, :used, :used] = 0, core
     matrices["Theta_basis"] = np.moveaxis(np.pad(basis, [(0, 0), (0, 0), (0, rank - used)]), 0, -1)
     return matrices | {"Theta_core": np.moveaxis(padded, 0, -1)}
 
@@ -206,6 +216,8 @@ def _add_dense(results: Sequence[Result], matrices: list[dict[str, Array]]) -> l
         if result.surface.is_dispersive:
             each["Theta"] = _channels_last(result.Theta)
         if result.circuit:  # Its admittances say the same, and may be lossy.
+            continue
+        if all(other.surface.active_groups for other in results):  # No susceptances amplify.
             continue
         try:
             each["B"] = result.susceptance()

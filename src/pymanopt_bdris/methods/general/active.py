@@ -1,12 +1,14 @@
-"""An active surface, as a part of the general solver. Its budget is one of the question's limits."""
+"""An active surface for the general solver. Its budget is one of the question's limits."""
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
-from ..._linalg import Array, adjoint, hermitian_part, norms, polar_factor, symmetric_part
-from ...model.amplifier_noise import Amplified, with_noise_antennas
+from ..._linalg import Array, adjoint, hermitian_part, norms, symmetric_part
+from ...model.amplifier_noise import Amplified, heard_waves
+from ...model.given import nearest_active
 from ...model.problem import Problem
 from ...model.surface import Surface
 from ..fast.stacks import Stack, by_columns
@@ -17,7 +19,7 @@ from .surfaces import eigh, responding, takagi
 # A block that is given starts this share under the cap, where its gain still has a slope.
 _UNDER_CAP = 1e-4
 # The least curvature in a block's entry, as a share of what the mean pull on the blocks gives.
-_FLOOR = 0.02
+_FLOOR = 0.1
 
 
 class ActiveSurface:
@@ -29,25 +31,21 @@ class ActiveSurface:
     def __init__(self, problem: Problem, blocks: Array) -> None:
         assert problem.amplifiers
         self._problem, self._cap = problem, problem.amplifiers.max_gain or math.inf
-        A, F, ports, size, self._variance = problem.amplifier_noise
-        self._active, self._A, self._F_adjoint = ports // size, *(
-            X.transpose(1, 2, 0).reshape(len(blocks), size, -1) for X in (A, adjoint(F))
-        )
+        links, self._active = problem.amplifier_noise, problem.active_groups
+        self._A, self._F_adjoint = self._grouped(links.A), self._grouped(adjoint(links.F))
         self._links = self._links_for(self._A, self._F_adjoint)
-        blocks = symmetric_part(blocks) if problem.reciprocal else blocks
-        active, passive = blocks[: self._active], blocks[self._active :]
-        if len(passive):
-            passive = (Q := takagi(passive)) @ Q.mT if problem.reciprocal else polar_factor(passive)
-        self._P = np.concatenate([active, passive])
-        if self._cap < math.inf:
-            U, values, Vh = np.linalg.svd(active)
-            values = values.clip(max=(self._cap * (1 - _UNDER_CAP)) ** 0.5)[:, None]
-            self._P[: self._active] = U * (2 * values / (1 + (1 - values**2 / self._cap) ** 0.5)) @ Vh
-            active = U * values @ Vh
-        self._go_to(np.concatenate([active, passive]))
+        if (max_gain := problem.amplifiers.max_gain) or self._active < len(blocks):
+            below = max_gain and max_gain * (1 - _UNDER_CAP)
+            blocks = nearest_active(blocks, self._active, below, problem.reciprocal)
+        self._P = blocks.copy()
+        if max_gain:
+            U, values, Vh = np.linalg.svd(blocks[: self._active])
+            values *= 2 / (1 + (1 - values**2 / max_gain) ** 0.5)
+            self._P[: self._active] = U * values[:, None] @ Vh
+        self._go_to(blocks)
 
     def chart(self, slope: Response) -> Chart:
-        """Entry (i, j) has the curvature c_i + c_j, in the axes of a Hermitian matrix for each block."""
+        """Entry (i, j) has about the curvature c_i + c_j, in the eigenvectors of a matrix C."""
         pull = self._back(slope)
         kinds = [self._active_axes(slope, pull[: self._active])]
         kinds += [self._passive_axes(pull[self._active :])] if self._active < len(pull) else []
@@ -64,7 +62,9 @@ class ActiveSurface:
 
     def at(self, x: Array) -> tuple[Response, Callable[[Response], Array]]:
         found = blocks_at(self._blocks, x)
-        response, back = self._through(self._whole(found[0])) if x.any() else (self.response, self._back)
+        response, back = (
+            self._through(self._whole(found[0])) if x.any() else (self.response, self._back)
+        )
 
         def to_unknowns(slope: Response) -> Array:
             return blocks_gradient(self._blocks, found, by_columns(self._local(back(slope))))
@@ -86,25 +86,27 @@ class ActiveSurface:
         return self._blocks, self._links_for(self._R @ self._A, F_adjoint, white)
 
     def _active_axes(self, slope: Response, pull: Array) -> tuple[Array, Array, Array]:
-        """The curvature is that of the power that is sent, of the noise that is heard, and of
-        turning against the pull that the cap holds.
+        """Theta C Theta^H is the cost of the power that is sent, and of the noise that is heard.
+
+        To that comes the curvature of turning against any `pull` that the cap holds.
         """
-        problem, active = self._problem, self._active
-        noise, in_amplified = (Amplified(*x.noise[problem.amplified_place]) for x in (self.response, slope))
-        A, F_adjoint = self._A[:active], self._F_adjoint[:active]
-        priced = problem.amplifier_noise.A @ in_amplified.signal_power / problem.count
-        C = priced.transpose(1, 2, 0).reshape(self._A.shape)[:active] @ adjoint(A)
-        C = self._variance * (C + in_amplified.noise_power * np.eye(A.shape[1]))
-        sizes = (np.linalg.norm(x.noise, axis=2).T.ravel() for x in (in_amplified, noise))
-        C += (F_adjoint * (next(sizes) / (2 * next(sizes) + 1e-200)) @ adjoint(F_adjoint)).conj()
-        size = norms(self._Theta[:active])
-        typical = np.mean(size**2) ** 0.5 + 1e-100
-        C += adjoint(pull) @ pull / (2 * norms(pull) * np.maximum(size, typical) + 1e-300)[:, None, None]
-        values, axes = eigh(C)
-        wanted = (problem.amplifier_noise.F.conj().mT @ slope.H).transpose(1, 2, 0)
-        floor = _FLOOR * norms(wanted.reshape(self._A.shape)[:active] @ adjoint(A)).mean() / typical
-        values = abs(values)
-        return axes.conj(), adjoint(axes), values + (floor + 1e-9 * values.max() or 1.0)
+        problem, links, active = self._problem, self._problem.amplifier_noise, self._active
+        heard, in_heard = (
+            Amplified.among(each.noise[: len(each.noise) - problem.reads_theta])
+            for each in (self.response, slope)
+        )
+        A_adjoint, F_adjoint = adjoint(self._A[:active]), self._F_adjoint[:active]
+        C = self._grouped(links.A @ in_heard.signal_power)[:active] @ A_adjoint / problem.count
+        C = links.variance * (C + in_heard.noise_power * np.eye(links.block))
+        harm, energy = (np.vecdot(x.noise, heard.noise).real.T.ravel() for x in (in_heard, heard))
+        C += (F_adjoint * (abs(harm) / (2 * energy + 1e-200)) @ adjoint(F_adjoint)).conj()
+        sizes = norms(self._Theta[:active])
+        typical = np.mean(sizes**2) ** 0.5 + 1e-100
+        turning = 2 * norms(pull) * np.maximum(sizes, typical) + 1e-300
+        values, axes = eigh(C + adjoint(pull) @ pull / turning[:, None, None])
+        wanted = self._grouped(adjoint(links.F) @ slope.H)[:active] @ A_adjoint
+        floor = _FLOOR * norms(wanted).mean() / typical + 1e-9 * abs(values).max()
+        return axes.conj(), adjoint(axes), abs(values) + (floor or 1.0)
 
     def _passive_axes(self, pull: Array) -> tuple[Array, Array, Array]:
         """Those in which the block is I, and otherwise as `IdealSurface.chart` has them."""
@@ -124,15 +126,26 @@ class ActiveSurface:
             return responding(self._problem, Theta)
         H, noise, signal, power, leaving = through(self._links, stack := by_columns(Theta))
 
+        waves = heard_waves(noise := _matrices(noise))
+
         def back(slope: Response) -> Array:
-            slopes = *map(by_columns, (slope.H, *slope.noise[:2])), float(slope.noise[2])
+            in_noise, in_signal, in_power = slope.noise
+            slopes: Any = (
+                *map(by_columns, (slope.H, in_noise @ adjoint(waves), in_signal)),
+                float(in_power),
+            )
             return _matrices(through_slope(self._links, stack, leaving, slopes))
 
-        return Response(_matrices(H), (_matrices(noise), _matrices(signal), power)), back
+        return Response(_matrices(H), (noise @ waves, _matrices(signal), np.array(power))), back
 
     def _links_for(self, A: Array, F_adjoint: Array, white: Array | float = 1.0) -> Links:
         stacks = map(by_columns, (A, F_adjoint, white * self._problem.D))
-        return Links._make([*stacks, self._active * A.shape[1], float(self._variance)])
+        links = self._problem.amplifier_noise
+        return Links._make([*stacks, links.ports, float(links.variance)])
+
+    def _grouped(self, waves: Array) -> Array:
+        """From [channel, port, wave] to a matrix for each group, with the columns of `Links`."""
+        return waves.transpose(1, 2, 0).reshape(*self._problem.block_shape[:2], -1)
 
     def _local(self, blocks: Array) -> Array:
         return adjoint(self._L) @ blocks @ adjoint(self._R)
@@ -143,31 +156,3 @@ class ActiveSurface:
 
 def _matrices(stack: Stack) -> Array:
     return stack.transpose(1, 2, 0)
-
-
-def as_antennas(
-    problem: Problem, response: Response, W: Array
-) -> tuple[Response, Array, float, Callable[[Response, Array, float], tuple[Response, Array]]]:
-    """The response and W with antennas for the amplifiers' noise, and the power that they send.
-
-    Also returns the map from slopes in those three to slopes in the response and in W.
-    """
-    if not problem.amplifiers:
-        is_read = bool(problem.question and problem.question.reads_theta)
-        noise = response.noise[: len(response.noise) - is_read]
-        return Response(response.H, noise), W, 0.0, lambda slope, dW, _: (slope, dW)
-    place, (_, antennas, columns) = problem.amplified_place, W.shape
-    amplified, axes = Amplified(*response.noise[place]), None
-    if not problem.correlated:  # Only as many waves matter as there are rows.
-        axes, triangle = np.linalg.qr(adjoint(amplified.noise))
-    noise = amplified.noise if axes is None else adjoint(triangle)
-
-    def back(slope: Response, dW: Array, in_power: float) -> tuple[Response, Array]:
-        dH, in_noise = np.split(slope.H, [antennas], axis=2)
-        in_noise = in_noise if axes is None else in_noise @ adjoint(axes)
-        dW = dW[:, :antennas, :columns] + 2 * in_power * amplified.signal_power @ W
-        return Response(dH, (*slope.noise, in_noise, in_power * W @ adjoint(W), in_power)), dW
-
-    wider = Response(np.concatenate([response.H, noise], axis=2), response.noise[: place.start])
-    power = np.vdot(W, amplified.signal_power @ W).real + amplified.noise_power
-    return wider, with_noise_antennas(W, noise.shape[2]), float(power), back

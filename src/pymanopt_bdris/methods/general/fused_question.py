@@ -5,7 +5,7 @@ The formulas are those of the parts.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -35,11 +35,13 @@ from .limits import LimitedGoal, Penalties, limited_cost
 from .powers import Meter, built_in, built_in_slopes
 from .tracking import CappedBeamformer, Tracking
 
-
 # One kernel serves both kinds of surface, since it is slow to compile. These stand for the other.
 _EMPTY = np.zeros((0, 0, 0), complex)
 _NOT_PASSIVE = FusedSurface(*[_EMPTY] * 5)
-_NOT_ACTIVE = Blocks(_EMPTY, np.zeros((0, 0, 0)), 0, 0.0, True), Links(*[_EMPTY] * 3, 0, 0.0)
+_NOT_ACTIVE = (
+    Blocks(_EMPTY, np.zeros((0, 0, 0)), 0, 0.0, True),
+    Links(_EMPTY, _EMPTY, _EMPTY, 0, 0.0),
+)
 
 
 class FusedQuestion(NamedTuple):
@@ -59,7 +61,7 @@ def fused_question(surface: object, beamformer: object, goal: object) -> FusedQu
         return None
     if not (compact := beamformer.compact()):
         return None
-    rest = *compact[1:], goal.stage.goal, goal.aim.terms, goal.penalties
+    rest: Any = *compact[1:], goal.stage.goal, goal.aim.terms, goal.penalties
     if isinstance(surface, ActiveSurface):
         return FusedQuestion(_NOT_PASSIVE, *surface.compact(compact[0]), *rest)
     return (part := fused_surface(surface, compact[0])) and FusedQuestion(part, *_NOT_ACTIVE, *rest)

@@ -1,16 +1,19 @@
 """The general solver for a question: an aim and limits, on one channel or on a set."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
 from ..._linalg import Rng, norm
 from ...model.amplifiers import Amplifiers
 from ...model.conditions import Conditions
+from ...model.problem import Problem
 from ...model.quantities import posed
 from ...model.scenario import Scenario
 from ..fast.compiler import rehearsal
 from ..fast.stages import Stage
+from ..run import Design, Run
 from ..watch import Watch
 from .active import ActiveSurface
 from .aim import Aim
@@ -19,7 +22,7 @@ from .named import NamedQuantities
 from .parts import Response, SurfacePart
 from .sets import SetSolver, first_guess, race_stages
 from .stages import real_goal
-from .surfaces import IdealSurface, random_surface
+from .surfaces import IdealSurface, random_surface, surface_like
 
 # Beside a Bob whom a start favours, the other columns begin at this amplitude: on one channel,
 # and on many, where each may serve another Bob.
@@ -30,6 +33,11 @@ class LimitSolver(SetSolver):
     # Limits make valleys, in which a few steps say little.
     _race = Patience(0, window=8, flat=5e-4, pace=10.0)
     _level = 0.0  # the amplitude of every start, once it is known
+
+    def __init__(self, problem: Problem, tolerance: float, max_rounds: int) -> None:
+        super().__init__(problem, tolerance, max_rounds)
+        if problem.amplifiers:  # They learn to jam Eve late.
+            self._race = self._race._replace(flat=1e-4, pace=20.0)
 
     def enter(self, rng: Rng, number: int, watch: Watch) -> Attempt:
         """The optima differ most in who gets what the limits leave over.
@@ -42,16 +50,37 @@ class LimitSolver(SetSolver):
             wanted, rows = 0 * surface.response.H, problem.network.rows[bob]
             wanted[:, rows] = surface.response.H[:, rows]
             surface.aim(wanted)
-        passive, surface = surface, self._amplified(surface, problem.typical_gain)
+        passive, most = surface, math.inf if bob >= 0 else self._quiet_gain
+        surface = self._amplified(passive, min(problem.typical_gain, most))
         self._level = self._level or self._first_amplitude(surface.response)
         W = first_guess(problem, self._level * surface.response.H, self._rng)
         if bob >= 0 and problem.network.bobs > 1:
             is_his = np.arange(problem.columns) // problem.streams == bob
             W *= np.where(is_his, 1, _SLIGHTED[problem.count > 1])
         W *= self._level / norm(W[0])
-        surface = self._amplified(passive, problem.gain_within_budget(W))
+        surface = self._amplified(passive, min(problem.gain_within_budget(W), most))
         stages = race_stages(problem, number, self._level**2)
         return self._raced(surface, self._reduction, W, stages, watch)
+
+    def with_fresh_W(self, design: Design, watch: Watch) -> Run:
+        """Whom each channel serves was settled early on, under another surface than this."""
+        problem, self._record = self.problem, math.inf
+        surface = surface_like(self._reduction, design)
+        level = norm(design.W) / problem.count**0.5
+        W = level * first_guess(problem, level * surface.response.H, self._rng)
+        stages = race_stages(problem, None)
+        return self.finish(self._raced(surface, self._reduction, W, stages, watch))
+
+    @cached_property
+    def _quiet_gain(self) -> float:
+        """That at which the amplifiers double the Bobs' noise. With a strong direct link, the best
+        design may lie below it, where no start with the whole budget leads.
+        """
+        if not self.problem.amplifiers:
+            return math.inf
+        _, F, ports, _, _ = self.problem.amplifier_noise
+        heard = F[:, : self.problem.bob_rows, :ports]
+        return heard[..., 0].size / (norm(heard) ** 2 + 1e-200)
 
     def _amplified(self, surface: SurfacePart, gain: float) -> SurfacePart:
         """With this power gain in the groups that have amplifiers, if any do."""

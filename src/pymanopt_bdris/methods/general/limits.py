@@ -83,7 +83,9 @@ class LimitedGoal(Goal):
         fellows = np.array([question.typical[limit.name].size for limit in limits])
         self._base, zeros = np.where(sides > 0, _CAP, _FLOOR) / fellows, np.zeros(len(limits))
         self._factor, self._missed = zeros + _FACTOR, zeros + np.inf
-        mu = np.array([_BUDGET * (x.name in TOTAL_POWERS[1:] and x.side > 0) for x in limits], float)
+        mu = np.array(
+            [_BUDGET * (x.name in TOTAL_POWERS[1:] and x.side > 0) for x in limits], float
+        )
         changing = mu, _FACTOR * (self._base + mu), zeros + _MARGIN
         self.penalties = Penalties(entries, sides, sizes, np.arcsinh(self._bounds), *changing)
         self._last = np.zeros(max(place.stop for place in question.places.values()))

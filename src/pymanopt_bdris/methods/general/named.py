@@ -4,16 +4,15 @@ from typing import Any
 
 import autograd.numpy as anp
 import numpy as np
-from scipy.linalg import block_diag
 
-from ..._linalg import Array, adjoint
+from ..._linalg import Array, adjoint, block_diagonal
 from ...model.problem import Problem
 from ...model.quantities import Candidate
 from ...model.vocabulary import BUILT_IN
 from ..fast.stacks import by_columns
 from ..fast.stages import Stage
-from .active import as_antennas
 from .doubtful import quantities_of
+from .noise_antennas import widened
 from .parts import Differentiated, Response, Stiffness
 from .powers import BITS, Meter, built_in, built_in_slopes, spent
 from .quantities import with_slopes
@@ -37,7 +36,7 @@ class NamedQuantities:
         antennas, self._first = problem.channels.antennas_by_probe, problem.network.edges[-1]
         self._probe_of = np.repeat(np.arange(len(antennas)), antennas or 0)
         capped = [x.entry for x in problem.question.limits if x.name == "received" and x.side > 0]
-        self._is_capped = np.isin(self._probe_of, capped)
+        self._is_capped = np.array([probe in capped for probe in self._probe_of], bool)
         self._probes = slice(self._first, self._first + sum(antennas))
 
     def at(self, response: Response, W: Array, stage: Stage) -> Differentiated:
@@ -59,7 +58,7 @@ class NamedQuantities:
     def review(self, response: Response, W: Array, stage: Stage) -> float:
         if not self._problem.has_doubt:
             return 0.0
-        response, W, _, _ = as_antennas(self._problem, response, W)
+        response, W, _, _ = widened(self._problem, response, W)
         return self.rates.review(self._of_receivers(response), W, stage)
 
     def stiffness(self, response: Response, W: Array, goal: Any, values: Array) -> Stiffness:
@@ -75,11 +74,11 @@ class NamedQuantities:
         secrecy += firm[places["efficiency"]] / spent(meter, values[places["total_power"].start])
         secrecy += firm[own] @ abs(values[own]) / (bobs + values[places["rates_bob"]].sum())
         heard, leaks = (BITS * (secrecy + firm[places[x]]) for x in ("rates_bob", "rates_eve"))
-        (H, _), W, _, _ = as_antennas(problem, response, W)
+        (H, _), W, _, _ = widened(problem, response, W)
         rows = self._usual.weighted_stiffness(H[:, : self._first], W, stage, heard, leaks.mean())
         probes = firm[places["received"]][self._probe_of] * meter.heard * problem.count
         quiet = np.eye(response.H.shape[1] - self._first)[: len(probes)] * probes[:, None] ** 0.5
-        P = block_diag(rows.P, quiet[None, self._is_capped]) if quiet.shape[1] else rows.P
+        P = block_diagonal(rows.P, quiet[None, self._is_capped]) if quiet.shape[1] else rows.P
         return Stiffness(P, rows.price + _POWERS * powers, rows.weight + _POWERS * powers / bobs)
 
     def meter(self, stage: Stage) -> Meter:
@@ -93,7 +92,7 @@ class NamedQuantities:
         return Response(response.H[:, : self._first], response.noise)
 
     def _built_in(self, response: Response, W: Array, stage: Stage) -> Differentiated:
-        response, sent, surface_power, to_design = as_antennas(self._problem, response, W)
+        response, sent, surface_power, to_design = widened(self._problem, response, W)
         H, goal, meter = response.H, stage.goal, self.meter(stage)
         rates, to_signals = self.rates.at(self._of_receivers(response), sent, stage)
         signals = by_columns(W), by_columns(H[:, self._probes] @ sent)

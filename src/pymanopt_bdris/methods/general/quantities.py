@@ -10,9 +10,8 @@ import autograd.numpy as anp
 import numpy as np
 from autograd import make_vjp
 from autograd.builtins import tuple as traced_tuple
-from scipy.linalg import block_diag
 
-from ..._linalg import Array, adjoint, norms
+from ..._linalg import Array, adjoint, block_diagonal, norms
 from ...model import rates
 from ...model.problem import Problem
 from ..fast.stacks import by_columns
@@ -65,7 +64,7 @@ class RatesInWhiteNoise(Quantities):
         Y, eves = white * (H @ W), problem.network.rows[problem.network.bobs :]
         bobs = [P * weight**0.5 for P, weight in zip(receivers(problem, Y), own, strict=True)]
         masks = np.arange(W.shape[2]) >= problem.network.cancels * len(bobs) * problem.streams
-        P = block_diag(*bobs, *(whitener(Y[:, rows] * masks) * leaks**0.5 for rows in eves))
+        P = block_diagonal(*bobs, *(whitener(Y[:, rows] * masks) * leaks**0.5 for rows in eves))
         prices = (norms(P @ Y) ** 2 / (1 + abs(Y).max(axis=(1, 2)) ** 2))[:, None, None]
         price = prices.mean() if problem.channels.shares_power else prices
         return Stiffness(P * white.mT, price, own.mean())

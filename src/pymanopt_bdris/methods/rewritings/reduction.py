@@ -7,6 +7,7 @@ Then the links U_g^T A_g and F_g U_g, with blocks of order Nt + K + Ns, are an e
 
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -37,7 +38,7 @@ class Reduction:
             others = min(original.count * (original.F.shape[1] - original.bob_rows), leaving)
             self._spare = max(others, self._spare * (original.active_share < 1))
             is_white = original.sectors == 1 and not has_kronecker(original.errors)
-            is_whole &= not is_white or bool(original.question and original.question.reads_theta)
+            is_whole &= not is_white or original.reads_theta
         order = arriving + leaving + self._spare
         self.shrinks = size > least * order and not is_whole
         self.block_shape = (groups, order, order) if self.shrinks else original.block_shape
@@ -48,7 +49,11 @@ class Reduction:
             return self.original
         A, F = self.paths.links()
         smaller = replace(self.original, A=A, F=F)
-        return replace(smaller, channels=smaller.channels._each(self._reduced)) if smaller.correlated else smaller
+        return (
+            replace(smaller, channels=smaller.channels._each(self._reduced))
+            if smaller.correlated
+            else smaller
+        )
 
     @cached_property
     def paths(self) -> Paths:
@@ -112,7 +117,9 @@ class Reduction:
             U = self._factors[0]
             return (U.mT @ waves.reshape(*U.shape[:2], -1)).reshape(len(U) * U.shape[2], -1)
 
-        links = {k: inside(H.T).T for k, H in channels._links.items() if k[2] == "i" and H.size}
+        links: dict[str, Any] = {
+            k: inside(H.T).T for k, H in channels._links.items() if k[2] == "i" and H.size
+        }
         return replace(channels, H_ai=inside(channels.H_ai), **links)
 
     def _grouped(self, matrix: Array) -> Array:
