@@ -10,7 +10,7 @@ import autograd.numpy as anp
 import numpy as np
 from autograd.tracer import getval
 
-from .._linalg import Array, adjoint
+from .._linalg import Array, adjoint, norm
 from .error_noise import ErrorNoise, energy, gram, square_root
 from .surface import Reflect, noise_inputs
 
@@ -39,6 +39,10 @@ class AmplifierNoise(NamedTuple):
     ports: int  # the first so many are active
     block: int  # the order of Theta's blocks
     variance: float  # of the noise, in watts
+
+    def quiet_gain(self, rows: int) -> float:
+        """The power gain at which they double the noise on the first so many rows."""
+        return len(self.F) * rows / (norm(self.F[:, :rows, : self.ports]) ** 2 + 1e-200)
 
     def added_by(self, reflect: Reflect) -> Amplified:
         inputs = noise_inputs(reflect, self.A.shape[1], self.block, self.ports)

@@ -171,6 +171,11 @@ class Surface:
         """For each group, the most by which it multiplies the power of any wave."""
         return np.linalg.norm(self.core, 2, axis=(1, 2)) ** 2
 
+    def amplified(self, factor: float) -> "Surface":
+        """With the active blocks multiplied by this."""
+        is_active = np.arange(self.groups)[:, None, None] < self.active_groups
+        return replace(self, core=self.core * np.where(is_active, factor, 1))
+
     @property
     def _outside(self) -> Any:
         """What each block does to waves outside its basis."""

@@ -4,7 +4,7 @@ Each of those is met by a step of its own after the search for a simpler problem
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -49,6 +49,10 @@ class IdealSearch:
         asymmetric = [start] if start and is_free and not start.surface.is_ideal else []
         found = [self._reciprocal(problem, None)] if is_fresh else []
         found += [self._reciprocal(problem, start)] if start and not asymmetric else []
+        is_one_way = problem.amplifiers and not (problem.reciprocal or problem.fixed)
+        if is_one_way and is_fresh and len(problem.network.rows) > 1 < problem.block_shape[-1]:
+            symmetric = self._reciprocal(replace(problem, reciprocal=True), None)
+            found.append(self._reciprocal(problem, symmetric.run.design))
         can_gain = is_free and gains_without_reciprocity(problem) and not self.watch.is_over
         if asymmetric or can_gain:
             designs: list[Design | None] = [*(each.run.design for each in found), *asymmetric]

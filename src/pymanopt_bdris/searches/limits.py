@@ -1,8 +1,11 @@
 """The best design for a question: a race of starts, helped by the answers to plain problems."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._linalg import norm
+from ..bounds.singular_values import upper_bound
 from ..methods.auto import Auto
 from ..methods.general.attempt import Attempt
 from ..methods.general.leaks import is_sampled
@@ -25,6 +28,8 @@ _SILENT = 1e-6
 _PREFERRED = 3.0
 # The weight of a Bob without one, when a guide is to reach the others' floors.
 _IGNORED = 1e-3
+# Amplifiers are tried switched off, unless they bring this many times the rate that can give.
+_RIVALLING = 1.05
 _RATES = ("secrecy_rates", "rates_bob", "secrecy_rate", "efficiency")
 
 
@@ -62,7 +67,7 @@ class LimitSearch(Search):
             return best  # Other draws may say that it misses, which `mended` sees to.
         has_plain_aim = bool(problem.question and problem.question.asked.has_plain_aim)
         if problem.amplifiers:
-            return best
+            return self._against_switched_off(self._towards_the_floors(best, problem), problem)
         guides = filter(None, [guide_to(problem, best), _choosing_users(problem)])
         for plain in {(each.power, each.network): each for each in guides}.values():
             search = SetSearch if problem.count > 1 or problem.has_doubt else Search
@@ -71,6 +76,43 @@ class LimitSearch(Search):
             is_final = given.is_feasible and plain.network == problem.network and has_plain_aim
             best = better(best, given, *([] if is_final else [self._resumed(given.run.design)]))
         return best
+
+    def _towards_the_floors(self, best: Scored, problem: Problem) -> Scored:
+        """With amplifiers, a guide is a question too: its one limit is their budget."""
+        question = problem.question
+        assert question
+        if best.is_feasible or not (question.asked.at_least or question.asked.target_rate):
+            return best
+        network = (guide_to(problem, best) or problem).network
+        asked = replace(
+            question.asked.for_rates(), objective=network.objective, weights=network.weights
+        )
+        plainer = replace(question, asked=asked, reads_theta=False, shifts=())
+        guide = replace(problem, network=network, question=plainer)
+        search = LimitSearch(Auto(), guide, self.seed, self.starts, self.watch.silent())
+        design = search.best(problem.streams).run.design
+        return better(best, best.on(problem, design), self._resumed(design))
+
+    def _against_switched_off(self, best: Scored, problem: Problem) -> Scored:
+        """Noisy amplifiers may be of no use, and then the solvers for plain problems do better."""
+        links, question = problem.amplifier_noise, problem.question
+        assert question
+        if problem.fixed or problem.errors or not question.asked.has_plain_aim:
+            return best
+        heard = problem.F * (np.arange(problem.elements) >= links.ports)
+        passive = replace(problem, F=heard, amplifiers=None, active_share=0.0).plain
+        if best.is_feasible and best.rates.secrecy_rate > _RIVALLING * upper_bound(passive):
+            return best
+        search = SetSearch if problem.count > 1 else Search
+        guide = search(Auto(), passive, self.seed, self.starts, self.watch.silent())
+        W, surface, _ = (found := guide.best(problem.streams)).run.design
+        surface = replace(surface, active_groups=round(problem.active_share * surface.groups))
+        off = found.on(problem, Design(W * (1 - 1e-12), surface.amplified(0.0)))
+        if best.is_feasible and best.rates.secrecy_rate > _RIVALLING * off.rates.secrecy_rate:
+            return best
+        # Where the noise is all but unheard, the gains have a slope again.
+        faint = min(0.01 * links.quiet_gain(problem.bob_rows), problem.gain_within_budget(W))
+        return better(best, off, self._resumed(Design(W, surface.amplified(faint**0.5))))
 
 
 def _quota(problem: Problem) -> Quota:
@@ -84,10 +126,11 @@ def _quota(problem: Problem) -> Quota:
     if problem.network.bobs == 1:
         return Quota(2, 4, 2, _AGREED)
     if problem.count > 1 and problem.channels.shares_power:
-        return Quota(int(__import__("os").environ.get("NS", 8)) if problem.amplifiers else 16)
+        return Quota(8 if problem.amplifiers else 16)
     if _is_crowded(problem) and problem.question and problem.question.limits:
         return Quota(16, 32, patience=14)
-    return Quota(6, 10, 3, _AGREED, patience=5)
+    most, patience = (24, 10) if problem.amplifiers else (10, 5)  # They have no plain guides.
+    return Quota(6, most, 3, _AGREED, patience=patience)
 
 
 def _is_crowded(problem: Problem) -> bool:

@@ -32,8 +32,7 @@ def within_budget(found: Scored, problem: Problem) -> Scored:
     if (used := found.standing.quantities[name]) <= budget:
         return found
     share = (budget / used * (1 - 1e-12)) ** 0.5
-    (core := surface.core.copy())[: surface.active_groups] *= share
-    quieter = Design(W * share**problem.question.asked.shares_budget, replace(surface, core=core))
+    quieter = Design(W * share**problem.question.asked.shares_budget, surface.amplified(share))
     return found.on(problem.with_unseen_eves(), quieter)
 
 

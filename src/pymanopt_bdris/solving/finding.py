@@ -30,7 +30,8 @@ def find(
     best = partial(_best, search, settings.hardware, start)
     if problem.question and isinstance(method, Auto):
         found = best(problem)
-        if problem.errors and not watch.is_over:
+        has_only_budget = problem.amplifiers and len(problem.question.limits) == 1
+        if problem.errors and not (watch.is_over or has_only_budget):
             found = _as_watched(mended(found, problem, search), watch)
         return _checked(within_budget(found, problem), problem), problem
     if settings.power_cap or (settings.target_rate and problem.errors):

@@ -1,7 +1,6 @@
 """The general solver for a question: an aim and limits, on one channel or on a set."""
 
 import math
-from functools import cached_property
 
 import numpy as np
 
@@ -50,7 +49,9 @@ class LimitSolver(SetSolver):
             wanted, rows = 0 * surface.response.H, problem.network.rows[bob]
             wanted[:, rows] = surface.response.H[:, rows]
             surface.aim(wanted)
-        passive, most = surface, math.inf if bob >= 0 else self._quiet_gain
+        passive, most = surface, math.inf
+        if problem.amplifiers and bob < 0:  # Beside a strong direct link, little gain may be best.
+            most = problem.amplifier_noise.quiet_gain(problem.bob_rows)
         surface = self._amplified(passive, min(problem.typical_gain, most))
         self._level = self._level or self._first_amplitude(surface.response)
         W = first_guess(problem, self._level * surface.response.H, self._rng)
@@ -70,17 +71,6 @@ class LimitSolver(SetSolver):
         W = level * first_guess(problem, level * surface.response.H, self._rng)
         stages = race_stages(problem, None)
         return self.finish(self._raced(surface, self._reduction, W, stages, watch))
-
-    @cached_property
-    def _quiet_gain(self) -> float:
-        """That at which the amplifiers double the Bobs' noise. With a strong direct link, the best
-        design may lie below it, where no start with the whole budget leads.
-        """
-        if not self.problem.amplifiers:
-            return math.inf
-        _, F, ports, _, _ = self.problem.amplifier_noise
-        heard = F[:, : self.problem.bob_rows, :ports]
-        return heard[..., 0].size / (norm(heard) ** 2 + 1e-200)
 
     def _amplified(self, surface: SurfacePart, gain: float) -> SurfacePart:
         """With this power gain in the groups that have amplifiers, if any do."""
