@@ -19,6 +19,7 @@ CLAIMS = {
     "quick_start": lambda v: v["result"].converged and v["Theta"].shape == (80, 80),
     "drop_in_pymanopt": lambda v: all(abs(f - 1) < 1e-8 for f in v["fractions"].values()),
     "constrained_problem": lambda v: max(v["rates"].values()) - min(v["rates"].values()) < 1e-4,
+    "active_on_complex_symmetric": lambda v: abs(v["by_hand"] / v["ours"] - 1) < 1e-4,
     "lemma1_cross_check": lambda v: max(v["errors"]) < 1e-10,
     "several_eavesdroppers": lambda v: v["alone"] > v["colluding"] + 0.01,
     "artificial_noise": lambda v: v["rates"][3] > v["rates"][0] + 0.1,

@@ -77,7 +77,7 @@ class AmplifierNoise(NamedTuple):
 
 def with_noise_antennas(W: Array, count: int) -> Array:
     """W, and the identity for so many waves of the surface's noise."""
-    antennas, columns = W.shape[1:]
+    antennas, columns = W.shape[-2:]
     (noise := np.zeros((antennas + count, columns + count)))[antennas:, columns:] = np.eye(count)
     return np.eye(antennas + count, antennas) @ W @ np.eye(columns, columns + count) + noise
 

@@ -41,7 +41,7 @@ class ErrorNoise:
         power: float,
         noises: tuple[float, float],
         rows: Any,
-        noise_antennas: int,
+        noise_antennas: int = 0,
     ) -> None:
         c, self._errors, self._sectors = channels, errors, channels.sector_count
         self._noise_antennas = noise_antennas

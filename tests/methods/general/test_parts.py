@@ -23,7 +23,8 @@ from pymanopt_bdris.methods.general.goal import SecrecyGoal
 from pymanopt_bdris.methods.general.limits import LimitedGoal
 from pymanopt_bdris.methods.general.redesigned import RedesignedBeamformer
 from pymanopt_bdris.methods.general.stages import real_goal, uplink_stage
-from pymanopt_bdris.methods.general.surfaces import NoisySurface, surface_like
+from pymanopt_bdris.methods.general.surface_kinds import surface_like
+from pymanopt_bdris.methods.general.surfaces import NoisySurface
 from pymanopt_bdris.methods.general.tracking import CappedBeamformer, TrackingBeamformer
 from pymanopt_bdris.methods.general.uplink import UplinkBeamformer, combiners_for
 from pymanopt_bdris.methods.general.water_filling import WaterFilling
@@ -44,6 +45,7 @@ LIMITS = {
     "static_power": 10,
 }
 OWN = {"quantities": {"f": lambda d: anp.sum(abs(d.Y_eve) ** 3) / d.power}, "minimize": "f"}
+FEW = bdris.Amplifiers(1e-6, 9.0, max_gain=100, elements=4)
 
 
 def direct(problem, W, H):
@@ -72,6 +74,11 @@ def uplink(problem, W, H):
 
 def blocks(problem, W, rng):
     design = Design(W, Surface.from_blocks(gaussian(rng, *problem.block_shape)))
+    return surface_like(Reduction(problem), design)
+
+
+def amplified(problem, W, rng):
+    design = Design(W, Surface.as_given(3 * gaussian(rng, *problem.block_shape)))
     return surface_like(Reduction(problem), design)
 
 
@@ -114,6 +121,23 @@ def ideal_parts(problem, W, rng):
     ],
 )
 def test_slopes_against_finite_differences(make_surface, make_beamformer, scenario, conditions):
+    assert_true_slopes(make_surface, make_beamformer, scenario, conditions)
+
+
+@pytest.mark.parametrize(
+    ("scenario", "conditions"),
+    [
+        (PROBED | BAND, LIMITS | {"groups": 4, "amplifiers": FEW, "reciprocal": False}),
+        (PROBED | FADING | {"elements": 32}, LIMITS | OWN | {"amplifiers": bdris.Amplifiers(1e-6)}),
+        (PROBED | {"elements": 32}, LIMITS | DRAWN | {"amplifiers": bdris.Amplifiers(1e-6, 9.0)}),
+        ({"eve_sectors": [1]}, {"groups": 4, "amplifiers": FEW, "csi_error": BALL}),
+    ],
+)
+def test_slopes_with_amplifiers(scenario, conditions):
+    assert_true_slopes(amplified, capped, scenario, conditions)
+
+
+def assert_true_slopes(make_surface, make_beamformer, scenario, conditions):
     channels, rng = bdris.Scenario(**SIZES | scenario).draw(0), np.random.default_rng(0)
     given = {key: x(channels) if callable(x) else x for key, x in conditions.items()}
     problem = whitened(channels, power=1e3, **given)
@@ -157,17 +181,23 @@ def test_slopes_against_finite_differences(make_surface, make_beamformer, scenar
         (direct, {"bobs": 2, "eves": 2}, {"groups": 4, "artificial_noise": 1}),
         (capped, PROBED | {"elements": 8}, LIMITS | {"groups": 2, "artificial_noise": 1}),
         (capped, PROBED, LIMITS | {"groups": 32, "maximize": "received", "objective": "min"}),
+        (capped, PROBED | {"elements": 8}, LIMITS | {"groups": 4, "amplifiers": FEW}),
     ],
 )
 def test_the_fused_kernel_against_its_parts(make_beamformer, scenario, conditions):
     channels = bdris.Scenario(**SIZES | BAND | {"elements": 32, "subcarriers": 40} | scenario)
     problem, rng = whitened(channels.draw(0), power=10, **conditions), np.random.default_rng(0)
-    surface = blocks(problem, W := gaussian(rng, 40, 4, problem.columns), rng)
+    make_surface = amplified if problem.amplifiers else blocks
+    surface = make_surface(problem, W := gaussian(rng, 40, 4, problem.columns), rng)
     beamformer = make_beamformer(problem, W, None)
     goal = SecrecyGoal(Stage(real_goal(problem)._replace(sharpness=3.0)))
     goal = LimitedGoal(problem, goal.stage._replace(attenuation=2.0)) if problem.question else goal
     y = rng.normal(size=len(beamformer.chart(surface.response, goal).scales)) / 30
-    x = ((B := rng.normal(size=surface.Q.shape)) + B.mT).ravel() / 9
+    if problem.amplifiers:
+        quantities, back = beamformer.at(surface.response, y)
+        x = rng.normal(size=len(surface.chart(back(goal.at(quantities)[1])[0]).scales)) / 9
+    else:
+        x = ((B := rng.normal(size=surface.Q.shape)) + B.mT).ravel() / 9
     response, to_surface = surface.at(x)
     quantities, back = beamformer.at(response, y)
     cost, slopes = goal.at(quantities)

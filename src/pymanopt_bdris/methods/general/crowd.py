@@ -15,7 +15,7 @@ from ..watch import Watch
 from .attempt import STEPS_A_ROUND, Attempt, Patience
 from .guesses import Served
 from .stages import final_stages, towards_the_eves, uplink_stage
-from .surfaces import surface_like
+from .surface_kinds import surface_like
 from .tracking import TrackingBeamformer
 from .trials import ROUGH, Trial, Trials, serving
 from .uplink import OFF, UplinkBeamformer, combiners_for

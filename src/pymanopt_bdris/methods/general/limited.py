@@ -14,14 +14,14 @@ from ..fast.compiler import rehearsal
 from ..fast.stages import Stage
 from ..run import Design, Run
 from ..watch import Watch
-from .active import ActiveSurface
 from .aim import Aim
 from .attempt import Attempt, Patience
 from .named import NamedQuantities
-from .parts import Response, SurfacePart
+from .parts import Response
 from .sets import SetSolver, first_guess, race_stages
 from .stages import real_goal
-from .surfaces import IdealSurface, random_surface, surface_like
+from .surface_kinds import amplified, random_surface, surface_like
+from .surfaces import IdealSurface
 
 # Beside a Bob whom a start favours, the other columns begin at this amplitude: on one channel,
 # and on many, where each may serve another Bob.
@@ -52,14 +52,14 @@ class LimitSolver(SetSolver):
         passive, most = surface, math.inf
         if problem.amplifiers and bob < 0:  # Beside a strong direct link, little gain may be best.
             most = problem.amplifier_noise.quiet_gain(problem.bob_rows)
-        surface = self._amplified(passive, min(problem.typical_gain, most))
+        surface = amplified(self._reduction, passive, min(problem.typical_gain, most))
         self._level = self._level or self._first_amplitude(surface.response)
         W = first_guess(problem, self._level * surface.response.H, self._rng)
         if bob >= 0 and problem.network.bobs > 1:
             is_his = np.arange(problem.columns) // problem.streams == bob
             W *= np.where(is_his, 1, _SLIGHTED[problem.count > 1])
         W *= self._level / norm(W[0])
-        surface = self._amplified(passive, min(problem.gain_within_budget(W), most))
+        surface = amplified(self._reduction, passive, min(problem.gain_within_budget(W), most))
         stages = race_stages(problem, number, self._level**2)
         return self._raced(surface, self._reduction, W, stages, watch)
 
@@ -71,14 +71,6 @@ class LimitSolver(SetSolver):
         W = level * first_guess(problem, level * surface.response.H, self._rng)
         stages = race_stages(problem, None)
         return self.finish(self._raced(surface, self._reduction, W, stages, watch))
-
-    def _amplified(self, surface: SurfacePart, gain: float) -> SurfacePart:
-        """With this power gain in the groups that have amplifiers, if any do."""
-        if not (self.problem.amplifiers and isinstance(surface, IdealSurface)):
-            return surface
-        blocks = surface.surface().core
-        blocks[: self.problem.active_groups] *= gain**0.5
-        return ActiveSurface(self._reduction.problem, blocks)
 
     def _first_amplitude(self, response: Response) -> float:
         """Where less power is wanted, the best at which a first guess keeps above its floors."""

@@ -24,7 +24,8 @@ from .doubtful import quantities_of
 from .leaks import is_sampled
 from .parts import Beamformer, SurfacePart
 from .stages import final_stages, first_stages, real_goal, towards_the_limits
-from .surfaces import IdealSurface, random_surface, surface_like
+from .surface_kinds import random_surface, surface_like
+from .surfaces import IdealSurface
 from .tracking import CappedBeamformer, TrackingBeamformer
 from .water_filling import WaterFilling, is_water_filling
 

@@ -4,41 +4,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..._linalg import Array, Rng, complex_normal, q_factor, takagi_factor
-from ...model.paths import BlockPaths, Paths
+from ..._linalg import Array, takagi_factor
+from ...model.paths import Paths
 from ...model.problem import Problem
 from ...model.surface import Surface, by_blocks
-from ..rewritings.reduction import Reduction
-from ..run import Design
 from .parts import NO_UNKNOWNS, Chart, Response, SurfacePart
 from .quantities import with_slopes
 
 _Back = Callable[[Response], Array]
-
-
-def surface_like(reduction: Reduction, design: Design) -> SurfacePart:
-    """The part for this problem's surface, under which W is received as it is in this design."""
-    if not reduction.original.F.any():
-        return FixedSurface.of(reduction.original)
-    blocks = reduction.apply(design).surface.core
-    if reduction.original.amplifiers:
-        from .active import ActiveSurface
-
-        return ActiveSurface(reduction.problem, blocks)
-    return _ideal(reduction, takagi_factor(blocks))
-
-
-def random_surface(reduction: Reduction, rng: Rng) -> SurfacePart:
-    """A passive one."""
-    if not reduction.original.F.any():
-        return FixedSurface.of(reduction.original)
-    return _ideal(reduction, q_factor(complex_normal(reduction.block_shape, rng)))
-
-
-def _ideal(reduction: Reduction, Q: Array) -> SurfacePart:
-    if (problem := reduction.original).needs_all_of_theta and not problem.amplifiers:
-        return NoisySurface(problem, IdealSurface(BlockPaths.of(*Q.shape[:2]), 0.0, Q))
-    return IdealSurface(reduction.paths, problem.D, Q)
 
 
 class FixedSurface:

@@ -14,7 +14,8 @@ from .attempt import Attempt, Patience
 from .guesses import Guesses, Served
 from .parts import SurfacePart
 from .stages import uplink_stage
-from .surfaces import IdealSurface, random_surface
+from .surface_kinds import random_surface
+from .surfaces import IdealSurface
 from .uplink import UplinkBeamformer
 
 # A choice is judged to this many nats.
