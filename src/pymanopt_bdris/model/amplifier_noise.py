@@ -11,7 +11,7 @@ import numpy as np
 from autograd.tracer import getval
 
 from .._linalg import Array, adjoint, norm
-from .error_noise import ErrorNoise, energy, gram, square_root
+from .error_noise import ErrorNoise, energy, gram, heard_apart, square_root
 from .surface import Reflect, noise_inputs
 
 
@@ -45,30 +45,38 @@ class AmplifierNoise(NamedTuple):
         return len(self.F) * rows / (norm(self.F[:, :rows, : self.ports]) ** 2 + 1e-200)
 
     def added_by(self, reflect: Reflect) -> Amplified:
-        inputs = noise_inputs(reflect, self.A.shape[1], self.block, self.ports)
-        (groups, size, waves), (count, rows, ports) = inputs.shape, self.F.shape
-        leaving = anp.reshape(reflect(inputs.reshape(1, ports, waves)), (-1, groups, size, waves))
-        active = -(-self.ports // size)
-        F = self.F.reshape(count, rows, groups, size).swapaxes(1, 2)
-        heard = anp.reshape(
-            anp.swapaxes(F[:, :active] @ leaving[:, :active], 1, 2), (count, rows, -1)
-        )
+        heard, leaving, _ = self._spread(reflect, noise_inputs(reflect, *self._sizes))
         return self._with_powers(heard @ heard_waves(getval(heard)), reflect, leaving)
 
     def added_with(
-        self, errors: ErrorNoise, reflect: Reflect, power: float, in_full: bool
+        self, errors: ErrorNoise, reflect: Reflect, power: float, most: int
     ) -> tuple[Array, ...]:
         """What the `errors` add, and then what is `Amplified`.
 
-        An error on a link from the surface also lets through waves that the estimate does not.
-        Unless they are kept `in_full`, one last wave with all their energy stands for those.
+        An error on a link from the surface also lets through waves that the estimate does not. If
+        there are over `most` waves, one last wave with all their energy stands for those.
         """
-        heard = self.F @ (leaving := reflect(np.eye(self.A.shape[1], self.ports)[None]))
-        kept = np.eye(self.ports) * np.ones((len(heard), 1, 1)) if in_full else _row_space(heard)
+        inputs = noise_inputs(reflect, *self._sizes)
+        if errors.mixes_groups:
+            inputs = np.eye(self.A.shape[1], self.ports)[None]
+        heard, leaving, groups = self._spread(reflect, inputs)
+        count, _, waves = heard.shape
+        kept = _row_space(heard) if waves > most else np.tile(np.eye(waves), (count, 1, 1))
         noise = (self.variance / power) ** 0.5 * leaving
+        by_group = anp.reshape(noise, (len(noise), groups, -1, noise.shape[2]))
+        in_kept = by_group @ anp.reshape(kept, (count, groups, noise.shape[2], -1))
+        added = errors.added_by(reflect, (anp.reshape(in_kept, (count, noise.shape[1], -1)), noise))
         heard = anp.concatenate([heard @ kept, np.zeros((*heard.shape[:2], 1))], axis=2)
-        added = errors.added_by(reflect, (noise @ kept, noise))
         return *added, *self._with_powers(heard, reflect, leaving)
+
+    @property
+    def _sizes(self) -> tuple[int, int, int]:
+        return self.A.shape[1], self.block, self.ports
+
+    def _spread(self, reflect: Reflect, inputs: Array) -> tuple[Array, Array, int]:
+        """Each group's waves as they are heard; all groups' as they leave; and how many groups."""
+        leaving = reflect(inputs.reshape(1, -1, inputs.shape[2]))
+        return heard_apart(self.F, leaving, len(inputs)), leaving, len(inputs)
 
     def _with_powers(self, heard: Array, reflect: Reflect, noise: Array) -> Amplified:
         signal = gram(reflect(self.A)[:, : self.ports]) * (self.variance / len(self.A))

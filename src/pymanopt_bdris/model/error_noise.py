@@ -9,7 +9,7 @@ from autograd.extend import defvjp, primitive
 
 from .._linalg import Array, adjoint, as_stack, complex_normal
 from .channels import DIRECT_LINKS, Sizes
-from .estimation import Errors, Kronecker, variances
+from .estimation import Errors, Kronecker, has_kronecker, variances
 from .sectors import incident, outgoing
 from .surface import Reflect
 
@@ -24,6 +24,15 @@ def energy(matrices: Array) -> Array:
 
 def gram(matrices: Array) -> Array:
     return anp.conj(anp.swapaxes(matrices, -1, -2)) @ matrices
+
+
+def heard_apart(F: Array, waves: Array, groups: int) -> Array:
+    """F times waves that are independent from group to group, with columns for each group."""
+    if groups == 1:
+        return F @ waves
+    links = F.reshape(*F.shape[:2], groups, -1).swapaxes(1, 2)
+    heard = links @ anp.reshape(waves, (-1, groups, links.shape[3], waves.shape[-1]))
+    return anp.reshape(anp.swapaxes(heard, 1, 2), (*F.shape[:2], -1))
 
 
 class ErrorNoise:
@@ -41,10 +50,12 @@ class ErrorNoise:
         power: float,
         noises: tuple[float, float],
         rows: Any,
+        groups: int = 1,
         noise_antennas: int = 0,
     ) -> None:
         c, self._errors, self._sectors = channels, errors, channels.sector_count
-        self._noise_antennas = noise_antennas
+        self._noise_antennas, self.mixes_groups = noise_antennas, has_kronecker(errors)
+        self._groups = 1 if self.mixes_groups else groups
         rows, self._elements = slice(None) if rows is None else rows, c.elements
         scale = np.sqrt(power / np.repeat(noises, [c.bob_antennas, c.eve_antennas]))[:, None]
         self._A, sides = incident(as_stack(c.H_ai), self._sectors), c._sectors_by_row("bob", "eve")
@@ -74,7 +85,11 @@ class ErrorNoise:
         """
         R = np.zeros((len(self._F), *self._F.shape[1:2] * 2), complex)
         for waves in self._arriving_errors():
-            R = R + gram(anp.conj(anp.swapaxes(self._F @ (Z := reflect(waves)), -1, -2)))
+            R = R + gram(
+                anp.conj(
+                    anp.swapaxes(heard_apart(self._F, Z := reflect(waves), self._groups), -1, -2)
+                )
+            )
             for (_, _, onward), leaving in zip(self._reflected, self._leaving(Z), strict=True):
                 R = R + energy(leaving) * onward  # The product of two errors.
         maps = self._leaving(reflect(self._A))
@@ -103,14 +118,14 @@ class ErrorNoise:
         return [self._weighted(link, Z[:, s :: self._sectors]) for link, s, _ in self._reflected]
 
     def _arriving_errors(self) -> Iterator[Array]:
-        """The columns of R^(1/2) for H_ai."""
-        error, elements = self._errors.get("H_ai"), self._elements
+        """The columns of R^(1/2) for H_ai. Each column holds one of every group's."""
+        error, elements = self._errors.get("H_ai"), self._elements // self._groups
         if isinstance(error, Kronecker):
             yield incident(error._roots[0][None], self._sectors)
         elif error is not None:
             for first in range(0, elements, _AT_ONCE):
                 columns = np.eye(elements, min(_AT_ONCE, elements - first), -first)
-                yield incident(columns[None], self._sectors)
+                yield incident(np.tile(columns, (1, self._groups, 1)), self._sectors)
 
     def _weighted(self, link: str, signal: Array) -> Array:
         return signal if (root := self._transmit_root(link)) is None else root @ signal

@@ -35,7 +35,7 @@ from .surface import Reflect, Surface, keeps_energy, reflection
 from .whitening import incident_gain, whitened_links, with_listeners
 
 _BY_ROW = ("D", "F", "leakage", "thermal")
-# A design is scored against an Eve in doubt with every wave of noise, up to so many amplifiers.
+# A design is scored against an Eve in doubt with every wave of noise, if there are at most so many.
 _NOISE_IN_FULL = 64
 
 
@@ -184,7 +184,7 @@ class Problem:
     @cached_property
     def error_noise(self) -> ErrorNoise:
         given = self.channels, self.errors, self.power, self.noises
-        return ErrorNoise(*given, self.rows, self.noise_antennas)
+        return ErrorNoise(*given, self.rows, self.groups, self.noise_antennas)
 
     @cached_property
     def amplifier_noise(self) -> AmplifierNoise:
@@ -261,8 +261,8 @@ class Problem:
             return self.error_noise.added_by(reflect) if self.correlated else ()
         if not self.correlated:
             return self.amplifier_noise.added_by(reflect)
-        in_full = bool(self.draw_seed) and self.amplifier_noise.ports <= _NOISE_IN_FULL
-        return self.amplifier_noise.added_with(self.error_noise, reflect, self.power, in_full)
+        most = _NOISE_IN_FULL * bool(self.draw_seed)
+        return self.amplifier_noise.added_with(self.error_noise, reflect, self.power, most)
 
     @cached_property
     def plain(self) -> "Problem":

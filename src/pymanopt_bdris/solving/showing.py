@@ -118,7 +118,8 @@ def figure(
         bound = (answer.certificate or answer).upper_bound
         note += (
             f" The bound holds for designs{answer._scope}"
-            + ", with or without the limits" * bool(answer.settings.limits and not answer.settings.amplifiers)
+            + ", with or without the limits"
+            * bool(answer.settings.limits and not answer.settings.amplifiers)
             + "."
         )
     if answer.V.size:
