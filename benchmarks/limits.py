@@ -1,6 +1,7 @@
-"""Problems with limits: python benchmarks/limits.py [slsqp] [growth]"""
+"""Problems with limits or amplifiers: python benchmarks/limits.py [slsqp] [growth] [active]"""
 
 import sys
+import tracemalloc
 import warnings
 from functools import partial
 from typing import Any
@@ -27,6 +28,7 @@ KINDS: dict[str, dict[str, Any]] = {
         "at_least": {"rates_bob": 2.0},
         "at_most": {"rates_eve": 0.05},
     },
+    "An active surface": {"amplifiers": bdris.Amplifiers(NOISE, 1.0)},
 }
 
 
@@ -41,18 +43,30 @@ def by_slsqp(c: bdris.Channels, asked: dict[str, Any], power: float, seed: int) 
     entry, split = np.zeros((4, 4), int), 2 * c.transmit_antennas * bobs
     entry[rows, columns] = entry[columns, rows] = range(10)
     direct, reflected = np.vstack([c.H_ab, c.H_ae, c.H_ap]), np.vstack([c.H_ib, c.H_ie, c.H_ip])
+    by_group = reflected.reshape(-1, groups, 4).swapaxes(0, 1)
+    if amplifiers := asked.get("amplifiers"):
+        gain = (amplifiers.power / power) ** 0.5 / np.linalg.norm(c.H_ai)
 
     def quantities(x: Any) -> dict[str, Any]:
         W = power**0.5 * anp.reshape(x[:split:2] + 1j * x[1:split:2], (-1, bobs))
-        B = anp.reshape(x[split:], (groups, 10))[:, entry]
-        blocks = Q @ (2 * anp.linalg.inv(np.eye(4) - 1j * B) - np.eye(4)) @ Q.mT
+        B, noise = anp.reshape(x[split:], (-1, groups, 10))[:, :, entry], NOISE
+        if amplifiers:
+            blocks = gain * (Q @ Q.mT + B[0] + 1j * B[1])
+            noise += (
+                amplifiers.noise * anp.sum(anp.abs(by_group @ blocks) ** 2, axis=(0, 2))[:, None]
+            )
+        else:
+            blocks = Q @ (2 * anp.linalg.inv(np.eye(4) - 1j * B[0]) - np.eye(4)) @ Q.mT
         leaving = anp.reshape(blocks @ anp.reshape(c.H_ai @ W, (groups, 4, bobs)), (-1, bobs))
         heard, sent = anp.abs(direct @ W + reflected @ leaving) ** 2, anp.abs(W) ** 2
         total = anp.sum(heard, axis=1, keepdims=True)
-        rates = anp.log2((NOISE + total) / (NOISE + total - heard))
+        rates = anp.log2((noise + total) / (noise + total - heard))
         bob, eve = anp.diag(rates[:bobs]), rates[bobs]
         found = {"rates_bob": bob, "rates_eve": eve, "secrecy_rates": bob - eve}
         found |= {"antenna_powers": anp.sum(sent, axis=1), "power": anp.sum(sent)}
+        if amplifiers:
+            own = amplifiers.noise * anp.sum(anp.abs(blocks) ** 2)
+            found["surface_power"] = anp.sum(anp.abs(leaving) ** 2) + own
         return found | {"received": total[bobs + 1 :, 0]}
 
     def cost(x: Any) -> Any:
@@ -61,10 +75,14 @@ def by_slsqp(c: bdris.Channels, asked: dict[str, Any], power: float, seed: int) 
 
     def room(x: Any) -> Any:
         found, caps = quantities(x), asked.get("at_most", {}) | {"power": power}
+        caps |= {"surface_power": amplifiers.power} if amplifiers else {}
         each = [found[name] / bound - 1 for name, bound in asked.get("at_least", {}).items()]
         return anp.hstack(each + [1 - found[name] / bound for name, bound in caps.items()])
 
-    x = np.append(rng.standard_normal(split) / (2 * split) ** 0.5, np.zeros(10 * groups))
+    x = np.append(
+        rng.standard_normal(split) / (2 * split) ** 0.5,
+        np.zeros(10 * groups * (2 if amplifiers else 1)),
+    )
     limits = {"type": "ineq", "fun": room, "jac": autograd.jacobian(room)}
     options = {"method": "SLSQP", "options": {"maxiter": 500, "ftol": 1e-8}}
     x = minimize(autograd.value_and_grad(cost), x, jac=True, constraints=limits, **options).x
@@ -115,11 +133,27 @@ def growth() -> None:
         print(f"| {name} | {small:.2f} s | {small / usual:.1f} | {full:.2f} s | {binding:.0f} |")
 
 
+def active() -> None:
+    """Memory is the most that NumPy held at once, in a solve of its own."""
+    print("| M | Diagonal | Groups of 4 | Fully connected | Memory, at most |")
+    for elements in (64, 256, 1024, 4096):
+        draws = list(map(bdris.Scenario(**USUAL | {"elements": elements}).draw, range(3)))
+        seconds, peak = [], 0
+        for size in (1, 4, elements):
+            solve = partial(bdris.solve, power=10.0, group_size=size, **KINDS["An active surface"])
+            seconds.append(np.median([timed(partial(solve, each))[0] for each in draws]))
+            tracemalloc.start()
+            assert solve(draws[0]).converged
+            peak = max(peak, tracemalloc.get_traced_memory()[1])
+            tracemalloc.stop()
+        print(f"| {elements} |", *(f"{each:.2f} s |" for each in seconds), f"{peak / 1e6:.0f} MB |")
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     bdris.warm_up()
     bdris.solve(bdris.Scenario(**USUAL).draw(), 1000, **KINDS["A cap on each antenna"])
     with threadpool_limits(1):
-        for table in (slsqp, growth):
+        for table in (slsqp, growth, active):
             if table.__name__ in sys.argv or len(sys.argv) == 1:
                 table()

@@ -4,7 +4,7 @@ Each of those is met by a step of its own after the search for a simpler problem
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -49,10 +49,6 @@ class IdealSearch:
         asymmetric = [start] if start and is_free and not start.surface.is_ideal else []
         found = [self._reciprocal(problem, None)] if is_fresh else []
         found += [self._reciprocal(problem, start)] if start and not asymmetric else []
-        is_one_way = problem.amplifiers and not (problem.reciprocal or problem.fixed)
-        if is_one_way and is_fresh and len(problem.network.rows) > 1 < problem.block_shape[-1]:
-            symmetric = self._reciprocal(replace(problem, reciprocal=True), None)
-            found.append(self._reciprocal(problem, symmetric.run.design))
         can_gain = is_free and gains_without_reciprocity(problem) and not self.watch.is_over
         if asymmetric or can_gain:
             designs: list[Design | None] = [*(each.run.design for each in found), *asymmetric]
@@ -87,8 +83,10 @@ class IdealSearch:
     def _in_white_noise(self, problem: Problem, start: Design | None) -> Scored:
         """Kinks are rounded off in a problem's unit, so a far lower rate is finished in its own."""
         kind = Search
-        if problem.question:
-            from .limits import LimitSearch as kind  # Loads the compiler.
+        if problem.amplifiers:
+            from .active import ActiveSearch as kind  # Each of these loads the compiler.
+        elif problem.question:
+            from .limits import LimitSearch as kind
         elif problem.count > 1 or problem.has_doubt:
             from .sets import SetSearch as kind
         search = kind(self.method, problem, self.seed, self.starts, self.watch)

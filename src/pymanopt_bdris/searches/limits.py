@@ -1,11 +1,8 @@
 """The best design for a question: a race of starts, helped by the answers to plain problems."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from .._linalg import norm
-from ..bounds.singular_values import upper_bound
 from ..methods.auto import Auto
 from ..methods.general.attempt import Attempt
 from ..methods.general.leaks import is_sampled
@@ -28,8 +25,6 @@ _SILENT = 1e-6
 _PREFERRED = 3.0
 # The weight of a Bob without one, when a guide is to reach the others' floors.
 _IGNORED = 1e-3
-# Amplifiers are tried switched off, unless they bring this many times the rate that can give.
-_RIVALLING = 1.05
 _RATES = ("secrecy_rates", "rates_bob", "secrecy_rate", "efficiency")
 
 
@@ -43,19 +38,11 @@ class LimitSearch(Search):
             self.watch.begin_run()
             return solver.enter(rng, number, self.watch)
 
-        quota = Quota(self.starts) if self.starts else _quota(problem)
+        quota = Quota(self.starts) if self.starts else self._quota(problem)
         winner, count = best_of_starts(enter, quota, self.watch)
         best = score(problem, solver.finish(winner))._replace(starts=count)
-        for _ in range(
-            _REFRESHED * (problem.count > 1 and sample is problem and not problem.errors)
-        ):
-            if self.watch.is_over or not best.is_feasible:
-                break
-            self.watch.begin_run()
-            last = best
-            best = better(last, score(problem, solver.with_fresh_W(last.run.design, self.watch)))
-            if best.merit - last.merit < _AGREED * abs(last.merit):
-                break
+        if problem.count > 1 and not problem.errors:
+            best = self._refreshed(best, solver)
         if sample is not problem:
             best = self._resumed(best.run.design)._replace(starts=count)
         if self.watch.is_over:  # A start that was on its way up to its floors may just need power.
@@ -65,9 +52,10 @@ class LimitSearch(Search):
         is_met = best.run.history["miss"][-1] <= NEAR_ENOUGH
         if is_sampled(problem) and is_met and best.rates.secrecy_rate > _SILENT:
             return best  # Other draws may say that it misses, which `mended` sees to.
+        return self._guided(best, problem)
+
+    def _guided(self, best: Scored, problem: Problem) -> Scored:
         has_plain_aim = bool(problem.question and problem.question.asked.has_plain_aim)
-        if problem.amplifiers:
-            return self._against_switched_off(self._towards_the_floors(best, problem), problem)
         guides = filter(None, [guide_to(problem, best), _choosing_users(problem)])
         for plain in {(each.power, each.network): each for each in guides}.values():
             search = SetSearch if problem.count > 1 or problem.has_doubt else Search
@@ -77,60 +65,29 @@ class LimitSearch(Search):
             best = better(best, given, *([] if is_final else [self._resumed(given.run.design)]))
         return best
 
-    def _towards_the_floors(self, best: Scored, problem: Problem) -> Scored:
-        """With amplifiers, a guide is a question too: its one limit is their budget."""
-        question = problem.question
-        assert question
-        if best.is_feasible or not (question.asked.at_least or question.asked.target_rate):
-            return best
-        network = (guide_to(problem, best) or problem).network
-        asked = replace(
-            question.asked.for_rates(), objective=network.objective, weights=network.weights
-        )
-        plainer = replace(question, asked=asked, reads_theta=False, shifts=())
-        guide = replace(problem, network=network, question=plainer)
-        search = LimitSearch(Auto(), guide, self.seed, self.starts, self.watch.silent())
-        design = search.best(problem.streams).run.design
-        return better(best, best.on(problem, design), self._resumed(design))
+    def _refreshed(self, best: Scored, solver: LimitSolver) -> Scored:
+        for _ in range(_REFRESHED):
+            if self.watch.is_over or not best.is_feasible:
+                break
+            self.watch.begin_run()
+            fresh = score(solver.problem, solver.with_fresh_W(best.run.design, self.watch))
+            gained, best = fresh.merit - best.merit, better(best, fresh)
+            if gained < _AGREED * abs(best.merit):
+                break
+        return best
 
-    def _against_switched_off(self, best: Scored, problem: Problem) -> Scored:
-        """Noisy amplifiers may be of no use, and then the solvers for plain problems do better."""
-        links, question = problem.amplifier_noise, problem.question
-        assert question
-        if problem.fixed or problem.errors or not question.asked.has_plain_aim:
-            return best
-        heard = problem.F * (np.arange(problem.elements) >= links.ports)
-        passive = replace(problem, F=heard, amplifiers=None, active_share=0.0).plain
-        if best.is_feasible and best.rates.secrecy_rate > _RIVALLING * upper_bound(passive):
-            return best
-        search = SetSearch if problem.count > 1 else Search
-        guide = search(Auto(), passive, self.seed, self.starts, self.watch.silent())
-        W, surface, _ = (found := guide.best(problem.streams)).run.design
-        surface = replace(surface, active_groups=round(problem.active_share * surface.groups))
-        off = found.on(problem, Design(W * (1 - 1e-12), surface.amplified(0.0)))
-        if best.is_feasible and best.rates.secrecy_rate > _RIVALLING * off.rates.secrecy_rate:
-            return best
-        # Where the noise is all but unheard, the gains have a slope again.
-        faint = min(0.01 * links.quiet_gain(problem.bob_rows), problem.gain_within_budget(W))
-        return better(best, off, self._resumed(Design(W, surface.amplified(faint**0.5))))
+    def _quota(self, problem: Problem) -> Quota:
+        """Several Bobs make many optima, and each of the first few has a start that favours him.
 
-
-def _quota(problem: Problem) -> Quota:
-    """Several Bobs make many optima, and each of the first few has a start that favours him.
-
-    There are most where they share out a band, or too few antennas.
-    """
-    has_phases = problem.amplifiers and (problem.amplifiers.max_gain or problem.active_share < 1)
-    if problem.network.bobs == 1 and has_phases and problem.network.eves:
-        return Quota(10, 16, patience=8)
-    if problem.network.bobs == 1:
-        return Quota(2, 4, 2, _AGREED)
-    if problem.count > 1 and problem.channels.shares_power:
-        return Quota(8 if problem.amplifiers else 16)
-    if _is_crowded(problem) and problem.question and problem.question.limits:
-        return Quota(16, 32, patience=14)
-    most, patience = (24, 10) if problem.amplifiers else (10, 5)  # They have no plain guides.
-    return Quota(6, most, 3, _AGREED, patience=patience)
+        There are most where they share out a band, or too few antennas.
+        """
+        if problem.network.bobs == 1:
+            return Quota(2, 4, 2, _AGREED)
+        if problem.count > 1 and problem.channels.shares_power:
+            return Quota(16)
+        if _is_crowded(problem) and problem.question and problem.question.limits:
+            return Quota(16, 32, patience=14)
+        return Quota(6, 10, 3, _AGREED, patience=5)
 
 
 def _is_crowded(problem: Problem) -> bool:

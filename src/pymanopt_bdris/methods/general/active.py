@@ -38,7 +38,7 @@ class ActiveSurface:
             below = max_gain and max_gain * (1 - _UNDER_CAP)
             blocks = nearest_active(blocks, self._active, below, problem.reciprocal)
         self._P = blocks.copy()
-        if max_gain:
+        if max_gain:  # Undo what the cap does to the singular values.
             U, values, Vh = np.linalg.svd(blocks[: self._active])
             values *= 2 / (1 + (1 - values**2 / max_gain) ** 0.5)
             self._P[: self._active] = U * values[:, None] @ Vh
@@ -125,15 +125,12 @@ class ActiveSurface:
         if self._problem.needs_all_of_theta:
             return responding(self._problem, Theta)
         H, noise, signal, power, leaving = through(self._links, stack := by_columns(Theta))
-
         waves = heard_waves(noise := _matrices(noise))
 
         def back(slope: Response) -> Array:
             in_noise, in_signal, in_power = slope.noise
-            slopes: Any = (
-                *map(by_columns, (slope.H, in_noise @ adjoint(waves), in_signal)),
-                float(in_power),
-            )
+            in_stacks = map(by_columns, (slope.H, in_noise @ adjoint(waves), in_signal))
+            slopes: Any = *in_stacks, float(in_power)
             return _matrices(through_slope(self._links, stack, leaving, slopes))
 
         return Response(_matrices(H), (noise @ waves, _matrices(signal), np.array(power))), back

@@ -43,13 +43,12 @@ class LimitSolver(SetSolver):
 
         So after a start at random, each Bob in turn has the surface and the power on his side.
         """
-        problem, surface = self.problem, random_surface(self._reduction, rng)
-        bob = number % (problem.network.bobs + 1) - 1
-        if bob >= 0 and isinstance(surface, IdealSurface):
-            wanted, rows = 0 * surface.response.H, problem.network.rows[bob]
-            wanted[:, rows] = surface.response.H[:, rows]
-            surface.aim(wanted)
-        passive, most = surface, math.inf
+        problem, passive = self.problem, random_surface(self._reduction, rng)
+        bob, most = number % (problem.network.bobs + 1) - 1, math.inf
+        if bob >= 0 and isinstance(passive, IdealSurface):
+            wanted, rows = 0 * passive.response.H, problem.network.rows[bob]
+            wanted[:, rows] = passive.response.H[:, rows]
+            passive.aim(wanted)
         if problem.amplifiers and bob < 0:  # Beside a strong direct link, little gain may be best.
             most = problem.amplifier_noise.quiet_gain(problem.bob_rows)
         surface = amplified(self._reduction, passive, min(problem.typical_gain, most))

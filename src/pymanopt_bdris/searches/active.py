@@ -1,0 +1,86 @@
+"""The best design for an active surface. It is a question, with guides of its own."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..bounds.singular_values import upper_bound
+from ..methods.auto import Auto
+from ..methods.run import Design
+from ..model.problem import Problem
+from .limits import LimitSearch, guide_to
+from .scored import Scored, better
+from .sets import SetSearch
+from .single import Search
+from .starts import Quota
+
+# Amplifiers are also tried switched off, unless they bring this many times the rate without them.
+_RIVALLING = 1.05
+
+
+class ActiveSearch(LimitSearch):
+    def _searched(self, problem: Problem) -> Scored:
+        """Among several receivers, a non-reciprocal design also goes on from the reciprocal one."""
+        best, is_diagonal = super()._searched(problem), problem.block_shape[-1] == 1
+        is_alone = len(problem.network.rows) == 1
+        if problem.reciprocal or problem.fixed or is_diagonal or is_alone or self.watch.is_over:
+            return best
+        symmetric = self._guide(ActiveSearch, replace(problem, reciprocal=True))
+        return better(best, self.resume(symmetric.run.design))
+
+    def _quota(self, problem: Problem) -> Quota:
+        """Phases alone make more optima than phases and gains do.
+
+        With several Bobs, no plain problem chooses whom to serve, so more starts may be needed.
+        """
+        quota, network = super()._quota(problem), problem.network
+        assert problem.amplifiers
+        if network.bobs == 1:
+            has_phases = problem.amplifiers.max_gain or problem.active_share < 1
+            return Quota(10, 16, patience=8) if has_phases and network.eves else quota
+        if problem.count > 1 and problem.channels.shares_power:
+            return Quota(8)
+        return quota._replace(most=max(quota.most, 24), patience=max(quota.patience, 10))
+
+    def _guided(self, best: Scored, problem: Problem) -> Scored:
+        return self._against_switched_off(self._towards_the_floors(best, problem), problem)
+
+    def _guide(self, search: type[Search], problem: Problem) -> Scored:
+        return search(Auto(), problem, self.seed, self.starts, self.watch.silent()).best(
+            problem.streams
+        )
+
+    def _towards_the_floors(self, best: Scored, problem: Problem) -> Scored:
+        """Floors that were missed are tried from a design whose one limit is the budget."""
+        question = problem.question
+        assert question
+        if best.is_feasible or not (question.asked.at_least or question.asked.target_rate):
+            return best
+        network = (guide_to(problem, best) or problem).network
+        asked = replace(
+            question.asked.for_rates(), objective=network.objective, weights=network.weights
+        )
+        plainer = replace(question, asked=asked, reads_theta=False, shifts=())
+        guide = replace(problem, network=network, question=plainer)
+        design = self._guide(ActiveSearch, guide).run.design
+        return better(best, best.on(problem, design), self._resumed(design))
+
+    def _against_switched_off(self, best: Scored, problem: Problem) -> Scored:
+        """Noisy amplifiers may be of no use, and then the solvers for plain problems do better."""
+        links, question = problem.amplifier_noise, problem.question
+        assert question
+        if problem.fixed or problem.errors or not question.asked.has_plain_aim:
+            return best
+        heard = problem.F * (np.arange(problem.elements) >= links.ports)
+        passive = replace(problem, F=heard, amplifiers=None, active_share=0.0).plain
+        if best.is_feasible and best.rates.secrecy_rate > _RIVALLING * upper_bound(passive):
+            return best
+        found = self._guide(SetSearch if problem.count > 1 else Search, passive)
+        W, surface, _ = found.run.design
+        surface = replace(surface, active_groups=round(problem.active_share * surface.groups))
+        off = found.on(problem, Design(W * (1 - 1e-12), surface.amplified(0.0)))
+        if best.is_feasible and best.rates.secrecy_rate > _RIVALLING * off.rates.secrecy_rate:
+            return best
+        # Where the noise is all but unheard, the gains have a slope again.
+        faint = min(0.01 * links.quiet_gain(problem.bob_rows), problem.gain_within_budget(W))
+        return better(best, off, self._resumed(Design(W, surface.amplified(faint**0.5))))
