@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 import pytest
-from support import DATA, ROOT
+from support import DATA, ROOT, assert_within_limits
 
 import pymanopt_bdris as bdris
 
@@ -50,7 +50,7 @@ def test_page(page, tmp_path, monkeypatch, cli, capsys):
     monkeypatch.chdir(tmp_path)
     sweep = partial(bdris.sweep, jobs=1)
     shutil.copytree(ROOT / "examples", "examples")
-    if page.name in ("cli.md", "files.md"):  # These speak of the reader's own files.
+    if page.name == "files.md":  # It speaks of the reader's own files.
         shutil.copy(DATA / "channel-files/stack-last-axis.mat", "channels.mat")
         shutil.copy(DATA / "channel-files/other-names.mat", "workspace.mat")
     text, names = page.read_text("utf-8"), {}
@@ -74,6 +74,13 @@ def test_page(page, tmp_path, monkeypatch, cli, capsys):
                 assert cli(*shlex.split(command, comments=True))[0] == 0
     for target in re.findall(r"\]\((?!http)([^)#]+)", text):
         assert (page.parent / target).exists()
+    calls = re.findall(r"\| `(bdris.solve\(.*)` \|$", text, re.M)
+    assert bool(calls) == (page.name == "problems.md")
+    for call in calls:
+        result = eval(call, names)
+        assert result.converged and result.secrecy_rate > 0.1, call
+        if not (result.settings.csi_error or result.circuit):
+            assert_within_limits(result)
 
 
 def test_every_public_name_is_in_the_manual():

@@ -23,7 +23,7 @@ _STEPS = 30
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Certificate:
-    """A proven limit on every design for one problem. docs/proofs.md shows how to check it.
+    """A proven limit on every design for one problem. docs/certificates.md shows how to check it.
 
     Attributes:
         upper_bound: the secrecy rate that no design exceeds, in bits/s/Hz.

@@ -8,7 +8,7 @@ G = [G_b, G_e] of both receivers' antennas, and gives, in nats,
     |G|^2 - log det(G_b^H G_b) - Nb - sum_i h(s_i) + nu.
 
 Here s_i are the singular values of G_b^H G_e, h(s) is the maximum over c of 2 s c + log(1 - c^2),
-and nu bounds the power gain of G (D + F Theta A). docs/proofs.md has the proof.
+and nu bounds the power gain of G (D + F Theta A). docs/certificates.md has the proof.
 """
 
 import math

@@ -6,7 +6,7 @@ E for Bob's and Eve's rows of [D, F], multipliers gamma and mu give the Hermitia
     S(x) = gamma (|w|^2 + |E x|^2) - (|w|^2 + |B x|^2) + sum_g mu_g (|z_g|^2 - |A_g w|^2).
 
 The sum vanishes on all that a design sends. So if S has fewer than i negative eigenvalues, the ith
-best stream of no design carries more than log2 gamma. docs/proofs.md has the proof.
+best stream of no design carries more than log2 gamma. docs/certificates.md has the proof.
 """
 
 from copy import copy

@@ -112,7 +112,7 @@ def _gains(A: Array, D: Array, F: Array, streams: int) -> Array:
     """Bounds on the squared singular values of Bob's channel H = D + F Theta A.
 
     Capacity is symmetric, increasing and convex in the logarithms of the singular values, so it is
-    enough to bound the product of the k largest for each k. docs/methods.md has the proofs.
+    enough to bound the product of the k largest for each k. docs/certificates.md has the proofs.
     """
     if len(D) > D.shape[1] + F.shape[1]:  # So many antennas hear no more than this many could.
         D, F = np.hsplit(np.linalg.qr(np.hstack([D, F]), mode="r"), [D.shape[1]])
