@@ -9,6 +9,7 @@ from hypothesis import HealthCheck, settings
 import pymanopt_bdris as bdris
 from pymanopt_bdris.cli.app import main
 from pymanopt_bdris.methods.fast.compiler import as_plain_python
+from pymanopt_bdris.solving import progress
 from pymanopt_bdris.solving.compare import Comparison
 from pymanopt_bdris.studies import overview
 
@@ -85,6 +86,7 @@ def small():
 @pytest.fixture
 def cli(monkeypatch, capsys):
     """Run `bdris` in this process and return its status, output and error output."""
+    monkeypatch.setattr(progress, "_PATIENCE", np.inf)  # What it prints must not depend on time.
 
     def run(*arguments):
         monkeypatch.setattr(sys, "argv", ["bdris", *map(str, arguments)])

@@ -31,7 +31,7 @@ import pymanopt_bdris as bdris
 from pymanopt_bdris.bounds import covariance, streams
 from pymanopt_bdris.bounds.pencil import Pencil
 
-PAGE = (ROOT / "docs/proofs.md").read_text("utf-8")
+PAGE = (ROOT / "docs/certificates.md").read_text("utf-8")
 ROUGH = {"method": "p-prcgd", "max_rounds": 1, "max_inner_iterations": 2}
 
 
