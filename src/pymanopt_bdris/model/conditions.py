@@ -152,8 +152,13 @@ class Conditions:
     @property
     def named(self) -> list[tuple[str, str]]:
         """Each quantity that is to be optimised or limited, after the argument that names it."""
-        named = [(key, name) for key in ("maximize", "minimize") if (name := getattr(self, key))]
-        return named + [(key, name) for key in SIDES for name in getattr(self, key) or ()]
+        aims = [(key, name) for key in ("maximize", "minimize") if (name := getattr(self, key))]
+        return aims + self.limited
+
+    @property
+    def limited(self) -> list[tuple[str, str]]:
+        """Those of the `named` quantities that the user has limited."""
+        return [(key, name) for key in SIDES for name in getattr(self, key) or ()]
 
     @property
     def limits(self) -> list[tuple[str, str, Any]]:
@@ -166,10 +171,10 @@ class Conditions:
         name = "secrecy_rates" if isinstance(self.target_rate, tuple) else "secrecy_rate"
         given += [("at_least", name, self.target_rate)] * bool(self.target_rate)
         if self.shares_budget:
-            return [*given, ("at_most", "total_power", self.power)]
-        return given + (
-            [("at_most", "surface_power", self.amplifiers.power)] if self.amplifiers else []
-        )
+            given.append(("at_most", "total_power", self.power))
+        elif self.amplifiers:
+            given.append(("at_most", "surface_power", self.amplifiers.power))
+        return given
 
     @property
     def shares_budget(self) -> bool:

@@ -102,6 +102,11 @@ class Question:
         return [limit._replace(bound=limit.bound + shift) for limit, shift in shifted] or limits
 
     @property
+    def has_own_limits(self) -> bool:
+        """Whether it has any beside the amplifiers' budget."""
+        return len(self.limits) > bool(self.asked.amplifiers)
+
+    @property
     def limits_power(self) -> bool:
         """Whether the most power is one more limit, as it must be beside caps that may imply it."""
         return self.shares_power and not {"power", "antenna_powers"}.isdisjoint(
@@ -121,8 +126,8 @@ class Question:
                 raise InputError(
                     f"{self.told(floor)} and {self.told(cap)} leave no room between them."
                 )
-        is_free = len(self.limits) <= bool(self.asked.amplifiers)
-        if self.weights.size and self.sign < 0 and self.asked.aim in BUILT_IN and is_free:
+        is_least = self.weights.size and self.sign < 0 and self.asked.aim in BUILT_IN
+        if is_least and not self.has_own_limits:
             raise InputError(
                 f"The least {self.asked.aim} comes from sending nothing. Say what must be kept, as "
                 'in at_least={"secrecy_rates": 1}.'

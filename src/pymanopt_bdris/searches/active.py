@@ -5,13 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from ..bounds.singular_values import upper_bound
-from ..methods.auto import Auto
 from ..methods.run import Design
 from ..model.problem import Problem
-from .limits import LimitSearch, guide_to
+from .limits import LimitSearch, shares_out_a_band
 from .scored import Scored, better
-from .sets import SetSearch
-from .single import Search
 from .starts import Quota
 
 # Amplifiers are also tried switched off, unless they bring this many times the rate without them.
@@ -25,7 +22,7 @@ class ActiveSearch(LimitSearch):
         is_alone = len(problem.network.rows) == 1
         if problem.reciprocal or problem.fixed or is_diagonal or is_alone or self.watch.is_over:
             return best
-        symmetric = self._guide(ActiveSearch, replace(problem, reciprocal=True))
+        symmetric = self._best_for(replace(problem, reciprocal=True))
         return better(best, self.resume(symmetric.run.design))
 
     def _quota(self, problem: Problem) -> Quota:
@@ -38,32 +35,12 @@ class ActiveSearch(LimitSearch):
         if network.bobs == 1:
             has_phases = problem.amplifiers.max_gain or problem.active_share < 1
             return Quota(10, 16, patience=8) if has_phases and network.eves else quota
-        if problem.count > 1 and problem.channels.shares_power:
+        if shares_out_a_band(problem):
             return Quota(8)
         return quota._replace(most=max(quota.most, 24), patience=max(quota.patience, 10))
 
     def _guided(self, best: Scored, problem: Problem) -> Scored:
-        return self._against_switched_off(self._towards_the_floors(best, problem), problem)
-
-    def _guide(self, search: type[Search], problem: Problem) -> Scored:
-        return search(Auto(), problem, self.seed, self.starts, self.watch.silent()).best(
-            problem.streams
-        )
-
-    def _towards_the_floors(self, best: Scored, problem: Problem) -> Scored:
-        """Floors that were missed are tried from a design whose one limit is the budget."""
-        question = problem.question
-        assert question
-        if best.is_feasible or not (question.asked.at_least or question.asked.target_rate):
-            return best
-        network = (guide_to(problem, best) or problem).network
-        asked = replace(
-            question.asked.for_rates(), objective=network.objective, weights=network.weights
-        )
-        plainer = replace(question, asked=asked, reads_theta=False, shifts=())
-        guide = replace(problem, network=network, question=plainer)
-        design = self._guide(ActiveSearch, guide).run.design
-        return better(best, best.on(problem, design), self._resumed(design))
+        return self._against_switched_off(super()._guided(best, problem), problem)
 
     def _against_switched_off(self, best: Scored, problem: Problem) -> Scored:
         """Noisy amplifiers may be of no use, and then the solvers for plain problems do better."""
@@ -75,7 +52,7 @@ class ActiveSearch(LimitSearch):
         passive = replace(problem, F=heard, amplifiers=None, active_share=0.0).plain
         if best.is_feasible and best.rates.secrecy_rate > _RIVALLING * upper_bound(passive):
             return best
-        found = self._guide(SetSearch if problem.count > 1 else Search, passive)
+        found = self._best_for(passive)
         W, surface, _ = found.run.design
         surface = replace(surface, active_groups=round(problem.active_share * surface.groups))
         off = found.on(problem, Design(W * (1 - 1e-12), surface.amplified(0.0)))

@@ -56,7 +56,10 @@ class IdealSearch:
             found += [self._non_reciprocal(problem, design) for design in designs]
         if start and (problem.correlated or asymmetric) and len(start.W) == problem.count:
             found.append(found[0].on(problem, start))  # A simpler problem may lead away from it.
-        return better(*found) if found[1:] else found[0]
+        best = better(*found) if found[1:] else found[0]
+        if is_fresh or best.is_feasible or self.watch.is_over:
+            return best
+        return better(self.best(problem), best)  # The limits may be within reach from elsewhere.
 
     def _non_reciprocal(self, problem: Problem, start: Design | None) -> Scored:
         """A fresh start may send some waves back to Alice, and gain by that. It goes on without."""

@@ -1,4 +1,10 @@
-"""The best design for a question: a race of starts, helped by the answers to plain problems."""
+"""The best design for a question: a race of starts, helped by the answers to simpler problems.
+
+Such a simpler problem is called a guide. Its solvers can do what one descent cannot, such as choose
+whom to serve.
+"""
+
+from dataclasses import replace
 
 import numpy as np
 
@@ -33,14 +39,18 @@ class LimitSearch(Search):
         sample = problem.with_few_draws()
         solver, rng = self.method.solver(sample), np.random.default_rng(self.seed)
         assert isinstance(solver, LimitSolver)
+        free = [self._answer_to(without_limits(problem))] if _begins_free(problem) else []
 
         def enter(number: int, leader: Attempt | None) -> Attempt:
             self.watch.begin_run()
-            return solver.enter(rng, number, self.watch)
+            if number < len(free):
+                return solver.enter_from(free[number], self.watch)
+            return solver.enter(rng, number - len(free), self.watch)
 
         quota = Quota(self.starts) if self.starts else self._quota(problem)
         winner, count = best_of_starts(enter, quota, self.watch)
         best = score(problem, solver.finish(winner))._replace(starts=count)
+        best = better(best, *(best.on(problem, design) for design in free))
         if problem.count > 1 and not problem.errors:
             best = self._refreshed(best, solver)
         if sample is not problem:
@@ -55,15 +65,18 @@ class LimitSearch(Search):
         return self._guided(best, problem)
 
     def _guided(self, best: Scored, problem: Problem) -> Scored:
-        has_plain_aim = bool(problem.question and problem.question.asked.has_plain_aim)
         guides = filter(None, [guide_to(problem, best), _choosing_users(problem)])
-        for plain in {(each.power, each.network): each for each in guides}.values():
-            search = SetSearch if problem.count > 1 or problem.has_doubt else Search
-            guide = search(Auto(), plain, self.seed, self.starts, self.watch.silent())
-            given = from_guide(guide.best(problem.streams), plain, problem)
-            is_final = given.is_feasible and plain.network == problem.network and has_plain_aim
-            best = better(best, given, *([] if is_final else [self._resumed(given.run.design)]))
+        for guide in {(each.power, each.network): each for each in guides}.values():
+            best = better(best, self.resume(self._answer_to(guide)))
         return best
+
+    def _answer_to(self, guide: Problem) -> Design:
+        return from_guide(self._best_for(guide).run.design, guide, self.problem)
+
+    def _best_for(self, guide: Problem) -> Scored:
+        plain = SetSearch if guide.count > 1 or guide.has_doubt else Search
+        kind = type(self) if guide.question else plain
+        return kind(Auto(), guide, self.seed, self.starts, self.watch.silent()).best(guide.streams)
 
     def _refreshed(self, best: Scored, solver: LimitSolver) -> Scored:
         for _ in range(_REFRESHED):
@@ -83,11 +96,36 @@ class LimitSearch(Search):
         """
         if problem.network.bobs == 1:
             return Quota(2, 4, 2, _AGREED)
-        if problem.count > 1 and problem.channels.shares_power:
+        if shares_out_a_band(problem):
             return Quota(16)
         if _is_crowded(problem) and problem.question and problem.question.limits:
             return Quota(16, 32, patience=14)
         return Quota(6, 10, 3, _AGREED, patience=5)
+
+
+def shares_out_a_band(problem: Problem) -> bool:
+    return problem.network.bobs > 1 and problem.count > 1 and problem.channels.shares_power
+
+
+def without_limits(problem: Problem) -> Problem:
+    """For the highest secrecy rate. Of all the limits, only the amplifiers' budget is kept."""
+    if not (problem.amplifiers and (question := problem.question)):
+        return problem.plain
+    network = problem.network
+    asked = replace(question.asked.for_rates(), objective=network.objective)
+    asked = replace(asked, weights=network.weights)
+    return replace(problem, question=replace(question, asked=asked, reads_theta=False, shifts=()))
+
+
+def _begins_free(problem: Problem) -> bool:
+    """Whether the best design without the limits is the first start.
+
+    A limit that this design meets then costs nothing. Where it is slow to find, it is sought only
+    if no limit turns out to bind.
+    """
+    assert problem.question
+    is_slow = problem.has_doubt or shares_out_a_band(problem)
+    return problem.question.asked.has_plain_aim and problem.question.has_own_limits and not is_slow
 
 
 def _is_crowded(problem: Problem) -> bool:
@@ -95,47 +133,53 @@ def _is_crowded(problem: Problem) -> bool:
 
 
 def guide_to(problem: Problem, best: Scored) -> Problem | None:
-    """A plain problem whose solvers may do better, since they choose whom to serve.
+    """A guide that may lead to a better design than this one.
 
     One is needed if the limits were missed, or if none binds. So it is if the search ended with no
     secrecy: while Eve is ahead it gains by sending less, and from nothing there is no way back.
     For the least power under floors on secrecy alone, the guide has the least power found.
     """
     assert problem.question and best.standing
-    question, asked, plain = problem.question, problem.question.asked, problem.plain
+    question, asked = problem.question, problem.question.asked
+    if asked.has_plain_aim and not question.has_own_limits:  # It is a guide itself.
+        return None
     floors = [x for x in question.limits if x.side < 0 and x.name.startswith("secrecy_rate")]
     if best.is_feasible:
         is_silent = best.rates.secrecy_rate < _SILENT * question.typical["secrecy_rate"].item()
-        is_free = asked.has_plain_aim and not any(map(np.any, best.standing.binding.values()))
-        if is_free or (is_silent and (asked.wants_secrecy or asked.aim == "efficiency")):
-            return plain
+        binds = any(best.standing.binding[name].any() for _, name in asked.limited)
+        if asked.has_plain_aim:
+            is_needed = (is_silent or not binds) and not _begins_free(problem)
+            return without_limits(problem) if is_needed else None
+        if is_silent and (asked.wants_secrecy or asked.aim == "efficiency"):
+            return without_limits(problem)
         if asked.aim != "power" or question.sign > 0 or floors != question.limits:
             return None
-        plain = plain.at_power(best.standing.value)
+        problem = problem.plain.at_power(best.standing.value)
     bounds = np.zeros(problem.network.bobs)
     for limit in (x for x in floors if x.name == "secrecy_rates"):
         bounds[limit.entry] = limit.bound
     if bounds.all():  # They rise in proportion to their floors.
-        return plain.with_network(weights=tuple(bounds.min() / bounds), objective="min")
-    if bounds.any():
-        return plain.with_network(weights=tuple(np.where(bounds, 1, _IGNORED)), objective="sum")
-    return plain
+        problem = problem.with_network(weights=tuple(bounds.min() / bounds), objective="min")
+    elif bounds.any():
+        weights = tuple(np.where(bounds, 1, _IGNORED))
+        problem = problem.with_network(weights=weights, objective="sum")
+    return without_limits(problem)
 
 
 def _choosing_users(problem: Problem) -> Problem | None:
-    """With too many Bobs to serve, a plain problem that prefers those who have floors."""
+    """With too many Bobs to serve, a guide that prefers those who have floors."""
     assert problem.question
     network, question = problem.network, problem.question
     is_sum = question.sign > 0 and question.asked.objective == "sum"
-    if not (is_sum and _is_crowded(problem) and question.asked.aim in _RATES):
+    if not (is_sum and _is_crowded(problem) and question.asked.aim in _RATES) or problem.amplifiers:
         return None
     floored = {x.entry for x in question.limits if x.side < 0 and x.name in _RATES[:2]}
+    if len(floored) == network.bobs or (_begins_free(problem) and not floored):
+        return None
     weights = [x * _PREFERRED ** (k in floored) for k, x in enumerate(network.weights)]
-    has_choice = len(floored) < network.bobs
-    return problem.plain.with_network(weights=tuple(weights)) if has_choice else None
+    return problem.plain.with_network(weights=tuple(weights))
 
 
-def from_guide(found: Scored, plain: Problem, problem: Problem) -> Scored:
-    """A design for the guiding problem, as one for the real one. It sends the same watts."""
-    W, surface, _ = found.run.design
-    return found.on(problem, Design(W * (plain.power / problem.power) ** 0.5, surface))
+def from_guide(design: Design, guide: Problem, problem: Problem) -> Design:
+    """A design for a guide, as one for the real problem. It sends the same watts."""
+    return Design(design.W * (guide.power / problem.power) ** 0.5, design.surface)

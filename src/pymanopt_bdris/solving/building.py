@@ -89,7 +89,8 @@ def built(search: IdealSearch, problem: Problem, kind: Hardware, start: Design |
             return found
         return better(found, search_for(hardware, contained.run.design).continued(contained.run))
 
-    candidates = [best(kind)] if search.starts or not circuit else []
+    is_fresh = bool(search.starts or not circuit)
+    candidates = [best(kind)] if is_fresh else []
     onward = [Run(start, Status.ITERATION_LIMIT, {}, circuit=circuit)] if start and circuit else []
     if problem.question and candidates and candidates[0].run.circuit and not watch.is_over:
         from ..searches.limits import from_guide, guide_to
@@ -98,9 +99,12 @@ def built(search: IdealSearch, problem: Problem, kind: Hardware, start: Design |
         is_plain = problem.question.asked.has_plain_aim
         plain = problem.plain if is_plain else guide_to(problem, candidates[0])
         if plain and has_few_streams(plain):
-            onward.append(from_guide(built(guide, plain, kind, None), plain, problem).run)
+            run = built(guide, plain, kind, None).run
+            onward.append(run._replace(design=from_guide(run.design, plain, problem)))
     for run in onward:
         candidates.append((tuning := search_for(kind, run.design)).polished(tuning.continued(run)))
-    if not (found := better(*candidates)).run.circuit:  # Not even an ideal surface met the limits.
+    if not ((found := better(*candidates)).is_feasible or is_fresh or watch.is_over):
+        return built(search, problem, kind, None)  # The limits may be within reach from elsewhere.
+    if not found.run.circuit:  # Not even an ideal surface met the limits.
         return found
     return found.on(problem, Design(found.run.design.W, found.run.circuit.surface))

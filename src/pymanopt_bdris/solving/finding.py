@@ -30,7 +30,7 @@ def find(
     best = partial(_best, search, settings.hardware, start)
     if problem.question and isinstance(method, Auto):
         found = best(problem)
-        has_only_budget = problem.amplifiers and len(problem.question.limits) == 1
+        has_only_budget = problem.amplifiers and not problem.question.has_own_limits
         if problem.errors and not (watch.is_over or has_only_budget):
             found = _as_watched(mended(found, problem, search), watch)
         return _checked(within_budget(found, problem), problem), problem

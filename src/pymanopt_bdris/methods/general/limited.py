@@ -26,6 +26,8 @@ from .surfaces import IdealSurface
 # Beside a Bob whom a start favours, the other columns begin at this amplitude: on one channel,
 # and on many, where each may serve another Bob.
 _SLIGHTED = 0.1, 0.3
+# A column with less than this share of the power counts as off.
+_DARK = 1e-6
 
 
 class LimitSolver(SetSolver):
@@ -62,6 +64,19 @@ class LimitSolver(SetSolver):
         stages = race_stages(problem, number, self._level**2)
         return self._raced(surface, self._reduction, W, stages, watch)
 
+    def enter_from(self, design: Design, watch: Watch) -> Attempt:
+        """A Bob who is off has no gradient, so one who needs a rate is lit again."""
+        problem, W = self.problem, design.W
+        powers = (abs(W) ** 2).sum(axis=(0, 1))
+        is_lit = np.isin(np.arange(len(powers)) // problem.streams, _needing_rates(problem))
+        is_lit &= powers < _DARK * powers.sum()
+        if is_lit.any() and len(W) == problem.count:
+            level = norm(W) / problem.count**0.5
+            H = problem.D + problem.F @ problem.reflection(design.surface)(problem.A)
+            W = np.where(is_lit, level * first_guess(problem, level * H, self._rng), W)
+            design = Design(W * (level * problem.count**0.5 / norm(W)), design.surface)
+        return super().enter_from(design, watch)
+
     def with_fresh_W(self, design: Design, watch: Watch) -> Run:
         """Whom each channel serves was settled early on, under another surface than this."""
         problem, self._record = self.problem, math.inf
@@ -90,6 +105,17 @@ class LimitSolver(SetSolver):
                 break
             best = merit
         return 4 * level
+
+
+def _needing_rates(problem: Problem) -> list[int]:
+    """The Bobs who have a floor on a rate, or without whom the aim is zero."""
+    question, rates = problem.question, ("secrecy_rates", "rates_bob")
+    assert question
+    if question.asked.objective != "sum" and (
+        question.asked.weighs_bobs or question.asked.aim in rates
+    ):
+        return list(range(problem.network.bobs))
+    return [limit.entry for limit in question.limits if limit.side < 0 and limit.name in rates]
 
 
 @rehearsal

@@ -46,6 +46,8 @@ _FIRM = 0.3
 # A stage with a finer tolerance than the first ends only within the limits, and only once room
 # that is left to those that bind costs under the second share of the value.
 _STRICT, _WASTED = 1e-6, 3e-6
+# A rougher stage may miss by this share. With more, its cost would flatter it in a race.
+_ROUGH_MISS = 0.02
 # Against a sample of Eve's errors a miss of this share will do, since the limits are moved later.
 NEAR_ENOUGH = 2e-4
 
@@ -147,8 +149,13 @@ class LimitedGoal(Goal):
         return dict(self._figures)
 
     def scale(self, cost: float) -> float:
-        """A descent that may not end yet has not settled, however little it gains."""
-        return float(self._may_end or self._figures["miss"] < self._near)
+        """A descent that may not end yet has not settled, however little it gains.
+
+        Far below its typical size, the aim no longer enters as a logarithm, but as it is.
+        """
+        miss = self._figures["miss"]
+        is_settled = miss < (_ROUGH_MISS if self._may_end else self._near)
+        return min(abs(cost), 1.0) if is_settled else 0.0
 
     def merit(self, cost: float) -> float:
         """Starts that are hopeless agree with each other, and the nearest of them is the best."""

@@ -93,7 +93,12 @@ class CappedBeamformer(TrackingBeamformer):
 
     def __init__(self, problem: Problem, W: Array) -> None:
         super().__init__(problem, W)
-        self._ceiling = 2.0 if problem.question and problem.question.limits_power else 1.0
+        question = problem.question
+        assert question
+        is_limited = question.limits_power or (
+            question.asked.shares_budget and question.shares_power
+        )
+        self._ceiling = 2.0 if is_limited else 1.0
         amplitudes = np.reshape(self._inner(W, W), (-1, 1, 1)) ** 0.5
         self._turn_to(np.arccosh(self._ceiling / amplitudes.clip(1e-100, 1)))
 
