@@ -13,7 +13,7 @@ def warm_up() -> None:
     Otherwise it runs as plain Python until compiling pays, with the same results. Call this before
     you time a solve, or while you build a container image.
     """
-    from .general import limited  # noqa: F401  # Otherwise compiled only for those who set limits.
+    from .general.solvers import limits  # noqa: F401  # Else compiled only when first needed.
 
     expect(math.inf)
 
@@ -22,6 +22,6 @@ def expect(seconds: float) -> None:
     """Compile now if what lies ahead would take too many `seconds` as plain Python."""
     if seconds:
         from .fast import compiler, descent  # Loads the compiler.
-        from .general import sets  # noqa: F401  # Its kernels are compiled with the others.
+        from .general.solvers import sets  # noqa: F401  # Its kernels are compiled with the others.
 
         compiler.compile_all() if seconds == math.inf else compiler.expect(seconds, descent.descend)

@@ -51,15 +51,15 @@ class Auto(Method):
 
     def solver(self, problem: Problem) -> Solver:
         if problem.question:
-            from .general.limited import LimitSolver
+            from .general.solvers.limits import LimitSolver
 
             return LimitSolver(problem, self.tolerance, self.max_rounds)
         if problem.is_general:
-            from .general.sets import SetSolver
+            from .general.solvers.sets import SetSolver
 
             return SetSolver(problem, self.tolerance, self.max_rounds)
         if is_crowd(problem):
-            from .general.crowd import CrowdSolver
+            from .general.solvers.crowd import CrowdSolver
 
             return CrowdSolver(problem, self.tolerance, self.max_rounds)
         from .fast.solver import CompactSolver  # Loads the compiler.

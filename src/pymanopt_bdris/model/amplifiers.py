@@ -36,13 +36,13 @@ class Amplifiers:
         max_gain: float | str | None = None,
         elements: int | None = None,
     ) -> None:
+        if elements is not None:
+            elements = whole_number("The amplifiers' elements", elements)
         vars(self).update(
             noise=typed_watts("The amplifiers' noise", noise),
             power=None if power is None else typed_watts("The amplifiers' power", power),
             max_gain=None if max_gain is None else power_ratio("max_gain", max_gain),
-            elements=None
-            if elements is None
-            else whole_number("The amplifiers' elements", elements),
+            elements=elements,
         )
 
     def _share_of(self, elements: int) -> float:

@@ -164,17 +164,19 @@ class Conditions:
     def limits(self) -> list[tuple[str, str, Any]]:
         """The side, the quantity and the bounds of each. A `target_rate` is among them.
 
-        So is the budget of the amplifiers, which comes last.
+        So is the amplifiers' `budget`.
         """
         sides = {key: getattr(self, key) or {} for key in SIDES}
         given = [(key, name, each[name]) for key, each in sides.items() for name in each]
         name = "secrecy_rates" if isinstance(self.target_rate, tuple) else "secrecy_rate"
         given += [("at_least", name, self.target_rate)] * bool(self.target_rate)
-        if self.shares_budget:
-            given.append(("at_most", "total_power", self.power))
-        elif self.amplifiers:
-            given.append(("at_most", "surface_power", self.amplifiers.power))
-        return given
+        return [*given, ("at_most", *self.budget)] if self.amplifiers else given
+
+    @property
+    def budget(self) -> tuple[str, float]:
+        """The quantity that the amplifiers' budget caps, and that cap in watts."""
+        own = self.amplifiers and self.amplifiers.power
+        return ("surface_power", own) if own else ("total_power", self.power)
 
     @property
     def shares_budget(self) -> bool:

@@ -147,7 +147,7 @@ class Problem:
         return replace(self.with_network(outage=0.0, bounded=False), eve_draws=0)
 
     @property
-    def kind(self) -> "Problem":
+    def with_usual_eve(self) -> "Problem":
         """With an Eve whose own links are as estimated, and who cancels nothing."""
         errors = {name: e for name, e in self.errors.items() if name not in EVES_LINKS}
         trusting = self.trusting.with_network(cancels=False)
@@ -190,10 +190,8 @@ class Problem:
     def amplifier_noise(self) -> AmplifierNoise:
         assert self.amplifiers
         F = replace(self, fixed=None).rewhitened(self.correlated).F if self.fixed else self.F
-        unit = (
-            incident_gain(as_stack(self.channels.H_ai))
-            * (self.power / self.amplifiers.noise) ** 0.5
-        )
+        snr = self.power / self.amplifiers.noise
+        unit = incident_gain(as_stack(self.channels.H_ai)) * snr**0.5
         sizes = round(self.active_share * self.elements), self.block_shape[-1]
         return AmplifierNoise(self.A * unit, F / unit, *sizes, self.amplifiers.noise)
 

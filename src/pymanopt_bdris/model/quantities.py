@@ -49,14 +49,14 @@ class Candidate:
         if name == "Theta":
             Theta = reordered(self._Theta(), by_sector(problem.elements, problem.sectors))
             return Theta * np.ones((problem.count, 1, 1))
-        if name in "WV":
+        if name in ("W", "V"):
             split = self._sent.shape[2] - problem.network.noise_columns
-            return (
-                problem.power**0.5
-                * self._sent[..., slice(*(0, split) if name == "W" else (split, None))]
-            )
-        edges = np.cumsum([0, sum(c.antennas_by_probe), c.bob_antennas, c.eve_antennas])
-        H = self._H[:, slice(*edges[("probes", "bob", "eve").index(name[2:]) :][:2])]
+            columns = slice(split) if name == "W" else slice(split, None)
+            return problem.power**0.5 * self._sent[..., columns]
+        bob = sum(c.antennas_by_probe)  # His first row follows the probes' rows, and Eve's his.
+        eve = bob + c.bob_antennas
+        rows = {"probes": slice(bob), "bob": slice(bob, eve), "eve": slice(eve, None)}
+        H = self._H[:, rows[name[2:]]]
         unit = problem.noises[0] ** 0.5
         return unit * H @ self._sent if name[0] == "Y" else H * (unit / problem.power**0.5)
 

@@ -109,9 +109,13 @@ class Question:
     @property
     def limits_power(self) -> bool:
         """Whether the most power is one more limit, as it must be beside caps that may imply it."""
-        return self.shares_power and not {"power", "antenna_powers"}.isdisjoint(
-            self.asked.at_most or ()
-        )
+        capped = self.asked.at_most or ()
+        return self.shares_power and ("power" in capped or "antenna_powers" in capped)
+
+    @property
+    def has_power_among_limits(self) -> bool:
+        """Whether they cap all that Alice sends, alone or together with the amplifiers."""
+        return self.limits_power or (self.shares_power and self.asked.shares_budget)
 
     def check(self) -> None:
         """Refuse what fits neither the channels nor itself."""
@@ -185,11 +189,8 @@ class Question:
     def _for_each(self, label: str, name: str, given: Any) -> Array:
         size = self.typical[name].size
         if isinstance(given, tuple) and len(given) != size:
-            whom = (
-                f", one for each {who}"
-                if (who := name in BUILT_IN and BUILT_IN[name].entries)
-                else ""
-            )
+            who = BUILT_IN[name].entries if name in BUILT_IN else ""
+            whom = f", one for each {who}" if who else ""
             raise InputError(f"{label} has {len(given)} entries, and {name} has {size}{whom}.")
         each = given if isinstance(given, tuple) else (given,) * size
         return np.array(each, float if label == "weights" else object)

@@ -16,25 +16,23 @@ _RIVALLING = 1.05
 
 
 class ActiveSearch(LimitSearch):
-    def _searched(self, problem: Problem) -> Scored:
-        """Among several receivers, a non-reciprocal design also goes on from the reciprocal one."""
-        best, is_diagonal = super()._searched(problem), problem.block_shape[-1] == 1
-        is_alone = len(problem.network.rows) == 1
-        if problem.reciprocal or problem.fixed or is_diagonal or is_alone or self.watch.is_over:
-            return best
-        symmetric = self._best_for(replace(problem, reciprocal=True))
-        return better(best, self.resume(symmetric.run.design))
+    def _first_guides(self, problem: Problem) -> list[Problem]:
+        guides = super()._first_guides(problem)
+        return [*guides, replace(problem, reciprocal=True)] if _is_freer(problem) else guides
 
     def _quota(self, problem: Problem) -> Quota:
         """Phases alone make more optima than phases and gains do.
 
-        With several Bobs, no plain problem chooses whom to serve, so more starts may be needed.
+        For one Bob, a non-reciprocal design needs no starts but its guides. With several, no plain
+        problem chooses whom to serve, so more starts may be needed.
         """
         quota, network = super()._quota(problem), problem.network
         assert problem.amplifiers
         if network.bobs == 1:
             has_phases = problem.amplifiers.max_gain or problem.active_share < 1
-            return Quota(10, 16, patience=8) if has_phases and network.eves else quota
+            if has_phases and network.eves:
+                return Quota(10, 16, patience=8)
+            return Quota(len(self._first_guides(problem))) if _is_freer(problem) else quota
         if shares_out_a_band(problem):
             return Quota(8)
         return quota._replace(most=max(quota.most, 24), patience=max(quota.patience, 10))
@@ -61,3 +59,9 @@ class ActiveSearch(LimitSearch):
         # Where the noise is all but unheard, the gains have a slope again.
         faint = min(0.01 * links.quiet_gain(problem.bob_rows), problem.gain_within_budget(W))
         return better(best, off, self._resumed(Design(W, surface.amplified(faint**0.5))))
+
+
+def _is_freer(problem: Problem) -> bool:
+    """Whether it may gain over the reciprocal design, from which it then goes on."""
+    is_diagonal, is_alone = problem.block_shape[-1] == 1, len(problem.network.rows) == 1
+    return not (problem.reciprocal or problem.fixed or is_diagonal or is_alone)

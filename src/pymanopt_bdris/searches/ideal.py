@@ -121,13 +121,10 @@ def needs_correlated_errors(problem: Problem, rough: Scored) -> bool:
 
     With i.i.d. errors, the true noise lies between the white one and that of the direct links.
     """
-    if (
-        has_kronecker(problem.errors)
-        or problem.fixed
-        or problem.amplifiers
-        or not problem.correlated
-    ):
-        return problem.correlated
+    if not problem.correlated:
+        return False
+    if has_kronecker(problem.errors) or problem.fixed or problem.amplifiers:
+        return True
     if problem.count * problem.elements**2 > _MOST_PORTS**2:
         return False
     most, least = rough.rates, rough.on(problem.with_direct_errors()).rates

@@ -11,9 +11,9 @@ import numpy as np
 from .._linalg import norm
 from ..methods.auto import Auto
 from ..methods.general.attempt import Attempt
-from ..methods.general.leaks import is_sampled
-from ..methods.general.limited import LimitSolver
-from ..methods.general.limits import NEAR_ENOUGH
+from ..methods.general.goals.limits import NEAR_ENOUGH
+from ..methods.general.quantities.leaks import is_sampled
+from ..methods.general.solvers.limits import LimitSolver
 from ..methods.run import Design
 from ..model.problem import Problem
 from .scored import Scored, better, score
@@ -39,18 +39,18 @@ class LimitSearch(Search):
         sample = problem.with_few_draws()
         solver, rng = self.method.solver(sample), np.random.default_rng(self.seed)
         assert isinstance(solver, LimitSolver)
-        free = [self._answer_to(without_limits(problem))] if _begins_free(problem) else []
+        given = [self._answer_to(guide) for guide in self._first_guides(problem)]
 
         def enter(number: int, leader: Attempt | None) -> Attempt:
             self.watch.begin_run()
-            if number < len(free):
-                return solver.enter_from(free[number], self.watch)
-            return solver.enter(rng, number - len(free), self.watch)
+            if number < len(given):
+                return solver.enter_from(given[number], self.watch)
+            return solver.enter(rng, number - len(given), self.watch)
 
         quota = Quota(self.starts) if self.starts else self._quota(problem)
         winner, count = best_of_starts(enter, quota, self.watch)
         best = score(problem, solver.finish(winner))._replace(starts=count)
-        best = better(best, *(best.on(problem, design) for design in free))
+        best = better(best, *(best.on(problem, design) for design in given))
         if problem.count > 1 and not problem.errors:
             best = self._refreshed(best, solver)
         if sample is not problem:
@@ -63,6 +63,10 @@ class LimitSearch(Search):
         if is_sampled(problem) and is_met and best.rates.secrecy_rate > _SILENT:
             return best  # Other draws may say that it misses, which `mended` sees to.
         return self._guided(best, problem)
+
+    def _first_guides(self, problem: Problem) -> list[Problem]:
+        """Their designs are the first starts, and the result is never worse than one of them."""
+        return [without_limits(problem)] if _begins_free(problem) else []
 
     def _guided(self, best: Scored, problem: Problem) -> Scored:
         guides = filter(None, [guide_to(problem, best), _choosing_users(problem)])

@@ -28,7 +28,7 @@ def within_budget(found: Scored, problem: Problem) -> Scored:
     if found.is_feasible or problem.fixed or not problem.amplifiers:
         return found
     assert problem.question and found.standing
-    (W, surface, _), (_, name, budget) = found.run.design, problem.question.asked.limits[-1]
+    (W, surface, _), (name, budget) = found.run.design, problem.question.asked.budget
     if (used := found.standing.quantities[name]) <= budget:
         return found
     share = (budget / used * (1 - 1e-12)) ** 0.5

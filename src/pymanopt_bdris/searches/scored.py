@@ -57,9 +57,8 @@ def score(problem: Problem, run: Run) -> Scored:
     found = rates(problem, W := _finite(run.design.W), reflect)
     if not (question := problem.question):
         return Scored(run, found)
-    return Scored(
-        run, found, 1, question.standing(measured(problem, W, reflect, found), run.prices)
-    )
+    standing = question.standing(measured(problem, W, reflect, found), run.prices)
+    return Scored(run, found, standing=standing)
 
 
 def _finite(signal: Array) -> Array:

@@ -7,8 +7,8 @@ import numpy as np
 from .._linalg import Array
 from ..methods.auto import Auto
 from ..methods.general.attempt import Attempt
-from ..methods.general.sets import SetSolver, has_wide_nulls
-from ..methods.general.water_filling import is_water_filling
+from ..methods.general.beamformers.water_filling import is_water_filling
+from ..methods.general.solvers.sets import SetSolver, has_wide_nulls
 from ..methods.rewritings.selection import Selection
 from ..methods.run import Design
 from ..model.band import powers_of

@@ -202,10 +202,9 @@ class AnswerWithRates(Answer):
 
     def _posed(self, settings: Settings, in_full: bool = False) -> tuple[Problem, Design]:
         """This design as one for the problem with these settings, and with unseen Eves."""
+        settings = replace(settings, artificial_noise=self.V.shape[-1])
         with warnings.catch_warnings(action="ignore", category=InputWarning):
-            problem = posed(
-                self.channels, replace(settings, artificial_noise=self.V.shape[-1]), in_full
-            )
+            problem = posed(self.channels, settings, in_full)
         if self.surface is None:
             problem = problem.without_surface()
         W = as_stack(np.concatenate([self.W, self.V], axis=-1)) / problem.power**0.5
@@ -226,9 +225,8 @@ class AnswerWithRates(Answer):
         surface, sent = self._surface(), np.concatenate([self.W, self.V], axis=-1)
         X = side_by_side(self.channels.H_ai @ sent)
         Z = surface @ np.pad(X, [(0, surface.ports - len(X)), (0, 0)])
-        return (abs(Z.reshape(surface.sectors, -1)) ** 2).sum(axis=1) / (
-            norm(Z if surface.active_groups else X) ** 2 or 1
-        )
+        whole = norm(Z if surface.active_groups else X) ** 2
+        return (abs(Z.reshape(surface.sectors, -1)) ** 2).sum(axis=1) / (whole or 1)
 
     @property
     def certificate(self) -> Certificate | None:

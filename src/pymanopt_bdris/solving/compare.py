@@ -176,7 +176,7 @@ class Comparison:
         started = CLOCK.now()
         is_trusting = self.schemes[label].trusting
         best, used = find(
-            method, problem.kind if is_trusting else problem, settings, method.watch()
+            method, problem.with_usual_eve if is_trusting else problem, settings, method.watch()
         )
         if is_trusting:
             best = best.on((used := problem.at_power(used.power)).with_unseen_eves())

@@ -73,14 +73,10 @@ def _checked(found: Scored, problem: Problem) -> Scored:
         return found
     asked, status = problem.question.asked, found.run.status
     cap = getattr(asked.power, "text", f"{asked.power:.6g} W")
-    what = (
-        f"target_rate = {np.array(asked.target_rate).tolist()} is"
-        if asked.target_rate
-        else "The limits are"
-    )
-    nearest = (
-        f"the nearest design found misses {problem.question.shortfall(found.standing.quantities)}"
-    )
+    target = np.array(asked.target_rate).tolist()
+    what = f"target_rate = {target} is" if target else "The limits are"
+    shortfall = problem.question.shortfall(found.standing.quantities)
+    nearest = f"the nearest design found misses {shortfall}"
     if status in (Status.TIME_LIMIT, Status.STOPPED):
         raise InputError(f"{what} not met yet: {nearest}. {status.message}")
     raise Infeasible(

@@ -10,7 +10,7 @@ import numpy as np
 from .._checks import InputError, checked_seed, checked_starts, fraction, whole_number
 from .._linalg import Array
 from .._threads import single_blas_thread
-from ..methods.general.own_objective import OwnObjectiveSolver
+from ..methods.general.solvers.own_objective import OwnObjectiveSolver
 from ..methods.watch import Watch
 from ..model.channels import LINKS, Channels, checked_channels
 from ..model.conditions import Conditions

@@ -230,15 +230,8 @@ class Result(RatedAnswer):
         return self.circuit
 
     def _rates_with(self, surface: Surface) -> Rates:
-        names = (
-            "noise_bob",
-            "noise_eve",
-            "csi_error",
-            "objective",
-            "weights",
-            "eve_cancels",
-            "outage",
-        )
+        names = ["noise_bob", "noise_eve", "objective", "weights"]
+        names += ["csi_error", "eve_cancels", "outage"]
         given = {name: getattr(self.settings.for_rates(), name) for name in names}
         with single_blas_thread():
             return evaluate(self.channels, self.W, surface, V=self.V, **given)

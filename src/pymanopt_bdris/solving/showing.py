@@ -35,36 +35,23 @@ def limits(answer: AnswerWithRates) -> Iterator[Use]:
     for key, name, bounds in answer.settings.limits:
         values, binding = (np.ravel(x[name]) for x in (answer.quantities, answer.binding))
         prices = np.ravel(answer.prices.get(name, np.nan * values))
-        for entry, bound in enumerate(
-            bounds if isinstance(bounds, tuple) else [bounds] * len(values)
-        ):
+        each = bounds if isinstance(bounds, tuple) else [bounds] * len(values)
+        for entry, (value, bound) in enumerate(zip(values, each, strict=True)):
             if bound is not None:
                 told = Limit(name, entry, bound, 1 if key == "at_most" else -1).told(len(values))
-                has = in_unit(name, values[entry], bound)
-                is_at = abs(values[entry] - bound) <= 2 * NEAR * abs(bound or values[entry])
-                yield Use(
-                    told,
-                    has,
-                    values[entry] / (bound or math.nan),
-                    bool(binding[entry] and is_at),
-                    prices[entry],
-                )
+                has, share = in_unit(name, value, bound), value / (bound or math.nan)
+                is_at = abs(value - bound) <= 2 * NEAR * abs(bound or value)
+                yield Use(told, has, share, bool(binding[entry] and is_at), prices[entry])
 
 
 def question_lines(answer: AnswerWithRates) -> list[tuple[str, str]]:
     """The aim, unless it is the secrecy rate, and the limits. Those that bind come first."""
     settings, uses = answer.settings, sorted(limits(answer), key=lambda use: not use.binds)
-    verb = "Least" if settings.minimize or settings.target_rate else "Highest"
-    lines = [
-        (
-            f"{verb} {settings.aim}",
-            in_unit(
-                settings.aim,
-                answer.value,
-                settings.power if unit_of(settings.aim) == POWER else 0.0,
-            ),
-        )
-    ] * (not settings.wants_secrecy)
+    aim, lines = settings.aim, []
+    if not settings.wants_secrecy:
+        verb = "Least" if settings.minimize or settings.target_rate else "Highest"
+        like = settings.power if unit_of(aim) == POWER else 0.0
+        lines.append((f"{verb} {aim}", in_unit(aim, answer.value, like)))
     for use in uses[:_MOST_LIMITS]:
         price = f", at a price of {use.price:.4g}" * math.isfinite(use.price)
         lines.append((use.limit, f"binds{price}" if use.binds else f"has {use.has}"))
@@ -98,7 +85,7 @@ def _amplifiers_used(answer: AnswerWithRates) -> str:
         return ""
     if not answer.gain:
         return "are switched off"
-    power = in_unit("power", answer.surface_power, answer.settings.limits[-1][2])
+    power = in_unit("power", answer.surface_power, answer.settings.budget[1])
     return f"send {power}, with a gain of up to {to_db(answer.gain):.1f} dB"
 
 
@@ -116,12 +103,8 @@ def figure(
             note += f" The first {shown} of {surface.elements} elements are shown."
     if answer.history and answer.settings.wants_secrecy:
         bound = (answer.certificate or answer).upper_bound
-        note += (
-            f" The bound holds for designs{answer._scope}"
-            + ", with or without the limits"
-            * bool(answer.settings.limits and not answer.settings.amplifiers)
-            + "."
-        )
+        limited = ", with or without the limits" if answer.settings.limited else ""
+        note += f" The bound holds for designs{answer._scope}{limited}."
     if answer.V.size:
         note += f" Artificial noise has {answer.noise_share:.1%} of the power."
     if used := _amplifiers_used(answer):
@@ -140,11 +123,8 @@ def as_html(answer: AnswerWithRates) -> str:
         rates |= {"Bob's rate": answer.rate_bob, "Eve's rate": answer.rate_eve}
     if answer.settings.wants_secrecy:
         rates[f"No design{answer._scope} exceeds"] = answer.upper_bound
-    lines = (
-        question_lines(answer)
-        + assumption_lines(answer)
-        + [(name, f"{rate:.4f} bits/s/Hz") for name, rate in rates.items()]
-    )
+    lines = question_lines(answer) + assumption_lines(answer)
+    lines += [(name, f"{rate:.4f} bits/s/Hz") for name, rate in rates.items()]
     if answer.certificate:
         lines.append(("Certified", answer.certificate.verdict))
     if len(answer.secrecy_rates) > 1:

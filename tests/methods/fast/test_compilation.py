@@ -24,7 +24,7 @@ import numpy, pymanopt_bdris as bdris
 from pymanopt_bdris.methods import acceleration
 from pymanopt_bdris.methods.fast import compiler
 from pymanopt_bdris.methods.fast.stacks import inner
-from pymanopt_bdris.methods.general import limited
+from pymanopt_bdris.methods.general.solvers import limits
 compiler.REHEARSALS[:] = [lambda: inner(*2 * [numpy.ones((1, 1, 3), complex)])]
 {}
 print(compiler.REHEARSALS[0](), inner.is_loaded)

@@ -13,21 +13,21 @@ from pymanopt_bdris.methods.circuit.surface import CircuitLinks, CircuitSurface
 from pymanopt_bdris.methods.fast.compiler import as_plain_python
 from pymanopt_bdris.methods.fast.stacks import by_columns
 from pymanopt_bdris.methods.fast.stages import Stage
-from pymanopt_bdris.methods.general import kernels
+from pymanopt_bdris.methods.general.beamformers.direct import DirectBeamformer
+from pymanopt_bdris.methods.general.beamformers.redesigned import RedesignedBeamformer
+from pymanopt_bdris.methods.general.beamformers.tracking import CappedBeamformer, TrackingBeamformer
+from pymanopt_bdris.methods.general.beamformers.uplink import UplinkBeamformer, combiners_for
+from pymanopt_bdris.methods.general.beamformers.water_filling import WaterFilling
 from pymanopt_bdris.methods.general.bfgs import Memory, Point, advance
-from pymanopt_bdris.methods.general.direct import DirectBeamformer
-from pymanopt_bdris.methods.general.doubtful import quantities_of
-from pymanopt_bdris.methods.general.fused import cost_and_gradient, fused_band
-from pymanopt_bdris.methods.general.fused_question import fused_question, question_cost
-from pymanopt_bdris.methods.general.goal import SecrecyGoal
-from pymanopt_bdris.methods.general.limits import LimitedGoal
-from pymanopt_bdris.methods.general.redesigned import RedesignedBeamformer
+from pymanopt_bdris.methods.general.fused.band import cost_and_gradient, fused_band
+from pymanopt_bdris.methods.general.fused.question import fused_question, question_cost
+from pymanopt_bdris.methods.general.goals.limits import LimitedGoal
+from pymanopt_bdris.methods.general.goals.secrecy import SecrecyGoal
+from pymanopt_bdris.methods.general.quantities import rate_kernels as kernels
+from pymanopt_bdris.methods.general.quantities.doubtful import quantities_of
 from pymanopt_bdris.methods.general.stages import real_goal, uplink_stage
-from pymanopt_bdris.methods.general.surface_kinds import surface_like
-from pymanopt_bdris.methods.general.surfaces import NoisySurface
-from pymanopt_bdris.methods.general.tracking import CappedBeamformer, TrackingBeamformer
-from pymanopt_bdris.methods.general.uplink import UplinkBeamformer, combiners_for
-from pymanopt_bdris.methods.general.water_filling import WaterFilling
+from pymanopt_bdris.methods.general.surfaces.kinds import surface_like
+from pymanopt_bdris.methods.general.surfaces.passive import NoisySurface
 from pymanopt_bdris.methods.rewritings.reduction import Reduction
 from pymanopt_bdris.methods.run import Design
 from pymanopt_bdris.model.rates import rates

@@ -122,7 +122,8 @@ def _listed(variables: Mapping[str, Variable]) -> str:
 def _not_found(
     variables: Mapping[str, Variable], missing: list[str], names: Mapping[str, str]
 ) -> str:
-    wanted = [f"{names[link]} (for {link})" if link in names else link for link in missing]
+    named = {link: name for link, name in names.items() if name != BLOCKED}
+    wanted = [f"{named[link]} (for {link})" if link in named else link for link in missing]
     mapping = " ".join(f"--map {link}=NAME" for link in missing)
     blocked = [f"--map {link}={BLOCKED}" for link in missing if link in DIRECT_LINKS]
     return (

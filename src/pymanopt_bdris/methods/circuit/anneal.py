@@ -9,7 +9,7 @@ from ...model.surface import REFERENCE_IMPEDANCE as Z0
 from ..fast.stacks import stack
 from ..fast.stages import Stage
 from ..fast.switching import switch
-from ..general.redesigned import RedesignedBeamformer
+from ..general.beamformers.redesigned import RedesignedBeamformer
 from ..run import Status
 from .attempt import CircuitAttempt
 from .windows import reduced, windows_of

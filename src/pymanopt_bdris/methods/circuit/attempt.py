@@ -10,15 +10,15 @@ from ..auto import FEW_USERS
 from ..fast.stages import FIRST_GAIN, Stage
 from ..fast.starts import unit
 from ..general.attempt import Attempt, Patience
-from ..general.crowd import served_by
+from ..general.beamformers.redesigned import RedesignedBeamformer
+from ..general.beamformers.uplink import UplinkBeamformer, strongest_combiners
 from ..general.descent import Ending, minimise
 from ..general.parts import NO_UNKNOWNS, Beamformer, Response
-from ..general.redesigned import RedesignedBeamformer
-from ..general.sets import beamformer_for
+from ..general.solvers.crowd import served_by
+from ..general.solvers.sets import beamformer_for
+from ..general.solvers.trials import serving
 from ..general.stages import final_stages, uplink_stage
-from ..general.surfaces import FixedSurface, NoisySurface
-from ..general.trials import serving
-from ..general.uplink import UplinkBeamformer, strongest_combiners
+from ..general.surfaces.passive import FixedSurface, NoisySurface
 from ..watch import Watch
 from .surface import CircuitLinks, CircuitSurface
 

@@ -30,7 +30,7 @@ OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 _has_kernels = re.compile(rb"^@(kernel|inlined|plainly|overload)", re.MULTILINE).search
 # Numba notices edits to a function's own file only, yet its cache holds the callees too.
-_SOURCES = [path.read_bytes() for path in sorted(Path(__file__).parents[1].glob("[fg]*/*.py"))]
+_SOURCES = [path.read_bytes() for path in sorted(Path(__file__).parents[1].glob("[fg]*/**/*.py"))]
 _FINGERPRINT = hashlib.sha256(b"".join(filter(_has_kernels, _SOURCES))).hexdigest()[:12]
 # Fewer seconds of work than this are left to the tally, which calls the compiler in its time.
 _NEGLIGIBLE = 0.5

@@ -14,8 +14,8 @@ from ..rewritings import Rewriting
 from ..run import Design, Run, Status
 from ..watch import Watch
 from .descent import Ending, minimise
-from .goal import SecrecyGoal
-from .limits import LimitedGoal
+from .goals.limits import LimitedGoal
+from .goals.secrecy import SecrecyGoal
 from .parts import Beamformer, SurfacePart
 from .stages import is_preliminary, real_goal
 
@@ -79,6 +79,7 @@ class Attempt:
         if problem.question:  # Either goal keeps its multipliers from stage to stage.
             self.goal = LimitedGoal(problem, stage)
         self.log, self.ending, self.beaten = Log(self.watch, self.goal), Ending(math.inf), False
+        self.steps = 0  # of its last descent
 
     @property
     def cost(self) -> float:
@@ -121,7 +122,7 @@ class Attempt:
         # The worst case has kinks that no stage rounds off. A descent ends at one by stalling.
         is_at_kink = self.problem.network.bounded and ending.status is Status.STALLED
         self.ending = Ending(ending.cost) if is_flat or is_at_kink else ending
-        self.beaten = ending.cost > rival
+        self.beaten, self.steps = ending.cost > rival, len(costs) - patience.window
 
     def design(self) -> Design:
         """For the original problem."""
@@ -133,4 +134,5 @@ class Attempt:
     def finished(self) -> Run:
         self.log.step(self.cost, self.goal.stage._replace(bob_attenuation=1.0), is_round=True)
         status = self.log.interruption or self.ending.status
-        return Run(self.design(), status, self.log.history, (), self.beaten, None, self.goal.prices)
+        prices = None if self.log.interruption else self.goal.prices  # They are not settled yet.
+        return Run(self.design(), status, self.log.history, beaten=self.beaten, prices=prices)

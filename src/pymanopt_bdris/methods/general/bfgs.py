@@ -8,8 +8,8 @@ from numba.extending import overload
 from ..fast.columns import add_column, dot
 from ..fast.compiler import OPTIONS, kernel
 from ..fast.stacks import Reals, Stack, zeros
-from .fused import FusedParts, cost_and_gradient
-from .fused_question import FusedQuestion, question_cost
+from .fused.band import FusedParts, cost_and_gradient
+from .fused.question import FusedQuestion, question_cost
 
 # Unknowns are of the order of radians. A step moves none further than the first of these, and a
 # chart is trusted up to the second.
@@ -34,6 +34,11 @@ class Memory(NamedTuple):
     metric: Reals
     stored: int = 0
     stretch: float = 1.0
+
+
+def empty_memory(scales: Reals, steps: int) -> Memory:
+    """With room for so many steps, in unknowns of these scales."""
+    return Memory(np.zeros((2 * steps, 1, len(scales) // 2 + 1), complex), scales**2)
 
 
 _KERNELS: dict[type, Any] = {FusedParts: cost_and_gradient, FusedQuestion: question_cost}

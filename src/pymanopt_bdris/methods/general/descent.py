@@ -1,6 +1,7 @@
 """The general solver's descent: preconditioned BFGS, in one chart of its parts after another."""
 
 from collections.abc import Callable
+from functools import partial
 from inspect import unwrap
 from typing import NamedTuple
 
@@ -8,16 +9,16 @@ import numpy as np
 
 from ..._linalg import Array
 from ..run import Status
-from .bfgs import CONVERGED, ENDED, GOING, Memory, Point, advance
-from .fused import fused_band
-from .fused_question import fused_question
-from .parts import Beamformer, Goal, SurfacePart
+from .bfgs import CONVERGED, ENDED, GOING, Point, advance, empty_memory
+from .fused.band import fused_band
+from .fused.question import fused_question
+from .parts import Beamformer, Chart, Goal, SurfacePart
 
 Parts = tuple[SurfacePart, Beamformer, Goal]
 # Is told the cost after each step, and may return True to stop there.
 Report = Callable[[float], bool | None]
-# Compiled parts take this many steps between their reports.
-_AT_ONCE = 3
+# Fused parts take the first many steps between their reports. A long descent comes to the second.
+_AT_ONCE, _MOST_AT_ONCE = 3, 10
 # New multipliers get a step unless it would gain under this share of what they were due for.
 _AFTER_UPDATE = 1e-3
 # Once they have raised the cost by this much, it is no longer the one that the chart was made for.
@@ -55,6 +56,8 @@ def _least_gain(cost: float, tolerance: float) -> float:
 
 
 def _in_one_chart(parts: Parts, tolerance: float, report: Report) -> tuple[Point, bool]:
+    """Descend, and move the parts to where that ends. Also returns whether it has converged."""
+
     def at(unknowns: Array) -> tuple[float, Array, Array]:
         response, to_surface = surface.at(unknowns[:split])
         quantities, to_beamformer = beamformer.at(response, unknowns[split:])
@@ -63,32 +66,41 @@ def _in_one_chart(parts: Parts, tolerance: float, report: Report) -> tuple[Point
         return cost, np.concatenate([to_surface(slope), dy]), quantities
 
     surface, beamformer, goal = parts
+    origin, chart, split = _charted(parts)
+    fused = fused_band(surface, beamformer, goal.stage) or fused_question(*parts)
+    run = partial(advance, fused) if fused else partial(unwrap(advance), at)
+    here, memory = origin, empty_memory(chart.scales, chart.steps + _MOST_AT_ONCE)
+    steps, outcome, is_updated = 0, GOING, False
+    pause = goal.pause(here.quantities, least_gain := _least_gain(here.cost, tolerance))
+    while outcome == GOING and steps < chart.steps:
+        costs = np.zeros(min(_AT_ONCE + steps // 4, _MOST_AT_ONCE) if fused else 1)
+        enough = pause * (_AFTER_UPDATE if is_updated else 1) or least_gain
+        here, memory, taken, outcome = run(here, memory, enough, costs)
+        if is_updated := pause > 0 and outcome == CONVERGED:  # The update counts as a step.
+            goal.update(here.quantities)
+            here, _, _, outcome = run(here, memory, enough, costs[:0])
+            costs[taken], taken = here.cost, taken + 1
+        pause = goal.pause(here.quantities, least_gain := _least_gain(here.cost, tolerance))
+        if pause > 0 and outcome == CONVERGED:  # An update fell due during these very steps.
+            outcome = GOING
+        if here.cost > origin.cost + _STALE:
+            outcome = ENDED
+        steps, stops = steps + taken, [report(cost) for cost in costs[:taken].tolist()]
+        if any(stops):
+            break
+    surface.move(here.unknowns[:split])
+    beamformer.move(surface.response, here.unknowns[split:])
+    return here, outcome == CONVERGED
+
+
+def _charted(parts: Parts) -> tuple[Point, Chart, int]:
+    """The present design in a new chart, that chart, and how many unknowns are the surface's."""
+    surface, beamformer, goal = parts
     inner = beamformer.chart(surface.response, goal)
     quantities, to_beamformer = beamformer.at(surface.response, 0 * inner.scales)
     cost, slopes = goal.at(quantities)
     slope, dy = to_beamformer(slopes)
     outer = surface.chart(slope)
-    split, scales = len(outer.scales), np.concatenate([outer.scales, inner.scales])
     gradient = np.concatenate([surface.at(0 * outer.scales)[1](slope), dy])
-    here, steps = Point(0 * scales, cost, gradient, quantities), max(inner.steps, outer.steps)
-    memory = Memory(np.zeros((2 * (steps + _AT_ONCE), 1, len(scales) // 2 + 1), complex), scales**2)
-    compiled = fused_band(surface, beamformer, goal.stage) or fused_question(*parts)
-    run, costs = advance if compiled else unwrap(advance), np.zeros(_AT_ONCE if compiled else 1)
-    outcome, is_updated = GOING, False
-    pause = goal.pause(quantities, least_gain := _least_gain(cost, tolerance))
-    while outcome == GOING and steps > 0:
-        enough = pause * (_AFTER_UPDATE if is_updated else 1) or least_gain
-        here, memory, taken, outcome = run(compiled or at, here, memory, enough, costs)
-        if is_updated := pause > 0 and outcome == CONVERGED:
-            goal.update(here.quantities)
-            here, _, _, outcome = run(compiled or at, here, memory, enough, costs[:0])
-            costs[taken], taken = here.cost, taken + 1
-        pause = goal.pause(here.quantities, least_gain := _least_gain(here.cost, tolerance))
-        if pause > 0 and outcome == CONVERGED:  # An update fell due during these very steps.
-            outcome = GOING
-        if here.cost > cost + _STALE:
-            outcome = ENDED
-        steps -= steps if any(list(map(report, costs[:taken].tolist()))) else taken
-    surface.move(here.unknowns[:split])
-    beamformer.move(surface.response, here.unknowns[split:])
-    return here, outcome == CONVERGED
+    both = Chart(np.concatenate([outer.scales, inner.scales]), max(outer.steps, inner.steps))
+    return Point(0 * both.scales, cost, gradient, quantities), both, len(outer.scales)

@@ -8,7 +8,7 @@ from ...model.problem import Problem
 from ..fast import stages as compact
 from ..fast.goal import Goal
 from ..fast.stages import FIRST_GAIN, ROUGH, SHARPNESS, Stage
-from .leaks import is_sampled
+from .quantities.leaks import is_sampled
 
 
 def real_goal(problem: Problem) -> Goal:

@@ -1,0 +1,73 @@
+"""A beamformer whose unknowns are the entries of W itself."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ...._linalg import Array
+from ..parts import Chart, Differentiated, Goal, Quantities, Response
+
+# From the slopes in the response and in W, to those in the response and in the unknowns.
+Back = Callable[[Response, Array], tuple[Response, Array]]
+
+
+class DirectBeamformer:
+    """W stays where it is when the surface moves, which is quick, and enough while nulls are wide.
+
+    Unless the channels share the power, each one's W has unit norm.
+    """
+
+    def __init__(self, quantities: Quantities, W: Array, shares_power: bool = True) -> None:
+        self._quantities, self._shares_power = quantities, shares_power
+        self._W, self._amplitude = W / self._inner(W, W) ** 0.5, np.ones(())
+
+    @property
+    def plain_W(self) -> Array | None:
+        """W, if this part has a compiled form."""
+        is_plain = self._shares_power and getattr(self._quantities, "is_plain", False)
+        return self._W if is_plain and type(self) is DirectBeamformer else None
+
+    def chart(self, response: Response, goal: Goal) -> Chart:
+        """Its steps are short beside the surface's, so that no stream goes dark too early."""
+        scales = (len(self._W) / (14 * self._price_at(response, goal))) ** 0.5
+        return Chart(np.repeat(np.broadcast_to(scales, self._W.shape), 2), 40)
+
+    def at(self, response: Response, y: Array) -> Differentiated:
+        free, to_unknowns = self._moved(response, y)
+        W = free * (shrink := self._inner(free, free) ** -0.5)
+        values, to_signals = self._quantities.at(response, W, self._stage)
+
+        def back(slopes: Array) -> tuple[Response, Array]:
+            slope, dW = to_signals(slopes)
+            return to_unknowns(slope, (dW - self._inner(W, dW) * W) * shrink)
+
+        return values, back
+
+    def move(self, response: Response, y: Array) -> None:
+        self._W = (free := self._moved(response, y)[0]) / self._inner(free, free) ** 0.5
+
+    def review(self, response: Response) -> float:
+        return self._quantities.review(response, self.precoder(response), self._stage)
+
+    def precoder(self, response: Response) -> Array:
+        return self._W * self._amplitude
+
+    def _moved(self, response: Response, y: Array) -> tuple[Array, Back]:
+        """W, before it is scaled to the power."""
+        free = self._W + y.view(complex).reshape(self._W.shape)
+        return free, lambda slope, dW: (slope, dW.ravel().view(float))
+
+    def _price_at(self, response: Response, goal: Goal) -> Any:
+        """The price of power, in nats, as this stage begins. Each draw of a fading has its own."""
+        self._stage = goal.stage
+        self._values, back = self._quantities.at(response, self.precoder(response), goal.stage)
+        self._slope = dW = back(goal.at(self._values)[1])[1] * (len(self._W) * self._amplitude)
+        price = np.maximum(abs(self._inner(self._W, dW)), 0.1 * self._inner(dW, dW) ** 0.5) / 2
+        return np.maximum(price, 1e-2 * np.mean(price) + 1e-12)
+
+    def _inner(self, first: Array, second: Array) -> Any:
+        """The inner product for which each power constraint reads <W, W> = 1."""
+        if self._shares_power:
+            return np.vdot(first, second).real / len(first)
+        return (first.conj() * second).real.sum(axis=(1, 2), keepdims=True)

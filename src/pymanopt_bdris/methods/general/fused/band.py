@@ -1,0 +1,150 @@
+"""The usual parts for a band as one kernel.
+
+They are an `IdealSurface` on shared paths, and a `DirectBeamformer` or `WaterFilling` that offers
+its `plain_W`. The formulas are those of the parts.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...._linalg import Array
+from ....model.paths import Paths, SharedPaths
+from ...fast import stacks
+from ...fast.columns import add_column, dot
+from ...fast.compiler import kernel
+from ...fast.goal import Goal
+from ...fast.stacks import Reals, Stack, add, adjoint, adjoint_product, product, regroup, scaled
+from ...fast.stages import Stage
+from ..quantities.rate_kernels import mean_cost, message_rates, signal_slopes
+from ..surfaces.inverse import invert
+from ..surfaces.passive import IdealSurface
+
+# On larger blocks, BLAS gains more than calling it costs.
+_LARGEST = 32
+
+
+class FusedSurface(NamedTuple):
+    """H = bare + 2 f F (I - jB)^-1 A a."""
+
+    A: Stack
+    F_adjoint: Stack
+    f: Stack
+    a: Stack
+    bare: Stack
+
+
+class FusedParts(NamedTuple):
+    surface: FusedSurface
+    W: Stack  # empty for water-filling to one antenna
+    goal: Goal
+
+
+def fused_surface(surface: object, white: Array | float = 1.0) -> FusedSurface | None:
+    """None unless it has a compiled form. Its rows are multiplied by `white`."""
+    if not isinstance(surface, IdealSurface) or surface.Q.shape[2] > _LARGEST:
+        return None
+    if isinstance(paths := surface.paths, SharedPaths):
+        f, a = paths.f, paths.a
+    elif paths.count == 1 and type(paths) is Paths:
+        f, a = np.eye(len(paths.F))[None], np.eye(paths.A.shape[1])[None]
+    else:
+        return None
+    arrays = surface.A, surface.F.conj(), (white * f).reshape(1, -1, len(paths.F)), a
+    return FusedSurface._make(map(stacks.by_columns, (*arrays, white * surface.bare)))
+
+
+def fused_band(surface: object, beamformer: object, stage: Stage) -> FusedParts | None:
+    """None unless these parts have a compiled form."""
+    W = getattr(beamformer, "plain_W", None)
+    if W is None or len(W) == 1 or stage.attenuation * stage.bob_attenuation != 1:
+        return None
+    return (part := fused_surface(surface)) and FusedParts(part, stacks.by_columns(W), stage.goal)
+
+
+@kernel
+def cost_and_gradient(parts: FusedParts, unknowns: Reals) -> tuple[float, Reals, Reals]:
+    """Also returns the quantities."""
+    (surface, W, goal), gradient = parts, np.zeros(unknowns.size)
+    (H, K, V), count = response(surface, unknowns), W.shape[1]
+    free = add(unpacked(unknowns, K.size, W), 1.0, W) if len(W) else _filled(H)
+    shrink = np.sqrt(count / stacks.inner(free, free))
+    sent = scaled(shrink, free)
+    rates, gradients = message_rates(goal, product(H, sent))
+    cost, slopes = mean_cost(goal, rates)
+
+    dY = signal_slopes(goal, gradients, slopes)
+    if len(W):
+        dW = adjoint_product(H, dY)
+        pack(scaled(shrink, add(dW, -stacks.inner(sent, dW) / count, sent)), gradient, K.size)
+    surface_gradient(surface, K, V, product(dY, adjoint(product(surface.a, sent))), gradient)
+    return cost, gradient, rates
+
+
+@kernel
+def response(surface: FusedSurface, unknowns: Reals) -> tuple[Stack, Stack, Stack]:
+    """H, K = (I - jB)^-1, and the voltages K A. B is the first of the unknowns."""
+    A, F_adjoint, f, a, bare = surface
+    waves, groups, size = A.shape
+    K = stacks.identity(size, groups)
+    for g in range(groups):
+        for j in range(size):
+            for i in range(size):
+                K[j, g, i] -= complex(0.0, unknowns[(g * size + j) * size + i])
+    V, heard = product(invert(K), A), stacks.zeros(waves, 1, f.shape[2])
+    through = adjoint_product(regroup(F_adjoint, 1), regroup(V, 1))
+    for wave in range(waves):  # f times that. Its columns are too long for `product`.
+        for path in range(len(f)):
+            add_column(heard, wave, through[wave, 0, path], f, path, 0)
+    return add(scaled(1.0, bare), 2.0, product(regroup(heard, a.shape[1]), a)), K, V
+
+
+@kernel
+def surface_gradient(surface: FusedSurface, K: Stack, V: Stack, slope: Stack, out: Reals) -> None:
+    """From the `slope` in H, times a^H, to the gradient in B."""
+    (size, groups, _), back = K.shape, adjoint_product(surface.f, regroup(slope, 1))
+    pulled = regroup(product(regroup(surface.F_adjoint, 1), back), groups)
+    half = product(adjoint_product(K, pulled), adjoint(V))
+    for row in range(groups * size):
+        for j in range(size):
+            g, i = divmod(row, size)
+            out[row * size + j] = half[j, g, i].imag + half[i, g, j].imag
+
+
+@kernel
+def unpacked(unknowns: Reals, first: int, like: Stack) -> Stack:
+    """The unknowns from `first` on, as NumPy would view them as an array of complex matrices."""
+    (columns, _, height), out = like.shape, stacks.zeros(*like.shape)
+    for i in range(like.size):
+        entry = complex(unknowns[first + 2 * i], unknowns[first + 2 * i + 1])
+        out[i % columns, i // (columns * height), i // columns % height] = entry
+    return out
+
+
+@kernel
+def pack(slope: Stack, out: Reals, first: int) -> None:
+    """The reverse of `unpacked`."""
+    columns, _, height = slope.shape
+    for i in range(slope.size):
+        entry = slope[i % columns, i // (columns * height), i // columns % height]
+        out[first + 2 * i], out[first + 2 * i + 1] = entry.real, entry.imag
+
+
+@kernel
+def _filled(H: Stack) -> Stack:
+    """Each subcarrier's matched filter, with the power that water-filling gives it."""
+    matched, W, count = adjoint(H), stacks.zeros(1, H.shape[1], len(H)), H.shape[1]
+    floors, least, level, used, wet = np.zeros(count), np.inf, np.inf, count + 2, count + 1
+    for n in range(count):
+        floors[n] = 1 / (dot(matched, 0, matched, 0, n).real + 1e-250)
+        least = min(least, floors[n])  # Taken off first, or at low SNR the power is lost beside it.
+    while wet < used:  # The level falls until no more subcarriers run dry.
+        total, used, wet = float(count), wet, 0
+        for floor in floors:
+            if floor - least < level:
+                total, wet = total + (floor - least), wet + 1
+        level = total / wet
+    for n in range(count):
+        power = max(level - (floors[n] - least), 0.0)
+        add_column(W, 0, complex(np.sqrt(power * floors[n])), matched, 0, n)
+    return W

@@ -1,0 +1,184 @@
+"""From the named quantities to one cost: the aim, and a multiplier term for each limit.
+
+Everything enters as asinh(value / size). That is linear near zero and a logarithm far from it, so
+quantities of any unit and range weigh alike. A limit g <= 0 adds
+
+    (max(0, mu + rho g)^2 - mu^2) / (2 rho)
+
+to the cost, and each update sets its multiplier mu to max(0, mu + rho g). This is the augmented
+Lagrangian of Hestenes, Powell and Rockafellar.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...._linalg import Array
+from ....model.problem import Problem
+from ...fast.compiler import kernel
+from ...fast.stacks import Reals
+from ...fast.stages import Stage
+from ..parts import Goal
+from ..quantities.leaks import is_sampled
+from .aim import Aim, Terms, aim_cost
+
+# The search aims inside each limit, so that it ends on the right side. It does so by the first
+# share, or by up to the second where that costs under the first share of the value.
+_MARGIN, _WIDEST = 1e-6, 5e-5
+# A rho far above its multiplier only makes the cost stiff. So it is a factor times the multiplier
+# plus a base. A cap is often nearly free, while a weak floor would let its Bob be switched off.
+_FACTOR, _CAP, _FLOOR = 5.0, 0.01, 1.0
+# The amplifiers' budget nearly always binds, so its multiplier begins at a usual size.
+_BUDGET = 0.2
+# A floor is measured against at most this many times its quantity's typical size. Otherwise one
+# that is far out of reach would hardly pull, and the nearest design would not be found.
+_FAR = 100.0
+# The factor grows this much if a miss has not fallen to the second share. It shrinks at the third.
+_GROWTH, _SLOW, _FAST = 3.0, 0.4, 0.1
+# An update is due when the descent predicts under this share of what the update would change.
+_DUE = 0.1
+# It waits for a gain below this in any case, or early multipliers would run away.
+_EARLY = 1e-2
+# The share of a penalty's curvature that the beamformer allows for.
+_FIRM = 0.3
+# A stage with a finer tolerance than the first ends only within the limits, and only once room
+# that is left to those that bind costs under the second share of the value.
+_STRICT, _WASTED = 1e-6, 3e-6
+# A rougher stage may miss by this share. With more, its cost would flatter it in a race.
+_ROUGH_MISS = 0.02
+# Against a sample of Eve's errors a miss of this share will do, since the limits are moved later.
+NEAR_ENOUGH = 2e-4
+
+
+class Penalties(NamedTuple):
+    """One number for each limit, for kernels. Updates change the last three in place."""
+
+    entries: Array  # among the quantities
+    sides: Reals
+    sizes: Reals
+    edges: Reals  # asinh(bound / size)
+    mu: Reals
+    rho: Reals
+    margins: Reals
+
+
+class LimitedGoal(Goal):
+    """The cost is about the logarithm of the aim, so its tolerances are relative.
+
+    Attributes:
+        hopeless: a cost that only multipliers can bring, as they grow on limits out of reach.
+    """
+
+    hopeless = 100.0
+
+    def __init__(self, problem: Problem, stage: Stage) -> None:
+        assert problem.question
+        self.stage, self._question = stage, problem.question
+        self.aim, question, limits = Aim(problem), problem.question, problem.question.limits
+        entries = np.array([question.places[x.name].start + x.entry for x in limits], np.int64)
+        sides = np.array([limit.side for limit in limits])
+        far = [_FAR * question.typical[x.name][x.entry] if x.side < 0 else np.inf for x in limits]
+        sizes = np.minimum(list(map(question.size, limits)), far)
+        self._bounds = np.array([limit.bound for limit in limits]) / sizes
+        fellows = np.array([question.typical[limit.name].size for limit in limits])
+        self._base, zeros = np.where(sides > 0, _CAP, _FLOOR) / fellows, np.zeros(len(limits))
+        self._factor, self._missed = zeros + _FACTOR, zeros + np.inf
+        is_budget = [x.name in ("surface_power", "total_power") and x.side > 0 for x in limits]
+        mu = _BUDGET * np.array(is_budget, float)
+        changing = mu, _FACTOR * (self._base + mu), zeros + _MARGIN
+        self.penalties = Penalties(entries, sides, sizes, np.arcsinh(self._bounds), *changing)
+        self._last = np.zeros(max(place.stop for place in question.places.values()))
+        self._near = NEAR_ENOUGH * is_sampled(problem)
+        self._may_end, self._figures = False, {"secrecy_rate": 0.0, "value": 0.0, "miss": 1.0}
+
+    def at(self, quantities: Array) -> tuple[float, Array]:
+        return limited_cost(self.aim.terms, self.penalties, quantities)
+
+    def pause(self, quantities: Array, least_gain: float) -> float:
+        _, sides, _, _, mu, rho, margins = self.penalties
+        x, outside, pull = _by_limit(self.penalties, quantities)
+        change, gap = self.aim.unsettled(quantities)
+        change += float((pull - mu) ** 2 @ (1 / rho))
+        self._last = quantities
+        self._may_end = self.stage.tolerance > _STRICT or bool(
+            outside.max(initial=-1) < -0.2 * _MARGIN
+            and gap + pull @ abs(outside + margins) < _WASTED
+        )
+        self._figures = {
+            "secrecy_rate": max(quantities[self._question.places["secrecy_rate"].start], 0.0),
+            "value": self.aim.value(quantities),
+            "miss": (sides * (x - self._bounds)).max(initial=0),
+        }
+        is_due = _DUE * change > least_gain or not self._may_end
+        return max(min(_DUE * change, _EARLY * (1 + mu.sum())), _DUE * least_gain) * is_due
+
+    def update(self, quantities: Array) -> None:
+        (*_, mu, rho, margins), pull = self.penalties, _by_limit(self.penalties, quantities)[2]
+        missed = abs(pull - mu) / rho
+        is_slow = missed > np.maximum(_SLOW * self._missed, margins / 3)
+        is_fast = (missed < _FAST * self._missed) & (self._factor > _FACTOR)
+        self._factor = np.minimum(self._factor * _GROWTH ** (1.0 * is_slow - is_fast), 1e5)
+        rho[:] = (self._factor * (self._base + pull)).clip(rho / _GROWTH, rho * _GROWTH)
+        margins[:] = (_MARGIN / (len(pull) * pull + _MARGIN)).clip(_MARGIN, _WIDEST)
+        mu[:], self._missed = pull, missed
+        self.aim.update(quantities)
+
+    def firmness(self, quantities: Array) -> Array:
+        """About the cost's curvature in the amplitude of each quantity, over that quantity."""
+        entries, _, sizes, _, _, rho, _ = self.penalties
+        x, outside, pull = _by_limit(self.penalties, quantities)
+        is_near = (pull > 0) | (outside > -0.3)
+        bend = _FIRM * rho * is_near * np.minimum(abs(x), 1 / sizes) / np.hypot(1, x)
+        firm = np.bincount(entries, (pull + bend) / np.hypot(1, x) / sizes, len(quantities))
+        return firm + abs(self.aim.slopes(quantities))
+
+    @property
+    def prices(self) -> Array:
+        """For each limit, the change in the aim's value for a unit of its bound."""
+        (_, sides, sizes, *_), pull = self.penalties, _by_limit(self.penalties, self._last)[2]
+        in_bound = -sides * pull / sizes / np.hypot(1, self._bounds)
+        # However its entries combine, the value grows in proportion to them all.
+        in_scale = self.aim.slopes(self._last) @ self._last
+        return in_bound * self.aim.value(self._last) / (in_scale or 1)
+
+    def figures(self, cost: float) -> dict[str, float]:
+        """What a history records. Like the prices, they are those at the last `pause`."""
+        return dict(self._figures)
+
+    def scale(self, cost: float) -> float:
+        """A descent that may not end yet has not settled, however little it gains.
+
+        Far below its typical size, the aim no longer enters as a logarithm, but as it is.
+        """
+        miss = self._figures["miss"]
+        is_settled = miss < (_ROUGH_MISS if self._may_end else self._near)
+        return min(abs(cost), 1.0) if is_settled else 0.0
+
+    def merit(self, cost: float) -> float:
+        """Starts that are hopeless agree with each other, and the nearest of them is the best."""
+        return math.exp(-min(cost, self.hopeless + 1e-4 * math.atan(self._figures["miss"])))
+
+
+@kernel
+def limited_cost(terms: Terms, penalties: Penalties, quantities: Reals) -> tuple[float, Reals]:
+    """Also returns its slopes in the quantities."""
+    (cost, slopes), (x, _, pull) = aim_cost(terms, quantities), _by_limit(penalties, quantities)
+    entries, sides, sizes, _, mu, rho, _ = penalties
+    for i in range(entries.size):
+        cost += (pull[i] - mu[i]) * ((pull[i] + mu[i]) / rho[i]) / 2
+        slopes[entries[i]] += pull[i] * sides[i] / (sizes[i] * np.sqrt(1 + x[i] * x[i]))
+    return cost, slopes
+
+
+@kernel
+def _by_limit(penalties: Penalties, quantities: Reals) -> tuple[Reals, Reals, Reals]:
+    """Each limited entry over its size, how far outside it is, and its next multiplier."""
+    entries, sides, sizes, edges, mu, rho, margins = penalties
+    x, outside, pull = np.zeros(mu.size), np.zeros(mu.size), np.zeros(mu.size)
+    for i in range(mu.size):
+        x[i] = quantities[entries[i]] / sizes[i]
+        outside[i] = sides[i] * (math.asinh(x[i]) - edges[i])
+        wanted = mu[i] + rho[i] * (outside[i] + margins[i])
+        pull[i] = 0.0 if wanted < 0 else wanted  # A NaN stays, so that its step is refused.
+    return x, outside, pull

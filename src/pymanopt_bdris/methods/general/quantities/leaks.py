@@ -1,0 +1,190 @@
+"""Eve's rate on each message: the worst in a ball of errors, or the worst but for an outage.
+
+It follows from what is known of her signal, and from the roots on which her errors act.
+`model/doubt.py` explains those arrays.
+"""
+
+import abc
+import math
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+
+from ...._linalg import Array, complex_normal
+from ....model.doubt import Exposure, by_rank, climbed, first_errors, heard_with
+from ....model.problem import Problem
+from ...fast.compiler import expect
+from ...fast.goal import Goal
+from ...fast.stacks import by_columns
+from ...fast.stages import Stage
+from .rate_kernels import message_rates
+
+# [channel, message, Eve], and the map from a slope in that to those in what is known and the roots.
+Rated = tuple[Array, Callable[[Array], tuple[Array, Array]]]
+# The most steps of a search for a worse error from scratch, and of following one. Either ends after
+# so many steps without a gain.
+_STEPS, _FOLLOWING, _CALM = 25, 12, 2
+# The old errors that a set keeps, before and after it begins to climb. It does so once it has so
+# often missed by so many nats, or by this share of a small rate.
+_KEPT, _FOLLOWED, _SLIPS, _SLIP = 34, 12, 5, 0.03
+# A set is never exact, so a sharper maximum would gain nothing.
+_SHARPEST = 300.0
+# About what such a design takes before the kernels are compiled.
+_PLAIN_SECONDS = 100.0
+# Stands for the rate of an Eve who does not count.
+_DEAF = -1e4
+
+
+class Leaks(Protocol):
+    def at(self, known: Array, roots: Array, stage: Stage) -> Rated: ...
+
+    def review(self, exposure: Exposure, known: Array, roots: Array) -> Array | float:
+        """Get ready for this design. Returns by how many nats each rate was understated."""
+
+
+def leaks_of(problem: Problem) -> Leaks:
+    if not is_sampled(problem):
+        return WorstByFormula()
+    return WorstFound(problem) if problem.network.bounded else Quantile(problem)
+
+
+def is_sampled(problem: Problem) -> bool:
+    """Whether a finite list of errors has to stand for them all."""
+    network = problem.network
+    return bool(network.outage or (network.bounded and network.heard_with(0, problem.columns)[1:]))
+
+
+class WorstByFormula:
+    """One stream that nothing masks: each error adds its whole length to her amplitude.
+
+    The best design often nulls what is known, where that has a kink. The stage rounds it off.
+    """
+
+    def review(self, exposure: Exposure, known: Array, roots: Array) -> float:
+        self._radii = exposure.radii[:, :, 0, :, 0, :, 0]
+        return 0.0
+
+    def at(self, known: Array, roots: Array, stage: Stage) -> Rated:
+        added = (self._radii * roots[:, :, None, :, 0, 0].real).sum(axis=3)
+        blur = 2 / stage.goal.sharpness  # as a share of what the errors add
+        heard = np.sqrt((abs(known) ** 2).sum(axis=(3, 4)) + (blur * added) ** 2 + 1e-200)
+        amplitude = heard + added
+
+        def back(slopes: Array) -> tuple[Array, Array]:
+            slopes = slopes * 2 * amplitude / (1 + amplitude**2)
+            in_added = slopes * (1 + blur**2 * added / heard)
+            in_roots = (in_added[..., None] * self._radii).sum(axis=2)[..., None, None]
+            return (slopes / heard)[..., None, None] * known, in_roots
+
+        return np.log1p(amplitude**2), back
+
+
+class OverErrors(abc.ABC):
+    """Her rates under a list of errors, which are weighed into one."""
+
+    _errors = np.zeros(0)  # until the first review
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        expect(_PLAIN_SECONDS, message_rates)
+
+    def at(self, known: Array, roots: Array, stage: Stage) -> Rated:
+        rates, in_heard = self._leak(heard_with(known, roots, errors := self._errors))
+        leaks, to_rates = self._weighed(rates, stage)
+
+        def back(slopes: Array) -> tuple[Array, Array]:
+            dY = in_heard * to_rates(slopes)[..., None, None]
+            flat = errors.reshape(*errors.shape[:2], -1, math.prod(errors.shape[5:]))
+            in_roots = (flat.mT @ dY.conj().reshape(*dY.shape[:2], -1, dY.shape[-1])).conj()
+            return dY.sum(axis=2), in_roots.reshape(roots.shape)
+
+        return leaks, back
+
+    @abc.abstractmethod
+    def _weighed(self, rates: Array, stage: Stage) -> tuple[Array, Callable[[Array], Array]]:
+        """The leaks, and the map from slopes in them to slopes in the rates."""
+
+    def _leak(self, Y: Array) -> tuple[Array, Array]:
+        """To the kernel, each signal is that of a lone Bob on a channel of his own."""
+        alone = Goal(np.array([0, Y.shape[-2]]), 0, self._problem.streams, np.ones(1), False, 1.0)
+        rates, slopes = message_rates(alone, by_columns(Y.reshape(-1, *Y.shape[-2:])))
+        return rates.reshape(Y.shape[:-2]), slopes.transpose(1, 2, 0).reshape(Y.shape)
+
+
+class WorstFound(OverErrors):
+    """A soft maximum over the worst errors found so far: Mutapcic and Boyd's cutting sets.
+
+    That is quick where Eve is nulled. Elsewhere a design can slip past any finite set. Once it has
+    done so a few times, the worst errors climb after it at every evaluation. By Danskin's theorem,
+    the slopes are still those for errors that stand still.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        self._rng, self._slips = np.random.default_rng(0), 0
+        self._set: Array | None = None  # for balls of radius 1
+
+    def at(self, known: Array, roots: Array, stage: Stage) -> Rated:
+        self._errors = self._radii * self._present(known, roots)
+        return super().at(known, roots, stage)
+
+    def review(self, exposure: Exposure, known: Array, roots: Array) -> Array:
+        self._radii, is_first = exposure.radii, self._set is None
+        fresh = first_errors(known, roots, exposure.streams, self._problem.eve_draws, self._rng)
+        old = fresh if is_first else self._present(known, roots)
+        before = self._leak(heard_with(known, roots, self._radii * old))[0]
+        kept = by_rank(old, before, slice(_KEPT))
+        starts = np.concatenate([kept[:, :, :2], fresh], axis=2)
+        rates, found = climbed(self._leak, known, roots, self._radii, starts, _STEPS, _CALM)
+        found = by_rank(found, rates, slice(0, 7, 3))
+        overlooked = rates.max(axis=(2, 3)) - before.max(axis=(2, 3))
+        self._slips += not is_first and overlooked.mean() > _SLIP * min(rates.max(), 1)
+        # Where she is nulled, an error does as much harm with any phase.
+        turned = [found[:, :, :1] * turn for turn in (1j, -1, -1j)]
+        kept = kept if self._slips < _SLIPS else kept[:, :, :_FOLLOWED]
+        self._set = np.concatenate([found, *turned, kept], axis=2)
+        return overlooked
+
+    def _present(self, known: Array, roots: Array) -> Array:
+        """They always climb from the set, so that a design has one cost however it was reached."""
+        assert self._set is not None
+        if self._slips < _SLIPS:
+            return self._set
+        return climbed(self._leak, known, roots, self._radii, self._set, _FOLLOWING, _CALM)[1]
+
+    def _weighed(self, rates: Array, stage: Stage) -> tuple[Array, Callable[[Array], Array]]:
+        """A p-norm, which errs by a share of the rate however small that is."""
+        p, top = min(stage.goal.sharpness, _SHARPEST), rates.max(axis=2, keepdims=True).clip(1e-300)
+        total = ((ratios := (rates / top).clip(1e-300)) ** p).sum(axis=2, keepdims=True) + 1e-300
+        shares = ratios ** (p - 1) * total ** (1 / p - 1)
+        return (top * total ** (1 / p))[:, :, 0], lambda slopes: shares * slopes[:, :, None]
+
+
+class Quantile(OverErrors):
+    """The best Eve's rate that only an `outage` of the draws exceed. It stands for the first Eve's.
+
+    It is a weighted mean over the draws of about that rank, which is far smoother than one of them.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        count, outage = problem.eve_draws, problem.network.outage
+        width = max(0.7 * min(outage, 1 - outage), 1 / count)
+        weights = (1 - (((np.arange(count) + 0.5) / count - 1 + outage) / width) ** 2).clip(0) ** 2
+        self._weights = weights / weights.sum()
+
+    def review(self, exposure: Exposure, known: Array, roots: Array) -> float:
+        if self._problem.correlated or not self._errors.size:
+            shape = self._problem.eve_draws, *exposure.spreads.shape[1:3], known.shape[-1]
+            white = complex_normal(shape, np.random.default_rng(0))
+            spreads = np.einsum("ear,ctrs->ceats", exposure.rows, exposure.spreads)
+            self._errors = np.einsum("ceats,dtsj->cdeatj", spreads, white, order="C")[:, None]
+        return 0.0
+
+    def _weighed(self, rates: Array, stage: Stage) -> tuple[Array, Callable[[Array], Array]]:
+        best, shares = rates.max(axis=3, keepdims=True), np.empty((*rates.shape[:3], 1))
+        np.put_along_axis(shares, best.argsort(axis=2), self._weights[:, None], axis=2)
+        leaks = np.full((*rates.shape[:2], rates.shape[3]), _DEAF)
+        leaks[..., :1] = (shares * best).sum(axis=2)
+        return leaks, lambda slopes: shares * (rates == best) * slopes[:, :, None, :1]

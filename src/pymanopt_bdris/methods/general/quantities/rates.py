@@ -1,0 +1,143 @@
+"""Each receiver's rate on each message, in nats, as an array [channel, message, receiver].
+
+The Bobs come first, and then the Eves of each draw in turn.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import autograd.numpy as anp
+import numpy as np
+from autograd import make_vjp
+from autograd.builtins import tuple as traced_tuple
+
+from ...._linalg import Array, adjoint, block_diagonal, norms
+from ....model import rates
+from ....model.problem import Problem
+from ...fast.stacks import by_columns
+from ...fast.stages import Stage
+from ..parts import Differentiated, Goal, Quantities, Response, Stiffness
+from .mmse import receivers, whitener
+from .rate_kernels import message_rates, signal_slopes
+
+
+def rates_part(problem: Problem) -> Any:
+    return (RatesInCorrelatedNoise if problem.correlated else RatesInWhiteNoise)(problem)
+
+
+class RatesInWhiteNoise(Quantities):
+    """For exact channels, and for i.i.d. errors. A drawn Eve has her rows once for each draw."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, bob, rows = problem, problem.bob_rows, np.arange(problem.D.shape[1])
+        self.is_plain = not problem.errors
+        self.rows = np.concatenate([rows[:bob], np.tile(rows[bob:], problem.eve_draws or 1)])
+        self._is_bob = self.rows[None, :, None] < bob
+
+    def at(self, response: Response, W: Array, stage: Stage) -> Differentiated:
+        problem, white = self._problem, self.whitening(W, stage)
+        Y = (H := self.with_draws(response.H) * white) @ W
+        values, gradients = message_rates(stage.goal, by_columns(Y))
+
+        def back(slopes: Array) -> tuple[Response, Array]:
+            dY = signal_slopes(stage.goal, gradients, slopes).transpose(1, 2, 0)
+            dW, dH = adjoint(H) @ dY, (white * dY) @ adjoint(W)
+            if problem.errors:  # Their noise grows with |W|^2 and with |A W|^2.
+                along = np.vecdot(dY, Y).real[..., None] * white**2 * _louder(stage, self._is_bob)
+                along = self._pooled(along)
+                dW -= (1 - problem.thermal[:, None]) @ along * W
+                dW -= problem.leakage[:, None] @ along * (adjoint(problem.A) @ (problem.A @ W))
+            return Response(self._pooled(dH)), dW
+
+        return values, back
+
+    def stiffness(self, response: Response, W: Array, goal: Goal, values: Array) -> Stiffness:
+        network = self._problem.network
+        weights = goal.stage.goal.weights / network.bobs**network.takes_minimum
+        return self.weighted_stiffness(response.H, W, goal.stage, weights, weights.mean())
+
+    def weighted_stiffness(
+        self, H: Array, W: Array, stage: Stage, own: Array, leaks: float
+    ) -> Stiffness:
+        """For a cost in which each Bob's `own` rate and the Eves' `leaks` have these weights."""
+        problem, white = self._problem, self.whitening(W, stage)[:, : H.shape[1]]
+        Y, eves = white * (H @ W), problem.network.rows[problem.network.bobs :]
+        bobs = [P * weight**0.5 for P, weight in zip(receivers(problem, Y), own, strict=True)]
+        masks = np.arange(W.shape[2]) >= problem.network.cancels * len(bobs) * problem.streams
+        P = block_diagonal(*bobs, *(whitener(Y[:, rows] * masks) * leaks**0.5 for rows in eves))
+        prices = (norms(P @ Y) ** 2 / (1 + abs(Y).max(axis=(1, 2)) ** 2))[:, None, None]
+        price = prices.mean() if problem.channels.shares_power else prices
+        return Stiffness(P * white.mT, price, own.mean())
+
+    def with_draws(self, H: Array) -> Array:
+        if not self._problem.eve_draws:
+            return H
+        bobs, eves = self._problem.receivers
+        return np.concatenate([H[:, bobs], *(H[:, eves] + self._problem.eve_errors)], axis=1)
+
+    def whitening(self, W: Array, stage: Stage) -> Array:
+        """What each row is multiplied by, in this stage and with this W."""
+        noise = rates.white_noise(self._problem, W)[:, self.rows] if self._problem.errors else 1.0
+        return (noise * _louder(stage, self._is_bob)) ** -0.5
+
+    def _pooled(self, by_row: Array) -> Array:
+        """Each Eve's row, added up over the draws."""
+        if not (draws := self._problem.eve_draws):
+            return by_row
+        bobs, eves = np.split(by_row, [self._problem.bob_rows], axis=1)
+        return np.concatenate([bobs, eves.reshape(len(eves), draws, -1, eves.shape[2]).sum(1)], 1)
+
+
+class RatesInCorrelatedNoise(Quantities):
+    """For noise that depends on the surface. Autograd differentiates the model's own rates."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+
+    def at(self, response: Response, W: Array, stage: Stage) -> Differentiated:
+        problem, bobs = self._problem, self._problem.network.bobs
+        fainter = _louder(stage, np.arange(response.H.shape[1])[:, None] < problem.bob_rows) ** -0.5
+
+        def by_message(W: Array, H: Array, *noise: Array) -> Array:
+            heard = rates.signals(problem, fainter * (H @ W), W, noise)
+            own, eves = rates.message_rates(problem.network, heard, rates.traced_capacity)
+            own = anp.reshape(anp.array(own), (bobs, -1, 1)) * np.eye(bobs)[:, None]
+            shape = bobs, problem.network.eves, problem.eve_draws or 1, problem.count
+            eves = anp.transpose(anp.reshape(anp.array(eves), shape), (3, 0, 2, 1))
+            leaks = anp.reshape(eves, (problem.count, bobs, shape[1] * shape[2]))
+            return anp.concatenate([anp.swapaxes(own, 0, 1), leaks], axis=2)
+
+        return differentiated(by_message, response, W)
+
+
+def _louder(stage: Stage, is_bob: Array) -> Array:
+    """By how much each row's noise is raised in this stage."""
+    return np.where(is_bob, stage.bob_attenuation, stage.attenuation)
+
+
+def differentiated(function: Callable[..., Array], response: Response, W: Array) -> Differentiated:
+    """Quantities from a `function(W, H, *noise)` that is written with `autograd.numpy`."""
+    values, pull = with_slopes(function, W, response.H, *response.noise)
+
+    def back(slopes: Array) -> tuple[Response, Array]:
+        dW, dH, *noise = pull(slopes)
+        return Response(dH, tuple(noise)), dW
+
+    return np.ascontiguousarray(values), back
+
+
+def with_slopes(function: Callable[..., Any], *arrays: Array) -> tuple[Any, Callable[..., Any]]:
+    """Its value, and the map from a slope in that to slopes in its arguments.
+
+    Autograd's gradients are the conjugates of these slopes.
+    """
+
+    def traced(given: Any) -> Any:
+        return traced_tuple(value) if type(value := function(*given)) is tuple else value
+
+    def back(slope: Any) -> list[Array]:
+        gradients = vjp(tuple(map(np.conj, slope)) if isinstance(slope, tuple) else np.conj(slope))
+        return list(map(np.conj, gradients))
+
+    vjp, value = make_vjp(traced)(arrays)
+    return value, back

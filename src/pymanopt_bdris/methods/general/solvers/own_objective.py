@@ -1,0 +1,120 @@
+"""The general solver for a user's own function, which autograd differentiates."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...._checks import InputError, explained
+from ...._linalg import Array, Rng, complex_normal, norm, q_factor, takagi_factor
+from ....model.paths import BlockPaths
+from ....model.problem import Problem
+from ...fast.starts import unit
+from ...rewritings.reduction import Reduction
+from ...run import Design, Status
+from ..beamformers.direct import DirectBeamformer
+from ..descent import minimise
+from ..parts import Differentiated, Goal, Response
+from ..quantities.rates import differentiated
+from ..surfaces.passive import IdealSurface
+
+_Function = Callable[[Array, Array], Any]
+
+
+class Climb(NamedTuple):
+    """One start, with the function's value at each step."""
+
+    design: Design
+    status: Status
+    values: Array
+
+    @property
+    def merit(self) -> float:
+        return float(self.values[-1])
+
+
+class _Value(NamedTuple):
+    """The one quantity: the value of `function(W, H)`."""
+
+    function: _Function
+
+    def review(self, response: Response, W: Array, stage: object) -> float:
+        return 0.0
+
+    def at(self, response: Response, W: Array, stage: Any = None) -> Differentiated:
+        with np.errstate(all="ignore"):  # A step to where it is not finite is refused.
+            return differentiated(self.function, response, W)
+
+
+class _Largest(Goal):
+    """The goal of maximising one quantity, in units of this `scale`."""
+
+    stage: Any = None
+
+    def __init__(self, scale: float) -> None:
+        self.scale = scale
+
+    def at(self, quantities: Array) -> tuple[float, Array]:
+        return -quantities.item() / self.scale, np.array(-1 / self.scale)
+
+
+class OwnObjectiveSolver:
+    """Maximises `function(W, H)`. With `of_blocks`, H is Theta's blocks in place of the channel."""
+
+    def __init__(self, function: _Function, problem: Problem, of_blocks: bool) -> None:
+        self._value, self._problem = _Value(function), problem
+        self._reduction = Reduction(problem, np.inf if of_blocks else 1.0)
+        blocks = BlockPaths.of(*problem.block_shape[:2]) if of_blocks else None
+        self._paths, self._D = blocks or self._reduction.paths, 0.0 if blocks else problem.D
+        self._goal = _Largest(self._scale(*self._at_random(np.random.default_rng(0))))
+
+    def run(self, start: Any, is_first: bool, tolerance: float, steps: int) -> Climb:
+        """From a design, or from a random generator."""
+        if isinstance(start, Design):
+            W, blocks, _ = self._reduction.apply(start)
+            surface = IdealSurface(self._paths, self._D, takagi_factor(blocks.core))
+        else:
+            surface, W = self._at_random(start)
+            if is_first and np.ndim(self._D):  # Column k may well be meant for Bob's antenna k.
+                beams = np.linalg.pinv(surface.response.H[:, : self._problem.bob_rows])
+                W = 0.01 * W + unit(beams[..., np.arange(W.shape[2]) % beams.shape[2]])
+        beamformer = DirectBeamformer(self._value, W)
+        costs = [self._goal.at(self._value.at(surface.response, unit(W))[0])[0]]
+        ending = minimise((surface, beamformer, self._goal), tolerance**2, steps, costs.append)
+        _check_value(ending.cost)
+        W, values = beamformer.precoder(surface.response), -self._goal.scale * np.array(costs)
+        return Climb(self._reduction.invert(Design(W, surface.surface())), ending.status, values)
+
+    def _at_random(self, rng: Rng) -> tuple[IdealSurface, Array]:
+        W = complex_normal((1, self._problem.antennas, self._problem.streams), rng)
+        Q = q_factor(complex_normal(self._reduction.block_shape, rng))
+        return IdealSurface(self._paths, self._D, Q), unit(W)
+
+    def _scale(self, surface: IdealSurface, W: Array) -> float:
+        """How much the function changes with the design, which makes the tolerance relative."""
+        _check_value(self._value.function(W, H := surface.response.H))
+        try:
+            with explained():
+                slope, dW = self._value.at(surface.response, W)[1](np.array(1.0))
+        except InputError:
+            raise
+        except (TypeError, AttributeError, ValueError, NotImplementedError) as error:
+            raise InputError(
+                f"Autograd cannot differentiate the objective ({error}). Write it with "
+                "autograd.numpy, and do not assign into arrays."
+            ) from error
+        if not np.isfinite(scale := norm(dW) + norm(slope.H) * norm(H) / H.size**0.5):
+            raise InputError(
+                "The objective's gradient is not finite at a random design. Autograd gives NaN "
+                "for norm(X) and sqrt(x) at zero; write sum(real(X * conj(X))) for |X|^2."
+            )
+        return scale or 1.0
+
+
+def _check_value(value: object) -> None:
+    array = np.asarray(value)
+    if array.shape or array.dtype.kind not in "fiu" or not np.isfinite(array):
+        raise InputError(
+            f"The objective must return one finite real number, not {value!r}. "
+            "If it is real only up to rounding, take autograd.numpy.real of it."
+        )

@@ -1,0 +1,174 @@
+"""Surfaces for the general solver: ideal blocks, a fixed Theta, and either with its noise."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ...._linalg import Array, takagi_factor
+from ....model.paths import Paths
+from ....model.problem import Problem
+from ....model.surface import Surface, by_blocks
+from ..parts import NO_UNKNOWNS, Chart, Response, SurfacePart
+from ..quantities.rates import with_slopes
+
+_Back = Callable[[Response], Array]
+
+
+class FixedSurface:
+    """A surface that does not move."""
+
+    def __init__(self, response: Response, surface: Surface) -> None:
+        self.response, self._surface = response, surface
+
+    @classmethod
+    def of(cls, problem: Problem) -> "FixedSurface":
+        """For a Theta that is given. Where nobody hears the surface, it is the identity.
+
+        Amplifiers are then switched off.
+        """
+        basis, core = (
+            np.zeros((*problem.block_shape[:2], 1)),
+            np.ones((problem.groups, 1, 1), complex),
+        )
+        core[: problem.active_groups] = 0
+        kept = problem.fixed or Surface(basis, core, active_groups=problem.active_groups)
+        return cls(Response(problem.D, problem.added_by(problem.reflection(kept))), kept)
+
+    def chart(self, slope: Response) -> Chart:
+        return Chart(NO_UNKNOWNS, 60)
+
+    def at(self, x: Array) -> tuple[Response, _Back]:
+        return self.response, lambda slope: NO_UNKNOWNS
+
+    def move(self, x: Array) -> None:
+        pass
+
+    def surface(self) -> Surface:
+        return self._surface
+
+
+class IdealSurface:
+    """Blocks Q (I + jB) (I - jB)^-1 Q^T, whose unknowns are the real and symmetric B.
+
+    A move folds B into the unitary Q, so that Theta = Q Q^T. D is the direct links.
+    """
+
+    def __init__(self, paths: Paths, D: Array | float, Q: Array) -> None:
+        self.paths, self._D, self._identity = paths, D, np.eye(Q.shape[-1])
+        # The links at the ports of B, by groups: Q^T A, and Q^T F^T.
+        self.A, self.F = (link.reshape(*Q.shape[:2], -1) for link in (paths.A, paths.F.T))
+        self.Q: Array = self._identity
+        self._turn(Q)
+
+    def chart(self, slope: Response) -> Chart:
+        """Most of the curvature is that of turning against the pull Re <slope, F Theta A>.
+
+        In the real eigenvectors of that pull, it is the sum of two eigenvalues for each entry of B.
+        """
+        half = (self._pulled(slope.H) @ self.A.mT).real
+        pulls, axes = eigh(half + half.mT)
+        self._turn(axes, changes=False)
+        pulls = abs(pulls)
+        floor = 0.2 * pulls.sum() / pulls.size or 1.0
+        return Chart(((pulls[:, :, None] + pulls[:, None] + floor) ** -0.5).ravel(), 40)
+
+    def at(self, x: Array) -> tuple[Response, _Back]:
+        K = self._inverse(x.reshape(self.Q.shape)) if x.any() else None
+        voltages = self.A if K is None else K @ self.A
+
+        def back(slope: Response) -> Array:
+            half = self._pulled(slope.H) @ voltages.mT
+            half = (half if K is None else K @ half).imag
+            return -(half + half.mT).ravel()
+
+        return Response(self.bare + 2 * self.paths.heard(self._outgoing, _whole(voltages))), back
+
+    def move(self, x: Array) -> None:
+        if x.any():
+            values, axes = eigh(x.reshape(self.Q.shape))
+            self._turn(axes * np.exp(1j * np.arctan(values))[:, None])
+
+    def surface(self) -> Surface:
+        return Surface.as_given(self.Q @ self.Q.mT)
+
+    def aim(self, wanted: Array) -> None:
+        """Go to the surface with the largest Re <wanted, H>. What that leaves free stays."""
+        half = (self._pulled(wanted) @ self.A.mT).conj()
+        staying = 1e-3 * abs(half).max() * self._identity + 1e-300
+        self._turn(takagi(half + half.mT + staying))
+
+    def _inverse(self, B: Array) -> Array:
+        """(I - jB)^-1, through a real inverse, which takes a third of the time."""
+        if B.shape[-1] == 1:
+            return 1 / (1 - 1j * B)
+        K = np.empty(B.shape, complex)
+        K.real = real = np.linalg.inv(B @ B + self._identity)
+        K.imag = B @ real
+        return K
+
+    def _pulled(self, dH: Array) -> Array:
+        return self.paths.pulled(self._outgoing, dH).reshape(self.A.shape)
+
+    def _turn(self, R: Array, changes: bool = True) -> None:
+        """Multiply Q by R. A real R `changes` only the coordinates, and not Theta."""
+        times = np.matmul if R.shape[2] > 1 else np.multiply
+        self.Q, self.A, self.F = times(self.Q, R), times(R.mT, self.A), times(R.mT, self.F)
+        self._outgoing = np.ascontiguousarray(_whole(self.F).T)
+        if changes:
+            reflected = self.paths.heard(self._outgoing, _whole(self.A))
+            self.response, self.bare = Response(self._D + reflected), self._D - reflected
+
+
+class NoisySurface:
+    """Any surface, with what the problem says is `added_by` it, such as correlated errors' noise.
+
+    That depends on all of Theta. So `inner` is a part whose response is Theta's own blocks, or else
+    the whole Theta `by_channel`.
+    """
+
+    def __init__(self, problem: Problem, inner: SurfacePart, by_channel: bool = False) -> None:
+        self._problem, self._inner, self._by_channel = problem, inner, by_channel
+        self.response = self._through(inner.response)[0]
+
+    def chart(self, slope: Response) -> Chart:
+        return self._inner.chart(self._through(self._inner.response)[1](slope))
+
+    def at(self, x: Array) -> tuple[Response, _Back]:
+        blocks, to_unknowns = self._inner.at(x)
+        response, to_blocks = self._through(blocks)
+        return response, lambda slope: to_unknowns(to_blocks(slope))
+
+    def move(self, x: Array) -> None:
+        self._inner.move(x)
+        self.response = self._through(self._inner.response)[0]
+
+    def surface(self) -> Surface:
+        return self._inner.surface()
+
+    def _through(self, blocks: Response) -> tuple[Response, Callable[[Response], Response]]:
+        response, back = responding(self._problem, blocks.H, self._by_channel)
+        return response, lambda slope: Response(back(slope))
+
+
+def responding(problem: Problem, blocks: Array, by_channel: bool = False) -> tuple[Response, _Back]:
+    """The response to Theta's blocks, and the map from its slope to theirs, by autograd."""
+
+    def respond(Theta: Array) -> tuple[Array, ...]:
+        reflect = by_blocks(Theta[:, None] if by_channel else Theta)
+        return problem.D + problem.F @ reflect(problem.A), *problem.added_by(reflect)
+
+    (H, *noise), back = with_slopes(respond, blocks)
+    return Response(H, tuple(noise)), lambda slope: back((slope.H, *slope.noise))[0]
+
+
+def _whole(grouped: Array) -> Array:
+    return grouped.reshape(-1, grouped.shape[-1])
+
+
+def takagi(stack: Array) -> Array:
+    """Like the next, it spares a diagonal surface the call to LAPACK."""
+    return takagi_factor(stack) if stack.shape[-1] > 1 else np.exp(0.5j * np.angle(stack))
+
+
+def eigh(stack: Array) -> tuple[Array, Array]:
+    return np.linalg.eigh(stack) if stack.shape[-1] > 1 else (stack[:, 0], np.ones(stack.shape))
