@@ -153,13 +153,21 @@ def link_errors(csi_error: CsiError, channels: Sizes) -> Errors:
     return errors
 
 
-def warn_of_odd_errors(
+def felt_errors(
     csi_error: CsiError, channels: Sizes, eve_draws: int = 0, outage: float | None = None
+) -> Errors:
+    """The `link_errors` that are not zero, with a warning if they seem a mistake."""
+    each = link_errors(csi_error, channels).items()
+    errors = {name: error for name, error in each if np.count_nonzero(mean_variance(error))}
+    _warn_of_odd_errors(csi_error, channels, set(errors), eve_draws, outage)
+    return errors
+
+
+def _warn_of_odd_errors(
+    csi_error: CsiError, channels: Sizes, erring: set[str], eve_draws: int, outage: float | None
 ) -> None:
     """Warn of errors that have no effect, and of a variance so large that it is likely a delta."""
     by_link = csi_error if isinstance(csi_error, Mapping) else {}
-    errors = link_errors(csi_error, channels)
-    erring = [name for name in LINKS if np.any(mean_variance(errors[name]))]
     asked = [name for name, e in by_link.items() if name in erring or _is_delta(e)]
     drawn = ["outage"] if outage else ["eve_draws"] * bool(eve_draws)
     hers = [name for name in EVES_LINKS if name in asked] + drawn
@@ -170,13 +178,13 @@ def warn_of_odd_errors(
         )
         return
     if csi_error and not by_link and channels.eve_antennas:
-        asked = [] if {"H_ae", "H_ie"} & set(erring) else ["H_ae", "H_ie"]
+        asked = [] if {"H_ae", "H_ie"} & erring else ["H_ae", "H_ie"]
     if unmoved := [name for name in asked if name not in erring]:
         warn(
             f"The error of {' and '.join(unmoved)} is a share of a link that is all zeros, so it "
             f'has no effect. Give its variance, as in csi_error={{"{unmoved[0]}": 1e-9}}.'
         )
-    elif drawn and erring and not {"H_ae", "H_ai", "H_ie"} & set(erring):
+    elif drawn and erring and not {"H_ae", "H_ai", "H_ie"} & erring:
         warn(f"{drawn[0]} has no effect, since csi_error leaves all the links to Eve exact.")
     for name, error in by_link.items():
         if isinstance(error, str | Bounded):
@@ -202,7 +210,8 @@ def _is_delta(error: float | str | Kronecker | Bounded) -> bool:
 
 def _mean_power(H: Array) -> Any:
     """The mean power of a link's entries: a number, or one for each of many channels."""
-    return (H.real**2 + H.imag**2).sum(axis=(-2, -1)) / max(H.shape[-2] * H.shape[-1], 1)
+    entries = H.reshape(*H.shape[:-2], H.shape[-2] * H.shape[-1])
+    return np.vecdot(entries, entries).real / max(entries.shape[-1], 1)
 
 
 def mean_variance(error: float | Kronecker) -> float:
@@ -218,7 +227,7 @@ def has_kronecker(errors: Errors) -> bool:
 
 def variances(errors: Errors, *links: str) -> list[Array]:
     """Each link's mean variance on each channel, shaped to multiply a stack of matrices."""
-    return [np.reshape(mean_variance(errors.get(link, 0.0)), (-1, 1, 1)) for link in links]
+    return [np.asarray(mean_variance(errors.get(link, 0.0))).reshape(-1, 1, 1) for link in links]
 
 
 def draw_error(

@@ -22,11 +22,10 @@ from .estimation import (
     EVES_LINKS,
     FEWEST_LEAKS,
     Errors,
+    felt_errors,
     has_kronecker,
     is_bounded,
-    link_errors,
     mean_variance,
-    warn_of_odd_errors,
 )
 from .network import Network, network_of
 from .paths import Paths, paths_of
@@ -387,9 +386,8 @@ def whiten(channels: AnyChannels, conditions: Conditions) -> Problem:
     streams = conditions.stream_count(checked_links(channels))
     conditions, errors = conditions.sized(channels.elements), {}
     if conditions.csi_error:
-        warn_of_odd_errors(conditions.csi_error, channels, conditions.eve_draws, conditions.outage)
-        each = link_errors(conditions.csi_error, channels).items()
-        errors = {name: error for name, error in each if np.any(mean_variance(error))}
+        drawn = conditions.eve_draws, conditions.outage
+        errors = felt_errors(conditions.csi_error, channels, *drawn)
     if conditions.artificial_noise > channels.transmit_antennas:
         raise InputError(
             f"artificial_noise = {conditions.artificial_noise} counts columns of V, and more than "

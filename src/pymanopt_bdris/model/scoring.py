@@ -23,9 +23,9 @@ from .estimation import (
     EVES_LINKS,
     CsiError,
     draw_error,
+    felt_errors,
     is_bounded,
     link_errors,
-    warn_of_odd_errors,
 )
 from .given import ROUNDING, activity, check_beamformer, checked_precoders, checked_surface
 from .problem import Problem, whiten
@@ -200,7 +200,7 @@ def simulate(
     sent, noise_columns, surface = _design(channels, W, V, Theta, amplifiers)
     conditions = _conditions(locals(), power=power_of(sent, channels) or 1.0)
     exact, rng = replace(conditions, csi_error=0.0), np.random.default_rng(checked_seed(seed))
-    warn_of_odd_errors(conditions.csi_error, channels)
+    felt_errors(conditions.csi_error, channels)  # For its warnings.
     balls = EVES_LINKS * is_bounded(conditions.csi_error)
 
     def true(estimate: Channels) -> Channels:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import autograd.numpy as anp
@@ -53,9 +54,8 @@ def noise_inputs(reflect: Reflect, ports: int, block: int, active: int) -> Array
     if isinstance(reflect, _Factored):
         block = ports // (surface := reflect.surface).groups
         if surface.active_groups * block == active:
-            return (
-                surface.basis * (np.arange(surface.groups) < surface.active_groups)[:, None, None]
-            )
+            is_active = np.arange(surface.groups) < surface.active_groups
+            return surface.basis * is_active[:, None, None]
     is_active = (np.arange(ports) < active).reshape(-1, block, 1)
     return np.eye(block, min(block, active)) * is_active
 
@@ -71,8 +71,13 @@ def reflection(surface: "Surface", channels: Sizes) -> Reflect:
 
 def keeps_energy(reflect: Reflect, ports: int) -> bool:
     """Whether Theta is unitary, which shows in what it does to waves that line up with nothing."""
-    waves = np.exp(1j * np.arange(3 * ports) ** 2).reshape(1, ports, 3)
-    return bool(abs((abs(reflect(waves)) ** 2).mean(axis=1) - 1).max() < 1e-9)
+    leaving = reflect(_generic_waves(ports)).mT
+    return bool(abs(np.vecdot(leaving, leaving) / ports - 1).max() < 1e-9)
+
+
+@lru_cache(maxsize=1)
+def _generic_waves(ports: int) -> Array:
+    return np.exp(1j * np.arange(3 * ports) ** 2).reshape(1, ports, 3)
 
 
 def check_dense(order: int) -> None:

@@ -16,6 +16,7 @@ from ..methods.general.quantities.leaks import is_sampled
 from ..methods.general.solvers.limits import LimitSolver
 from ..methods.run import Design
 from ..model.problem import Problem
+from ..model.question import Limit, Question
 from .scored import Scored, better, score
 from .sets import SetSearch
 from .single import Search
@@ -31,6 +32,8 @@ _SILENT = 1e-6
 _PREFERRED = 3.0
 # The weight of a Bob without one, when a guide is to reach the others' floors.
 _IGNORED = 1e-3
+# Less room above a floor than this share of it is within the search's own tolerance.
+_ROOM = 1e-5
 _RATES = ("secrecy_rates", "rates_bob", "secrecy_rate", "efficiency")
 
 
@@ -66,12 +69,16 @@ class LimitSearch(Search):
 
     def _first_guides(self, problem: Problem) -> list[Problem]:
         """Their designs are the first starts, and the result is never worse than one of them."""
-        return [without_limits(problem)] if _begins_free(problem) else []
+        is_led = _begins_free(problem) or _is_one_target(problem)
+        return [without_limits(problem)] if is_led else []
 
     def _guided(self, best: Scored, problem: Problem) -> Scored:
         guides = filter(None, [guide_to(problem, best), _choosing_users(problem)])
         for guide in {(each.power, each.network): each for each in guides}.values():
-            best = better(best, self.resume(self._answer_to(guide)))
+            design = self._answer_to(guide)
+            is_least_power = best.is_feasible and _has_only_targets(problem)
+            if not is_least_power or _has_room(best.on(problem, design), best):
+                best = better(best, self.resume(design))
         return best
 
     def _answer_to(self, guide: Problem) -> Design:
@@ -98,6 +105,8 @@ class LimitSearch(Search):
 
         There are most where they share out a band, or too few antennas.
         """
+        if _is_one_target(problem):
+            return Quota(1)
         if problem.network.bobs == 1:
             return Quota(2, 4, 2, _AGREED)
         if shares_out_a_band(problem):
@@ -132,6 +141,30 @@ def _begins_free(problem: Problem) -> bool:
     return problem.question.asked.has_plain_aim and problem.question.has_own_limits and not is_slow
 
 
+def _has_only_targets(problem: Problem) -> bool:
+    """Whether it asks for the least power under floors on secrecy, and under no other limits."""
+    question = problem.question
+    assert question
+    is_least_power = question.asked.aim == "power" and question.sign < 0
+    return is_least_power and _secrecy_floors(question) == question.limits
+
+
+def _is_one_target(problem: Problem) -> bool:
+    """Whether it is so for a lone Bob on one exact channel, for whom a guide is enough."""
+    is_quick = problem.network.bobs == problem.count == 1 and not problem.errors
+    return is_quick and _has_only_targets(problem)
+
+
+def _secrecy_floors(question: Question) -> list[Limit]:
+    return [x for x in question.limits if x.side < 0 and x.name.startswith("secrecy_rate")]
+
+
+def _has_room(guided: Scored, best: Scored) -> bool:
+    """Whether, at the same power, it is clearly further above its floors than the best is."""
+    assert guided.standing and best.standing
+    return guided.standing.miss < best.standing.miss - _ROOM
+
+
 def _is_crowded(problem: Problem) -> bool:
     return problem.network.bobs * problem.streams > problem.antennas
 
@@ -147,7 +180,6 @@ def guide_to(problem: Problem, best: Scored) -> Problem | None:
     question, asked = problem.question, problem.question.asked
     if asked.has_plain_aim and not question.has_own_limits:  # It is a guide itself.
         return None
-    floors = [x for x in question.limits if x.side < 0 and x.name.startswith("secrecy_rate")]
     if best.is_feasible:
         is_silent = best.rates.secrecy_rate < _SILENT * question.typical["secrecy_rate"].item()
         binds = any(best.standing.binding[name].any() for _, name in asked.limited)
@@ -156,11 +188,11 @@ def guide_to(problem: Problem, best: Scored) -> Problem | None:
             return without_limits(problem) if is_needed else None
         if is_silent and (asked.wants_secrecy or asked.aim == "efficiency"):
             return without_limits(problem)
-        if asked.aim != "power" or question.sign > 0 or floors != question.limits:
+        if not _has_only_targets(problem):
             return None
         problem = problem.plain.at_power(best.standing.value)
     bounds = np.zeros(problem.network.bobs)
-    for limit in (x for x in floors if x.name == "secrecy_rates"):
+    for limit in (x for x in _secrecy_floors(question) if x.name == "secrecy_rates"):
         bounds[limit.entry] = limit.bound
     if bounds.all():  # They rise in proportion to their floors.
         problem = problem.with_network(weights=tuple(bounds.min() / bounds), objective="min")

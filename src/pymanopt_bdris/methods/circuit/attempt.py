@@ -22,10 +22,10 @@ from ..general.surfaces.passive import FixedSurface, NoisySurface
 from ..watch import Watch
 from .surface import CircuitLinks, CircuitSurface
 
-# The steps of one round of tuning. A round that gains less than this share is the last.
-ROUND, _SETTLED = 25, 1.2e-4
-# Tuning ends by that rule, and so its own tolerance in nats is fine.
-_TUNED = 1e-10
+# The steps of one round of tuning, and when tuning has settled or is beaten.
+ROUND, _PATIENCE = 25, Patience(0, window=12, flat=3e-5, pace=20.0)
+# It ends by that rule, and so its own tolerance in nats is fine. That of an easier problem is not.
+_TUNED, _ROUGH = 1e-9, 1e-4
 
 
 def has_few_streams(problem: Problem) -> bool:
@@ -89,8 +89,10 @@ class CircuitAttempt(Attempt):
         self.surface = surface = CircuitSurface(self.links, self.tunable, self.values, free)
         if self.problem.correlated:
             self.surface = NoisySurface(self.problem, surface, by_channel=True)
-        fine = (stage._replace(tolerance=_TUNED, handicap=0.0) for stage in stages)
-        self.run(fine, Patience(steps, ROUND, _SETTLED, pace=10.0), rival)
+        for stage in stages:
+            is_easier = max(stage.attenuation, stage.bob_attenuation) > 1
+            stage = stage._replace(tolerance=_ROUGH if is_easier else _TUNED, handicap=0.0)
+            self.run([stage], _PATIENCE._replace(steps=steps), rival)
         self.values = surface.values
 
     def stir(self, size: float = 0.1) -> None:
