@@ -10,7 +10,7 @@ from pymanopt_bdris.manifolds import ComplexSphere, ComplexSymmetric
 from pymanopt_bdris.optimizers import LBFGS, AugmentedLagrangian
 
 c = bdris.Scenario(transmit_antennas=2, bob_antennas=1, eve_antennas=1, elements=4).draw(seed=0)
-noise, amplifier_noise, budget = 1e-7, 1e-8, 0.1  # watts; Alice sends 1 W
+noise, amplifier_noise, budget = 1e-7, 1e-6, 0.1  # watts; Alice sends 1 W
 unit = (budget / np.linalg.norm(c.H_ai) ** 2) ** 0.5  # about the size of Theta's entries
 manifold = Product([ComplexSphere(2), ComplexSymmetric(4)])
 
@@ -34,11 +34,10 @@ def over_budget(w, X):
 
 
 optimizer = AugmentedLagrangian(
-    inequality=over_budget, inner_optimizer=LBFGS(verbosity=0), verbosity=0
+    inequality=over_budget, inner_optimizer=LBFGS(verbosity=0), min_gradient_norm=1e-4, verbosity=0
 )
 start = [factor.random_point(np.random.default_rng(0)) for factor in manifold.manifolds]
 by_hand = -optimizer.run(pymanopt.Problem(manifold, cost), initial_point=start).cost
-ours = bdris.solve(
-    c, noise=noise, amplifiers=bdris.Amplifiers(amplifier_noise, budget)
-).secrecy_rate
+amplifiers = bdris.Amplifiers(amplifier_noise, budget)
+ours = bdris.solve(c, noise=noise, amplifiers=amplifiers).secrecy_rate
 print(f"The plugin reaches {by_hand:.5f} bits/s/Hz, and solve {ours:.5f}.")

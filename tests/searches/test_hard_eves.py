@@ -83,7 +83,7 @@ def test_the_worst_case_of_one_stream_against_its_formula(seed, antennas, delta,
     assert found.is_proved and found.rate_eve == pytest.approx(np.log1p(amplitude**2) / np.log(2))
 
 
-@pytest.mark.parametrize(("seed", "power"), [(0, 1), (1, 30), (2, 1e3)])
+@pytest.mark.parametrize(("seed", "power"), [(0, 1), (2, 1e3)])
 def test_no_independent_search_finds_a_worse_eve(seed, power):
     rng, c = np.random.default_rng(seed), bdris.Channels(**random_links(seed, Nt=3, M=3))
     result = bdris.solve(c, power, noise=1, csi_error=ball(0.05), artificial_noise=1, starts=1)

@@ -194,6 +194,69 @@ def test_tiny_rates_against_several_eves():
     assert capped.converged and capped.value > 0.98 * bdris.solve(channels, 1e3).value - 0.1
 
 
+def test_a_limit_that_the_free_design_meets_costs_nothing():
+    for seed, more in enumerate([{}, {"amplifiers": bdris.Amplifiers(1e-7, 0.1, 14)}]):
+        channels, given = draw(seed, bob_antennas=4, bobs=4), {"group_size": 2} | more
+        free = bdris.solve(channels, 30, **given)
+        caps = {"antenna_powers": free.quantities["antenna_powers"] / 0.95}
+        assert bdris.solve(channels, 30, **given, at_most=caps).value >= free.value * (1 - 1e-7)
+
+
+@pytest.mark.parametrize("changes", [{}, {"subcarriers": 2}])
+def test_floors_are_met_from_a_start_that_serves_nobody_else(changes):
+    channels, floors = draw(**changes), {"at_least": {"rates_bob": 1}}
+    start = np.eye(4, 3) * [1, 0, 0], np.eye(8)
+    onward = bdris.solve(channels, **LOUD, **floors, start=start)
+    assert_within_limits(onward)
+    assert onward.value > 0.9 * bdris.solve(channels, **LOUD, **floors, starts=2).value
+
+
+def test_a_small_cap_on_eve_does_not_silence_a_search_for_harvested_power():
+    """Eve can be nulled, and so the probes' own caps are reached."""
+    sizes = {"bob_antennas": 2, "bobs": 1, "elements": 32, "rician_factor": 5, "fading_draws": 4}
+    caps = {"rates_eve": 1.2e-4, "received": [4.4e-5, 1.3e-5]}
+    result = bdris.solve(
+        draw(118, **sizes), 43716, group_size=1, streams=1, maximize="received", at_most=caps
+    )
+    assert result.value == pytest.approx(5.7e-5, rel=1e-3)
+
+
+def test_a_draw_on_which_eve_is_ahead_still_powers_the_harvesters():
+    sizes = {"transmit_antennas": 2, "bob_antennas": 1, "bobs": 1, "eve_antennas": 2}
+    fading = draw(32, **sizes, elements=4, fading_draws=4)
+    floor = 0.8 * bdris.solve(fading, 300).secrecy_rate
+    result = bdris.solve(fading, 300, maximize="received", at_least={"secrecy_rates": floor})
+    assert result.rates_by_channel.min() == 0
+    assert result.powers_by_channel == pytest.approx([300] * 4, rel=1e-3)
+
+
+def test_floors_just_below_the_fairest_rates_are_met_with_one_amplifier():
+    """The amplifier takes a ten-thousandth of the shared power, which Alice has to leave to it."""
+    sizes = {"transmit_antennas": 1, "bob_antennas": 2, "bobs": 2, "eve_antennas": 0}
+    channels = draw(2140, **sizes, elements=16)
+    given = {"power": 1.57, "group_size": 1, "amplifiers": bdris.Amplifiers(2e-10, None, 1e3, 1)}
+    fair = bdris.solve(channels, **given, objective="min").quantities
+    floors = {name: 0.95 * fair[name] for name in ("secrecy_rates", "received")}
+    assert_within_limits(bdris.solve(channels, **given, maximize="received", at_least=floors))
+
+
+def test_a_floor_far_out_of_reach_is_named_before_the_caps_that_it_breaks():
+    limits = {"at_least": {"received": "30dBm"}, "at_most": {"antenna_powers": "50dBm"}}
+    with pytest.raises(bdris.Infeasible, match=r"misses received\[.\] >= 30 dBm"):
+        bdris.solve(C, **LOUD, **limits, starts=1)
+
+
+def test_an_infinite_limit_is_none():
+    free = {"at_most": {"received": np.inf}, "at_least": {"rates_bob": [-np.inf, None, -np.inf]}}
+    assert bdris.solve(C, **LOUD, **free).value == bdris.solve(C, **LOUD).value
+
+
+def test_a_search_cut_short_gives_no_prices():
+    amplifiers = bdris.Amplifiers(1e-7)
+    result = bdris.solve(C, **LOUD, amplifiers=amplifiers, callback=lambda progress: True)
+    assert not result.converged and "price" not in str(result)
+
+
 def test_a_target_rate_is_the_least_power_under_floors():
     first = bdris.solve(draw(), **LOUD, target_rate=[1, 2, 1])
     second = bdris.solve(draw(), **LOUD, minimize="power", at_least={"secrecy_rates": [1, 2, 1]})

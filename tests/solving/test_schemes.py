@@ -126,8 +126,9 @@ def test_kronecker_errors_in_every_scheme():
         )
         for name, variance in variances.items()
     }
+    schemes = ["FC", "GC", "D-RIS", "R-FC", "WO-RIS", "UPPER-FC"]  # The next test has AO.
     plain, general = (
-        bdris.compare(channels, **UNIT, groups=2, csi_error=e) for e in (variances, white)
+        bdris.compare(channels, schemes, **UNIT, groups=2, csi_error=e) for e in (variances, white)
     )
     for name, outcome in general.items():
         assert outcome.secrecy_rate == pytest.approx(plain[name].secrecy_rate, abs=1e-4)

@@ -32,7 +32,7 @@ def test_its_share_is_shown_and_it_is_not_solved_again(tmp_path, solved, version
 
 def test_a_point_that_is_never_reached_stays_in_the_plot():
     study = {"schemes": ["FC", "WO-RIS"], "realizations": 2, "vary": {"target_rate": [0.1, 40]}}
-    (axes,) = bdris.sweep(study, progress=False).plot().axes
+    (axes,) = bdris.sweep(study, jobs=1, progress=False).plot().axes
     assert [text.get_text() for text in axes.texts] == ["100%"] * 2 and axes.get_xlim()[1] > 40
 
 

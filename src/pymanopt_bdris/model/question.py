@@ -168,8 +168,9 @@ class Question:
 
     def shortfall(self, values: Values) -> str:
         """The limits that a design misses most, and what it has in their place."""
-        misses = self.misses(values)
-        worst = [self.limits[n] for n in np.argsort(-misses)[:3] if misses[n] > 0.1 * misses.max()]
+        sides = np.array([limit.side for limit in self.limits])
+        misses = sides * np.log((1 + sides * self.misses(values)).clip(1e-9, 1e9))  # by factors
+        worst = [self.limits[n] for n in np.argsort(-misses)[:3] if misses[n] > 0.2 * misses.max()]
         has = (in_unit(x.name, np.ravel(values[x.name])[x.entry], x.bound) for x in worst)
         return "; ".join(
             f"{self.told(x)}, where it has {each}" for x, each in zip(worst, has, strict=True)

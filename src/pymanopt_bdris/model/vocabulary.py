@@ -44,7 +44,7 @@ TOTAL_POWERS = ("power", "surface_power", "total_power")
 # What else a quantity of the user's own can read of a design.
 SIGNALS = ("W", "V", "Theta", "H_bob", "H_eve", "H_probes", "Y_bob", "Y_eve", "Y_probes")
 
-# One number for all entries, or one for each. None leaves an entry free.
+# One number for all entries, or one for each. None, or an infinite one, leaves an entry free.
 Bound = float | tuple[float | None, ...] | None
 Limits = Mapping[str, Any]
 OwnQuantities = Mapping[str, Callable[[Any], Any]]
@@ -69,7 +69,7 @@ def _bound(side: str, name: str, given: Any) -> Any:
         if any(map(np.ndim, given)):
             raise InputError(f"{label} must be one number, or a flat list with one for each entry.")
         return tuple(_bound(side, name, each) for each in given)
-    if given is None or str(given).lower() == "none":
+    if str(given).lower() in ("none", "inf" if side == "at_most" else "-inf"):
         return None
     if isinstance(given, str) and unit in (POWER, ""):
         return typed_watts(label, given)

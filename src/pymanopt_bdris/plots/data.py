@@ -29,7 +29,7 @@ class Use(NamedTuple):
     has: str
     share: float  # of the limit
     binds: bool
-    price: float
+    price: str  # with its unit, if it is known
 
 
 class Cut(NamedTuple):

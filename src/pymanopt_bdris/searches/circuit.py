@@ -79,18 +79,16 @@ class CircuitSearch:
         W = run.design.W.repeat(self._problem.count // len(run.design.W), axis=0)
         same = self._scored(run, run.circuit.values_for(self._wiring, self._parts), W)
         (start := self._begin(W, same.run.circuit)).resumed()
-        return better(
-            same, self._finished(start, -math.inf if same.standing else same.merit + SAME)
-        )
+        onward = self._finished(start, -math.inf if same.standing else same.merit + SAME)
+        return better(same, onward, same.with_status(onward.run.status))
 
     def polished(self, found: Scored) -> Scored:
         """With all the default solver's starts for W, which can also light a stream or a Bob."""
         if self._watch.is_over:
             return found
         fresh = self._ideal.best(self._problem.with_surface(surface := found.run.design.surface))
-        run = found.run._replace(
-            design=Design(fresh.run.design.W, surface), prices=fresh.run.prices
-        )
+        design = Design(fresh.run.design.W, surface)
+        run = found.run._replace(design=design, prices=fresh.run.prices)
         found = better(found, score(self._problem, run))
         exact = self._problem.suited_to(self._problem.reflection(surface))
         if isinstance(self._parts, States) or not needs_correlated_errors(exact, found):

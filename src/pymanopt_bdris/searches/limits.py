@@ -50,8 +50,9 @@ class LimitSearch(Search):
                 return solver.enter_from(given[number], self.watch)
             return solver.enter(rng, number - len(given), self.watch)
 
-        quota = Quota(self.starts) if self.starts else self._quota(problem)
+        quota = Quota(self.starts + len(given)) if self.starts else self._quota(problem)
         winner, count = best_of_starts(enter, quota, self.watch)
+        count = min(count, self.starts or count)  # Guides come on top of the starts asked for.
         best = score(problem, solver.finish(winner))._replace(starts=count)
         best = better(best, *(best.on(problem, design) for design in given))
         if problem.count > 1 and not problem.errors:

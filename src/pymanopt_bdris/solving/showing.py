@@ -41,7 +41,13 @@ def limits(answer: AnswerWithRates) -> Iterator[Use]:
                 told = Limit(name, entry, bound, 1 if key == "at_most" else -1).told(len(values))
                 has, share = in_unit(name, value, bound), value / (bound or math.nan)
                 is_at = abs(value - bound) <= 2 * NEAR * abs(bound or value)
-                yield Use(told, has, share, bool(binding[entry] and is_at), prices[entry])
+                price = _price(prices[entry], answer.settings.aim, name)
+                yield Use(told, has, share, bool(binding[entry] and is_at), price)
+
+
+def _price(price: float, aim: str, limited: str) -> str:
+    per = f" per {unit_of(limited)}" if unit_of(limited) else ""
+    return f"{price:.4g} {unit_of(aim)}".strip() + per if math.isfinite(price) else ""
 
 
 def question_lines(answer: AnswerWithRates) -> list[tuple[str, str]]:
@@ -53,7 +59,7 @@ def question_lines(answer: AnswerWithRates) -> list[tuple[str, str]]:
         like = settings.power if unit_of(aim) == POWER else 0.0
         lines.append((f"{verb} {aim}", in_unit(aim, answer.value, like)))
     for use in uses[:_MOST_LIMITS]:
-        price = f", at a price of {use.price:.4g}" * math.isfinite(use.price)
+        price = f", at a price of {use.price}" if use.price else ""
         lines.append((use.limit, f"binds{price}" if use.binds else f"has {use.has}"))
     if more := uses[_MOST_LIMITS:]:
         lines.append((f"{len(more)} more limits", f"{sum(use.binds for use in more)} bind"))
