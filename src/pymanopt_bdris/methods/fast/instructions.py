@@ -37,7 +37,7 @@ def _typer(function: Any, signature: Any) -> Any:
 
 
 class _Emitter:
-    """Writes LLVM code. A vector holds (real, imaginary) parts of one complex number or of two."""
+    """Writes LLVM code. A vector holds (real, imaginary) parts of one or more complex numbers."""
 
     def __init__(self, context: Any, builder: Any) -> None:
         self.context, self.ir = context, builder
@@ -52,8 +52,13 @@ class _Emitter:
     def _array(self, stack: Any) -> Any:
         return self.context.make_array(_STACK)(self.context, self.ir, stack)
 
-    def along(self, columns: list[tuple[Any, Any]], g: Any, body: Callable[..., None]) -> None:
-        """Emit `body(lanes, *pointers)` for each pair of entries, and for an odd last one."""
+    def along(
+        self, columns: list[tuple[Any, Any]], g: Any, body: Callable[..., None], *wider: int
+    ) -> None:
+        """Emit `body(lanes, *pointers)` for each pair of entries, and for an odd last one.
+
+        As far as they go, it first takes the `wider` numbers of entries at once.
+        """
         b, rows = self.ir, self.shape(columns[0][0])[2]
         starts = [self.column(stack, j, g) for stack, j in columns]
 
@@ -61,9 +66,12 @@ class _Emitter:
             vector = ir.VectorType(ir.DoubleType(), lanes).as_pointer()
             body(lanes, *(b.bitcast(b.gep(start, [row]), vector) for start in starts))
 
-        one = rows.type(1)
-        with cgutils.for_range(b, b.lshr(rows, one)) as loop:
-            at(b.shl(loop.index, one), 4)
+        done, one = rows.type(0), rows.type(1)
+        for width in (*wider, 2):
+            end = b.and_(rows, rows.type(-width))
+            with cgutils.for_range_slice(b, done, end, rows.type(width)) as (row, _):
+                at(row, 2 * width)
+            done = end
         with b.if_then(b.trunc(rows, ir.IntType(1))):
             at(b.sub(rows, one), 2)
 
@@ -146,7 +154,7 @@ def _add_mixture(e: _Emitter, out: Any, j: Any, A: Any, B: Any, g: Any) -> None:
         signs = e.repeated(ir.DoubleType()(-1.0), ir.DoubleType()(1.0), lanes)
         e.add(b.fadd(e.load(sums[0]), b.fmul(signs, e.swapped(e.load(sums[1])))), target)
 
-    e.along([(out, j), (A, j.type(0))], g, body)
+    e.along([(out, j), (A, j.type(0))], g, body, 8)  # One sum alone would wait for each addition.
 
 
 @_compiled(rotate, types.void, _STACK, _INDEX, _INDEX, _INDEX, types.float64, types.complex128)

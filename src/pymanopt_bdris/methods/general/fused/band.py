@@ -25,13 +25,15 @@ _LARGEST = 32
 
 
 class FusedSurface(NamedTuple):
-    """H = bare + 2 f F (I - jB)^-1 A a."""
+    """H = bare + 2 f F (I - jB)^-1 A a. Adjoints are kept, since a plain product is quicker."""
 
     A: Stack
-    F_adjoint: Stack
+    F: Stack
     f: Stack
     a: Stack
     bare: Stack
+    F_adjoint: Stack
+    f_adjoint: Stack
 
 
 class FusedParts(NamedTuple):
@@ -50,8 +52,9 @@ def fused_surface(surface: object, white: Array | float = 1.0) -> FusedSurface |
         f, a = np.eye(len(paths.F))[None], np.eye(paths.A.shape[1])[None]
     else:
         return None
-    arrays = surface.A, surface.F.conj(), (white * f).reshape(1, -1, len(paths.F)), a
-    return FusedSurface._make(map(stacks.by_columns, (*arrays, white * surface.bare)))
+    F, f = (x.reshape(1, -1, len(paths.F)) for x in (surface.F, white * f))
+    arrays = surface.A, F.mT, f, a, white * surface.bare, F.conj(), f.conj().mT
+    return FusedSurface._make(map(stacks.by_columns, arrays))
 
 
 def fused_band(surface: object, beamformer: object, stage: Stage) -> FusedParts | None:
@@ -84,50 +87,53 @@ def cost_and_gradient(parts: FusedParts, unknowns: Reals) -> tuple[float, Reals,
 @kernel
 def response(surface: FusedSurface, unknowns: Reals) -> tuple[Stack, Stack, Stack]:
     """H, K = (I - jB)^-1, and the voltages K A. B is the first of the unknowns."""
-    A, F_adjoint, f, a, bare = surface
-    waves, groups, size = A.shape
+    A, F, f, a, bare, _, _ = surface
+    _, groups, size = A.shape
     K = stacks.identity(size, groups)
     for g in range(groups):
         for j in range(size):
             for i in range(size):
                 K[j, g, i] -= complex(0.0, unknowns[(g * size + j) * size + i])
-    V, heard = product(invert(K), A), stacks.zeros(waves, 1, f.shape[2])
-    through = adjoint_product(regroup(F_adjoint, 1), regroup(V, 1))
-    for wave in range(waves):  # f times that. Its columns are too long for `product`.
-        for path in range(len(f)):
-            add_column(heard, wave, through[wave, 0, path], f, path, 0)
+    V = product(invert(K), A)
+    heard = product(f, product(F, regroup(V, 1)))
     return add(scaled(1.0, bare), 2.0, product(regroup(heard, a.shape[1]), a)), K, V
 
 
 @kernel
 def surface_gradient(surface: FusedSurface, K: Stack, V: Stack, slope: Stack, out: Reals) -> None:
     """From the `slope` in H, times a^H, to the gradient in B."""
-    (size, groups, _), back = K.shape, adjoint_product(surface.f, regroup(slope, 1))
-    pulled = regroup(product(regroup(surface.F_adjoint, 1), back), groups)
-    half = product(adjoint_product(K, pulled), adjoint(V))
-    for row in range(groups * size):
-        for j in range(size):
-            g, i = divmod(row, size)
-            out[row * size + j] = half[j, g, i].imag + half[i, g, j].imag
+    (size, groups, _), back = K.shape, product(surface.f_adjoint, regroup(slope, 1))
+    pulled = regroup(product(surface.F_adjoint, back), groups)
+    if size <= len(V):  # K^H pulled V^H, in the cheaper order. K is symmetric.
+        half = product(stacks.conjugate(K), product(pulled, adjoint(V)))
+    else:
+        half = product(product(stacks.conjugate(K), pulled), adjoint(V))
+    for g in range(groups):
+        for i in range(size):
+            for j in range(size):
+                out[(g * size + i) * size + j] = half[j, g, i].imag + half[i, g, j].imag
 
 
 @kernel
 def unpacked(unknowns: Reals, first: int, like: Stack) -> Stack:
     """The unknowns from `first` on, as NumPy would view them as an array of complex matrices."""
-    (columns, _, height), out = like.shape, stacks.zeros(*like.shape)
-    for i in range(like.size):
-        entry = complex(unknowns[first + 2 * i], unknowns[first + 2 * i + 1])
-        out[i % columns, i // (columns * height), i // columns % height] = entry
+    (columns, count, height), out = like.shape, stacks.zeros(*like.shape)
+    for n in range(count):
+        for i in range(height):
+            for j in range(columns):
+                out[j, n, i], first = complex(unknowns[first], unknowns[first + 1]), first + 2
     return out
 
 
 @kernel
 def pack(slope: Stack, out: Reals, first: int) -> None:
     """The reverse of `unpacked`."""
-    columns, _, height = slope.shape
-    for i in range(slope.size):
-        entry = slope[i % columns, i // (columns * height), i // columns % height]
-        out[first + 2 * i], out[first + 2 * i + 1] = entry.real, entry.imag
+    columns, count, height = slope.shape
+    for n in range(count):
+        for i in range(height):
+            for j in range(columns):
+                out[first], out[first + 1] = slope[j, n, i].real, slope[j, n, i].imag
+                first += 2
 
 
 @kernel

@@ -45,7 +45,7 @@ from .band import FusedSurface, fused_surface, pack, response, surface_gradient,
 
 # One kernel serves both kinds of surface, since it is slow to compile. These stand for the other.
 _EMPTY = np.zeros((0, 0, 0), complex)
-_NOT_PASSIVE = FusedSurface(*[_EMPTY] * 5)
+_NOT_PASSIVE = FusedSurface(*[_EMPTY] * len(FusedSurface._fields))
 _NOT_ACTIVE = (
     Blocks(_EMPTY, np.zeros((0, 0, 0)), 0, 0.0, True),
     Links(_EMPTY, _EMPTY, _EMPTY, 0, 0.0),

@@ -44,7 +44,7 @@ _STIR = 0.03
 class SetSolver:
     """Starts enter a race, in which each runs only while it may yet win. The winner is finished."""
 
-    _race = Patience(0, window=3, flat=5e-4, pace=10.0)
+    _race = Patience(0, window=3, flat=1e-3, pace=10.0)
     _easy = -1  # After an easier problem of at most so many steps, the next one is left out.
 
     def __init__(self, problem: Problem, tolerance: float, max_rounds: int) -> None:
