@@ -7,6 +7,7 @@ import pytest
 from support import DATA
 
 import pymanopt_bdris as bdris
+from pymanopt_bdris.plots import style
 
 FROZEN = DATA / "format-4-sweep"
 
@@ -34,6 +35,19 @@ def test_a_point_that_is_never_reached_stays_in_the_plot():
     study = {"schemes": ["FC", "WO-RIS"], "realizations": 2, "vary": {"target_rate": [0.1, 40]}}
     (axes,) = bdris.sweep(study, jobs=1, progress=False).plot().axes
     assert [text.get_text() for text in axes.texts] == ["100%"] * 2 and axes.get_xlim()[1] > 40
+
+
+def test_a_folders_plot_shows_powers_of_any_size_and_names_who_reaches_none(
+    tmp_path, monkeypatch, folder_plots
+):
+    figures = []
+    monkeypatch.setattr(style, "save", lambda figure, paths: figures.append(figure))
+    study = {"schemes": ["FC", {"Capped": {"power": "-60dBm"}}], "realizations": 1}
+    study |= {"solver": {"power": "70dBm", "minimize": "power"}, "scenario": {"elements": 4}}
+    study["vary"] = {"at_least.rates_bob": [0.01, 4]}
+    bdris.sweep(study, tmp_path, jobs=1, progress=False)
+    ((axes,),), (legend,) = (figure.axes for figure in figures), figures[0].legends
+    assert (axes.get_yscale(), [x.get_text() for x in legend.texts]) == ("log", ["FC", "Capped"])
 
 
 @pytest.mark.parametrize(

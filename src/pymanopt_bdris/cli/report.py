@@ -15,7 +15,7 @@ from .._display import counted
 from ..files.results.certificates import certificate_to_plain
 from ..files.results.writer import to_json
 from ..model.band import ChannelSet
-from ..model.estimation import Kronecker
+from ..model.estimation import Bounded, Kronecker
 from ..model.units import in_hertz, to_db
 from ..model.vocabulary import RATE, unit_of
 from ..solving.result import RATES, Result
@@ -167,11 +167,15 @@ def _header(source: str, results: Sequence[Result]) -> list[str]:
     ]
 
 
-def _errors(error: object) -> object:
+def _errors(error: object) -> str:
     """Matrices are only named."""
-    if not isinstance(error, Mapping):
-        return error
-    return {link: "correlated" if isinstance(x, Kronecker) else x for link, x in error.items()}
+    if isinstance(error, Mapping):
+        return ", ".join(f"{link}={_errors(each)}" for link, each in error.items())
+    if isinstance(error, Bounded):
+        return f"a ball of {error.delta:.4g}"
+    if isinstance(error, Kronecker):
+        return "correlated"
+    return f"{error:.4g}" if isinstance(error, float) else str(error)
 
 
 def _set_lines(channels: object) -> list[str]:

@@ -98,8 +98,8 @@ def solve(
         str | None,
         _option(
             _LINK,
-            "An active surface, as noise=-70dBm,power=10dBm,max_gain=30dB,elements=4. Without a "
-            "power of its own, it shares --power.",
+            "An active surface, as noise=-70dBm,power=10dBm. Without a power of its own, it shares "
+            "--power. It also takes max_gain=30dB and elements=4.",
             metavar="KEY=VALUE",
         ),
     ] = None,

@@ -27,6 +27,8 @@ BOUND = "Proven bound"
 COLUMN_WIDTH, PAGE_WIDTH = 3.5, 7.16
 _TINT = 0.12  # of a band
 _PLAIN_RATE = re.compile("^(weighted )?(sum |minimum )?rate", re.IGNORECASE)
+# Tags a curve that belongs in the legend even without a point, since marks in its colour are drawn.
+MARKED = "marked"
 _TEXTS = ("xlabel", "ylabel", "title", "yscale")
 
 _SETTINGS: Any = {
@@ -183,7 +185,7 @@ def legend_entries(panels: Iterable[Axes]) -> dict[str, Line2D]:
 
 
 def _has_data(line: Line2D) -> bool:
-    return bool(np.isfinite(line.get_ydata(orig=False)).any())
+    return line.get_gid() == MARKED or bool(np.isfinite(line.get_ydata(orig=False)).any())
 
 
 @contextmanager
@@ -217,20 +219,20 @@ def finished(panels: Sequence[Axes], text: Mapping[str, str]) -> Figure:
                 (figure.legends[0].set_title if figure.legends else figure.suptitle)(value)
             elif key == "yscale":
                 for axes in panels if one_of("yscale", value, ("linear", "log")) == "log" else ():
-                    _logarithmic(axes)
+                    logarithmic(axes)
             else:
                 for axes in panels:
                     axes.set(**{key: value})
     return figure
 
 
-def _logarithmic(axes: Axes) -> None:
+def logarithmic(axes: Axes) -> None:
     """The curves set its range, since a confidence band may reach down to zero."""
     y = np.array([each for line in axes.lines for each in np.ravel(line.get_ydata())], float)
     if not (positive := y[y > 0]).size:
         raise InputError('yscale="log" needs positive values, and this plot has none.')
     axes.set_yscale("log", nonpositive="mask")
-    margin = max(positive.max() / positive.min(), 4) ** 0.06
+    margin = max(positive.max() / positive.min(), 4) ** (0.14 if axes.texts else 0.06)  # for marks
     axes.set_ylim(positive.min() / margin, positive.max() * margin)
 
 

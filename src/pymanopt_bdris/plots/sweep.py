@@ -15,7 +15,19 @@ from .._linalg import Array
 from .._statistics import estimate, outage, unreached
 from .data import Point, Samples
 from .distribution import cdf
-from .style import BOUND, band, drawn, finished, literal, look, looks, panels_for, png_and_pdf
+from .style import (
+    BOUND,
+    MARKED,
+    band,
+    drawn,
+    finished,
+    literal,
+    logarithmic,
+    look,
+    looks,
+    panels_for,
+    png_and_pdf,
+)
 from .ticks import along_x
 from .words import described, key_title, title
 
@@ -23,6 +35,8 @@ Labels = Mapping[str, str] | Sequence[str] | None
 
 # A plot of more combinations than this would be unreadable; the tables have them all.
 MOST_PANELS = 24
+# On a linear axis, means that are this many times smaller than the largest look like zero.
+_WIDE = 100
 
 
 def x_axis(axes: Axes, points: Sequence[Point], samples: Samples | None = None) -> Array:
@@ -52,11 +66,12 @@ def _means(axes: Axes, x: Array, curve: _Curve, bands: bool = True, signed: bool
     """Unless it is `signed`, a quantity that is never negative has no band below zero."""
     signed |= bool((curve.values[np.isfinite(curve.values)] < 0).any())
     order, least = np.argsort(x), -np.inf if signed else 0.0
-    points = [estimate(row) for row in curve.values[order]]
+    points, line = [estimate(row) for row in curve.values[order]], len(axes.lines)
     band(axes, list(x[order]), points, curve.label, bands, least, **curve.style)
     for place, (mean, _), row in zip(x[order], points, curve.values[order], strict=True):
         if share := unreached(row):
             _mark(axes, f"{share:.0%}", (place, mean), curve.style["color"])
+            axes.lines[line].set_gid(MARKED)
 
 
 def _mark(axes: Axes, text: str, point: tuple[float, float], colour: Any) -> None:
@@ -190,10 +205,13 @@ def plot_overview(
 
     Optimised schemes often differ by less than a line's width. So where two or more are close, a
     second panel shows their difference from the `reference`, draw by draw, in this `unit`.
+    Without a unit, means that lie orders of magnitude apart get a logarithmic axis instead.
     """
     values = dict(sorted(samples.values.items(), key=lambda item: item[0] == BOUND))
     views, styles = [(values, samples.title)], looks(values)
-    if reference:
+    means = [estimate(row).mean for each in values.values() for row in each]
+    is_wide = not unit and 0 < _WIDE * np.fmin.reduce(means) < np.fmax.reduce(means)
+    if reference and not is_wide:
         level = 10 if unit == "(dB)" else estimate(values[reference].ravel()).mean
         known = {name: np.where(np.isinf(each), np.nan, each) for name, each in values.items()}
         gaps = {name: each - known[reference] for name, each in known.items()}
@@ -214,3 +232,5 @@ def plot_overview(
                 curve = _Curve(literal(scheme), each[rows], styles[scheme])
                 _means(axes, x, curve, signed=shown is not values)
             axes.set(ylabel=label, title=described(without(points[0], first)))
+            if is_wide and any(np.isfinite(each[rows]).any() for each in values.values()):
+                logarithmic(axes)
