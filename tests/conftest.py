@@ -1,3 +1,4 @@
+import gc
 import sys
 
 import matplotlib
@@ -5,6 +6,7 @@ import numpy as np
 import pytest
 import scipy.io
 from hypothesis import HealthCheck, settings
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 import pymanopt_bdris as bdris
 from pymanopt_bdris.cli.app import main
@@ -41,6 +43,7 @@ def pytest_collection_modifyitems(items):
 @pytest.fixture(scope="session")
 def compiled():
     bdris.warm_up()
+    gc.freeze()  # Or every full collection would walk through all of Numba's objects.
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -66,6 +69,13 @@ def no_folder_plots(request, monkeypatch):
     """They would take most of a small sweep's time."""
     if "folder_plots" not in request.fixturenames:
         monkeypatch.setattr(overview, "plot_folder", lambda *arguments: None)
+
+
+@pytest.fixture(autouse=True)
+def no_layout(request, monkeypatch):
+    """It takes most of the time to save a figure, and only the tests of plots look at it."""
+    if request.path.parent.name != "plots":
+        monkeypatch.setattr(ConstrainedLayoutEngine, "execute", lambda engine, figure: None)
 
 
 @pytest.fixture

@@ -193,14 +193,16 @@ def test_what_cannot_be_built_is_refused_by_name(make, options, message):
         bdris.solve(CHANNELS, hardware=make(), **options)
 
 
-@pytest.mark.parametrize("suffix", [".npz", ".mat"])
-def test_result_files_keep_circuits(tuned, tmp_path, suffix):
+def test_result_files_keep_circuits(tuned, tmp_path):
     kinds = [(States(bits=2, loss=0.1), Dipoles(0.3)), (States([1j / 50, 0]), None)]
     kinds.append((Ideal(largest=0.05), Coupling(scattering=array_scattering(0, 6))))
     built = (Hardware(tuned.circuit.ports[::-1], *kind) for kind in kinds)
     results = [tuned, *(bdris.solve(CHANNELS, **UNIT, hardware=each, starts=1) for each in built)]
-    bdris.save_results(tmp_path / f"r{suffix}", results)
-    for saved, loaded in zip(results, bdris.load_results(tmp_path / f"r{suffix}"), strict=True):
+    read = []
+    for path in (tmp_path / "r.npz", tmp_path / "r.mat"):
+        bdris.save_results(path, results)
+        read += bdris.load_results(path)
+    for saved, loaded in zip(2 * results, read, strict=True):
         for name in ("ports", "values", "admittances"):
             np.testing.assert_array_equal(
                 getattr(loaded.circuit, name), getattr(saved.circuit, name)

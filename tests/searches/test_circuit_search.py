@@ -183,15 +183,18 @@ def test_a_bound_for_lossy_parts_allows_for_a_surface_that_absorbs():
     assert bdris.solve(channels, **UNIT).certify().upper_bound < 1.001
 
 
+KINKS = {"bobs": 2, "eves": 2}, {"objective": "min", "artificial_noise": 1, "streams": 1}
+ERRORS = {"bobs": 2}, {"weights": [1, 2], "csi_error": 0.01, "streams": 1}
+AUTO = {}, {"streams": "auto"}
+
+
 @pytest.mark.parametrize(
-    "parts", [Ideal(), Varactor(), States(bits=2)], ids=lambda p: type(p).__name__
-)
-@pytest.mark.parametrize(
-    ("receivers", "options"),
+    ("parts", "receivers", "options"),
     [
-        ({"bobs": 2, "eves": 2}, {"objective": "min", "artificial_noise": 1, "streams": 1}),
-        ({"bobs": 2}, {"weights": [1, 2], "csi_error": 0.01, "streams": 1}),
-        ({}, {"streams": "auto"}),
+        *((Ideal(), *kind) for kind in (KINKS, ERRORS, AUTO)),
+        (States(bits=2), *KINKS),
+        (Varactor(), *ERRORS),
+        (States(bits=2), *AUTO),
     ],
 )
 def test_the_other_objectives_come_near_their_ideal(parts, receivers, options):

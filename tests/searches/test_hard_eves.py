@@ -157,7 +157,7 @@ def test_an_unknown_eve_against_fresh_draws_of_the_scenario(scenario):
     assert result.secrecy_rate > 1 and "Secret 80% of the time" in str(result)
 
     def rate(seed):
-        hers = {link: getattr(scenario.draw(seed), link) for link in HERS}
+        hers = {link: each for link, each in vars(scenario.draw(seed)).items() if link in HERS}
         true = bdris.Channels(**vars(known["channels"]) | hers)
         return bdris.evaluate(true, result.W, result.Theta, V=result.V, **NOISE).secrecy_rate
 

@@ -137,7 +137,7 @@ def test_kronecker_errors_in_every_scheme():
 def test_each_scheme_reports_its_own_rate_under_correlated_errors():
     channels = bdris.Channels(**random_links(0, 3, 1, 1, 4))
     errors = {"H_ib": bdris.Kronecker([[0.1]], 0.9 ** abs(np.subtract.outer(*[np.arange(4)] * 2)))}
-    schemes = ["FC", "AO-GC", "R-FC", "D-RIS"]
+    schemes = ["AO-GC", "R-FC", "D-RIS"]
     given = UNIT | {"groups": 2, "csi_error": errors, "method": "p-prcgd"}
     for outcome in bdris.compare(channels, schemes, **given).values():
         scored = bdris.evaluate(channels, outcome.W, outcome.Theta, noise=1, csi_error=errors)

@@ -43,8 +43,11 @@ def test_a_folders_plot_shows_powers_of_any_size_and_names_who_reaches_none(
     figures = []
     monkeypatch.setattr(style, "save", lambda figure, paths: figures.append(figure))
     study = {"schemes": ["FC", {"Capped": {"power": "-60dBm"}}], "realizations": 1}
-    study |= {"solver": {"power": "70dBm", "minimize": "power"}, "scenario": {"elements": 4}}
-    study["vary"] = {"at_least.rates_bob": [0.01, 4]}
+    study |= {
+        "solver": {"power": "70dBm", "minimize": "antenna_powers"},
+        "scenario": {"elements": 4},
+    }
+    study["vary"] = {"at_least.rates_bob": [0.001, 4]}
     bdris.sweep(study, tmp_path, jobs=1, progress=False)
     ((axes,),), (legend,) = (figure.axes for figure in figures), figures[0].legends
     assert (axes.get_yscale(), [x.get_text() for x in legend.texts]) == ("log", ["FC", "Capped"])
