@@ -2,6 +2,7 @@
 
 import time
 import tracemalloc
+import warnings
 from typing import Any
 
 import numpy as np
@@ -62,6 +63,7 @@ def by_size() -> None:
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", bdris.InputWarning)  # Some kinds would gain by more streams.
     bdris.warm_up()
     bdris.solve(bdris.Scenario().draw(), streams=1).certify()  # Imports are no part of it.
     with threadpool_limits(1):
