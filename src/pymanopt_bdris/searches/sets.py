@@ -138,10 +138,14 @@ class SetSearch(Search):
 
 
 def _quota(problem: Problem) -> Quota:
-    """A band has an optimum for most delays, and a fading has few."""
-    agreeing, most = (4 if problem.groups == problem.elements else 6), 16
+    """A band has an optimum for most delays, and a fading has few.
+
+    For a Bob alone the strongest taps come first, so a run of starts that gain nothing ends it.
+    """
+    if not (problem.F.any() or problem.has_doubt):
+        return Quota(1)
     if not problem.channels.shares_power or (problem.count, problem.network.bobs) == (1, 1):
-        agreeing, most = 3, 6
-    elif problem.network.bobs + problem.network.eves > 1:
-        agreeing, most = 4, 12
-    return Quota(1, most, agreeing, _AGREED) if problem.F.any() or problem.has_doubt else Quota(1)
+        return Quota(1, 6, 3, _AGREED)
+    if problem.network.bobs + problem.network.eves > 1:
+        return Quota(1, 12, 4, _AGREED)
+    return Quota(1, 16, 4 if problem.groups == problem.elements else 6, _AGREED, patience=7)
