@@ -59,7 +59,7 @@ def _load(header: bytes, body: memoryview, order: str) -> dict[str, Node]:
         alone = io.BytesIO(b"".join([header, struct.pack(f"{order}II", _MATRIX, len(body)), body]))
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # About parts of a workspace that are of no use here.
-            variables = scipy.io.loadmat(alone)
+            variables = scipy.io.loadmat(alone, spmatrix=False)  # Sparse ones stay as stored.
         return {name: _node(value) for name, value in variables.items() if name not in _SCIPYS}
     except (ValueError, TypeError) as error:
         name = bytes(list(_elements(body, order))[2][1]).decode("latin-1")
