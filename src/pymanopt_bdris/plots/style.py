@@ -98,15 +98,16 @@ def band(
     is_shaded: bool = True,
     least: float = -np.inf,
     **line: Any,
-) -> None:
-    """Means with their confidence band, cut off at `least`. A single point gets a bar."""
+) -> Line2D:
+    """The curve of the means, with a confidence band cut off at `least`, or a bar for one point."""
     mean, margin = np.array(points).T
-    axes.plot(x, mean, label=label, **line)
+    (curve,) = axes.plot(x, mean, label=label, **line)
     low, high = np.maximum(mean - margin, least), mean + margin
     if is_shaded and len(x) == 1:
         axes.errorbar(x, mean, np.array([mean - low, margin]), color=line["color"], capsize=3)
     elif is_shaded:
         axes.fill_between(x, low, high, color=line["color"], alpha=_TINT, lw=0, gid="band")
+    return curve
 
 
 @contextmanager

@@ -66,12 +66,12 @@ def _means(axes: Axes, x: Array, curve: _Curve, bands: bool = True, signed: bool
     """Unless it is `signed`, a quantity that is never negative has no band below zero."""
     signed |= bool((curve.values[np.isfinite(curve.values)] < 0).any())
     order, least = np.argsort(x), -np.inf if signed else 0.0
-    points, line = [estimate(row) for row in curve.values[order]], len(axes.lines)
-    band(axes, list(x[order]), points, curve.label, bands, least, **curve.style)
+    points = [estimate(row) for row in curve.values[order]]
+    line = band(axes, list(x[order]), points, curve.label, bands, least, **curve.style)
     for place, (mean, _), row in zip(x[order], points, curve.values[order], strict=True):
         if share := unreached(row):
             _mark(axes, f"{share:.0%}", (place, mean), curve.style["color"])
-            axes.lines[line].set_gid(MARKED)
+            line.set_gid(MARKED)
 
 
 def _mark(axes: Axes, text: str, point: tuple[float, float], colour: Any) -> None:
