@@ -19,8 +19,7 @@ _AT_ONCE = 256
 
 def energy(matrices: Array) -> Array:
     """Each one's squared norm. Unlike norm(X)**2, autograd can differentiate it at 0."""
-    real, conj = (np.real, np.conj) if isinstance(matrices, np.ndarray) else (anp.real, anp.conj)
-    return real(matrices * conj(matrices)).sum(axis=(-2, -1), keepdims=True)
+    return anp.real(matrices * anp.conj(matrices)).sum(axis=(-2, -1), keepdims=True)
 
 
 def gram(matrices: Array) -> Array:
