@@ -10,7 +10,7 @@ from scipy.linalg import block_diag, eigvalsh
 
 import pymanopt_bdris as bdris
 from pymanopt_bdris.model.conditions import Conditions
-from pymanopt_bdris.model.quantities import posed
+from pymanopt_bdris.model.trial import posed
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"

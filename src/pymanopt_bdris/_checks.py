@@ -3,11 +3,10 @@
 import difflib
 import math
 import numbers
-import re
 import sys
 import warnings
-from collections.abc import Collection, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Collection, Iterable
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -19,8 +18,6 @@ from ._linalg import Array, norm
 # Far above real use. They keep a mistyped number from taking all the time or memory there is.
 MAX_STARTS = 10**5
 MAX_DRAWS = 10**7
-# What NumPy's arrays have and autograd's lack, with the function to use instead.
-_METHODS = {"conj()": "conj", "conjugate()": "conj", "real": "real", "imag": "imag"}
 
 
 class InputError(ValueError):
@@ -77,7 +74,7 @@ def checked_seed(seed: Any) -> int:
 
 
 def finite_number(name: str, value: Any) -> float:
-    if getattr(value, "ndim", None) == 0:
+    if getattr(value, "shape", None) in ((), (1, 1)):  # MAT-files hold a number as a matrix.
         value = as_numpy(value).item()
     if isinstance(value, bool) or not isinstance(value, float | numbers.Real):
         raise InputError(f"{name} must be a real number, not {value!r}.")
@@ -96,6 +93,16 @@ def non_negative_number(name: str, value: Any) -> float:
     if (number := finite_number(name, value)) < 0:
         raise InputError(f"{name} must be zero or positive, not {number:g}.")
     return number
+
+
+def flat_list(name: str, value: Any) -> list[Any] | None:
+    """The entries of a list, a row or a column. None for a lone value, even a 1 x 1 array."""
+    if not (isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0):
+        return None
+    entries = np.array(value if isinstance(value, list | tuple) else as_numpy(value), object)
+    if entries.size not in entries.shape or any(map(np.ndim, entries.flat)):
+        raise InputError(f"{name} must be one number, or a flat list with one for each entry.")
+    return None if entries.shape == (1, 1) else entries.ravel().tolist()
 
 
 def share(name: str, value: Any) -> float:
@@ -180,18 +187,3 @@ def complex_array(name: str, value: Any) -> Array:
             f"{name}{list(entry)} is {array[entry]} (counting from 0): every entry must be finite."
         )
     return copy
-
-
-@contextmanager
-def explained() -> Iterator[None]:
-    """Name the cure for the commonest mistake in an autograd cost."""
-    try:
-        yield
-    except (AttributeError, TypeError) as error:
-        for written, function in _METHODS.items():
-            if "ArrayBox" in str(error) and re.search(rf"\b{written.strip('()')}\b", str(error)):
-                raise InputError(
-                    f"Autograd cannot differentiate X.{written}. Write anp.{function}(X), after: "
-                    "import autograd.numpy as anp"
-                ) from error
-        raise

@@ -5,6 +5,8 @@ signal's handler raises in whatever Python code is running, so it has to wait fo
 """
 
 import _signal  # type: ignore[import-not-found]  # `signal` spends ten times as long on its enums.
+import ctypes
+import os
 import signal
 import threading
 from collections.abc import Callable, Iterator
@@ -15,6 +17,19 @@ from typing import Any
 # Those for which programs install handlers that raise: to stop, or to time a call out.
 _NAMES = ("SIGINT", "SIGTERM", "SIGALRM", "SIGHUP", "SIGUSR1", "SIGUSR2", "SIGXCPU", "SIGBREAK")
 _NUMBERS = [int(getattr(signal, name)) for name in _NAMES if hasattr(signal, name)]
+
+_sigaction = ctypes.CDLL(None).sigaction if os.name == "posix" else lambda *arguments: 0
+_Action = ctypes.c_int64 * 64  # larger than any system's `struct sigaction`
+
+
+def _set_python_handler(number: int, handler: Callable[..., Any]) -> None:
+    """Change the Python function that a signal calls, and nothing else.
+
+    `signal.signal` alone would also drop a handler in C, such as `faulthandler`'s, and its flags.
+    """
+    _sigaction(number, None, action := _Action())
+    _signal.signal(number, handler)
+    _sigaction(number, action, None)
 
 
 class _Gate(threading.local):
@@ -34,14 +49,14 @@ class _Gate(threading.local):
             for number in _NUMBERS:
                 if callable(handler := _signal.getsignal(number)) and handler != self._receive:
                     self._handlers[number] = handler
-                    _signal.signal(number, self._receive)
+                    _set_python_handler(number, self._receive)
         self._depth += 1
 
     def __exit__(self, *exception: object) -> None:
         self._depth -= 1
         for number, handler in () if self._depth else self._handlers.items():
             if _signal.getsignal(number) == self._receive:  # A callback may have put in its own.
-                _signal.signal(number, handler)
+                _set_python_handler(number, handler)
 
     def _receive(self, number: int, frame: FrameType | None) -> None:
         if not self.is_shut:

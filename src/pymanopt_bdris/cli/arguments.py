@@ -44,7 +44,7 @@ def _split(text: str) -> list[str]:
 
 def numbers(flag: str, text: str) -> list[Any]:
     values = [literal(item.strip()) for item in text.strip("[] ").split(",")]
-    if not all(type(value) in (int, float) for value in values):
+    if not all(type(value) in (int, float) or str(value).lower() == "none" for value in values):
         raise InputError(f"{flag} takes numbers separated by commas, not {text!r}.")
     return values
 

@@ -8,6 +8,7 @@ from typing import Any, Literal, Self
 from .._checks import (
     InputError,
     block_size,
+    flat_list,
     one_of,
     positive_number,
     share,
@@ -54,11 +55,10 @@ def _streams(name: str, streams: Any) -> Streams:
     return "auto" if isinstance(streams, str) else whole_number(name, streams)
 
 
-def _for_each_bob(name: str, numbers: Any) -> tuple[float, ...]:
-    is_list = isinstance(numbers, list | tuple) or getattr(numbers, "ndim", 0) == 1
-    if not is_list or not len(numbers):
+def _weights(name: str, numbers: Any) -> tuple[float, ...]:
+    if not (entries := flat_list(name, numbers)):
         raise InputError(f"{name} must be a list with a number for each Bob, not {numbers!r}.")
-    return tuple(positive_number(f"Each of the {name.removesuffix('s')}s", n) for n in numbers)
+    return tuple(positive_number("Each of the weights", each) for each in entries)
 
 
 def _efficiency(name: str, value: Any) -> float:
@@ -78,9 +78,15 @@ def _outage(name: str, value: Any) -> float:
     return number
 
 
-def _target(name: str, target: Any) -> float | tuple[float, ...]:
-    is_list = isinstance(target, list | tuple) or getattr(target, "ndim", 0) > 0
-    return _for_each_bob(name, target) if is_list else positive_number(name, target)
+def _target(name: str, target: Any) -> float | tuple[float | None, ...]:
+    """One rate, or one for each Bob, where None leaves a Bob free."""
+    if (entries := flat_list(name, target)) is None:
+        return positive_number(name, target)
+    is_free = [str(each).lower() == "none" for each in entries]
+    if all(is_free):
+        raise InputError(f"{name} must be a list with a number for some Bob, not {target!r}.")
+    rates = zip(entries, is_free, strict=True)
+    return tuple(None if free else positive_number(f"Each of the {name}s", x) for x, free in rates)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -96,10 +102,10 @@ class Conditions:
     reciprocal: bool = setting(True, truth_value)
     csi_error: CsiError = setting(0.0, lambda _, error: checked_error(error))
     power_cap: bool = setting(False, truth_value)
-    target_rate: float | tuple[float, ...] | None = setting(None, _target)
+    target_rate: float | tuple[float | None, ...] | None = setting(None, _target)
     artificial_noise: int = setting(0, partial(whole_number, least=0))
     objective: str = setting("sum", partial(one_of, choices=OBJECTIVES))
-    weights: tuple[float, ...] | None = setting(None, _for_each_bob)
+    weights: tuple[float, ...] | None = setting(None, _weights)
     eve_draws: int = setting(0, partial(whole_number, least=0, most=MAX_EVE_DRAWS))
     eve_cancels: bool = setting(False, truth_value)
     outage: float | None = setting(None, _outage)

@@ -31,7 +31,7 @@ from .network import Network, network_of
 from .paths import Paths, paths_of
 from .question import Question
 from .surface import Reflect, Surface, keeps_energy, reflection
-from .whitening import incident_gain, whitened_links, with_listeners
+from .whitening import check_amplifiers, incident_gain, whitened_links, with_listeners
 
 _BY_ROW = ("D", "F", "leakage", "thermal")
 # A design is scored against an Eve in doubt with every wave of noise, if there are at most so many.
@@ -407,4 +407,5 @@ def whiten(channels: AnyChannels, conditions: Conditions) -> Problem:
     if amplifiers := conditions.amplifiers:
         links |= {"amplifiers": amplifiers, "active_share": amplifiers._share_of(channels.elements)}
         links["reciprocal"] = conditions.reciprocal
+        check_amplifiers(amplifiers, power, links["F"], channels)
     return Problem(*sizes, power, noises, channels, errors, correlated, eve_draws=draws, **links)

@@ -5,7 +5,7 @@ The solver sees the quantities as one vector, in which each name has its place.
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
@@ -23,6 +23,9 @@ from .vocabulary import BUILT_IN, unit_of
 TIGHT, NEAR = 1e-3, 1e-2
 # Far beyond any value, for the merit of a design that misses a limit.
 _OUTSIDE = 1e200
+
+# The quantities that are sums of the entries of others.
+_TERMS = {"power": ("antenna_powers",), "total_power": ("power", "surface_power")}
 
 Values = Mapping[str, Any]
 
@@ -58,14 +61,33 @@ class Question:
 
     asked: Conditions
     typical: Mapping[str, Array]  # each quantity's entries at some design, to tell their size
-    reads_theta: bool  # whether a quantity of the user's own looks at Theta itself
+    read: frozenset[str]  # what the user's own quantities look at in a design
+    flat: Mapping[str, Array]  # the values of those that had no slope at that design
     shares_power: bool  # as the channels say
+    is_cost: bool  # whether the aim gains as it falls towards zero, in size
     shifts: tuple[float, ...] = ()  # of the bounds, to make up for what a design's draws hide
 
     @property
     def sign(self) -> float:
         """1 if the aim is maximised, and -1 if it is minimised."""
         return -1.0 if self.asked.minimize or self.asked.target_rate else 1.0
+
+    @property
+    def reads_theta(self) -> bool:
+        return "Theta" in self.read
+
+    @property
+    def reads_probes(self) -> bool:
+        return bool(self.own) and not self.read.isdisjoint(("received", "H_probes", "Y_probes"))
+
+    def still_flat(self, values: Values) -> list[str]:
+        """The quantities that had no slope at a random design, and have not changed since."""
+        return [name for name, each in self.flat.items() if (np.ravel(values[name]) == each).all()]
+
+    def without_limits(self, **aim: Any) -> "Question":
+        """The highest value of another built-in aim, within the amplifiers' budget alone."""
+        asked = replace(self.asked.for_rates(), **aim)
+        return replace(self, asked=asked, read=frozenset(), flat={}, is_cost=False, shifts=())
 
     @cached_property
     def own(self) -> list[str]:
@@ -101,6 +123,21 @@ class Question:
         shifted = zip(limits, self.shifts, strict=False)
         return [limit._replace(bound=limit.bound + shift) for limit, shift in shifted] or limits
 
+    @cached_property
+    def is_implied(self) -> list[bool]:
+        """For each limit, whether it caps a sum whose terms are capped at least as tightly."""
+
+        def most(name: str, entry: int = 0, by_terms: bool = False) -> float:
+            terms = _TERMS.get(name, ())
+            each = [most(term, n) for term in terms for n in range(self.typical[term].size)]
+            caps = [x.bound for x in self.limits if x[:2] == (name, entry) and x.side > 0]
+            return min([sum(each) if each else math.inf, *([] if by_terms else caps)])
+
+        return [
+            x.side > 0 and most(x.name, x.entry, by_terms=True) <= x.bound * (1 + 1e-9)
+            for x in self.limits
+        ]
+
     @property
     def has_own_limits(self) -> bool:
         """Whether it has any beside the amplifiers' budget."""
@@ -124,18 +161,13 @@ class Question:
                 "`received` is the power at the probes, and these channels have none. Give "
                 "Channels the links H_ap and H_ip, or a Scenario the positions as `probe`."
             )
+        self.weights  # noqa: B018  # Reading them checks their number.
         floors = {limit[:2]: limit for limit in self.limits if limit.side < 0}
         for cap in self.limits:
             if cap.side > 0 and (floor := floors.get(cap[:2])) and floor.bound >= cap.bound:
                 raise InputError(
                     f"{self.told(floor)} and {self.told(cap)} leave no room between them."
                 )
-        is_least = self.weights.size and self.sign < 0 and self.asked.aim in BUILT_IN
-        if is_least and not self.has_own_limits:
-            raise InputError(
-                f"The least {self.asked.aim} comes from sending nothing. Say what must be kept, as "
-                'in at_least={"secrecy_rates": 1}.'
-            )
 
     def value(self, values: Values) -> float:
         """The aim's entries, combined."""
@@ -168,13 +200,18 @@ class Question:
 
     def shortfall(self, values: Values) -> str:
         """The limits that a design misses most, and what it has in their place."""
-        sides = np.array([limit.side for limit in self.limits])
-        misses = sides * np.log((1 + sides * self.misses(values)).clip(1e-9, 1e9))  # by factors
-        worst = [self.limits[n] for n in np.argsort(-misses)[:3] if misses[n] > 0.2 * misses.max()]
-        has = (in_unit(x.name, np.ravel(values[x.name])[x.entry], x.bound) for x in worst)
-        return "; ".join(
-            f"{self.told(x)}, where it has {each}" for x, each in zip(worst, has, strict=True)
-        )
+        sides, shares = np.array([limit.side for limit in self.limits]), self.misses(values)
+        misses = sides * np.log1p((sides * shares).clip(1e-9 - 1, 1e9))  # by factors
+        worst = [n for n in np.argsort(-misses)[:3] if misses[n] >= 0.2 * misses.max()]
+
+        def told(n: int) -> str:
+            name, entry, bound, _ = limit = self.limits[n]
+            has = in_unit(name, np.ravel(values[name])[entry], bound)
+            if has == in_unit(name, bound, bound):
+                return f"{self.told(limit)} by a share of {shares[n]:.1g}"
+            return f"{self.told(limit)}, where it has {has}"
+
+        return "; ".join(map(told, worst))
 
     def _by_name(self, by_limit: Array, values: Values) -> dict[str, Any]:
         """Numbers for the limits, in the shapes of their quantities. Free entries have zeros."""

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import InputError, as_numpy, non_negative_number, positive_number
+from .._checks import InputError, as_numpy, finite_number, non_negative_number, positive_number
 from .._linalg import Array
 
 _WATTS_IN = {"kW": 1e3, "W": 1.0, "mW": 1e-3, "uW": 1e-6, "µW": 1e-6, "nW": 1e-9, "pW": 1e-12}
@@ -33,7 +33,12 @@ def to_db(ratio: float) -> float:
 def watts(power: float | str, name: str = "power") -> float:
     """A positive power in watts, from a number of watts or text such as "-40dBm" or "2 W"."""
     if not isinstance(power, str):
-        return positive_number(name, power)
+        if (given := finite_number(name, power)) < 0:
+            raise InputError(
+                f"{name} is in watts, and must be positive, not {given:g}. In decibels, write the "
+                f'unit too, as in "{given:g}dBm".'
+            )
+        return positive_number(name, given)
     match = _QUANTITY.fullmatch(power.strip().replace("−", "-").replace("μ", "µ"))
     number, unit = match.groups() if match else ("", "?")
     if not unit:

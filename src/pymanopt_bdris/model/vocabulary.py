@@ -3,9 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from .._checks import InputError, finite_number, one_of
+from .._checks import InputError, finite_number, flat_list, one_of
 from .units import typed_watts
 
 RATE, POWER = "bits/s/Hz", "W"
@@ -65,11 +63,11 @@ def checked_limits(side: str, limits: Any) -> dict[str, Bound]:
 
 def _bound(side: str, name: str, given: Any) -> Any:
     label, unit = f"{side}[{name!r}]", unit_of(name)
-    if isinstance(given, list | tuple) or getattr(given, "ndim", 0) > 0:
-        if any(map(np.ndim, given)):
-            raise InputError(f"{label} must be one number, or a flat list with one for each entry.")
-        return tuple(_bound(side, name, each) for each in given)
-    if str(given).lower() in ("none", "inf" if side == "at_most" else "-inf"):
+    if (entries := flat_list(label, given)) is not None:
+        return tuple(_bound(side, name, each) for each in entries)
+    if str(given).lower().strip("[]") == "nan":
+        raise InputError(f"{label} must be finite, not nan. To leave an entry free, give None.")
+    if str(given).lower().strip("[]") in ("none", "inf" if side == "at_most" else "-inf"):
         return None
     if isinstance(given, str) and unit in (POWER, ""):
         return typed_watts(label, given)

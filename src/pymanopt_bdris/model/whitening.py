@@ -7,6 +7,7 @@ import numpy as np
 
 from .._checks import InputError
 from .._linalg import Array, adjoint, as_stack, norm, norms
+from .amplifiers import Amplifiers
 from .channels import Sizes
 from .estimation import Errors, variances
 from .sectors import incident, outgoing
@@ -65,3 +66,15 @@ def with_listeners(
     F, rows = outgoing(F * incident_gain(as_stack(c.H_ai)), c, *kinds), np.ones(D.shape[:2])
     more = {"D": snr**0.5 * D, "F": snr**0.5 * F, "leakage": 0 * rows, "thermal": rows}
     return links | {name: np.concatenate([links[name], each], 1) for name, each in more.items()}
+
+
+def check_amplifiers(amplifiers: Amplifiers, power: float, F: Array, channels: Sizes) -> None:
+    """Refuse a budget or a noise with which double precision cannot work. F is whitened."""
+    heard = (norm(F) / np.max(incident_gain(as_stack(channels.H_ai)))) ** 2 / len(F) / power
+    budget = amplifiers.power or power
+    if budget > MAX_SNR / (heard + 1e-150) or not 1e-60 < budget / amplifiers.noise < 1e60:
+        raise InputError(
+            f"The amplifiers' power of {budget:.3g} W and noise of {amplifiers.noise:.3g} W give "
+            "signal-to-noise ratios that double precision cannot resolve. Check the units. For "
+            "amplifiers that only `max_gain` limits, give a power that is merely ample."
+        )

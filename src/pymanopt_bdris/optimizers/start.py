@@ -7,7 +7,8 @@ from pymanopt import Problem
 from pymanopt.manifolds import Product
 from pymanopt.manifolds.manifold import Manifold
 
-from .._checks import InputError, complex_array, dimensions, explained, warn
+from .._autograd import explained
+from .._checks import InputError, complex_array, dimensions, warn
 from .._linalg import Array
 from ..manifolds._embedded import OFF_MANIFOLD, EmbeddedManifold
 from .wolfe import riemannian_gradient

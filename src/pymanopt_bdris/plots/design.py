@@ -23,6 +23,7 @@ _MOST_NAMED = 12
 def plot_design(
     trace: Trace,
     bound: float,
+    rate_name: str,
     by_bob: Array,
     spectrum: Spectrum | None,
     uses: list[Use],
@@ -44,14 +45,10 @@ def plot_design(
         if history:
             progress(next(ahead), trace, bound, against)
         if spectrum:
-            _spectrum(ahead, spectrum, trace)
+            _spectrum(ahead, spectrum, f"{rate_name} {RATE}")
         if several:
             (axes := next(ahead)).bar(np.arange(1, len(by_bob) + 1), by_bob)
-            own = (
-                "Rate"
-                if trace.key != "value" and trace.rate_name != "Secrecy rate"
-                else "Secrecy rate"
-            )
+            own = rate_name if rate_name == "Secrecy rate" else "Rate"
             axes.set(xlabel="Bob", ylabel=RATE[1:-1], title=f"{own} of each")
             axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
         if uses:
@@ -77,9 +74,8 @@ def _limits(axes: Axes, uses: list[Use]) -> None:
     )
 
 
-def _spectrum(panels: Iterator[Axes], spectrum: Spectrum, trace: Trace) -> None:
-    (frequencies, rates, powers) = spectrum
-    name = f"{trace.rate_name if trace.key != 'value' else 'Secrecy rate'} {RATE}"
+def _spectrum(panels: Iterator[Axes], spectrum: Spectrum, name: str) -> None:
+    frequencies, rates, powers = spectrum
     if powers is None:
         cdf(axes := next(panels), rates, color=look(0)["color"])
         axes.set(xlabel=name, title="Over the draws")

@@ -26,7 +26,18 @@ BOUND = "Proven bound"
 # One column of an IEEE journal, and both, in inches.
 COLUMN_WIDTH, PAGE_WIDTH = 3.5, 7.16
 _TINT = 0.12  # of a band
-_PLAIN_RATE = re.compile("^(weighted )?(sum |minimum )?rate", re.IGNORECASE)
+# Texts that match one of these answer to each other in `labels`, and a plot need not have any of
+# them. Which one it has depends on the search, so a program that names one must not fail on it.
+_RATE_NAME = r"(Secrecy |(Weighted )?([Ss]um |[Mm]inimum |[Gg]eometric mean )?)[Rr]ate"
+_SYNONYMS = (
+    "Step|Round",
+    "Warm-up (against a weaker Eve|on an easier problem)",
+    rf"{_RATE_NAME} \(bits/s/Hz\)",
+    rf"{_RATE_NAME}, ending at \S+",
+    f"{_RATE_NAME} of each",
+    BOUND,
+    r"(The first \d+ of|The bound holds|Artificial noise has) .*",
+)
 # Tags a curve that belongs in the legend even without a point, since marks in its colour are drawn.
 MARKED = "marked"
 _TEXTS = ("xlabel", "ylabel", "title", "yscale")
@@ -238,13 +249,14 @@ def logarithmic(axes: Axes) -> None:
 
 
 def relabelled(owner: Axes | Figure, labels: Mapping[str, str] | None) -> None:
-    """Replace texts. Where there is no Eve, the rate still answers to "Secrecy rate"."""
+    """Replace each of these texts, or else its synonyms."""
     texts = [text for text in owner.findobj(Text) if text.get_text()] if labels else []
     named = [(text.get_text(), text) for text in texts]
-    named += [(_PLAIN_RATE.sub("Secrecy rate", name), text) for name, text in named]
     for old, new in (labels or {}).items():
-        one_of("label in this plot:", old, dict(named))
-        for text in (text for name, text in named if name == old):
+        pattern = next((each for each in _SYNONYMS if re.fullmatch(each, str(old))), None)
+        if old in dict(named) or not pattern:
+            pattern = re.escape(one_of("label in this plot:", old, dict(named)))
+        for text in (text for name, text in named if re.fullmatch(pattern, name)):
             text.set_text(new)
 
 

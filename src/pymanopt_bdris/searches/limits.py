@@ -71,7 +71,7 @@ class LimitSearch(Search):
     def _first_guides(self, problem: Problem) -> list[Problem]:
         """Their designs are the first starts, and the result is never worse than one of them."""
         is_led = _begins_free(problem) or _is_one_target(problem)
-        return [without_limits(problem)] if is_led else []
+        return [without_limits(problem)] * is_led + _favouring_probes(problem)
 
     def _guided(self, best: Scored, problem: Problem) -> Scored:
         guides = filter(None, [guide_to(problem, best), _choosing_users(problem)])
@@ -126,9 +126,20 @@ def without_limits(problem: Problem) -> Problem:
     if not (problem.amplifiers and (question := problem.question)):
         return problem.plain
     network = problem.network
-    asked = replace(question.asked.for_rates(), objective=network.objective)
-    asked = replace(asked, weights=network.weights)
-    return replace(problem, question=replace(question, asked=asked, reads_theta=False, shifts=()))
+    question = question.without_limits(objective=network.objective, weights=network.weights)
+    return replace(problem, question=question)
+
+
+def _favouring_probes(problem: Problem) -> list[Problem]:
+    """For the most power at the probes. A harvester's curve may have no slope at lower powers."""
+    question = problem.question
+    if not (question and question.reads_probes and problem.channels.probes):
+        return []
+    objectives = ("sum", "min")[: 1 + (len(problem.channels.antennas_by_probe) > 1)]
+    aims = (
+        question.without_limits(maximize="received", objective=x, weights=None) for x in objectives
+    )
+    return [replace(problem, question=each) for each in aims]
 
 
 def _begins_free(problem: Problem) -> bool:

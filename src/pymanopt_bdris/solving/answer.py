@@ -18,10 +18,10 @@ from ..methods.run import Design, Run, Status
 from ..model.band import Band, frequencies_for_varactors, powers_of
 from ..model.estimation import is_bounded
 from ..model.problem import Problem
-from ..model.quantities import posed
 from ..model.question import Standing
 from ..model.rates import Rates, drawn_secrecy_rates
 from ..model.surface import REFERENCE_IMPEDANCE, Surface, check_dense
+from ..model.trial import posed
 from ..model.worst_channels import worst_channels
 from ..searches.scored import Scored, score
 from .settings import NO_CIRCUIT, Settings

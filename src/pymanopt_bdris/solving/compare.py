@@ -20,8 +20,8 @@ from ..methods.run import Design
 from ..model.band import AnyChannels, checked_links
 from ..model.conditions import ARGUMENTS, GROUPINGS
 from ..model.problem import Problem
-from ..model.quantities import posed
 from ..model.surface import Surface, check_dense
+from ..model.trial import posed
 from ..searches.scored import Scored, better
 from .building import bounded, check_hardware, idealised
 from .finding import find

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from .._checks import Infeasible, InputError
+from .._checks import Infeasible, InputError, warn
 from ..circuits.hardware import Hardware
 from ..methods.auto import Auto
 from ..methods.method import Method
@@ -19,6 +19,13 @@ from ..searches.power import at_best_power, at_least_power
 from ..searches.scored import Scored
 from .building import built
 from .settings import Settings
+
+# Limits that are missed by less than this share can be met only exactly, if at all.
+_TOUCHING = 1e-4
+_FLAT = (
+    "The quantity {!r} had no slope at any design that was tried, so it could not guide the "
+    "search. Smooth it, or give a `start` at which it has one."
+)
 
 
 def find(
@@ -41,7 +48,8 @@ def find(
         posed = at_best_power(problem.plain, partial(_best, quick, None, given))
     if not settings.target_rate:
         return best(posed), posed
-    found = at_least_power(posed.plain, float(np.min(settings.target_rate)), best, problem.power)
+    target = np.array(settings.target_rate, float).item()
+    found = at_least_power(posed.plain, target, best, problem.power)
     return _checked(found.on(problem), problem), problem
 
 
@@ -69,9 +77,18 @@ def _as_watched(found: Scored, watch: Watch) -> Scored:
 def _checked(found: Scored, problem: Problem) -> Scored:
     """No design outside its limits is ever returned."""
     assert problem.question and found.standing
-    if found.is_feasible:
-        return found
     asked, status = problem.question.asked, found.run.status
+    flat = problem.question.still_flat(found.standing.quantities)
+    if found.is_feasible:
+        if asked.aim in flat and status is Status.CONVERGED:
+            warn(_FLAT.format(asked.aim))
+            return found.with_status(Status.STALLED)
+        if asked.objective == "fairness" and np.min(found.standing.quantities[asked.aim]) < 0:
+            raise InputError(
+                f'"fairness" is a geometric mean, and {asked.aim} has negative entries in the best '
+                'design found. If it is in decibels, their "sum" is what you want.'
+            )
+        return found
     cap = getattr(asked.power, "text", f"{asked.power:.6g} W")
     target = np.array(asked.target_rate).tolist()
     what = f"target_rate = {target} is" if target else "The limits are"
@@ -79,7 +96,14 @@ def _checked(found: Scored, problem: Problem) -> Scored:
     nearest = f"the nearest design found misses {shortfall}"
     if status in (Status.TIME_LIMIT, Status.STOPPED):
         raise InputError(f"{what} not met yet: {nearest}. {status.message}")
+    if found.standing.miss < _TOUCHING:
+        raise Infeasible(
+            f"{what} at the very edge of what a power of up to {cap} allows: {nearest}. A search "
+            "needs some room inside its limits, so loosen one a little. A cap of 0 on what is "
+            "never negative has none."
+        )
     raise Infeasible(
         f"{what} out of reach with a power of up to {cap}: {nearest}. The search is local, so "
         "this is no proof. Loosen a limit, or try more power or more starts."
+        + "".join(f" {_FLAT.format(name)}" for name in flat)
     )

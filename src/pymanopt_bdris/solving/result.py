@@ -159,8 +159,7 @@ class RatedAnswer(AnswerWithRates):
         return showing.as_html(self)
 
     def __str__(self) -> str:
-        lines = [] if self.settings.target_rate else showing.question_lines(self)
-        lines += showing.assumption_lines(self)
+        lines = showing.question_lines(self) + showing.assumption_lines(self)
         return repr(self) + "".join(f"\n  {name}: {text}" for name, text in lines)
 
     def __repr__(self) -> str:

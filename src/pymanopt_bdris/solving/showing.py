@@ -119,7 +119,7 @@ def figure(
     if isinstance(many := answer.channels, ChannelSet):
         powers = answer.powers_by_channel if many.shares_power else None
         spectrum = Spectrum(many.frequencies, answer.rates_by_channel, powers)
-    rates = trace(answer), bound, answer.secrecy_rates, spectrum
+    rates = trace(answer), bound, answer._rate_name, answer.secrecy_rates, spectrum
     return plot_design(*rates, list(limits(answer)), corners, note, labels, against)
 
 

@@ -23,8 +23,8 @@ from ..model.band import AnyChannels
 from ..model.conditions import LOSSLESS, POWER, Power, Streams, check_something_to_draw
 from ..model.estimation import CsiError
 from ..model.problem import Problem
-from ..model.quantities import posed
 from ..model.surface import Surface
+from ..model.trial import posed
 from ..model.vocabulary import Limits, OwnQuantities
 from ..searches.power import less_power_gains
 from .building import bounded, check_hardware, idealised
@@ -59,7 +59,7 @@ def solve(
     objective: str = "sum",
     weights: Sequence[float] | None = None,
     power_cap: bool = False,
-    target_rate: float | Sequence[float] | None = None,
+    target_rate: float | Sequence[float | None] | None = None,
     maximize: str | None = None,
     minimize: str | None = None,
     at_least: Limits | None = None,
@@ -104,7 +104,7 @@ def solve(
             their "min", "fairness" (the geometric mean), or "min_of_means" on a band or a fading.
         power_cap: whether less than `power` may be used, which can gain with a `csi_error`.
         target_rate: use the least power, up to `power`, that reaches this secrecy rate; or a list
-            with a rate for each Bob.
+            with a rate or None for each Bob.
         maximize, minimize: the name of a quantity, in place of "secrecy_rates". The others are
             "secrecy_rate", "rates_bob", "rates_eve", "power", "antenna_powers", "received",
             "surface_power", "total_power", "efficiency", and those of `quantities`.

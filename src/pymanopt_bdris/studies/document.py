@@ -293,6 +293,8 @@ def _check(study: Study) -> None:
         )
     if study.source is not None:
         check_arguments(study.source, study.settings[0][0], study.solver_keys)
+    for sentence in study.overrides:
+        warn(f"{sentence} Unless it is meant as a flat baseline, take the key out of the scheme.")
     if "group_size" in study.yielded and "GC" in study.schemes:
         warn(
             f"group_size goes to {study.channels}, which names it, and not to GC. To set the "

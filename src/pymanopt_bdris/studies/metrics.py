@@ -1,19 +1,19 @@
 """The user's own quantities, computed from each design of a sweep."""
 
-import inspect
 import re
 from collections.abc import Callable, Collection, Mapping
-from contextlib import suppress
+from copy import copy
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from .._autograd import check_signature
 from .._checks import InputError, as_numpy, finite_number
 from ..model.band import AnyChannels
 from ..model.surface import Surface
 from ..solving.result import RATES, Outcome
-from .code import Loader, described, name_of
+from .code import Loader, described
 
 Metric = Callable[[AnyChannels, Outcome], float]
 # Functions by name, or where to find them, as in "mine.py:per_watt".
@@ -60,12 +60,7 @@ def checked_metrics(given: Any, load: Loader) -> dict[str, Metric]:
         metrics[name] = function = load(function) if isinstance(function, str) else function
         if not callable(function):
             raise InputError(f"The metric {name!r} is {function!r}: not a function.")
-        try:
-            with suppress(ValueError):  # A compiled function may have no signature.
-                inspect.signature(function).bind(None, None)
-        except TypeError as error:
-            call = f"{name_of(function)}(channels, design)"
-            raise InputError(f"The metric {name!r} cannot be called as {call}: {error}.") from error
+        check_signature(f"The metric {name!r}", function, "channels", "design")
     return metrics
 
 
@@ -87,10 +82,17 @@ def measured(metrics: Mapping[str, Metric], design: Outcome) -> dict[str, float 
     found: dict[str, float | str] = {}
     for name, metric in metrics.items():
         try:
-            found[name] = _number(metric(design.channels, design))
+            found[name] = _number(metric(design.channels, _with_own_arrays(design)))
         except (Exception, SystemExit) as error:  # It must not cost the solve.
             found[name] = described(error)
     return found
+
+
+def _with_own_arrays(design: Outcome) -> Outcome:
+    """A copy whose arrays a metric may change, without changing what the next one sees."""
+    own = copy(design)
+    vars(own).update({k: x.copy() for k, x in vars(design).items() if isinstance(x, np.ndarray)})
+    return own
 
 
 def _number(value: Any) -> float:

@@ -64,7 +64,7 @@ def plot_sweep(
     values = {**(more or {}), **samples.values}
     if is_rate and study.bound != "none" and BOUND not in values:
         values[BOUND] = table._bounds()
-    note = provenance(study, table) + remark
+    note = provenance(study, table) + table._differences(table.headline) + remark
     if BOUND in values:
         note += f" The bound holds for designs{_streams_allowed(study)}."
     reference, unit = "FC" if "FC" in values else study.schemes[0], RATE if is_rate else "(dB)"

@@ -55,8 +55,11 @@ def _on_cores(
     import joblib
     from joblib.externals.loky.process_executor import TerminatedWorkerError
 
+    # A backend that the user has chosen is kept, if it can hand over each result as it comes.
+    can_stream = joblib.parallel.get_active_backend()[0].supports_return_generator
     parallel = joblib.Parallel(
         min(jobs or joblib.cpu_count(), most),
+        backend=None if can_stream else "loky",
         return_as="generator_unordered",
         initializer=_follow_parent,
         initargs=(os.getpid(),),

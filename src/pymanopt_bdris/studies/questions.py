@@ -2,13 +2,13 @@
 
 from collections.abc import Collection, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._checks import InputError, finite_number
 from ..model.amplifiers import Amplifiers, amplifiers_from
-from ..model.conditions import POWERS, SIDES
+from ..model.conditions import POWERS, SIDES, Conditions
 from ..model.units import power_ratio, to_db, watts
 from ..model.vocabulary import POWER, checked_limits, unit_of
 from ..solving.result import RATES, Outcome
@@ -20,6 +20,25 @@ TABLES = (*SIDES, "quantities", "amplifiers")
 def power_keys(yielded: Collection[str]) -> list[str]:
     """The keys that are powers, unless they are `yielded` to the user's channel function."""
     return [key for key in (*POWERS, "static_power") if key not in yielded]
+
+
+class Aim(NamedTuple):
+    """What a scheme optimises. Entries combine by an objective, with weights or without."""
+
+    name: str
+    is_maximised: bool
+    of_value: tuple[str, bool]
+    of_rate: tuple[str, bool]  # how the Bobs' rates combine into its `secrecy_rate`
+
+
+def aim_of(keys: Mapping[str, Any]) -> Aim:
+    """The aim that these keys of the solver state."""
+    given: dict[str, Any] = {key: keys.get(key) for key in ("maximize", "minimize", "target_rate")}
+    asked = Conditions(**given)
+    combined = keys.get("objective", "sum"), bool(keys.get("weights"))
+    name = "secrecy_rates" if asked.wants_secrecy else asked.aim
+    is_maximised = not (asked.minimize or asked.target_rate)
+    return Aim(name, is_maximised, combined, combined if asked.weighs_bobs else ("sum", False))
 
 
 def is_dotted(key: Any) -> bool:

@@ -18,10 +18,11 @@ from .._statistics import estimate, outage
 from ..files.tables import csv_writer, write_csv
 from ..model.conditions import POWERS
 from ..model.units import to_db
+from ..model.vocabulary import RATE, unit_of
 from ..solving.result import RATES
 from .errors import label
 from .journal import FAILED, OUT_OF_REACH, REPORTED, STATUSES, SUCCESSES, Row, Solves
-from .questions import is_dotted, limit_column, power_keys
+from .questions import Aim, aim_of, is_dotted, limit_column, power_keys
 
 _EARLY = [status for status in STATUSES if status not in ("", FAILED, OUT_OF_REACH, *SUCCESSES)]
 
@@ -83,23 +84,27 @@ class Rows:
 
     @property
     def headline(self) -> str:
-        """The quantity to show: what the study's solver optimises. A least power is in decibels."""
-        aims = {
-            "power" if keys.get("target_rate") else keys.get("minimize") or keys.get("maximize")
-            for keys in (solver | self._common_keys for _, solver in self.study.settings)
-        }
-        aim = aims.pop() if len(aims) == 1 else None
-        name = "power_used_dbw" if aim == "power" else "value"
-        is_shown = (
-            aim not in (None, "secrecy_rates", "secrecy_rate") and name in self.further_quantities
-        )
-        return name if is_shown else "secrecy_rate"
+        """The quantity to show: what the schemes optimise. A least power is in decibels.
 
-    @property
-    def _common_keys(self) -> dict[str, Any]:
-        """The keys that all the schemes have for themselves, with the same values."""
-        first, *others = (self.study.labelled.get(scheme, {}) for scheme in self.schemes)
-        return {key: x for key, x in first.items() if all(each.get(key) == x for each in others)}
+        If they optimise different things it is the secrecy rate, unless that is a sum in some of
+        them only because their `objective` is for other rates.
+        """
+        aims = set().union(*self._aims.values())
+        names = {aim.name for aim in aims}
+        name = "power_used_dbw" if names == {"power"} else "value"
+        is_shown = len(names) == 1 and names != {"secrecy_rates"}
+        if len({aim.of_value for aim in aims}) == 1 < len({aim.of_rate for aim in aims}):
+            is_shown = all(unit_of(aim.name) in (RATE, "") and aim.is_maximised for aim in aims)
+        return name if is_shown and name in self.further_quantities else "secrecy_rate"
+
+    @cached_property
+    def _aims(self) -> dict[str, set[Aim]]:
+        """What each scheme optimises, at one point or another."""
+        study = self.study
+        return {
+            scheme: {aim_of(keys | study.labelled.get(scheme, {})) for _, keys in study.settings}
+            for scheme in self.schemes
+        }
 
     @property
     def _has_target(self) -> bool:
@@ -112,6 +117,9 @@ class Rows:
         """A points x realisations array of a column or of "seconds", NaN where there is none."""
         values = self._solves.values[one_of("scheme in this sweep:", scheme, self.schemes)]
         one_of("quantity", quantity, (*RATES, "seconds", *self.further_quantities))
+        is_rate = {aim.name for aim in self._aims[scheme]} == {"secrecy_rates"}
+        if quantity == "value" and is_rate and quantity not in self.study.metrics:
+            quantity = "secrecy_rate"  # A plain scheme stores no value beside it.
         samples = values[quantity].copy() if quantity in values else np.nan * self._solves.marks
         if quantity == "seconds" and np.isnan(samples[self._solves.finished(scheme)]).any():
             warn(

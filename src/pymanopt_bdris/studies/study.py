@@ -16,7 +16,7 @@ from ..circuits.hardware import Hardware
 from ..files.circuits import hardware
 from ..methods.registry import METHODS, option_names
 from ..model.band import AnyChannels
-from ..model.conditions import ARGUMENTS, NOISE, POWER
+from ..model.conditions import ARGUMENTS, GROUPINGS, NOISE, POWER
 from ..model.estimation import ball_around_eve, with_eves_errors
 from ..model.places import checked_places, in_space
 from ..model.scenario import Scenario
@@ -58,6 +58,8 @@ YIELDED_KEYS = {"group_size": 3, "reciprocal": 3} | dict.fromkeys(
 )
 # The keys of a labelled scheme that say what it is, and are no settings.
 _KINDS = ("scheme", "function", "lossy", "trusting")
+# The keys that a scheme's own key replaces, beside itself.
+_REPLACED = {"noise": ("noise_bob", "noise_eve")} | dict.fromkeys(GROUPINGS, GROUPINGS)
 _ERRORS = {"csi_error", "eve_ball"}
 # Metres. A grid of positions is rarely exact.
 _SAME_PLACE = 1e-6
@@ -152,6 +154,17 @@ class Study:
         labelled = {label: mended(entry) for label, entry in self.labelled.items()}
         mine = dataclasses.replace(self, fixed=mended(self.fixed), vary=vary, labelled=labelled)
         return self if mine == self else mine
+
+    @property
+    def overrides(self) -> list[str]:
+        """A sentence for each scheme that sets a varied key itself, unless to switch it off."""
+        return [
+            f"{label} sets {own} itself, and so ignores the varied {key}."
+            for label, entry in self.labelled.items()
+            for own, value in entry.items()
+            for key in self.vary
+            if key in (own, *_REPLACED.get(own, ())) and value and value != "none"
+        ]
 
     @property
     def draws(self) -> int:

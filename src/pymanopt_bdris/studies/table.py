@@ -18,7 +18,7 @@ from ..model.units import watts
 from ..model.vocabulary import title_of
 from ..plots.data import Samples
 from .journal import REPORTED
-from .questions import is_dotted
+from .questions import Aim, is_dotted
 from .rows import Rows, column
 from .study import NODES
 
@@ -182,14 +182,16 @@ class Sweep(Rows):
         own = self._own_title(name)
         words = literal(own) if own else title(name, self._rate_name)
         keys = {key: literal(title_of(key)) for key in self._typed_points[0] if is_dotted(key)}
-        return Samples(points, values, words, self._rate_name, self.shortfalls().strip(), keys)
+        note = (self._differences(quantity) + self.shortfalls()).strip()
+        return Samples(points, values, words, self._rate_name, note, keys)
 
     def _own_title(self, name: str) -> str:
         """For a metric, a quantity or the value. The other columns have theirs in the plots."""
         if name == "value" and name not in self.study.metrics:
-            keys = self.study.settings[0][1] | self._common_keys
-            name = keys.get("minimize") or keys.get("maximize") or name
-            return title_of(name) or name
+            names = {aim.name for aims in self._aims.values() for aim in aims}
+            if len(names) > 1:
+                return "What each scheme optimises"
+            return title_of(name := names.pop()) or name
         if name in self._solves.quantities:
             return title_of(name) or name
         return name * (name in self.study.metrics)
@@ -216,10 +218,11 @@ class Sweep(Rows):
         tables = (f"{caption}\n{text_table(cells)}" for caption, cells in self._means(False))
         counts = self._counts(REPORTED)
         own = [f"{s} gave its own numbers, which were not checked." for s in counts if counts[s]]
+        own += filter(None, [self._differences(self.headline).strip()])
         return "\n".join(["\n\n".join(tables), *own, *self._reasons()])
 
     def _repr_html_(self) -> str:
-        notes = self.shortfalls()
+        notes = self._differences(self.headline) + self.shortfalls()
         tables = (
             html_table(f"{caption} ± 95% interval.{notes}", cells, header=True)
             for caption, cells in self._means(margins=True)
@@ -259,15 +262,26 @@ class Sweep(Rows):
             for whose, counts in list(reasons.items())[:_MOST_REASONS]
         ] + ["`errors` has the other reasons."] * (len(reasons) > _MOST_REASONS)
 
+    def _differences(self, quantity: str) -> str:
+        """Sentences that say where this column means different things for different schemes."""
+
+        def meaning(aim: Aim) -> str:
+            objective, is_weighted = aim.of_value if quantity == "value" else aim.of_rate
+            words = rate_name(2, False, objective, is_weighted).lower().removesuffix(" rate")
+            return f"the {words}" + f" of {aim.name}" * (quantity == "value")
+
+        by_scheme = {s: " or ".join(sorted(set(map(meaning, x)))) for s, x in self._aims.items()}
+        is_combined = quantity == "secrecy_rate" and "secrecy_rate_2" in self.further_quantities
+        note = "".join(f" {sentence}" for sentence in self.study.overrides)
+        if (is_combined or quantity == "value") and len(set(by_scheme.values())) > 1:
+            note += f" Shown is {', '.join(f'{x} for {s}' for s, x in by_scheme.items())}."
+        return note
+
     @cached_property
     def _rate_name(self) -> str:
         """The rates tell whether there is an Eve, even where the channels are not at hand."""
         leaks = np.array([values["rate_eve"] for values in self._solves.values.values()])
-        aims = {
-            (keys.get("objective", "sum"), bool(keys.get("weights")))
-            for _, solver in self.study.settings
-            for keys in (solver | self.study.labelled.get(scheme, {}) for scheme in self.schemes)
-        }
+        aims = {aim.of_rate for each in self._aims.values() for aim in each}
         bobs = 1 + ("secrecy_rate_2" in self.further_quantities)
         has_eve = bool((leaks > 0).any() or np.isnan(leaks).all())
         objective, is_weighted = aims.pop() if len(aims) == 1 else ("", False)

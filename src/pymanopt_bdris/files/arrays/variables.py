@@ -29,6 +29,7 @@ class Leaf(NamedTuple):
     fault: str = ""  # why it cannot be used, to follow its name
     places: tuple[Place, ...] = ()  # the cells that hold it, outermost first
     turned: bool = False  # in a 3-D array: whether each realisation is to be transposed
+    flipped: bool = False  # for a 2-D array: whether a map has transposed it as a whole
 
 
 class Cell(NamedTuple):

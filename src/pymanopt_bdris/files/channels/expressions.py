@@ -67,7 +67,7 @@ def _transposed(conjugate: bool, leaf: Leaf) -> Leaf:
 
     if len(leaf.shape) > 2:  # Which two axes those are is known only once the layout is.
         return leaf._replace(read=read, turned=not leaf.turned)
-    return leaf._replace(read=read, shape=leaf.shape[::-1])
+    return leaf._replace(read=read, shape=leaf.shape[::-1], flipped=not leaf.flipped)
 
 
 def _subscripted(step: str, leaf: Leaf) -> Leaf:

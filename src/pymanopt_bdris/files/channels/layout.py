@@ -29,19 +29,25 @@ class Layout(NamedTuple):
     axis: str
     stacked: frozenset[str]
     realisations: int = 1
+    as_saved: bool = False  # whether that is the axis of a 2-D link before its map transposed it
+
+    def axis_of(self, leaf: Leaf) -> int:
+        """The axis of a stacked link that counts its realisations: 0 or -1."""
+        is_flipped = self.as_saved and leaf.flipped and len(leaf.shape) == 2
+        return -1 - AXES[self.axis] if is_flipped else AXES[self.axis]
 
     def shape(self, name: str, leaf: Leaf) -> tuple[int, ...]:
         """The shape of one realisation."""
         if name not in self.stacked:
             return leaf.shape
-        shape = leaf.shape[1:] if self.axis == "first" else leaf.shape[:-1]
+        shape = leaf.shape[:-1] if self.axis_of(leaf) else leaf.shape[1:]
         return shape[::-1] if leaf.turned else shape
 
     def read(self, name: str, link: Variable) -> Array | list[Array]:
         """The link, indexed by realisation. One that serves them all has length 1."""
         if isinstance(link, list) or name not in self.stacked:
             return [leaf.read() for leaf in leaves(link)]
-        stack = np.moveaxis(link.read(), AXES[self.axis], 0)
+        stack = np.moveaxis(link.read(), self.axis_of(link), 0)
         return stack.mT if link.turned else stack
 
 
@@ -93,8 +99,10 @@ def _only(
 ) -> Layout:
     fitting: dict[object, Layout] = {}
     uneven, misshapen = [], []
-    for stacked, axis in product(stacks, axes):
-        counts, shapes = _split(links, Layout(axis, stacked))
+    # Beside 3-D links, whose transposes act on each realisation, so does that of stacked vectors.
+    orders = (True, False) if with_axes(links, 3) else (False,)
+    for stacked, as_saved, axis in product(stacks, orders, axes):
+        counts, shapes = _split(links, layout := Layout(axis, stacked, as_saved=as_saved))
         where = f"With realisations on the {axis} axis: " if len(axes) > 1 else ""
         different = set(counts.values()) - ({1} if allowed == "shared" else set())
         if len(different) > 1 and allowed != "any":
@@ -112,7 +120,7 @@ def _only(
         check_size("The file", total * count // len(fitted))
         # Two readings are one if they cut the same links in the same way.
         cut = (axis, *counts) if count > 1 else tuple(fitted[0].values())
-        fitting.setdefault(cut, Layout(axis, stacked, count))
+        fitting.setdefault(cut, layout._replace(realisations=count))
 
     if not fitting:
         reason = " ".join(dict.fromkeys(misshapen or uneven[: len(axes)]))
@@ -146,7 +154,7 @@ def _split(links: Mapping[str, Variable], layout: Layout) -> tuple[dict[str, int
         if isinstance(link, list):
             counts[name] = len(link)
         elif name in layout.stacked:
-            counts[name] = link.shape[AXES[layout.axis]]
+            counts[name] = link.shape[layout.axis_of(link)]
     longest = max(map(len, shapes.values()))
     return counts, [{k: each[n % len(each)] for k, each in shapes.items()} for n in range(longest)]
 

@@ -13,6 +13,7 @@ from .goal import Goal, combined
 from .stacks import Reals, Stack, by, log, square, times, zeros
 
 Indices = NDArray[np.int64]
+Span = tuple[int, int]
 
 
 @kernel
@@ -68,26 +69,27 @@ def cost_of(goal: Goal, Y: Stack, gram: Stack, share: Reals, margins: Reals) -> 
     """`secrecy_cost` without its gradient, and without allocating: the last three are scratch."""
     bobs, receivers = share.shape
     for r in range(receivers):
-        first, last = goal.edges[r], goal.edges[r + 1]
-        whole = log_det_without(Y, first, last, 0, 0, gram)
-        for k in range(bobs):
-            if r == k or r >= bobs:
-                skip, resume = k * goal.streams, (k + 1) * goal.streams
-                alone = Y.shape[0] <= goal.streams
-                rest = 0.0 if alone else log_det_without(Y, first, last, skip, resume, gram)
-                share[k, r] = whole - rest
+        rows, cancels = (goal.edges[r], goal.edges[r + 1]), goal.cancels and r >= bobs
+        whole = 0.0 if cancels else log_det_without(Y, rows, (0, 0), (0, 0), gram)
+        for k in range(r if r < bobs else 0, min(r + 1, bobs)):
+            own = k * goal.streams, (k + 1) * goal.streams
+            removed = (0, bobs * goal.streams) if cancels else own
+            share[k, r] = log_det_without(Y, rows, removed, own, gram) if cancels else whole
+            if Y.shape[0] > removed[1] - removed[0]:
+                share[k, r] -= log_det_without(Y, rows, removed, (0, 0), gram)
     return -combined(goal, share, margins)
 
 
 @kernel
-def log_det_without(Y: Stack, first: int, last: int, skip: int, resume: int, L: Stack) -> float:
-    """log det(I + Y^H Y) for some rows, and all columns but those from `skip` to `resume`."""
+def log_det_without(Y: Stack, rows: Span, skipped: Span, spared: Span, L: Stack) -> float:
+    """log det(I + Y^H Y) for some rows, without the `skipped` columns unless they are `spared`."""
     determinant = 1.0
     for s in range(Y.shape[0]):
+        has_s = spared[0] <= s < spared[1] or not skipped[0] <= s < skipped[1]
         for t in range(s + 1):
             entry = 0j
-            if not (skip <= s < resume or skip <= t < resume):
-                for k in range(first, last):
+            if has_s and (spared[0] <= t < spared[1] or not skipped[0] <= t < skipped[1]):
+                for k in range(rows[0], rows[1]):
                     entry += by(Y[s, 0, k], Y[t, 0, k].conjugate())
             for m in range(t):
                 entry -= by(L[s, 0, m], L[t, 0, m].conjugate())

@@ -25,7 +25,7 @@ class Terms(NamedTuple):
     first: int  # where its entries begin among the quantities
     factors: Reals  # each entry times its factor is a term, or a part of the only term
     is_worst: bool
-    may_fall: bool  # whether it is minimised
+    may_fall: bool  # whether it gains by falling towards zero
     offset: float
     shares: Reals
     rho: Reals  # one number
@@ -51,7 +51,7 @@ class Aim:
         self._objective = objective if len(weights) > 1 else "sum"
         is_worst, sizes = self._objective.startswith("min"), weights * question.typical[name]
         scale = _FACTOR if self._objective == "fairness" else 1.0
-        if self._sign < 0:
+        if question.is_cost:
             scale = _POWER if name in ("antenna_powers", *TOTAL_POWERS) else _MINIMISED
         factors, shares = weights / sizes.sum(), np.ones(1)
         if self._objective != "sum":
@@ -61,8 +61,8 @@ class Aim:
             self.place.start,
             -self._sign * scale * factors,
             is_worst,
-            self._sign < 0,
-            -(math.log(scale) + 20) * (self._sign < 0),  # Keeps the cost below zero.
+            question.is_cost,
+            -(math.log(scale) + 20) * question.is_cost,  # Keeps the cost below zero.
             shares / shares.sum(),
             np.full(1, _RHO / len(shares)),
             np.full(len(shares), np.nan),

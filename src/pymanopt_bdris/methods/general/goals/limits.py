@@ -87,7 +87,9 @@ class LimitedGoal(Goal):
         is_budget = [x.name in ("surface_power", "total_power") and x.side > 0 for x in limits]
         mu = _BUDGET * np.array(is_budget, float)
         changing = mu, _FACTOR * (self._base + mu), zeros + _MARGIN
-        self.penalties = Penalties(entries, sides, sizes, np.arcsinh(self._bounds), *changing)
+        # A cap that the others imply is moved out of the way, or it would share their price.
+        edges = np.arcsinh(self._bounds) + np.array(question.is_implied)
+        self.penalties = Penalties(entries, sides, sizes, edges, *changing)
         self._last = np.zeros(max(place.stop for place in question.places.values()))
         self._near = NEAR_ENOUGH * is_sampled(problem)
         self._may_end, self._figures = False, {"secrecy_rate": 0.0, "value": 0.0, "miss": 1.0}

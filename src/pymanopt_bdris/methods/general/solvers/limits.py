@@ -9,8 +9,8 @@ from ....model.amplifiers import Amplifiers
 from ....model.band import powers_of
 from ....model.conditions import Conditions
 from ....model.problem import Problem
-from ....model.quantities import posed
 from ....model.scenario import Scenario
+from ....model.trial import posed
 from ...fast.compiler import rehearsal
 from ...fast.stages import Stage
 from ...run import Design, Run
@@ -104,7 +104,7 @@ class LimitSolver(SetSolver):
         """Where less power is wanted, the best at which a first guess keeps above its floors."""
         problem, question = self.problem, self.problem.question
         assert question
-        if question.sign > 0 and question.asked.aim != "efficiency":
+        if not (question.is_cost or question.asked.aim == "efficiency"):
             return 0.5**0.5 if question.asked.shares_budget else 1.0
         named, aim, stage = NamedQuantities(problem), Aim(problem), Stage(real_goal(problem))
         floors = [limit for limit in question.limits if limit.side < 0]
@@ -114,7 +114,7 @@ class LimitSolver(SetSolver):
             W = first_guess(problem, (level := level / 4) * response.H, self._rng)
             values = named.at(response, level * W, stage)[0]
             merit = question.sign * aim.value(values)
-            is_worse = merit <= best or (question.sign > 0 and merit <= 0)
+            is_worse = merit <= best or (merit <= 0 and not question.is_cost)
             if is_worse or (values[entries] < [0.7 * limit.bound for limit in floors]).any():
                 break
             best = merit

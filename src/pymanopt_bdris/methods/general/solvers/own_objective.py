@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...._checks import InputError, explained
+from ...._autograd import check_gradient
+from ...._checks import InputError
 from ...._linalg import Array, Rng, complex_normal, norm, q_factor, takagi_factor
 from ....model.paths import BlockPaths
 from ....model.problem import Problem
@@ -83,7 +84,8 @@ class OwnObjectiveSolver:
         ending = minimise((surface, beamformer, self._goal), tolerance**2, steps, costs.append)
         _check_value(ending.cost)
         W, values = beamformer.precoder(surface.response), -self._goal.scale * np.array(costs)
-        return Climb(self._reduction.invert(Design(W, surface.surface())), ending.status, values)
+        status = Status.STALLED if values[-1] == self._flat_value else ending.status
+        return Climb(self._reduction.invert(Design(W, surface.surface())), status, values)
 
     def _at_random(self, rng: Rng) -> tuple[IdealSurface, Array]:
         W = complex_normal((1, self._problem.antennas, self._problem.streams), rng)
@@ -93,22 +95,10 @@ class OwnObjectiveSolver:
     def _scale(self, surface: IdealSurface, W: Array) -> float:
         """How much the function changes with the design, which makes the tolerance relative."""
         _check_value(self._value.function(W, H := surface.response.H))
-        try:
-            with explained():
-                slope, dW = self._value.at(surface.response, W)[1](np.array(1.0))
-        except InputError:
-            raise
-        except (TypeError, AttributeError, ValueError, NotImplementedError) as error:
-            raise InputError(
-                f"Autograd cannot differentiate the objective ({error}). Write it with "
-                "autograd.numpy, and do not assign into arrays."
-            ) from error
-        if not np.isfinite(scale := norm(dW) + norm(slope.H) * norm(H) / H.size**0.5):
-            raise InputError(
-                "The objective's gradient is not finite at a random design. Autograd gives NaN "
-                "for norm(X) and sqrt(x) at zero; write sum(real(X * conj(X))) for |X|^2."
-            )
-        return scale or 1.0
+        has_slope = check_gradient("the objective", self._value.function, (W, H))
+        self._flat_value = None if has_slope else self._value.function(W, H)
+        slope, dW = self._value.at(surface.response, W)[1](np.array(1.0))
+        return norm(dW) + norm(slope.H) * norm(H) / H.size**0.5 or 1.0
 
 
 def _check_value(value: object) -> None:

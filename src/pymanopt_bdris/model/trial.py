@@ -1,0 +1,147 @@
+"""Building a problem with its aim and limits, which are first tried on a random design.
+
+That shows the size of each quantity, and any fault in the functions of the user's own.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._autograd import check_gradient, check_signature, explained
+from .._checks import InputError
+from .._linalg import Array, complex_normal, norm
+from .band import AnyChannels
+from .conditions import Conditions
+from .problem import Problem, whiten
+from .quantities import Candidate, built_in_values
+from .question import Question
+from .rates import rates
+from .surface import by_blocks
+from .vocabulary import BUILT_IN
+
+# The random design at some share of its amplitude.
+Trial = Callable[[float], Candidate]
+
+# An aim that vanishes with the power is measured against at most this many times its size at an
+# SNR of one. Otherwise a loose cap on the power would drown it.
+_RANGE = 1e6
+
+
+def posed(channels: AnyChannels, conditions: Conditions, in_full: bool = False) -> Problem:
+    """`whiten`, with the question if it is not the plain one, or if it is wanted `in_full`."""
+    problem = whiten(channels, conditions)
+    if conditions.is_plain and not (in_full or conditions.quantities):
+        return problem
+    kinds = ("probe",) * bool(channels.probes) + ("bob", "eve") * bool(conditions.quantities)
+    listening = problem.rewhitened(problem.correlated, listeners=kinds) if kinds else problem
+    question = _question(listening, conditions)
+    if question.reads_theta and not (conditions.reciprocal or conditions.amplifiers):
+        raise InputError(
+            "With reciprocal=False, a quantity cannot read Theta. Use the channels or the signals."
+        )
+    is_plain = conditions.has_plain_aim and not question.limits
+    return problem if is_plain and not in_full else replace(listening, question=question)
+
+
+def _question(problem: Problem, asked: Conditions) -> Question:
+    trial = _trial(problem, asked)
+    values, functions = dict((design := trial(1.0))._values), asked.quantities or {}
+    own = {name: _checked_value(name, function, design) for name, function in functions.items()}
+    followed = dict.fromkeys(name for _, name in asked.named if name in own)
+    flat = {name: own[name] for name in followed if not _has_slope(name, functions[name], design)}
+    for _, name, bounds in asked.limits:
+        if name in own and any(hasattr(x, "text") for x in np.array(bounds, object).flat):
+            _check_is_power(name, functions[name], trial)
+    # A design at random may well have no secrecy.
+    values |= {"secrecy_rates": (bob := values["rates_bob"]), "secrecy_rate": bob.sum()}
+    values["efficiency"] = bob.sum() / ((asked.static_power or 1.0) + problem.power)
+    sizes = {name: abs(np.ravel(each)) for name, each in (values | own).items()}
+    is_cost = bool(asked.minimize or asked.target_rate)
+    if (aim := asked.aim) in own and (is_cost or (own[aim] < 0).all()):
+        quiet = abs(_value(functions[aim], trial(max(problem.gain(slice(None)), 100) ** -0.5)))
+        is_cost |= bool((quiet < sizes[aim] / 2).all())
+        sizes[aim] = np.where(quiet > 0, np.fmin(sizes[aim], _RANGE * quiet), sizes[aim])
+    typical = {name: np.where(each > 0, each, each.sum() or 1.0) for name, each in sizes.items()}
+    read, shares_power = frozenset(design._read), problem.channels.shares_power
+    question = Question(asked, typical, read, flat, shares_power, is_cost)
+    question.check()
+    if question.sign < 0 and aim in BUILT_IN:
+        _check_needs_power(question, trial(1e-40))
+    return question
+
+
+def _trial(problem: Problem, asked: Conditions) -> Trial:
+    rng = np.random.default_rng(0)
+    W = complex_normal((problem.count, problem.antennas, problem.columns), rng)
+    W *= problem.count**0.5 / norm(W)
+    phases = np.exp(2j * np.pi * rng.random((problem.elements, 1, 1)))
+    phases[: round(problem.active_share * problem.elements)] *= problem.typical_gain**0.5
+    reflect, quick = by_blocks(phases), problem.with_white_errors().trusting
+    quick = replace(quick, groups=problem.elements) if problem.amplifiers else quick
+
+    def at(share: float) -> Candidate:
+        found = rates(quick, share * W, reflect)
+        return built_in_values(problem, asked, share * W, reflect, found)[1]
+
+    return at
+
+
+def _value(function: Callable[[Candidate], Any], design: Candidate) -> Array:
+    """Its entries, which at an extreme power need not be finite."""
+    try:
+        with np.errstate(all="ignore"):
+            return np.ravel(np.array(function(design), float))
+    except (ArithmeticError, np.linalg.LinAlgError):
+        return np.full(1, np.nan)
+
+
+def _checked_value(name: str, function: Callable[[Candidate], Any], design: Candidate) -> Array:
+    check_signature(f"The quantity {name!r}", function, "design")
+    with explained():
+        value = np.asarray(function(design))
+    if value.dtype.kind not in "fiu" or not value.size or not np.isfinite(value).all():
+        raise InputError(
+            f"The quantity {name!r} must return finite real numbers, not {value!r}. If they are "
+            "real only up to rounding, take autograd.numpy.real of them."
+        )
+    return value.ravel()
+
+
+def _has_slope(name: str, function: Callable[[Candidate], Any], design: Candidate) -> bool:
+    def of_arrays(W: Array, H: Array, Theta: Array, *values: Array) -> Any:
+        named = dict(zip(design._values, values, strict=True))
+        return function(Candidate(design._problem, W, H, named, lambda: Theta))
+
+    Theta = design._Theta() if "Theta" in design._read else np.zeros(0)
+    values = (np.array(each, float)[()] for each in design._values.values())
+    arguments = design._sent, design._H, Theta, *values
+    return check_gradient(f"the quantity {name!r}", of_arrays, arguments)
+
+
+def _check_is_power(name: str, function: Callable[[Candidate], Any], trial: Trial) -> None:
+    """Refuse a limit such as "-40dBm" on a quantity that grows by equal steps for each decade."""
+    by_decade = np.broadcast_arrays(*(_value(function, trial(10 ** (n / 2))) for n in range(-8, 7)))
+    with np.errstate(all="ignore"):
+        steps = np.diff(by_decade, axis=0)
+        is_even = (abs(np.diff(steps, axis=0)) < 0.1 * abs(steps[1:])) & (abs(steps[1:]) > 0.5)
+    if (is_even[1:] & is_even[:-1]).any():
+        raise InputError(
+            f"A limit with a unit becomes watts, but the quantity {name!r} grows as a logarithm "
+            "of the power, as decibels do. Give its limit as a plain number in its own unit, such "
+            "as -40 for -40 dBm."
+        )
+
+
+def _check_needs_power(question: Question, silent: Candidate) -> None:
+    """Refuse to minimise a built-in quantity if a design that sends nothing meets the limits."""
+    functions = question.asked.quantities or {}
+    for name, entry, bound, side in question.limits:
+        there = _value(functions[name], silent) if name in functions else np.zeros(1)
+        if not side * (there[entry % there.size] - bound) <= 0:
+            return
+    raise InputError(
+        f"The least {question.asked.aim} comes from sending nothing. Say what must be kept, as in "
+        'at_least={"secrecy_rates": 1}.'
+    )
