@@ -40,7 +40,7 @@ def test_example(path):
 
 def miniature(sweep, study, **options):
     vary = {key: values[:2] for key, values in study.get("vary", {}).items()}
-    table = sweep(study | {"vary": vary, "realizations": 1}, **options)
+    table = sweep(study | {"vary": vary, "realizations": 2}, **options)
     assert not table.errors
     return table
 

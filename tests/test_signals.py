@@ -61,3 +61,27 @@ def test_a_signal_after_the_last_solve_waits_for_the_save(cli, tmp_path, monkeyp
     finally:
         signal.signal(signal.SIGINT, before)
     assert (status, len(bdris.load_results(tmp_path / "r.npz"))) == (130, 3)
+
+
+KEEPS_C_HANDLERS = """
+import ctypes, faulthandler, signal, pymanopt_bdris as bdris
+def actions():
+    found = {number: (ctypes.c_int64 * 64)() for number in (signal.SIGINT, signal.SIGALRM)}
+    for number, action in found.items():
+        ctypes.CDLL(None).sigaction(number, None, action)
+    return [(action[0], action[17] & 0xFFFFFFFF) for action in found.values()]
+signal.signal(signal.SIGINT, signal.default_int_handler)
+signal.signal(signal.SIGALRM, print)
+signal.siginterrupt(signal.SIGALRM, False)
+faulthandler.register(signal.SIGINT)
+before, during = actions(), []
+bdris.solve(bdris.Scenario(elements=4).draw(), callback=lambda _: during.append(actions()))
+assert before == during[0] == actions()
+signal.raise_signal(signal.SIGINT)
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads Linux's struct sigaction")
+def test_a_solve_leaves_handlers_in_c_and_their_flags_alone():
+    run = subprocess.run([sys.executable, "-c", KEEPS_C_HANDLERS], capture_output=True, text=True)
+    assert run.returncode == 0 and "most recent call first" in run.stderr, run.stderr

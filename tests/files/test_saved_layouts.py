@@ -249,3 +249,16 @@ def test_a_locked_file_is_neither_damaged_nor_overwritten(tmp_path, small, monke
         with pytest.raises(bdris.InputError, match="is locked, and is not overwritten"):
             bdris.save_results(path, bdris.solve(small))
         holder.communicate(b"\n")
+
+
+@pytest.mark.parametrize("count", [20, 8])
+def test_a_transposed_link_with_a_column_for_each_realisation(load, count):
+    rng, names = np.random.default_rng(0), dict.fromkeys(LINKS) | {"H_ai": "G", "H_ib": "h'"}
+    G, h = gaussian(rng, 8, 4, count), gaussian(rng, 8, count)
+    with pytest.raises(bdris.InputError, match="--two-d stacked"):
+        load({"G": G, "h": h}, names=names)
+    for saved in [h, h.T][: 1 + (count != 8)]:
+        loaded = load({"G": G, "h": saved}, names=names, two_d="stacked")
+        np.testing.assert_array_equal([each.H_ib[0] for each in loaded], h.conj().T)
+    (first, *_) = load({"G": G, "h": h}, names=names, two_d="shared")
+    np.testing.assert_array_equal(first.H_ib, h.conj().T)

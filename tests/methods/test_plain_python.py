@@ -9,6 +9,7 @@ from support import UNIT, random_links, systems
 import pymanopt_bdris as bdris
 from pymanopt_bdris import Dipoles, Hardware, States, Varactor
 from pymanopt_bdris.methods.fast.compiler import as_plain_python
+from pymanopt_bdris.methods.general.fused import question
 
 ONCE = {"starts": 1, "max_rounds": 2}
 # Sizes of the links, their receivers, and arguments of `solve`.
@@ -26,6 +27,16 @@ KINDS = {
         {"Nb": 2, "M": 2},
         {"bobs": 2, "H_ap": np.ones((1, 4))},
         {"at_least": {"rates_bob": 0.5}, "at_most": {"received": 0.1}, "surface": np.eye(2)} | ONCE,
+    ),
+    "limits in one kernel": (
+        {"Nt": 2, "Nb": 2, "Ne": 1, "M": 2},
+        {"bobs": 2},
+        {"minimize": "power", "at_least": {"rates_bob": 0.5}} | ONCE,
+    ),
+    "amplifiers": (
+        {"Nt": 2, "Nb": 1, "Ne": 1, "M": 2},
+        {},
+        {"amplifiers": bdris.Amplifiers(0.1, 1, 4, elements=1), "groups": 2} | ONCE,
     ),
     "kept surface": ({}, {}, {"surface": np.eye(6)}),
     "start": ({}, {}, {"start": (np.eye(4, 2), np.eye(6))}),
@@ -85,3 +96,13 @@ def test_certificates_and_objectives_of_ones_own(small):
         return own.W, own.history, bdris.solve(small, streams=1).certify().mu
 
     assert_same_bits(run)
+
+
+@pytest.mark.parametrize("kind", ["limits in one kernel", "amplifiers"])
+def test_these_kinds_reach_the_fused_kernel(kind, monkeypatch):
+    calls, fused = [], question.question_cost
+    monkeypatch.setattr(fused, "plain", lambda *x: calls.append(x) or fused.py_func(*x))
+    sizes, receivers, options = KINDS[kind]
+    with as_plain_python():
+        bdris.solve(bdris.Channels(**random_links(0, **sizes), **receivers), **UNIT | options)
+    assert {bool(parts.blocks.active) for parts, _ in calls} == {kind == "amplifiers"}

@@ -101,7 +101,7 @@ def test_bad_subproblems_are_refused(small):
         bdris.lagrangian_subproblem(bdris.Scenario(elements=5000).draw())
 
 
-@pytest.mark.parametrize(("elements", "groups"), [(128, 1), (256, 4), (4096, 1)])
+@pytest.mark.parametrize(("elements", "groups"), [(128, 1), (1024, 1), (256, 4), (10_000, 1)])
 def test_large_surfaces(elements, groups):
     channels = bdris.Scenario(elements=elements).draw(2)
     result = bdris.solve(channels, groups=groups, method="p-prcgd")

@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 import pymanopt_bdris as bdris
 
@@ -171,3 +172,28 @@ def test_several_searches_against_time(small):
     assert results["ao"].plot(ax=own) is results["paper"].plot(ax=own) is own.figure
     assert [text.get_text() for text in own.get_legend().get_texts()] == ["ao", "p-prcgd"]
     assert own.lines[0].get_color() != own.lines[1].get_color()
+
+
+@pytest.mark.parametrize(
+    ("scenario", "options", "renamed", "absent"),
+    [
+        ({}, {"hardware": bdris.Hardware("tree", bdris.States(bits=1))}, ["Round"], []),
+        ({}, {}, ["Secrecy rate, ending at 1.2345"], ["Warm-up against a weaker Eve"]),
+        ({"bobs": 2, "eve_antennas": 0}, {}, ["Secrecy rate of each"], []),
+        ({"eve_antennas": 0}, {}, ["Secrecy rate (bits/s/Hz)"], []),
+        ({}, {"artificial_noise": 1}, ["Artificial noise has 0.0% of the power."], []),
+        (
+            {"bobs": 2, "eve_antennas": 0},
+            {"target_rate": 1},
+            ["Rate of each"],
+            ["Proven bound", "Sum rate (bits/s/Hz)", "Sum rate, ending at 1.0000"],
+        ),
+    ],
+)
+def test_every_label_that_a_release_offered_is_accepted(scenario, options, renamed, absent):
+    sizes = {"transmit_antennas": 3, "bob_antennas": 2, "elements": 4, "rician_factor": 0}
+    result = bdris.solve(bdris.Scenario(**sizes | scenario).draw(0), "60dBm", **options)
+    figure = result.plot(labels=dict.fromkeys(renamed, "Mine") | dict.fromkeys(absent, "Other"))
+    assert [text.get_text() for text in figure.findobj(Text)].count("Mine") == len(renamed)
+    if "target_rate" in options:
+        assert figure.axes[0].get_ylabel() == "Transmit power (W)"

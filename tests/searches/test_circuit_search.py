@@ -43,10 +43,7 @@ def assert_built(result):
     assert result.power <= s.power * (1 + 1e-10)
 
 
-# The numbered cases after the first are slow, and are left to the benchmarks.
-@pytest.mark.parametrize(
-    "path", sorted(DATA.glob("cases/circuits/*[!23].npz")), ids=lambda p: p.stem
-)
+@pytest.mark.parametrize("path", sorted(DATA.glob("cases/circuits/*.npz")), ids=lambda p: p.stem)
 def test_reference_cases(path):
     case = dict(np.load(path))
     options = {k: case[k].item() for k in ("power", "noise_bob", "noise_eve", "groups", "streams")}
@@ -183,18 +180,15 @@ def test_a_bound_for_lossy_parts_allows_for_a_surface_that_absorbs():
     assert bdris.solve(channels, **UNIT).certify().upper_bound < 1.001
 
 
-KINKS = {"bobs": 2, "eves": 2}, {"objective": "min", "artificial_noise": 1, "streams": 1}
-ERRORS = {"bobs": 2}, {"weights": [1, 2], "csi_error": 0.01, "streams": 1}
-AUTO = {}, {"streams": "auto"}
-
-
 @pytest.mark.parametrize(
-    ("parts", "receivers", "options"),
+    "parts", [Ideal(), Varactor(), States(bits=2)], ids=lambda p: type(p).__name__
+)
+@pytest.mark.parametrize(
+    ("receivers", "options"),
     [
-        *((Ideal(), *kind) for kind in (KINKS, ERRORS, AUTO)),
-        (States(bits=2), *KINKS),
-        (Varactor(), *ERRORS),
-        (States(bits=2), *AUTO),
+        ({"bobs": 2, "eves": 2}, {"objective": "min", "artificial_noise": 1, "streams": 1}),
+        ({"bobs": 2}, {"weights": [1, 2], "csi_error": 0.01, "streams": 1}),
+        ({}, {"streams": "auto"}),
     ],
 )
 def test_the_other_objectives_come_near_their_ideal(parts, receivers, options):
@@ -229,13 +223,15 @@ def test_windows_against_the_whole_inverse_while_states_change(topology):
         chosen[window.parts] = rng.integers(2, size=len(window.parts))
 
 
-@given(seeds, st.sampled_from(["sum", "min"]))
-def test_a_switch_takes_the_state_with_the_best_rate(seed, objective):
+@given(seeds, st.sampled_from(["sum", "min"]), st.booleans())
+def test_a_switch_takes_the_state_with_the_best_rate(seed, objective, cancels):
     channels, rng = (
         bdris.Channels(**random_links(seed, Nb=4, M=3), bobs=2, eves=2),
         np.random.default_rng(seed),
     )
-    problem = whitened(channels, **UNIT, objective=objective, artificial_noise=1)
+    problem = whitened(
+        channels, **UNIT, objective=objective, artificial_noise=1, eve_cancels=cancels
+    )
     W, states, port = gaussian(rng, 4, 5) / 4, gaussian(rng, 5).real * 3j + 0.1, np.array([[0, 2]])
     Thetas = surface(port, states[:, None] / 50, 3)
     K, X = (Thetas[0] + np.eye(3)) / 2, problem.A[0] @ W

@@ -83,7 +83,7 @@ def test_the_worst_case_of_one_stream_against_its_formula(seed, antennas, delta,
     assert found.is_proved and found.rate_eve == pytest.approx(np.log1p(amplitude**2) / np.log(2))
 
 
-@pytest.mark.parametrize(("seed", "power"), [(0, 1), (2, 1e3)])
+@pytest.mark.parametrize(("seed", "power"), [(0, 1), (1, 30), (2, 1e3)])
 def test_no_independent_search_finds_a_worse_eve(seed, power):
     rng, c = np.random.default_rng(seed), bdris.Channels(**random_links(seed, Nt=3, M=3))
     result = bdris.solve(c, power, noise=1, csi_error=ball(0.05), artificial_noise=1, starts=1)
@@ -254,3 +254,19 @@ def test_every_scheme_on_a_band_meets_the_same_eve(eve):
     assert hard["WO-RIS"].secrecy_rate == pytest.approx(kind["WO-RIS"].secrecy_rate)
     assert all(hard[name].secrecy_rate < kind[name].secrecy_rate for name in schemes[:3])
     assert hard["R-FC"].secrecy_rate < hard["D-RIS"].secrecy_rate < hard["FC"].secrecy_rate
+
+
+@pytest.mark.parametrize(
+    ("eve", "options"),
+    [
+        ({"eve_cancels": True}, {}),
+        ({"eve_cancels": True}, {"hardware": bdris.Hardware("tree", bdris.States(bits=1))}),
+        ({"csi_error": ball("5%")}, {"artificial_noise": 1}),
+        ({"csi_error": GAUSSIAN, "outage": 0.05}, {"artificial_noise": 1}),
+    ],
+)
+def test_a_design_for_a_hard_eve_clearly_beats_one_that_ignores_her(eve, options):
+    channels = draw(eve_antennas=2, transmit_antennas=3)
+    hard, kind = (bdris.solve(channels, 1e4, **options, **each, starts=3) for each in (eve, {}))
+    left = bdris.evaluate(channels, kind.W, kind.Theta, V=kind.V, **NOISE, **eve)
+    assert hard.secrecy_rate > 1.05 * left.secrecy_rate

@@ -299,3 +299,15 @@ def test_an_own_quantity_does_what_the_built_in_one_does(name, function):
     assert own.quantities["mine"] == pytest.approx(own.quantities[name])
     assert own.value == pytest.approx(built_in.value, rel=1e-4)
     assert own.prices["mine"] == pytest.approx(built_in.prices[name], rel=0.03)
+
+
+def test_a_cap_that_the_others_imply_has_no_price():
+    def solve(cap, power):
+        return bdris.solve(link, power, noise="-80dBm", at_most={"antenna_powers": cap})
+
+    link = draw(bob_antennas=1, bobs=1, eve_antennas=0)
+    exact = solve(1, 4)
+    assert exact.prices["power"] == 0 and exact.binding["power"]
+    for antenna, step in enumerate(0.01 * np.eye(4)):
+        slope = (solve(1 + step, 8).value - solve(1 - step, 8).value) / 0.02
+        assert exact.prices["antenna_powers"][antenna] == pytest.approx(slope, rel=0.02)

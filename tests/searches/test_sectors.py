@@ -145,7 +145,7 @@ def test_the_error_model_counts_only_the_links_that_exist():
     )
     for channels, options in (
         (bdris.Fading([c, c]), {}),
-        (c, {"hardware": Hardware(parts=Varactor()), "max_rounds": 1}),
+        (c, {"hardware": Hardware(parts=Varactor())}),
     ):
         other = bdris.solve(channels, 10, noise=1, csi_error=0.2, groups=2, starts=1, **options)
         scored = bdris.evaluate(channels, other.W, other.surface, noise=1, csi_error=0.2)

@@ -26,7 +26,7 @@ def test_a_harmful_stream_is_dropped(method):
 @pytest.mark.parametrize(("antennas", "groups"), [(2, 1), (4, 1), (4, 4)])
 def test_plateaus_against_an_independent_solver(antennas, groups):
     scenario = bdris.Scenario(transmit_antennas=antennas, eve_antennas=2 * antennas, elements=16)
-    for channels in map(scenario.draw, range(2)):
+    for channels in map(scenario.draw, range(3)):
         rate = bdris.solve(channels, **LOUD, groups=groups).secrecy_rate
         assert rate >= peer_rate(channels, **LOUD, groups=groups) - 1e-4
 

@@ -191,7 +191,7 @@ def test_the_worst_eve_in_a_ball_is_one_that_exists():
         dict.fromkeys(("H_ae", "H_ie"), bdris.Bounded(0.02)),
     )
     given = {"noise": 1e-7, "amplifiers": Amplifiers(1e-7, 0.1)}
-    result = bdris.solve(c, **given, csi_error=ball, group_size=1, starts=1, max_rounds=1)
+    result = bdris.solve(c, **given, csi_error=ball, group_size=1, starts=1)
     (worst,), design = result.worst_channels, (result.W, result.surface)
     assert bdris.evaluate(worst, *design, **given).rate_eve == pytest.approx(
         result.rate_eve, rel=1e-3

@@ -34,7 +34,10 @@ def test_the_largest_gain_at_any_scale(groups, scale):
         (lambda W, Theta: anp.abs(Theta), "one finite real number"),
         (lambda W, Theta: np.nan, "one finite real number"),
         (lambda W, Theta: float(anp.real(Theta[0, 0])), "cannot differentiate"),
-        (lambda W, Theta: anp.sqrt(anp.real(0 * Theta[0, 0])), "gradient is not finite"),
+        (
+            lambda W, Theta: anp.sqrt(anp.real(0 * Theta[0, 0])),
+            "gradient of the objective is not finite",
+        ),
     ],
 )
 def test_bad_objectives_are_explained(objective, message):

@@ -126,19 +126,19 @@ def test_riemannian_derivatives_by_hand_on_the_product(optimizer, container):
 
 
 @pytest.mark.parametrize(
-    ("manifold", "optimizer"),
+    "manifold",
     [
-        (ComplexSphere(2), NelderMead),
-        (ComplexSymmetric(1), NelderMead),
-        (ComplexStiefel(2, 1), ParticleSwarm),
-        (ComplexStiefel(2, 2), ParticleSwarm),
-        (SymmetricUnitary(2), ParticleSwarm),
-        (SplitProduct(1, 1, 1), ParticleSwarm),
+        ComplexSphere(2),
+        ComplexSymmetric(1),
+        ComplexStiefel(2, 1),
+        ComplexStiefel(2, 2),
+        SymmetricUnitary(2),
+        SplitProduct(1, 1, 1),
     ],
     ids=str,
 )
+@pytest.mark.parametrize("optimizer", [NelderMead, ParticleSwarm])
 def test_optimizers_without_derivatives(manifold, optimizer):
-    """Both need the same of a manifold: its `log` and its retraction."""
     np.random.seed(0)
     limits = {"max_iterations": 60 if optimizer is NelderMead else 25, "max_cost_evaluations": 5000}
     assert optimizer(verbosity=0, **limits).run(distance_problem(manifold)[0]).cost < 0.02
@@ -169,14 +169,14 @@ def test_a_trial_step_that_cannot_be_evaluated_is_too_long(broken, error):
     assert (solution.converged, solution.point.item()) == (True, pytest.approx(target, abs=1e-6))
 
 
-def test_the_whole_problem_with_an_inner_optimizer_that_needs_the_hessian():
-    """An example runs it with those that need only the gradient."""
+@pytest.mark.parametrize("inner", [ConjugateGradient, TrustRegions, LBFGS])
+def test_the_whole_problem_with_any_inner_optimizer(inner):
     channels, conditions = bdris.Channels(**random_links(0, 3, 1, 1, 4)), UNIT | {"groups": 2}
     problem = bdris.SecrecyProblem(channels, **conditions)
     solution = AugmentedLagrangian(
         problem.constraint,
         cost_scale=problem.cost_scale,
-        inner_optimizer=TrustRegions(verbosity=0),
+        inner_optimizer=inner(verbosity=0),
         verbosity=0,
     ).run(problem, initial_point=problem.manifold.random_point(np.random.default_rng(0)))
     W, Theta = problem.design(solution.point)

@@ -126,3 +126,38 @@ def test_a_probe_at_bobs_place_hears_what_he_hears():
     channels = bdris.Scenario(bob_antennas=1, elements=8, probe=(55, 0), **sight).draw(0)
     np.testing.assert_allclose(channels.H_ip, channels.H_ib)
     np.testing.assert_allclose(channels.H_ap, channels.H_ab)
+
+
+def test_lists_as_loadmat_gives_them():
+    plain = {"at_least": {"rates_bob": [2, 1], "received": 1e-8}, "weights": [1, 2]}
+    rows = {"at_least": {"rates_bob": np.array([[2, 1]]), "received": np.array([[1e-8]])}}
+    given = bdris.solve(CHANNELS, np.array([[1e3]]), **rows, weights=np.array([[1], [2]]))
+    assert given.value == bdris.solve(CHANNELS, 1e3, **plain).value
+
+
+@pytest.mark.parametrize("suffix", [".npz", ".mat"])
+def test_a_target_rate_may_leave_a_bob_free_and_prints_its_power(tmp_path, suffix, cli):
+    result = bdris.solve(CHANNELS, "60dBm", target_rate=[1, None])
+    floors = bdris.solve(CHANNELS, "60dBm", minimize="power", at_least={"secrecy_rates": [1, None]})
+    assert result.power == pytest.approx(floors.value, rel=1e-6)
+    assert f"Least power: {10 * np.log10(result.power) + 30:.5g} dBm" in str(result)
+    bdris.save_results(path := tmp_path / f"r{suffix}", [result])
+    assert bdris.load_results(path)[0].settings.target_rate == (1, None)
+    options = "--scenario", "bobs=2,bob_antennas=2", "--power", "80dBm", "--target-rate", "1,none"
+    assert cli("solve", *options)[0] == 0
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        (lambda: {"at_least": {"rates_bob": [1, np.nan]}}, "give None"),
+        (lambda: {"target_rate": [None, None]}, "a number for some Bob"),
+        (lambda: {"amplifiers": bdris.Amplifiers(-70)}, '"-70dBm"'),
+        (lambda: {"amplifiers": bdris.Amplifiers(1e-10, 1e300)}, "double precision"),
+        (lambda: {"amplifiers": bdris.Amplifiers(1e-300)}, "double precision"),
+        (lambda: {"at_least": {"antenna_powers": 250}, "starts": 1}, "very edge.* by a share of"),
+    ],
+)
+def test_extreme_numbers_are_named(given, message):
+    with pytest.raises(bdris.InputError, match=message):
+        bdris.solve(CHANNELS, 1e3, **given())

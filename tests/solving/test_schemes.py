@@ -126,9 +126,8 @@ def test_kronecker_errors_in_every_scheme():
         )
         for name, variance in variances.items()
     }
-    schemes = ["FC", "GC", "D-RIS", "R-FC", "WO-RIS", "UPPER-FC"]  # The next test has AO.
     plain, general = (
-        bdris.compare(channels, schemes, **UNIT, groups=2, csi_error=e) for e in (variances, white)
+        bdris.compare(channels, **UNIT, groups=2, csi_error=e) for e in (variances, white)
     )
     for name, outcome in general.items():
         assert outcome.secrecy_rate == pytest.approx(plain[name].secrecy_rate, abs=1e-4)
@@ -137,7 +136,7 @@ def test_kronecker_errors_in_every_scheme():
 def test_each_scheme_reports_its_own_rate_under_correlated_errors():
     channels = bdris.Channels(**random_links(0, 3, 1, 1, 4))
     errors = {"H_ib": bdris.Kronecker([[0.1]], 0.9 ** abs(np.subtract.outer(*[np.arange(4)] * 2)))}
-    schemes = ["AO-GC", "R-FC", "D-RIS"]
+    schemes = ["FC", "AO-GC", "R-FC", "D-RIS"]
     given = UNIT | {"groups": 2, "csi_error": errors, "method": "p-prcgd"}
     for outcome in bdris.compare(channels, schemes, **given).values():
         scored = bdris.evaluate(channels, outcome.W, outcome.Theta, noise=1, csi_error=errors)

@@ -9,8 +9,9 @@ from support import DATA, link_rates, random_links
 
 import pymanopt_bdris as bdris
 
+pytestmark = pytest.mark.filterwarnings("ignore:.* sets groups itself")
 STUDY = {
-    "schemes": ["FC", "GC", "R-FC", "WO-RIS", {"Bits": {"bits": 1, "groups": 8, "starts": 1}}],
+    "schemes": ["FC", "GC", "R-FC", "WO-RIS", {"Bits": {"bits": 1, "groups": 8}}],
     "realizations": 2,
     "scenario": {"transmit_antennas": 4, "bob_antennas": 2, "elements": 8, "rician_factor": 0},
     "solver": {"power": "50dBm"},

@@ -99,7 +99,7 @@ def test_a_dask_cluster_gives_the_same_table(finished, tmp_path, cli):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
 def test_interrupted_runs_resume_and_a_running_one_is_left_alone(tmp_path):
-    study = write(tmp_path / "study.toml", STUDY.replace("realizations = 4", "realizations = 20"))
+    study = write(tmp_path / "study.toml", STUDY.replace("realizations = 4", "realizations = 60"))
     out = tmp_path / "out"
     command = [sys.executable, "-m", "pymanopt_bdris", "sweep", study, "--out", out, "--jobs", "2"]
     journal, size = out / "journal.jsonl", 0
@@ -128,7 +128,7 @@ def test_interrupted_runs_resume_and_a_running_one_is_left_alone(tmp_path):
             )
         journal.write_bytes(journal.read_bytes()[:-9])
         size = journal.stat().st_size
-    assert len(bdris.load_sweep(out).rows) < 240
+    assert len(bdris.load_sweep(out).rows) < 720
     for folder in (out, tmp_path / "straight"):
         bdris.sweep(study, folder, jobs=1, progress=False)
     assert table(out) == table(tmp_path / "straight")

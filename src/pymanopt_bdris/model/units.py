@@ -35,8 +35,8 @@ def watts(power: float | str, name: str = "power") -> float:
     if not isinstance(power, str):
         if (given := finite_number(name, power)) < 0:
             raise InputError(
-                f"{name} is in watts, and must be positive, not {given:g}. In decibels, write the "
-                f'unit too, as in "{given:g}dBm".'
+                f"{name} must be positive, not {given:g}. A number is in watts; in decibels, write "
+                f'the unit too, as in "{given:g}dBm".'
             )
         return positive_number(name, given)
     match = _QUANTITY.fullmatch(power.strip().replace("−", "-").replace("μ", "µ"))

@@ -200,7 +200,7 @@ def test_many_streams_are_copied_exactly_by_large_blocks(users, elements, groups
 @pytest.mark.parametrize("eves", [0, 1])
 @pytest.mark.parametrize("hardware", [None, bdris.Hardware("tree", bdris.States(bits=2))], ids=bool)
 def test_limits_end_the_whole_solve_at_once(eves, hardware):
-    channels, heard = crowd(*((6, 6, 8) if hardware else (20, 8, 16)), eves=eves), []
+    channels, heard = crowd(20, 8, 16, eves=eves), []
     for limit, status in [({"max_time": 1e-9}, "TIME_LIMIT"), ({}, "STOPPED")]:
         heard.clear()
         result = bdris.solve(
