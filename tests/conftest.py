@@ -10,7 +10,7 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 import pymanopt_bdris as bdris
 from pymanopt_bdris.cli.app import main
-from pymanopt_bdris.methods.fast.compiler import as_plain_python
+from pymanopt_bdris.kernels.compiler import as_plain_python
 from pymanopt_bdris.solving import progress
 from pymanopt_bdris.solving.compare import Comparison
 from pymanopt_bdris.studies import overview

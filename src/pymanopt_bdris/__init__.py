@@ -28,7 +28,6 @@ if TYPE_CHECKING:
     from .files.circuits.export import save_circuit as save_circuit
     from .files.results.reader import load_results as load_results
     from .files.results.writer import save_results as save_results
-    from .methods.acceleration import warm_up as warm_up
     from .methods.run import Status as Status
     from .methods.watch import Progress as Progress
     from .model.amplifiers import Amplifiers as Amplifiers
@@ -50,6 +49,7 @@ if TYPE_CHECKING:
     from .solving.result import Result as Result
     from .solving.showing import plot_convergence as plot_convergence
     from .solving.solve import solve as solve
+    from .solving.warm_up import warm_up as warm_up
     from .studies.sweep import load_sweep as load_sweep
     from .studies.sweep import sweep as sweep
 
@@ -97,7 +97,7 @@ _HOMES = {
     "simulate": ".model.scoring",
     "solve": ".solving.solve",
     "sweep": ".studies.sweep",
-    "warm_up": ".methods.acceleration",
+    "warm_up": ".solving.warm_up",
     "watts": ".model.units",
 }
 __all__ = list(_HOMES)

@@ -21,6 +21,11 @@ def norm(array: Array) -> float:
     return math.sqrt(np.vdot(array, array).real)
 
 
+def unit(array: Array) -> Array:
+    """The array over its Frobenius norm, or zero if it is zero."""
+    return array * (1 / (norm(array) or 1))
+
+
 def norms(stack: Array) -> Array:
     """The Frobenius norm of each matrix."""
     return np.sqrt(np.vecdot(flat := stack.reshape(len(stack), -1), flat).real)

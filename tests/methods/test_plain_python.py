@@ -8,7 +8,7 @@ from support import UNIT, random_links, systems
 
 import pymanopt_bdris as bdris
 from pymanopt_bdris import Dipoles, Hardware, States, Varactor
-from pymanopt_bdris.methods.fast.compiler import as_plain_python
+from pymanopt_bdris.kernels.compiler import as_plain_python
 from pymanopt_bdris.methods.general.fused import question
 
 ONCE = {"starts": 1, "max_rounds": 2}

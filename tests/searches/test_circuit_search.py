@@ -21,10 +21,10 @@ from support import (
 
 import pymanopt_bdris as bdris
 from pymanopt_bdris import Dipoles, Hardware, Ideal, States, Varactor
+from pymanopt_bdris.kernels.stacks import matrix, stack
+from pymanopt_bdris.methods.circuit.switching import switch
 from pymanopt_bdris.methods.circuit.windows import reduced, windows_of
-from pymanopt_bdris.methods.fast.stacks import matrix, stack
-from pymanopt_bdris.methods.fast.stages import goal_of
-from pymanopt_bdris.methods.fast.switching import switch
+from pymanopt_bdris.methods.stages import goal_of
 from pymanopt_bdris.model.rates import rates
 
 

@@ -22,8 +22,8 @@ from support import (
 )
 
 import pymanopt_bdris as bdris
-from pymanopt_bdris.methods.fast.goal import Goal, secrecy_cost
-from pymanopt_bdris.methods.fast.stacks import matrix, stack
+from pymanopt_bdris.kernels.stacks import matrix, stack
+from pymanopt_bdris.methods.objective import Goal, secrecy_cost
 
 CASES = {path.stem: path for path in sorted(DATA.glob("cases/networks/*.npz"))}
 KEYS = ("groups", "streams", "power", "noise_bob", "noise_eve", "artificial_noise", "objective")

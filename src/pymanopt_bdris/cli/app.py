@@ -9,7 +9,7 @@ import typer
 
 from .. import __version__
 from .._checks import InputError, InputWarning, SolverError
-from ..methods.acceleration import warm_up
+from ..solving.warm_up import warm_up
 from .solve import solve
 from .studies import reproduce, sweep
 

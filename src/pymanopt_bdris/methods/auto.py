@@ -62,7 +62,7 @@ class Auto(Method):
             from .general.solvers.crowd import CrowdSolver
 
             return CrowdSolver(problem, self.tolerance, self.max_rounds)
-        from .fast.solver import CompactSolver  # Loads the compiler.
+        from .compact.solver import CompactSolver  # Loads the compiler.
 
         return CompactSolver(problem, self.tolerance, self.max_rounds)
 

@@ -13,7 +13,6 @@ from ..circuits.circuit import Circuit
 from ..circuits.hardware import Hardware
 from ..circuits.parts import Ideal, States
 from ..circuits.synthesis import Synthesis
-from ..methods.acceleration import expect
 from ..methods.auto import Auto
 from ..methods.circuit.attempt import has_few_streams, has_narrow_nulls
 from ..methods.circuit.starts import CircuitStart
@@ -32,8 +31,6 @@ _AGREED = 0.015
 _FEW_STATES = 4
 # Of very many channels, the starts see this many. The best circuit is then tuned for them all.
 _SEARCHED = 32
-# About the seconds that a search takes as plain Python, for each state of each part.
-_PLAIN_PART = 0.05
 # Ideal parts may give up this many bits, for smaller values. That is tried past this Z0 b.
 _EXACT, _LARGE = 2e-7, 50.0
 
@@ -67,8 +64,6 @@ class CircuitSearch:
             rough = self._for_some_channels(_SEARCHED, starts)
             best, count = self._for_all_channels(rough, ideal.run.design.W), rough.starts
         else:
-            if has_few_streams(problem):
-                expect(_PLAIN_PART * len(self._wiring.ports) * len(self._parts.grid(1.0)))
             quota = Quota(starts) if starts else self._quota(ideal)
             best, count = best_of_starts(partial(self._started, ideal), quota, self._watch)
         return self.polished(better(best, *copied)._replace(starts=count))

@@ -37,7 +37,7 @@ def best_stream(
 
     if known and is_optimal(known):
         return proof.best, None
-    from ..methods.fast.solver import CompactSolver  # Loads the compiler.
+    from ..methods.compact.solver import CompactSolver  # Loads the compiler.
 
     fine = CompactSolver(problem, _FINEST, Auto.max_rounds)
     best = score(problem, fine.resume(known, Watch())) if known else None

@@ -9,7 +9,7 @@ import numpy as np
 from .._checks import InputError, checked_seed, checked_starts, one_of
 from ..circuits.hardware import Hardware
 from ..circuits.parts import Varactor
-from ..methods.acceleration import PLAIN_CIRCUIT, PLAIN_SOLVE
+from ..kernels.waiting import PLAIN_CIRCUIT, PLAIN_SOLVE
 from ..methods.registry import METHODS, make_method
 from ..model.band import AnyChannels, Band, frequencies_for_varactors
 from ..model.conditions import Conditions, setting

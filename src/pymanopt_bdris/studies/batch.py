@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from .._checks import InputWarning
 from ..files.channels.layout import in_realisation
-from ..methods.acceleration import expect
+from ..kernels.waiting import expecting
 from ..methods.watch import Callback
 from ..model.band import AnyChannels
 from ..model.surface import Surface
@@ -53,21 +53,22 @@ def solve_all(
         return
     if jobs is None and count <= _FEW and settings.method == "auto" and not settings.hardware:
         jobs = 1
-    expect(count * settings._plain_seconds)
+    ahead = count * settings._plain_seconds
     tasks = list(enumerate(realisations, start=1))
     with (
         progress_bar("Solving", count, 0, shown=True) as advance,
-        closing(run_tasks(partial(_solve, settings), tasks, jobs)) as outcomes,
+        closing(run_tasks(partial(_solve, settings, ahead), tasks, jobs)) as outcomes,
     ):
         for outcome in outcomes:
             yield outcome
             advance(1)
 
 
-def _solve(settings: Settings, task: tuple[int, Job]) -> Solved:
+def _solve(settings: Settings, ahead: float, task: tuple[int, Job]) -> Solved:
     number, job = task
     try:
-        return number, _quietly(job, settings)
+        with expecting(ahead):
+            return number, _quietly(job, settings)
     except Exception as error:  # One realisation must not cost the others.
         return number, f"{type(error).__name__}: {error}"
 

@@ -11,7 +11,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from .._checks import InputError, truth_value, user_path, warn
-from ..methods.acceleration import PLAIN_CIRCUIT, expect
+from ..kernels.waiting import COMPILING
 from ..solving.schemes import Schemes
 from .code import Parcel
 from .designs import stored
@@ -102,9 +102,7 @@ def run_study(
     total = len(study.solved) * sum(study.realizations.values())
     finished = total - sum(int(solves.lacking(scheme).sum()) for scheme in study.schemes)
     ahead = math.inf if is_timed and finished < total else plain_seconds(solves)
-    if not scheduler:
-        expect(ahead)  # Here, where the notice is seen, and not in a worker.
-    elif ahead > PLAIN_CIRCUIT:
+    if scheduler and ahead > COMPILING:
         print(
             "A worker without the compiled solver first takes a minute to compile it.",
             file=sys.stderr,

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks import Infeasible, InputError, InputWarning
-from ..methods.acceleration import PLAIN_SOLVE, expect
+from ..kernels.waiting import PLAIN_SOLVE, expecting
 from ..model.band import AnyChannels
 from ..model.scenario import Scenario
 from ..model.units import to_db
@@ -97,15 +97,19 @@ def plain_seconds(solves: Solves) -> float:
 
 
 @cache
-def _get_ready(ahead: float) -> None:
-    """Once in each process, so that no task is timed while modules load or kernels compile."""
-    expect(ahead)
-    solve(Scenario(elements=4).draw())
+def _get_ready() -> None:
+    """Load the solver's modules, once in each process, so that no task is timed meanwhile."""
+    solve(Scenario(transmit_antennas=1, elements=1).draw())
 
 
 def solve_task(study: Study, ahead: float, task: Task) -> Done:
-    """`ahead` is the `plain_seconds` of the whole sweep."""
-    _get_ready(ahead)
+    """Solve one draw at one point. `ahead` is the `plain_seconds` of the whole sweep."""
+    _get_ready()
+    with expecting(ahead):
+        return _done(study, task)
+
+
+def _done(study: Study, task: Task) -> Done:
     compared, given = study.comparisons[task.point]
     schemes = {s: v for s, v in compared.items() if task.realization < study.realizations[s]}
     shared = {"seed": task.seed} | given

@@ -8,13 +8,13 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from pymanopt_bdris.methods.compact.tally import Tally
 from support import gaussian
 
 import pymanopt_bdris as bdris
 from pymanopt_bdris import _clock
-from pymanopt_bdris.methods.fast import compiler
-from pymanopt_bdris.methods.fast.stacks import adjoint_product
-from pymanopt_bdris.methods.fast.tally import Tally
+from pymanopt_bdris.kernels import compiler
+from pymanopt_bdris.kernels.stacks import adjoint_product
 
 HARDWARE = bdris.Hardware("tree", bdris.States(bits=2))
 

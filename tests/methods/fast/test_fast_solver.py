@@ -5,7 +5,7 @@ from support import CASES, UNIT, assert_sound, load_case, random_links, systems,
 
 import pymanopt_bdris as bdris
 from pymanopt_bdris.methods.auto import Auto
-from pymanopt_bdris.methods.fast import solver, starts
+from pymanopt_bdris.methods.compact import solver, starts
 from pymanopt_bdris.methods.run import Design
 from pymanopt_bdris.methods.watch import Watch
 from pymanopt_bdris.searches.scored import score

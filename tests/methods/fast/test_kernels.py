@@ -11,13 +11,15 @@ from scipy.linalg import null_space
 from support import UNIT, gaussian, random_links, random_surface, seeds, whitened
 
 import pymanopt_bdris as bdris
-from pymanopt_bdris.methods.fast import columns, compact, curvature
-from pymanopt_bdris.methods.fast.completion import complete
-from pymanopt_bdris.methods.fast.decompositions import svd, thin_qr
-from pymanopt_bdris.methods.fast.goal import Goal, secrecy_cost
-from pymanopt_bdris.methods.fast.idle import is_idle
-from pymanopt_bdris.methods.fast.solver import CompactSolver
-from pymanopt_bdris.methods.fast.stacks import identity, matrix, stack, zeros
+from pymanopt_bdris.kernels import columns
+from pymanopt_bdris.kernels.decompositions import svd, thin_qr
+from pymanopt_bdris.kernels.stacks import identity, matrix, stack, zeros
+from pymanopt_bdris.methods.compact import curvature
+from pymanopt_bdris.methods.compact import form as compact
+from pymanopt_bdris.methods.compact.idle import is_idle
+from pymanopt_bdris.methods.compact.solver import CompactSolver
+from pymanopt_bdris.methods.completion import complete
+from pymanopt_bdris.methods.objective import Goal, secrecy_cost
 from pymanopt_bdris.model.rates import _log_det, log_ratio
 from pymanopt_bdris.model.surface import Surface, by_blocks
 

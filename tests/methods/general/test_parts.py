@@ -9,12 +9,11 @@ from support import exponential_errors, gaussian, seeds, whitened
 
 import pymanopt_bdris as bdris
 from pymanopt_bdris.circuits.parts import Ideal
+from pymanopt_bdris.kernels.compiler import as_plain_python
+from pymanopt_bdris.kernels.stacks import by_columns
+from pymanopt_bdris.methods.circuit.redesigned import RedesignedBeamformer
 from pymanopt_bdris.methods.circuit.surface import CircuitLinks, CircuitSurface
-from pymanopt_bdris.methods.fast.compiler import as_plain_python
-from pymanopt_bdris.methods.fast.stacks import by_columns
-from pymanopt_bdris.methods.fast.stages import Stage
 from pymanopt_bdris.methods.general.beamformers.direct import DirectBeamformer
-from pymanopt_bdris.methods.general.beamformers.redesigned import RedesignedBeamformer
 from pymanopt_bdris.methods.general.beamformers.tracking import CappedBeamformer, TrackingBeamformer
 from pymanopt_bdris.methods.general.beamformers.uplink import UplinkBeamformer, combiners_for
 from pymanopt_bdris.methods.general.beamformers.water_filling import WaterFilling
@@ -30,6 +29,7 @@ from pymanopt_bdris.methods.general.surfaces.kinds import surface_like
 from pymanopt_bdris.methods.general.surfaces.passive import NoisySurface
 from pymanopt_bdris.methods.rewritings.reduction import Reduction
 from pymanopt_bdris.methods.run import Design
+from pymanopt_bdris.methods.stages import Stage
 from pymanopt_bdris.model.rates import rates
 from pymanopt_bdris.model.surface import Surface
 

@@ -5,13 +5,13 @@ from copy import copy
 import numpy as np
 
 from ..._linalg import Array, adjoint
+from ...kernels.stacks import stack
 from ...model.surface import REFERENCE_IMPEDANCE as Z0
-from ..fast.stacks import stack
-from ..fast.stages import Stage
-from ..fast.switching import switch
-from ..general.beamformers.redesigned import RedesignedBeamformer
 from ..run import Status
+from ..stages import Stage
 from .attempt import CircuitAttempt
+from .redesigned import RedesignedBeamformer
+from .switching import switch
 from .windows import reduced, windows_of
 
 # The temperature is steered so that these shares of the parts change in the first and last sweep.

@@ -2,15 +2,12 @@
 
 import math
 
-from ..._linalg import Array, Rng, complex_normal
+from ..._linalg import Array, Rng, complex_normal, unit
 from ...circuits.circuit import BuiltSurface, Circuit
 from ...circuits.parts import tunable
 from ...model.problem import Problem
 from ..auto import FEW_USERS
-from ..fast.stages import FIRST_GAIN, Stage
-from ..fast.starts import unit
 from ..general.attempt import Attempt, Patience
-from ..general.beamformers.redesigned import RedesignedBeamformer
 from ..general.beamformers.uplink import UplinkBeamformer, strongest_combiners
 from ..general.descent import Ending, minimise
 from ..general.parts import NO_UNKNOWNS, Beamformer, Response
@@ -19,7 +16,9 @@ from ..general.solvers.sets import beamformer_for
 from ..general.solvers.trials import serving
 from ..general.stages import final_stages, uplink_stage
 from ..general.surfaces.passive import FixedSurface, NoisySurface
+from ..stages import FIRST_GAIN, Stage
 from ..watch import Watch
+from .redesigned import RedesignedBeamformer
 from .surface import CircuitLinks, CircuitSurface
 
 # The steps of one round of tuning, and when tuning has settled or is beaten.

@@ -7,13 +7,13 @@ import numpy as np
 from ..._linalg import Array
 from ...circuits.circuit import Circuit
 from ...circuits.parts import Between, States
-from ..fast.stages import Stage
 from ..general.beamformers.tracking import TrackingBeamformer
 from ..general.beamformers.uplink import UplinkBeamformer
 from ..general.solvers.crowd import with_noise
 from ..general.solvers.sets import beamformer_for, first_guess, race_stages
 from ..general.stages import final_stages, first_stages, growing_louder, towards_the_eves
 from ..run import Run
+from ..stages import Stage
 from .anneal import FINE, HOT, WARM, anneal
 from .attempt import ROUND, CircuitAttempt, has_few_streams
 from .joint import MOST_FOR_MANY, MOST_MOVES, anneal_jointly

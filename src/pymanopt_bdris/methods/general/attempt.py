@@ -9,9 +9,9 @@ import numpy as np
 
 from ..._linalg import Array
 from ...model.problem import Problem
-from ..fast.stages import Stage
 from ..rewritings import Rewriting
 from ..run import Design, Run, Status
+from ..stages import Stage
 from ..watch import Watch
 from .descent import Ending, minimise
 from .goals.limits import LimitedGoal

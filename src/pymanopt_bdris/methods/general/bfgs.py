@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba.extending import overload
 
-from ..fast.columns import add_column, dot
-from ..fast.compiler import OPTIONS, kernel
-from ..fast.stacks import Reals, Stack, zeros
+from ...kernels.columns import add_column, dot
+from ...kernels.compiler import OPTIONS, kernel
+from ...kernels.stacks import Reals, Stack, zeros
 from .fused.band import FusedParts, cost_and_gradient
 from .fused.question import FusedQuestion, question_cost
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._linalg import Array
 from ...model.surface import Surface
-from ..fast.stages import Stage
+from ..stages import Stage
 
 NO_UNKNOWNS = np.zeros(0)
 

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from ...model.problem import Problem
-from ..fast import stages as compact
-from ..fast.goal import Goal
-from ..fast.stages import FIRST_GAIN, ROUGH, SHARPNESS, Stage
+from .. import stages as compact
+from ..objective import Goal
+from ..stages import FIRST_GAIN, ROUGH, SHARPNESS, Stage
 from .quantities.leaks import is_sampled
 
 

@@ -13,8 +13,8 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from ...._linalg import Array, adjoint, gram_function, norm
+from ....kernels.stacks import Stack, by_columns
 from ....model.problem import Problem
-from ...fast.stacks import Stack, by_columns
 from ..parts import Chart, Differentiated, Goal, Response
 from ..quantities.doubtful import quantities_of
 from ..quantities.mmse import LOUD, filters

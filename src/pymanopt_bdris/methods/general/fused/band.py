@@ -9,15 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._linalg import Array
+from ....kernels import stacks
+from ....kernels.columns import add_column, dot
+from ....kernels.compiler import kernel
+from ....kernels.inverse import invert
+from ....kernels.stacks import Reals, Stack, add, adjoint, adjoint_product, product, regroup, scaled
 from ....model.paths import Paths, SharedPaths
-from ...fast import stacks
-from ...fast.columns import add_column, dot
-from ...fast.compiler import kernel
-from ...fast.goal import Goal
-from ...fast.stacks import Reals, Stack, add, adjoint, adjoint_product, product, regroup, scaled
-from ...fast.stages import Stage
+from ...objective import Goal
+from ...stages import Stage
 from ..quantities.rate_kernels import mean_cost, message_rates, signal_slopes
-from ..surfaces.inverse import invert
 from ..surfaces.passive import IdealSurface
 
 # On larger blocks, BLAS gains more than calling it costs.

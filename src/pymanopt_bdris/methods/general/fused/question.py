@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...fast.compiler import kernel
-from ...fast.goal import Goal
-from ...fast.stacks import (
+from ....kernels.compiler import kernel
+from ....kernels.inverse import invert
+from ....kernels.stacks import (
     Reals,
     Stack,
     above,
@@ -26,6 +26,7 @@ from ...fast.stacks import (
     scaled,
     zeros,
 )
+from ...objective import Goal
 from ..beamformers.tracking import CappedBeamformer, Tracking
 from ..goals.aim import Terms
 from ..goals.limits import LimitedGoal, Penalties, limited_cost
@@ -40,7 +41,6 @@ from ..surfaces.active_kernels import (
     through,
     through_slope,
 )
-from ..surfaces.inverse import invert
 from .band import FusedSurface, fused_surface, pack, response, surface_gradient, unpacked
 
 # One kernel serves both kinds of surface, since it is slow to compile. These stand for the other.

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._linalg import Array
+from ....kernels.compiler import kernel
+from ....kernels.stacks import Reals
 from ....model.network import combined
 from ....model.problem import Problem
 from ....model.vocabulary import TOTAL_POWERS
-from ...fast.compiler import kernel
-from ...fast.stacks import Reals
 
 # The first penalty parameter of a minimum's shares, times their number.
 _RHO = 10.0

@@ -15,10 +15,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._linalg import Array
+from ....kernels.compiler import kernel
+from ....kernels.stacks import Reals
 from ....model.problem import Problem
-from ...fast.compiler import kernel
-from ...fast.stacks import Reals
-from ...fast.stages import Stage
+from ...stages import Stage
 from ..parts import Goal
 from ..quantities.leaks import is_sampled
 from .aim import Aim, Terms, aim_cost

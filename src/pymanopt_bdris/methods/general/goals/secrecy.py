@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from ...._linalg import Array
-from ...fast.stages import Stage
 from ...run import BITS
+from ...stages import Stage
 from ..parts import Goal
 from ..quantities.rate_kernels import mean_cost
 

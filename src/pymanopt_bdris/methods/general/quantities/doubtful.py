@@ -7,7 +7,7 @@ import numpy as np
 from ...._linalg import Array, adjoint, as_stack
 from ....model.doubt import Exposure, grams
 from ....model.problem import Problem
-from ...fast.stages import Stage
+from ...stages import Stage
 from ..parts import Differentiated, Goal, Quantities, Response, Stiffness
 from .leaks import leaks_of
 from .rates import rates_part

@@ -12,12 +12,11 @@ from typing import Protocol
 import numpy as np
 
 from ...._linalg import Array, complex_normal
+from ....kernels.stacks import by_columns
 from ....model.doubt import Exposure, by_rank, climbed, first_errors, heard_with
 from ....model.problem import Problem
-from ...fast.compiler import expect
-from ...fast.goal import Goal
-from ...fast.stacks import by_columns
-from ...fast.stages import Stage
+from ...objective import Goal
+from ...stages import Stage
 from .rate_kernels import message_rates
 
 # [channel, message, Eve], and the map from a slope in that to those in what is known and the roots.
@@ -30,8 +29,6 @@ _STEPS, _FOLLOWING, _CALM = 25, 12, 2
 _KEPT, _FOLLOWED, _SLIPS, _SLIP = 34, 12, 5, 0.03
 # A set is never exact, so a sharper maximum would gain nothing.
 _SHARPEST = 300.0
-# About what such a design takes before the kernels are compiled.
-_PLAIN_SECONDS = 100.0
 # Stands for the rate of an Eve who does not count.
 _DEAF = -1e4
 
@@ -87,7 +84,6 @@ class OverErrors(abc.ABC):
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        expect(_PLAIN_SECONDS, message_rates)
 
     def at(self, known: Array, roots: Array, stage: Stage) -> Rated:
         rates, in_heard = self._leak(heard_with(known, roots, errors := self._errors))

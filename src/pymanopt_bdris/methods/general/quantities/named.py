@@ -6,11 +6,11 @@ import autograd.numpy as anp
 import numpy as np
 
 from ...._linalg import Array, adjoint, block_diagonal
+from ....kernels.stacks import by_columns
 from ....model.problem import Problem
 from ....model.quantities import Candidate
 from ....model.vocabulary import BUILT_IN
-from ...fast.stacks import by_columns
-from ...fast.stages import Stage
+from ...stages import Stage
 from ..parts import Differentiated, Response, Stiffness
 from .doubtful import quantities_of
 from .named_kernels import BITS, Meter, built_in, built_in_slopes, spent

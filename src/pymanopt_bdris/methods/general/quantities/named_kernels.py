@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._linalg import Array
-from ...fast.compiler import kernel
-from ...fast.goal import Goal
-from ...fast.stacks import Reals, Stack, square, times, zeros
+from ....kernels.compiler import kernel
+from ....kernels.stacks import Reals, Stack, square, times, zeros
+from ...objective import Goal
 from .rate_kernels import mean_rates, rate_slopes
 
 BITS = 1 / math.log(2)

@@ -7,9 +7,9 @@ import math
 
 import numpy as np
 
-from ...fast.compiler import kernel
-from ...fast.goal import Goal, combined, soften
-from ...fast.stacks import Reals, Stack, by, square, times, zeros
+from ....kernels.compiler import kernel
+from ....kernels.stacks import Reals, Stack, by, square, times, zeros
+from ...objective import Goal, combined, soften
 
 Span = tuple[int, int]
 

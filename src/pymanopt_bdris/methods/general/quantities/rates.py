@@ -12,10 +12,10 @@ from autograd import make_vjp
 from autograd.builtins import tuple as traced_tuple
 
 from ...._linalg import Array, adjoint, block_diagonal, norms
+from ....kernels.stacks import by_columns
 from ....model import rates
 from ....model.problem import Problem
-from ...fast.stacks import by_columns
-from ...fast.stages import Stage
+from ...stages import Stage
 from ..parts import Differentiated, Goal, Quantities, Response, Stiffness
 from .mmse import receivers, whitener
 from .rate_kernels import message_rates, signal_slopes

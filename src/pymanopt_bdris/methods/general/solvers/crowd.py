@@ -7,10 +7,10 @@ import numpy as np
 
 from ...._linalg import Array, Rng, adjoint, complex_normal, gram_function, norm
 from ....model.problem import Problem
-from ...fast.completion import completed
-from ...fast.stages import Stage
+from ...completion import completed
 from ...rewritings.reduction import Reduction
 from ...run import Design, Run
+from ...stages import Stage
 from ...watch import Watch
 from ..attempt import STEPS_A_ROUND, Attempt, Patience
 from ..beamformers.tracking import TrackingBeamformer

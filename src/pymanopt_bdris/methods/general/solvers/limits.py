@@ -5,15 +5,10 @@ import math
 import numpy as np
 
 from ...._linalg import Rng, norm
-from ....model.amplifiers import Amplifiers
 from ....model.band import powers_of
-from ....model.conditions import Conditions
 from ....model.problem import Problem
-from ....model.scenario import Scenario
-from ....model.trial import posed
-from ...fast.compiler import rehearsal
-from ...fast.stages import Stage
 from ...run import Design, Run
+from ...stages import Stage
 from ...watch import Watch
 from ..attempt import Attempt, Patience
 from ..goals.aim import Aim
@@ -129,12 +124,3 @@ def _needing_rates(problem: Problem) -> list[int]:
     if asked.objective != "sum" and (asked.weighs_bobs or asked.aim in rates):
         return list(range(problem.network.bobs))
     return [limit.entry for limit in question.limits if limit.side < 0 and limit.name in rates]
-
-
-@rehearsal
-def _rehearse() -> None:
-    asked = Conditions(minimize="power", at_least={"rates_bob": 1e-9})
-    problem = posed(channels := Scenario(elements=4).draw(), asked)
-    active = posed(channels, Conditions(amplifiers=Amplifiers(1e-7)))
-    for each in (problem, problem.without_surface(), active):  # With compiled parts, and without.
-        LimitSolver(each, 0.1, 1).start(np.random.default_rng(0), 0, Watch())

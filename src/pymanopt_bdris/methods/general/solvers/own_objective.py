@@ -7,10 +7,9 @@ import numpy as np
 
 from ...._autograd import check_gradient
 from ...._checks import InputError
-from ...._linalg import Array, Rng, complex_normal, norm, q_factor, takagi_factor
+from ...._linalg import Array, Rng, complex_normal, norm, q_factor, takagi_factor, unit
 from ....model.paths import BlockPaths
 from ....model.problem import Problem
-from ...fast.starts import unit
 from ...rewritings.reduction import Reduction
 from ...run import Design, Status
 from ..beamformers.direct import DirectBeamformer

@@ -9,14 +9,11 @@ from functools import cached_property
 import numpy as np
 
 from ...._linalg import Array, Rng, adjoint, complex_normal, gram_function, norms
-from ....model.conditions import Conditions
-from ....model.problem import Problem, whiten
+from ....model.problem import Problem
 from ....model.rates import rates
-from ....model.scenario import Scenario
-from ...fast.compiler import rehearsal
-from ...fast.stages import FIRST_GAIN, ROUGH, SHARPNESS, Stage
 from ...rewritings.reduction import Reduction
 from ...run import Design, Run
+from ...stages import FIRST_GAIN, ROUGH, SHARPNESS, Stage
 from ...watch import Watch
 from ..attempt import STEPS_A_ROUND, Attempt, Patience
 from ..beamformers.direct import DirectBeamformer
@@ -194,10 +191,3 @@ def race_stages(problem: Problem, number: int | None, share: float = 1.0) -> lis
         return [*([] if number is None else towards_the_limits(problem, number, share)), last]
     stages = (stage._replace(tolerance=ROUGH) for stage in first_stages(problem, number % 2))
     return [*(s for s in stages if max(s.attenuation, s.bob_attenuation) > 1 or s.goal.fair), last]
-
-
-@rehearsal
-def _rehearse() -> None:
-    problem = whiten(Scenario(elements=8, subcarriers=16, paths=1).draw(), Conditions(power=1e-3))
-    for each in (problem, problem.thinned(1)):  # With compiled parts, and without.
-        SetSolver(each, 0.1, 1).start(np.random.default_rng(0), 99, Watch())

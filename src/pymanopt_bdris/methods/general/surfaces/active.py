@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from ...._linalg import Array, adjoint, hermitian_part, norms, symmetric_part
+from ....kernels.stacks import Stack, by_columns
 from ....model.amplifier_noise import Amplified, heard_waves
 from ....model.given import nearest_active
 from ....model.problem import Problem
 from ....model.surface import Surface
-from ...fast.stacks import Stack, by_columns
 from ..parts import Chart, Response
 from .active_kernels import Blocks, Links, blocks_at, blocks_gradient, through, through_slope
 from .passive import eigh, responding, takagi

@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...fast.compiler import kernel
-from ...fast.stacks import (
+from ....kernels.compiler import kernel
+from ....kernels.inverse import invert
+from ....kernels.stacks import (
     Reals,
     Stack,
     above,
@@ -27,7 +28,6 @@ from ...fast.stacks import (
     times,
     zeros,
 )
-from .inverse import invert
 
 
 class Blocks(NamedTuple):

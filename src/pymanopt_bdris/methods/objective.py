@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .compiler import inlined, kernel
-from .decompositions import thin_qr
-from .stacks import (
+from ..kernels.compiler import inlined, kernel
+from ..kernels.decompositions import thin_qr
+from ..kernels.stacks import (
     Reals,
     Stack,
     above,

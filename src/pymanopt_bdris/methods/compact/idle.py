@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from .columns import add_column
-from .compact import Links
-from .compiler import kernel
-from .decompositions import thin_qr
-from .stacks import (
+from ...kernels.columns import add_column
+from ...kernels.compiler import kernel
+from ...kernels.decompositions import thin_qr
+from ...kernels.stacks import (
     Stack,
     add,
     add_product,
@@ -17,6 +16,7 @@ from .stacks import (
     scaled,
     zeros,
 )
+from .form import Links
 
 # The test is cubic in Nt. Past this many antennas it costs more than an idle stream does.
 MOST_ANTENNAS = 128

@@ -9,10 +9,10 @@ Hessian (nu I + J^T J)^-1 = (I - sum_i q_i q_i^T) / nu.
 import numpy as np
 from numpy.typing import NDArray
 
-from .compact import Chart, Links, Signals, origin, propagate_adjoint
-from .compiler import kernel
-from .goal import Goal, log_det, secrecy_cost
-from .stacks import Stack, add, adjoint, assign, by, inner, rows, scaled, zeros
+from ...kernels.compiler import kernel
+from ...kernels.stacks import Stack, add, adjoint, assign, by, inner, rows, scaled, zeros
+from ..objective import Goal, log_det, secrecy_cost
+from .form import Chart, Links, Signals, origin, propagate_adjoint
 
 # Parts of Y that are best near zero. Each is a row: its first and last row of Y, exclusive, and
 # then for every column of Y whether it belongs.

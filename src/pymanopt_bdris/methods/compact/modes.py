@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from .columns import dot
-from .compact import Links
-from .compiler import kernel
-from .decompositions import thin_qr
-from .stacks import (
+from ...kernels.columns import dot
+from ...kernels.compiler import kernel
+from ...kernels.decompositions import thin_qr
+from ...kernels.stacks import (
     Reals,
     Stack,
     add,
@@ -19,6 +18,7 @@ from .stacks import (
     square,
     unit,
 )
+from .form import Links
 
 
 @kernel

@@ -8,13 +8,11 @@ leaves Q free, it takes such columns of an earlier surface instead, so that Thet
 
 import numpy as np
 
-from ..._linalg import Array, norm
-from ...model.problem import Problem
-from ...model.surface import Surface
-from .columns import add_column, dot
-from .compiler import kernel
-from .decompositions import thin_qr
-from .stacks import (
+from .._linalg import Array, norm
+from ..kernels.columns import add_column, dot
+from ..kernels.compiler import kernel
+from ..kernels.decompositions import thin_qr
+from ..kernels.stacks import (
     Stack,
     add,
     adjoint_product,
@@ -26,6 +24,8 @@ from .stacks import (
     transpose,
     zeros,
 )
+from ..model.problem import Problem
+from ..model.surface import Surface
 
 # Staying near an earlier surface costs the cube of its rank, so past this one it is not tried.
 _MOST_KEPT = 256

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ...._linalg import Array
-from ....model.problem import Problem
-from ...fast.rounds import Rounds
-from ...fast.stacks import matrix, stack
-from ..parts import NO_UNKNOWNS, Beamformer, Chart, Differentiated, Goal, Response
-from ..quantities.rates import RatesInWhiteNoise
+from ..._linalg import Array
+from ...kernels.stacks import matrix, stack
+from ...model.problem import Problem
+from ..compact.rounds import Rounds
+from ..general.parts import NO_UNKNOWNS, Beamformer, Chart, Differentiated, Goal, Response
+from ..general.quantities.rates import RatesInWhiteNoise
 
 
 class RedesignedBeamformer(Beamformer):

@@ -1,8 +1,8 @@
 """The inverse of each block of a surface, as a kernel."""
 
-from ...fast.columns import add_column
-from ...fast.compiler import kernel
-from ...fast.stacks import Stack, by, square, times
+from .columns import add_column
+from .compiler import kernel
+from .stacks import Stack, by, square, times
 
 
 @kernel

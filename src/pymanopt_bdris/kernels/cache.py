@@ -31,11 +31,14 @@ class _Checksummed(caching.CompileResultCacheImpl):
 class RecoveringCache(caching.FunctionCache):
     _impl_class = _Checksummed
 
-    def holds_code(self) -> bool:
-        """Whether any was saved from this source for this processor."""
+    def holds_code(self, signature: Any = None) -> bool:
+        """Whether any was saved from this source for this processor, or any for this signature."""
         try:
             processor = cpu_target.target_context.codegen().magic_tuple()
-            return any(key[1] == processor for key in self._cache_file._load_index())
+            return any(
+                key[1] == processor and signature in (None, key[0])
+                for key in self._cache_file._load_index()
+            )
         except Exception:  # A damaged index holds none.
             return False
 

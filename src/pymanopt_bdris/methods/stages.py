@@ -7,9 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...model.network import Network
-from .curvature import Nulls
-from .goal import Goal
+from ..model.network import Network
+from .objective import Goal
 
 # A strong receiver is first turned down to this power gain, then up again by this factor a round.
 FIRST_GAIN = 300.0
@@ -38,27 +37,6 @@ def goal_of(network: Network, streams: int, draws: int) -> Goal:
     weights, minimum = np.array(network.weights) / network.unit, network.objective == "min"
     goal = Goal(np.array(edges), network.eves, streams, weights, minimum, SHARPNESS[-1])
     return goal._replace(cancels=network.cancels)
-
-
-@lru_cache(maxsize=64)
-def nulls_of(network: Network, columns: int) -> tuple[Nulls, int]:
-    """Each Bob would rather not hear the other columns, and no Eve should hear the messages.
-
-    The first draw of a drawn Eve stands for them all. Also returns the parts' real dimension.
-    """
-    streams = network.streams_in(columns)
-    message = [column // streams for column in range(columns)]
-    nulls = [
-        (
-            rows.start,
-            rows.stop,
-            *(k != r if r < network.bobs else k < network.bobs for k in message),
-        )
-        for r, rows in enumerate(network.rows)
-        if r >= network.bobs or columns > streams
-    ]
-    count = sum(2 * (last - first) * sum(members) for first, last, *members in nulls)
-    return np.array(nulls, np.int64).reshape(len(nulls), 2 + columns), count
 
 
 def from_scratch(

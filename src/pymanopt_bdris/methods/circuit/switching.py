@@ -7,10 +7,10 @@ the received Y = D W + F K X changes by the rank one c (F K u)(u^T K X).
 import numpy as np
 from numpy.typing import NDArray
 
-from .columns import add_column
-from .compiler import kernel
-from .goal import Goal, combined
-from .stacks import Reals, Stack, by, log, square, times, zeros
+from ...kernels.columns import add_column
+from ...kernels.compiler import kernel
+from ...kernels.stacks import Reals, Stack, by, log, square, times, zeros
+from ..objective import Goal, combined
 
 Indices = NDArray[np.int64]
 Span = tuple[int, int]

@@ -4,21 +4,21 @@ import math
 
 import numpy as np
 
-from ..._linalg import Array, norm
+from ..._linalg import Array, norm, unit
+from ...kernels.compiler import expect
+from ...kernels.stacks import matrix, stack
 from ...model.problem import Problem
 from ...model.surface import Surface
+from ..completion import completed
 from ..rewritings.reduction import Reduction
 from ..run import BITS, Design, Run, Status
+from ..stages import Stage, from_design, from_scratch
 from ..watch import Watch
-from .compiler import expect
-from .completion import completed
-from .curvature import NO_DIRECTIONS
+from .curvature import NO_DIRECTIONS, directions_at
 from .descent import Round, descend
 from .idle import MOST_ANTENNAS, is_idle
 from .rounds import Rounds
-from .stacks import matrix, stack
-from .stages import Stage, from_design, from_scratch
-from .starts import Start, at_random, on_modes, unit
+from .starts import Start, at_random, on_modes
 
 # Steps are linear in M, so the reduction repays its QR only if it shrinks the blocks this much.
 _WORTHWHILE = 4
@@ -35,7 +35,7 @@ class CompactSolver:
         self.problem, self.tolerance, self.max_rounds = problem, tolerance, max_rounds
         self.reduction = Reduction(problem, least=_WORTHWHILE)
         self.rounds = Rounds(self.reduction.problem)
-        expect(_plain_seconds(self.reduction.problem, problem.elements), descend)
+        expect(_plain_seconds(self.reduction.problem, problem.elements), descend, directions_at)
         self.links, self.goal = self.rounds.links, self.rounds.goal
         self._record = math.inf  # the least cost of a finished run
 

@@ -9,10 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .compiler import inlined, kernel
-from .decompositions import thin_qr
-from .reflection import Reflection, reflect, reflect_adjoint
-from .stacks import (
+from ...kernels.compiler import inlined, kernel
+from ...kernels.decompositions import thin_qr
+from ...kernels.stacks import (
     Reals,
     Stack,
     above,
@@ -30,6 +29,7 @@ from .stacks import (
     times,
     zeros,
 )
+from .reflection import Reflection, reflect, reflect_adjoint
 
 
 class Links(NamedTuple):

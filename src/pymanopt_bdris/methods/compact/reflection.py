@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .columns import add_column, dot
-from .compiler import inlined, kernel
-from .decompositions import svd, thin_qr
-from .stacks import (
+from ...kernels.columns import add_column, dot
+from ...kernels.compiler import inlined, kernel
+from ...kernels.decompositions import svd, thin_qr
+from ...kernels.stacks import (
     Reals,
     Stack,
     add,

@@ -1,13 +1,16 @@
 """A problem as the kernels take it, and one round of their descent at any stage."""
 
+from functools import lru_cache
+
 import numpy as np
 
+from ...kernels.stacks import Stack, stack
+from ...model.network import Network
 from ...model.problem import Problem
-from .compact import Links
-from .curvature import NO_DIRECTIONS, directions_at
+from ..stages import Stage, goal_of
+from .curvature import NO_DIRECTIONS, Nulls, directions_at
 from .descent import Round, descend
-from .stacks import Stack, stack
-from .stages import Stage, goal_of, nulls_of
+from .form import Links
 
 # Past this ratio of a null's gain to nu, its curvature is computed whatever it costs.
 _STIFF = 100.0
@@ -60,3 +63,24 @@ class Rounds:
         factor = np.full(len(self.links.floor), stage.bob_attenuation)
         factor[self.links.bob_rows :] = stage.attenuation
         return self.links._replace(floor=factor, leakage=factor * self.links.leakage)
+
+
+@lru_cache(maxsize=64)
+def nulls_of(network: Network, columns: int) -> tuple[Nulls, int]:
+    """Each Bob would rather not hear the other columns, and no Eve should hear the messages.
+
+    The first draw of a drawn Eve stands for them all. Also returns the parts' real dimension.
+    """
+    streams = network.streams_in(columns)
+    message = [column // streams for column in range(columns)]
+    nulls = [
+        (
+            rows.start,
+            rows.stop,
+            *(k != r if r < network.bobs else k < network.bobs for k in message),
+        )
+        for r, rows in enumerate(network.rows)
+        if r >= network.bobs or columns > streams
+    ]
+    count = sum(2 * (last - first) * sum(members) for first, last, *members in nulls)
+    return np.array(nulls, np.int64).reshape(len(nulls), 2 + columns), count

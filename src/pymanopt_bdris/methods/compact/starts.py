@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._linalg import Array, complex_normal, norm
+from ..._linalg import Array, complex_normal, norm, unit
 from ...model.problem import Problem
-from .compact import Links
+from .form import Links
 from .idle import MOST_ANTENNAS
 from .modes import strongest_modes
 
@@ -72,10 +72,6 @@ def at_random(problem: Problem, links: Links, rng: np.random.Generator) -> Start
         towards = links.F_adjoint[network.rows[k] if k < network.bobs else problem.receivers[1], 0]
         C[column] = 1e-2 * C[column] + unit(complex_normal((len(towards),), rng) @ towards)
     return Start(W, unit(C))
-
-
-def unit(array: Array) -> Array:
-    return array * (1 / (norm(array) or 1))
 
 
 @lru_cache(maxsize=16)

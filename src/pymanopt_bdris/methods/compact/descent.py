@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .compact import Links, origin, propagate, propagate_adjoint
-from .compiler import kernel
+from ...kernels.compiler import kernel
+from ...kernels.stacks import Reals, Stack, add, assign, inner, scaled, unit
+from ..objective import Goal, secrecy_cost
 from .curvature import FLATTEST, precondition
-from .goal import Goal, secrecy_cost
-from .stacks import Reals, Stack, add, assign, inner, scaled, unit
+from .form import Links, origin, propagate, propagate_adjoint
 
 # The most steps in one chart. BFGS remembers all of them.
 STEPS = 100

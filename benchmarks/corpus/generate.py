@@ -1,0 +1,137 @@
+"""Write the corpus's problems, without their best values: python benchmarks/corpus/generate.py
+
+Limits are set at 90% or 99% of what a design for another aim achieves, so they can always be met.
+"""
+
+import json
+import warnings
+
+import numpy as np
+from problems import PATH, solved
+
+PROBES = [[48, -1], [53, 4]]
+
+
+class Draw:
+    """The scenario and the arguments of one problem, to which features are added at random."""
+
+    def __init__(self, seed, bobs, eves=(0, 1, 1, 2), powers=(2, 3, 4, 6)):
+        self.rng, pick = np.random.default_rng(seed), self.pick
+        self.bobs, self.eves, elements = pick(bobs), pick(eves), pick([8, 16, 32])
+        self.scenario = {
+            "transmit_antennas": pick([4, 8, 16] if self.bobs > 6 else [1, 2, 4, 4, 4, 6, 8]),
+            "bobs": self.bobs,
+            "bob_antennas": self.bobs * (pick([1, 2, 3]) if self.bobs == 1 else pick([1, 1, 1, 2])),
+            "eve_antennas": self.eves * pick([1, 1, 2]),
+            "elements": elements,
+            "rician_factor": pick([0, 0, 5]),
+        } | ({"eves": self.eves} if self.eves else {})
+        self.solve = {"power": 10.0 ** pick(powers), "group_size": pick([1, 4, 4, elements])}
+        if self.eves and self.chance(0.25):
+            self.solve["artificial_noise"] = 1
+        if self.eves and self.bobs > 1 and self.chance(0.3):
+            self.solve["eve_cancels"] = True
+        if self.bobs > 1 and self.chance(0.3):
+            self.solve["objective"] = "min"
+        if self.chance(0.15):
+            self.scenario |= {"sectors": 2, "bob_sectors": [k % 2 for k in range(self.bobs)]}
+            self.scenario |= {"eve_sectors": [1] * self.eves} if self.eves else {}
+            self.scenario["elements"], self.solve["group_size"] = 8, pick([1, 4])
+
+    def pick(self, choices):
+        return choices[self.rng.integers(len(choices))]
+
+    def chance(self, probability):
+        return self.rng.random() < probability
+
+    def other_models(self):
+        if self.chance(0.15):
+            self.solve["reciprocal"] = False
+        if self.chance(0.15) and "sectors" not in self.scenario:
+            self.solve |= {"csi_error": 1e-3} | ({"eve_draws": 8} if self.chance(0.4) else {})
+        return self
+
+    def channels(self, kind):
+        self.scenario[kind] = self.pick([4, 8, 16])
+        return self
+
+    def uncertain_eve(self):
+        error = self.pick([0.001, 0.01, 0.05])
+        self.solve |= {"streams": 1} | ({"outage": 0.1} if self.chance(0.4) else {})
+        error = f"{error:.1%}" if "outage" in self.solve else {"bounded": error}
+        self.solve["csi_error"] = {"H_ae": error, "H_ie": error}
+        return self
+
+    def amplifiers(self):
+        own = self.pick([None, 0.01 * self.solve["power"]])
+        few = 4 if self.solve["group_size"] <= 4 and self.chance(0.25) else None
+        self.solve["amplifiers"] = [self.pick([1e-10, 1e-7]), own, self.pick([None, 1e2, 1e4]), few]
+        return self
+
+    def hardware(self):
+        self.scenario["elements"], self.solve["group_size"] = 8, self.pick([1, 4, 8])
+        self.solve["hardware"] = ["tree", self.pick([0, 1, 2, "varactor"])]
+        return self
+
+    def limits(self, seed):
+        self.scenario["probe"] = PROBES
+        self.scenario |= {"probe_sectors": [0, 0]} if "sectors" in self.scenario else {}
+        weights = self.rng.uniform(1, 2, self.bobs).round(2).tolist()
+        aim = {"objective": self.pick(["min", "min", "sum"]), "weights": weights}
+        known = solved({"scenario": self.scenario, "seed": seed, "solve": self.solve | aim})
+        share, limits = self.pick([0.9, 0.99]), {"at_least": {}, "at_most": {}}
+        floor = self.pick(["secrecy_rates", "rates_bob"])
+        for key, name, chance in [
+            ("at_least", floor, 1.0),
+            ("at_least", "received", 0.25),
+            ("at_most", "rates_eve", 0.4 * bool(self.eves)),
+            ("at_most", "antenna_powers", 0.2),
+            ("at_most", "received", 0.15 * ("received" not in limits["at_least"])),
+        ]:
+            has, least = known.quantities[name], 1e-4 * ("rate" in name)
+            bounds = has * share if key == "at_least" else np.maximum(has / share, least)
+            if self.chance(chance):
+                limits[key][name] = [
+                    float(f"{x:.5g}") if x >= least and x else None for x in bounds
+                ]
+        if not any(limits["at_least"][floor]):
+            return None
+        aims = [{}, {}, {"minimize": "power"}, {"maximize": "rates_bob"}, {"maximize": "received"}]
+        aims.append({"maximize": "efficiency", "static_power": 0.1 * self.solve["power"]})
+        self.solve |= self.pick(aims) | {key: each for key, each in limits.items() if each}
+        return self
+
+
+FEW, MANY = [1, 2, 2, 3, 3, 4], ["subcarriers", "fading_draws"]
+# The number of problems of each kind, and how one is drawn from a seed.
+KINDS = {
+    "one Bob": (30, lambda s: Draw(s, [1], [1, 2, 3]).other_models()),
+    "users": (50, lambda s: Draw(s, [2, 3, 4, 4, 6]).other_models()),
+    "crowds": (25, lambda s: Draw(s, [8, 12, 16], [0, 0, 1])),
+    "bands": (35, lambda s: Draw(s, [1, 1, 1, 2, 3], [0, 1, 1], (2, 3, 4)).channels(MANY[0])),
+    "fadings": (12, lambda s: Draw(s, [1, 1, 2], [0, 1], (2, 3, 4)).channels(MANY[1])),
+    "uncertain Eves": (16, lambda s: Draw(s, [1, 1, 2], [1, 1, 2]).uncertain_eve()),
+    "limits": (80, lambda s: Draw(s, [*FEW, 4, 6]).limits(s)),
+    "limits on sets": (
+        12,
+        lambda s: Draw(s, FEW[:3], [0, 1], (2, 3)).channels(MANY[s % 2]).limits(s),
+    ),
+    "limits, uncertain": (14, lambda s: Draw(s, FEW[:3], [1]).uncertain_eve().limits(s)),
+    "active": (30, lambda s: Draw(s, FEW, powers=(0, 2, 3)).amplifiers()),
+    "active bands": (8, lambda s: Draw(s, [1, 2], [0, 1], (0, 2)).channels(MANY[0]).amplifiers()),
+    "active limits": (24, lambda s: Draw(s, FEW, powers=(0, 2, 3)).amplifiers().limits(s)),
+    "circuits": (14, lambda s: Draw(s, [1, 1, 2], [0, 1], (2, 3, 4)).hardware()),
+}
+
+
+def problems():
+    for number, (kind, (count, draw)) in enumerate(KINDS.items()):
+        seeds = range(1000 * number, 1000 * (number + 1))
+        drawn = ((seed, each) for seed in seeds if (each := draw(seed)))
+        for _, (seed, each) in zip(range(count), drawn, strict=False):
+            yield {"kind": kind, "seed": seed, "scenario": each.scenario, "solve": each.solve}
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    PATH.write_text("".join(json.dumps(each | {"best": None}) + "\n" for each in problems()))

@@ -1,0 +1,1 @@
+"""How often the search misses the best known value: python benchmarks/corpus/run.py --help"""
