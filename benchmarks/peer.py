@@ -47,7 +47,7 @@ def _stage(
         B = x[2 * W.size :].reshape(Q.shape)
         return x[: 2 * W.size].view(complex).reshape(W.shape), (B + B.mT) / 2
 
-    def cost_and_gradient(x: np.ndarray) -> tuple[float, np.ndarray]:
+    def band_cost(x: np.ndarray) -> tuple[float, np.ndarray]:
         free, B = unpack(x)
         V, S = free / np.linalg.norm(free), np.linalg.inv(identity + 1j * B)
         X = (A @ V).reshape(grouped)
@@ -62,7 +62,7 @@ def _stage(
 
     start = np.concatenate([(W / np.linalg.norm(W)).ravel().view(float), np.zeros(Q.size)])
     options = {"maxiter": 500, "maxcor": 30, "ftol": 1e-13, "gtol": 1e-7}
-    found = minimize(cost_and_gradient, start, jac=True, method="L-BFGS-B", options=options)
+    found = minimize(band_cost, start, jac=True, method="L-BFGS-B", options=options)
     W, B = unpack(found.x)
     values, axes = np.linalg.eigh(B)
     return W, Q @ (axes * np.exp(-1j * np.arctan(values))[:, None, :]), -found.fun / np.log(2)
@@ -80,7 +80,7 @@ def circuit_peer_rate(
     u = identity[i] - (i != j)[:, None] * identity[j]
     D, F = np.vstack([c.H_ab, c.H_ae]), np.vstack([c.H_ib, c.H_ie])
 
-    def cost_and_gradient(x: np.ndarray, eve: float) -> tuple[float, np.ndarray]:
+    def band_cost(x: np.ndarray, eve: float) -> tuple[float, np.ndarray]:
         free, reactance = (
             x[:size].view(complex).reshape(-1, streams),
             1 / (omega * np.exp(x[size:])),
@@ -101,7 +101,7 @@ def circuit_peer_rate(
         x = np.r_[rng.standard_normal(size), rng.uniform(least, most, len(u))]
         for eve in np.geomspace(0.01, power, 6):
             options = {"maxiter": 1000 if eve > power / 2 else 100, "maxcor": 30, "ftol": 1e-11}
-            found = minimize(cost_and_gradient, x, (eve,), jac=True, bounds=bounds, options=options)
+            found = minimize(band_cost, x, (eve,), jac=True, bounds=bounds, options=options)
             x = found.x
         best = max(best, -found.fun / np.log(2))
     return best

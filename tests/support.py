@@ -10,7 +10,7 @@ from scipy.linalg import block_diag, eigvalsh
 
 import pymanopt_bdris as bdris
 from pymanopt_bdris.model.conditions import Conditions
-from pymanopt_bdris.model.trial import posed
+from pymanopt_bdris.model.trial import build_problem
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
@@ -50,7 +50,7 @@ def systems(draw):
 
 
 def whitened(channels, **conditions):
-    return posed(channels, Conditions.checked(**conditions))
+    return build_problem(channels, Conditions.checked(**conditions))
 
 
 def exponential_errors(channels, share=0.05):

@@ -28,8 +28,8 @@ if TYPE_CHECKING:
     from .files.circuits.export import save_circuit as save_circuit
     from .files.results.reader import load_results as load_results
     from .files.results.writer import save_results as save_results
+    from .methods.monitor import Progress as Progress
     from .methods.run import Status as Status
-    from .methods.watch import Progress as Progress
     from .model.amplifiers import Amplifiers as Amplifiers
     from .model.band import Band as Band
     from .model.band import Fading as Fading

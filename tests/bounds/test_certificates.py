@@ -191,7 +191,7 @@ def test_the_gradients_against_finite_differences():
         return covariance._evaluated(pencil, G + t * dG, c * np.exp(t * dc), 10.0)
 
     def root(t):
-        return streams.Search(pencil, 1)._root(c * np.exp(t * dc), 3.0, 10.0, 1e-12)
+        return streams.BoundSearch(pencil, 1)._root(c * np.exp(t * dc), 3.0, 10.0, 1e-12)
 
     slopes = np.vdot(plane(0)[2], dG).real + plane(0)[3] @ dc, root(0).gradient @ dc
     for function, slope in zip((plane, root), slopes, strict=True):

@@ -9,7 +9,7 @@ from support import UNIT, random_links, systems
 import pymanopt_bdris as bdris
 from pymanopt_bdris import Dipoles, Hardware, States, Varactor
 from pymanopt_bdris.kernels.compiler import as_plain_python
-from pymanopt_bdris.methods.general.fused import question
+from pymanopt_bdris.methods.general.fused import request as request
 
 ONCE = {"starts": 1, "max_rounds": 2}
 # Sizes of the links, their receivers, and arguments of `solve`.
@@ -100,7 +100,7 @@ def test_certificates_and_objectives_of_ones_own(small):
 
 @pytest.mark.parametrize("kind", ["limits in one kernel", "amplifiers"])
 def test_these_kinds_reach_the_fused_kernel(kind, monkeypatch):
-    calls, fused = [], question.question_cost
+    calls, fused = [], request.request_cost
     monkeypatch.setattr(fused, "plain", lambda *x: calls.append(x) or fused.py_func(*x))
     sizes, receivers, options = KINDS[kind]
     with as_plain_python():

@@ -24,7 +24,7 @@ from pymanopt_bdris import Dipoles, Hardware, Ideal, States, Varactor
 from pymanopt_bdris.kernels.stacks import matrix, stack
 from pymanopt_bdris.methods.circuit.switching import switch
 from pymanopt_bdris.methods.circuit.windows import reduced, windows_of
-from pymanopt_bdris.methods.stages import goal_of
+from pymanopt_bdris.methods.stages import objective_of
 from pymanopt_bdris.model.rates import rates
 
 
@@ -237,7 +237,7 @@ def test_a_switch_takes_the_state_with_the_best_rate(seed, objective, cancels):
     K, X = (Thetas[0] + np.eye(3)) / 2, problem.A[0] @ W
     rows = np.hstack([K, 2 * (problem.F[0] @ K).T, K @ X])[:, None]
     Y, chosen = stack(problem.D[0] @ W + problem.F[0] @ Thetas[0] @ X), np.zeros(1, int)
-    goal = goal_of(problem.network, 2, 0)._replace(clipped=True, sharpness=1e12)
+    goal = objective_of(problem.network, 2, 0)._replace(clipped=True, sharpness=1e12)
     switch(goal, rows, Y, port, stack(states[:, None]), chosen, np.zeros((1, 5)))
     merits = [rates(problem, W, Theta.__matmul__) for Theta in Thetas]
     merits = [each.advantage if objective == "min" else each.secrecy_rate for each in merits]

@@ -23,7 +23,7 @@ from support import (
 
 import pymanopt_bdris as bdris
 from pymanopt_bdris.kernels.stacks import matrix, stack
-from pymanopt_bdris.methods.objective import Goal, secrecy_cost
+from pymanopt_bdris.methods.objective import RateObjective, secrecy_cost
 
 CASES = {path.stem: path for path in sorted(DATA.glob("cases/networks/*.npz"))}
 KEYS = ("groups", "streams", "power", "noise_bob", "noise_eve", "artificial_noise", "objective")
@@ -123,7 +123,9 @@ def test_the_compiled_objective_against_autograd(minimum, fair):
         weighted = [weights[k] * margin(k) for k in range(2)]
         return -(soft(weighted, -sharpness) if minimum else sum(weighted))
 
-    cost, dY, _ = secrecy_cost(Goal(edges, 2, 2, weights, minimum, sharpness, fair), stack(Y))
+    cost, dY, _ = secrecy_cost(
+        RateObjective(edges, 2, 2, weights, minimum, sharpness, fair), stack(Y)
+    )
     assert cost == pytest.approx(reference(Y))
     np.testing.assert_allclose(matrix(dY), autograd.grad(reference)(Y).conj(), atol=1e-9)
 

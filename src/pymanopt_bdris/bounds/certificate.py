@@ -11,7 +11,7 @@ from .._display import counted, html_table
 from .._linalg import Array
 from .covariance import best_plane
 from .pencil import Pencil
-from .streams import Limit, Search, searches
+from .streams import BoundSearch, StreamBound, searches
 
 # A design this close to a bound, in bits, counts as optimal.
 OPTIMAL = 1e-4
@@ -92,7 +92,9 @@ class Proof(NamedTuple):
     combiner: Array | None = None
 
 
-def for_streams(pencil: Pencil, first: Limit, streams: int, reached: float, best: Proof) -> Proof:
+def for_streams(
+    pencil: Pencil, first: StreamBound, streams: int, reached: float, best: Proof
+) -> Proof:
     """The lowest of `best` and the proofs for several streams. Some design has `reached` bits."""
 
     def closed_by(proof: Proof) -> bool:
@@ -110,7 +112,7 @@ def for_streams(pencil: Pencil, first: Limit, streams: int, reached: float, best
     return best
 
 
-def _first_stream(pencil: Pencil, first: Limit, streams: int) -> Iterator[Proof]:
+def _first_stream(pencil: Pencil, first: StreamBound, streams: int) -> Iterator[Proof]:
     """Ever better proofs, as the bounds on Bob's modes are improved one by one."""
     alone = pencil.without_eve()
     modes = [searches(alone, first, index) for index in range(streams)]
@@ -122,7 +124,7 @@ def _first_stream(pencil: Pencil, first: Limit, streams: int) -> Iterator[Proof]
             yield Proof(bits, "first stream", further)
 
 
-def _each_stream(pencil: Pencil, first: Limit, streams: int, useful: float) -> Proof:
+def _each_stream(pencil: Pencil, first: StreamBound, streams: int, useful: float) -> Proof:
     bits, later = math.log2(first.gamma), []
     for index in range(1, streams):
         if bits >= useful:
@@ -134,7 +136,7 @@ def _each_stream(pencil: Pencil, first: Limit, streams: int, useful: float) -> P
     return Proof(bits, "each stream", [(first.gamma, first.mu), *_least(later)])
 
 
-def _least(streams: list[list[Search]]) -> list[tuple[float, Array]]:
+def _least(streams: list[list[BoundSearch]]) -> list[tuple[float, Array]]:
     limits = (min(each, key=lambda search: search.bits).best for each in streams)
     return [(limit.gamma, limit.mu) for limit in limits if limit]
 

@@ -8,7 +8,9 @@ import numpy as np
 
 from .._linalg import Array, adjoint
 from .._threads import single_blas_thread
+from ..model.error_models import with_direct_errors
 from ..model.problem import Problem
+from ..model.variants import on_channels
 
 # Up to this many of A's singular values are used as they are. Of more, the weak ones are pooled.
 _MOST_MODES = 132
@@ -46,8 +48,8 @@ def upper_bound(problem: Problem) -> float:
     if problem not in _KNOWN:
         with single_blas_thread():
             # A Theta that absorbs may also absorb the errors that pass through it.
-            is_quieter = problem.lossy and problem.errors
-            _KNOWN[problem] = _bound(problem.with_direct_errors() if is_quieter else problem)
+            is_quieter = problem.lossy and problem.csi.errors
+            _KNOWN[problem] = _bound(with_direct_errors(problem) if is_quieter else problem)
     return _KNOWN[problem]
 
 
@@ -59,7 +61,7 @@ def _bound(problem: Problem) -> float:
         return _bound(problem.with_network(objective="sum")) / count
     # Amplifiers share their budget over a fading's draws. So does Alice, in the bound for a band.
     if problem.count > 1 and not (problem.channels.shares_power or problem.amplifiers):
-        each = (problem.on_channels(slice(n, n + 1)) for n in range(problem.count))
+        each = (on_channels(problem, slice(n, n + 1)) for n in range(problem.count))
         return float(np.mean(list(map(_bound, each))))
     streams, weights = problem.streams, np.array(network.weights)
     alone = np.array([_capacity(problem, rows, streams) for rows in network.rows[: network.bobs]])
@@ -78,7 +80,7 @@ def _capacity(problem: Problem, bob: slice, streams: int) -> float:
     """Water-filling over `_gains`, which in a band is over those of all subcarriers at once."""
     # A subcarrier with less power has less noise from estimation errors, and at least the thermal.
     D, F = problem.D[:, bob], problem.F[:, bob]
-    if problem.errors and problem.count > 1:
+    if problem.csi.errors and problem.count > 1:
         D, F = (link * problem.thermal[:, bob, None] ** -0.5 for link in (D, F))
     is_active, nats = problem.amplifiers and not problem.fixed, math.inf
     for links in _cuts(problem, bob) if is_active else [(problem.A, D, F)]:

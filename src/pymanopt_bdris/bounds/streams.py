@@ -18,7 +18,7 @@ MARGIN = 5e-7
 _LARGEST = 200.0
 
 
-class Limit(NamedTuple):
+class StreamBound(NamedTuple):
     """Multipliers that were tested, and the two signals that came nearest to breaking them."""
 
     gamma: float
@@ -56,7 +56,7 @@ class _Root(NamedTuple):
     gradient: Array
 
 
-class Search:
+class BoundSearch:
     """Looks for the least gamma that bounds stream number `index`, counted from 0.
 
     It keeps mu = u sqrt(gamma). Then every u > 0 passes the test once gamma is large enough, so
@@ -68,7 +68,7 @@ class Search:
 
     def __init__(self, pencil: Pencil, index: int = 0) -> None:
         self._pencil, self._index = pencil, index
-        self.best: Limit | None = None
+        self.best: StreamBound | None = None
 
     @property
     def bits(self) -> float:
@@ -141,7 +141,7 @@ class Search:
         ratios, w, z = (part[..., index:] for part in spectrum)
         if ratios[0] <= 1 and math.log2(gamma) < self.bits:
             sent = w if pencil.directions is None else pencil.directions @ w
-            self.best = Limit(gamma, mu, sent[:, :2], z[:, :2])
+            self.best = StreamBound(gamma, mu, sent[:, :2], z[:, :2])
         shares = (ratios / ratios[0]) ** order
         excess = math.log(ratios[0]) + math.log(shares.sum()) / order
         shares /= shares.sum()
@@ -156,7 +156,7 @@ class Search:
         return _Root(level + excess / fall, gradient / fall)
 
 
-def searches(pencil: Pencil, first: Limit, index: int) -> list[Search]:
+def searches(pencil: Pencil, first: StreamBound, index: int) -> list[BoundSearch]:
     """For a later stream, begun from the multipliers of the first. The best comes first.
 
     The streams before it may take the strongest modes to the surface, or those from it. Those are
@@ -165,6 +165,6 @@ def searches(pencil: Pencil, first: Limit, index: int) -> list[Search]:
     found = []
     incident, outgoing = (modes[min(index, len(modes) - 1)] for modes in pencil.modes)
     for balance in dict.fromkeys((1 / incident, outgoing)):
-        found.append(Search(pencil, index))
+        found.append(BoundSearch(pencil, index))
         found[-1].settle(first.gamma, balance * abs(first.mu))
     return sorted(found, key=lambda search: search.bits)

@@ -138,7 +138,7 @@ _BACKLOG = _Backlog()
 def kernel(function: Function, inline: str = "never") -> Function:
     """Mark a function of numbers and arrays as one that can be compiled.
 
-    To round alike either way, it multiplies complex numbers with `by`, takes logarithms and
+    To round alike either way, it multiplies complex numbers with `complex_multiply`, takes logarithms and
     exponentials from `math`, and neither raises to a power nor does arithmetic on whole arrays.
     """
     return cast(Function, Kernel(function, inline))
@@ -149,7 +149,7 @@ def inlined(function: Function) -> Function:
     return kernel(function, inline="always")
 
 
-def plainly(quicker: Callable[..., Any]) -> Callable[[Function], Function]:
+def with_numpy_fallback(quicker: Callable[..., Any]) -> Callable[[Function], Function]:
     """Mark a kernel whose loops are left to NumPy until it is compiled. Both must round alike."""
 
     def decorate(function: Function) -> Function:

@@ -2,7 +2,7 @@
 
 from .columns import add_column
 from .compiler import kernel
-from .stacks import Stack, by, square, times
+from .stacks import Stack, complex_multiply, square, times
 
 
 @kernel
@@ -13,7 +13,7 @@ def invert(K: Stack) -> Stack:
         for j in range(size):
             inverse = times(1 / square(K[j, g, j]), K[j, g, j].conjugate())
             for i in range(size):
-                K[j, g, i] = inverse if i == j else by(inverse, K[j, g, i])
+                K[j, g, i] = inverse if i == j else complex_multiply(inverse, K[j, g, i])
             for k in range(size):
                 if k != j:
                     factor, K[k, g, j] = -K[k, g, j], 0

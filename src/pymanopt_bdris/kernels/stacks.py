@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from .columns import Stack as Stack
 from .columns import add_mixture, dot, dots, mixtures, real_dots
-from .compiler import kernel, plainly
+from .compiler import kernel, with_numpy_fallback
 
 Reals = NDArray[np.float64]
 
@@ -48,7 +48,7 @@ def times(scale: float, z: complex) -> complex:
 
 
 @kernel
-def by(a: complex, b: complex) -> complex:
+def complex_multiply(a: complex, b: complex) -> complex:
     """a b. On some processors Python's own product is fused, and rounds otherwise."""
     return complex(a.real * b.real - a.imag * b.imag, a.real * b.imag + a.imag * b.real)
 
@@ -71,7 +71,7 @@ def regroup(A: Stack, groups: int) -> Stack:
     return A.reshape(A.shape[0], groups, A.shape[1] * A.shape[2] // groups)
 
 
-@plainly(lambda out, A, B: np.add(out, mixtures(A, B), out=out))
+@with_numpy_fallback(lambda out, A, B: np.add(out, mixtures(A, B), out=out))
 def add_product(out: Stack, A: Stack, B: Stack) -> Stack:
     """out += A B."""
     for j in range(B.shape[0]):
@@ -86,7 +86,7 @@ def product(A: Stack, B: Stack) -> Stack:
     return add_product(zeros(B.shape[0], A.shape[1], A.shape[2]), A, B)
 
 
-@plainly(lambda A, B: np.ascontiguousarray(dots(A.swapaxes(0, 1), B[:, :, None])))
+@with_numpy_fallback(lambda A, B: np.ascontiguousarray(dots(A.swapaxes(0, 1), B[:, :, None])))
 def adjoint_product(A: Stack, B: Stack) -> Stack:
     """A^H B."""
     out = zeros(B.shape[0], A.shape[1], A.shape[0])
@@ -97,7 +97,7 @@ def adjoint_product(A: Stack, B: Stack) -> Stack:
     return out
 
 
-@plainly(lambda out, scale, A: np.add(out, _scaled(scale, A), out=out))
+@with_numpy_fallback(lambda out, scale, A: np.add(out, _scaled(scale, A), out=out))
 def add(out: Stack, scale: float, A: Stack) -> Stack:
     """out += scale A."""
     target, source = out.flat, A.flat
@@ -106,7 +106,7 @@ def add(out: Stack, scale: float, A: Stack) -> Stack:
     return out
 
 
-@plainly(lambda out, scale, A: np.positive(_scaled(scale, A), out=out))
+@with_numpy_fallback(lambda out, scale, A: np.positive(_scaled(scale, A), out=out))
 def assign(out: Stack, scale: float, A: Stack) -> Stack:
     """out = scale A."""
     target, source = out.flat, A.flat
@@ -120,7 +120,7 @@ def scaled(scale: float, A: Stack) -> Stack:
     return assign(np.empty(A.shape, np.complex128), scale, A)
 
 
-@plainly(real_dots)
+@with_numpy_fallback(real_dots)
 def inner(A: Stack, B: Stack) -> float:
     """Re tr(A^H B), summed over the groups."""
     total = 0.0
@@ -130,7 +130,7 @@ def inner(A: Stack, B: Stack) -> float:
     return total
 
 
-@plainly(np.conjugate)
+@with_numpy_fallback(np.conjugate)
 def conjugate(A: Stack) -> Stack:
     out = zeros(*A.shape)
     target, source = out.flat, A.flat
@@ -139,7 +139,7 @@ def conjugate(A: Stack) -> Stack:
     return out
 
 
-@plainly(lambda A: A.transpose().copy())
+@with_numpy_fallback(lambda A: A.transpose().copy())
 def transpose(A: Stack) -> Stack:
     out = zeros(A.shape[2], A.shape[1], A.shape[0])
     for j in range(A.shape[0]):
@@ -161,7 +161,7 @@ def unit(A: Stack) -> Stack:
     return scaled(1 / np.sqrt(energy) if energy > 0 else 0.0, A)
 
 
-@plainly(lambda A, start, stop: A[:, :, start:stop].copy())
+@with_numpy_fallback(lambda A, start, stop: A[:, :, start:stop].copy())
 def rows(A: Stack, start: int, stop: int) -> Stack:
     """A copy of the rows from `start` to `stop`."""
     out = zeros(A.shape[0], A.shape[1], stop - start)
@@ -172,7 +172,7 @@ def rows(A: Stack, start: int, stop: int) -> Stack:
     return out
 
 
-@plainly(lambda A, B: np.concatenate([A, B], axis=2))
+@with_numpy_fallback(lambda A, B: np.concatenate([A, B], axis=2))
 def above(A: Stack, B: Stack) -> Stack:
     """The rows of A, then those of B."""
     out = zeros(A.shape[0], A.shape[1], A.shape[2] + B.shape[2])

@@ -16,13 +16,14 @@ from ..manifolds import ComplexSphere, SymmetricUnitary
 from ..model.problem import Problem
 from ..model.rates import log_ratio, rates
 from ..model.surface import Surface, by_blocks, dense_blocks
+from ..model.variants import with_surface
 from ..optimizers import FletcherReeves, Iterate, StrongWolfe
 from .auto import Auto
 from .lemma1 import log_ratio_and_gradients
 from .method import Method, Solver, check_as_in_paper
+from .monitor import Monitor
 from .rewritings.reduction import Reduction
 from .run import Design, Run, Status
-from .watch import Watch
 
 # An extrapolated round is kept if it gains this share of the tolerance.
 _LEAST_GAIN = 1e-3
@@ -70,23 +71,23 @@ class _Solver:
     def __init__(self, method: AlternatingOptimization, reduction: Reduction) -> None:
         self._method, self._reduction, self._problem = method, reduction, reduction.problem
 
-    def start(self, rng: np.random.Generator, number: int, watch: Watch) -> Run:
+    def start(self, rng: np.random.Generator, number: int, monitor: Monitor) -> Run:
         problem = self._problem
         W = ComplexSphere(problem.antennas, problem.streams).random_point(rng)
         Theta = SymmetricUnitary(problem.block_shape[-1], k=problem.groups).random_point(rng)
-        return self._run(W, Theta.reshape(problem.block_shape), rng, watch)
+        return self._run(W, Theta.reshape(problem.block_shape), rng, monitor)
 
-    def resume(self, design: Design, watch: Watch) -> Run:
+    def resume(self, design: Design, monitor: Monitor) -> Run:
         (W,), surface, _ = self._reduction.apply(design)
-        return self._run(W, surface.core, np.random.default_rng(0), watch)
+        return self._run(W, surface.core, np.random.default_rng(0), monitor)
 
-    def _run(self, W: Array, Theta: Array, rng: np.random.Generator, watch: Watch) -> Run:
+    def _run(self, W: Array, Theta: Array, rng: np.random.Generator, monitor: Monitor) -> Run:
         tolerance = self._method.tolerance
         costs, status = [self._cost(W, Theta)], Status.ITERATION_LIMIT
         # A W step on a surface that serves no stream yet would switch the weaker ones off for good.
         for _ in range(_FIRST_STEPS):
             W, Theta, costs[0] = self._surface_step(_Point(W, Theta, costs[0]))
-        seconds = [watch.seconds]
+        seconds = [monitor.seconds]
         previous, plain = Theta, 0  # the surface before the last round, and the last plain round
         for number in range(self._method.max_rounds):
             reached = None
@@ -100,8 +101,8 @@ class _Solver:
             previous = Theta if self._method.extrapolate else reached.Theta
             W, Theta, cost = reached
             costs.append(cost)
-            seconds.append(watch.seconds)
-            if interruption := watch.round(max(cost / -math.log(2), 0)):
+            seconds.append(monitor.seconds)
+            if interruption := monitor.round(max(cost / -math.log(2), 0)):
                 status = interruption
                 break
         design = self._reduction.invert(Design(W[None], Surface.from_blocks(Theta)))
@@ -110,8 +111,8 @@ class _Solver:
 
     def _round(self, W: Array, Theta: Array, rng: np.random.Generator) -> _Point:
         # A fresh start, unlike the last W, can revive a stream that an earlier Theta starved.
-        solver = Auto().solver(self._problem.with_surface(Surface.as_given(Theta)))
-        beamformers = W, solver.start(rng, 0, Watch()).design.W[0]
+        solver = Auto().solver(with_surface(self._problem, Surface.as_given(Theta)))
+        beamformers = W, solver.start(rng, 0, Monitor()).design.W[0]
         points = (_Point(W, Theta, self._cost(W, Theta)) for W in beamformers)
         return self._surface_step(min(points, key=lambda point: point.cost))
 
@@ -130,7 +131,7 @@ class _Solver:
 
         # Projection can lose what the steps gained. Then fall back on the first step, along the
         # gradient, and shorten it until it helps, so that the rate never falls.
-        X = None if problem.correlated else (problem.single.A @ W).reshape(*Theta.shape[:2], -1)
+        X = None if problem.csi.correlated else (problem.single.A @ W).reshape(*Theta.shape[:2], -1)
         first = path[min(1, len(path) - 1)].point - Theta
         for step in chain([path[-1].point - Theta], (first / 4**n for n in range(12))):
             projected = project_step(Theta, step, X)
@@ -153,7 +154,7 @@ def _extrapolated(previous: Array, Theta: Array) -> Array:
 def _free_surface(problem: Problem, W: Array, cost: float) -> pymanopt.Problem:
     """The determinant ratio over its present value, as a function of unconstrained blocks."""
     space = ComplexEuclidean(*problem.block_shape)
-    if problem.correlated:
+    if problem.csi.correlated:
 
         @pymanopt.function.autograd(space)
         def traced(free: Array) -> float:

@@ -16,7 +16,7 @@ def log_ratio_and_gradients(problem: Problem, W: Array, Theta: Array) -> tuple[f
     noise, where the paper prints Eve's for both.
     """
     X = problem.single.A @ W
-    noise = white_noise(problem, W)[0] if problem.errors else np.ones((1, 1))
+    noise = white_noise(problem, W)[0] if problem.csi.errors else np.ones((1, 1))
     Y = (problem.single.D @ W + problem.single.F @ by_blocks(Theta)(X)) / np.sqrt(noise)
     value, dY = 0.0, np.empty_like(Y)
     for sign, rows in zip((-1, 1), problem.receivers, strict=True):

@@ -2,25 +2,64 @@
 
 import abc
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import ClassVar, Protocol
+from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
 from .._checks import InputError, positive_number, whole_number
 from ..model.problem import Problem
-from .run import Design, Run
-from .watch import Callback, Watch
+from .monitor import Callback, Monitor
+from .run import Design, Run, Status
 
 
 class Solver(Protocol):
     """A method set up for one problem, so that its runs share that work."""
 
-    def start(self, rng: np.random.Generator, number: int, watch: Watch) -> Run:
+    def start(self, rng: np.random.Generator, number: int, monitor: Monitor) -> Run:
         """Solve from scratch. `number` counts the starts from 0."""
 
-    def resume(self, design: Design, watch: Watch) -> Run:
+    def resume(self, design: Design, monitor: Monitor) -> Run:
         """Go on from a feasible design."""
+
+
+class Entry(NamedTuple):
+    """A start that has run far enough to be compared with the others."""
+
+    merit: float
+    finish: Callable[[], Run]
+
+
+class RacingSolver(Solver, Protocol):
+    """What the search needs from the default method. Its starts may be left unfinished."""
+
+    @property
+    def patience(self) -> float:
+        """The evidence after which the search may stop. See `searches/race.py`."""
+
+    def enter(self, rng: np.random.Generator, number: int, monitor: Monitor) -> Entry:
+        """Begin start `number`. By default it is finished at once."""
+        return _entry(self.start(rng, number, monitor))
+
+    def enter_from(self, design: Design, monitor: Monitor) -> Entry:
+        """Begin a start from this design."""
+        return _entry(self.resume(design, monitor))
+
+    def nearest_feasible(self, design: Design, monitor: Monitor) -> Run:
+        """Go on by lowering the worst violation of a limit, until there is none."""
+        return self.resume(design, monitor)
+
+    def resume_cautiously(self, design: Design, monitor: Monitor) -> Run:
+        """Go on from a design that meets its limits, without straying far from them."""
+        return self.resume(design, monitor)
+
+
+def _entry(run: Run) -> Entry:
+    """A run that was cut short may show the rate of an easier problem, and so counts for less."""
+    share = 1.0 if run.status is Status.CONVERGED else 1 - 1e-6
+    is_cut = run.status in (Status.STOPPED, Status.TIME_LIMIT)
+    return Entry(0.0 if is_cut else share * run.history["secrecy_rate"][-1], lambda: run)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,8 +82,8 @@ class Method(abc.ABC):
     def check(self, problem: Problem) -> None:  # noqa: B027
         """Refuse, without solving, a problem that this method cannot take."""
 
-    def watch(self, callback: Callback | None = None) -> Watch:
-        return Watch(self.max_time, callback)
+    def monitor(self, callback: Callback | None = None) -> Monitor:
+        return Monitor(self.max_time, callback)
 
     @abc.abstractmethod
     def solver(self, problem: Problem) -> Solver: ...
@@ -52,7 +91,7 @@ class Method(abc.ABC):
 
 def beyond_the_paper(problem: Problem) -> tuple[str, ...]:
     """What its methods cannot take. They reach a `target_rate` by trying powers."""
-    asked = problem.question.asked if problem.question else None
+    asked = problem.request.asked if problem.request else None
     posed = problem.plain if asked and asked.target_rate and not asked.named else problem
     return posed.extensions + ("a fixed surface",) * bool(problem.fixed)
 

@@ -16,7 +16,7 @@ from ..kernels.stacks import (
     Stack,
     above,
     adjoint,
-    by,
+    complex_multiply,
     identity,
     inner,
     log,
@@ -28,7 +28,7 @@ from ..kernels.stacks import (
 )
 
 
-class Goal(NamedTuple):
+class RateObjective(NamedTuple):
     """Receiver r has the rows edges[r] to edges[r + 1]: the Bobs, then the Eves draw by draw."""
 
     edges: NDArray[np.int64]
@@ -70,7 +70,7 @@ def capacity(Y: Stack) -> tuple[float, Stack]:
 
 
 @kernel
-def masked(Y: Stack, goal: Goal, first: int, last: int) -> Stack:
+def masked(Y: Stack, goal: RateObjective, first: int, last: int) -> Stack:
     """Y with zeros in the columns of the messages from `first` up to `last`."""
     out = scaled(1.0, Y)
     for s in range(first * goal.streams, last * goal.streams):
@@ -80,7 +80,7 @@ def masked(Y: Stack, goal: Goal, first: int, last: int) -> Stack:
 
 
 @kernel
-def soften(values: Reals, sharpness: float) -> float:
+def soft_maximum(values: Reals, sharpness: float) -> float:
     """The soft maximum, or minimum if `sharpness` is negative. `values` becomes its gradient."""
     top, total = values[0], 0.0
     if values.size == 1:
@@ -97,7 +97,7 @@ def soften(values: Reals, sharpness: float) -> float:
 
 
 @kernel
-def combined(goal: Goal, share: Reals, margins: Reals) -> float:
+def combined(goal: RateObjective, share: Reals, margins: Reals) -> float:
     """The objective, from each receiver's rate on each message in `share[message, receiver]`.
 
     That becomes the slope of the message's margin in the rate, and `margins` the objective's slope
@@ -112,12 +112,12 @@ def combined(goal: Goal, share: Reals, margins: Reals) -> float:
             margins[k], share[k, k] = margins[k] + log(lost), (1 + 1e-12) / lost
         for first in range(bobs, receivers, max(goal.eves, 1)):
             sharpness = goal.sharpness * max(goal.weights[k], 1.0)  # per nat of the objective
-            margins[k] -= soften(share[k, first : first + goal.eves], sharpness) / draws
+            margins[k] -= soft_maximum(share[k, first : first + goal.eves], sharpness) / draws
             for r in range(first, first + goal.eves):
                 share[k, r] /= -draws
         margins[k] *= goal.weights[k]
     if goal.minimum:
-        return soften(margins, -goal.sharpness)
+        return soft_maximum(margins, -goal.sharpness)
     value = 0.0
     for k in range(bobs):
         counted = margins[k] > 0 or not goal.clipped
@@ -126,7 +126,7 @@ def combined(goal: Goal, share: Reals, margins: Reals) -> float:
 
 
 @kernel
-def secrecy_cost(goal: Goal, Y: Stack) -> tuple[float, Stack, float]:
+def secrecy_cost(goal: RateObjective, Y: Stack) -> tuple[float, Stack, float]:
     """The cost, its gradient in Y, and nu: how fast it falls with the messages' log amplitude."""
     columns, _, height = Y.shape
     edges, bobs, receivers = goal.edges, goal.weights.size, goal.edges.size - 1
@@ -163,5 +163,5 @@ def secrecy_cost(goal: Goal, Y: Stack) -> tuple[float, Stack, float]:
                     term = times(factor, slopes[s, k * (r >= bobs), i - first])
                     dY[s, 0, i] += term
                     if r == k and s // goal.streams == k:
-                        nu -= by(term.conjugate(), Y[s, 0, i]).real
+                        nu -= complex_multiply(term.conjugate(), Y[s, 0, i]).real
     return -value, dY, nu

@@ -49,6 +49,6 @@ class Run(NamedTuple):
     status: Status
     history: dict[str, Array]
     gains: tuple[float, ...] = ()  # of Bob's best modes under the best surface for each, if known
-    beaten: bool = False  # given up, because an earlier start had already done better
+    abandoned: bool = False  # given up, because an earlier start had already done better
     circuit: Circuit | None = None  # that makes the surface
     prices: Array | None = None  # of a question's limits

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.network import Network
-from .objective import Goal
+from .objective import RateObjective
 
 # A strong receiver is first turned down to this power gain, then up again by this factor a round.
 FIRST_GAIN = 300.0
@@ -20,27 +20,32 @@ ROUGH = 1e-2
 
 
 class Stage(NamedTuple):
-    goal: Goal
+    goal: RateObjective
     attenuation: float = 1.0  # of Eve's power
     tolerance: float = 0.0  # the solver's own holds if that is larger
     # A start is given up if it ends this stage more than this many nats behind the best so far.
-    handicap: float = math.inf
+    allowed_gap: float = math.inf
     bob_attenuation: float = 1.0
 
 
 @lru_cache(maxsize=64)
-def goal_of(network: Network, streams: int, draws: int) -> Goal:
+def objective_of(network: Network, streams: int, draws: int) -> RateObjective:
     """With the Eves repeated for each of `draws`, if there are any."""
     edges, bobs = network.edges, network.bobs
     height = edges[-1] - edges[bobs]
     edges += tuple(edge + n * height for n in range(1, draws) for edge in edges[bobs + 1 :])
     weights, minimum = np.array(network.weights) / network.unit, network.objective == "min"
-    goal = Goal(np.array(edges), network.eves, streams, weights, minimum, SHARPNESS[-1])
+    goal = RateObjective(np.array(edges), network.eves, streams, weights, minimum, SHARPNESS[-1])
     return goal._replace(cancels=network.cancels)
 
 
 def from_scratch(
-    goal: Goal, network: Network, number: int, eve_gain: float, bob_gain: float, antennas: int
+    goal: RateObjective,
+    network: Network,
+    number: int,
+    eve_gain: float,
+    bob_gain: float,
+    antennas: int,
 ) -> list[Stage]:
     """The stages of start `number`.
 
@@ -68,11 +73,11 @@ def from_scratch(
         noisier = [stages[0]._replace(bob_attenuation=a) for a in attenuations(bob_gain)]
         stages = [s._replace(tolerance=ROUGH) for s in (*noisier, *stages)]
     if number or network.has_kinks:
-        stages += heats(goal, network.has_kinks)
+        stages += screening_stages(goal, network.has_kinks)
     return [*stages, _final(goal, network.has_kinks)]
 
 
-def from_design(goal: Goal, network: Network) -> list[Stage]:
+def from_design(goal: RateObjective, network: Network) -> list[Stage]:
     """With every receiver at full strength, so that the rate can only rise."""
     last = _final(goal, network.has_kinks)
     return [*(_sharpening(last.goal, first=SHARPNESS[2]) if network.has_kinks else ()), last]
@@ -87,26 +92,30 @@ def attenuations(
         level *= growth
 
 
-def _sharpening(goal: Goal, first: float = 0.0) -> Iterator[Stage]:
+def _sharpening(goal: RateObjective, first: float = 0.0) -> Iterator[Stage]:
     for sharpness in SHARPNESS[:-1]:
         if sharpness >= first:
             yield Stage(goal._replace(sharpness=sharpness), tolerance=1e-3 / sharpness)
 
 
-def heats(goal: Goal, has_kinks: bool) -> list[Stage]:
+def screening_stages(goal: RateObjective, has_kinks: bool) -> list[Stage]:
     """Most later starts end at a worse optimum or a known one, and need not be finished."""
     if not has_kinks:
-        return [Stage(goal, tolerance=1e-3, handicap=0.03), Stage(goal, tolerance=1e-5, handicap=0)]
+        return [
+            Stage(goal, tolerance=1e-3, allowed_gap=0.03),
+            Stage(goal, tolerance=1e-5, allowed_gap=0),
+        ]
     # A soft maximum over Eves and a soft minimum over Bobs each understate the rate this much.
     blur = float(goal.weights.clip(max=1).sum()) * math.log(max(goal.eves, 1)) + math.log(
         goal.weights.size
     )
     return [
-        s._replace(handicap=blur / s.goal.sharpness + 100 * s.tolerance) for s in _sharpening(goal)
+        s._replace(allowed_gap=blur / s.goal.sharpness + 100 * s.tolerance)
+        for s in _sharpening(goal)
     ]
 
 
-def _final(goal: Goal, has_kinks: bool) -> Stage:
+def _final(goal: RateObjective, has_kinks: bool) -> Stage:
     """Where kinks are rounded off, a tolerance far below that error would be wasted."""
     clipped = goal._replace(clipped=True) if goal.weights.size > 1 else goal
     return Stage(clipped, tolerance=1e-7 * has_kinks)

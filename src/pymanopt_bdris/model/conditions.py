@@ -18,7 +18,7 @@ from .._checks import (
 from .._display import rate_name
 from .amplifiers import Amplifiers, checked_amplifiers
 from .channels import Sizes
-from .estimation import MAX_EVE_DRAWS, CsiError, check_doubt, checked_error
+from .estimation import MAX_EVE_DRAWS, CsiError, check_uncertain_eve, checked_error
 from .units import typed_watts, watts
 from .vocabulary import (
     TOTAL_POWERS,
@@ -136,7 +136,7 @@ class Conditions:
         if conditions.maximize or conditions.minimize or conditions.at_least or conditions.at_most:
             conditions._check_names()
         if conditions.outage or conditions.csi_error:
-            check_doubt(conditions.csi_error, conditions.outage, conditions.eve_draws)
+            check_uncertain_eve(conditions.csi_error, conditions.outage, conditions.eve_draws)
         return conditions
 
     def _check_names(self) -> None:

@@ -18,7 +18,7 @@ ROUGH_OUTAGE = 0.05
 _BALL_STARTS, _UNSEEN_STARTS = 6, 40
 
 
-def seen_draws(network: Network, channels: int) -> int:
+def design_draws(network: Network, channels: int) -> int:
     """For an outage or a ball, unless the user chooses."""
     if network.bounded:
         return _BALL_STARTS
@@ -26,7 +26,7 @@ def seen_draws(network: Network, channels: int) -> int:
     return min(int(leaks / min(network.outage, 0.1)), MAX_EVE_DRAWS)
 
 
-def unseen_draws(network: Network, channels: int) -> int:
+def validation_draws(network: Network, channels: int) -> int:
     if network.bounded:
         return _UNSEEN_STARTS
     if not (outage := network.outage):

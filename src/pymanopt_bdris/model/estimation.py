@@ -114,7 +114,7 @@ def ball_around_eve(csi_error: CsiError, delta: float | str) -> CsiError:
     return with_eves_errors(csi_error, dict.fromkeys(EVES_LINKS, Bounded(delta)))
 
 
-def check_doubt(csi_error: CsiError, outage: float | None, draws: int) -> None:
+def check_uncertain_eve(csi_error: CsiError, outage: float | None, draws: int) -> None:
     """Eve's links have either random errors or bounded ones. An outage needs enough draws."""
     if isinstance(csi_error, Mapping) and is_bounded(csi_error):
         hers = ((link, csi_error.get(link)) for link in (*EVES_LINKS, "H_ai"))

@@ -38,6 +38,11 @@ class Paths:
         np.matmul(outgoing.reshape(self.count, -1, len(P)).mT, dH.conj(), out=self._each(P))
         return P
 
+    def ends(self) -> tuple[Array, Array] | None:
+        """Each channel's f and a of `SharedPaths`, if it has such."""
+        is_one = self.count == 1
+        return (np.eye(len(self.F))[None], np.eye(self.A.shape[1])[None]) if is_one else None
+
     def _each(self, incident: Array) -> Array:
         return incident.reshape(len(incident), self.count, -1).swapaxes(0, 1)
 
@@ -54,6 +59,9 @@ class SharedPaths(Paths):
 
     def links(self) -> tuple[Array, Array]:
         return self.A @ self.a, self.f @ self.F
+
+    def ends(self) -> tuple[Array, Array]:
+        return self.f, self.a
 
     def heard(self, outgoing: Array, incident: Array) -> Array:
         by_row = self.f.reshape(-1, len(outgoing)) @ (outgoing @ incident)

@@ -10,8 +10,8 @@ from .._linalg import Array
 from .band import ChannelSet
 from .conditions import Conditions
 from .problem import Problem
-from .question import Values
 from .rates import Rates
+from .request import Values
 from .sectors import by_sector, reordered
 from .surface import Reflect, check_dense
 from .vocabulary import BUILT_IN, SIGNALS
@@ -61,8 +61,8 @@ class Candidate:
 
 def measured(problem: Problem, W: Array, reflect: Reflect, found: Rates) -> dict[str, Any]:
     """Every quantity of a design of at most unit power, whose rates have been `found`."""
-    assert problem.question
-    values, design = built_in_values(problem, asked := problem.question.asked, W, reflect, found)
+    assert problem.request
+    values, design = built_in_values(problem, asked := problem.request.asked, W, reflect, found)
     own = asked.quantities or {}
     values |= {name: np.array(function(design), float)[()] for name, function in own.items()}
     has = {"efficiency": asked.static_power, "surface_power": asked.amplifiers}

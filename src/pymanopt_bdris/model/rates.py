@@ -16,11 +16,11 @@ import numpy as np
 
 from .._linalg import Array
 from .amplifier_noise import Amplified, with_noise_antennas
-from .doubt import has_formula, worst_case
 from .error_noise import drawn_signals, energy
 from .network import Network, combined
 from .problem import Problem
 from .surface import Reflect
+from .worst_case import has_formula, worst_case
 
 
 class _Totals(NamedTuple):
@@ -74,7 +74,7 @@ def rates(problem: Problem, W: Array, reflect: Reflect) -> Rates:
     """The rates, in a form that keeps its digits at any SNR."""
     sent, (problem, Y, W, added, amplified) = W, reflected(problem, W, reflect)
     network = problem.network
-    heard = signals(problem.trusting if network.bounded else problem, Y, W, added)
+    heard = signals(problem.nominal if network.bounded else problem, Y, W, added)
     bob, by_eve = message_rates(network, heard, _capacity)
     if network.bounded:
         worst = worst_case(problem, Y, W, added)[0].max(axis=2).T
@@ -82,7 +82,7 @@ def rates(problem: Problem, W: Array, reflect: Reflect) -> Rates:
         found.is_proved = has_formula(problem, W)
     elif outage := network.outage:
         # The share of the draws beyond a true quantile is off by so much.
-        off = (outage * (1 - outage) / problem.eve_draws) ** 0.5 * np.array([0, 1, -1])
+        off = (outage * (1 - outage) / problem.csi.eve_draws) ** 0.5 * np.array([0, 1, -1])
         leaks = np.quantile(np.max(by_eve, axis=1), (1 - outage + off).clip(0, 1), axis=1)
         found, low, high = (_combined(problem, bob, list(each)) for each in leaks)
         found.sampling_error = (high.secrecy_rate - low.secrecy_rate) / 2
@@ -129,14 +129,14 @@ def white_noise(problem: Problem, W: Array) -> Array:
 def signals(problem: Problem, Y: Array, W: Array, added: tuple[Array, ...]) -> list[Signal]:
     """Each receiver's part of Y with its noise. `added` is the noise that the surface adds."""
     J, drawn, (_, eves) = None, None, problem.receivers
-    if problem.correlated:
+    if problem.csi.correlated:
         terms = problem.error_noise.terms(W, added)
         J = sum((energy(signal) * R for R, signal in terms), np.eye(problem.network.edges[-1]))
-        if problem.eve_draws:
-            drawn = drawn_signals(terms, eves, problem.eve_draws, problem.draw_seed)
-    elif problem.errors:
+        if problem.csi.eve_draws:
+            drawn = drawn_signals(terms, eves, problem.csi.eve_draws, problem.csi.draw_seed)
+    elif problem.csi.errors:
         Y = Y * white_noise(problem, W) ** -0.5
-        drawn = problem.eve_errors @ W if problem.eve_draws else None
+        drawn = problem.eve_errors @ W if problem.csi.eve_draws else None
     if problem.count == 1:  # Numbers are quicker than arrays of one number.
         Y, J, drawn = Y[0], J if J is None else J[0], drawn if drawn is None else drawn[:, 0]
     if J is None and drawn is None:
@@ -210,7 +210,7 @@ def reflected(problem: Problem, W: Array, reflect: Reflect) -> Heard:
     if not problem.amplifiers:
         return Heard(problem, Y, W, added)
     waves = (amplified := Amplified.among(added)).noise.shape[2]
-    W = with_noise_antennas(W, waves) if problem.correlated else W  # Only errors look at it.
+    W = with_noise_antennas(W, waves) if problem.csi.correlated else W  # Only errors look at it.
     Y = anp.concatenate([Y, amplified.noise], axis=2)
     return Heard(problem.with_noise_antennas(waves), Y, W, added[: -len(amplified)], amplified)
 
@@ -218,7 +218,7 @@ def reflected(problem: Problem, W: Array, reflect: Reflect) -> Heard:
 def _mean_leaks(problem: Problem, by_eve: list[list[Any]]) -> list[Any]:
     """For each message, the best Eve's rate. If she is drawn, its mean."""
     best = [reduce(anp.maximum, each) if each else 0.0 for each in by_eve]
-    return [anp.mean(each, axis=0) for each in best] if problem.eve_draws else best
+    return [anp.mean(each, axis=0) for each in best] if problem.csi.eve_draws else best
 
 
 def _combined(problem: Problem, bob: list[Any], eves: list[Any]) -> Rates:

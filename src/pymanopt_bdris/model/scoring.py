@@ -19,6 +19,7 @@ from .amplifiers import Amplifiers, checked_amplifiers
 from .band import AnyChannels, ChannelSet, checked_links, power_of
 from .channels import Channels, checked_channels
 from .conditions import Conditions, Power, check_something_to_draw, conditions_among
+from .error_models import with_error_model_for, with_validation_draws
 from .estimation import (
     EVES_LINKS,
     CsiError,
@@ -122,7 +123,7 @@ def evaluate(
     conditions = _conditions(locals(), power=power_of(sent, channels) or 1.0)
     check_something_to_draw(conditions)
     with single_blas_thread():
-        problem = _whitened(channels, conditions, noise_columns).with_unseen_eves()
+        problem = with_validation_draws(_whitened(channels, conditions, noise_columns))
         found = _rates(problem, sent, surface)
     if amplifiers and amplifiers.power and found.surface_power > amplifiers.power * (1 + ROUNDING):
         warn(
@@ -167,7 +168,7 @@ def differentiable_rates(
     if channels.sectors and len(shape) == 2:
         Theta = reordered(Theta, by_element(elements, channels.sectors))
     problem = _whitened(channels, _conditions(locals()), sent.shape[1] - messages.shape[1])
-    if problem.has_doubt:
+    if problem.has_uncertain_eve:
         raise InputError("Autograd cannot follow the worst case of a Bounded error. Use `solve`.")
     return traced_rates(problem.for_any_surface, sent, by_blocks(Theta))
 
@@ -226,7 +227,9 @@ def _conditions(arguments: Mapping[str, Any], power: float = 1.0) -> Conditions:
 
 def _rates(problem: Problem, sent: Array, surface: Array | Surface) -> Rates:
     reflect = problem.reflection(surface) if isinstance(surface, Surface) else surface.__matmul__
-    return rates(problem.suited_to(reflect), as_stack(sent) / problem.power**0.5, reflect)
+    return rates(
+        with_error_model_for(problem, reflect), as_stack(sent) / problem.power**0.5, reflect
+    )
 
 
 def _whitened(channels: AnyChannels, conditions: Conditions, noise_columns: int) -> Problem:

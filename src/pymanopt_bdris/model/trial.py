@@ -14,10 +14,11 @@ from .._checks import InputError
 from .._linalg import Array, complex_normal, norm
 from .band import AnyChannels
 from .conditions import Conditions
+from .error_models import with_white_errors
 from .problem import Problem, whiten
 from .quantities import Candidate, built_in_values
-from .question import Question
 from .rates import rates
+from .request import Request
 from .surface import by_blocks
 from .vocabulary import BUILT_IN
 
@@ -29,23 +30,23 @@ Trial = Callable[[float], Candidate]
 _RANGE = 1e6
 
 
-def posed(channels: AnyChannels, conditions: Conditions, in_full: bool = False) -> Problem:
+def build_problem(channels: AnyChannels, conditions: Conditions, in_full: bool = False) -> Problem:
     """`whiten`, with the question if it is not the plain one, or if it is wanted `in_full`."""
     problem = whiten(channels, conditions)
     if conditions.is_plain and not (in_full or conditions.quantities):
         return problem
     kinds = ("probe",) * bool(channels.probes) + ("bob", "eve") * bool(conditions.quantities)
-    listening = problem.rewhitened(problem.correlated, listeners=kinds) if kinds else problem
-    question = _question(listening, conditions)
-    if question.reads_theta and not (conditions.reciprocal or conditions.amplifiers):
+    listening = problem.rewhitened(problem.csi.correlated, listeners=kinds) if kinds else problem
+    request = _request(listening, conditions)
+    if request.reads_theta and not (conditions.reciprocal or conditions.amplifiers):
         raise InputError(
             "With reciprocal=False, a quantity cannot read Theta. Use the channels or the signals."
         )
-    is_plain = conditions.has_plain_aim and not question.limits
-    return problem if is_plain and not in_full else replace(listening, question=question)
+    is_plain = conditions.has_plain_aim and not request.limits
+    return problem if is_plain and not in_full else replace(listening, request=request)
 
 
-def _question(problem: Problem, asked: Conditions) -> Question:
+def _request(problem: Problem, asked: Conditions) -> Request:
     trial = _trial(problem, asked)
     values, functions = dict((design := trial(1.0))._values), asked.quantities or {}
     own = {name: _checked_value(name, function, design) for name, function in functions.items()}
@@ -65,11 +66,11 @@ def _question(problem: Problem, asked: Conditions) -> Question:
         sizes[aim] = np.where(quiet > 0, np.fmin(sizes[aim], _RANGE * quiet), sizes[aim])
     typical = {name: np.where(each > 0, each, each.sum() or 1.0) for name, each in sizes.items()}
     read, shares_power = frozenset(design._read), problem.channels.shares_power
-    question = Question(asked, typical, read, flat, shares_power, is_cost)
-    question.check()
-    if question.sign < 0 and aim in BUILT_IN:
-        _check_needs_power(question, trial(1e-40))
-    return question
+    request = Request(asked, typical, read, flat, shares_power, is_cost)
+    request.check()
+    if request.sign < 0 and aim in BUILT_IN:
+        _check_needs_power(request, trial(1e-40))
+    return request
 
 
 def _trial(problem: Problem, asked: Conditions) -> Trial:
@@ -78,7 +79,7 @@ def _trial(problem: Problem, asked: Conditions) -> Trial:
     W *= problem.count**0.5 / norm(W)
     phases = np.exp(2j * np.pi * rng.random((problem.elements, 1, 1)))
     phases[: round(problem.active_share * problem.elements)] *= problem.typical_gain**0.5
-    reflect, quick = by_blocks(phases), problem.with_white_errors().trusting
+    reflect, quick = by_blocks(phases), with_white_errors(problem).nominal
     quick = replace(quick, groups=problem.elements) if problem.amplifiers else quick
 
     def at(share: float) -> Candidate:
@@ -134,14 +135,14 @@ def _check_is_power(name: str, function: Callable[[Candidate], Any], trial: Tria
         )
 
 
-def _check_needs_power(question: Question, silent: Candidate) -> None:
+def _check_needs_power(request: Request, silent: Candidate) -> None:
     """Refuse to minimise a built-in quantity if a design that sends nothing meets the limits."""
-    functions = question.asked.quantities or {}
-    for name, entry, bound, side in question.limits:
+    functions = request.asked.quantities or {}
+    for name, entry, bound, side in request.limits:
         there = _value(functions[name], silent) if name in functions else np.zeros(1)
         if not side * (there[entry % there.size] - bound) <= 0:
             return
     raise InputError(
-        f"The least {question.asked.aim} comes from sending nothing. Say what must be kept, as in "
+        f"The least {request.asked.aim} comes from sending nothing. Say what must be kept, as in "
         'at_least={"secrecy_rates": 1}.'
     )

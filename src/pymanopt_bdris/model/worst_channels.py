@@ -7,11 +7,11 @@ import numpy as np
 from .._linalg import Array, adjoint, polar_factor
 from .band import AnyChannels
 from .channels import Channels
-from .doubt import Exposure, worst_case
 from .problem import Problem
 from .rates import reflected
 from .sectors import incident
 from .surface import Reflect
+from .worst_case import ErrorLayout, worst_case
 
 
 def worst_channels(problem: Problem, W: Array, reflect: Reflect) -> list[AnyChannels]:
@@ -22,21 +22,21 @@ def worst_channels(problem: Problem, W: Array, reflect: Reflect) -> list[AnyChan
     c = problem.channels
     leaving = reflect(incident(c.H_ai @ W, c.sector_count))
     problem, Y, W, added, _ = reflected(problem, W, reflect)
-    exposure = Exposure(problem, W.shape[2], added)
-    (rates, errors), signals = worst_case(problem, Y, W, added), exposure.signals(W, added)
+    layout = ErrorLayout(problem, W.shape[2], added)
+    (rates, errors), signals = worst_case(problem, Y, W, added), layout.signals(W, added)
 
     def worst(one: Channels, n: int, message: int) -> Channels:
         eve, links = rates[n, message].argmax(), {"H_ae": one.H_ae, "H_ie": one.H_ie}
         sector = (c.eve_sectors or (0,) * (eve + 1))[eve]
-        for error in np.flatnonzero(exposure.radii[n, 0, 0, eve, 0]):
-            name = "H_ae" if exposure.is_direct(int(error)) else "H_ie"
+        for error in np.flatnonzero(layout.radii[n, 0, 0, eve, 0]):
+            name = "H_ae" if layout.is_direct(int(error)) else "H_ie"
             S = W[n] if name == "H_ae" else leaving[n, sector :: c.sector_count]
             # Only the exposure knows the amplifiers' noise. It may have a row beyond the link's.
-            S = signals[error][n, message] if problem.amplifiers else S @ exposure.columns[message]
+            S = signals[error][n, message] if problem.amplifiers else S @ layout.columns[message]
             U = polar_factor(S)[: links[name].shape[1]]
             unit = errors[n, message, eve, :, error] @ adjoint(U)
-            radius = np.broadcast_to(problem.errors[name], problem.count)[n] ** 0.5
-            links[name] = links[name] + radius * exposure.rows[eve].T @ unit
+            radius = np.broadcast_to(problem.csi.errors[name], problem.count)[n] ** 0.5
+            links[name] = links[name] + radius * layout.rows[eve].T @ unit
         return replace(one, H_ae=links["H_ae"], H_ie=links["H_ie"])
 
     def for_message(message: int) -> AnyChannels:

@@ -19,13 +19,15 @@ from ..methods.circuit.starts import CircuitStart
 from ..methods.circuit.surface import with_circuit
 from ..methods.run import Design, Run
 from ..methods.streams import widened
+from ..model.error_models import with_error_model_for, with_white_errors
 from ..model.problem import Problem
 from ..model.surface import REFERENCE_IMPEDANCE as Z0
-from .ideal import IdealSearch, needs_correlated_errors
-from .scored import SAME, Scored, better, score
-from .starts import Quota, best_of_starts
+from ..model.variants import subsampled, with_surface
+from .ideal import IdealSearch
+from .race import race
+from .scored import SAME, Scored, better, needs_correlated_errors, score
 
-# A start agrees with the best if it comes within this share of it.
+# No more starts are made once a circuit comes within this share of the ideal design.
 _AGREED = 0.015
 # With more states than this, annealing spends its sweeps on changes too small to matter.
 _FEW_STATES = 4
@@ -44,9 +46,13 @@ class CircuitSearch:
     def __init__(
         self, ideal: IdealSearch, problem: Problem, hardware: Hardware, groups: int
     ) -> None:
-        self._problem, self._white, self._watch = problem, problem.with_white_errors(), ideal.watch
+        self._problem, self._white, self._monitor = (
+            problem,
+            with_white_errors(problem),
+            ideal.monitor,
+        )
         self._asked, self._hardware, self._groups = ideal, hardware, groups
-        self._ideal = IdealSearch(Auto(), ideal.seed, ideal.watch.silent())
+        self._ideal = IdealSearch(Auto(), ideal.seed, ideal.monitor.silent())
         self._wiring = hardware.wiring(problem.elements, groups, problem.sectors)
         self._parts, self._rng = hardware.parts_for(self._wiring), np.random.default_rng(ideal.seed)
         self._least = 2 if isinstance(self._parts, States) else 4  # starts
@@ -55,17 +61,18 @@ class CircuitSearch:
         copied, problem = [], self._white
         if isinstance(self._parts, Ideal):
             exact = self._like(ideal)
-            if exact.merit > ideal.merit - 5 * _EXACT * (abs(ideal.merit) if ideal.standing else 1):
+            if exact.merit > ideal.merit - 5 * _EXACT * (abs(ideal.merit) if ideal.report else 1):
                 return exact._replace(starts=ideal.starts)
             copied = [exact]
             for each in self._narrower():
-                copied += [] if self._watch.is_over else [self.continued(self._like(each).run)]
+                copied += [] if self._monitor.is_over else [self.continued(self._like(each).run)]
         if problem.count > 2 * _SEARCHED:
             rough = self._for_some_channels(_SEARCHED, starts)
             best, count = self._for_all_channels(rough, ideal.run.design.W), rough.starts
         else:
-            quota = Quota(starts) if starts else self._quota(ideal)
-            best, count = best_of_starts(partial(self._started, ideal), quota, self._watch)
+            ceiling = ideal.merit - _AGREED * abs(ideal.merit)
+            rule = (0, starts) if starts else (self._patience(), self._least, ceiling)
+            best, count = race(partial(self._started, ideal), self._monitor, *rule)
         return self.polished(better(best, *copied)._replace(starts=count))
 
     def continued(self, run: Run) -> Scored:
@@ -74,46 +81,43 @@ class CircuitSearch:
         W = run.design.W.repeat(self._problem.count // len(run.design.W), axis=0)
         same = self._scored(run, run.circuit.values_for(self._wiring, self._parts), W)
         (start := self._begin(W, same.run.circuit)).resumed()
-        onward = self._finished(start, -math.inf if same.standing else same.merit + SAME)
+        onward = self._finished(start, -math.inf if same.report else same.merit + SAME)
         return better(same, onward, same.with_status(onward.run.status))
 
     def polished(self, found: Scored) -> Scored:
         """With all the default solver's starts for W, which can also light a stream or a Bob."""
-        if self._watch.is_over:
+        if self._monitor.is_over:
             return found
-        fresh = self._ideal.best(self._problem.with_surface(surface := found.run.design.surface))
+        fresh = self._ideal.best(with_surface(self._problem, surface := found.run.design.surface))
         design = Design(fresh.run.design.W, surface)
         run = found.run._replace(design=design, prices=fresh.run.prices)
         found = better(found, score(self._problem, run))
-        exact = self._problem.suited_to(self._problem.reflection(surface))
+        exact = with_error_model_for(self._problem, self._problem.reflection(surface))
         if isinstance(self._parts, States) or not needs_correlated_errors(exact, found):
             return found
         start = self._begin(found.run.design.W, found.run.circuit, exact)
         return better(found, self._finished(start))
 
-    def _quota(self, ideal: Scored) -> Quota:
-        """Starts go on while they disagree. With narrow nulls, until many in a row gain nothing."""
-        problem, least, is_discrete = self._white, self._least, isinstance(self._parts, States)
-        quota = Quota(least, math.ceil(1.5 * least), least, _AGREED, True, ceiling=ideal.merit)
+    def _patience(self) -> float:
+        """Narrow nulls and many streams make many optima. See `race.py`."""
+        problem, is_discrete = self._white, isinstance(self._parts, States)
         if not (has_narrow_nulls(problem) if has_few_streams(problem) else not is_discrete):
-            return quota
+            return self._least / 2
         # A band has an optimum for each delay. Starts differ less if W has antennas for every null.
         nulls = problem.D.shape[1] - problem.bob_rows + problem.network.bobs * problem.streams
         most = 6 if is_discrete or problem.antennas >= nulls else 80
         most = most if has_few_streams(problem) else 60 if problem.count > 1 else 24
         # Large circuits have so many ways to do well that their starts differ less too.
-        patience = int(np.clip(11 * most // len(self._wiring.ports), 2, most))
-        agreeing = max(least, patience // 6 + 1)
-        return quota._replace(most=2 * patience + least + 1, agreeing=agreeing, patience=patience)
+        return int(np.clip(11 * most // len(self._wiring.ports), 2, most))
 
     def _like(self, ideal: Scored) -> Scored:
         """Ideal parts that reflect as this design does, as small as that allows."""
         W, synthesis = ideal.run.design.W, self._synthesis(ideal.run.design)
         circuit = Circuit(self._wiring, self._parts, values := synthesis.exact())
         largest = getattr(self._parts, "largest", math.inf)
-        if self._problem.question:  # Its limits leave no room to trade for smaller values.
+        if self._problem.request:  # Its limits leave no room to trade for smaller values.
             return self._scored(ideal.run, values.clip(-largest, largest), W)
-        attempt = CircuitStart(self._white, circuit, W, self._rng, self._watch)
+        attempt = CircuitStart(self._white, circuit, W, self._rng, self._monitor)
         fitted = copy(attempt.beamformer)
 
         def rate(values: Array) -> float:
@@ -150,7 +154,7 @@ class CircuitSearch:
         problem, ideal = self._white, guide.run.design
         states = len(getattr(self._parts, "states", ()))
         near = best.run.circuit.values if best and best.run.circuit else None
-        is_racing = best and number >= self._least and not problem.question
+        is_racing = best and number >= self._least and not problem.request
         record = best.rates.secrecy_rate if best and is_racing else -math.inf
         if problem.count > 1 and number == 1:
             return self._for_all_channels(self._for_some_channels(1, self._least), ideal.W)
@@ -172,7 +176,10 @@ class CircuitSearch:
         return self._finished(start, record)
 
     def _for_some_channels(self, most: int, starts: int | None) -> Scored:
-        problem, asked = self._white.thinned(most), replace(self._asked, watch=self._watch.silent())
+        problem, asked = (
+            subsampled(self._white, most),
+            replace(self._asked, monitor=self._monitor.silent()),
+        )
         search = CircuitSearch(asked, problem, self._hardware, self._groups)
         return search.best(self._ideal.best(problem), starts)
 
@@ -187,9 +194,9 @@ class CircuitSearch:
     def _begin(
         self, W: Array, circuit: Circuit | None, exact: Problem | None = None
     ) -> CircuitStart:
-        self._watch.begin_run()
+        self._monitor.begin_run()
         circuit = circuit or Circuit(self._wiring, self._parts, np.zeros(0))
-        return CircuitStart(exact or self._white, circuit, W, self._rng, self._watch)
+        return CircuitStart(exact or self._white, circuit, W, self._rng, self._monitor)
 
     def _finished(self, start: CircuitStart, record: float = -math.inf) -> Scored:
         return score(self._problem, start.finish(self._asked.method.max_rounds, record))

@@ -8,9 +8,11 @@ from .._linalg import Array, adjoint
 from .._threads import single_blas_thread
 from ..bounds.singular_values import water_filling
 from ..methods.auto import Auto
-from ..methods.watch import Watch
+from ..methods.monitor import Monitor
+from ..model.error_models import with_validation_draws, with_white_errors
 from ..model.problem import Problem
 from ..model.surface import Surface
+from ..model.variants import subsampled, with_surface
 from .scored import score
 
 # A clear gain is at least this many bits, and this share of the rate.
@@ -28,15 +30,18 @@ def gain_of_another_stream(problem: Problem, W: Array, surface: Surface, rate: f
     if not (has_room and W[..., streams - 1 : used : streams].any()):
         return 0.0
     # A further stream is weaker than those in use, and pays only if they are strong.
-    if rate < 1.5 * streams * min(network.weights) or _promise(problem.thinned(1), used) < clear:
+    if (
+        rate < 1.5 * streams * min(network.weights)
+        or _promise(subsampled(problem, 1), used) < clear
+    ):
         return 0.0
     if problem.count > 1 and not problem.fixed:  # A new surface would take too long.
-        problem = problem.with_surface(surface)
-    wider = replace(problem.trusting, streams=streams + 1)
+        problem = with_surface(problem, surface)
+    wider = replace(problem.nominal, streams=streams + 1)
     with single_blas_thread():
-        solver = Auto(tolerance=0.05).solver(wider.with_white_errors())
-        run = solver.start(np.random.default_rng(0), 0, Watch())
-        gain = score(problem.with_unseen_eves(), run).rates.secrecy_rate - rate
+        solver = Auto(tolerance=0.05).solver(with_white_errors(wider))
+        run = solver.start(np.random.default_rng(0), 0, Monitor())
+        gain = score(with_validation_draws(problem), run).rates.secrecy_rate - rate
     return gain if gain > clear else 0.0
 
 

@@ -9,11 +9,11 @@ from ..bounds import streams
 from ..bounds.certificate import CLOSED
 from ..bounds.pencil import Pencil
 from ..methods.auto import Auto
+from ..methods.monitor import Monitor
 from ..methods.run import Design
-from ..methods.watch import Watch
 from ..model.problem import Problem
+from .ideal import IdealSearch
 from .scored import Scored, better, score
-from .single import Search
 
 # Multipliers are only as exact as the design's gradient, and a strong Eve magnifies its error.
 _FINEST = 1e-15
@@ -25,9 +25,9 @@ _FEW_GROUPS = 16
 
 def best_stream(
     problem: Problem, pencil: Pencil, known: Design | None
-) -> tuple[streams.Limit | None, Scored | None]:
+) -> tuple[streams.StreamBound | None, Scored | None]:
     """The least bound on one stream, and the best design found unless `known` is optimal."""
-    proof, problem = streams.Search(pencil), replace(problem, streams=1)
+    proof, problem = streams.BoundSearch(pencil), replace(problem, streams=1)
     tried = []
 
     def is_optimal(design: Design) -> bool:
@@ -40,11 +40,11 @@ def best_stream(
     from ..methods.compact.solver import CompactSolver  # Loads the compiler.
 
     fine = CompactSolver(problem, _FINEST, Auto.max_rounds)
-    best = score(problem, fine.resume(known, Watch())) if known else None
+    best = score(problem, fine.resume(known, Monitor())) if known else None
     if not (best and is_optimal(best.run.design)):
-        fresh = Search(Auto(), problem, 0, None, Watch()).best(1)
+        fresh = IdealSearch(Auto(), 0, Monitor()).best(problem)
         if not best or fresh.merit > best.merit + CLOSED:
-            best = better(fresh, score(problem, fine.resume(fresh.run.design, Watch())))
+            best = better(fresh, score(problem, fine.resume(fresh.run.design, Monitor())))
             is_optimal(best.run.design)
 
     def gap() -> float:
@@ -66,7 +66,7 @@ def best_stream(
     for phase in (0, 1, 1j, -1, -1j) if thorough else (0,):
         if gap() > CLOSED and (limit := proof.best):
             W, Z = (pair[:, :1] + phase * pair[:, -1:] for pair in (limit.w, limit.z))
-            found = score(problem, fine.steer(W, Z, Watch())) if W.any() else best
+            found = score(problem, fine.steer(W, Z, Monitor())) if W.any() else best
             if found.merit > best.merit + CLOSED:
                 is_optimal((best := found).run.design)
     return proof.best, best

@@ -9,9 +9,11 @@ from functools import cache
 
 from ..bounds.singular_values import upper_bound
 from ..methods.run import Design, Status
+from ..model.error_models import with_error_model_for, with_validation_draws
 from ..model.problem import Problem
 from ..model.rates import rates
 from ..model.units import from_db
+from ..model.variants import at_power
 from .scored import SAME, Scored
 
 Solve = Callable[[Problem], Scored]
@@ -24,13 +26,13 @@ _NOTICEABLE = 1e-3
 
 def at_best_power(problem: Problem, solve: Solve) -> Problem:
     """The problem at the power, up to its own, at which `solve` finds the highest rate."""
-    if not problem.errors:
+    if not problem.csi.errors:
         return problem
     from scipy.optimize import minimize_scalar
 
     @cache
     def quieter(backoff: float) -> Problem:
-        return problem.at_power(problem.power / from_db(backoff)) if backoff else problem
+        return at_power(problem, problem.power / from_db(backoff)) if backoff else problem
 
     @cache
     def rate(backoff: float) -> float:
@@ -59,7 +61,7 @@ def at_least_power(problem: Problem, target: float, solve: Solve, unit: float) -
     @cache
     def found(backoff: float) -> Scored:
         tried.append(backoff)
-        return solve(problem.at_power(problem.power / from_db(backoff)))
+        return solve(at_power(problem, problem.power / from_db(backoff)))
 
     def surplus(backoff: float) -> float:
         return found(backoff).rates.secrecy_rate - target * (1 + 1e-9)
@@ -80,12 +82,14 @@ def at_least_power(problem: Problem, target: float, solve: Solve, unit: float) -
 
 def less_power_gains(problem: Problem, design: Design, secrecy_rate: float) -> bool:
     """Whether this very design does noticeably better when turned down."""
-    if not problem.errors:
+    if not problem.csi.errors:
         return False
     reflect = problem.reflection(design.surface)
-    problem = (problem if problem.fixed else problem.suited_to(reflect)).with_unseen_eves()
+    problem = with_validation_draws(
+        problem if problem.fixed else with_error_model_for(problem, reflect)
+    )
     for backoff in (1, 3, 10, 20, 30, 40, 60):
-        quieter = problem.at_power(problem.power / from_db(backoff))
+        quieter = at_power(problem, problem.power / from_db(backoff))
         gain = rates(quieter, design.W, reflect).secrecy_rate - secrecy_rate
         if not 0 <= gain <= _NOTICEABLE:
             return gain > 0

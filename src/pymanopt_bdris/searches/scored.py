@@ -6,29 +6,35 @@ from typing import NamedTuple
 from .._checks import SolverError
 from .._linalg import Array, norm
 from ..methods.run import Design, Run, Status
+from ..model.error_models import with_direct_errors, with_error_model_for
+from ..model.estimation import has_kronecker
 from ..model.problem import Problem
 from ..model.quantities import measured
-from ..model.question import Standing
 from ..model.rates import Rates, rates
+from ..model.request import ConstraintReport
 
 # Rates this close are one optimum reached twice: in bits, or as a share of a rate below one bit.
 SAME = 1e-6
+# A step with correlated errors costs the cube of the ports, and there may be hundreds of steps.
+_MOST_PORTS = 256
+# Where the errors through the surface move the rates by less than this share, little is gained.
+_FELT = 0.1
 
 
 class Scored(NamedTuple):
     run: Run
     rates: Rates
     starts: int = 1
-    standing: Standing | None = None  # if there is a question
+    report: ConstraintReport | None = None  # if there is a question
 
     @property
     def is_feasible(self) -> bool:
-        return not self.standing or self.standing.miss <= 0
+        return not self.report or self.report.miss <= 0
 
     @property
     def merit(self) -> float:
         """Runs that reach one optimum differ by rounding; among those a converged one wins."""
-        rate = self.standing.merit if self.standing else self.rates.advantage
+        rate = self.report.merit if self.report else self.rates.advantage
         converged = self.run.status is Status.CONVERGED
         return rate + converged * SAME / 10 * min(abs(rate) + 1e-12, 1)
 
@@ -43,7 +49,7 @@ class Scored(NamedTuple):
 
     def on(self, problem: Problem, design: Design | None = None) -> "Scored":
         """The same run, scored on this problem and perhaps with another design."""
-        run = self.run._replace(design=design) if design else self.run
+        run = self.run._replace(design=design, prices=None) if design else self.run
         return score(problem, run)._replace(starts=self.starts)
 
 
@@ -53,12 +59,12 @@ def score(problem: Problem, run: Run) -> Scored:
 
     product = problem.reflection(surface := run.design.surface)
     reflect = product if surface.active_groups and _finite(surface.core).size else checked
-    problem = problem if problem.fixed else problem.suited_to(reflect)
+    problem = problem if problem.fixed else with_error_model_for(problem, reflect)
     found = rates(problem, W := _finite(run.design.W), reflect)
-    if not (question := problem.question):
+    if not (request := problem.request):
         return Scored(run, found)
-    standing = question.standing(measured(problem, W, reflect, found), run.prices)
-    return Scored(run, found, standing=standing)
+    report = request.report(measured(problem, W, reflect, found), run.prices)
+    return Scored(run, found, report=report)
 
 
 def _finite(signal: Array) -> Array:
@@ -70,3 +76,19 @@ def _finite(signal: Array) -> Array:
 def better(first: Scored, *others: Scored) -> Scored:
     """The best of them, with the first one's number of starts."""
     return max((first, *others), key=lambda each: each.merit)._replace(starts=first.starts)
+
+
+def needs_correlated_errors(problem: Problem, rough: Scored) -> bool:
+    """Whether a design for white noise is worth refining with the exact model, which is slow.
+
+    With i.i.d. errors, the true noise lies between the white one and that of the direct links.
+    """
+    if not problem.csi.correlated:
+        return False
+    if has_kronecker(problem.csi.errors) or problem.fixed or problem.amplifiers:
+        return True
+    if problem.count * problem.elements**2 > _MOST_PORTS**2:
+        return False
+    most, least = rough.rates, rough.on(with_direct_errors(problem)).rates
+    moved = abs(least.rate_bob - most.rate_bob) + abs(least.rate_eve - most.rate_eve)
+    return moved > _FELT * most.secrecy_rate

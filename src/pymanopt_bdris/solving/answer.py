@@ -16,12 +16,14 @@ from ..bounds.certificate import Certificate, with_streams
 from ..circuits.circuit import Circuit
 from ..methods.run import Design, Run, Status
 from ..model.band import Band, frequencies_for_varactors, powers_of
+from ..model.error_models import with_error_model_for, with_validation_draws
 from ..model.estimation import is_bounded
 from ..model.problem import Problem
-from ..model.question import Standing
 from ..model.rates import Rates, drawn_secrecy_rates
+from ..model.request import ConstraintReport
 from ..model.surface import REFERENCE_IMPEDANCE, Surface, check_dense
-from ..model.trial import posed
+from ..model.trial import build_problem
+from ..model.variants import without_surface
 from ..model.worst_channels import worst_channels
 from ..searches.scored import Scored, score
 from .settings import NO_CIRCUIT, Settings
@@ -102,7 +104,7 @@ class AnswerWithRates(Answer):
     channels: Any = field(kw_only=True)
     # False if kernels ran as plain Python, so that its times say nothing of the method.
     _is_timed: bool = field(default=True, kw_only=True)
-    _standing: Standing | None = field(default=None, kw_only=True)  # if a question was posed
+    _report: ConstraintReport | None = field(default=None, kw_only=True)  # if a question was posed
     _bound: float | Callable[[], float] = field(kw_only=True)
     _problem: Problem | Callable[[], Problem] = field(kw_only=True)
 
@@ -127,12 +129,12 @@ class AnswerWithRates(Answer):
     @property
     def value(self) -> float:
         """What was maximised or minimised."""
-        return self.secrecy_rate if self.settings.wants_secrecy else self._stands.value
+        return self.secrecy_rate if self.settings.wants_secrecy else self._reported.value
 
     @property
     def quantities(self) -> dict[str, Any]:
         """Each quantity of the design by name, in watts and bits/s/Hz."""
-        return self._stands.quantities
+        return self._reported.quantities
 
     @property
     def surface_power(self) -> float:
@@ -142,40 +144,40 @@ class AnswerWithRates(Answer):
     @property
     def binding(self) -> dict[str, Any]:
         """For each limited quantity, whether each entry is at its limit."""
-        return self._stands.binding
+        return self._reported.binding
 
     @property
     def prices(self) -> dict[str, Any]:
         """For each limited quantity, the change in `value` for a unit of each entry's limit."""
-        return self._stands.prices
+        return self._reported.prices
 
     @cached_property
-    def _stands(self) -> Standing:
-        if self._standing:
-            return self._standing
-        found = self._scored().standing
+    def _reported(self) -> ConstraintReport:
+        if self._report:
+            return self._report
+        found = self._scored().report
         assert found
         return found
 
     @property
     def sampling_error(self) -> float:
         """With an `outage`, the standard error of `secrecy_rate`. Otherwise 0."""
-        return self._doubted.sampling_error if self.settings.outage else 0.0
+        return self._uncertain_rates.sampling_error if self.settings.outage else 0.0
 
     @property
     def is_proved(self) -> bool | None:
         """With a `Bounded` error: whether Eve's rate is proved the worst, or is the worst found."""
-        return self._doubted.is_proved if is_bounded(self.settings.csi_error) else None
+        return self._uncertain_rates.is_proved if is_bounded(self.settings.csi_error) else None
 
     @cached_property
     def worst_channels(self) -> list[Any]:
         """With a `Bounded` error: for each Bob, the channels on which his message leaks most."""
         if not is_bounded(self.settings.csi_error):
             raise InputError("Only a design for a Bounded error has worst channels.")
-        problem, (W, surface, _) = self._posed(self.settings.for_rates())
-        if not problem.has_doubt:
+        problem, (W, surface, _) = self._as_design_for(self.settings.for_rates())
+        if not problem.has_uncertain_eve:
             return [self.channels] * len(self.secrecy_rates)
-        problem = problem.suited_to(reflect := problem.reflection(surface))
+        problem = with_error_model_for(problem, reflect := problem.reflection(surface))
         return worst_channels(problem, W, reflect)
 
     def secrecy_outage(self, target: ArrayLike, draws: int = 100_000) -> Any:
@@ -185,31 +187,33 @@ class AnswerWithRates(Answer):
         """
         each = -(-whole_number("draws", draws, most=10**7) // len(as_stack(self.W)))
         settings = replace(self.settings.for_rates(), outage=None, eve_draws=each)
-        problem, (W, surface, _) = self._posed(settings)
-        if problem.has_doubt or not problem.eve_draws:
+        problem, (W, surface, _) = self._as_design_for(settings)
+        if problem.has_uncertain_eve or not problem.csi.eve_draws:
             raise InputError("A secrecy outage needs a random csi_error on the links to Eve.")
-        problem = replace(problem, eve_draws=each).suited_to(reflect := problem.reflection(surface))
+        problem = with_error_model_for(
+            problem.with_csi(eve_draws=each), reflect := problem.reflection(surface)
+        )
         shares = outage(drawn_secrecy_rates(problem, W, reflect).ravel(), target)
         return shares if shares.ndim else float(shares)
 
     @cached_property
-    def _doubted(self) -> Rates:
+    def _uncertain_rates(self) -> Rates:
         return self._scored(self.settings.for_rates()).rates
 
     def _scored(self, settings: Settings | None = None) -> Scored:
-        problem, design = self._posed(settings or self.settings, in_full=settings is None)
+        problem, design = self._as_design_for(settings or self.settings, in_full=settings is None)
         return score(problem, Run(design, self.status, {}))
 
-    def _posed(self, settings: Settings, in_full: bool = False) -> tuple[Problem, Design]:
+    def _as_design_for(self, settings: Settings, in_full: bool = False) -> tuple[Problem, Design]:
         """This design as one for the problem with these settings, and with unseen Eves."""
         settings = replace(settings, artificial_noise=self.V.shape[-1])
         with warnings.catch_warnings(action="ignore", category=InputWarning):
-            problem = posed(self.channels, settings, in_full)
+            problem = build_problem(self.channels, settings, in_full)
         if self.surface is None:
-            problem = problem.without_surface()
+            problem = without_surface(problem)
         W = as_stack(np.concatenate([self.W, self.V], axis=-1)) / problem.power**0.5
         surface = self.surface or Surface.as_given(np.ones((problem.elements, 1, 1)))
-        return problem.with_unseen_eves(), Design(W, surface)
+        return with_validation_draws(problem), Design(W, surface)
 
     @cached_property
     def upper_bound(self) -> float:

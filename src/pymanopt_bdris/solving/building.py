@@ -12,8 +12,10 @@ from ..circuits.topology import narrower
 from ..methods.run import Design, Run, Status
 from ..model.band import power_of
 from ..model.problem import Problem
+from ..model.variants import at_power
 from ..searches.ideal import IdealSearch
 from ..searches.scored import Scored, better
+from ..searches.simpler import design_for, has_only_targets, towards_floors
 from .settings import Settings
 
 # A search of ideal parts that needed no more starts than this met no stiff nulls.
@@ -25,7 +27,7 @@ def idealised(problem: Problem, hardware: Hardware | None) -> Problem:
     if hardware is None:
         return problem
     wiring = hardware.wiring(elements := problem.elements, problem.groups, problem.sectors)
-    if problem.errors and wiring.coupling:
+    if problem.csi.errors and wiring.coupling:
         raise InputError("csi_error does not go with coupling: it has no model of the errors yet.")
     if problem.reads_theta:
         raise InputError(
@@ -43,7 +45,7 @@ def bounded(problem: Problem, settings: Settings, W: Array, V: Array) -> Problem
     """The plain problem whose bound holds for this design. At a target, it has its power."""
     is_lowered = settings.target_rate and not settings.shares_budget
     power = is_lowered and power_of(np.concatenate([W, V], -1), problem.channels)
-    return problem.plain.at_power(power) if power else problem.plain
+    return at_power(problem.plain, power) if power else problem.plain
 
 
 def check_hardware(problem: Problem, hardware: Hardware | None) -> Problem:
@@ -63,7 +65,7 @@ def built(search: IdealSearch, problem: Problem, kind: Hardware, start: Design |
     from ..methods.circuit.attempt import has_few_streams
     from ..searches.circuit import CircuitSearch  # Loads the compiler.
 
-    guide, watch = replace(search, watch=search.watch.silent()), search.watch
+    guide, monitor = replace(search, monitor=search.monitor.silent()), search.monitor
     circuit = start and getattr(start.surface, "circuit", None)
 
     def search_for(hardware: Hardware, design: Design) -> CircuitSearch:
@@ -81,7 +83,7 @@ def built(search: IdealSearch, problem: Problem, kind: Hardware, start: Design |
         # Parts that can be open contain every narrower circuit, which is easier to search.
         inner = narrower(hardware.topology, problem.elements, problem.groups)
         is_easy = isinstance(hardware.parts, Ideal) and found.starts <= _EASY
-        if inner is None or open_value(hardware.parts) is None or is_easy or watch.is_over:
+        if inner is None or open_value(hardware.parts) is None or is_easy or monitor.is_over:
             return found
         if not ideal.exceeds(found):
             return found
@@ -92,18 +94,23 @@ def built(search: IdealSearch, problem: Problem, kind: Hardware, start: Design |
     is_fresh = bool(search.starts or not circuit)
     candidates = [best(kind)] if is_fresh else []
     onward = [Run(start, Status.ITERATION_LIMIT, {}, circuit=circuit)] if start and circuit else []
-    if problem.question and candidates and candidates[0].run.circuit and not watch.is_over:
-        from ..searches.limits import from_guide, guide_to
-
+    if (request := problem.request) and candidates and candidates[0].run.circuit:
         # Annealing takes no limits, so it serves a plain problem that is like this one.
-        is_plain = problem.question.asked.has_plain_aim
-        plain = problem.plain if is_plain else guide_to(problem, candidates[0])
-        if plain and has_few_streams(plain):
-            run = built(guide, plain, kind, None).run
-            onward.append(run._replace(design=from_guide(run.design, plain, problem)))
+        ((found,), simpler) = candidates, problem.plain
+        if not request.asked.has_plain_aim:
+            power = (
+                found.report.value if found.report and has_only_targets(request) else problem.power
+            )
+            simpler = towards_floors(at_power(problem, power), request).plain
+        is_wanted = (
+            request.asked.has_plain_aim or has_only_targets(request) or not found.is_feasible
+        )
+        if is_wanted and has_few_streams(simpler) and not monitor.is_over:
+            found = built(guide, simpler, kind, None)
+            onward.append(found.run._replace(design=design_for(problem, simpler, found)))
     for run in onward:
         candidates.append((tuning := search_for(kind, run.design)).polished(tuning.continued(run)))
-    if not ((found := better(*candidates)).is_feasible or is_fresh or watch.is_over):
+    if not ((found := better(*candidates)).is_feasible or is_fresh or monitor.is_over):
         return built(search, problem, kind, None)  # The limits may be within reach from elsewhere.
     if not found.run.circuit:  # Not even an ideal surface met the limits.
         return found

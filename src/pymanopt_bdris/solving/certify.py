@@ -11,6 +11,7 @@ from ..bounds.certificate import CLOSED, PLAIN, Certificate, Proof, for_streams
 from ..bounds.pencil import Pencil
 from ..methods.run import Design
 from ..model.problem import Problem
+from ..model.variants import with_receivers
 from ..searches.optimum import best_stream
 from ..searches.scored import Scored
 
@@ -38,7 +39,7 @@ def certified(
 def _easier_problems(problem: Problem) -> Iterator[tuple[int | None, Problem]]:
     """Problems with at most one Eve, on which no design does worse than it does on this one."""
     network = problem.network
-    if network.bobs > 1 or problem.errors or problem.count > 1:
+    if network.bobs > 1 or problem.csi.errors or problem.count > 1:
         return
     if not problem.extensions:
         yield 0 if network.eves else None, problem
@@ -46,7 +47,7 @@ def _easier_problems(problem: Problem) -> Iterator[tuple[int | None, Problem]]:
     # Artificial noise may drown any Eve, but does nothing for Bob.
     eves: list[int | None] = [] if network.noise_columns else list(range(network.eves))
     for eve in eves or [None]:
-        alone = problem.among([0], [] if eve is None else [eve])
+        alone = with_receivers(problem, [0], [] if eve is None else [eve])
         yield eve, alone.with_network(noise_columns=0)
 
 

@@ -19,9 +19,11 @@ from ..methods.registry import make_method
 from ..methods.run import Design
 from ..model.band import AnyChannels, checked_links
 from ..model.conditions import ARGUMENTS, GROUPINGS
+from ..model.error_models import with_usual_eve, with_validation_draws
 from ..model.problem import Problem
 from ..model.surface import Surface, check_dense
-from ..model.trial import posed
+from ..model.trial import build_problem
+from ..model.variants import at_power, with_receivers, with_surface, without_surface
 from ..searches.scored import Scored, better
 from .building import bounded, check_hardware, idealised
 from .finding import find
@@ -101,7 +103,7 @@ class Comparison:
         key = next(s for s in self.schemes if self._posing(s) == self._posing(label))
         if key not in self._whitened:
             whole = replace(self.settings[label], groups=1, group_size=None)
-            self._whitened[key] = posed(self.channels, whole)
+            self._whitened[key] = build_problem(self.channels, whole)
         return self._whitened[key]
 
     def _posing(self, label: str) -> dict[str, Any]:
@@ -124,7 +126,7 @@ class Comparison:
             bounded(x, settings, W, V) for x in (self.whitened(label), self.problem(label))
         )
         if scheme.how == "R-FC":
-            problem = problem.with_surface(fields["surface"])
+            problem = with_surface(problem, fields["surface"])
         if V.shape[-1] > problem.network.noise_columns:  # Your own design may send it unasked.
             problem = problem.with_network(noise_columns=V.shape[-1])
         if scheme.lossy:
@@ -132,7 +134,7 @@ class Comparison:
         if hardware := settings.hardware:
             problem = idealised(problem, hardware)
             whole = problem if hardware.coupling else whole
-        whole = replace(whole, lossy=True) if problem.lossy and whole.errors else whole
+        whole = replace(whole, lossy=True) if problem.lossy and whole.csi.errors else whole
         streams = W.shape[-1] // problem.network.bobs
         fields["bound_streams"] = problem.streams
         fields |= {"_bound": partial(upper_bound, whole), "_problem": problem}
@@ -172,14 +174,14 @@ class Comparison:
             Q = q_factor(complex_normal(problem.block_shape, np.random.default_rng(settings.seed)))
             blocks = (Q @ Q.mT if settings.reciprocal else Q) * problem.typical_gain**0.5
             drawn = Surface.as_given(blocks, problem.active_groups)
-            problem = problem.with_surface(drawn)
+            problem = with_surface(problem, drawn)
         started = CLOCK.now()
         is_trusting = self.schemes[label].trusting
         best, used = find(
-            method, problem.with_usual_eve if is_trusting else problem, settings, method.watch()
+            method, with_usual_eve(problem) if is_trusting else problem, settings, method.monitor()
         )
         if is_trusting:
-            best = best.on((used := problem.at_power(used.power)).with_unseen_eves())
+            best = best.on(with_validation_draws(used := at_power(problem, used.power)))
             if not best.is_feasible:
                 raise Infeasible("The design for a kind Eve misses its limits against this one.")
         if problem.fixed is not None:
@@ -192,10 +194,10 @@ class Comparison:
         ordered = isinstance(method, Auto) and not settings.hardware  # No circuit holds another.
         if not (narrower := self._narrower(label, best) if ordered else None):
             return alone
-        started, there = CLOCK.now(), self.problem(label).at_power(narrower.problem.power)
-        if narrower.best.on(there.with_unseen_eves()).merit <= best.merit:
+        started, there = CLOCK.now(), at_power(self.problem(label), narrower.problem.power)
+        if narrower.best.on(with_validation_draws(there)).merit <= best.merit:
             return alone
-        given = replace(settings, starts=None, power_cap=False), method.watch()
+        given = replace(settings, starts=None, power_cap=False), method.monitor()
         onward = find(method, there, *given, narrower.best.run.design)[0]
         used = there if onward.merit > best.merit else alone.problem
         return _Solved(better(best, onward), used, alone.seconds + CLOCK.now() - started)
@@ -230,9 +232,9 @@ class Comparison:
             case "D-RIS":
                 return self._in_groups(problem, elements)
             case "UPPER-FC":
-                return problem.among(range(problem.network.bobs), ())
+                return with_receivers(problem, range(problem.network.bobs), ())
             case "WO-RIS":
-                return problem.without_surface()
+                return without_surface(problem)
             case "R-FC":
                 check_dense(problem.elements)
         return problem

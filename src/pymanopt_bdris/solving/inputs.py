@@ -21,6 +21,7 @@ from ..model.given import (
 )
 from ..model.problem import Problem
 from ..model.surface import Surface
+from ..model.variants import with_surface
 from .answer import Answer
 from .result import RatedAnswer
 from .settings import Settings
@@ -64,7 +65,7 @@ def starting_design(start: GivenDesign, problem: Problem, settings: Settings) ->
         V = faint * np.eye(W.shape[-2], noise_columns)
     sent = np.concatenate([W, V], axis=-1)
     power = power_of(sent, channels)  # Only an answer to a question may use less than there is.
-    unit = as_stack(sent) / (max(power, problem.power) if problem.question else power) ** 0.5
+    unit = as_stack(sent) / (max(power, problem.power) if problem.request else power) ** 0.5
     surface, multipliers = checked_surface(channels, Theta), getattr(start, "_multipliers", None)
     if settings.hardware and isinstance(surface, Surface) and getattr(surface, "circuit", None):
         return Design(unit, surface)
@@ -115,4 +116,4 @@ def fixed_surface(Theta: ArrayLike | Surface, problem: Problem) -> tuple[Surface
     if not isinstance(surface, Surface):
         blocks = blocks_of(surface, problem.groups, problem.sectors)
         surface = Surface.as_given(blocks, math.ceil(problem.active_share * problem.groups - 1e-9))
-    return surface, problem.with_surface(surface)
+    return surface, with_surface(problem, surface)

@@ -9,9 +9,11 @@ from .._checks import InputError
 from .._linalg import Array, adjoint, as_stack
 from ..methods.run import Design, Run, Status
 from ..model.band import power_of
+from ..model.error_models import with_validation_draws
 from ..model.given import ROUNDING, activity, blocks_of, checked_precoders, checked_surface
 from ..model.problem import Problem
 from ..model.surface import Surface
+from ..model.variants import at_power
 from ..searches.scored import Scored, score
 from .answer import Answer
 from .inputs import unpacked
@@ -46,16 +48,16 @@ def judged(
     except InputError as error:
         raise InfeasibleDesign(str(error)) from error
 
-    used = problem.at_power(power) if power > 1e-30 * problem.power else problem
+    used = at_power(problem, power) if power > 1e-30 * problem.power else problem
     used = used.with_network(noise_columns=V.shape[-1])
     status = design.status if isinstance(design, Answer) else Status.FEASIBLE
     history = design.history if isinstance(design, RatedAnswer) else {}
     run = Run(Design(as_stack(sent) / used.power**0.5, surface), status, history)
-    scored = score(used.with_unseen_eves(), run)
-    if used.question and scored.standing and scored.standing.miss > ROUNDING:
+    scored = score(with_validation_draws(used), run)
+    if used.request and scored.report and scored.report.miss > ROUNDING:
         target = f"target_rate = {settings.target_rate}: " * bool(settings.target_rate)
         raise InfeasibleDesign(
-            f"It misses {target}{used.question.shortfall(scored.standing.quantities)}."
+            f"It misses {target}{used.request.shortfall(scored.report.quantities)}."
         )
     return scored, used
 

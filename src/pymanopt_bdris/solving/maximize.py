@@ -11,12 +11,12 @@ from .._checks import InputError, checked_seed, checked_starts, fraction, whole_
 from .._linalg import Array
 from .._threads import single_blas_thread
 from ..methods.general.solvers.own_objective import OwnObjectiveSolver
-from ..methods.watch import Watch
+from ..methods.monitor import Monitor
 from ..model.channels import LINKS, Channels, checked_channels
 from ..model.conditions import Conditions
 from ..model.problem import whiten
 from ..model.surface import check_dense, dense_blocks
-from ..searches.starts import Quota, best_of_starts
+from ..searches.race import race
 from .inputs import GivenDesign, starting_design, unpacked
 from .result import Optimum
 from .settings import Settings
@@ -93,8 +93,11 @@ def maximize(
 
     with single_blas_thread():
         solver = OwnObjectiveSolver(of_signals if channels else of_blocks, problem, not channels)
-        plan = Quota(len(beginnings)), Watch()
-        best, _ = best_of_starts(lambda n, _: solver.run(beginnings[n], not n, *limits), *plan)
+
+        def run(number: int, _: object) -> Any:
+            return solver.run(beginnings[number], not number, *limits)
+
+        best, _ = race(run, Monitor(), least=len(beginnings))
     W, surface, status = amplitude * best.design.W[0], best.design.surface, best.status
     return Optimum(W, surface, V=W[:, :0], status=status, value=best.merit, history=best.values)
 

@@ -4,7 +4,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from ..methods.watch import Callback, Progress
+from ..methods.monitor import Callback, Progress
 
 # Seconds before a solve counts as long.
 _PATIENCE = 1.0

@@ -22,6 +22,7 @@ from ..model.scenario import Scenario
 from ..model.scoring import Simulation, evaluate
 from ..model.surface import Surface
 from ..model.units import all_hertz
+from ..model.variants import with_surface
 from ..searches.headroom import gain_of_another_stream
 from ..searches.scored import Scored
 from . import showing
@@ -83,7 +84,7 @@ class RatedAnswer(AnswerWithRates):
         problem = self._whitened()
         if self.circuit:  # What an ideal surface would gain says nothing of this one.
             built = BuiltSurface(self.circuit.wiring, self.circuit.admittances, True, self.circuit)
-            problem = problem.with_surface(built)
+            problem = with_surface(problem, built)
         gain = gain_of_another_stream(problem, self.W, self._surface(), self.secrecy_rate)
         if not gain:
             return ""
@@ -187,7 +188,7 @@ def answer_fields(best: Scored, problem: Problem) -> dict[str, Any]:
         "circuit": best.run.circuit and best.run.circuit.renumbered(problem.sectors),
         "bound_streams": problem.streams,
         "_multipliers": multipliers,
-        "_standing": best.standing,
+        "_report": best.report,
     }
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from .._checks import InputError, dimensions
 from .._display import counted, html_table
 from ..model.band import ChannelSet, powers_of
-from ..model.question import NEAR, Limit, in_unit
+from ..model.request import NEAR, Limit, in_unit
 from ..model.units import to_db
 from ..model.vocabulary import BUILT_IN, POWER, unit_of
 from ..plots.data import Blocks, Spectrum, Trace, Use

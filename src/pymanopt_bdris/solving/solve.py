@@ -15,16 +15,16 @@ from .._threads import single_blas_thread
 from ..bounds.singular_values import upper_bound
 from ..circuits.hardware import Hardware
 from ..methods.method import Method
+from ..methods.monitor import Callback
 from ..methods.registry import make_method
 from ..methods.run import Design
-from ..methods.watch import Callback
 from ..model.amplifiers import Amplifiers
 from ..model.band import AnyChannels
 from ..model.conditions import LOSSLESS, POWER, Power, Streams, check_something_to_draw
 from ..model.estimation import CsiError
 from ..model.problem import Problem
 from ..model.surface import Surface
-from ..model.trial import posed
+from ..model.trial import build_problem
 from ..model.vocabulary import Limits, OwnQuantities
 from ..searches.power import less_power_gains
 from .building import bounded, check_hardware, idealised
@@ -154,7 +154,10 @@ def prepare(
     surface: ArrayLike | Surface | None = None,
 ) -> tuple[Method, Problem, Design | None, Surface | None]:
     """All of a solve that can refuse its input. It returns the start and the surface checked."""
-    method, problem = make_method(settings.method, settings.options), posed(channels, settings)
+    method, problem = (
+        make_method(settings.method, settings.options),
+        build_problem(channels, settings),
+    )
     design, kept, network = None, None, problem.network
     if settings.hardware and surface is not None:
         raise InputError("hardware does not go with surface, which leaves no parts to design.")
@@ -181,11 +184,11 @@ def solve_with(
     with single_blas_thread(), GATE:
         began = CLOCK.now()
         method, problem, design, kept = prepare(channels, settings, start, surface)
-        (watch := method.watch(callback)).count_from(began)
-        best, used = find(method, problem, settings, watch, design)
+        (monitor := method.monitor(callback)).count_from(began)
+        best, used = find(method, problem, settings, monitor, design)
         if kept:
             best = best.with_design(Design(best.run.design.W, kept))
-        chosen = settings.power_cap or problem.question or problem.has_doubt
+        chosen = settings.power_cap or problem.request or problem.has_uncertain_eve
         if not chosen and less_power_gains(used, best.run.design, best.rates.secrecy_rate):
             warn(LESS_POWER)
     streams = used.network.streams_in(best.run.design.W.shape[-1])

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from .._checks import InputWarning
 from ..files.channels.layout import in_realisation
 from ..kernels.waiting import expecting
-from ..methods.watch import Callback
+from ..methods.monitor import Callback
 from ..model.band import AnyChannels
 from ..model.surface import Surface
 from ..solving.inputs import GivenDesign

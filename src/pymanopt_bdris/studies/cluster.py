@@ -67,7 +67,7 @@ def _watching_for_workers(client: Any, scheduler: str) -> Iterator[None]:
     """Say so whenever there is no worker. Waiting is right, since a queue may yet supply some."""
     finished = threading.Event()
 
-    def watch() -> None:
+    def monitor() -> None:
         had_workers = True
         with suppress(Exception):  # A lost scheduler is reported by the tasks.
             while not finished.is_set():
@@ -81,7 +81,7 @@ def _watching_for_workers(client: Any, scheduler: str) -> Iterator[None]:
                 had_workers = has_workers
                 finished.wait(_PATIENCE)
 
-    threading.Thread(target=watch, daemon=True).start()
+    threading.Thread(target=monitor, daemon=True).start()
     try:
         yield
     finally:

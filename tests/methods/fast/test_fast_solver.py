@@ -6,8 +6,8 @@ from support import CASES, UNIT, assert_sound, load_case, random_links, systems,
 import pymanopt_bdris as bdris
 from pymanopt_bdris.methods.auto import Auto
 from pymanopt_bdris.methods.compact import solver, starts
+from pymanopt_bdris.methods.monitor import Monitor
 from pymanopt_bdris.methods.run import Design
-from pymanopt_bdris.methods.watch import Watch
 from pymanopt_bdris.searches.scored import score
 
 
@@ -90,7 +90,7 @@ def test_a_warm_start_begins_at_the_given_design(elements):
     channels = bdris.Channels(**random_links(0, M=elements))
     narrow = bdris.solve(channels, **UNIT, groups=elements)
     problem = whitened(channels, **UNIT)
-    run = Auto().solver(problem).resume(Design(narrow.W[None], narrow.surface), Watch())
+    run = Auto().solver(problem).resume(Design(narrow.W[None], narrow.surface), Monitor())
     assert run.history["secrecy_rate"][0] == pytest.approx(narrow.secrecy_rate, abs=1e-9)
     assert score(problem, run).rates.secrecy_rate > narrow.secrecy_rate
 

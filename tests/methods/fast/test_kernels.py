@@ -19,7 +19,8 @@ from pymanopt_bdris.methods.compact import form as compact
 from pymanopt_bdris.methods.compact.idle import is_idle
 from pymanopt_bdris.methods.compact.solver import CompactSolver
 from pymanopt_bdris.methods.completion import complete
-from pymanopt_bdris.methods.objective import Goal, secrecy_cost
+from pymanopt_bdris.methods.objective import RateObjective, secrecy_cost
+from pymanopt_bdris.model.error_models import with_white_errors
 from pymanopt_bdris.model.rates import _log_det, log_ratio
 from pymanopt_bdris.model.surface import Surface, by_blocks
 
@@ -58,7 +59,7 @@ def test_svd(seed, size, rank):
 def setting(links, groups, delta=0.0, streams=2):
     rng, options = np.random.default_rng(0), {"groups": groups, "csi_error": delta}
     problem = whitened(bdris.Channels(**links), **UNIT, streams=streams, **options)
-    problem = problem.with_white_errors()  # As the compact solver is given it, with sectors.
+    problem = with_white_errors(problem)  # As the compact solver is given it, with sectors.
     compiled = CompactSolver(problem, 1e-8, 1).links
     chart = compact.chart_at(compiled, stack(gaussian(rng, len(problem.single.A), streams)))
     return problem, compiled, chart, gaussian(rng, streams, 1, 4 + len(chart.basis))
@@ -70,7 +71,7 @@ def propagate(links, chart, point):
 
 def cost_and_gradient(links, chart, point):
     signals = propagate(links, chart, point)
-    goal = Goal(np.array([0, 3, 5]), 1, 2, np.ones(1), False, 1.0)
+    goal = RateObjective(np.array([0, 3, 5]), 1, 2, np.ones(1), False, 1.0)
     cost, dY, _ = secrecy_cost(goal, signals.Y)
     return cost, compact.propagate_adjoint(links, chart, signals, dY)
 

@@ -18,12 +18,12 @@ from pymanopt_bdris.methods.general.beamformers.tracking import CappedBeamformer
 from pymanopt_bdris.methods.general.beamformers.uplink import UplinkBeamformer, combiners_for
 from pymanopt_bdris.methods.general.beamformers.water_filling import WaterFilling
 from pymanopt_bdris.methods.general.bfgs import Memory, Point, advance
-from pymanopt_bdris.methods.general.fused.band import cost_and_gradient, fused_band
-from pymanopt_bdris.methods.general.fused.question import fused_question, question_cost
+from pymanopt_bdris.methods.general.fused.band import band_cost, fused_band
+from pymanopt_bdris.methods.general.fused.request import fused_request, request_cost
 from pymanopt_bdris.methods.general.goals.limits import LimitedGoal
 from pymanopt_bdris.methods.general.goals.secrecy import SecrecyGoal
 from pymanopt_bdris.methods.general.quantities import rate_kernels as kernels
-from pymanopt_bdris.methods.general.quantities.doubtful import quantities_of
+from pymanopt_bdris.methods.general.quantities.uncertain import quantities_of
 from pymanopt_bdris.methods.general.stages import real_goal, uplink_stage
 from pymanopt_bdris.methods.general.surfaces.kinds import surface_like
 from pymanopt_bdris.methods.general.surfaces.passive import NoisySurface
@@ -86,7 +86,7 @@ def circuit(problem, W, rng, parts=None):
     parts, wiring = parts or bdris.Varactor(), bdris.Hardware("band:2").wiring(problem.elements, 1)
     links = CircuitLinks(problem, wiring)
     surface = CircuitSurface(links, parts, parts.value(rng.random(len(wiring.ports))), None)
-    return NoisySurface(problem, surface, by_channel=True) if problem.correlated else surface
+    return NoisySurface(problem, surface, by_channel=True) if problem.csi.correlated else surface
 
 
 def ideal_parts(problem, W, rng):
@@ -146,7 +146,7 @@ def assert_true_slopes(make_surface, make_beamformer, scenario, conditions):
     beamformer = make_beamformer(problem, W, surface.response.H)
     stage = Stage(real_goal(problem)._replace(sharpness=3.0), 2.0, 1e-14)
     goal = SecrecyGoal(uplink_stage(problem, 0.0) if make_beamformer is uplink else stage)
-    goal = LimitedGoal(problem, stage) if problem.question else goal
+    goal = LimitedGoal(problem, stage) if problem.request else goal
 
     def cost(x, y):
         response, to_surface = surface.at(x)
@@ -191,7 +191,7 @@ def test_the_fused_kernel_against_its_parts(make_beamformer, scenario, condition
     surface = make_surface(problem, W := gaussian(rng, 40, 4, problem.columns), rng)
     beamformer = make_beamformer(problem, W, None)
     goal = SecrecyGoal(Stage(real_goal(problem)._replace(sharpness=3.0)))
-    goal = LimitedGoal(problem, goal.stage._replace(attenuation=2.0)) if problem.question else goal
+    goal = LimitedGoal(problem, goal.stage._replace(attenuation=2.0)) if problem.request else goal
     y = rng.normal(size=len(beamformer.chart(surface.response, goal).scales)) / 30
     if problem.amplifiers:
         quantities, back = beamformer.at(surface.response, y)
@@ -203,9 +203,9 @@ def test_the_fused_kernel_against_its_parts(make_beamformer, scenario, condition
     cost, slopes = goal.at(quantities)
     slope, dy = back(slopes)
     parts, unknowns = fused_band(surface, beamformer, goal.stage), np.append(x, y)
-    kernel = cost_and_gradient if parts else question_cost
+    kernel = band_cost if parts else request_cost
     with as_plain_python():
-        found = kernel(parts := parts or fused_question(surface, beamformer, goal), unknowns)
+        found = kernel(parts := parts or fused_request(surface, beamformer, goal), unknowns)
     assert found[0] == pytest.approx(cost, rel=1e-12)
     np.testing.assert_allclose(found[1], np.append(to_surface(slope), dy), 1e-7, atol=1e-12)
     size, anywhere = len(unknowns), Point(unknowns, 0.0, unknowns, found[2])

@@ -19,8 +19,9 @@ from ...model.channels import AXES, Channels
 from ...model.conditions import SIDES
 from ...model.estimation import Bounded, Kronecker
 from ...model.problem import Problem
-from ...model.question import Standing
+from ...model.request import ConstraintReport
 from ...model.surface import Surface
+from ...model.variants import at_power
 from ...model.vocabulary import checked_limits
 from ...solving.building import idealised
 from ...solving.result import RATES, Result
@@ -106,7 +107,7 @@ def _result(
         settings=(checked := Settings(**settings)),
         channels=channels,
         bound_streams=problem["streams"],
-        _standing=_standing(details["standing"]) if "standing" in details else None,
+        _report=_report(details["standing"]) if "standing" in details else None,
         _bound=bound,
         _problem=partial(_whitened, channels, checked, surface, power, **problem),
     )
@@ -115,12 +116,13 @@ def _result(
     return result
 
 
-def _standing(stored: Mapping[str, Any]) -> Standing:
+def _report(stored: Mapping[str, Any]) -> ConstraintReport:
     """As it was, since the user's own functions are not stored."""
     by_name = (
-        {k: np.array(x)[()] for k, x in stored[key].items()} for key in Standing._fields[1:4]
+        {k: np.array(x)[()] for k, x in stored[key].items()}
+        for key in ConstraintReport._fields[1:4]
     )
-    return Standing._make([stored["value"], *by_name, stored["miss"], stored["merit"]])
+    return ConstraintReport._make([stored["value"], *by_name, stored["miss"], stored["merit"]])
 
 
 def _whitened(
@@ -137,7 +139,7 @@ def _whitened(
     with warnings.catch_warnings(action="ignore", category=InputWarning):
         given = replace(settings.for_rates(), streams=streams, method="auto", options={})
         _, problem, _, _ = prepare(channels, given, None, kept)
-    problem = problem.at_power(power) if settings.target_rate else problem
+    problem = at_power(problem, power) if settings.target_rate else problem
     return idealised(problem.plain, settings.hardware)
 
 

@@ -121,7 +121,7 @@ def _details(result: Result, hardware: list[Hardware]) -> dict[str, Any]:
         "settings": settings | {"quantities": None},
     }
     if result.settings.quantities or result.settings.target_rate or not result.settings.is_plain:
-        details["standing"] = result._stands._asdict()
+        details["standing"] = result._reported._asdict()
     details |= {"problem": {"streams": problem.streams, "kept_surface": bool(problem.fixed)}}
     if active := result.surface.active_groups:
         details["active_groups"] = active

@@ -44,9 +44,9 @@ def anneal(attempt: CircuitAttempt, states: Array, first: Array | None, plan: Pl
             own = chosen[window.parts]
             signals = np.ascontiguousarray(rows)[:, None], stack(direct + Y)
             # With Gumbel noise, the least cost is a draw from Boltzmann's distribution.
-            for luck in -temperature * rng.gumbel(size=(visits, len(own), len(states))):
-                luck[np.arange(len(own)), own] -= 1e-10  # Rounding must not flip a part for ever.
-                changed, differences = switch(stage.goal, *signals, window.ends, offer, own, luck)
+            for jitter in -temperature * rng.gumbel(size=(visits, len(own), len(states))):
+                jitter[np.arange(len(own)), own] -= 1e-10  # Rounding must not flip a part for ever.
+                changed, differences = switch(stage.goal, *signals, window.ends, offer, own, jitter)
                 changes, spread = changes + changed, spread + differences
             chosen[window.parts] = own
         attempt.refit(states[chosen], stage, 1e-4 if temperature else 1e-9)
@@ -90,7 +90,7 @@ def _signals(attempt: CircuitAttempt, stage: Stage, yielding: bool) -> tuple[Arr
     quantities, (W,), network = beamformer.quantities, beamformer.W, problem.network
     (white,) = quantities.whitening(beamformer.W, stage)
     direct, F = white * (quantities.with_draws(links.D)[0] @ W), white * links.F[0, quantities.rows]
-    can_null = len(W) > len(direct) - problem.bob_rows and not problem.eve_draws
+    can_null = len(W) > len(direct) - problem.bob_rows and not problem.csi.eve_draws
     for rows in network.rows[network.bobs :] if yielding and can_null else ():
         H = white[rows] * attempt.surface.response.H[0, rows]
         gains, axes = np.linalg.eigh(H @ adjoint(H))

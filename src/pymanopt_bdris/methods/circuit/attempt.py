@@ -7,22 +7,22 @@ from ...circuits.circuit import BuiltSurface, Circuit
 from ...circuits.parts import tunable
 from ...model.problem import Problem
 from ..auto import FEW_USERS
-from ..general.attempt import Attempt, Patience
+from ..general.attempt import Attempt, EarlyStop
+from ..general.beamformers.kinds import beamformer_for
 from ..general.beamformers.uplink import UplinkBeamformer, strongest_combiners
 from ..general.descent import Ending, minimise
 from ..general.parts import NO_UNKNOWNS, Beamformer, Response
 from ..general.solvers.crowd import served_by
-from ..general.solvers.sets import beamformer_for
 from ..general.solvers.trials import serving
 from ..general.stages import final_stages, uplink_stage
 from ..general.surfaces.passive import FixedSurface, NoisySurface
+from ..monitor import Monitor
 from ..stages import FIRST_GAIN, Stage
-from ..watch import Watch
 from .redesigned import RedesignedBeamformer
 from .surface import CircuitLinks, CircuitSurface
 
 # The steps of one round of tuning, and when tuning has settled or is beaten.
-ROUND, _PATIENCE = 25, Patience(0, window=12, flat=3e-5, pace=20.0)
+ROUND, _PATIENCE = 25, EarlyStop(0, window=12, flat=3e-5, pace=20.0)
 # It ends by that rule, and so its own tolerance in nats is fine. That of an easier problem is not.
 _TUNED, _ROUGH = 1e-9, 1e-4
 
@@ -46,7 +46,7 @@ class CircuitAttempt(Attempt):
     """
 
     def __init__(
-        self, problem: Problem, circuit: Circuit, W: Array, rng: Rng, watch: Watch
+        self, problem: Problem, circuit: Circuit, W: Array, rng: Rng, monitor: Monitor
     ) -> None:
         self.last, self.rng, rewritings = final_stages(problem, 0.0)[-1], rng, []
         if has_few_streams(problem):
@@ -58,7 +58,7 @@ class CircuitAttempt(Attempt):
             V, rewritings = strongest_combiners(problem)[list(served)], [selection]
             beamformer = UplinkBeamformer(problem := selection.problem, columns, V)
             self.last = uplink_stage(problem, 0.0)
-        super().__init__(problem, FixedSurface.of(problem), beamformer, watch, rewritings)
+        super().__init__(problem, FixedSurface.of(problem), beamformer, monitor, rewritings)
         self.wiring, self.parts, self.values = circuit.wiring, circuit.parts, circuit.values
         self.links, self._unmoved = CircuitLinks(problem, self.wiring), NO_UNKNOWNS
         self.tunable = tunable(self.parts)
@@ -86,11 +86,11 @@ class CircuitAttempt(Attempt):
     ) -> None:
         """Improve the `values` of the tunable parts, or of those that are `free`."""
         self.surface = surface = CircuitSurface(self.links, self.tunable, self.values, free)
-        if self.problem.correlated:
+        if self.problem.csi.correlated:
             self.surface = NoisySurface(self.problem, surface, by_channel=True)
         for stage in stages:
             is_easier = max(stage.attenuation, stage.bob_attenuation) > 1
-            stage = stage._replace(tolerance=_ROUGH if is_easier else _TUNED, handicap=0.0)
+            stage = stage._replace(tolerance=_ROUGH if is_easier else _TUNED, allowed_gap=0.0)
             self.run([stage], _PATIENCE._replace(steps=steps), rival)
         self.values = surface.values
 

@@ -5,6 +5,7 @@ import numpy as np
 from ..._linalg import Array
 from ...kernels.stacks import matrix, stack
 from ...model.problem import Problem
+from ...model.variants import in_direct_links
 from ..compact.rounds import Rounds
 from ..general.parts import NO_UNKNOWNS, Beamformer, Chart, Differentiated, Goal, Response
 from ..general.quantities.rates import RatesInWhiteNoise
@@ -19,7 +20,7 @@ class RedesignedBeamformer(Beamformer):
 
     def __init__(self, problem: Problem, W: Array) -> None:
         self.quantities, self.W, self.price = RatesInWhiteNoise(problem), W, 1.0
-        self._rounds = Rounds(direct := problem.in_direct_links())
+        self._rounds = Rounds(direct := in_direct_links(problem))
         self._rounds.eve_gain, self._rounds.bob_gain = problem.eve_gain, problem.interference_gain
         self._anchor = np.zeros((W.shape[2], 1, direct.elements), complex)
 

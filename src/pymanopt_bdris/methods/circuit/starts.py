@@ -7,11 +7,16 @@ import numpy as np
 from ..._linalg import Array
 from ...circuits.circuit import Circuit
 from ...circuits.parts import Between, States
-from ..general.beamformers.tracking import TrackingBeamformer
+from ..general.beamformers.kinds import beamformer_for, first_guess
 from ..general.beamformers.uplink import UplinkBeamformer
 from ..general.solvers.crowd import with_noise
-from ..general.solvers.sets import beamformer_for, first_guess, race_stages
-from ..general.stages import final_stages, first_stages, growing_louder, towards_the_eves
+from ..general.stages import (
+    final_stages,
+    first_stages,
+    race_stages,
+    stages_for_eves,
+    stages_of_rising_gain,
+)
 from ..run import Run
 from ..stages import Stage
 from .anneal import FINE, HOT, WARM, anneal
@@ -60,7 +65,7 @@ class CircuitStart(CircuitAttempt):
         self.values, problem = self._drawn(near), self.problem
         self.stir(3.0)
         first_gain = max(problem.eve_gain, problem.interference_gain) ** self.rng.random()
-        self.tune(growing_louder(problem, first_gain), 2 * ROUND)
+        self.tune(stages_of_rising_gain(problem, first_gain), 2 * ROUND)
         self._round()
 
     def tuned(self, number: int, first: Array | None, near: Array | None) -> None:
@@ -69,7 +74,7 @@ class CircuitStart(CircuitAttempt):
             grid, count = self.tunable.grid(self.wiring.neighbours), len(self.wiring.ports)
             first = self.rng.choice(grid, count) if near is None else self._drawn(near)
         self.values = first
-        if self.problem.count > 1 or self.problem.question:
+        if self.problem.count > 1 or self.problem.request:
             self._guess_beamformer(self.tunable.admittances(first))
             rounds = 4 if isinstance(self.parts, States) else 1
             self.tune(race_stages(self.problem, number), rounds * ROUND)
@@ -116,8 +121,8 @@ class CircuitStart(CircuitAttempt):
         if not (problem.network.eves and isinstance(self.beamformer, UplinkBeamformer)):
             return []
         W = with_noise(problem, response.H, self.beamformer.precoder(response), self.rng)
-        self.beamformer, self.last = TrackingBeamformer(problem, W), final_stages(problem, 0.0)[-1]
-        return towards_the_eves(problem, nulling)
+        self.beamformer, self.last = beamformer_for(problem, W), final_stages(problem, 0.0)[-1]
+        return stages_for_eves(problem, nulling)
 
     def _drawn(self, near: Array | None) -> Array:
         """Random values of the tunable part, or some of them among those of another design."""

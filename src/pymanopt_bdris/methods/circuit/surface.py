@@ -12,7 +12,7 @@ from ...circuits.parts import Ideal, Varactor
 from ...model.problem import Problem
 from ...model.surface import REFERENCE_IMPEDANCE as Z0
 from ...model.surface import Surface
-from ..general.parts import Chart, Response
+from ..general.parts import Chart, Response, SurfacePart
 from ..run import Design, Run
 
 # At the very end of its range a phase has no slope, so none begins beyond this.
@@ -33,9 +33,9 @@ class CircuitLinks:
 
     def __init__(self, problem: Problem, wiring: Wiring) -> None:
         A, D, F = problem.A, problem.D, problem.F
-        if problem.correlated:  # With these links, the channels are Theta itself.
+        if problem.csi.correlated:  # With these links, the channels are Theta itself.
             A = F = np.tile(np.eye(problem.elements, dtype=complex), (problem.count, 1, 1))
-        self.wiring, self.D = wiring, -A if problem.correlated else D - F @ A
+        self.wiring, self.D = wiring, -A if problem.csi.correlated else D - F @ A
         self.A, self.F = wiring.rooted(A), 2 * wiring.rooted(F.mT).mT
         self.frequencies = problem.channels.frequencies if problem.count > 1 else None
 
@@ -71,7 +71,7 @@ class CircuitLinks:
         return Wiring(ports.reshape(-1, 2), count * wiring.elements, count * wiring.groups, None)
 
 
-class CircuitSurface:
+class CircuitSurface(SurfacePart):
     """The unknowns move the `free` parts. A gradient costs one more solve of the circuit.
 
     A part's angle is a sine of its phase, and so it cannot leave its range.

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from ...kernels.columns import add_column
 from ...kernels.compiler import kernel
-from ...kernels.stacks import Reals, Stack, by, log, square, times, zeros
-from ..objective import Goal, combined
+from ...kernels.stacks import Reals, Stack, complex_multiply, log, square, times, zeros
+from ..objective import RateObjective, combined
 
 Indices = NDArray[np.int64]
 Span = tuple[int, int]
@@ -18,7 +18,13 @@ Span = tuple[int, int]
 
 @kernel
 def switch(
-    goal: Goal, rows: Stack, Y: Stack, ports: Indices, states: Stack, chosen: Indices, luck: Reals
+    goal: RateObjective,
+    rows: Stack,
+    Y: Stack,
+    ports: Indices,
+    states: Stack,
+    chosen: Indices,
+    jitter: Reals,
 ) -> tuple[int, float]:
     """Give each part in turn the state with the least cost plus `luck[part, state]`.
 
@@ -34,24 +40,24 @@ def switch(
         for m in range(rows.shape[2]):
             v[0, 0, m] = rows[i, 0, m] - rows[j, 0, m] if i != j else rows[i, 0, m]
         impedance = v[0, 0, i] - v[0, 0, j] if i != j else v[0, 0, i]
-        before, least, nearest, factor = cost, cost + luck[part, present], np.inf, 0j
+        before, least, nearest, factor = cost, cost + jitter[part, present], np.inf, 0j
         for state in range(states.size):
             if state == present:
                 continue
             change = states[0, 0, state] - states[0, 0, present]
-            loaded = 1 + by(change, impedance)
-            c = times(-1 / np.float64(square(loaded)), by(change, loaded.conjugate()))
+            loaded = 1 + complex_multiply(change, impedance)
+            c = times(-1 / np.float64(square(loaded)), complex_multiply(change, loaded.conjugate()))
             moved(trial, Y, c, v, order)
             other = cost_of(goal, trial, gram, share, margins)
             nearest = min(nearest, abs(other - before))
-            if other + luck[part, state] < least:
-                least, cost, factor, chosen[part] = other + luck[part, state], other, c, state
+            if other + jitter[part, state] < least:
+                least, cost, factor, chosen[part] = other + jitter[part, state], other, c, state
         spread += nearest
         if chosen[part] != present:
             changes += 1
             moved(Y, Y, factor, v, order)
             for m in range(order):
-                add_column(rows, m, by(factor, v[0, 0, m]), v, 0, 0)
+                add_column(rows, m, complex_multiply(factor, v[0, 0, m]), v, 0, 0)
     return changes, spread
 
 
@@ -59,13 +65,13 @@ def switch(
 def moved(out: Stack, Y: Stack, c: complex, v: Stack, order: int) -> None:
     columns, _, height = Y.shape
     for s in range(columns):
-        sent = by(c, v[0, 0, order + height + s])
+        sent = complex_multiply(c, v[0, 0, order + height + s])
         for k in range(height):
-            out[s, 0, k] = Y[s, 0, k] + by(v[0, 0, order + k], sent)
+            out[s, 0, k] = Y[s, 0, k] + complex_multiply(v[0, 0, order + k], sent)
 
 
 @kernel
-def cost_of(goal: Goal, Y: Stack, gram: Stack, share: Reals, margins: Reals) -> float:
+def cost_of(goal: RateObjective, Y: Stack, gram: Stack, share: Reals, margins: Reals) -> float:
     """`secrecy_cost` without its gradient, and without allocating: the last three are scratch."""
     bobs, receivers = share.shape
     for r in range(receivers):
@@ -90,9 +96,9 @@ def log_det_without(Y: Stack, rows: Span, skipped: Span, spared: Span, L: Stack)
             entry = 0j
             if has_s and (spared[0] <= t < spared[1] or not skipped[0] <= t < skipped[1]):
                 for k in range(rows[0], rows[1]):
-                    entry += by(Y[s, 0, k], Y[t, 0, k].conjugate())
+                    entry += complex_multiply(Y[s, 0, k], Y[t, 0, k].conjugate())
             for m in range(t):
-                entry -= by(L[s, 0, m], L[t, 0, m].conjugate())
+                entry -= complex_multiply(L[s, 0, m], L[t, 0, m].conjugate())
             if t < s:
                 L[s, 0, t] = entry * L[t, 0, t].real
             else:  # The pivot is at least 1, whatever rounding says. Its root is kept inverted.

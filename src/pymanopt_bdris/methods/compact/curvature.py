@@ -10,9 +10,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...kernels.compiler import kernel
-from ...kernels.stacks import Stack, add, adjoint, assign, by, inner, rows, scaled, zeros
-from ..objective import Goal, log_det, secrecy_cost
-from .form import Chart, Links, Signals, origin, propagate_adjoint
+from ...kernels.stacks import (
+    Stack,
+    add,
+    adjoint,
+    assign,
+    complex_multiply,
+    inner,
+    rows,
+    scaled,
+    zeros,
+)
+from ..objective import RateObjective, log_det, secrecy_cost
+from .form import AnchorChart, CompactLinks, Signals, origin, propagate_adjoint
 
 # Parts of Y that are best near zero. Each is a row: its first and last row of Y, exclusive, and
 # then for every column of Y whether it belongs.
@@ -26,7 +36,13 @@ NO_DIRECTIONS = np.zeros((0, 1, 0), complex)
 
 @kernel
 def directions_at(
-    links: Links, goal: Goal, W: Stack, anchor: Stack, nulls: Nulls, count: int, stiffness: float
+    links: CompactLinks,
+    goal: RateObjective,
+    W: Stack,
+    anchor: Stack,
+    nulls: Nulls,
+    count: int,
+    stiffness: float,
 ) -> Stack:
     """The `count` directions q_i at a design, or none unless its nu is below `stiffness`."""
     chart, _, signals = origin(links, W, anchor)
@@ -56,7 +72,7 @@ def whitened_entries(nulls: Nulls, count: int, Y: Stack) -> Stack:
                 weight = np.sqrt(2) * (1j if entry % 2 else 1 + 0j)
                 for s in range(columns):
                     for k in range(part.shape[2]):
-                        seeds[n * columns + s, 0, null[0] + k] = by(
+                        seeds[n * columns + s, 0, null[0] + k] = complex_multiply(
                             weight * left[antenna, 0, k], right[column, 0, s].conjugate()
                         )
                 n += 1
@@ -65,7 +81,7 @@ def whitened_entries(nulls: Nulls, count: int, Y: Stack) -> Stack:
 
 @kernel
 def stiff_directions(
-    links: Links, seeds: Stack, chart: Chart, signals: Signals, nu: float
+    links: CompactLinks, seeds: Stack, chart: AnchorChart, signals: Signals, nu: float
 ) -> Stack:
     """The q_i, side by side: the upper part of the orthonormal factor of [J^T; sqrt(nu) I]."""
     streams = signals.Y.shape[0]

@@ -6,9 +6,9 @@ import numpy as np
 
 from ...kernels.compiler import kernel
 from ...kernels.stacks import Reals, Stack, add, assign, inner, scaled, unit
-from ..objective import Goal, secrecy_cost
+from ..objective import RateObjective, secrecy_cost
 from .curvature import FLATTEST, precondition
-from .form import Links, origin, propagate, propagate_adjoint
+from .form import CompactLinks, origin, propagate, propagate_adjoint
 
 # The most steps in one chart. BFGS remembers all of them.
 STEPS = 100
@@ -34,8 +34,8 @@ class Round(NamedTuple):
 
 @kernel
 def descend(
-    links: Links,
-    goal: Goal,
+    links: CompactLinks,
+    goal: RateObjective,
     W: Stack,
     anchor: Stack,
     stiff: Stack,

@@ -19,7 +19,7 @@ from ...kernels.stacks import (
     add_product,
     adjoint_product,
     beside,
-    by,
+    complex_multiply,
     identity,
     inner,
     product,
@@ -32,7 +32,7 @@ from ...kernels.stacks import (
 from .reflection import Reflection, reflect, reflect_adjoint
 
 
-class Links(NamedTuple):
+class CompactLinks(NamedTuple):
     """The whitened links, Bob's rows above Eve's. Row k has noise floor[k] + leakage[k] |X|^2.
 
     Where Eve is drawn, D and the noise repeat her rows for each draw, and F has them once.
@@ -47,7 +47,7 @@ class Links(NamedTuple):
     groups: int
 
 
-class Chart(NamedTuple):
+class AnchorChart(NamedTuple):
     """Coordinates around one surface: C = anchor + basis Lambda."""
 
     anchor: Stack
@@ -68,14 +68,14 @@ class Signals(NamedTuple):
 
 
 @kernel
-def chart_at(links: Links, anchor: Stack) -> Chart:
+def chart_at(links: CompactLinks, anchor: Stack) -> AnchorChart:
     """The basis spans F^H, where every gradient in Z lies, and the anchor, so that a step can
     also undo whatever part of the anchor lies outside F^H."""
-    return Chart(anchor, thin_qr(beside(links.F_adjoint, anchor))[0])
+    return AnchorChart(anchor, thin_qr(beside(links.F_adjoint, anchor))[0])
 
 
 @kernel
-def first_guess(links: Links, columns: int) -> Stack:
+def first_guess(links: CompactLinks, columns: int) -> Stack:
     """For `reflect`. It has order 1 unless Alice reaches a group at more than its first port."""
     antennas, _, ports = links.A.shape
     size = ports // links.groups
@@ -88,13 +88,13 @@ def first_guess(links: Links, columns: int) -> Stack:
 
 
 @kernel
-def row_of_F(links: Links, row: int) -> int:
+def row_of_F(links: CompactLinks, row: int) -> int:
     bob, height = links.bob_rows, links.F_adjoint.shape[0]
     return row if row < height else bob + (row - bob) % (height - bob)
 
 
 @kernel
-def propagate(links: Links, chart: Chart, point: Stack, guess: Stack) -> Signals:
+def propagate(links: CompactLinks, chart: AnchorChart, point: Stack, guess: Stack) -> Signals:
     """`guess` is `reflection.V` of the signals at a nearby point, or `first_guess`."""
     antennas = links.A.shape[0]
     W = rows(point, 0, antennas)
@@ -116,7 +116,7 @@ def propagate(links: Links, chart: Chart, point: Stack, guess: Stack) -> Signals
 
 
 @inlined
-def origin(links: Links, W: Stack, anchor: Stack) -> tuple[Chart, Stack, Signals]:
+def origin(links: CompactLinks, W: Stack, anchor: Stack) -> tuple[AnchorChart, Stack, Signals]:
     """The chart around a design, the design as a point of it, and its signals."""
     chart = chart_at(links, anchor)
     point = above(W, zeros(W.shape[0], 1, chart.basis.shape[0]))
@@ -124,14 +124,16 @@ def origin(links: Links, W: Stack, anchor: Stack) -> tuple[Chart, Stack, Signals
 
 
 @kernel
-def propagate_adjoint(links: Links, chart: Chart, signals: Signals, dY: Stack) -> Stack:
+def propagate_adjoint(
+    links: CompactLinks, chart: AnchorChart, signals: Signals, dY: Stack
+) -> Stack:
     """Turn a gradient in the whitened Y into the gradient in the point."""
     W, norm, X, _, _, Y, noise, reflection = signals
     through_noise, dY = 0.0, scaled(1.0, dY)
     pooled = zeros(Y.shape[0], 1, links.F_adjoint.shape[0])
     for k in range(noise.size):
         for s in range(Y.shape[0]):
-            along = by(dY[s, 0, k].conjugate(), Y[s, 0, k]).real
+            along = complex_multiply(dY[s, 0, k].conjugate(), Y[s, 0, k]).real
             through_noise -= along * (links.leakage[k] / noise[k])
             dY[s, 0, k] = times(1 / np.sqrt(noise[k]), dY[s, 0, k])
             pooled[s, 0, row_of_F(links, k)] += dY[s, 0, k]

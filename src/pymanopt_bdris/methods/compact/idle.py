@@ -16,14 +16,14 @@ from ...kernels.stacks import (
     scaled,
     zeros,
 )
-from .form import Links
+from .form import CompactLinks
 
 # The test is cubic in Nt. Past this many antennas it costs more than an idle stream does.
 MOST_ANTENNAS = 128
 
 
 @kernel
-def is_idle(links: Links, gram: Stack, W: Stack, Z: Stack, price: float) -> bool:
+def is_idle(links: CompactLinks, gram: Stack, W: Stack, Z: Stack, price: float) -> bool:
     """Whether no surface gives one more stream a gain near the `price` of power. `gram` is A^H A.
 
     The stream would use directions that W and Bob's signal leave free. On those, the largest

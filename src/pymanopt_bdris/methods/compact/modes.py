@@ -11,18 +11,20 @@ from ...kernels.stacks import (
     add,
     add_product,
     adjoint_product,
-    by,
+    complex_multiply,
     inner,
     product,
     scaled,
     square,
     unit,
 )
-from .form import Links
+from .form import CompactLinks
 
 
 @kernel
-def strongest_modes(links: Links, first: int, W: Stack, U: Stack) -> tuple[Stack, Stack, Reals]:
+def strongest_modes(
+    links: CompactLinks, first: int, W: Stack, U: Stack
+) -> tuple[Stack, Stack, Reals]:
     """W and unit C that put each stream on one of Bob's best modes, in phase with the direct link.
 
     W (Nt x Ns) and U (Nb x Ns) are random guesses for the modes' two ends. His rows begin at
@@ -47,7 +49,7 @@ def strongest_modes(links: Links, first: int, W: Stack, U: Stack) -> tuple[Stack
         gains[s] = amplitude * amplitude
         if size > 0:
             for k in range(U.shape[2]):
-                U[s, 0, k] = by(U[s, 0, k], direct[s, 0, s] * (1 / size))
+                U[s, 0, k] = complex_multiply(U[s, 0, k], direct[s, 0, s] * (1 / size))
     # Eve's rows of Lambda start at zero, so that the first step serves Bob alone.
     return W, unit(product(F_adjoint, U)), gains
 

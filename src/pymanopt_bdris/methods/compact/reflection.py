@@ -20,7 +20,7 @@ from ...kernels.stacks import (
     adjoint,
     adjoint_product,
     beside,
-    by,
+    complex_multiply,
     conjugate,
     product,
     scaled,
@@ -114,13 +114,13 @@ def turn_phases(C: Stack, X: Stack, ones: Stack) -> tuple[Stack, Reflection]:
         for port in range(ports):
             T = 0j
             for s in range(streams):
-                T += times(2.0, by(C[s, g, port], X[s, g, 0].conjugate()))
+                T += times(2.0, complex_multiply(C[s, g, port], X[s, g, 0].conjugate()))
             U[0, g, port], energy = T, energy + square(T)
         sigma[g, 0] = np.sqrt(energy)
         for port in range(ports):
             U[0, g, port] = turn = times(1 / sigma[g, 0], U[0, g, port]) if energy > 0 else 0j
             for s in range(streams):
-                Z[s, g, port] = by(turn, X[s, g, 0])
+                Z[s, g, port] = complex_multiply(turn, X[s, g, 0])
     return Z, Reflection(ones, C, X, U, sigma, ones, X)
 
 
@@ -135,18 +135,20 @@ def turn_phases_adjoint(factors: Reflection, dZ: Stack) -> tuple[Stack, Stack]:
         torque = 0.0
         for s in range(streams):
             for port in range(ports):
-                dX[s, g, 0] += by(U[0, g, port].conjugate(), dZ[s, g, port])
-            torque += by(dX[s, g, 0], X[s, g, 0].conjugate()).imag
+                dX[s, g, 0] += complex_multiply(U[0, g, port].conjugate(), dZ[s, g, port])
+            torque += complex_multiply(dX[s, g, 0], X[s, g, 0].conjugate()).imag
         for port in range(ports):
             dT[port] = times(2 * torque / sigma[g, 0], 1j * U[0, g, port])
             if ports > 1:  # Energy moves among the sectors.
                 for s in range(streams):
-                    across = dZ[s, g, port] - by(U[0, g, port], dX[s, g, 0])
-                    dT[port] += times(2 / sigma[g, 0], by(across, X[s, g, 0].conjugate()))
+                    across = dZ[s, g, port] - complex_multiply(U[0, g, port], dX[s, g, 0])
+                    dT[port] += times(
+                        2 / sigma[g, 0], complex_multiply(across, X[s, g, 0].conjugate())
+                    )
         for port in range(ports):
             for s in range(streams):
-                dC[s, g, port] = by(dT[port], X[s, g, 0])
-                dX[s, g, 0] += by(dT[port].conjugate(), C[s, g, port])
+                dC[s, g, port] = complex_multiply(dT[port], X[s, g, 0])
+                dX[s, g, 0] += complex_multiply(dT[port].conjugate(), C[s, g, port])
     return dC, dX
 
 

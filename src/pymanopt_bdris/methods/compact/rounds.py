@@ -7,10 +7,10 @@ import numpy as np
 from ...kernels.stacks import Stack, stack
 from ...model.network import Network
 from ...model.problem import Problem
-from ..stages import Stage, goal_of
+from ..stages import Stage, objective_of
 from .curvature import NO_DIRECTIONS, Nulls, directions_at
 from .descent import Round, descend
-from .form import Links
+from .form import CompactLinks
 
 # Past this ratio of a null's gain to nu, its curvature is computed whatever it costs.
 _STIFF = 100.0
@@ -22,10 +22,10 @@ class Rounds:
     def __init__(self, problem: Problem) -> None:
         self._network, bob = problem.network, problem.bob_rows
         A, D, F, leakage = problem.single
-        if problem.eve_draws:
+        if problem.csi.eve_draws:
             D = np.vstack([D[:bob], *(D[bob:] + problem.eve_errors[:, 0])])
             leakage = np.pad(leakage[:bob], (0, len(D) - bob))
-        self.links = Links(
+        self.links = CompactLinks(
             A=stack(A),
             D_adjoint=D.conj()[:, None],
             F_adjoint=np.ascontiguousarray(F.conj())[:, None],
@@ -34,7 +34,7 @@ class Rounds:
             bob_rows=bob,
             groups=problem.groups,
         )
-        self.goal = goal_of(problem.network, problem.streams, problem.eve_draws)
+        self.goal = objective_of(problem.network, problem.streams, problem.csi.eve_draws)
         self.eve_gain, self.bob_gain = problem.eve_gain, problem.interference_gain
         self._was_stiff = False
 
@@ -57,7 +57,7 @@ class Rounds:
         self._was_stiff = bool(stiff.size) and not confirm
         return ended
 
-    def attenuated(self, stage: Stage) -> Links:
+    def attenuated(self, stage: Stage) -> CompactLinks:
         if stage.attenuation == stage.bob_attenuation == 1:
             return self.links
         factor = np.full(len(self.links.floor), stage.bob_attenuation)

@@ -10,10 +10,11 @@ from ...kernels.stacks import matrix, stack
 from ...model.problem import Problem
 from ...model.surface import Surface
 from ..completion import completed
+from ..method import RacingSolver
+from ..monitor import Monitor
 from ..rewritings.reduction import Reduction
 from ..run import BITS, Design, Run, Status
 from ..stages import Stage, from_design, from_scratch
-from ..watch import Watch
 from .curvature import NO_DIRECTIONS, directions_at
 from .descent import Round, descend
 from .idle import MOST_ANTENNAS, is_idle
@@ -26,9 +27,10 @@ _WORTHWHILE = 4
 _NEAR = 0.3
 # A stream that barely pays is first aimed in this share of Bob's noise, to this many nats.
 _QUIETER, _AIMED = 0.5, 1e-5
+T = dict(ce=4, c0=2, c1=6)
 
 
-class CompactSolver:
+class CompactSolver(RacingSolver):
     """Runs starts on one problem with i.i.d. errors or none."""
 
     def __init__(self, problem: Problem, tolerance: float, max_rounds: int) -> None:
@@ -39,7 +41,15 @@ class CompactSolver:
         self.links, self.goal = self.rounds.links, self.rounds.goal
         self._record = math.inf  # the least cost of a finished run
 
-    def start(self, rng: np.random.Generator, number: int, watch: Watch) -> Run:
+    @property
+    def patience(self) -> float:
+        """A sum has an optimum for each choice of Bobs, and more where Eves may be nulled."""
+        network = self.problem.network
+        if network.bobs > 1 and not network.takes_minimum:
+            return (2 + min(network.bobs, 8)) * (T["ce"] if network.eves else T["c0"])
+        return 1 if self.problem.csi.eve_draws else T["c1"]
+
+    def start(self, rng: np.random.Generator, number: int, monitor: Monitor) -> Run:
         """The first start is on the Bobs' strongest modes, which is the one least likely to miss.
 
         It goes without the streams that look idle, and goes back for them unless they prove so.
@@ -51,7 +61,7 @@ class CompactSolver:
         stages = from_scratch(self.goal, network, number, *gains, self.problem.antennas)
         if (used := start.useful_columns) < len(start.W):
             fewer = Start(start.W[:used], unit(start.anchor[:used]), start.gains)
-            run, ended = self._run(fewer, stages, watch)
+            run, ended = self._run(fewer, stages, monitor)
             if self._needs_no_more(run, ended):
                 return run
         if start.has_marginal_mode:
@@ -59,24 +69,24 @@ class CompactSolver:
             quieter = stages[0]._replace(bob_attenuation=_QUIETER)
             aimed = self.rounds.descend(quieter, start.W, start.anchor, _AIMED, confirm=False)
             start = Start(aimed.W, aimed.anchor, start.gains)
-        return self._run(start, stages, watch)[0]
+        return self._run(start, stages, monitor)[0]
 
-    def resume(self, design: Design, watch: Watch) -> Run:
+    def resume(self, design: Design, monitor: Monitor) -> Run:
         """No descent lights a stream that is off, so a first start competes once one might pay."""
         (W,), problem = design.W, self.problem
         used = len(W.T) if problem.extensions else int(np.flatnonzero(W.any(axis=0))[-1]) + 1
         stages = from_design(self.goal, problem.network)
-        run, ended = self._run(self._start_at(design, used), stages, watch, design.surface)
+        run, ended = self._run(self._start_at(design, used), stages, monitor, design.surface)
         if used < len(W.T) and not self._needs_no_more(run, ended):
-            fresh = self.start(np.random.default_rng(0), 0, watch)
+            fresh = self.start(np.random.default_rng(0), 0, monitor)
             if fresh.history["secrecy_rate"][-1] > run.history["secrecy_rate"][-1] + 1e-5:
                 return fresh
         return run
 
-    def steer(self, W: Array, Z: Array, watch: Watch) -> Run:
+    def steer(self, W: Array, Z: Array, monitor: Monitor) -> Run:
         """Begin with W, and with the surface that comes nearest to reflecting it as Z."""
         start = Start(unit(stack(W)), unit(stack(self.reduction.reduced_signal(Z))))
-        return self._run(start, from_design(self.goal, self.problem.network), watch)[0]
+        return self._run(start, from_design(self.goal, self.problem.network), monitor)[0]
 
     def _start_at(self, design: Design, columns: int) -> Start:
         """Z itself is an anchor that gives the same design, but a poor one to step from.
@@ -104,26 +114,26 @@ class CompactSolver:
         return is_idle(self.links, gram, ended.W, ended.Z, ended.price)
 
     def _run(
-        self, start: Start, stages: list[Stage], watch: Watch, near: Surface | None = None
+        self, start: Start, stages: list[Stage], monitor: Monitor, near: Surface | None = None
     ) -> tuple[Run, Round]:
         W, anchor, last, status = start.W, start.anchor, stages[-1], Status.ITERATION_LIMIT
-        stage, ahead, beaten = stages[0], iter(stages[1:]), False
+        stage, ahead, abandoned = stages[0], iter(stages[1:]), False
         rates, attenuations, preliminary, seconds = [], [], [], []
         bits = BITS * self.problem.network.unit
         for number in range(self.max_rounds):
             tolerance = max(stage.tolerance, self.tolerance)
             confirm = stage is last and number + 1 < self.max_rounds  # It stands for a round.
-            began = watch.seconds
+            began = monitor.seconds
             ended = self.rounds.descend(stage, W, anchor, tolerance, confirm)
             W, anchor, costs = ended.W, ended.anchor, ended.costs.tolist()
             rates += [cost * bits if cost < 0 else 0.0 for cost in costs]
             attenuations += [10 * math.log10(stage.attenuation)] * len(costs)
-            seconds += watch.since(began, len(costs))
+            seconds += monitor.since(began, len(costs))
             preliminary += [stage is not last] * len(costs)
             cost = costs[-1]
             # Only a fresh chart can tell a stationary point from a fold of the last chart.
             settled = number > 0 and costs[0] - cost <= 10 * tolerance * min(1, abs(cost))
-            interruption = watch.round(rates[-1], eve_attenuation_db=attenuations[-1])
+            interruption = monitor.round(rates[-1], eve_attenuation_db=attenuations[-1])
             if (stage is last and settled) or (ended.confirmed and not interruption):
                 self._record = min(self._record, cost)
                 status = Status.CONVERGED if ended.stationary else Status.STALLED
@@ -132,7 +142,7 @@ class CompactSolver:
                 status = interruption
                 break
             if ended.stationary or settled:
-                if beaten := cost > self._record + stage.handicap:
+                if abandoned := cost > self._record + stage.allowed_gap:
                     break
                 stage = next(ahead, last)
         history = {"secrecy_rate": np.array(rates), "eve_attenuation_db": np.array(attenuations)}
@@ -140,7 +150,7 @@ class CompactSolver:
         if self.problem.network.bobs > 1 or self.problem.network.has_kinks:
             history["preliminary"] = np.array(preliminary, float)
         design = self._design(ended, near, status is Status.CONVERGED)
-        return Run(design, status, history, start.gains, beaten), ended
+        return Run(design, status, history, start.gains, abandoned), ended
 
     def _design(self, ended: Round, near: Surface | None, converged: bool) -> Design:
         X, Z = matrix(ended.X), matrix(ended.Z)
@@ -149,7 +159,7 @@ class CompactSolver:
         W = np.zeros((1, ended.W.shape[2], self.problem.columns), complex)
         W[0, :, : len(ended.W)] = matrix(ended.W)
         # Estimation errors turn the rows of Y, and differently for every channel.
-        multipliers = ended.dY if converged and not self.problem.errors else None
+        multipliers = ended.dY if converged and not self.problem.csi.errors else None
         return Design(W, completed(self.problem, X, Z, near), multipliers)
 
 
@@ -157,7 +167,7 @@ def _plain_seconds(problem: Problem, elements: int) -> float:
     """Roughly what a run of forty steps takes as plain Python, with the completion of Theta."""
     (groups, size, _), columns = problem.block_shape, problem.columns
     each_group = 1e-5 * columns if 1 in (size, columns) else 2e-5 * min(2 * columns, size) ** 3
-    heard = (rows := problem.network.edges[-1]) * (problem.eve_draws or 1)
+    heard = (rows := problem.network.edges[-1]) * (problem.csi.eve_draws or 1)
     entries = columns * problem.elements * (problem.antennas + rows)
     step = groups * each_group + 5e-5 * heard * columns + 1e-7 * entries
     return 40 * step + columns**2 * (5e-4 * groups + 1e-5 * elements)

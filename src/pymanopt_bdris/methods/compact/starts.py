@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._linalg import Array, complex_normal, norm, unit
 from ...model.problem import Problem
-from .form import Links
+from .form import CompactLinks
 from .idle import MOST_ANTENNAS
 from .modes import strongest_modes
 
@@ -43,7 +43,7 @@ class Start(NamedTuple):
         return any(worth < _MARGINAL for worth in self.worths)
 
 
-def on_modes(problem: Problem, links: Links, rng: np.random.Generator) -> Start:
+def on_modes(problem: Problem, links: CompactLinks, rng: np.random.Generator) -> Start:
     network, streams, (antennas, _, elements) = problem.network, problem.streams, links.A.shape
     # Drawing is a tenth of a quick solve, and matters only where small groups have many optima.
     modes, guess = [], _generic if problem.block_shape[-1] > 2 else partial(_noise, rng=rng)
@@ -63,7 +63,7 @@ def on_modes(problem: Problem, links: Links, rng: np.random.Generator) -> Start:
     return Start(W, anchor, () if problem.extensions else tuple(gains.tolist()))
 
 
-def at_random(problem: Problem, links: Links, rng: np.random.Generator) -> Start:
+def at_random(problem: Problem, links: CompactLinks, rng: np.random.Generator) -> Start:
     """Where columns differ in purpose, each message is aimed at its Bob, and noise at Eve."""
     network, (antennas, _, elements) = problem.network, links.A.shape
     W, C = (_noise(problem.columns, rows, rng) for rows in (antennas, elements))

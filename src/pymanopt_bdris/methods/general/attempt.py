@@ -1,22 +1,22 @@
 """One start of the general solver: its way through the stages, its history, and its patience."""
 
 import math
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._linalg import Array
 from ...model.problem import Problem
+from ..monitor import Monitor
 from ..rewritings import Rewriting
 from ..run import Design, Run, Status
 from ..stages import Stage
-from ..watch import Watch
 from .descent import Ending, minimise
 from .goals.limits import LimitedGoal
 from .goals.secrecy import SecrecyGoal
-from .parts import Beamformer, SurfacePart
+from .parts import Beamformer, Goal, SurfacePart
 from .stages import is_preliminary, real_goal
 
 # The steps that count as one of `max_rounds`. The watch hears of every so many.
@@ -26,7 +26,7 @@ STEPS_A_ROUND, _REPORTED = 100, 10
 _OVERLOOKED, _REVIEWS, _ROUGH_REVIEWS = 4e-3, 30, 3
 
 
-class Patience(NamedTuple):
+class EarlyStop(NamedTuple):
     """When a stage ends before it has converged. It is judged by its last `window` steps."""
 
     steps: int
@@ -38,29 +38,29 @@ class Patience(NamedTuple):
 class Log:
     """A start's history, and the watch's reason to stop it if there is one."""
 
-    def __init__(self, watch: Watch, goal: SecrecyGoal | LimitedGoal) -> None:
-        self._watch, self._goal = watch, goal
-        self._rows: list[dict[str, float]] = []
+    def __init__(self, monitor: Monitor, goal: Goal) -> None:
+        self._monitor, self._goal = monitor, goal
+        self.rows: list[dict[str, float]] = []
         self.interruption: Status | None = None
 
     @property
     def is_over(self) -> bool:
-        return bool(self.interruption) or self._watch.time_left < 0
+        return bool(self.interruption) or self._monitor.time_left < 0
 
     def step(self, cost: float, stage: Stage, is_round: bool = False) -> bool:
         """Returns whether to stop. In less noise than the real one, a rate is too high to show."""
-        if (is_late := self._watch.time_left < 0) or stage.bob_attenuation >= 1:
+        if (is_late := self._monitor.time_left < 0) or stage.bob_attenuation >= 1:
             row = self._goal.figures(cost)
             row["eve_attenuation_db"] = 10 * math.log10(stage.attenuation)
-            more = {"preliminary": float(is_preliminary(stage)), "seconds": self._watch.seconds}
-            self._rows.append(row | more)
-            if not self.interruption and (is_round or is_late or len(self._rows) % _REPORTED == 0):
-                self.interruption = self._watch.round(**row)
+            more = {"preliminary": float(is_preliminary(stage)), "seconds": self._monitor.seconds}
+            self.rows.append(row | more)
+            if not self.interruption and (is_round or is_late or len(self.rows) % _REPORTED == 0):
+                self.interruption = self._monitor.round(**row)
         return bool(self.interruption)
 
     @property
     def history(self) -> dict[str, Array]:
-        return {name: np.array([row[name] for row in self._rows]) for name in self._rows[0]}
+        return {name: np.array([row[name] for row in self.rows]) for name in self.rows[0]}
 
 
 @dataclass(eq=False)
@@ -70,15 +70,20 @@ class Attempt:
     problem: Problem
     surface: SurfacePart
     beamformer: Beamformer
-    watch: Watch
+    monitor: Monitor
     rewritings: Sequence[Rewriting]
+    limited: Callable[..., LimitedGoal] = LimitedGoal  # makes the goal, if there is a request
 
     def __post_init__(self) -> None:
         problem, stage = self.problem, Stage(real_goal(self.problem))
-        self.goal: SecrecyGoal | LimitedGoal = SecrecyGoal(stage, problem.network.unit)
-        if problem.question:  # Either goal keeps its multipliers from stage to stage.
-            self.goal = LimitedGoal(problem, stage)
-        self.log, self.ending, self.beaten = Log(self.watch, self.goal), Ending(math.inf), False
+        self.goal: Goal = SecrecyGoal(stage, problem.network.unit)
+        if problem.request:  # Either goal keeps its multipliers from stage to stage.
+            self.goal = self.limited(problem, problem.request, stage)
+        self.log, self.ending, self.abandoned = (
+            Log(self.monitor, self.goal),
+            Ending(math.inf),
+            False,
+        )
         self.steps = 0  # of its last descent
 
     @property
@@ -89,21 +94,23 @@ class Attempt:
     def merit(self) -> float:
         return self.goal.merit(self.cost)
 
-    def run(self, stages: Iterable[Stage], patience: Patience, rival: float = math.inf) -> None:
+    def run(self, stages: Iterable[Stage], patience: EarlyStop, rival: float = math.inf) -> None:
         """Descend in each stage in turn, unless it falls behind the `rival` cost or is stopped."""
         for stage in stages:
             for _ in range(_REVIEWS if stage.tolerance < 1e-5 else _ROUGH_REVIEWS):
-                if self.beaten or self.log.is_over:
+                if self.abandoned or self.log.is_over:
                     return
-                self._descend(stage, patience, min(rival + stage.handicap, self.goal.hopeless))
+                self._descend(
+                    stage, patience, min(rival + stage.allowed_gap, self.goal.divergent_cost)
+                )
                 size = min(self.goal.figures(self.cost)["secrecy_rate"], len(stage.goal.weights))
                 allowed = (size or 1) * max(_OVERLOOKED, 1 / stage.goal.sharpness)
-                if self.beamformer.review(self.surface.response) <= allowed:
+                if self.beamformer.add_worst_cases(self.surface.response) <= allowed:
                     break
             else:
                 self.ending = self.ending._replace(status=Status.ITERATION_LIMIT)
 
-    def _descend(self, stage: Stage, patience: Patience, rival: float) -> None:
+    def _descend(self, stage: Stage, patience: EarlyStop, rival: float) -> None:
         costs, is_flat = [math.inf] * patience.window, False
 
         def is_over(cost: float) -> bool:
@@ -122,7 +129,14 @@ class Attempt:
         # The worst case has kinks that no stage rounds off. A descent ends at one by stalling.
         is_at_kink = self.problem.network.bounded and ending.status is Status.STALLED
         self.ending = Ending(ending.cost) if is_flat or is_at_kink else ending
-        self.beaten, self.steps = ending.cost > rival, len(costs) - patience.window
+        self.abandoned, self.steps = ending.cost > rival, len(costs) - patience.window
+
+    def restarted(self, beamformer_for: Callable[[Problem, Array], Beamformer]) -> "Attempt":
+        """A new attempt from the present design, with fresh multipliers and the same history."""
+        beamformer = beamformer_for(self.problem, self.beamformer.precoder(self.surface.response))
+        again = replace(self, beamformer=beamformer)
+        again.log.rows = self.log.rows
+        return again
 
     def design(self) -> Design:
         """For the original problem."""
@@ -134,5 +148,5 @@ class Attempt:
     def finished(self) -> Run:
         self.log.step(self.cost, self.goal.stage._replace(bob_attenuation=1.0), is_round=True)
         status = self.log.interruption or self.ending.status
-        prices = None if self.log.interruption else self.goal.prices  # They are not settled yet.
-        return Run(self.design(), status, self.log.history, beaten=self.beaten, prices=prices)
+        prices = None if self.log.interruption else self.goal.prices()  # They are not settled yet.
+        return Run(self.design(), status, self.log.history, abandoned=self.abandoned, prices=prices)

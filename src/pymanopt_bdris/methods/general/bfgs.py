@@ -8,8 +8,8 @@ from numba.extending import overload
 from ...kernels.columns import add_column, dot
 from ...kernels.compiler import OPTIONS, kernel
 from ...kernels.stacks import Reals, Stack, zeros
-from .fused.band import FusedParts, cost_and_gradient
-from .fused.question import FusedQuestion, question_cost
+from .fused.band import FusedBand, band_cost
+from .fused.request import FusedRequest, request_cost
 
 # Unknowns are of the order of radians. A step moves none further than the first of these, and a
 # chart is trusted up to the second.
@@ -41,7 +41,7 @@ def empty_memory(scales: Reals, steps: int) -> Memory:
     return Memory(np.zeros((2 * steps, 1, len(scales) // 2 + 1), complex), scales**2)
 
 
-_KERNELS: dict[type, Any] = {FusedParts: cost_and_gradient, FusedQuestion: question_cost}
+_KERNELS: dict[type, Any] = {FusedBand: band_cost, FusedRequest: request_cost}
 
 
 def evaluate(parts: Any, unknowns: Reals) -> tuple[float, Reals, Reals]:

@@ -10,8 +10,6 @@ import numpy as np
 from ..._linalg import Array
 from ..run import Status
 from .bfgs import CONVERGED, ENDED, GOING, Point, advance, empty_memory
-from .fused.band import fused_band
-from .fused.question import fused_question
 from .parts import Beamformer, Chart, Goal, SurfacePart
 
 Parts = tuple[SurfacePart, Beamformer, Goal]
@@ -67,7 +65,7 @@ def _in_one_chart(parts: Parts, tolerance: float, report: Report) -> tuple[Point
 
     surface, beamformer, goal = parts
     origin, chart, split = _charted(parts)
-    fused = fused_band(surface, beamformer, goal.stage) or fused_question(*parts)
+    fused = beamformer.fused(surface, goal)
     run = partial(advance, fused) if fused else partial(unwrap(advance), at)
     here, memory = origin, empty_memory(chart.scales, chart.steps + _MOST_AT_ONCE)
     steps, outcome, is_updated = 0, GOING, False

@@ -6,18 +6,17 @@ import numpy as np
 
 from ...model.problem import Problem
 from .. import stages as compact
-from ..objective import Goal
+from ..objective import RateObjective
 from ..stages import FIRST_GAIN, ROUGH, SHARPNESS, Stage
-from .quantities.leaks import is_sampled
 
 
-def real_goal(problem: Problem) -> Goal:
-    draws = problem.eve_draws * (not problem.has_doubt)
-    goal = compact.goal_of(problem.network, problem.streams, draws)
-    if not (question := problem.question):
+def real_goal(problem: Problem) -> RateObjective:
+    draws = problem.csi.eve_draws * (not problem.has_uncertain_eve)
+    goal = compact.objective_of(problem.network, problem.streams, draws)
+    if not (request := problem.request):
         return goal
-    floors = [limit.bound for limit in question.limits if limit.name == "secrecy_rate"]
-    return goal._replace(size=float(min(1.0, question.typical["secrecy_rate"].item(), *floors)))
+    floors = [limit.bound for limit in request.limits if limit.name == "secrecy_rate"]
+    return goal._replace(size=float(min(1.0, request.typical["secrecy_rate"].item(), *floors)))
 
 
 def is_preliminary(stage: Stage) -> bool:
@@ -32,13 +31,13 @@ def final_stages(problem: Problem, tolerance: float) -> list[Stage]:
 
     Nor, under limits, does a Bob who has none, since his signal may serve as noise.
     """
-    is_clipped = problem.count > 1 or (bool(problem.question) and problem.network.bobs > 1)
+    is_clipped = problem.count > 1 or (bool(problem.request) and problem.network.bobs > 1)
     goal = real_goal(problem)._replace(clipped=is_clipped)
     # Many channels have many kinks, along which the descent foresees less than there is to gain.
     stages, share = compact.from_design(goal, problem.network), 0.01 if problem.count > 1 else 1.0
-    if problem.network.bounded and is_sampled(problem):
+    if problem.network.bounded and problem.is_sampled:
         return [Stage(goal._replace(sharpness=SHARPNESS[2]), tolerance=min(10 * tolerance, 1e-6))]
-    if problem.question:  # Its multipliers reach a minimum's kink, unless each channel has one.
+    if problem.request:  # Its multipliers reach a minimum's kink, unless each channel has one.
         has_kinks = (
             problem.network.eves > 1
             or problem.network.bounded
@@ -57,10 +56,12 @@ def first_stages(problem: Problem, number: int) -> list[Stage]:
 
 def uplink_stage(problem: Problem, tolerance: float) -> Stage:
     """The Bobs' rates alone, whose minimum is reached through multipliers."""
-    return Stage(real_goal(problem)._replace(sharpness=math.inf), tolerance=tolerance, handicap=0.0)
+    return Stage(
+        real_goal(problem)._replace(sharpness=math.inf), tolerance=tolerance, allowed_gap=0.0
+    )
 
 
-def towards_the_eves(problem: Problem, nulling: bool) -> list[Stage]:
+def stages_for_eves(problem: Problem, nulling: bool) -> list[Stage]:
     """From a design for the Bobs alone, up to the last stage.
 
     The other Bobs' signals mask a message. That is worth the same at any strength, so no gradient
@@ -71,10 +72,10 @@ def towards_the_eves(problem: Problem, nulling: bool) -> list[Stage]:
     faint = compact.attenuations(problem.eve_gain, 1.0, 5.0) if nulling else ()
     tolerance = ROUGH / network.bobs if goal.minimum else ROUGH
     stages = [Stage(first, attenuation, tolerance) for attenuation in (*faint, 1.0)]
-    return [*stages, *compact.heats(goal, network.has_kinks)]
+    return [*stages, *compact.screening_stages(goal, network.has_kinks)]
 
 
-def growing_louder(problem: Problem, first_gain: float) -> list[Stage]:
+def stages_of_rising_gain(problem: Problem, first_gain: float) -> list[Stage]:
     """Stages in which those who hear too much grow tenfold, from this gain to their own."""
     own = problem.eve_gain, problem.interference_gain
     gains = first_gain * 10.0 ** np.arange(math.log10(max(*own, 1.0) / first_gain))
@@ -83,18 +84,31 @@ def growing_louder(problem: Problem, first_gain: float) -> list[Stage]:
     return [Stage(blunt, eve, bob_attenuation=bob) for eve, bob in turned_down]
 
 
-def towards_the_limits(problem: Problem, number: int, share: float) -> list[Stage]:
+def stages_for_limits(problem: Problem, number: int, share: float) -> list[Stage]:
     """The first stages of start `number` for a question, if it has this `share` of the power.
 
     Capped probes begin as faint as their caps, so that the way along their nulls is walked while it
     is wide. So does Eve, if her rates are capped and otherwise in every second start. In the
     others, the messages may mask each other.
     """
-    question = problem.question
-    assert question
-    caps = [x for x in question.limits if x.name == "received" and x.side > 0]
-    gains = [question.typical[cap.name][cap.entry] / cap.bound for cap in caps]
-    is_masking = number % 2 and "rates_eve" not in (question.asked.at_most or ())
+    request = problem.request
+    assert request
+    caps = [x for x in request.limits if x.name == "received" and x.side > 0]
+    gains = [request.typical[cap.name][cap.entry] / cap.bound for cap in caps]
+    is_masking = number % 2 and "rates_eve" not in (request.asked.at_most or ())
     gains.append(problem.eve_gain / (FIRST_GAIN if is_masking else 10.0))
     goal = real_goal(problem)._replace(sharpness=SHARPNESS[1])
     return [Stage(goal, each, 1e-3) for each in compact.attenuations(share * max(gains), 1.0, 10.0)]
+
+
+def race_stages(problem: Problem, number: int | None, share: float = 1.0) -> list[Stage]:
+    """The easier problems of start `number`, and last the one on which the starts are compared.
+
+    A design that goes on has no number, and needs no easier ones. A start for a question may begin
+    with only a `share` of the power.
+    """
+    last = Stage(real_goal(problem)._replace(sharpness=SHARPNESS[1]), 1.0, 1e-5, allowed_gap=0.0)
+    if number is None or problem.request:
+        return [*([] if number is None else stages_for_limits(problem, number, share)), last]
+    stages = (stage._replace(tolerance=ROUGH) for stage in first_stages(problem, number % 2))
+    return [*(s for s in stages if max(s.attenuation, s.bob_attenuation) > 1 or s.goal.fair), last]

@@ -10,14 +10,16 @@ from pymanopt.optimizers.optimizer import Optimizer
 
 from ..._checks import InputError, one_of, positive_number, truth_value, warn, whole_number
 from ..._linalg import Array
+from ...model.error_models import with_white_errors
 from ...model.problem import Problem
 from ...model.rates import rates
 from ...model.surface import Surface, by_blocks, dense_blocks
+from ...model.variants import attenuated
 from ...optimizers import AugmentedLagrangian, FletcherReeves, Iterate, Stop, StrongWolfe
 from ..method import Method, Solver, check_as_in_paper
+from ..monitor import Monitor
 from ..rewritings.reduction import Reduction
 from ..run import Design, Run, Status
-from ..watch import Watch
 from . import subproblem
 from .preconditioner import Preconditioner
 from .start import beside_eve
@@ -119,29 +121,29 @@ class _Solver:
     def __init__(self, method: PPRCGD, reduction: Reduction) -> None:
         self._method, self._reduction, self._problem = method, reduction, reduction.problem
         # The start and the preconditioner need only be roughly right.
-        self._white = self._problem.with_white_errors()
+        self._white = with_white_errors(self._problem)
         self._manifold = split_manifold(self._problem, method.retraction)
         self._ratio = pymanopt.Problem(**lagrangian(self._problem, self._manifold, method.gradient))
 
-    def start(self, rng: np.random.Generator, number: int, watch: Watch) -> Run:
+    def start(self, rng: np.random.Generator, number: int, monitor: Monitor) -> Run:
         if not self._method.tuned:
-            return self._run(self._manifold.random_point(rng), watch)
+            return self._run(self._manifold.random_point(rng), monitor)
         informed = None if number else self._point(*beside_eve(self._white, rng))
         point = informed or self._manifold.random_point(rng)
-        return self._run(self._past_weaker_eves(point, watch), watch)
+        return self._run(self._past_weaker_eves(point, monitor), monitor)
 
-    def resume(self, design: Design, watch: Watch) -> Run:
+    def resume(self, design: Design, monitor: Monitor) -> Run:
         (W,), surface, _ = self._reduction.apply(design)
-        return self._run(self._point(W, surface.core), watch)
+        return self._run(self._point(W, surface.core), monitor)
 
-    def _past_weaker_eves(self, point: list[Array], watch: Watch) -> list[Array]:
+    def _past_weaker_eves(self, point: list[Array], monitor: Monitor) -> list[Array]:
         """A few rounds against ever stronger Eves, to walk her valley while it is still wide."""
         method, gain = self._method, _FIRST_EVE_GAIN
         steps = min(method.max_inner_iterations, 100)
         brief = replace(method, max_rounds=min(method.max_rounds, 3), max_inner_iterations=steps)
-        while (attenuation := self._white.eve_gain / gain) > 3 and watch.time_left > 0:
-            stage = _Solver(brief, Reduction(self._white.attenuated(attenuation), math.inf))
-            (W,), surface, _ = stage._run(point, Watch(watch.time_left)).design
+        while (attenuation := self._white.eve_gain / gain) > 3 and monitor.time_left > 0:
+            stage = _Solver(brief, Reduction(attenuated(self._white, attenuation), math.inf))
+            (W,), surface, _ = stage._run(point, Monitor(monitor.time_left)).design
             point, gain = self._point(W, surface.blocks()), gain * _EVE_GAIN_GROWTH
         return point
 
@@ -155,7 +157,7 @@ class _Solver:
         arguments = lagrangian(self._problem, self._manifold, method.gradient, rho, Phi, scale)
         return pymanopt.Problem(**arguments, preconditioner=stiffness)
 
-    def _run(self, point: list[Array], watch: Watch) -> Run:
+    def _run(self, point: list[Array], monitor: Monitor) -> Run:
         method, problem = self._method, self._problem
         history: dict[str, list[float]] = {}
         interruption = None
@@ -170,9 +172,9 @@ class _Solver:
                 "gradient_norm": iterate.gradient_norm,
                 **iterate.details,
             }
-            for name, value in (values | {"seconds": watch.seconds}).items():
+            for name, value in (values | {"seconds": monitor.seconds}).items():
                 history.setdefault(name, []).append(value)
-            interruption = watch.round(**values) if iterate.iteration else None
+            interruption = monitor.round(**values) if iterate.iteration else None
             return interruption is not None
 
         solution = method.optimizer(
@@ -182,7 +184,7 @@ class _Solver:
             subproblem=self._subproblem,
             # Rounding Theta to a feasible one must not undo the null that keeps a strong Eve out.
             min_violation=method.min_violation / max(1, 1e-2 * math.sqrt(problem.eve_gain)),
-            max_time=watch.time_left,
+            max_time=monitor.time_left,
         ).run(self._ratio, initial_point=point)
         W, Theta, _ = solution.point
         design = Design(W[None], Surface.from_blocks(Theta.reshape(problem.block_shape)))

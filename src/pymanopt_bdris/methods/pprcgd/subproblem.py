@@ -37,8 +37,8 @@ def constraint(W: Array, Theta: Array, Psi: Array) -> Array:
 def chosen_gradient(gradient: str | None, problem: Problem) -> str:
     """By default Lemma 1, wherever it holds."""
     if gradient is None:
-        return "autograd" if problem.correlated else "lemma1"
-    if one_of("gradient", gradient, GRADIENTS) == "lemma1" and problem.correlated:
+        return "autograd" if problem.csi.correlated else "lemma1"
+    if one_of("gradient", gradient, GRADIENTS) == "lemma1" and problem.csi.correlated:
         raise InputError('Lemma 1 covers i.i.d. errors only. Use gradient="autograd".')
     return gradient
 

@@ -37,7 +37,7 @@ class Reduction:
         if original.amplifiers:
             others = min(original.count * (original.F.shape[1] - original.bob_rows), leaving)
             self._spare = max(others, self._spare * (original.active_share < 1))
-            is_white = original.sectors == 1 and not has_kronecker(original.errors)
+            is_white = original.sectors == 1 and not has_kronecker(original.csi.errors)
             is_whole &= not is_white or original.reads_theta
         order = arriving + leaving + self._spare
         self.shrinks = size > least * order and not is_whole
@@ -51,7 +51,7 @@ class Reduction:
         smaller = replace(self.original, A=A, F=F)
         return (
             replace(smaller, channels=smaller.channels._each(self._reduced))
-            if smaller.correlated
+            if smaller.csi.correlated
             else smaller
         )
 

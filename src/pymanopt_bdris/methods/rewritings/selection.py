@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._linalg import Array
 from ...model.problem import Problem
+from ...model.variants import with_receivers
 from ..run import Design
 
 
@@ -23,7 +24,7 @@ class Selection:
         self._noise = [(self._network.bobs, n) for n in range(self._network.noise_columns * eves)]
         if jams and eves and self._network.eves and not self._noise:
             self._noise = [(k, 0) for k in range(self._network.bobs) if k not in bobs][:1]
-        self.problem = original.among(bobs, range(self._network.eves * eves))
+        self.problem = with_receivers(original, bobs, range(self._network.eves * eves))
         if len(self._noise) != self._network.noise_columns:
             self.problem = self.problem.with_network(noise_columns=len(self._noise))
 

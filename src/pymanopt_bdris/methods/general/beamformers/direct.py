@@ -6,7 +6,11 @@ from typing import Any
 import numpy as np
 
 from ...._linalg import Array
-from ..parts import Chart, Differentiated, Goal, Quantities, Response
+from ....kernels.stacks import by_columns
+from ...stages import Stage
+from ..fused.band import FusedBand
+from ..fused.request import FusedRequest
+from ..parts import Chart, Differentiated, Goal, Quantities, Response, SurfacePart
 
 # From the slopes in the response and in W, to those in the response and in the unknowns.
 Back = Callable[[Response, Array], tuple[Response, Array]]
@@ -22,11 +26,9 @@ class DirectBeamformer:
         self._quantities, self._shares_power = quantities, shares_power
         self._W, self._amplitude = W / self._inner(W, W) ** 0.5, np.ones(())
 
-    @property
-    def plain_W(self) -> Array | None:
-        """W, if this part has a compiled form."""
-        is_plain = self._shares_power and getattr(self._quantities, "is_plain", False)
-        return self._W if is_plain and type(self) is DirectBeamformer else None
+    def fused(self, surface: SurfacePart, goal: Goal) -> FusedBand | FusedRequest | None:
+        can_fuse = self._shares_power and self._quantities.can_fuse
+        return fused_band(surface, self._W, goal.stage) if can_fuse else None
 
     def chart(self, response: Response, goal: Goal) -> Chart:
         """Its steps are short beside the surface's, so that no stream goes dark too early."""
@@ -47,8 +49,8 @@ class DirectBeamformer:
     def move(self, response: Response, y: Array) -> None:
         self._W = (free := self._moved(response, y)[0]) / self._inner(free, free) ** 0.5
 
-    def review(self, response: Response) -> float:
-        return self._quantities.review(response, self.precoder(response), self._stage)
+    def add_worst_cases(self, response: Response) -> float:
+        return self._quantities.add_worst_cases(response, self.precoder(response), self._stage)
 
     def precoder(self, response: Response) -> Array:
         return self._W * self._amplitude
@@ -71,3 +73,10 @@ class DirectBeamformer:
         if self._shares_power:
             return np.vdot(first, second).real / len(first)
         return (first.conj() * second).real.sum(axis=(1, 2), keepdims=True)
+
+
+def fused_band(surface: SurfacePart, W: Array, stage: Stage) -> FusedBand | None:
+    """A band's parts for their kernel, which takes no stage with added noise."""
+    if len(W) == 1 or stage.attenuation * stage.bob_attenuation != 1:
+        return None
+    return (form := surface.fused()) and FusedBand(form.passive, by_columns(W), stage.goal)

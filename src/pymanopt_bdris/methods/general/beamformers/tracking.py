@@ -8,18 +8,16 @@ as W0 was there:
 P weighs each row by what interference costs on it. The same matrix preconditions W0.
 """
 
-from typing import Any, NamedTuple, cast
-
 import numpy as np
 
 from ...._linalg import Array, adjoint, gram_function, norm
-from ....kernels.stacks import Stack, by_columns
+from ....kernels.stacks import by_columns
 from ....model.problem import Problem
-from ..parts import Chart, Differentiated, Goal, Response
-from ..quantities.doubtful import quantities_of
+from ....model.request import Request
+from ..fused.request import FusedRequest, Tracking
+from ..parts import Chart, Differentiated, Goal, Quantities, Response, SurfacePart
 from ..quantities.mmse import LOUD, filters
 from ..quantities.named import NamedQuantities
-from ..quantities.named_kernels import Meter
 from .direct import Back, DirectBeamformer
 
 # A `CappedBeamformer` whose b is below the first is at its ceiling. It leaves that for the second.
@@ -28,25 +26,10 @@ _CEILING, _OFF = 0.05, 0.5
 _COMPACT = 32
 
 
-class Tracking(NamedTuple):
-    """A `CappedBeamformer`'s chart, for a kernel. P and G0 = P H0 are for a price of 1."""
-
-    W: Stack
-    soften: Stack
-    P: Stack
-    G0: Stack
-    mixed: Array  # the channel, row and column of each unknown of the mixture
-    ceiling: float
-    backoff: float
-
-
 class TrackingBeamformer(DirectBeamformer):
     """The unknowns move W0, and mix each Bob's columns, which is far less stiff."""
 
-    _quantities: Any  # which also have a `stiffness`
-
-    def __init__(self, problem: Problem, W: Array) -> None:
-        quantities = (NamedQuantities if problem.question else quantities_of)(problem)
+    def __init__(self, problem: Problem, quantities: Quantities, W: Array) -> None:
         super().__init__(quantities, W, problem.channels.shares_power)
         owners = np.minimum(np.arange(W.shape[2]) // problem.streams, problem.network.bobs)
         self._mixed = np.broadcast_to(owners[:, None] == owners, (len(W), *owners.shape * 2))
@@ -64,6 +47,9 @@ class TrackingBeamformer(DirectBeamformer):
         mixing = np.full(self._mixed.sum(), 0.5 * min(weight or np.inf, np.mean(price)) ** -0.5)
         scales = np.repeat(np.append(moving, mixing), 2) * len(W) ** 0.5
         return Chart(scales, 100 if network.has_kinks else 40)
+
+    def fused(self, surface: SurfacePart, goal: Goal) -> FusedRequest | None:
+        return None
 
     def _moved(self, response: Response, y: Array) -> tuple[Array, Back]:
         step, mixing = y.view(complex)[: self._W.size], y.view(complex)[self._W.size :]
@@ -91,10 +77,10 @@ class CappedBeamformer(TrackingBeamformer):
     caps it, and the amplitude has room beyond.
     """
 
-    def __init__(self, problem: Problem, W: Array) -> None:
-        super().__init__(problem, W)
-        assert problem.question
-        self._ceiling = 2.0 if problem.question.has_power_among_limits else 1.0
+    def __init__(self, problem: Problem, request: Request, W: Array) -> None:
+        self._named = NamedQuantities(problem, request)
+        super().__init__(problem, self._named, W)
+        self._ceiling = 2.0 if request.has_power_among_limits else 1.0
         amplitudes = np.reshape(self._inner(W, W), (-1, 1, 1)) ** 0.5
         self._turn_to(np.arccosh(self._ceiling / amplitudes.clip(1e-100, 1)))
 
@@ -125,20 +111,22 @@ class CappedBeamformer(TrackingBeamformer):
         super().move(response, y[: (split := -len(self._backoff))])
         self._turn_to(self._backoff + y[split:, None, None])
 
-    def compact(self) -> tuple[Array, Tracking, Meter] | None:
-        """What each row is multiplied by, and the present chart, if a kernel can follow it."""
-        named, root = cast(NamedQuantities, self._quantities), self._price**0.5
-        G, W, problem = self._G / root, self._W, self._problem
+    def fused(self, surface: SurfacePart, goal: Goal) -> FusedRequest | None:
+        G, W, root = self._G / self._price**0.5, self._W, self._price**0.5
         is_small = max(*self._P.shape[1:], *W.shape[1:]) <= _COMPACT and norm(G) ** 2 < LOUD / 100
-        if not (is_small and named.is_plain and len(self._backoff) == 1):
+        if not (is_small and self._named.can_fuse and len(self._backoff) == 1):
             return None
         white = np.ones((self._P.shape[2], 1))
-        white[problem.receivers[1]] = self._stage.attenuation**-0.5
+        white[self._problem.receivers[1]] = self._stage.attenuation**-0.5
+        if not ((form := surface.fused(white)) and (aim := goal.fused())):
+            return None
         arrays = W, self._soften(np.eye(W.shape[1])), self._P / (root * white.T), G
-        level = self._ceiling, self._backoff.item()
-        mixed = np.ascontiguousarray(np.argwhere(self._mixed))
+        level, mixed = (
+            (self._ceiling, self._backoff.item()),
+            np.ascontiguousarray(np.argwhere(self._mixed)),
+        )
         tracking = Tracking._make([*map(by_columns, arrays), mixed, *level])
-        return white, tracking, named.meter(self._stage)
+        return FusedRequest(form, tracking, self._named.units(self._stage), self._stage.goal, *aim)
 
     def _turn_to(self, backoff: Array) -> None:
         self._backoff, self._amplitude = backoff, self._ceiling / np.cosh(backoff)

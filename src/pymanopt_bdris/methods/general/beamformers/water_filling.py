@@ -5,12 +5,14 @@ import numpy as np
 from ...._linalg import Array, adjoint
 from ....bounds.singular_values import water_filled
 from ....model.problem import Problem
-from ..parts import NO_UNKNOWNS, Beamformer, Chart, Differentiated, Goal, Response
+from ..fused.band import FusedBand
+from ..parts import NO_UNKNOWNS, Beamformer, Chart, Differentiated, Goal, Response, SurfacePart
+from .direct import fused_band
 
 
 def is_water_filling(problem: Problem) -> bool:
     return problem.network.bobs == 1 and not (
-        problem.network.eves or problem.errors or problem.question
+        problem.network.eves or problem.csi.errors or problem.request
     )
 
 
@@ -18,9 +20,13 @@ class WaterFilling(Beamformer):
     """W is at its best for each channel, so its own change adds nothing to the gradient."""
 
     def __init__(self, problem: Problem) -> None:
-        self._problem, is_plain = problem, problem.bob_rows == problem.columns == 1
-        is_plain &= problem.channels.shares_power
-        self.plain_W = np.zeros((problem.count, problem.antennas, 0)) if is_plain else None
+        self._problem = problem
+
+    def fused(self, surface: SurfacePart, goal: Goal) -> FusedBand | None:
+        problem = self._problem
+        if not (problem.bob_rows == problem.columns == 1 and problem.channels.shares_power):
+            return None
+        return fused_band(surface, np.zeros((problem.count, problem.antennas, 0)), goal.stage)
 
     def chart(self, response: Response, goal: Goal) -> Chart:
         return Chart(NO_UNKNOWNS)

@@ -1,30 +1,21 @@
-"""The usual parts for a band as one kernel.
-
-They are an `IdealSurface` on shared paths, and a `DirectBeamformer` or `WaterFilling` that offers
-its `plain_W`. The formulas are those of the parts.
+"""The usual parts for a band as one kernel: an `IdealSurface`, and a `DirectBeamformer` or
+`WaterFilling` in white noise. The formulas are those of the parts.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ...._linalg import Array
 from ....kernels import stacks
 from ....kernels.columns import add_column, dot
 from ....kernels.compiler import kernel
 from ....kernels.inverse import invert
 from ....kernels.stacks import Reals, Stack, add, adjoint, adjoint_product, product, regroup, scaled
-from ....model.paths import Paths, SharedPaths
-from ...objective import Goal
-from ...stages import Stage
+from ...objective import RateObjective
 from ..quantities.rate_kernels import mean_cost, message_rates, signal_slopes
-from ..surfaces.passive import IdealSurface
-
-# On larger blocks, BLAS gains more than calling it costs.
-_LARGEST = 32
 
 
-class FusedSurface(NamedTuple):
+class PassiveChart(NamedTuple):
     """H = bare + 2 f F (I - jB)^-1 A a. Adjoints are kept, since a plain product is quicker."""
 
     A: Stack
@@ -36,37 +27,14 @@ class FusedSurface(NamedTuple):
     f_adjoint: Stack
 
 
-class FusedParts(NamedTuple):
-    surface: FusedSurface
+class FusedBand(NamedTuple):
+    surface: PassiveChart
     W: Stack  # empty for water-filling to one antenna
-    goal: Goal
-
-
-def fused_surface(surface: object, white: Array | float = 1.0) -> FusedSurface | None:
-    """None unless it has a compiled form. Its rows are multiplied by `white`."""
-    if not isinstance(surface, IdealSurface) or surface.Q.shape[2] > _LARGEST:
-        return None
-    if isinstance(paths := surface.paths, SharedPaths):
-        f, a = paths.f, paths.a
-    elif paths.count == 1 and type(paths) is Paths:
-        f, a = np.eye(len(paths.F))[None], np.eye(paths.A.shape[1])[None]
-    else:
-        return None
-    F, f = (x.reshape(1, -1, len(paths.F)) for x in (surface.F, white * f))
-    arrays = surface.A, F.mT, f, a, white * surface.bare, F.conj(), f.conj().mT
-    return FusedSurface._make(map(stacks.by_columns, arrays))
-
-
-def fused_band(surface: object, beamformer: object, stage: Stage) -> FusedParts | None:
-    """None unless these parts have a compiled form."""
-    W = getattr(beamformer, "plain_W", None)
-    if W is None or len(W) == 1 or stage.attenuation * stage.bob_attenuation != 1:
-        return None
-    return (part := fused_surface(surface)) and FusedParts(part, stacks.by_columns(W), stage.goal)
+    goal: RateObjective
 
 
 @kernel
-def cost_and_gradient(parts: FusedParts, unknowns: Reals) -> tuple[float, Reals, Reals]:
+def band_cost(parts: FusedBand, unknowns: Reals) -> tuple[float, Reals, Reals]:
     """Also returns the quantities."""
     (surface, W, goal), gradient = parts, np.zeros(unknowns.size)
     (H, K, V), count = response(surface, unknowns), W.shape[1]
@@ -85,7 +53,7 @@ def cost_and_gradient(parts: FusedParts, unknowns: Reals) -> tuple[float, Reals,
 
 
 @kernel
-def response(surface: FusedSurface, unknowns: Reals) -> tuple[Stack, Stack, Stack]:
+def response(surface: PassiveChart, unknowns: Reals) -> tuple[Stack, Stack, Stack]:
     """H, K = (I - jB)^-1, and the voltages K A. B is the first of the unknowns."""
     A, F, f, a, bare, _, _ = surface
     _, groups, size = A.shape
@@ -100,7 +68,7 @@ def response(surface: FusedSurface, unknowns: Reals) -> tuple[Stack, Stack, Stac
 
 
 @kernel
-def surface_gradient(surface: FusedSurface, K: Stack, V: Stack, slope: Stack, out: Reals) -> None:
+def surface_gradient(surface: PassiveChart, K: Stack, V: Stack, slope: Stack, out: Reals) -> None:
     """From the `slope` in H, times a^H, to the gradient in B."""
     (size, groups, _), back = K.shape, product(surface.f_adjoint, regroup(slope, 1))
     pulled = regroup(product(surface.F_adjoint, back), groups)

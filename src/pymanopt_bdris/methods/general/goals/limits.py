@@ -10,18 +10,16 @@ Lagrangian of Hestenes, Powell and Rockafellar.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from ...._linalg import Array
-from ....kernels.compiler import kernel
-from ....kernels.stacks import Reals
 from ....model.problem import Problem
+from ....model.request import Request
 from ...stages import Stage
 from ..parts import Goal
-from ..quantities.leaks import is_sampled
-from .aim import Aim, Terms, aim_cost
+from .aim import Aim
+from .kernels import Penalties, Terms, limit_terms, limited_cost
 
 # The search aims inside each limit, so that it ends on the right side. It does so by the first
 # share, or by up to the second where that costs under the first share of the value.
@@ -49,57 +47,47 @@ _STRICT, _WASTED = 1e-6, 3e-6
 _ROUGH_MISS = 0.02
 # Against a sample of Eve's errors a miss of this share will do, since the limits are moved later.
 NEAR_ENOUGH = 2e-4
-
-
-class Penalties(NamedTuple):
-    """One number for each limit, for kernels. Updates change the last three in place."""
-
-    entries: Array  # among the quantities
-    sides: Reals
-    sizes: Reals
-    edges: Reals  # asinh(bound / size)
-    mu: Reals
-    rho: Reals
-    margins: Reals
+_MINIMAX_RHO = 3.0
 
 
 class LimitedGoal(Goal):
-    """The cost is about the logarithm of the aim, so its tolerances are relative.
+    """The cost is about the logarithm of the aim, so its tolerances are relative."""
 
-    Attributes:
-        hopeless: a cost that only multipliers can bring, as they grow on limits out of reach.
-    """
+    divergent_cost = 100.0
 
-    hopeless = 100.0
-
-    def __init__(self, problem: Problem, stage: Stage) -> None:
-        assert problem.question
-        self.stage, self._question = stage, problem.question
-        self.aim, question, limits = Aim(problem), problem.question, problem.question.limits
-        entries = np.array([question.places[x.name].start + x.entry for x in limits], np.int64)
+    def __init__(
+        self, problem: Problem, request: Request, stage: Stage, stiffness: float = 1.0
+    ) -> None:
+        self.stage, self._request, self.aim, limits = (
+            stage,
+            request,
+            Aim(problem, request),
+            request.limits,
+        )
+        entries = np.array([request.places[x.name].start + x.entry for x in limits], np.int64)
         sides = np.array([limit.side for limit in limits])
-        far = [_FAR * question.typical[x.name][x.entry] if x.side < 0 else np.inf for x in limits]
-        sizes = np.minimum(list(map(question.size, limits)), far)
+        far = [_FAR * request.typical[x.name][x.entry] if x.side < 0 else np.inf for x in limits]
+        sizes = np.minimum(list(map(request.size, limits)), far)
         self._bounds = np.array([limit.bound for limit in limits]) / sizes
-        fellows = np.array([question.typical[limit.name].size for limit in limits])
+        fellows = np.array([request.typical[limit.name].size for limit in limits])
         self._base, zeros = np.where(sides > 0, _CAP, _FLOOR) / fellows, np.zeros(len(limits))
-        self._factor, self._missed = zeros + _FACTOR, zeros + np.inf
+        self._factor, self._missed = zeros + stiffness * _FACTOR, zeros + np.inf
         is_budget = [x.name in ("surface_power", "total_power") and x.side > 0 for x in limits]
         mu = _BUDGET * np.array(is_budget, float)
-        changing = mu, _FACTOR * (self._base + mu), zeros + _MARGIN
+        changing = mu, self._factor * (self._base + mu), zeros + _MARGIN
         # A cap that the others imply is moved out of the way, or it would share their price.
-        edges = np.arcsinh(self._bounds) + np.array(question.is_implied)
-        self.penalties = Penalties(entries, sides, sizes, edges, *changing)
-        self._last = np.zeros(max(place.stop for place in question.places.values()))
-        self._near = NEAR_ENOUGH * is_sampled(problem)
+        edges = np.arcsinh(self._bounds) + np.array(request.is_implied)
+        self.penalties = Penalties(entries, sides, sizes, edges, *changing, False)
+        self._last = np.zeros(max(place.stop for place in request.places.values()))
+        self._near = NEAR_ENOUGH * problem.is_sampled
         self._may_end, self._figures = False, {"secrecy_rate": 0.0, "value": 0.0, "miss": 1.0}
 
     def at(self, quantities: Array) -> tuple[float, Array]:
         return limited_cost(self.aim.terms, self.penalties, quantities)
 
     def pause(self, quantities: Array, least_gain: float) -> float:
-        _, sides, _, _, mu, rho, margins = self.penalties
-        x, outside, pull = _by_limit(self.penalties, quantities)
+        _, sides, _, _, mu, rho, margins, _ = self.penalties
+        x, outside, pull = limit_terms(self.penalties, quantities)
         change, gap = self.aim.unsettled(quantities)
         change += float((pull - mu) ** 2 @ (1 / rho))
         self._last = quantities
@@ -108,7 +96,7 @@ class LimitedGoal(Goal):
             and gap + pull @ abs(outside + margins) < _WASTED
         )
         self._figures = {
-            "secrecy_rate": max(quantities[self._question.places["secrecy_rate"].start], 0.0),
+            "secrecy_rate": max(quantities[self._request.places["secrecy_rate"].start], 0.0),
             "value": self.aim.value(quantities),
             "miss": (sides * (x - self._bounds)).max(initial=0),
         }
@@ -116,7 +104,7 @@ class LimitedGoal(Goal):
         return max(min(_DUE * change, _EARLY * (1 + mu.sum())), _DUE * least_gain) * is_due
 
     def update(self, quantities: Array) -> None:
-        (*_, mu, rho, margins), pull = self.penalties, _by_limit(self.penalties, quantities)[2]
+        (*_, mu, rho, margins, _), pull = self.penalties, limit_terms(self.penalties, quantities)[2]
         missed = abs(pull - mu) / rho
         is_slow = missed > np.maximum(_SLOW * self._missed, margins / 3)
         is_fast = (missed < _FAST * self._missed) & (self._factor > _FACTOR)
@@ -126,19 +114,19 @@ class LimitedGoal(Goal):
         mu[:], self._missed = pull, missed
         self.aim.update(quantities)
 
-    def firmness(self, quantities: Array) -> Array:
-        """About the cost's curvature in the amplitude of each quantity, over that quantity."""
-        entries, _, sizes, _, _, rho, _ = self.penalties
-        x, outside, pull = _by_limit(self.penalties, quantities)
+    def curvatures(self, quantities: Array) -> Array:
+        entries, _, sizes, _, _, rho, *_ = self.penalties
+        x, outside, pull = limit_terms(self.penalties, quantities)
         is_near = (pull > 0) | (outside > -0.3)
         bend = _FIRM * rho * is_near * np.minimum(abs(x), 1 / sizes) / np.hypot(1, x)
         firm = np.bincount(entries, (pull + bend) / np.hypot(1, x) / sizes, len(quantities))
         return firm + abs(self.aim.slopes(quantities))
 
-    @property
-    def prices(self) -> Array:
-        """For each limit, the change in the aim's value for a unit of its bound."""
-        (_, sides, sizes, *_), pull = self.penalties, _by_limit(self.penalties, self._last)[2]
+    def fused(self) -> tuple[Terms, Penalties]:
+        return self.aim.terms, self.penalties
+
+    def prices(self) -> Array | None:
+        (_, sides, sizes, *_), pull = self.penalties, limit_terms(self.penalties, self._last)[2]
         in_bound = -sides * pull / sizes / np.hypot(1, self._bounds)
         # However its entries combine, the value grows in proportion to them all.
         in_scale = self.aim.slopes(self._last) @ self._last
@@ -155,32 +143,31 @@ class LimitedGoal(Goal):
         """
         miss = self._figures["miss"]
         is_settled = miss < (_ROUGH_MISS if self._may_end else self._near)
-        return min(abs(cost), 1.0) if is_settled else 0.0
+        return self.unit(cost) if is_settled else 0.0
+
+    def unit(self, cost: float) -> float:
+        return min(abs(cost), 1.0)
 
     def merit(self, cost: float) -> float:
         """Starts that are hopeless agree with each other, and the nearest of them is the best."""
-        return math.exp(-min(cost, self.hopeless + 1e-4 * math.atan(self._figures["miss"])))
+        return math.exp(-min(cost, self.divergent_cost + 1e-4 * math.atan(self._figures["miss"])))
 
 
-@kernel
-def limited_cost(terms: Terms, penalties: Penalties, quantities: Reals) -> tuple[float, Reals]:
-    """Also returns its slopes in the quantities."""
-    (cost, slopes), (x, _, pull) = aim_cost(terms, quantities), _by_limit(penalties, quantities)
-    entries, sides, sizes, _, mu, rho, _ = penalties
-    for i in range(entries.size):
-        cost += (pull[i] - mu[i]) * ((pull[i] + mu[i]) / rho[i]) / 2
-        slopes[entries[i]] += pull[i] * sides[i] / (sizes[i] * np.sqrt(1 + x[i] * x[i]))
-    return cost, slopes
+class WorstViolation(LimitedGoal):
+    """Has no aim, and lowers the largest violation of a limit until all are met with some room."""
 
+    def __init__(self, problem: Problem, request: Request, stage: Stage) -> None:
+        super().__init__(problem, request, stage)
+        nothing = 0 * self.aim.terms.factors
+        self.aim.terms = self.aim.terms._replace(factors=nothing, offset=-2.0, is_worst=False)
+        self.penalties = self.penalties._replace(is_minimax=True)
+        self.penalties.mu[:], self.penalties.rho[:] = 1 / len(request.limits), _MINIMAX_RHO
 
-@kernel
-def _by_limit(penalties: Penalties, quantities: Reals) -> tuple[Reals, Reals, Reals]:
-    """Each limited entry over its size, how far outside it is, and its next multiplier."""
-    entries, sides, sizes, edges, mu, rho, margins = penalties
-    x, outside, pull = np.zeros(mu.size), np.zeros(mu.size), np.zeros(mu.size)
-    for i in range(mu.size):
-        x[i] = quantities[entries[i]] / sizes[i]
-        outside[i] = sides[i] * (math.asinh(x[i]) - edges[i])
-        wanted = mu[i] + rho[i] * (outside[i] + margins[i])
-        pull[i] = 0.0 if wanted < 0 else wanted  # A NaN stays, so that its step is refused.
-    return x, outside, pull
+    def update(self, quantities: Array) -> None:
+        self.penalties.mu[:] = limit_terms(self.penalties, quantities)[2]
+
+    def scale(self, cost: float) -> float:
+        return math.inf if self._figures["miss"] <= 0 else self._figures["miss"]
+
+    def prices(self) -> None:
+        return None

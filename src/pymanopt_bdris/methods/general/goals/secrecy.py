@@ -22,8 +22,6 @@ class SecrecyGoal(Goal):
     exponential method of multipliers). It is for one channel without Eves.
     """
 
-    hopeless, prices = math.inf, None  # See `LimitedGoal`.
-
     def __init__(self, stage: Stage, unit: float = 1.0) -> None:
         self._bits = BITS * unit
         self.stage, self._shares, self._sharpness = stage, 1 / stage.goal.weights, 0.0
@@ -37,14 +35,6 @@ class SecrecyGoal(Goal):
             shifts = np.log(self._shares / self._shares.sum()) / (self._sharpness * goal.weights)
             return mean_cost(goal._replace(sharpness=self._sharpness), quantities - np.diag(shifts))
         return mean_cost(goal, quantities)
-
-    def figures(self, cost: float) -> dict[str, float]:
-        """What a history records of the last step."""
-        return {"secrecy_rate": max(0.0, self.merit(cost))}
-
-    def scale(self, cost: float) -> float:
-        """What a gain is compared with, to tell whether the descent has settled."""
-        return abs(cost)
 
     def merit(self, cost: float) -> float:
         return cost * self._bits

@@ -9,42 +9,42 @@ from ...._linalg import Array, adjoint, block_diagonal
 from ....kernels.stacks import by_columns
 from ....model.problem import Problem
 from ....model.quantities import Candidate
+from ....model.request import Request
 from ....model.vocabulary import BUILT_IN
 from ...stages import Stage
-from ..parts import Differentiated, Response, Stiffness
-from .doubtful import quantities_of
-from .named_kernels import BITS, Meter, built_in, built_in_slopes, spent
+from ..parts import Differentiated, Goal, Quantities, Response, Stiffness
+from .named_kernels import BITS, PowerUnits, built_in, built_in_slopes, spent
 from .noise_antennas import widened
-from .rates import with_slopes
+from .rates import RatesInWhiteNoise, with_slopes
+from .uncertain import quantities_of
 
 # The share of a power's weight in the cost that counts as the price of any change in W.
 _POWERS = 0.3
 
 
-class NamedQuantities:
-    """The rates come from the problem's usual part. `Question.places` has the vector's layout."""
+class NamedQuantities(Quantities):
+    """The rates come from the problem's usual part. `Request.places` has the vector's layout."""
 
-    def __init__(self, problem: Problem) -> None:
-        assert problem.question
-        self._problem, self._question = problem, problem.question
+    def __init__(self, problem: Problem, request: Request) -> None:
+        self._problem, self._request = problem, request
         plain = problem.plain
-        if problem.amplifiers and problem.correlated:
+        if problem.amplifiers and problem.csi.correlated:
             plain = plain.with_noise_antennas(problem.D.shape[1] + 1)
-        self.rates, self._places = quantities_of(plain), problem.question.places
-        self._usual: Any = getattr(self.rates, "trusting", self.rates)
-        self.is_plain = not (problem.errors or problem.eve_draws or problem.question.own)
+        self.rates, self._places = quantities_of(plain), request.places
+        self._usual = RatesInWhiteNoise(plain.nominal if plain.has_uncertain_eve else plain)
+        self.can_fuse = not (problem.csi.errors or problem.csi.eve_draws or request.own)
         antennas, self._first = problem.channels.antennas_by_probe, problem.network.edges[-1]
         self._probe_of = np.repeat(np.arange(len(antennas)), antennas or 0)
-        capped = [x.entry for x in problem.question.limits if x.name == "received" and x.side > 0]
+        capped = [x.entry for x in request.limits if x.name == "received" and x.side > 0]
         self._is_capped = np.array([probe in capped for probe in self._probe_of], bool)
         self._probes = slice(self._first, self._first + sum(antennas))
 
     def at(self, response: Response, W: Array, stage: Stage) -> Differentiated:
         values, back = self._built_in(response, W, stage)
-        if not self._question.own:
+        if not self._request.own:
             return values, back
         with np.errstate(all="ignore"):  # A step to where they are not finite is refused.
-            Theta = response.noise[-1:] * self._question.reads_theta
+            Theta = response.noise[-1:] * self._request.reads_theta
             own, to_design = with_slopes(self._own, W, response.H[:, self._first :], values, *Theta)
 
         def through_own(slopes: Array) -> tuple[Response, Array]:
@@ -55,51 +55,51 @@ class NamedQuantities:
 
         return np.concatenate([values, own]), through_own
 
-    def review(self, response: Response, W: Array, stage: Stage) -> float:
-        if not self._problem.has_doubt:
+    def add_worst_cases(self, response: Response, W: Array, stage: Stage) -> float:
+        if not self._problem.has_uncertain_eve:
             return 0.0
         response, W, _, _ = widened(self._problem, response, W)
-        return self.rates.review(self._of_receivers(response), W, stage)
+        return self.rates.add_worst_cases(self._of_receivers(response), W, stage)
 
-    def stiffness(self, response: Response, W: Array, goal: Any, values: Array) -> Stiffness:
+    def stiffness(self, response: Response, W: Array, goal: Goal, values: Array) -> Stiffness:
         """Each receiver weighs as much as the aim and his limits make him."""
         problem, places, stage = self._problem, self._places, goal.stage
-        firm = goal.firmness(values)
-        meter = self.meter(stage)
+        firm = goal.curvatures(values)
+        units = self.units(stage)
         bobs, rest = problem.network.bobs, slice(places["antenna_powers"].start, None)
         powers, own = firm[rest] @ abs(values[rest]), slice(places["efficiency"].stop, None)
-        if problem.correlated:
+        if problem.csi.correlated:
             return Stiffness(0 * response.H[:, :, :1].mT, powers, firm.sum())
         secrecy = firm[:bobs] + firm[3 * bobs] * stage.goal.weights / bobs**stage.goal.minimum
-        secrecy += firm[places["efficiency"]] / spent(meter, values[places["total_power"].start])
+        secrecy += firm[places["efficiency"]] / spent(units, values[places["total_power"].start])
         secrecy += firm[own] @ abs(values[own]) / (bobs + values[places["rates_bob"]].sum())
         heard, leaks = (BITS * (secrecy + firm[places[x]]) for x in ("rates_bob", "rates_eve"))
         (H, _), W, _, _ = widened(problem, response, W)
         rows = self._usual.weighted_stiffness(H[:, : self._first], W, stage, heard, leaks.mean())
-        probes = firm[places["received"]][self._probe_of] * meter.heard * problem.count
+        probes = firm[places["received"]][self._probe_of] * units.heard * problem.count
         quiet = np.eye(response.H.shape[1] - self._first)[: len(probes)] * probes[:, None] ** 0.5
         P = block_diagonal(rows.P, quiet[None, self._is_capped]) if quiet.shape[1] else rows.P
         return Stiffness(P, rows.price + _POWERS * powers, rows.weight + _POWERS * powers / bobs)
 
-    def meter(self, stage: Stage) -> Meter:
+    def units(self, stage: Stage) -> PowerUnits:
         """A probe with a cap is turned down as Eve is."""
-        problem, asked = self._problem, self._question.asked
+        problem, asked = self._problem, self._request.asked
         heard = problem.noises[0] / problem.count / stage.attenuation**self._is_capped
         costs = float(asked.static_power or 1), float(asked.power_efficiency)
-        return Meter(problem.power / problem.count, heard, self._probe_of, *costs)
+        return PowerUnits(problem.power / problem.count, heard, self._probe_of, *costs)
 
     def _of_receivers(self, response: Response) -> Response:
         return Response(response.H[:, : self._first], response.noise)
 
     def _built_in(self, response: Response, W: Array, stage: Stage) -> Differentiated:
         response, sent, surface_power, to_design = widened(self._problem, response, W)
-        H, goal, meter = response.H, stage.goal, self.meter(stage)
+        H, goal, units = response.H, stage.goal, self.units(stage)
         rates, to_signals = self.rates.at(self._of_receivers(response), sent, stage)
         signals = by_columns(W), by_columns(H[:, self._probes] @ sent)
-        found = built_in(meter, goal, rates, *signals, surface_power)
+        found = built_in(units, goal, rates, *signals, surface_power)
 
         def back(slopes: Array) -> tuple[Response, Array]:
-            in_rates, *in_signals, in_power = built_in_slopes(meter, goal, found, *signals, slopes)
+            in_rates, *in_signals, in_power = built_in_slopes(units, goal, found, *signals, slopes)
             slope, dW = to_signals(in_rates)
             in_W, dY = (x.transpose(1, 2, 0) for x in in_signals)
             dH = np.zeros_like(H)
@@ -113,9 +113,9 @@ class NamedQuantities:
     def _own(self, W: Array, H: Array, values: Array, Theta: Any = None) -> Array:
         named = _Named(self._places, values)
         design = Candidate(self._problem, W, H, named, lambda: Theta)
-        functions = self._question.asked.quantities or {}
+        functions = self._request.asked.quantities or {}
         return anp.concatenate(
-            [anp.ravel(anp.array(functions[name](design))) for name in self._question.own]
+            [anp.ravel(anp.array(functions[name](design))) for name in self._request.own]
         )
 
 

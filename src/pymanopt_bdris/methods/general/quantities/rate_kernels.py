@@ -8,8 +8,8 @@ import math
 import numpy as np
 
 from ....kernels.compiler import kernel
-from ....kernels.stacks import Reals, Stack, by, square, times, zeros
-from ...objective import Goal, combined, soften
+from ....kernels.stacks import Reals, Stack, complex_multiply, square, times, zeros
+from ...objective import RateObjective, combined, soft_maximum
 
 Span = tuple[int, int]
 
@@ -36,9 +36,9 @@ def log_det(
             for k in range(i):
                 overlap = 0j
                 for j in range(length + k + 1):
-                    overlap += by(Q[0, k, j].conjugate(), Q[0, i, j])
+                    overlap += complex_multiply(Q[0, k, j].conjugate(), Q[0, i, j])
                 for j in range(length + k + 1):
-                    Q[0, i, j] -= by(overlap, Q[0, k, j])
+                    Q[0, i, j] -= complex_multiply(overlap, Q[0, k, j])
                 removed += square(overlap)
             for j in range(length + i):
                 rest += square(Q[0, i, j])
@@ -52,13 +52,13 @@ def log_det(
         for j in range(length):
             slope, (row, column) = 0j, (i, j) if is_wide else (j, i)
             for k in range(i, count):
-                slope += by(Q[0, k, length + i].conjugate(), Q[0, k, j])
+                slope += complex_multiply(Q[0, k, length + i].conjugate(), Q[0, k, j])
             out[column, n, first + shift + row] += times(2.0 if spared[1] else -2.0, slope)
     return growth
 
 
 @kernel
-def message_rates(goal: Goal, Y: Stack) -> tuple[Reals, Stack]:
+def message_rates(goal: RateObjective, Y: Stack) -> tuple[Reals, Stack]:
     """Each receiver's rate on each message, as [channel, message, receiver], and their gradients.
 
     Those have the rows of the Bobs, and then all the Eves' rows once for each message.
@@ -86,7 +86,7 @@ def message_rates(goal: Goal, Y: Stack) -> tuple[Reals, Stack]:
 
 
 @kernel
-def signal_slopes(goal: Goal, gradients: Stack, slopes: Reals) -> Stack:
+def signal_slopes(goal: RateObjective, gradients: Stack, slopes: Reals) -> Stack:
     """From the slopes in the `message_rates` to the slope in Y."""
     (columns, count, _), edges, bobs = gradients.shape, goal.edges, goal.weights.size
     dY, eves = zeros(columns, count, edges[-1]), edges[-1] - edges[bobs]
@@ -101,7 +101,7 @@ def signal_slopes(goal: Goal, gradients: Stack, slopes: Reals) -> Stack:
 
 
 @kernel
-def mean_cost(goal: Goal, rates: Reals) -> tuple[float, Reals]:
+def mean_cost(goal: RateObjective, rates: Reals) -> tuple[float, Reals]:
     """The mean over the channels of the goal's cost, and its slopes in the `message_rates`."""
     (count, bobs, receivers), slopes, total = rates.shape, rates.copy(), 0.0
     margins = np.zeros(bobs)
@@ -116,7 +116,7 @@ def mean_cost(goal: Goal, rates: Reals) -> tuple[float, Reals]:
 
 
 @kernel
-def mean_rates(goal: Goal, rates: Reals) -> tuple[Reals, Reals, Reals]:
+def mean_rates(goal: RateObjective, rates: Reals) -> tuple[Reals, Reals, Reals]:
     """The means of each Bob's secrecy rate, own rate and Eve's rate, and last of the objective.
 
     Also returns what `rate_slopes` needs: each Eve's share in the best Eve's rate, and for each
@@ -137,7 +137,7 @@ def mean_rates(goal: Goal, rates: Reals) -> tuple[Reals, Reals, Reals]:
             means[k] += counted[n, 0, k] * (own - leak) / count
             means[bobs + k] += own / count
             means[2 * bobs + k] += leak / count
-        total = soften(margins, -goal.sharpness / goal.size) if goal.minimum else total
+        total = soft_maximum(margins, -goal.sharpness / goal.size) if goal.minimum else total
         means[-1] += total / count
         for k in range(bobs):
             margins[k] = goal.weights[k] * (margins[k] if goal.minimum else 1.0)
@@ -165,7 +165,7 @@ def _p_norm(rates: Reals, p: float) -> float:
 
 
 @kernel
-def rate_slopes(goal: Goal, shares: Reals, counted: Reals, slopes: Reals) -> Reals:
+def rate_slopes(goal: RateObjective, shares: Reals, counted: Reals, slopes: Reals) -> Reals:
     """From the slopes in the `mean_rates` to those in the `message_rates`."""
     (count, bobs, receivers), out = shares.shape, np.zeros(shares.shape)
     draws = (receivers - bobs) // max(goal.eves, 1)

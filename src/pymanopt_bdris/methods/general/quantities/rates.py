@@ -21,8 +21,8 @@ from .mmse import receivers, whitener
 from .rate_kernels import message_rates, signal_slopes
 
 
-def rates_part(problem: Problem) -> Any:
-    return (RatesInCorrelatedNoise if problem.correlated else RatesInWhiteNoise)(problem)
+def rates_part(problem: Problem) -> Quantities:
+    return (RatesInCorrelatedNoise if problem.csi.correlated else RatesInWhiteNoise)(problem)
 
 
 class RatesInWhiteNoise(Quantities):
@@ -30,8 +30,8 @@ class RatesInWhiteNoise(Quantities):
 
     def __init__(self, problem: Problem) -> None:
         self._problem, bob, rows = problem, problem.bob_rows, np.arange(problem.D.shape[1])
-        self.is_plain = not problem.errors
-        self.rows = np.concatenate([rows[:bob], np.tile(rows[bob:], problem.eve_draws or 1)])
+        self.can_fuse = not problem.csi.errors
+        self.rows = np.concatenate([rows[:bob], np.tile(rows[bob:], problem.csi.eve_draws or 1)])
         self._is_bob = self.rows[None, :, None] < bob
 
     def at(self, response: Response, W: Array, stage: Stage) -> Differentiated:
@@ -42,7 +42,7 @@ class RatesInWhiteNoise(Quantities):
         def back(slopes: Array) -> tuple[Response, Array]:
             dY = signal_slopes(stage.goal, gradients, slopes).transpose(1, 2, 0)
             dW, dH = adjoint(H) @ dY, (white * dY) @ adjoint(W)
-            if problem.errors:  # Their noise grows with |W|^2 and with |A W|^2.
+            if problem.csi.errors:  # Their noise grows with |W|^2 and with |A W|^2.
                 along = np.vecdot(dY, Y).real[..., None] * white**2 * _louder(stage, self._is_bob)
                 along = self._pooled(along)
                 dW -= (1 - problem.thermal[:, None]) @ along * W
@@ -70,19 +70,21 @@ class RatesInWhiteNoise(Quantities):
         return Stiffness(P * white.mT, price, own.mean())
 
     def with_draws(self, H: Array) -> Array:
-        if not self._problem.eve_draws:
+        if not self._problem.csi.eve_draws:
             return H
         bobs, eves = self._problem.receivers
         return np.concatenate([H[:, bobs], *(H[:, eves] + self._problem.eve_errors)], axis=1)
 
     def whitening(self, W: Array, stage: Stage) -> Array:
         """What each row is multiplied by, in this stage and with this W."""
-        noise = rates.white_noise(self._problem, W)[:, self.rows] if self._problem.errors else 1.0
+        noise = (
+            rates.white_noise(self._problem, W)[:, self.rows] if self._problem.csi.errors else 1.0
+        )
         return (noise * _louder(stage, self._is_bob)) ** -0.5
 
     def _pooled(self, by_row: Array) -> Array:
         """Each Eve's row, added up over the draws."""
-        if not (draws := self._problem.eve_draws):
+        if not (draws := self._problem.csi.eve_draws):
             return by_row
         bobs, eves = np.split(by_row, [self._problem.bob_rows], axis=1)
         return np.concatenate([bobs, eves.reshape(len(eves), draws, -1, eves.shape[2]).sum(1)], 1)
@@ -102,7 +104,7 @@ class RatesInCorrelatedNoise(Quantities):
             heard = rates.signals(problem, fainter * (H @ W), W, noise)
             own, eves = rates.message_rates(problem.network, heard, rates.traced_capacity)
             own = anp.reshape(anp.array(own), (bobs, -1, 1)) * np.eye(bobs)[:, None]
-            shape = bobs, problem.network.eves, problem.eve_draws or 1, problem.count
+            shape = bobs, problem.network.eves, problem.csi.eve_draws or 1, problem.count
             eves = anp.transpose(anp.reshape(anp.array(eves), shape), (3, 0, 2, 1))
             leaks = anp.reshape(eves, (problem.count, bobs, shape[1] * shape[2]))
             return anp.concatenate([anp.swapaxes(own, 0, 1), leaks], axis=2)

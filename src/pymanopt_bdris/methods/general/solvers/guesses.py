@@ -36,13 +36,13 @@ class Guesses:
         self._generic = np.exp(1j * np.arange(problem.antennas) ** 2)  # lines up with nothing
         self._problem, self.weights = problem, np.array(network.weights)[bobs] / network.unit
 
-    def greedy(self, rng: Rng, luck: float) -> Served:
-        """Add the best newcomer in turn. `luck` blurs each choice, in nats."""
+    def greedy(self, rng: Rng, jitter: float) -> Served:
+        """Add the best newcomer in turn. `jitter` blurs each choice, in nats."""
         served: list[int] = []
         rows, reached = self._D[:0], -np.inf
         while len(served) < min(self._D.shape):
             sums, guessed = self._joined(served, rows)
-            newcomer = int(np.argmax(sums + luck * self.weights * rng.gumbel(size=len(sums))))
+            newcomer = int(np.argmax(sums + jitter * self.weights * rng.gumbel(size=len(sums))))
             if sums.max() <= reached:
                 break
             served, reached = [*served, newcomer], sums[newcomer]

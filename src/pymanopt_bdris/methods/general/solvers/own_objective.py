@@ -14,7 +14,7 @@ from ...rewritings.reduction import Reduction
 from ...run import Design, Status
 from ..beamformers.direct import DirectBeamformer
 from ..descent import minimise
-from ..parts import Differentiated, Goal, Response
+from ..parts import Differentiated, Goal, Quantities, Response
 from ..quantities.rates import differentiated
 from ..surfaces.passive import IdealSurface
 
@@ -33,13 +33,11 @@ class Climb(NamedTuple):
         return float(self.values[-1])
 
 
-class _Value(NamedTuple):
+class _Value(Quantities):
     """The one quantity: the value of `function(W, H)`."""
 
-    function: _Function
-
-    def review(self, response: Response, W: Array, stage: object) -> float:
-        return 0.0
+    def __init__(self, function: _Function) -> None:
+        self.function = function
 
     def at(self, response: Response, W: Array, stage: Any = None) -> Differentiated:
         with np.errstate(all="ignore"):  # A step to where it is not finite is refused.
@@ -47,15 +45,15 @@ class _Value(NamedTuple):
 
 
 class _Largest(Goal):
-    """The goal of maximising one quantity, in units of this `scale`."""
+    """The goal of maximising one quantity, in units of this `size`."""
 
     stage: Any = None
 
-    def __init__(self, scale: float) -> None:
-        self.scale = scale
+    def __init__(self, size: float) -> None:
+        self.size = size
 
     def at(self, quantities: Array) -> tuple[float, Array]:
-        return -quantities.item() / self.scale, np.array(-1 / self.scale)
+        return -quantities.item() / self.size, np.array(-1 / self.size)
 
 
 class OwnObjectiveSolver:
@@ -82,7 +80,7 @@ class OwnObjectiveSolver:
         costs = [self._goal.at(self._value.at(surface.response, unit(W))[0])[0]]
         ending = minimise((surface, beamformer, self._goal), tolerance**2, steps, costs.append)
         _check_value(ending.cost)
-        W, values = beamformer.precoder(surface.response), -self._goal.scale * np.array(costs)
+        W, values = beamformer.precoder(surface.response), -self._goal.size * np.array(costs)
         status = Status.STALLED if values[-1] == self._flat_value else ending.status
         return Climb(self._reduction.invert(Design(W, surface.surface())), status, values)
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from ...._linalg import Array, Rng
 from ....model.problem import Problem
+from ...monitor import Monitor
 from ...rewritings.reduction import Reduction
 from ...rewritings.selection import Selection
-from ...watch import Watch
-from ..attempt import Attempt, Patience
+from ..attempt import Attempt, EarlyStop
 from ..beamformers.uplink import UplinkBeamformer
 from ..parts import SurfacePart
 from ..stages import uplink_stage
@@ -19,7 +19,7 @@ from ..surfaces.passive import IdealSurface
 from .guesses import Guesses, Served
 
 # A choice is judged to this many nats.
-ROUGH, _TRIAL = 3e-3, Patience(steps=300, window=3, pace=10 / 3)
+ROUGH, _TRIAL = 3e-3, EarlyStop(steps=300, window=3, pace=10 / 3)
 # A change is tried unless it is guessed to lose this many nats, or this share of the sum.
 _HOPELESS, _HOPELESS_SHARE = 1.0, 0.08
 # The search ends after this many changes in a row that gained nothing.
@@ -46,7 +46,7 @@ class Trials:
         self._problem, self.guesses = problem, Guesses(problem)
         self.costs: dict[Served, float] = {}
 
-    def of(self, served: Served, rng: Rng, watch: Watch, rival: Attempt | None = None) -> Trial:
+    def of(self, served: Served, rng: Rng, monitor: Monitor, rival: Attempt | None = None) -> Trial:
         selection, columns = serving(self._problem, served, eves=False)
         # Without Eve, the best surface sends nothing where no Bob can hear it.
         reduction = Reduction(problem := selection.problem, spare=0)
@@ -57,24 +57,26 @@ class Trials:
             surface = random_surface(reduction, rng)
         V = (self.guesses.combiners * self.guesses.weights[:, None] ** 0.5)[list(served)]
         uplink = UplinkBeamformer(problem, columns, V[:, : np.diff(problem.network.edges).max()])
-        attempt = Attempt(problem, surface, uplink, watch, [selection, reduction])
+        attempt = Attempt(problem, surface, uplink, monitor, [selection, reduction])
         attempt.run([uplink_stage(problem, ROUGH)], _TRIAL, rival.cost if rival else math.inf)
         self.costs[served] = min(attempt.cost, self.costs.get(served, math.inf))
         return Trial(served, attempt, uplink)
 
-    def best_near(self, best: Trial, rng: Rng, watch: Watch) -> Trial:
+    def best_near(self, best: Trial, rng: Rng, monitor: Monitor) -> Trial:
         """Change one stream at a time, in the order of the guesses, for as long as that gains."""
         log, stage = best.attempt.log, uplink_stage(self._problem, ROUGH)
         while not log.is_over:
             cost = best.attempt.cost
-            hopeless = min(_HOPELESS * self.guesses.weights.mean(), _HOPELESS_SHARE * -cost)
+            worst_loss = min(_HOPELESS * self.guesses.weights.mean(), _HOPELESS_SHARE * -cost)
             enough = cost - ROUGH * min(-cost, 1)
             # The best choice is its own neighbour, and is tried again, if a stream of it went dark.
             costs = self.costs | {best.served: -math.inf}
-            near = (x for gain, x in self.neighbours(best) if gain > -hopeless * (x != best.served))
+            near = (
+                x for gain, x in self.neighbours(best) if gain > -worst_loss * (x != best.served)
+            )
             worth_trying = [x for x in near if costs.get(x, -math.inf) < enough - 2 * ROUGH]
             for served in worth_trying[:_MOST_FAILURES]:
-                trial = self.of(served, rng, watch.silent(), best.attempt)
+                trial = self.of(served, rng, monitor.silent(), best.attempt)
                 if trial.attempt.cost < enough:
                     best, trial.attempt.log = trial, log
                 if log.step(best.attempt.cost, stage) or best is trial:

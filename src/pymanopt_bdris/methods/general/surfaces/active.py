@@ -12,8 +12,9 @@ from ....model.amplifier_noise import Amplified, heard_waves
 from ....model.given import nearest_active
 from ....model.problem import Problem
 from ....model.surface import Surface
-from ..parts import Chart, Response
-from .active_kernels import Blocks, Links, blocks_at, blocks_gradient, through, through_slope
+from ..fused.request import FusedSurface
+from ..parts import Chart, Response, SurfacePart
+from .active_kernels import ActiveLinks, Blocks, blocks_at, blocks_gradient, through, through_slope
 from .passive import eigh, responding, takagi
 
 # A block that is given starts this share under the cap, where its gain still has a slope.
@@ -22,7 +23,7 @@ _UNDER_CAP = 1e-4
 _FLOOR = 0.1
 
 
-class ActiveSurface:
+class ActiveSurface(SurfacePart):
     """Blocks L S R, for the S of `active_kernels.py`. L and R are the unitary axes of a chart.
 
     It starts from the nearest surface of the problem's kind to these `blocks`.
@@ -80,10 +81,18 @@ class ActiveSurface:
         Theta = symmetric_part(self._Theta) if self._problem.reciprocal else self._Theta
         return Surface.as_given(Theta, self._active)
 
-    def compact(self, white: Array) -> tuple[Blocks, Links]:
-        """The present chart for a kernel, with each row multiplied by `white`."""
-        F_adjoint = adjoint(self._L) @ self._F_adjoint * np.repeat(white, self._problem.count)
-        return self._blocks, self._links_for(self._R @ self._A, F_adjoint, white)
+    def with_gain(self, gain: float) -> "ActiveSurface":
+        blocks = self._Theta.copy()
+        blocks[: self._active] *= (gain * blocks.shape[1]) ** 0.5 / norms(
+            blocks[: self._active]
+        ).max()
+        return ActiveSurface(self._problem, blocks)
+
+    def fused(self, row_factors: Array | float = 1.0) -> FusedSurface:
+        by_column = np.repeat(row_factors, self._problem.count)
+        F_adjoint = adjoint(self._L) @ self._F_adjoint * by_column
+        links = self._links_for(self._R @ self._A, F_adjoint, row_factors)
+        return FusedSurface(blocks=self._blocks, links=links)
 
     def _active_axes(self, slope: Response, pull: Array) -> tuple[Array, Array, Array]:
         """Theta C Theta^H is the cost of the power that is sent, and of the noise that is heard.
@@ -135,13 +144,13 @@ class ActiveSurface:
 
         return Response(_matrices(H), (noise @ waves, _matrices(signal), np.array(power))), back
 
-    def _links_for(self, A: Array, F_adjoint: Array, white: Array | float = 1.0) -> Links:
+    def _links_for(self, A: Array, F_adjoint: Array, white: Array | float = 1.0) -> ActiveLinks:
         stacks = map(by_columns, (A, F_adjoint, white * self._problem.D))
         links = self._problem.amplifier_noise
-        return Links._make([*stacks, links.ports, float(links.variance)])
+        return ActiveLinks._make([*stacks, links.ports, float(links.variance)])
 
     def _grouped(self, waves: Array) -> Array:
-        """From [channel, port, wave] to a matrix for each group, with the columns of `Links`."""
+        """From [channel, port, wave] to a matrix for each group, with the columns of `ActiveLinks`."""
         return waves.transpose(1, 2, 0).reshape(*self._problem.block_shape[:2], -1)
 
     def _local(self, blocks: Array) -> Array:

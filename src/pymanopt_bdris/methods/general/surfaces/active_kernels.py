@@ -40,7 +40,7 @@ class Blocks(NamedTuple):
     reciprocal: bool
 
 
-class Links(NamedTuple):
+class ActiveLinks(NamedTuple):
     """Those of `AmplifierNoise`, by groups. Each antenna has a column for each channel in turn."""
 
     A: Stack
@@ -77,7 +77,7 @@ def blocks_gradient(blocks: Blocks, found: tuple[Stack, Stack, Stack], slope: St
 
 
 @kernel
-def through(links: Links, Theta: Stack) -> tuple[Stack, Stack, Stack, float, Stack]:
+def through(links: ActiveLinks, Theta: Stack) -> tuple[Stack, Stack, Stack, float, Stack]:
     """H, the three parts of what is `Amplified`, and the signals that leave the amplifiers."""
     (A, F_adjoint, D, ports, variance), count = links, links.D.shape[1]
     Z = _by_channel(product(Theta, A), count)
@@ -90,7 +90,7 @@ def through(links: Links, Theta: Stack) -> tuple[Stack, Stack, Stack, float, Sta
 
 @kernel
 def through_slope(
-    links: Links, Theta: Stack, leaving: Stack, slopes: tuple[Stack, Stack, Stack, float]
+    links: ActiveLinks, Theta: Stack, leaving: Stack, slopes: tuple[Stack, Stack, Stack, float]
 ) -> Stack:
     """From the slopes in the first four results of `through`, to that in Theta."""
     (A, F_adjoint, D, ports, variance), (dH, in_noise, in_signal, in_power) = links, slopes

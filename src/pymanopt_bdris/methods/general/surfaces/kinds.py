@@ -1,5 +1,7 @@
 """The part that stands for a problem's surface, as a start needs it."""
 
+from collections.abc import Callable
+
 from ...._linalg import Array, Rng, complex_normal, q_factor, takagi_factor
 from ....model.paths import BlockPaths
 from ...rewritings.reduction import Reduction
@@ -7,6 +9,9 @@ from ...run import Design
 from ..parts import SurfacePart
 from .active import ActiveSurface
 from .passive import FixedSurface, IdealSurface, NoisySurface
+
+# From the channels under a random surface, to the channels that it should be turned towards.
+Wanted = Callable[[Array], Array]
 
 
 def surface_like(reduction: Reduction, design: Design) -> SurfacePart:
@@ -19,23 +24,23 @@ def surface_like(reduction: Reduction, design: Design) -> SurfacePart:
     return _ideal(reduction, takagi_factor(blocks))
 
 
-def random_surface(reduction: Reduction, rng: Rng) -> SurfacePart:
-    """A passive one."""
-    if not reduction.original.F.any():
-        return FixedSurface.of(reduction.original)
-    return _ideal(reduction, q_factor(complex_normal(reduction.block_shape, rng)))
-
-
-def amplified(reduction: Reduction, passive: SurfacePart, gain: float) -> SurfacePart:
-    """With this power gain in the groups that have amplifiers, if any do."""
-    if not (reduction.original.amplifiers and isinstance(passive, IdealSurface)):
-        return passive
+def random_surface(reduction: Reduction, rng: Rng, wanted: Wanted | None = None) -> SurfacePart:
+    """A random surface, turned towards what is `wanted`. Amplifiers have their typical gain."""
+    problem = reduction.original
+    if not problem.F.any():
+        return FixedSurface.of(problem)
+    Q = q_factor(complex_normal(reduction.block_shape, rng))
+    passive = IdealSurface(reduction.paths, problem.D, Q)
+    if wanted:
+        passive.aim(wanted(passive.response.H))
+    if not problem.amplifiers:
+        return _ideal(reduction, passive.Q) if problem.needs_all_of_theta else passive
     blocks = passive.surface().core
-    blocks[: reduction.original.active_groups] *= gain**0.5
+    blocks[: problem.active_groups] *= problem.typical_gain**0.5
     return ActiveSurface(reduction.problem, blocks)
 
 
 def _ideal(reduction: Reduction, Q: Array) -> SurfacePart:
-    if (problem := reduction.original).needs_all_of_theta and not problem.amplifiers:
+    if (problem := reduction.original).needs_all_of_theta:
         return NoisySurface(problem, IdealSurface(BlockPaths.of(*Q.shape[:2]), 0.0, Q))
     return IdealSurface(reduction.paths, problem.D, Q)

@@ -5,16 +5,21 @@ from collections.abc import Callable
 import numpy as np
 
 from ...._linalg import Array, takagi_factor
+from ....kernels.stacks import by_columns
 from ....model.paths import Paths
 from ....model.problem import Problem
 from ....model.surface import Surface, by_blocks
+from ..fused.band import PassiveChart
+from ..fused.request import FusedSurface
 from ..parts import NO_UNKNOWNS, Chart, Response, SurfacePart
 from ..quantities.rates import with_slopes
 
 _Back = Callable[[Response], Array]
+# On larger blocks than this, BLAS is quicker than a kernel.
+_LARGEST = 32
 
 
-class FixedSurface:
+class FixedSurface(SurfacePart):
     """A surface that does not move."""
 
     def __init__(self, response: Response, surface: Surface) -> None:
@@ -47,7 +52,7 @@ class FixedSurface:
         return self._surface
 
 
-class IdealSurface:
+class IdealSurface(SurfacePart):
     """Blocks Q (I + jB) (I - jB)^-1 Q^T, whose unknowns are the real and symmetric B.
 
     A move folds B into the unitary Q, so that Theta = Q Q^T. D is the direct links.
@@ -91,6 +96,13 @@ class IdealSurface:
     def surface(self) -> Surface:
         return Surface.as_given(self.Q @ self.Q.mT)
 
+    def fused(self, row_factors: Array | float = 1.0) -> FusedSurface | None:
+        if self.Q.shape[2] > _LARGEST or not (ends := self.paths.ends()):
+            return None
+        F, f = (x.reshape(1, -1, len(self.paths.F)) for x in (self.F, row_factors * ends[0]))
+        arrays = self.A, F.mT, f, ends[1], row_factors * self.bare, F.conj(), f.conj().mT
+        return FusedSurface(PassiveChart._make(map(by_columns, arrays)))
+
     def aim(self, wanted: Array) -> None:
         """Go to the surface with the largest Re <wanted, H>. What that leaves free stays."""
         half = (self._pulled(wanted) @ self.A.mT).conj()
@@ -119,7 +131,7 @@ class IdealSurface:
             self.response, self.bare = Response(self._D + reflected), self._D - reflected
 
 
-class NoisySurface:
+class NoisySurface(SurfacePart):
     """Any surface, with what the problem says is `added_by` it, such as correlated errors' noise.
 
     That depends on all of Theta. So `inner` is a part whose response is Theta's own blocks, or else

@@ -31,7 +31,7 @@ Callback = Callable[[Progress], bool | None]
 
 
 @dataclass
-class Watch:
+class Monitor:
     """One solve's clock. A method calls `round` after each of its rounds, and obeys the answer."""
 
     max_time: float = math.inf
@@ -50,9 +50,9 @@ class Watch:
             self._deadline = CLOCK.now() + self.max_time
         self._run, self._round = self._run + 1, 0
 
-    def silent(self) -> "Watch":
+    def silent(self) -> "Monitor":
         """With the time that is left, for work that the callback does not hear of."""
-        silent = Watch(self.time_left, for_each_run=False)
+        silent = Monitor(self.time_left, for_each_run=False)
         silent._began = self._began
         return silent
 

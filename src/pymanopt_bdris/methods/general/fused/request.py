@@ -1,14 +1,15 @@
-"""The usual parts for a question as one kernel: a `FusedSurface` or an `ActiveSurface`, a
+"""The usual parts for an aim with limits as one kernel: an `IdealSurface` or an `ActiveSurface`, a
 `CappedBeamformer` with built-in quantities and no errors, and a `LimitedGoal`.
 
 The formulas are those of the parts.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from ...._linalg import Array
 from ....kernels.compiler import kernel
 from ....kernels.inverse import invert
 from ....kernels.stacks import (
@@ -26,60 +27,60 @@ from ....kernels.stacks import (
     scaled,
     zeros,
 )
-from ...objective import Goal
-from ..beamformers.tracking import CappedBeamformer, Tracking
-from ..goals.aim import Terms
-from ..goals.limits import LimitedGoal, Penalties, limited_cost
-from ..quantities.named_kernels import Meter, built_in, built_in_slopes
+from ...objective import RateObjective
+from ..goals.kernels import Penalties, Terms, limited_cost
+from ..quantities.named_kernels import PowerUnits, built_in, built_in_slopes
 from ..quantities.rate_kernels import message_rates, signal_slopes
-from ..surfaces.active import ActiveSurface
 from ..surfaces.active_kernels import (
+    ActiveLinks,
     Blocks,
-    Links,
     blocks_at,
     blocks_gradient,
     through,
     through_slope,
 )
-from .band import FusedSurface, fused_surface, pack, response, surface_gradient, unpacked
+from .band import PassiveChart, pack, response, surface_gradient, unpacked
 
-# One kernel serves both kinds of surface, since it is slow to compile. These stand for the other.
 _EMPTY = np.zeros((0, 0, 0), complex)
-_NOT_PASSIVE = FusedSurface(*[_EMPTY] * len(FusedSurface._fields))
-_NOT_ACTIVE = (
-    Blocks(_EMPTY, np.zeros((0, 0, 0)), 0, 0.0, True),
-    Links(_EMPTY, _EMPTY, _EMPTY, 0, 0.0),
-)
 
 
-class FusedQuestion(NamedTuple):
+class FusedSurface(NamedTuple):
+    """Either kind of surface, since one kernel serves both. The other kind's fields stay empty."""
+
+    passive: PassiveChart = PassiveChart(*[_EMPTY] * len(PassiveChart._fields))
+    blocks: Blocks = Blocks(_EMPTY, np.zeros((0, 0, 0)), 0, 0.0, True)
+    links: ActiveLinks = ActiveLinks(_EMPTY, _EMPTY, _EMPTY, 0, 0.0)
+
+
+class Tracking(NamedTuple):
+    """A `CappedBeamformer`'s chart, for a kernel. P and G0 = P H0 are for a price of 1."""
+
+    W: Stack
+    preconditioner: Stack
+    P: Stack
+    G0: Stack
+    mixed: Array  # the channel, row and column of each unknown of the mixture
+    ceiling: float
+    backoff: float
+
+
+class FusedRequest(NamedTuple):
     surface: FusedSurface
-    blocks: Blocks
-    links: Links
     tracking: Tracking
-    meter: Meter
-    goal: Goal
+    units: PowerUnits
+    goal: RateObjective
     terms: Terms
     penalties: Penalties
 
 
-def fused_question(surface: object, beamformer: object, goal: object) -> FusedQuestion | None:
-    """None unless these parts have a compiled form."""
-    if not (isinstance(beamformer, CappedBeamformer) and isinstance(goal, LimitedGoal)):
-        return None
-    if not (compact := beamformer.compact()):
-        return None
-    rest: Any = *compact[1:], goal.stage.goal, goal.aim.terms, goal.penalties
-    if isinstance(surface, ActiveSurface):
-        return FusedQuestion(_NOT_PASSIVE, *surface.compact(compact[0]), *rest)
-    return (part := fused_surface(surface, compact[0])) and FusedQuestion(part, *_NOT_ACTIVE, *rest)
-
-
 @kernel
-def question_cost(parts: FusedQuestion, unknowns: Reals) -> tuple[float, Reals, Reals]:
+def request_cost(parts: FusedRequest, unknowns: Reals) -> tuple[float, Reals, Reals]:
     """The cost, its gradient and the quantities."""
-    surface, blocks, links, tracking, meter, goal, terms, penalties = parts
-    (W, soften, P, G0, mixed, ceiling, backoff), gradient = tracking, np.zeros(unknowns.size)
+    (surface, blocks, links), tracking, units, goal, terms, penalties = parts
+    (W, preconditioner, P, G0, mixed, ceiling, backoff), gradient = (
+        tracking,
+        np.zeros(unknowns.size),
+    )
     (columns, count, antennas), first = W.shape, goal.edges[-1]
     if blocks.active:
         Theta, X, K = blocks_at(blocks, unknowns)
@@ -89,7 +90,10 @@ def question_cost(parts: FusedQuestion, unknowns: Reals) -> tuple[float, Reals, 
         Theta, X, noise, signal_power = K, K, H[:0], zeros(antennas, count, antennas)
         surface_power = 0.0
     split = 2 * Theta.size if blocks.active else K.size
-    moved, mixing = add(product(soften, unpacked(unknowns, split, W)), 1.0, W), split + 2 * W.size
+    moved, mixing = (
+        add(product(preconditioner, unpacked(unknowns, split, W)), 1.0, W),
+        split + 2 * W.size,
+    )
     mixture = identity(columns, count)
     for i in range(len(mixed)):
         mixture[mixed[i, 2], mixed[i, 0], mixed[i, 1]] += complex(
@@ -104,10 +108,10 @@ def question_cost(parts: FusedQuestion, unknowns: Reals) -> tuple[float, Reals, 
     sent = scaled(shrink, free)
     Y, amplified = beside(product(H, sent), noise), product(signal_power, sent)
     (rates, gradients), probed = message_rates(goal, rows(Y, 0, first)), rows(Y, first, Y.shape[2])
-    found = built_in(meter, goal, rates, sent, probed, surface_power + inner(sent, amplified))
+    found = built_in(units, goal, rates, sent, probed, surface_power + inner(sent, amplified))
     cost, slopes = limited_cost(terms, penalties, found[0])
 
-    in_rates, dW, in_probed, in_power = built_in_slopes(meter, goal, found, sent, probed, slopes)
+    in_rates, dW, in_probed, in_power = built_in_slopes(units, goal, found, sent, probed, slopes)
     dY = above(signal_slopes(goal, gradients, in_rates), in_probed)
     dY, in_noise, dW = dY[:columns], dY[columns:], add(dW, 2 * in_power, amplified)
     along = inner(sent, add(dW, 1.0, adjoint_product(H, dY)))
@@ -127,7 +131,7 @@ def question_cost(parts: FusedQuestion, unknowns: Reals) -> tuple[float, Reals, 
     else:
         surface_gradient(surface, K, V, product(dH, adjoint(surface.a)), gradient)
     dW0 = add(kept, 1.0, adjoint_product(G0, pulled))
-    pack(product(soften, product(dW0, adjoint(mixture))), gradient, split)
+    pack(product(preconditioner, product(dW0, adjoint(mixture))), gradient, split)
     in_mixture = adjoint_product(moved, dW0)
     for i in range(len(mixed)):
         slope = in_mixture[mixed[i, 2], mixed[i, 0], mixed[i, 1]]

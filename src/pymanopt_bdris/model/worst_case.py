@@ -25,7 +25,7 @@ _SETTLED, _PATIENCE = 1e-7, 15
 _STEPS, _LEADING, _FURTHER_STEPS = 5, 4, 30
 
 
-class Exposure:
+class ErrorLayout:
     """Arranges arrays by message and by Eve. Eves with fewer antennas get rows of zeros.
 
     Attributes:
@@ -43,7 +43,7 @@ class Exposure:
         self.rows = np.zeros((len(eves), max(sizes), sum(sizes)), complex)
         for eve, each, size in zip(self.rows, eves, sizes, strict=True):
             eve[:size, each.start - first : each.stop - first] = np.eye(size)
-        self._white = [] if problem.correlated else _white_sources(problem)
+        self._white = [] if problem.csi.correlated else _white_sources(problem)
         covariances = [R for R, _ in self._sources(added)]
         self._felt = [n for n, R in enumerate(covariances) if R.any()] or [0]
         each_channel = [covariances[n] * np.ones((problem.count, 1, 1)) for n in self._felt]
@@ -57,7 +57,7 @@ class Exposure:
 
     def is_direct(self, error: int) -> bool:
         """For errors in a ball: whether this one is on H_ae. The others are on H_ie."""
-        return error == 0 and "H_ae" in self._problem.errors
+        return error == 0 and "H_ae" in self._problem.csi.errors
 
     def known(self, Y: Array) -> Array:
         """[channel, message, Eve, antenna, column], from what all receivers hear of W."""
@@ -81,7 +81,7 @@ class Exposure:
 def _white_sources(problem: Problem) -> list[tuple[Array, Array | None]]:
     """A unitary Theta leaves S^H S as it is, and so the errors are the same for all of them."""
     c, snr = problem.channels, problem.power / problem.noises[1]
-    direct, arriving, reflected = variances(problem.errors, "H_ae", "H_ai", "H_ie")
+    direct, arriving, reflected = variances(problem.csi.errors, "H_ae", "H_ai", "H_ie")
     identity, heard = snr * np.eye(c.eve_antennas), as_stack(c.H_ie)
     on_W = (direct + arriving * reflected * c.elements) * identity
     on_W = on_W + snr * arriving * (heard @ adjoint(heard))
@@ -110,14 +110,17 @@ def has_formula(problem: Problem, W: Array) -> bool:
 
 def worst_case(problem: Problem, Y: Array, W: Array, added: tuple[Array, ...]) -> tuple[Array, ...]:
     """Each Eve's worst rates, as [channel, message, Eve], and the errors N that give them."""
-    exposure, rng = Exposure(problem, W.shape[-1], added), np.random.default_rng(problem.draw_seed)
-    known, roots = exposure.known(Y), square_root(grams(exposure.signals(W, added)))
-    starts = 0 if has_formula(problem, W) else problem.eve_draws
-    errors = first_errors(known, roots, exposure.streams, max(starts, 2), rng)
-    parts = _leak_of(exposure.streams), known, roots, exposure.radii
-    rates, errors = climbed(*parts, errors, _STEPS * starts, _PATIENCE)
+    layout, rng = (
+        ErrorLayout(problem, W.shape[-1], added),
+        np.random.default_rng(problem.csi.draw_seed),
+    )
+    known, roots = layout.known(Y), square_root(grams(layout.signals(W, added)))
+    starts = 0 if has_formula(problem, W) else problem.csi.eve_draws
+    errors = first_errors(known, roots, layout.streams, max(starts, 2), rng)
+    parts = _leak_of(layout.streams), known, roots, layout.radii
+    rates, errors = gradient_ascent(*parts, errors, _STEPS * starts, _PATIENCE)
     leading = by_rank(errors, rates, slice(_LEADING))
-    rates, errors = climbed(*parts, leading, _FURTHER_STEPS * starts, 5 * _PATIENCE)
+    rates, errors = gradient_ascent(*parts, leading, _FURTHER_STEPS * starts, 5 * _PATIENCE)
     return rates.max(axis=2), by_rank(errors, rates, slice(1))[:, :, 0]
 
 
@@ -136,7 +139,7 @@ def first_errors(known: Array, roots: Array, streams: int, count: int, rng: Rng)
     return errors / _sizes(errors)
 
 
-def climbed(
+def gradient_ascent(
     leak: Leak, known: Array, roots: Array, radii: Array, errors: Array, steps: int, patience: int
 ) -> tuple[Array, Array]:
     """From each of these `errors`, the highest rate reached and the errors that give it.

@@ -5,11 +5,11 @@ from collections.abc import Callable
 import numpy as np
 
 from ...._linalg import Array, adjoint, as_stack
-from ....model.doubt import Exposure, grams
 from ....model.problem import Problem
+from ....model.worst_case import ErrorLayout, grams
 from ...stages import Stage
 from ..parts import Differentiated, Goal, Quantities, Response, Stiffness
-from .leaks import leaks_of
+from .leakage import leakage_of
 from .rates import rates_part
 
 # This share of a signal's power is added in every direction, so that its root has a slope.
@@ -17,37 +17,41 @@ _FLOOR = 1e-7
 
 
 def quantities_of(problem: Problem) -> Quantities:
-    return DoubtedRates(problem) if problem.has_doubt else rates_part(problem)
+    return RatesWithUncertainEve(problem) if problem.has_uncertain_eve else rates_part(problem)
 
 
-class DoubtedRates:
-    """The rates of the problem that trusts her links, with the Eves' replaced by their `Leaks`."""
+class RatesWithUncertainEve(Quantities):
+    """The rates of the problem that trusts her links, with the Eves' replaced by their `Leakage`."""
 
     def __init__(self, problem: Problem) -> None:
-        self._problem, self._leaks = problem, leaks_of(problem)
-        self.trusting = rates_part(problem.trusting)
-        self._exposure: Exposure | None = None
+        self._problem, self._leaks = problem, leakage_of(problem)
+        self._nominal = rates_part(problem.nominal)
+        self._layout: ErrorLayout | None = None
 
     def at(self, response: Response, W: Array, stage: Stage) -> Differentiated:
-        if not self._exposure:
-            self.review(response, W, stage)
-        assert self._exposure
-        exposure, eves, bobs = self._exposure, self._problem.receivers[1], len(stage.goal.weights)
-        signals, fainter = exposure.signals(W, response.noise), stage.attenuation**-0.5
+        if not self._layout:
+            self.add_worst_cases(response, W, stage)
+        assert self._layout
+        layout, eves, bobs = (
+            self._layout,
+            self._problem.receivers[1],
+            len(stage.goal.weights),
+        )
+        signals, fainter = layout.signals(W, response.noise), stage.attenuation**-0.5
         roots, to_grams = _roots(grams(signals))
-        values, to_signals = self.trusting.at(response, W, stage)
-        known = exposure.known(response.H @ W)
+        values, to_signals = self._nominal.at(response, W, stage)
+        known = layout.known(response.H @ W)
         values[..., bobs:], to_parts = self._leaks.at(fainter * known, fainter * roots, stage)
 
         def back(slopes: Array) -> tuple[Response, Array]:
             slope, dW = to_signals(slopes * (np.arange(slopes.shape[2]) < bobs))
             in_known, in_roots = (fainter * each for each in to_parts(slopes[..., bobs:]))
-            dY = ((exposure.rows.mT @ in_known).sum(axis=2) @ exposure.columns.mT).sum(axis=1)
+            dY = ((layout.rows.mT @ in_known).sum(axis=2) @ layout.columns.mT).sum(axis=1)
             slope.H[:, eves] += dY @ adjoint(W)
             dW, noise = dW + adjoint(response.H[:, eves]) @ dY, slope.noise
-            by_error = exposure.maps(response.noise), signals, to_grams(in_roots)
+            by_error = layout.maps(response.noise), signals, to_grams(in_roots)
             for M, S, in_gram in zip(*by_error, strict=True):
-                dS = (S @ in_gram @ exposure.columns.mT).sum(axis=1)
+                dS = (S @ in_gram @ layout.columns.mT).sum(axis=1)
                 dW += dS if M is None else adjoint(as_stack(M)) @ dS
                 added = zip(noise, response.noise, strict=True)
                 noise = tuple(x + dS @ adjoint(W) if each is M else x for x, each in added)
@@ -55,17 +59,17 @@ class DoubtedRates:
 
         return values, back
 
-    def review(self, response: Response, W: Array, stage: Stage) -> float:
+    def add_worst_cases(self, response: Response, W: Array, stage: Stage) -> float:
         """The spreads are those of this surface, until the next review."""
-        if self._problem.correlated or not self._exposure:
-            self._exposure = Exposure(self._problem, W.shape[2], response.noise)
-        exposure, W = self._exposure, W / stage.attenuation**0.5
-        roots = _roots(grams(exposure.signals(W, response.noise)))[0]
-        overlooked = self._leaks.review(exposure, exposure.known(response.H @ W), roots)
+        if self._problem.csi.correlated or not self._layout:
+            self._layout = ErrorLayout(self._problem, W.shape[2], response.noise)
+        layout, W = self._layout, W / stage.attenuation**0.5
+        roots = _roots(grams(layout.signals(W, response.noise)))[0]
+        overlooked = self._leaks.add_worst_cases(layout, layout.known(response.H @ W), roots)
         return float(np.sum(np.maximum(overlooked, 0))) / len(W)
 
     def stiffness(self, response: Response, W: Array, goal: Goal, values: Array) -> Stiffness:
-        return self.trusting.stiffness(response, W, goal, values)
+        return self._nominal.stiffness(response, W, goal, values)
 
 
 def _roots(grams: Array) -> tuple[Array, Callable[[Array], Array]]:

@@ -13,9 +13,9 @@ import numpy as np
 
 from ...._linalg import Array, complex_normal
 from ....kernels.stacks import by_columns
-from ....model.doubt import Exposure, by_rank, climbed, first_errors, heard_with
 from ....model.problem import Problem
-from ...objective import Goal
+from ....model.worst_case import ErrorLayout, by_rank, first_errors, gradient_ascent, heard_with
+from ...objective import RateObjective
 from ...stages import Stage
 from .rate_kernels import message_rates
 
@@ -33,23 +33,17 @@ _SHARPEST = 300.0
 _DEAF = -1e4
 
 
-class Leaks(Protocol):
+class Leakage(Protocol):
     def at(self, known: Array, roots: Array, stage: Stage) -> Rated: ...
 
-    def review(self, exposure: Exposure, known: Array, roots: Array) -> Array | float:
+    def add_worst_cases(self, layout: ErrorLayout, known: Array, roots: Array) -> Array | float:
         """Get ready for this design. Returns by how many nats each rate was understated."""
 
 
-def leaks_of(problem: Problem) -> Leaks:
-    if not is_sampled(problem):
+def leakage_of(problem: Problem) -> Leakage:
+    if not problem.is_sampled:
         return WorstByFormula()
     return WorstFound(problem) if problem.network.bounded else Quantile(problem)
-
-
-def is_sampled(problem: Problem) -> bool:
-    """Whether a finite list of errors has to stand for them all."""
-    network = problem.network
-    return bool(network.outage or (network.bounded and network.heard_with(0, problem.columns)[1:]))
 
 
 class WorstByFormula:
@@ -58,8 +52,8 @@ class WorstByFormula:
     The best design often nulls what is known, where that has a kink. The stage rounds it off.
     """
 
-    def review(self, exposure: Exposure, known: Array, roots: Array) -> float:
-        self._radii = exposure.radii[:, :, 0, :, 0, :, 0]
+    def add_worst_cases(self, layout: ErrorLayout, known: Array, roots: Array) -> float:
+        self._radii = layout.radii[:, :, 0, :, 0, :, 0]
         return 0.0
 
     def at(self, known: Array, roots: Array, stage: Stage) -> Rated:
@@ -103,7 +97,9 @@ class OverErrors(abc.ABC):
 
     def _leak(self, Y: Array) -> tuple[Array, Array]:
         """To the kernel, each signal is that of a lone Bob on a channel of his own."""
-        alone = Goal(np.array([0, Y.shape[-2]]), 0, self._problem.streams, np.ones(1), False, 1.0)
+        alone = RateObjective(
+            np.array([0, Y.shape[-2]]), 0, self._problem.streams, np.ones(1), False, 1.0
+        )
         rates, slopes = message_rates(alone, by_columns(Y.reshape(-1, *Y.shape[-2:])))
         return rates.reshape(Y.shape[:-2]), slopes.transpose(1, 2, 0).reshape(Y.shape)
 
@@ -125,14 +121,14 @@ class WorstFound(OverErrors):
         self._errors = self._radii * self._present(known, roots)
         return super().at(known, roots, stage)
 
-    def review(self, exposure: Exposure, known: Array, roots: Array) -> Array:
-        self._radii, is_first = exposure.radii, self._set is None
-        fresh = first_errors(known, roots, exposure.streams, self._problem.eve_draws, self._rng)
+    def add_worst_cases(self, layout: ErrorLayout, known: Array, roots: Array) -> Array:
+        self._radii, is_first = layout.radii, self._set is None
+        fresh = first_errors(known, roots, layout.streams, self._problem.csi.eve_draws, self._rng)
         old = fresh if is_first else self._present(known, roots)
         before = self._leak(heard_with(known, roots, self._radii * old))[0]
         kept = by_rank(old, before, slice(_KEPT))
         starts = np.concatenate([kept[:, :, :2], fresh], axis=2)
-        rates, found = climbed(self._leak, known, roots, self._radii, starts, _STEPS, _CALM)
+        rates, found = gradient_ascent(self._leak, known, roots, self._radii, starts, _STEPS, _CALM)
         found = by_rank(found, rates, slice(0, 7, 3))
         overlooked = rates.max(axis=(2, 3)) - before.max(axis=(2, 3))
         self._slips += not is_first and overlooked.mean() > _SLIP * min(rates.max(), 1)
@@ -147,7 +143,9 @@ class WorstFound(OverErrors):
         assert self._set is not None
         if self._slips < _SLIPS:
             return self._set
-        return climbed(self._leak, known, roots, self._radii, self._set, _FOLLOWING, _CALM)[1]
+        return gradient_ascent(self._leak, known, roots, self._radii, self._set, _FOLLOWING, _CALM)[
+            1
+        ]
 
     def _weighed(self, rates: Array, stage: Stage) -> tuple[Array, Callable[[Array], Array]]:
         """A p-norm, which errs by a share of the rate however small that is."""
@@ -165,16 +163,16 @@ class Quantile(OverErrors):
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        count, outage = problem.eve_draws, problem.network.outage
+        count, outage = problem.csi.eve_draws, problem.network.outage
         width = max(0.7 * min(outage, 1 - outage), 1 / count)
         weights = (1 - (((np.arange(count) + 0.5) / count - 1 + outage) / width) ** 2).clip(0) ** 2
         self._weights = weights / weights.sum()
 
-    def review(self, exposure: Exposure, known: Array, roots: Array) -> float:
-        if self._problem.correlated or not self._errors.size:
-            shape = self._problem.eve_draws, *exposure.spreads.shape[1:3], known.shape[-1]
+    def add_worst_cases(self, layout: ErrorLayout, known: Array, roots: Array) -> float:
+        if self._problem.csi.correlated or not self._errors.size:
+            shape = self._problem.csi.eve_draws, *layout.spreads.shape[1:3], known.shape[-1]
             white = complex_normal(shape, np.random.default_rng(0))
-            spreads = np.einsum("ear,ctrs->ceats", exposure.rows, exposure.spreads)
+            spreads = np.einsum("ear,ctrs->ceats", layout.rows, layout.spreads)
             self._errors = np.einsum("ceats,dtsj->cdeatj", spreads, white, order="C")[:, None]
         return 0.0
 

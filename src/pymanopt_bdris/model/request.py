@@ -44,7 +44,7 @@ class Limit(NamedTuple):
         return f"{self.name}{entry} {relation} {in_unit(self.name, self.bound, self.bound)}"
 
 
-class Standing(NamedTuple):
+class ConstraintReport(NamedTuple):
     """How a design answers a question. `Result` explains the first four."""
 
     value: float
@@ -56,7 +56,7 @@ class Standing(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Question:
+class Request:
     """The user's arguments, fitted to the channels."""
 
     asked: Conditions
@@ -84,7 +84,7 @@ class Question:
         """The quantities that had no slope at a random design, and have not changed since."""
         return [name for name, each in self.flat.items() if (np.ravel(values[name]) == each).all()]
 
-    def without_limits(self, **aim: Any) -> "Question":
+    def without_limits(self, **aim: Any) -> "Request":
         """The highest value of another built-in aim, within the amplifiers' budget alone."""
         asked = replace(self.asked.for_rates(), **aim)
         return replace(self, asked=asked, read=frozenset(), flat={}, is_cost=False, shifts=())
@@ -139,6 +139,14 @@ class Question:
         ]
 
     @property
+    def bobs_in_need(self) -> list[int]:
+        """The Bobs who have a floor on a rate, or without whom the aim is zero."""
+        asked, rates = self.asked, ("secrecy_rates", "rates_bob")
+        if asked.objective != "sum" and (asked.weighs_bobs or asked.aim in rates):
+            return list(range(self.typical["rates_bob"].size))
+        return [limit.entry for limit in self.limits if limit.side < 0 and limit.name in rates]
+
+    @property
     def has_own_limits(self) -> bool:
         """Whether it has any beside the amplifiers' budget."""
         return len(self.limits) > bool(self.asked.amplifiers)
@@ -187,7 +195,7 @@ class Question:
         each = (x.side * (flat[x.name][x.entry] - x.bound) / self.size(x) for x in self.limits)
         return np.nan_to_num(np.fromiter(each, float), nan=math.inf)
 
-    def standing(self, values: Values, prices: Array | None) -> Standing:
+    def report(self, values: Values, prices: Array | None) -> ConstraintReport:
         """How a design with these quantities does, if its search found these prices."""
         misses, value = self.misses(values), self.value(values)
         is_tight = misses > -np.where(0 if prices is None else prices, NEAR, TIGHT)
@@ -196,7 +204,9 @@ class Question:
         binding = {name: each > 0 for name, each in self._by_name(is_tight, values).items()}
         miss = float(misses.max(initial=-1))
         merit = -_OUTSIDE * (1 + min(miss, 1e9)) if miss > 0 else self.sign * value
-        return Standing(value, dict(values), priced if is_priced else {}, binding, miss, merit)
+        return ConstraintReport(
+            value, dict(values), priced if is_priced else {}, binding, miss, merit
+        )
 
     def shortfall(self, values: Values) -> str:
         """The limits that a design misses most, and what it has in their place."""

@@ -1,0 +1,115 @@
+"""Where the general solver's starts begin, and how many of them a problem deserves.
+
+The local optima differ in which Bob is favoured, in which delay of a band the surface serves, and
+in how much the amplifiers amplify. So the starts take turns at each of these choices.
+"""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from ..._linalg import Array, Rng, norm, norms
+from ...model.problem import Problem
+from ..rewritings.reduction import Reduction
+from ..stages import Stage
+from .beamformers.kinds import first_guess
+from .goals.aim import Aim
+from .parts import Response, SurfacePart
+from .quantities.named import NamedQuantities
+from .stages import real_goal
+from .surfaces.kinds import random_surface
+
+# Beside a Bob whom a start favours, the other columns begin at this amplitude.
+FAINT = 0.2
+# A tap with less than this share of the strongest one's amplitude gets no start.
+_FAINT_TAP = 0.2
+T = dict(base=3, bob=1, band=2, crowded=2, phases=2, sampled=0.5, aim0=1)
+
+
+def patience(problem: Problem) -> float:
+    """The evidence after which the search for this problem may stop. See `searches/race.py`."""
+    network, is_heard = problem.network, problem.F.any()
+    if not (is_heard or problem.request or problem.has_uncertain_eve):
+        return 0
+    needed = T["base"] + T["bob"] * network.bobs * (network.bobs > 1)
+    if problem.count > 1 and problem.channels.shares_power:
+        needed *= T["band"]
+    if network.bobs * problem.streams > problem.antennas:
+        needed *= T["crowded"]
+    if problem.amplifiers and (problem.amplifiers.max_gain or problem.active_share < 1):
+        needed *= T["phases"]
+    return needed * (T["sampled"] if problem.is_sampled else 1)
+
+
+class Starts:
+    """Makes the surface and the W of each numbered start."""
+
+    def __init__(self, reduction: Reduction) -> None:
+        self._reduction, self._problem = reduction, reduction.original
+        self.amplitude = 0.0  # of every start's W, once the first has been made
+
+    def at(self, number: int, rng: Rng) -> tuple[SurfacePart, Array]:
+        """Start 0 aims at the Bobs' total gain (Demir and Björnson). The next ones aim at one tap
+        each (Björnson and others), and at one Bob each. Then a start is left at random.
+        """
+        problem, network = self._problem, self._problem.network
+        bob, tap = number % (network.bobs + 1) - 1, self._taps[number - 1 : number]
+        rows = network.rows[bob] if bob >= 0 else problem.receivers[0]
+
+        def wanted(H: Array) -> Array:
+            (heard := np.zeros_like(H))[:, rows] = H[:, rows]
+            return tap[0].conj()[:, None, None] * (heard.T @ tap[0]).T if tap else heard
+
+        is_aimed = bool(
+            tap
+            or (not number and T["aim0"])
+            or (bob >= 0 and (network.bobs > 1 or problem.count == 1))
+        )
+        surface = random_surface(self._reduction, rng, wanted if is_aimed else None)
+        # Beside a strong direct link, little gain may be best.
+        is_quiet = problem.amplifiers and bob < 0
+        most = problem.amplifier_noise.quiet_gain(problem.bob_rows) if is_quiet else math.inf
+        if most < problem.typical_gain:
+            surface = surface.with_gain(most)
+        self.amplitude = self.amplitude or self._first_amplitude(surface.response, rng)
+        W = first_guess(problem, self.amplitude * surface.response.H, rng)
+        if bob >= 0 and network.bobs > 1:
+            W *= np.where(np.arange(problem.columns) // problem.streams == bob, 1, FAINT)
+        W *= self.amplitude / (norm(W[0]) or 1)
+        return surface.with_gain(min(problem.gain_within_budget(W), most)), W
+
+    def _first_amplitude(self, response: Response, rng: Rng) -> float:
+        """Where less power is wanted, the best at which a first guess keeps near its floors."""
+        problem, request = self._problem, self._problem.request
+        if not (request and (request.is_cost or request.asked.aim == "efficiency")):
+            return 0.5**0.5 if request and request.asked.shares_budget else 1.0
+        named, aim = NamedQuantities(problem, request), Aim(problem, request)
+        floors = [limit for limit in request.limits if limit.side < 0]
+        entries = [request.places[limit.name].start + limit.entry for limit in floors]
+        best, level, stage = -math.inf, 1.0, Stage(real_goal(problem))
+        while level > 1e-15:
+            W = first_guess(problem, (level := level / 4) * response.H, rng)
+            values = named.at(response, level * W, stage)[0]
+            merit = request.sign * aim.value(values)
+            is_worse = merit <= best or (merit <= 0 and not request.is_cost)
+            if is_worse or (values[entries] < [0.7 * limit.bound for limit in floors]).any():
+                break
+            best = merit
+        return 4 * level
+
+    @cached_property
+    def _taps(self) -> list[Array]:
+        """The weights that take one tap out of a band, or one draw out of a fading.
+
+        Taps are in the order of what could arrive, over all pairs of a delay in and a delay out.
+        """
+        channels, count = self._problem.channels, self._problem.count
+        if count == 1 or not channels.shares_power:
+            return list(np.eye(min(count, 16) * (count > 1), count))
+        order = np.argsort(range(count) if channels.frequencies is None else channels.frequencies)
+        links = channels.H_ai[order], channels.H_ib[order]
+        inward, outward = (norms(np.fft.ifft(link, axis=0)) for link in links)
+        strength = np.fft.ifft(np.fft.fft(inward) * np.fft.fft(outward)).real
+        delays = np.argsort(-strength)[: max((strength > _FAINT_TAP * strength.max()).sum(), 1)]
+        return list(np.exp(2j * np.pi / count * np.outer(delays, np.argsort(order))))

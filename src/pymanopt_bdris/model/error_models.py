@@ -1,0 +1,59 @@
+"""The same problem under another model of its estimation errors, or with other draws of them."""
+
+from .channels import DIRECT_LINKS
+from .draws import ROUGH_OUTAGE, validation_draws
+from .estimation import EVES_LINKS, FEWEST_LEAKS, has_kronecker, mean_variance
+from .problem import Problem
+from .surface import Reflect, keeps_energy
+
+
+def with_usual_eve(problem: Problem) -> Problem:
+    """With an Eve whose own links are as estimated, and who cancels nothing."""
+    errors = {name: e for name, e in problem.csi.errors.items() if name not in EVES_LINKS}
+    nominal = problem.nominal.with_network(cancels=False)
+    return nominal.rewhitened(problem.csi.correlated and bool(errors), errors=errors)
+
+
+def with_validation_draws(problem: Problem) -> Problem:
+    """With other draws of Eve's errors. A design does too well on those it was made for."""
+    if not problem.csi.eve_draws:
+        return problem
+    count = validation_draws(problem.network, problem.count)
+    return problem.with_csi(eve_draws=max(problem.csi.eve_draws, count), draw_seed=1)
+
+
+def with_few_draws(problem: Problem) -> Problem:
+    """For comparing starts. A small outage needs many draws, so it becomes a larger one."""
+    outage = max(problem.network.outage, ROUGH_OUTAGE)
+    if not problem.network.outage or problem.csi.eve_draws <= (
+        few := int(2 * FEWEST_LEAKS / outage)
+    ):
+        return problem
+    return problem.with_network(outage=outage).with_csi(eve_draws=max(few, 100))
+
+
+def with_error_model_for(problem: Problem, reflect: Reflect) -> Problem:
+    """The problem whose errors are right for this Theta. White noise needs a unitary one."""
+    is_white = (
+        not problem.csi.errors or problem.csi.correlated or keeps_energy(reflect, problem.elements)
+    )
+    return problem if is_white else problem.for_any_surface
+
+
+def with_white_errors(problem: Problem) -> Problem:
+    """With i.i.d. errors of the same mean variances, as if each sector got all the energy.
+
+    No error is white behind amplifiers, so there they are left out.
+    """
+    if not problem.csi.correlated:
+        return problem
+    if problem.amplifiers:
+        return problem.rewhitened(errors={})
+    return problem.rewhitened(
+        errors={name: mean_variance(e) for name, e in problem.csi.errors.items()}
+    )
+
+
+def with_direct_errors(problem: Problem) -> Problem:
+    errors = {name: e for name, e in problem.csi.errors.items() if name in DIRECT_LINKS}
+    return problem.rewhitened(has_kronecker(errors), errors=errors)

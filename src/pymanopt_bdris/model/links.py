@@ -1,0 +1,85 @@
+"""The whitened links of a problem, and what follows from them alone."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._linalg import Array, adjoint
+from .band import AnyChannels
+from .surface import Reflect, Surface, reflection
+
+# The arrays that have an entry for each receiving antenna.
+BY_ROW = ("D", "F", "leakage", "thermal")
+
+
+class OneChannel(NamedTuple):
+    """The arrays of a `Problem` without their first axis, for methods that take one channel."""
+
+    A: Array
+    D: Array
+    F: Array
+    leakage: Array
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class WhitenedLinks:
+    """On each channel the receivers see Y = (D + F Theta A) W, in noise of unit variance.
+
+    Every array has a first axis for the channels, and a single channel is a set of one. W is all
+    that is sent, artificial noise included. It has unit norm, which in a band is the root mean
+    square over the subcarriers.
+
+    Estimation errors add noise. If they are i.i.d. and Theta is unitary, that noise is white: row k
+    has the variance thermal[k] + (1 - thermal[k]) |W|^2 + leakage[k] |A W|^2. This is the paper's
+    J_r, diagonalised.
+    """
+
+    channels: AnyChannels
+    power: float
+    noises: tuple[float, float]  # in watts, at the Bobs and at the Eves
+    A: Array
+    D: Array
+    F: Array
+    leakage: Array
+    thermal: Array
+    rows: Any = None  # the antennas of `channels` that are kept, unless all are
+    listeners: tuple[str, ...] = ()  # the kinds of receiver whose rows follow the Eves'
+
+    @property
+    def count(self) -> int:
+        """The number of channels."""
+        return len(self.A)
+
+    @property
+    def elements(self) -> int:
+        """With sectors, their ports: `sectors.py` says how the links are padded."""
+        return self.A.shape[1]
+
+    @property
+    def antennas(self) -> int:
+        return self.A.shape[2]
+
+    @property
+    def sectors(self) -> int:
+        return self.channels.sector_count
+
+    @property
+    def identity(self) -> Array:
+        """A wave into each port, as a stack of one."""
+        return np.eye(self.elements)[None]
+
+    @cached_property
+    def single(self) -> OneChannel:
+        (A,), (D,), (F,), (leakage,) = self.A, self.D, self.F, self.leakage
+        return OneChannel(A, D, F, leakage)
+
+    @cached_property
+    def gram(self) -> Array:
+        """A^H A. For more antennas than `fast/idle.py` takes, it is A A^H if that is smaller."""
+        A = self.A
+        return A @ adjoint(A) if self.antennas > max(self.elements, 128) else adjoint(A) @ A
+
+    def reflection(self, surface: Surface) -> Reflect:
+        return reflection(surface, self.channels)

@@ -1,0 +1,237 @@
+"""Moves that improve on the leader where one descent cannot. Each yields designs to compete."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from .._linalg import Array
+from ..bounds.singular_values import upper_bound
+from ..methods.rewritings.selection import Selection
+from ..methods.run import Design
+from ..methods.streams import widened
+from ..model.band import powers_of
+from ..model.surface import Surface
+from ..model.variants import at_power, in_direct_links, on_channels, with_surface
+from .scored import Scored, better
+from .search import Search
+from .simpler import design_for, has_only_targets, towards_floors, without_limits
+
+# A move is repeated while it gains this share of the value, so many times at most.
+_WORTHWHILE, _TIMES = 1e-3, 4
+# A subcarrier with less than the first share of the mean power is tried again with the second.
+_OFF, _ON = 0.1, 0.7
+# A simpler design is not worth finishing if the leader has this many times its rate.
+_OUTDONE = 1.05
+# Tolerances and soft kinks suit an objective of at least this many times its problem's unit.
+SMALL = 0.3
+# A secrecy rate below this share of a random design's rate counts as none.
+_NO_SECRECY = 1e-6
+# A Bob with a floor counts this many times as much when it is chosen whom to serve.
+_PREFERRED = 3.0
+
+
+def fewer_columns(search: Search, leader: Scored) -> Iterator[Scored]:
+    """The best designs without artificial noise, and with one stream less for each Bob.
+
+    At a high SNR a harmful column has almost no gradient. In a ball, fewer may have a formula.
+    """
+    problem, network, streams = search.problem, search.problem.network, search.problem.streams
+    if problem.is_general and not (network.bounded and not problem.request):
+        return
+    if network.noise_columns:
+        places = [network.bobs * streams] * network.noise_columns
+        yield from with_columns_added(search, search.with_columns(streams, 0), places, leader)
+    if streams > 1:
+        places = [(bob + 1) * (streams - 1) for bob in range(network.bobs)]
+        fewer = search.with_columns(streams - 1, network.noise_columns)
+        yield from with_columns_added(search, fewer, places, leader)
+
+
+def with_columns_added(
+    search: Search, fewer: Scored, places: list[int], leader: Scored | None = None
+) -> Iterator[Scored]:
+    """This design with zero columns at these places, and what faint ones there lead to."""
+    yield fewer.with_design(widened(fewer.run.design, places))
+    if not (leader and search.problem.is_general and leader.exceeds(fewer)):
+        yield search.resume(widened(fewer.run.design, places, np.random.default_rng(search.seed)))
+
+
+def one_bob_alone(search: Search, leader: Scored) -> Iterator[Scored]:
+    """Each Bob's own best design on many channels, since a sum is never below one of its terms."""
+    problem, network, rate = search.problem, search.problem.network, leader.rates.secrecy_rate
+    is_plain_sum = problem.is_general and not (problem.request or network.takes_minimum)
+    for bob in range(network.bobs) if is_plain_sum and network.bobs > 1 and problem.F.any() else ():
+        one = (alone := Selection(problem, [bob])).problem
+        most = (
+            network.weights[bob]
+            * one.streams
+            * np.log2(1 + one.gain(one.receivers[0]) / one.streams)
+        )
+        if most > rate and search.answer_to(one, 1).rates.secrecy_rate > 0.8 * rate:
+            if (found := search.answer_to(one)).rates.secrecy_rate > rate:
+                yield search.resume(alone.invert(found.run.design))
+
+
+def each_channel_anew(search: Search, leader: Scored) -> Iterator[Scored]:
+    """The narrow-band solver's W on each channel, since one descent cannot choose whom to serve."""
+    from ..methods.general.beamformers.kinds import has_wide_nulls
+    from ..methods.general.beamformers.water_filling import is_water_filling
+
+    problem = replace(
+        search.problem, streams=search.problem.network.streams_in(leader.run.design.W.shape[2])
+    )
+    is_shared, is_heard = problem.channels.shares_power, problem.F.any()
+    if problem.count == 1 or problem.request or problem.has_uncertain_eve or problem.csi.correlated:
+        return
+    if is_water_filling(problem) or (has_wide_nulls(problem) and is_shared and is_heard):
+        return
+    for _ in range(_TIMES):
+        W = _each_best(search.on(problem), leader)
+        yield (fresh := leader.on(problem, leader.run.design._replace(W=W)))
+        gained = abs(fresh.rates.advantage - leader.rates.advantage)
+        if gained <= 0.1 * _WORTHWHILE * abs(leader.merit) or not (is_shared or is_heard):
+            return
+        yield (onward := search.resume(fresh.run.design))
+        if onward.merit <= max(leader.merit, fresh.merit):
+            return
+        leader = onward
+
+
+def _each_best(search: Search, found: Scored) -> Array:
+    """Each channel's best W at its present power, where that gains."""
+    problem, (W, surface, _), rates = search.problem, found.run.design, found.rates.rates_by_channel
+    direct = in_direct_links(problem if problem.fixed else with_surface(problem, surface))
+    idle = Surface.as_given(np.ones((direct.elements, 1, 1), complex))
+    W, powers = W.copy(), powers_of(W)
+    louder = found.on(problem, Design(W * 1.0005, surface))
+    price = (louder.rates.secrecy_rate - found.rates.secrecy_rate) / 1e-3  # of power, in bits
+    quiet = replace(search, starts=None, monitor=search.monitor.silent())
+    for n in range(problem.count):
+        if search.monitor.is_over:
+            break
+        power = powers[n] if powers[n] > _OFF else _ON
+        alone = quiet.on(at_power(on_channels(direct, slice(n, n + 1)), direct.power * power))
+        own = alone.best()
+        if problem.network.has_kinks and power == powers[n]:
+            own = better(own, alone.resume(Design(W[n : n + 1] / power**0.5, idle)))
+        if own.rates.secrecy_rate - rates[n] > price * (power - powers[n]):
+            W[n] = own.run.design.W[0] * power**0.5
+    return W / np.sqrt(powers_of(W).mean())
+
+
+def fresh_beamformers(search: Search, leader: Scored) -> Iterator[Scored]:
+    """A first guess at W under the leader's surface, for limits on many channels.
+
+    Whom each channel serves was settled early on, under another surface.
+    """
+    problem = search.problem
+    for _ in range(
+        _TIMES if problem.request and problem.count > 1 and not problem.csi.errors else 0
+    ):
+        W, surface, _ = leader.run.design
+        yield (fresh := search.resume(Design(W.repeat(2, axis=0), surface)))
+        if fresh.merit - leader.merit < _WORTHWHILE * abs(leader.merit):
+            return
+        leader = fresh
+
+
+def no_limit_binds(search: Search, leader: Scored) -> Iterator[Scored]:
+    """The design without the limits, if none binds or there is no secrecy at all.
+
+    While Eve is ahead a search gains by sending less, and from nothing there is no way back.
+    """
+    problem, request, report = search.problem, search.problem.request, leader.report
+    if not (request and report and leader.is_feasible):
+        return
+    asked = request.asked
+    is_silent = leader.rates.secrecy_rate < _NO_SECRECY * request.typical["secrecy_rate"].item()
+    is_free = asked.has_plain_aim and not any(
+        report.binding[name].any() for _, name in asked.limited
+    )
+    is_simplest = asked.has_plain_aim and not request.has_own_limits
+    if not is_simplest and (
+        is_free or (is_silent and (asked.wants_secrecy or asked.aim == "efficiency"))
+    ):
+        yield search.resume(search.answer_to(without_limits(problem, request)).run.design)
+
+
+def other_users(search: Search, leader: Scored) -> Iterator[Scored]:
+    """With too many Bobs to serve, the plain problem's choice, preferring those who have floors."""
+    problem, request, network = search.problem, search.problem.request, search.problem.network
+    if not request or problem.amplifiers or network.bobs * problem.streams <= problem.antennas:
+        return
+    is_rate = request.asked.aim in ("secrecy_rates", "rates_bob", "secrecy_rate", "efficiency")
+    if is_rate and request.sign > 0 and len(set(needy := request.bobs_in_need)) < network.bobs:
+        weights = tuple(x * _PREFERRED ** (bob in needy) for bob, x in enumerate(network.weights))
+        yield search.resume(
+            search.answer_to(problem.plain.with_network(weights=weights)).run.design
+        )
+
+
+def more_room_at_the_least_power(search: Search, leader: Scored) -> Iterator[Scored]:
+    """The highest secrecy rates at the least power found. If they pass the floors, less will do."""
+    problem, request, report = search.problem, search.problem.request, leader.report
+    if request and report and leader.is_feasible and has_only_targets(request):
+        simpler = towards_floors(at_power(problem, report.value), request)
+        design = design_for(problem, simpler, search.answer_to(simpler))
+        if (there := search.scored(leader, design).report) and there.miss < report.miss - 1e-5:
+            yield search.resume(design)
+
+
+def amplifiers_off(search: Search, leader: Scored) -> Iterator[Scored]:
+    """The passive design, since noisy amplifiers may be of no use, and what faint gains add."""
+    problem, request, rate = search.problem, search.problem.request, leader.rates.secrecy_rate
+    if not (request and problem.amplifiers and request.asked.has_plain_aim):
+        return
+    if problem.fixed or problem.csi.errors:
+        return
+    links, rate = problem.amplifier_noise, rate * leader.is_feasible
+    heard = problem.F * (np.arange(problem.elements) >= links.ports)
+    passive = replace(problem, F=heard, amplifiers=None, active_share=0.0).plain
+    if rate > _OUTDONE * upper_bound(passive):
+        return
+    W, surface, _ = (found := search.answer_to(passive)).run.design
+    surface = replace(surface, active_groups=round(problem.active_share * surface.groups))
+    yield (off := found.on(problem, Design(W * (1 - 1e-12), surface.amplified(0.0))))
+    if rate <= _OUTDONE * off.rates.secrecy_rate:
+        # Where the noise is all but unheard, the gains have a slope again.
+        faint = min(0.01 * links.quiet_gain(problem.bob_rows), problem.gain_within_budget(W))
+        yield search.resume(Design(W, surface.amplified(faint**0.5)))
+
+
+def finer_unit(search: Search, leader: Scored) -> Iterator[Scored]:
+    """Kinks are rounded off in a problem's unit, so a far lower rate is finished in its own."""
+    nats, network = leader.rates.secrecy_rate * math.log(2), search.problem.network
+    if network.has_kinks and 0 < nats < SMALL * network.unit and not search.problem.request:
+        yield search.on(search.problem.with_network(unit=nats)).onward(leader.run.design)
+
+
+def within_limits(search: Search, leader: Scored) -> Iterator[Scored]:
+    """A design that meets the limits and goes on from there, if the leader does not.
+
+    The worst violation is lowered from the leader, and then from the answers to simpler problems.
+    """
+    problem, request = search.problem, search.problem.request
+    if not (request and request.has_own_limits) or (
+        leader.is_feasible and leader.run.status.is_success
+    ):
+        return
+
+    def origins() -> Iterator[Scored]:
+        yield leader
+        simpler = towards_floors(problem, request), without_limits(problem, request)
+        for each in {each.network: each for each in simpler}.values():
+            yield search.scored(answer := search.answer_to(each), answer.run.design)
+
+    for found in origins():
+        if not found.is_feasible:
+            found = better(found, search.run(lambda x: x.nearest_feasible, found.run.design))
+        if found.is_feasible:
+            onward = search.run(lambda x: x.resume_cautiously, found.run.design)
+            yield better(
+                onward, search.resume(onward.run.design), found.with_status(onward.run.status)
+            )
+            return
+        yield found

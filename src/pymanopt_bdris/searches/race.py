@@ -1,0 +1,49 @@
+"""The race of starts, and the one rule for ending it.
+
+Each start since the leader was found is evidence that there is no better optimum. One that reaches
+the leader's value again is stronger evidence. The race ends when that adds up to the `patience`.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Protocol, TypeVar
+
+from ..methods.monitor import Monitor
+
+# A start agrees with the leader if it comes within this share of it, and then counts so many times.
+_CLOSE, _AGREEING = 2e-3, 3
+
+
+class _HasMerit(Protocol):
+    @property
+    def merit(self) -> float: ...
+
+
+Found = TypeVar("Found", bound=_HasMerit)
+
+
+def race(
+    start: Callable[[int, Found | None], Found],
+    monitor: Monitor,
+    patience: float = 0,
+    least: int = 1,
+    ceiling: float = math.inf,
+) -> tuple[Found, int]:
+    """Return the best of at `least` so many starts, and how many ran.
+
+    `start` is given its number and the leader. A leader at the `ceiling` cannot be beaten.
+    """
+    merits = [(leader := start(0, None)).merit]
+    while not monitor.is_over:
+        if len(merits) >= least and (evidence(merits) >= patience or leader.merit >= ceiling):
+            break
+        merits.append((found := start(len(merits), leader)).merit)
+        leader = found if merits[-1] > leader.merit else leader
+    return leader, len(merits)
+
+
+def evidence(merits: list[float]) -> int:
+    """The weight of the starts that came after the first to reach the best merit."""
+    close = (best := max(merits)) - _CLOSE * abs(best)
+    first = next((n for n, merit in enumerate(merits) if merit >= close), 0)
+    return sum(_AGREEING if merit >= close else 1 for merit in merits[first + 1 :])

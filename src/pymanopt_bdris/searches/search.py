@@ -1,0 +1,162 @@
+"""The one search: beginnings, a race, and moves that improve the leader.
+
+    beginnings --> race (with the solver's own starts) --> finish --> moves --> last moves
+
+A beginning offers designs to start from, such as the answer to a simpler problem. A move offers
+designs that may beat the leader. Each offers nothing where it does not apply, so any mixture of
+features gets all that suit it. A `Strategy` lists them.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._linalg import complex_normal
+from ..methods.auto import Auto
+from ..methods.method import Entry, Method
+from ..methods.monitor import Monitor
+from ..methods.run import Design, Run
+from ..model.error_models import with_few_draws, with_validation_draws, with_white_errors
+from ..model.problem import Problem
+from ..model.surface import Surface
+from ..model.variants import subsampled
+from .race import race
+from .repair import repaired
+from .scored import Scored, better, needs_correlated_errors, score
+
+Beginning = Callable[["Search"], Iterable[Design]]
+Move = Callable[["Search", Scored], Iterable[Scored]]
+Onward = Callable[[Design, Monitor], Run]
+
+# The starts race on at most this many of the channels. The winner goes on with them all.
+_RACED = 128
+
+
+class Strategy(NamedTuple):
+    single_link: Callable[["Search"], Scored]  # the whole search for the paper's own problem
+    beginnings: Sequence[Beginning]
+    moves: Sequence[Move]  # for a search from scratch, in white noise
+    last_moves: Sequence[Move]  # for every search, under the exact model of the errors
+
+
+@dataclass
+class Search:
+    """One method on one problem. `starts=None` leaves their number to the rule of `race.py`."""
+
+    strategy: Strategy
+    method: Method
+    problem: Problem
+    seed: int
+    starts: int | None
+    monitor: Monitor
+    _by_columns: dict[tuple[int, int], Scored] = field(default_factory=dict)
+
+    def best(self) -> Scored:
+        """The best design found from scratch."""
+        problem = self.problem
+        if not (isinstance(self.method, Auto) and (problem.extensions or problem.is_general)):
+            return self.strategy.single_link(self)
+        if problem.csi.correlated:
+            return self._refined(self.on(with_white_errors(problem)).best())
+        return self._improved(self._raced(), *self.strategy.moves, *self.strategy.last_moves)
+
+    def onward(self, design: Design) -> Scored:
+        """The best design found from this one."""
+        if self.problem.csi.correlated and isinstance(self.method, Auto):
+            return self._refined(self.on(with_white_errors(self.problem)).onward(design), design)
+        return self._improved(self.resume(design), *self.strategy.last_moves)
+
+    def on(self, problem: Problem) -> "Search":
+        """The same search on another problem."""
+        return replace(self, problem=problem, _by_columns={})
+
+    def answer_to(self, simpler: Problem, starts: int | None = None) -> Scored:
+        """The default method's best design for a simpler problem. The callback hears nothing."""
+        silent = self.monitor.silent()
+        return Search(
+            self.strategy, Auto(), simpler, self.seed, starts or self.starts, silent
+        ).best()
+
+    def with_columns(self, streams: int, noise_columns: int) -> Scored:
+        """The best design with so many streams and columns of noise. It is sought only once."""
+        if (key := (streams, noise_columns)) not in self._by_columns:
+            problem = replace(self.problem, streams=streams).with_network(
+                noise_columns=noise_columns
+            )
+            self._by_columns[key] = replace(self, problem=problem).best()
+        return self._by_columns[key]
+
+    def resume(self, design: Design) -> Scored:
+        """One run from this design, or the design itself if that is no worse."""
+        found = self.run(lambda solver: solver.resume, design)
+        if design.W.shape != found.run.design.W.shape or not self.problem.extensions:
+            return found
+        # Kinks are rounded off on the way, which can cost the last digits of an optimum.
+        return better(found, self.scored(found, design))
+
+    def run(self, how: Callable[[Any], Onward], design: Design) -> Scored:
+        """One run from this design, by that function of the solver which `how` picks."""
+        streams, problem = self.problem.network.streams_in(design.W.shape[-1]), self.problem
+        problem = problem if streams == problem.streams else replace(problem, streams=streams)
+        self.monitor.begin_run()
+        return self._checked(how(self.method.solver(problem))(design, self.monitor))
+
+    def scored(self, found: Scored, design: Design | None = None) -> Scored:
+        """This run, or the same with another design, as the search judges it."""
+        return found.on(self._judged_on, design)
+
+    @cached_property
+    def _judged_on(self) -> Problem:
+        """Limits must hold on other draws of Eve's errors than those that the solver sees."""
+        return with_validation_draws(self.problem) if self.problem.request else self.problem
+
+    def _checked(self, run: Run) -> Scored:
+        found = score(self._judged_on, run)
+        is_drawn = self.problem.request and self.problem.csi.eve_draws
+        return repaired(found, self.problem, self.method, self.monitor) if is_drawn else found
+
+    def _raced(self) -> Scored:
+        problem, rng = self.problem, np.random.default_rng(self.seed)
+        sample = with_few_draws(subsampled(problem, _RACED) if problem.F.any() else problem)
+        assert isinstance(self.method, Auto)
+        solver = self.method.solver(sample)
+        given = [design for offer in self.strategy.beginnings for design in offer(self)]
+
+        def enter(number: int, leader: Entry | None) -> Entry:
+            self.monitor.begin_run()
+            if number < len(given):
+                return solver.enter_from(given[number], self.monitor)
+            return solver.enter(rng, number - len(given), self.monitor)
+
+        rule = (0, len(given) + self.starts) if self.starts else (solver.patience, len(given) + 1)
+        winner, count = race(enter, self.monitor, *rule)
+        run = winner.finish()
+        leader = self._checked(run) if sample is problem else self.resume(run.design)
+        others = (self.scored(leader, x) for x in given if x.W.shape == leader.run.design.W.shape)
+        return better(leader, *others)._replace(starts=min(count, self.starts or count))
+
+    def _improved(self, leader: Scored, *moves: Move) -> Scored:
+        for move in moves:
+            for found in () if self.monitor.is_over else move(self, leader):
+                leader = better(leader, found)
+                if self.monitor.is_over:
+                    break
+        return leader
+
+    def _refined(self, rough: Scored, start: Design | None = None) -> Scored:
+        """From the design for white errors to one for the exact model, if that is worthwhile."""
+        problem, found = self.problem, self.scored(rough)
+        if start and len(start.W) == problem.count:
+            found = better(found, self.scored(found, start))
+        if self.monitor.is_over or not needs_correlated_errors(problem, rough):
+            return found
+        W, surface, _ = design = found.run.design
+        if problem.sectors > 1 and not (problem.fixed or problem.amplifiers):
+            # Less energy in a sector may gain, but not to first order while that sector has it all.
+            blocks, rng = surface.blocks(), np.random.default_rng(self.seed)
+            noise = complex_normal(blocks.shape, rng) / blocks.shape[-1] ** 0.5
+            design = Design(W, Surface.from_blocks(blocks + 0.05 * noise))
+        return self._improved(better(found, self.resume(design)), *self.strategy.last_moves)
