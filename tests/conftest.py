@@ -1,4 +1,5 @@
 import gc
+import os
 import sys
 
 import matplotlib
@@ -16,6 +17,7 @@ from pymanopt_bdris.solving.compare import Comparison
 from pymanopt_bdris.studies import overview
 
 matplotlib.use("Agg")
+os.environ["BDRIS_BACKGROUND_COMPILE"] = "0"  # Its own tests switch it on.
 settings.register_profile(
     "seeded",
     derandomize=True,

@@ -1,6 +1,6 @@
 """Write the corpus's problems, without their best values: python benchmarks/corpus/generate.py
 
-Limits are set at 90% or 99% of what a design for another aim achieves, so they can always be met.
+Limits are set at 50% to 99% of what a design for another aim achieves, so they can always be met.
 """
 
 import json
@@ -62,10 +62,10 @@ class Draw:
         self.solve["csi_error"] = {"H_ae": error, "H_ie": error}
         return self
 
-    def amplifiers(self):
+    def amplifiers(self, noises=(1e-10, 1e-7)):
         own = self.pick([None, 0.01 * self.solve["power"]])
         few = 4 if self.solve["group_size"] <= 4 and self.chance(0.25) else None
-        self.solve["amplifiers"] = [self.pick([1e-10, 1e-7]), own, self.pick([None, 1e2, 1e4]), few]
+        self.solve["amplifiers"] = [self.pick(noises), own, self.pick([None, 1e2, 1e4]), few]
         return self
 
     def hardware(self):
@@ -73,13 +73,18 @@ class Draw:
         self.solve["hardware"] = ["tree", self.pick([0, 1, 2, "varactor"])]
         return self
 
-    def limits(self, seed):
+    def limits(self, seed, few=False):
+        """With `few`, the design known is for a sum, so only some Bobs have floors."""
         self.scenario["probe"] = PROBES
         self.scenario |= {"probe_sectors": [0, 0]} if "sectors" in self.scenario else {}
         weights = self.rng.uniform(1, 2, self.bobs).round(2).tolist()
         aim = {"objective": self.pick(["min", "min", "sum"]), "weights": weights}
+        aim["objective"] = "sum" if few else aim["objective"]
         known = solved({"scenario": self.scenario, "seed": seed, "solve": self.solve | aim})
-        share, limits = self.pick([0.9, 0.99]), {"at_least": {}, "at_most": {}}
+        share, limits = (
+            self.pick([0.5, 0.9] if few else [0.9, 0.99]),
+            {"at_least": {}, "at_most": {}},
+        )
         floor = self.pick(["secrecy_rates", "rates_bob"])
         for key, name, chance in [
             ("at_least", floor, 1.0),
@@ -121,6 +126,15 @@ KINDS = {
     "active bands": (8, lambda s: Draw(s, [1, 2], [0, 1], (0, 2)).channels(MANY[0]).amplifiers()),
     "active limits": (24, lambda s: Draw(s, FEW, powers=(0, 2, 3)).amplifiers().limits(s)),
     "circuits": (14, lambda s: Draw(s, [1, 1, 2], [0, 1], (2, 3, 4)).hardware()),
+    "crowded limits": (20, lambda s: Draw(s, [6, 8, 12], [0, 0, 1], (3, 4)).limits(s, few=True)),
+    "users on bands": (16, lambda s: Draw(s, [2, 3, 4], [0, 1], (2, 3, 4)).channels(MANY[0])),
+    "limits on bands": (
+        16,
+        lambda s: Draw(s, [2, 3], [0, 1], (3, 4)).channels(MANY[0]).limits(s, few=s % 2),
+    ),
+    "tiny rates": (16, lambda s: Draw(s, [2, 3, 4], [0, 1, 2], (-3, -1))),
+    "tiny limits": (12, lambda s: Draw(s, [2, 3, 4], [0, 1, 2], (-2, 0)).limits(s)),
+    "noisy amplifiers": (10, lambda s: Draw(s, FEW, powers=(2, 3)).amplifiers(noises=[1e-3, 0.1])),
 }
 
 

@@ -138,8 +138,8 @@ _BACKLOG = _Backlog()
 def kernel(function: Function, inline: str = "never") -> Function:
     """Mark a function of numbers and arrays as one that can be compiled.
 
-    To round alike either way, it multiplies complex numbers with `complex_multiply`, takes logarithms and
-    exponentials from `math`, and neither raises to a power nor does arithmetic on whole arrays.
+    To round alike either way, it multiplies complex numbers with `complex_multiply`, and takes
+    logarithms and exponentials from `math`. It has no powers, and no arithmetic on whole arrays.
     """
     return cast(Function, Kernel(function, inline))
 

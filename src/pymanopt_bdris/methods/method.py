@@ -50,8 +50,8 @@ class RacingSolver(Solver, Protocol):
         """Go on by lowering the worst violation of a limit, until there is none."""
         return self.resume(design, monitor)
 
-    def resume_cautiously(self, design: Design, monitor: Monitor) -> Run:
-        """Go on from a design that meets its limits, without straying far from them."""
+    def refine(self, design: Design, monitor: Monitor) -> Run:
+        """Go on from a design that about meets its limits, without straying far from them."""
         return self.resume(design, monitor)
 
 

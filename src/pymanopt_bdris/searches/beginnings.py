@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from ..methods.run import Design
-from ..model.variants import subsampled
 from .search import Search
 from .simpler import has_only_targets, without_limits
 
@@ -12,9 +11,10 @@ from .simpler import has_only_targets, without_limits
 def plain_link(search: Search) -> Iterator[Design]:
     """One Bob's best design without the limits, so that a limit which it meets costs nothing."""
     problem, request = search.problem, search.problem.request
-    if request and problem.network.bobs == problem.count == 1 and not problem.has_uncertain_eve:
-        if (request.asked.has_plain_aim and request.has_own_limits) or has_only_targets(request):
-            yield search.answer_to(without_limits(problem, request)).run.design
+    if not (request and problem.network.bobs == problem.count == 1) or problem.has_uncertain_eve:
+        return
+    if (request.asked.has_plain_aim and request.has_own_limits) or has_only_targets(request):
+        yield search.answer_to(without_limits(problem, request)).run.design
 
 
 def most_received(search: Search) -> Iterator[Design]:
@@ -35,11 +35,3 @@ def reciprocal_amplifiers(search: Search) -> Iterator[Design]:
     is_diagonal, is_alone = problem.block_shape[-1] == 1, len(problem.network.rows) == 1
     if not (problem.reciprocal or problem.fixed or is_diagonal or is_alone):
         yield search.answer_to(replace(problem, reciprocal=True)).run.design
-
-
-def middle_channel(search: Search) -> Iterator[Design]:
-    """The narrow-band design for the middle one of many channels."""
-    problem = search.problem
-    if problem.count > 1 and problem.F.any() and not problem.request:
-        W, surface, _ = search.answer_to(subsampled(problem, 1).nominal, 1).run.design
-        yield Design(W, surface)

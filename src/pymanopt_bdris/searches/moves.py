@@ -8,7 +8,6 @@ import numpy as np
 
 from .._linalg import Array
 from ..bounds.singular_values import upper_bound
-from ..methods.rewritings.selection import Selection
 from ..methods.run import Design
 from ..methods.streams import widened
 from ..model.band import powers_of
@@ -16,7 +15,7 @@ from ..model.surface import Surface
 from ..model.variants import at_power, in_direct_links, on_channels, with_surface
 from .scored import Scored, better
 from .search import Search
-from .simpler import design_for, has_only_targets, towards_floors, without_limits
+from .simpler import towards_floors, without_limits
 
 # A move is repeated while it gains this share of the value, so many times at most.
 _WORTHWHILE, _TIMES = 1e-3, 4
@@ -28,8 +27,8 @@ _OUTDONE = 1.05
 SMALL = 0.3
 # A secrecy rate below this share of a random design's rate counts as none.
 _NO_SECRECY = 1e-6
-# A Bob with a floor counts this many times as much when it is chosen whom to serve.
-_PREFERRED = 3.0
+# Limits that are missed by less than this share get three times as many starts again.
+_NEAR_MISS = 0.05
 
 
 def fewer_columns(search: Search, leader: Scored) -> Iterator[Scored]:
@@ -56,22 +55,6 @@ def with_columns_added(
     yield fewer.with_design(widened(fewer.run.design, places))
     if not (leader and search.problem.is_general and leader.exceeds(fewer)):
         yield search.resume(widened(fewer.run.design, places, np.random.default_rng(search.seed)))
-
-
-def one_bob_alone(search: Search, leader: Scored) -> Iterator[Scored]:
-    """Each Bob's own best design on many channels, since a sum is never below one of its terms."""
-    problem, network, rate = search.problem, search.problem.network, leader.rates.secrecy_rate
-    is_plain_sum = problem.is_general and not (problem.request or network.takes_minimum)
-    for bob in range(network.bobs) if is_plain_sum and network.bobs > 1 and problem.F.any() else ():
-        one = (alone := Selection(problem, [bob])).problem
-        most = (
-            network.weights[bob]
-            * one.streams
-            * np.log2(1 + one.gain(one.receivers[0]) / one.streams)
-        )
-        if most > rate and search.answer_to(one, 1).rates.secrecy_rate > 0.8 * rate:
-            if (found := search.answer_to(one)).rates.secrecy_rate > rate:
-                yield search.resume(alone.invert(found.run.design))
 
 
 def each_channel_anew(search: Search, leader: Scored) -> Iterator[Scored]:
@@ -121,22 +104,6 @@ def _each_best(search: Search, found: Scored) -> Array:
     return W / np.sqrt(powers_of(W).mean())
 
 
-def fresh_beamformers(search: Search, leader: Scored) -> Iterator[Scored]:
-    """A first guess at W under the leader's surface, for limits on many channels.
-
-    Whom each channel serves was settled early on, under another surface.
-    """
-    problem = search.problem
-    for _ in range(
-        _TIMES if problem.request and problem.count > 1 and not problem.csi.errors else 0
-    ):
-        W, surface, _ = leader.run.design
-        yield (fresh := search.resume(Design(W.repeat(2, axis=0), surface)))
-        if fresh.merit - leader.merit < _WORTHWHILE * abs(leader.merit):
-            return
-        leader = fresh
-
-
 def no_limit_binds(search: Search, leader: Scored) -> Iterator[Scored]:
     """The design without the limits, if none binds or there is no secrecy at all.
 
@@ -155,29 +122,6 @@ def no_limit_binds(search: Search, leader: Scored) -> Iterator[Scored]:
         is_free or (is_silent and (asked.wants_secrecy or asked.aim == "efficiency"))
     ):
         yield search.resume(search.answer_to(without_limits(problem, request)).run.design)
-
-
-def other_users(search: Search, leader: Scored) -> Iterator[Scored]:
-    """With too many Bobs to serve, the plain problem's choice, preferring those who have floors."""
-    problem, request, network = search.problem, search.problem.request, search.problem.network
-    if not request or problem.amplifiers or network.bobs * problem.streams <= problem.antennas:
-        return
-    is_rate = request.asked.aim in ("secrecy_rates", "rates_bob", "secrecy_rate", "efficiency")
-    if is_rate and request.sign > 0 and len(set(needy := request.bobs_in_need)) < network.bobs:
-        weights = tuple(x * _PREFERRED ** (bob in needy) for bob, x in enumerate(network.weights))
-        yield search.resume(
-            search.answer_to(problem.plain.with_network(weights=weights)).run.design
-        )
-
-
-def more_room_at_the_least_power(search: Search, leader: Scored) -> Iterator[Scored]:
-    """The highest secrecy rates at the least power found. If they pass the floors, less will do."""
-    problem, request, report = search.problem, search.problem.request, leader.report
-    if request and report and leader.is_feasible and has_only_targets(request):
-        simpler = towards_floors(at_power(problem, report.value), request)
-        design = design_for(problem, simpler, search.answer_to(simpler))
-        if (there := search.scored(leader, design).report) and there.miss < report.miss - 1e-5:
-            yield search.resume(design)
 
 
 def amplifiers_off(search: Search, leader: Scored) -> Iterator[Scored]:
@@ -224,14 +168,19 @@ def within_limits(search: Search, leader: Scored) -> Iterator[Scored]:
         simpler = towards_floors(problem, request), without_limits(problem, request)
         for each in {each.network: each for each in simpler}.values():
             yield search.scored(answer := search.answer_to(each), answer.run.design)
+        if nearest.report and nearest.report.miss < _NEAR_MISS:
+            more = replace(search, seed=search.seed + 1, starts=3 * leader.starts)
+            yield search.scored(answer := more.answer_to(simpler[0]), answer.run.design)
+            yield more.raced()
 
+    nearest = leader
     for found in origins():
         if not found.is_feasible:
             found = better(found, search.run(lambda x: x.nearest_feasible, found.run.design))
         if found.is_feasible:
-            onward = search.run(lambda x: x.resume_cautiously, found.run.design)
+            onward = search.run(lambda x: x.refine, found.run.design)
             yield better(
                 onward, search.resume(onward.run.design), found.with_status(onward.run.status)
             )
             return
-        yield found
+        yield (nearest := better(nearest, found))

@@ -1,7 +1,8 @@
 """The race of starts, and the one rule for ending it.
 
 Each start since the leader was found is evidence that there is no better optimum. One that reaches
-the leader's value again is stronger evidence. The race ends when that adds up to the `patience`.
+the leader's value again, unless that is zero, is stronger evidence.
+The race ends when it adds up to the `patience`, which the solver sets for each problem.
 """
 
 import math
@@ -46,4 +47,4 @@ def evidence(merits: list[float]) -> int:
     """The weight of the starts that came after the first to reach the best merit."""
     close = (best := max(merits)) - _CLOSE * abs(best)
     first = next((n for n, merit in enumerate(merits) if merit >= close), 0)
-    return sum(_AGREEING if merit >= close else 1 for merit in merits[first + 1 :])
+    return sum(_AGREEING if merit >= close and best > 0 else 1 for merit in merits[first + 1 :])

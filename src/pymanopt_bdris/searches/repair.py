@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._linalg import norm
-from ..methods.method import Method
+from ..methods.auto import Auto
 from ..methods.monitor import Monitor
 from ..methods.run import Design
 from ..model.error_models import with_validation_draws
@@ -43,7 +43,7 @@ def rescaled(found: Scored, problem: Problem, request: Request) -> Scored:
     return better(found, found.on(with_validation_draws(problem), designs[0]))
 
 
-def repaired(found: Scored, problem: Problem, method: Method, monitor: Monitor) -> Scored:
+def repaired(found: Scored, problem: Problem, method: Auto, monitor: Monitor) -> Scored:
     """Design W again, and then an ideal surface too, for limits that are moved by what they miss.
 
     So the validation draws, on which every design here is scored, sway one number for each limit.
@@ -67,8 +67,8 @@ def repaired(found: Scored, problem: Problem, method: Method, monitor: Monitor) 
             moved = replace(request, shifts=tuple(-inward * sizes))
             monitor.begin_run()
             solver = method.solver(replace(posed, request=moved, streams=streams))
-            again = solver.resume(last.run.design, monitor)
-            new = design._replace(W=again.design.W) if keeps_surface else again.design
+            again = solver.refine(last.run.design, monitor)
+            new = again.design._replace(surface=design.surface) if keeps_surface else again.design
             last = score(
                 real, found.run._replace(design=new, status=again.status, prices=again.prices)
             )

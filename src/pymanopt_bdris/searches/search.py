@@ -10,7 +10,7 @@ features gets all that suit it. A `Strategy` lists them.
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from ..methods.auto import Auto
 from ..methods.method import Entry, Method
 from ..methods.monitor import Monitor
 from ..methods.run import Design, Run
+from ..model.draws import ROUGH_OUTAGE
 from ..model.error_models import with_few_draws, with_validation_draws, with_white_errors
 from ..model.problem import Problem
 from ..model.surface import Surface
@@ -61,7 +62,7 @@ class Search:
             return self.strategy.single_link(self)
         if problem.csi.correlated:
             return self._refined(self.on(with_white_errors(problem)).best())
-        return self._improved(self._raced(), *self.strategy.moves, *self.strategy.last_moves)
+        return self._improved(self.raced(), *self.strategy.moves, *self.strategy.last_moves)
 
     def onward(self, design: Design) -> Scored:
         """The best design found from this one."""
@@ -108,6 +109,11 @@ class Search:
         """This run, or the same with another design, as the search judges it."""
         return found.on(self._judged_on, design)
 
+    @property
+    def _auto(self) -> Auto:
+        """The method, where the problem is one that only the default method takes."""
+        return cast(Auto, self.method)
+
     @cached_property
     def _judged_on(self) -> Problem:
         """Limits must hold on other draws of Eve's errors than those that the solver sees."""
@@ -116,13 +122,12 @@ class Search:
     def _checked(self, run: Run) -> Scored:
         found = score(self._judged_on, run)
         is_drawn = self.problem.request and self.problem.csi.eve_draws
-        return repaired(found, self.problem, self.method, self.monitor) if is_drawn else found
+        return repaired(found, self.problem, self._auto, self.monitor) if is_drawn else found
 
-    def _raced(self) -> Scored:
+    def raced(self) -> Scored:
         problem, rng = self.problem, np.random.default_rng(self.seed)
         sample = with_few_draws(subsampled(problem, _RACED) if problem.F.any() else problem)
-        assert isinstance(self.method, Auto)
-        solver = self.method.solver(sample)
+        solver = self._auto.solver(sample)
         given = [design for offer in self.strategy.beginnings for design in offer(self)]
 
         def enter(number: int, leader: Entry | None) -> Entry:
@@ -134,9 +139,16 @@ class Search:
         rule = (0, len(given) + self.starts) if self.starts else (solver.patience, len(given) + 1)
         winner, count = race(enter, self.monitor, *rule)
         run = winner.finish()
-        leader = self._checked(run) if sample is problem else self.resume(run.design)
+        leader = self._checked(run) if sample is problem else self._on_all(run.design)
         others = (self.scored(leader, x) for x in given if x.W.shape == leader.run.design.W.shape)
         return better(leader, *others)._replace(starts=min(count, self.starts or count))
+
+    def _on_all(self, design: Design) -> Scored:
+        """Go on with all the draws and channels, from a design for a sample of them."""
+        is_close = (
+            len(design.W) == self.problem.count and self.problem.network.outage >= ROUGH_OUTAGE
+        )
+        return self.run(lambda solver: solver.refine if is_close else solver.resume, design)
 
     def _improved(self, leader: Scored, *moves: Move) -> Scored:
         for move in moves:
@@ -159,4 +171,12 @@ class Search:
             blocks, rng = surface.blocks(), np.random.default_rng(self.seed)
             noise = complex_normal(blocks.shape, rng) / blocks.shape[-1] ** 0.5
             design = Design(W, Surface.from_blocks(blocks + 0.05 * noise))
-        return self._improved(better(found, self.resume(design)), *self.strategy.last_moves)
+        if (sample := with_few_draws(problem)) is problem:
+            return self._improved(better(found, self.resume(design)), *self.strategy.last_moves)
+        self.monitor.begin_run()
+        design = (
+            self._auto.solver(replace(sample, streams=sample.network.streams_in(W.shape[2])))
+            .resume(design, self.monitor)
+            .design
+        )
+        return self._improved(better(found, self._on_all(design)), *self.strategy.last_moves)

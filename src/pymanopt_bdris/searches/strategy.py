@@ -10,16 +10,9 @@ STRATEGY = Strategy(
         beginnings.plain_link,
         beginnings.most_received,
         beginnings.reciprocal_amplifiers,
-        beginnings.middle_channel,
     ],
     moves=[
         moves.fewer_columns,
-        moves.fresh_beamformers,
-        moves.one_bob_alone,
-        moves.no_limit_binds,
-        moves.other_users,
-        moves.more_room_at_the_least_power,
-        moves.amplifiers_off,
     ],
-    last_moves=[moves.each_channel_anew, moves.finer_unit, moves.within_limits],
+    last_moves=[moves.each_channel_anew, moves.within_limits],
 )

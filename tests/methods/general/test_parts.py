@@ -18,8 +18,8 @@ from pymanopt_bdris.methods.general.beamformers.tracking import CappedBeamformer
 from pymanopt_bdris.methods.general.beamformers.uplink import UplinkBeamformer, combiners_for
 from pymanopt_bdris.methods.general.beamformers.water_filling import WaterFilling
 from pymanopt_bdris.methods.general.bfgs import Memory, Point, advance
-from pymanopt_bdris.methods.general.fused.band import band_cost, fused_band
-from pymanopt_bdris.methods.general.fused.request import fused_request, request_cost
+from pymanopt_bdris.methods.general.fused.band import FusedBand, band_cost
+from pymanopt_bdris.methods.general.fused.request import request_cost
 from pymanopt_bdris.methods.general.goals.limits import LimitedGoal
 from pymanopt_bdris.methods.general.goals.secrecy import SecrecyGoal
 from pymanopt_bdris.methods.general.quantities import rate_kernels as kernels
@@ -53,11 +53,11 @@ def direct(problem, W, H):
 
 
 def tracking(problem, W, H):
-    return TrackingBeamformer(problem, W)
+    return TrackingBeamformer(problem, quantities_of(problem), W)
 
 
 def capped(problem, W, H):
-    return CappedBeamformer(problem, 0.3 * W)
+    return CappedBeamformer(problem, problem.request, 0.3 * W)
 
 
 def water_filling(problem, W, H):
@@ -146,7 +146,7 @@ def assert_true_slopes(make_surface, make_beamformer, scenario, conditions):
     beamformer = make_beamformer(problem, W, surface.response.H)
     stage = Stage(real_goal(problem)._replace(sharpness=3.0), 2.0, 1e-14)
     goal = SecrecyGoal(uplink_stage(problem, 0.0) if make_beamformer is uplink else stage)
-    goal = LimitedGoal(problem, stage) if problem.request else goal
+    goal = LimitedGoal(problem, problem.request, stage) if problem.request else goal
 
     def cost(x, y):
         response, to_surface = surface.at(x)
@@ -191,7 +191,11 @@ def test_the_fused_kernel_against_its_parts(make_beamformer, scenario, condition
     surface = make_surface(problem, W := gaussian(rng, 40, 4, problem.columns), rng)
     beamformer = make_beamformer(problem, W, None)
     goal = SecrecyGoal(Stage(real_goal(problem)._replace(sharpness=3.0)))
-    goal = LimitedGoal(problem, goal.stage._replace(attenuation=2.0)) if problem.request else goal
+    goal = (
+        LimitedGoal(problem, problem.request, goal.stage._replace(attenuation=2.0))
+        if problem.request
+        else goal
+    )
     y = rng.normal(size=len(beamformer.chart(surface.response, goal).scales)) / 30
     if problem.amplifiers:
         quantities, back = beamformer.at(surface.response, y)
@@ -202,10 +206,10 @@ def test_the_fused_kernel_against_its_parts(make_beamformer, scenario, condition
     quantities, back = beamformer.at(response, y)
     cost, slopes = goal.at(quantities)
     slope, dy = back(slopes)
-    parts, unknowns = fused_band(surface, beamformer, goal.stage), np.append(x, y)
-    kernel = band_cost if parts else request_cost
+    parts, unknowns = beamformer.fused(surface, goal), np.append(x, y)
+    kernel = band_cost if isinstance(parts, FusedBand) else request_cost
     with as_plain_python():
-        found = kernel(parts := parts or fused_request(surface, beamformer, goal), unknowns)
+        found = kernel(parts, unknowns)
     assert found[0] == pytest.approx(cost, rel=1e-12)
     np.testing.assert_allclose(found[1], np.append(to_surface(slope), dy), 1e-7, atol=1e-12)
     size, anywhere = len(unknowns), Point(unknowns, 0.0, unknowns, found[2])

@@ -27,7 +27,6 @@ _WORTHWHILE = 4
 _NEAR = 0.3
 # A stream that barely pays is first aimed in this share of Bob's noise, to this many nats.
 _QUIETER, _AIMED = 0.5, 1e-5
-T = dict(ce=4, c0=2, c1=6)
 
 
 class CompactSolver(RacingSolver):
@@ -46,8 +45,8 @@ class CompactSolver(RacingSolver):
         """A sum has an optimum for each choice of Bobs, and more where Eves may be nulled."""
         network = self.problem.network
         if network.bobs > 1 and not network.takes_minimum:
-            return (2 + min(network.bobs, 8)) * (T["ce"] if network.eves else T["c0"])
-        return 1 if self.problem.csi.eve_draws else T["c1"]
+            return (2 + min(network.bobs, 8)) * (4 if network.eves else 2)
+        return 1 if self.problem.csi.eve_draws else 6
 
     def start(self, rng: np.random.Generator, number: int, monitor: Monitor) -> Run:
         """The first start is on the Bobs' strongest modes, which is the one least likely to miss.

@@ -135,7 +135,7 @@ class Attempt:
         """A new attempt from the present design, with fresh multipliers and the same history."""
         beamformer = beamformer_for(self.problem, self.beamformer.precoder(self.surface.response))
         again = replace(self, beamformer=beamformer)
-        again.log.rows = self.log.rows
+        again.log.rows = list(self.log.rows)
         return again
 
     def design(self) -> Design:
@@ -149,4 +149,5 @@ class Attempt:
         self.log.step(self.cost, self.goal.stage._replace(bob_attenuation=1.0), is_round=True)
         status = self.log.interruption or self.ending.status
         prices = None if self.log.interruption else self.goal.prices()  # They are not settled yet.
-        return Run(self.design(), status, self.log.history, abandoned=self.abandoned, prices=prices)
+        design = self.design()._replace(multipliers=self.goal.multipliers())
+        return Run(design, status, self.log.history, abandoned=self.abandoned, prices=prices)

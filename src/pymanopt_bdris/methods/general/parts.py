@@ -114,6 +114,10 @@ class Goal(Protocol):
         """The change in cost that is as large as the value itself."""
         return abs(cost)
 
+    def multipliers(self) -> Array | None:
+        """Those of its limits, to go on from."""
+        return None
+
     def prices(self) -> Array | None:
         """For each limit, the change in the aim's value for a unit of its bound."""
         return None

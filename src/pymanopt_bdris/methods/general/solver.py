@@ -10,7 +10,6 @@ from functools import cached_property, partial
 import numpy as np
 
 from ..._linalg import Array, Rng, norm
-from ...model.band import powers_of
 from ...model.error_models import with_white_errors
 from ...model.problem import Problem
 from ...model.rates import rates
@@ -20,32 +19,26 @@ from ..rewritings.reduction import Reduction
 from ..run import Design, Run, Status
 from ..stages import Stage
 from .attempt import STEPS_A_ROUND, Attempt, EarlyStop
-from .beamformers.kinds import beamformer_for, first_guess, has_wide_nulls
+from .beamformers.kinds import beamformer_for, first_guess
 from .beamformers.water_filling import is_water_filling
 from .goals.limits import LimitedGoal, WorstViolation
 from .parts import SurfacePart
 from .stages import final_stages, race_stages
-from .starts import FAINT, Starts, patience
+from .starts import Starts, patience
 from .surfaces.kinds import surface_like
 
-# When a start has settled or is beaten in the race. Limits make valleys, in which a few steps say
-# little, and amplifiers learn to jam Eve late.
+# When a start has settled or is beaten in the race. In the valleys of limits that takes longer.
 _RACE = EarlyStop(0, window=3, flat=1e-3, pace=10.0)
-_RACE_WITH_LIMITS = EarlyStop(0, window=8, flat=5e-4, pace=10.0)
-_RACE_WITH_AMPLIFIERS = EarlyStop(0, window=8, flat=1e-4, pace=20.0)
+_RACE_WITH_LIMITS = EarlyStop(0, window=8, flat=2e-4, pace=20.0)
 # Large blocks can creep on for thousands of steps. The winner has settled once this many steps
 # gain a smaller share than this many tolerances.
 _CREEPING, _CREEP = 25, 1000
 # The same, where a finite list of errors stands for them all, and so the last digits mean nothing.
 _CREEPING_SAMPLED, _SAMPLED = 10, (2e-4, 1e-3)
-# After an easier problem that took at most so many steps, the next one is left out.
-_EASY = 12
 # A restart has gained if it adds this share to the value. A design gets so many at most.
-_RESTART_GAIN, _RESTARTS = 1e-3, 8
+_RESTART_GAIN, _RESTARTS = (1e-3, 5e-3), 8
 # A column or a channel with less than this share of the mean power counts as off.
 _OFF = 1e-5
-# The amplitude with which every stream is switched on again before the finish.
-_PERTURBATION = 0.03
 # How much stiffer the penalties begin, where a design that meets its limits is to keep near them.
 _CAUTION = 100.0
 
@@ -56,8 +49,7 @@ class GeneralSolver(RacingSolver):
     def __init__(self, problem: Problem, tolerance: float, max_rounds: int) -> None:
         self.problem, self._tolerance, self._record = problem, tolerance, math.inf
         self._steps, self._rng = STEPS_A_ROUND * max_rounds, np.random.default_rng(0)
-        race = _RACE_WITH_AMPLIFIERS if problem.amplifiers else _RACE_WITH_LIMITS
-        self._race = (race if problem.request else _RACE)._replace(steps=self._steps)
+        self._race = (_RACE_WITH_LIMITS if problem.request else _RACE)._replace(steps=self._steps)
 
     @property
     def patience(self) -> float:
@@ -89,16 +81,21 @@ class GeneralSolver(RacingSolver):
         return self._raced(attempt, race_stages(self.problem, 1 if is_guess else None))
 
     def nearest_feasible(self, design: Design, monitor: Monitor) -> Run:
-        return self._with_goal(WorstViolation, design, monitor)
+        return self._last_stage(WorstViolation, design, monitor)
 
-    def resume_cautiously(self, design: Design, monitor: Monitor) -> Run:
-        return self._with_goal(partial(LimitedGoal, stiffness=_CAUTION), design, monitor)
+    def refine(self, design: Design, monitor: Monitor) -> Run:
+        request, mu = self.problem.request, design.multipliers
+        if request and mu is not None and mu.shape == (len(request.limits),):
+            return self._last_stage(partial(LimitedGoal, mu=mu), design, monitor)
+        return self._last_stage(partial(LimitedGoal, stiffness=_CAUTION), design, monitor)
 
-    def _with_goal(self, goal: Callable[..., LimitedGoal], design: Design, monitor: Monitor) -> Run:
+    def _last_stage(
+        self, goal: Callable[..., LimitedGoal], design: Design, monitor: Monitor
+    ) -> Run:
         surface = surface_like(self._full_reduction, design)
         W = self._completed(design, surface.response.H)
         attempt = self._attempt(surface, W, monitor, self._full_reduction, goal)
-        attempt.run(final_stages(self.problem, self._tolerance), self._settling)
+        attempt.run(final_stages(self.problem, self._tolerance)[-1:], self._settling)
         return attempt.finished()
 
     def _attempt(
@@ -114,45 +111,29 @@ class GeneralSolver(RacingSolver):
 
     def _raced(self, attempt: Attempt, stages: list[Stage]) -> Entry:
         early = EarlyStop(self._steps, _CREEPING_SAMPLED, _SAMPLED[0] * self.problem.is_sampled)
-        for stage in (ahead := iter(stages[:-1])):
-            attempt.run([stage], early)
-            if attempt.steps <= _EASY and self.problem.request:
-                next(ahead, None)
+        attempt.run(stages[:-1], early)
         attempt.run(stages[-1:], self._race, self._record)
         self._record = min(self._record, attempt.cost)
         return Entry(attempt.merit, partial(self._finished, attempt))
 
     def _finished(self, attempt: Attempt) -> Run:
-        """The end of a start, and of as many restarts as gain."""
-        problem, attempt.abandoned = self.problem, False
-        stages = final_stages(problem, self._tolerance)
-        if problem.count > 1 and not attempt.log.is_over:
-            self._switch_streams_on(attempt)
+        """Finish a start, and restart it with fresh multipliers for as long as that gains."""
+        problem, stages = self.problem, final_stages(self.problem, self._tolerance)
+        attempt.abandoned = False
+        attempt.run(stages, self._settling)
+        run = attempt.finished()
         for _ in range(_RESTARTS):
-            attempt.run(stages, self._settling)
-            run, cost = attempt.finished(), attempt.cost
             if attempt.log.is_over or attempt.abandoned:
                 return run
-            rival = cost - _RESTART_GAIN * attempt.goal.unit(cost) * (
-                5 if problem.is_sampled else 1
-            )
-            attempt = attempt.restarted(beamformer_for)
-            attempt.run([*race_stages(problem, None) * bool(problem.request)], self._race)
+            gain = _RESTART_GAIN[problem.is_sampled] * attempt.goal.unit(attempt.cost)
+            rival, attempt = attempt.cost - gain, attempt.restarted(beamformer_for)
+            attempt.run(race_stages(problem, None) * bool(problem.request), self._race)
             attempt.run(stages[-1:], self._race, rival)
-            if attempt.abandoned or attempt.log.is_over or attempt.cost > rival:
+            if attempt.cost > rival:
                 return run
-            self._fallback = run
+            attempt.run(stages[-1:], self._settling)
+            run = run if attempt.abandoned or attempt.log.is_over else attempt.finished()
         return run._replace(status=Status.ITERATION_LIMIT)
-
-    def _switch_streams_on(self, attempt: Attempt) -> None:
-        """A stream that went off under an earlier surface has no gradient to come back by."""
-        problem, there = self.problem, attempt.surface.response
-        powers = powers_of(W := attempt.beamformer.precoder(there))[:, None, None]
-        is_off, level = powers < 1e-3 * powers.mean(), powers.mean() ** 0.5
-        if has_wide_nulls(problem) or (problem.request and problem.network.eves and is_off.any()):
-            guess = level * first_guess(problem, level * there.H, self._rng)
-            W = np.where(is_off, FAINT * guess, W) if problem.request else W + _PERTURBATION * guess
-            attempt.beamformer = beamformer_for(problem, W)
 
     def _completed(self, design: Design, H: Array) -> Array:
         """Its W for these channels, with a guess wherever a descent could not switch it on."""

@@ -24,7 +24,6 @@ from .surfaces.kinds import random_surface
 FAINT = 0.2
 # A tap with less than this share of the strongest one's amplitude gets no start.
 _FAINT_TAP = 0.2
-T = dict(base=3, bob=1, band=2, crowded=2, phases=2, sampled=0.5, aim0=1)
 
 
 def patience(problem: Problem) -> float:
@@ -32,14 +31,9 @@ def patience(problem: Problem) -> float:
     network, is_heard = problem.network, problem.F.any()
     if not (is_heard or problem.request or problem.has_uncertain_eve):
         return 0
-    needed = T["base"] + T["bob"] * network.bobs * (network.bobs > 1)
-    if problem.count > 1 and problem.channels.shares_power:
-        needed *= T["band"]
-    if network.bobs * problem.streams > problem.antennas:
-        needed *= T["crowded"]
-    if problem.amplifiers and (problem.amplifiers.max_gain or problem.active_share < 1):
-        needed *= T["phases"]
-    return needed * (T["sampled"] if problem.is_sampled else 1)
+    is_band = problem.count > 1 and problem.channels.shares_power
+    needed = (3 + network.bobs * (network.bobs > 1)) * (2 if is_band or problem.amplifiers else 1)
+    return needed / 2 if problem.is_sampled else needed
 
 
 class Starts:
@@ -62,9 +56,7 @@ class Starts:
             return tap[0].conj()[:, None, None] * (heard.T @ tap[0]).T if tap else heard
 
         is_aimed = bool(
-            tap
-            or (not number and T["aim0"])
-            or (bob >= 0 and (network.bobs > 1 or problem.count == 1))
+            tap or not number or (bob >= 0 and (network.bobs > 1 or problem.count == 1))
         )
         surface = random_surface(self._reduction, rng, wanted if is_aimed else None)
         # Beside a strong direct link, little gain may be best.

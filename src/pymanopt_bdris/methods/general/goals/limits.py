@@ -56,7 +56,12 @@ class LimitedGoal(Goal):
     divergent_cost = 100.0
 
     def __init__(
-        self, problem: Problem, request: Request, stage: Stage, stiffness: float = 1.0
+        self,
+        problem: Problem,
+        request: Request,
+        stage: Stage,
+        stiffness: float = 1.0,
+        mu: Array | None = None,
     ) -> None:
         self.stage, self._request, self.aim, limits = (
             stage,
@@ -73,7 +78,8 @@ class LimitedGoal(Goal):
         self._base, zeros = np.where(sides > 0, _CAP, _FLOOR) / fellows, np.zeros(len(limits))
         self._factor, self._missed = zeros + stiffness * _FACTOR, zeros + np.inf
         is_budget = [x.name in ("surface_power", "total_power") and x.side > 0 for x in limits]
-        mu = _BUDGET * np.array(is_budget, float)
+        mu = _BUDGET * np.array(is_budget, float) if mu is None else mu.copy()
+        self._least_factor = stiffness * _FACTOR
         changing = mu, self._factor * (self._base + mu), zeros + _MARGIN
         # A cap that the others imply is moved out of the way, or it would share their price.
         edges = np.arcsinh(self._bounds) + np.array(request.is_implied)
@@ -101,7 +107,10 @@ class LimitedGoal(Goal):
             "miss": (sides * (x - self._bounds)).max(initial=0),
         }
         is_due = _DUE * change > least_gain or not self._may_end
-        return max(min(_DUE * change, _EARLY * (1 + mu.sum())), _DUE * least_gain) * is_due
+        # The stiffer the penalties have grown, the further the descent must settle first.
+        growth = self._factor.max(initial=self._least_factor) / self._least_factor
+        early = _EARLY * (1 + mu.sum()) / growth
+        return max(min(_DUE * change, early), _DUE * least_gain) * is_due
 
     def update(self, quantities: Array) -> None:
         (*_, mu, rho, margins, _), pull = self.penalties, limit_terms(self.penalties, quantities)[2]
@@ -121,6 +130,9 @@ class LimitedGoal(Goal):
         bend = _FIRM * rho * is_near * np.minimum(abs(x), 1 / sizes) / np.hypot(1, x)
         firm = np.bincount(entries, (pull + bend) / np.hypot(1, x) / sizes, len(quantities))
         return firm + abs(self.aim.slopes(quantities))
+
+    def multipliers(self) -> Array | None:
+        return limit_terms(self.penalties, self._last)[2]
 
     def fused(self) -> tuple[Terms, Penalties]:
         return self.aim.terms, self.penalties
@@ -170,4 +182,7 @@ class WorstViolation(LimitedGoal):
         return math.inf if self._figures["miss"] <= 0 else self._figures["miss"]
 
     def prices(self) -> None:
+        return None
+
+    def multipliers(self) -> None:
         return None

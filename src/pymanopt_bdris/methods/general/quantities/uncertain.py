@@ -21,7 +21,7 @@ def quantities_of(problem: Problem) -> Quantities:
 
 
 class RatesWithUncertainEve(Quantities):
-    """The rates of the problem that trusts her links, with the Eves' replaced by their `Leakage`."""
+    """The rates on the estimated links, with the Eves' replaced by their `Leakage`."""
 
     def __init__(self, problem: Problem) -> None:
         self._problem, self._leaks = problem, leakage_of(problem)

@@ -150,7 +150,7 @@ class ActiveSurface(SurfacePart):
         return ActiveLinks._make([*stacks, links.ports, float(links.variance)])
 
     def _grouped(self, waves: Array) -> Array:
-        """From [channel, port, wave] to a matrix for each group, with the columns of `ActiveLinks`."""
+        """A matrix for each group, as in `ActiveLinks`, from [channel, port, wave]."""
         return waves.transpose(1, 2, 0).reshape(*self._problem.block_shape[:2], -1)
 
     def _local(self, blocks: Array) -> Array:

@@ -1,6 +1,7 @@
 """A seed fixes a result to the last bit, whether its kernels were compiled or not."""
 
 import autograd.numpy as anp
+import numba
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -8,6 +9,7 @@ from support import UNIT, random_links, systems
 
 import pymanopt_bdris as bdris
 from pymanopt_bdris import Dipoles, Hardware, States, Varactor
+from pymanopt_bdris.kernels import compiler
 from pymanopt_bdris.kernels.compiler import as_plain_python
 from pymanopt_bdris.methods.general.fused import request as request
 
@@ -68,11 +70,30 @@ def solved(channels, **options):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_every_kind_of_problem(kind, capsys):
+def test_every_kind_of_problem(kind, capsys, monkeypatch):
+    def recorded(kernel, *arguments):
+        is_outermost, depth[0] = not depth[0], depth[0] + 1
+        if is_outermost and (kernel, type(arguments[0])) not in seen:
+            seen.add((kernel, type(arguments[0])))
+            signatures.append((kernel, tuple(map(numba.typeof, arguments))))
+        try:
+            return call(kernel, *arguments)
+        finally:
+            depth[0] -= 1
+
+    def run():
+        seen.clear()
+        return solved(channels, **UNIT | options)
+
+    call, depth, seen, signatures = compiler.Kernel.__call__, [0], set(), []
+    monkeypatch.setattr(compiler.Kernel, "__call__", recorded)
+    monkeypatch.setattr(compiler, "_BACKLOG", compiler._Backlog())
     sizes, receivers, options = KINDS[kind]
     channels = bdris.Channels(**random_links(0, **sizes), **receivers)
-    assert_same_bits(lambda: solved(channels, **UNIT | options))
-    assert not capsys.readouterr().err  # `warm_up` left nothing to compile.
+    assert_same_bits(run)
+    # `warm_up` left nothing to compile, and a solve can change over to compiled kernels midway.
+    assert not compiler._BACKLOG._is_requested
+    assert not capsys.readouterr().err and all(x in k.compiled.signatures for k, x in signatures)
 
 
 @pytest.mark.parametrize("bobs", [1, 2])
@@ -105,4 +126,4 @@ def test_these_kinds_reach_the_fused_kernel(kind, monkeypatch):
     sizes, receivers, options = KINDS[kind]
     with as_plain_python():
         bdris.solve(bdris.Channels(**random_links(0, **sizes), **receivers), **UNIT | options)
-    assert {bool(parts.blocks.active) for parts, _ in calls} == {kind == "amplifiers"}
+    assert {bool(parts.surface.blocks.active) for parts, _ in calls} == {kind == "amplifiers"}
