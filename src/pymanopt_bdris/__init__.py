@@ -72,7 +72,7 @@ _HOMES = {
     "InputWarning": "._checks",
     "Bounded": ".model.estimation",
     "Kronecker": ".model.estimation",
-    "Progress": ".methods.watch",
+    "Progress": ".methods.monitor",
     "Result": ".solving.result",
     "Scenario": ".model.scenario",
     "SecrecyProblem": ".solving.problems",

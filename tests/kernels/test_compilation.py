@@ -145,7 +145,7 @@ def test_several_processes_change_over_and_share_one_compiler(tmp_path):
 @pytest.mark.parametrize(
     "pool",
     [
-        "import multiprocessing as m; assert m.get_context('spawn').Pool(1).apply(exec, work) is None",
+        "import multiprocessing as m; m.get_context('spawn').Pool(1).apply(exec, work)",
         "import joblib; joblib.Parallel(2)([joblib.delayed(exec)(*work)] * 2)",
         "import distributed as d; c = d.Client(n_workers=1, dashboard_address=None); "
         "c.submit(exec, *work).result(); c.close()",

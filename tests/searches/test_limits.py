@@ -264,7 +264,7 @@ def test_a_target_rate_is_the_least_power_under_floors():
 
 
 def test_each_way_to_combine_the_rates_wins_by_its_own_measure():
-    band, given = draw(subcarriers=3), LOUD | {"starts": 2}
+    band, given = draw(subcarriers=3), LOUD
     names = "sum", "fairness", "min_of_means", "min"
     results = [bdris.solve(band, **given, objective=name) for name in names]
     rates = np.array([each.secrecy_rates for each in results])

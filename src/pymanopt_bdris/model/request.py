@@ -147,6 +147,12 @@ class Request:
         return [limit.entry for limit in self.limits if limit.side < 0 and limit.name in rates]
 
     @property
+    def has_only_targets(self) -> bool:
+        """Whether it asks for the least power under floors on secrecy, and no other limits."""
+        is_floor = (x.side < 0 and x.name.startswith("secrecy_rate") for x in self.limits)
+        return self.asked.aim == "power" and self.sign < 0 and all(is_floor)
+
+    @property
     def has_own_limits(self) -> bool:
         """Whether it has any beside the amplifiers' budget."""
         return len(self.limits) > bool(self.asked.amplifiers)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from ..methods.run import Design
 from .search import Search
-from .simpler import has_only_targets, without_limits
+from .simpler import without_limits
 
 
 def plain_link(search: Search) -> Iterator[Design]:
@@ -13,7 +13,7 @@ def plain_link(search: Search) -> Iterator[Design]:
     problem, request = search.problem, search.problem.request
     if not (request and problem.network.bobs == problem.count == 1) or problem.has_uncertain_eve:
         return
-    if (request.asked.has_plain_aim and request.has_own_limits) or has_only_targets(request):
+    if (request.asked.has_plain_aim and request.has_own_limits) or request.has_only_targets:
         yield search.answer_to(without_limits(problem, request)).run.design
 
 

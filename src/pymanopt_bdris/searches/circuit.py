@@ -102,7 +102,7 @@ class CircuitSearch:
         """Narrow nulls and many streams make many optima. See `race.py`."""
         problem, is_discrete = self._white, isinstance(self._parts, States)
         if not (has_narrow_nulls(problem) if has_few_streams(problem) else not is_discrete):
-            return self._least / 2
+            return self._least - 1
         # A band has an optimum for each delay. Starts differ less if W has antennas for every null.
         nulls = problem.D.shape[1] - problem.bob_rows + problem.network.bobs * problem.streams
         most = 6 if is_discrete or problem.antennas >= nulls else 80

@@ -8,6 +8,8 @@ import numpy as np
 
 from .._linalg import Array
 from ..bounds.singular_values import upper_bound
+from ..methods.auto import is_crowd
+from ..methods.rewritings.selection import Selection
 from ..methods.run import Design
 from ..methods.streams import widened
 from ..model.band import powers_of
@@ -21,6 +23,8 @@ from .simpler import towards_floors, without_limits
 _WORTHWHILE, _TIMES = 1e-3, 4
 # A subcarrier with less than the first share of the mean power is tried again with the second.
 _OFF, _ON = 0.1, 0.7
+# One Bob alone is searched in full if one start brings him this share of the sum of them all.
+_RIVALLING = 0.8
 # A simpler design is not worth finishing if the leader has this many times its rate.
 _OUTDONE = 1.05
 # Tolerances and soft kinks suit an objective of at least this many times its problem's unit.
@@ -34,27 +38,45 @@ _NEAR_MISS = 0.05
 def fewer_columns(search: Search, leader: Scored) -> Iterator[Scored]:
     """The best designs without artificial noise, and with one stream less for each Bob.
 
-    At a high SNR a harmful column has almost no gradient. In a ball, fewer may have a formula.
+    At a high SNR a harmful column has almost no gradient, so no descent removes it.
     """
     problem, network, streams = search.problem, search.problem.network, search.problem.streams
-    if problem.is_general and not (network.bounded and not problem.request):
-        return
-    if network.noise_columns:
+    if network.noise_columns and not problem.is_general:
         places = [network.bobs * streams] * network.noise_columns
-        yield from with_columns_added(search, search.with_columns(streams, 0), places, leader)
-    if streams > 1:
+        yield from with_columns_added(search, search.with_columns(streams, 0), places)
+    if streams > 1 and not problem.is_general:
         places = [(bob + 1) * (streams - 1) for bob in range(network.bobs)]
         fewer = search.with_columns(streams - 1, network.noise_columns)
-        yield from with_columns_added(search, fewer, places, leader)
+        yield from with_columns_added(search, fewer, places)
 
 
-def with_columns_added(
-    search: Search, fewer: Scored, places: list[int], leader: Scored | None = None
-) -> Iterator[Scored]:
+def one_column_each(search: Search, leader: Scored) -> Iterator[Scored]:
+    """Against a ball, one stream for each Bob and no noise. The worst case may have a formula."""
+    problem, network = search.problem, search.problem.network
+    if network.bounded and problem.columns > network.bobs and not problem.request:
+        places = [bob + 1 for bob in range(network.bobs)] * (problem.streams - 1)
+        places += [network.bobs] * network.noise_columns
+        if not leader.exceeds(simplest := search.with_columns(1, 0)):
+            yield from with_columns_added(search, simplest, places)
+
+
+def with_columns_added(search: Search, fewer: Scored, places: list[int]) -> Iterator[Scored]:
     """This design with zero columns at these places, and what faint ones there lead to."""
     yield fewer.with_design(widened(fewer.run.design, places))
-    if not (leader and search.problem.is_general and leader.exceeds(fewer)):
-        yield search.resume(widened(fewer.run.design, places, np.random.default_rng(search.seed)))
+    yield search.resume(widened(fewer.run.design, places, np.random.default_rng(search.seed)))
+
+
+def one_bob_alone(search: Search, leader: Scored) -> Iterator[Scored]:
+    """Each Bob's own best design, so that a sum is never below one of its terms."""
+    problem, network, rate = search.problem, search.problem.network, leader.rates.secrecy_rate
+    is_plain_sum = problem.is_general and not (problem.request or network.takes_minimum)
+    for bob in range(network.bobs) if is_plain_sum and network.bobs > 1 and problem.F.any() else ():
+        one = (alone := Selection(problem, [bob])).problem
+        most = one.streams * np.log2(1 + one.gain(one.receivers[0]) / one.streams)
+        is_rival = network.weights[bob] * most > rate
+        is_rival = is_rival and search.answer_to(one, 1).rates.secrecy_rate > _RIVALLING * rate
+        if is_rival and (found := search.answer_to(one)).rates.secrecy_rate > rate:
+            yield search.resume(alone.invert(found.run.design))
 
 
 def each_channel_anew(search: Search, leader: Scored) -> Iterator[Scored]:
@@ -122,6 +144,19 @@ def no_limit_binds(search: Search, leader: Scored) -> Iterator[Scored]:
         is_free or (is_silent and (asked.wants_secrecy or asked.aim == "efficiency"))
     ):
         yield search.resume(search.answer_to(without_limits(problem, request)).run.design)
+
+
+def other_users(search: Search, leader: Scored) -> Iterator[Scored]:
+    """Where a crowd is too large to serve, the choice of Bobs that is best without the limits."""
+    problem, request, network = search.problem, search.problem.request, search.problem.network
+    if not request or problem.amplifiers or network.bobs * problem.streams <= problem.antennas:
+        return
+    if (
+        request.asked.has_plain_aim
+        and is_crowd(problem)
+        and len(set(request.bobs_in_need)) < network.bobs
+    ):
+        yield search.resume(search.answer_to(problem.plain).run.design)
 
 
 def amplifiers_off(search: Search, leader: Scored) -> Iterator[Scored]:

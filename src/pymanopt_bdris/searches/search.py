@@ -136,7 +136,7 @@ class Search:
                 return solver.enter_from(given[number], self.monitor)
             return solver.enter(rng, number - len(given), self.monitor)
 
-        rule = (0, len(given) + self.starts) if self.starts else (solver.patience, len(given) + 1)
+        rule = (0, len(given) + self.starts) if self.starts else (solver.patience, len(given))
         winner, count = race(enter, self.monitor, *rule)
         run = winner.finish()
         leader = self._checked(run) if sample is problem else self._on_all(run.design)

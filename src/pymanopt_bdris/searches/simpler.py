@@ -42,12 +42,6 @@ def towards_floors(problem: Problem, request: Request) -> Problem:
     return without_limits(problem, request)
 
 
-def has_only_targets(request: Request) -> bool:
-    """Whether it asks for the least power under floors on secrecy, and under no other limits."""
-    is_floor = (x.side < 0 and x.name.startswith("secrecy_rate") for x in request.limits)
-    return request.asked.aim == "power" and request.sign < 0 and all(is_floor)
-
-
 def design_for(problem: Problem, simpler: Problem, answer: Scored) -> Design:
     """The answer to a simpler problem, as a design for this one that sends the same watts."""
     W, surface, _ = answer.run.design

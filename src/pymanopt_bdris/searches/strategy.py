@@ -13,6 +13,11 @@ STRATEGY = Strategy(
     ],
     moves=[
         moves.fewer_columns,
+        moves.one_column_each,
+        moves.one_bob_alone,
+        moves.no_limit_binds,
+        moves.other_users,
+        moves.amplifiers_off,
     ],
-    last_moves=[moves.each_channel_anew, moves.within_limits],
+    last_moves=[moves.each_channel_anew, moves.finer_unit, moves.within_limits],
 )

@@ -15,7 +15,7 @@ from ..model.problem import Problem
 from ..model.variants import at_power
 from ..searches.ideal import IdealSearch
 from ..searches.scored import Scored, better
-from ..searches.simpler import design_for, has_only_targets, towards_floors
+from ..searches.simpler import design_for, towards_floors
 from .settings import Settings
 
 # A search of ideal parts that needed no more starts than this met no stiff nulls.
@@ -99,12 +99,10 @@ def built(search: IdealSearch, problem: Problem, kind: Hardware, start: Design |
         ((found,), simpler) = candidates, problem.plain
         if not request.asked.has_plain_aim:
             power = (
-                found.report.value if found.report and has_only_targets(request) else problem.power
+                found.report.value if found.report and request.has_only_targets else problem.power
             )
             simpler = towards_floors(at_power(problem, power), request).plain
-        is_wanted = (
-            request.asked.has_plain_aim or has_only_targets(request) or not found.is_feasible
-        )
+        is_wanted = request.asked.has_plain_aim or request.has_only_targets or not found.is_feasible
         if is_wanted and has_few_streams(simpler) and not monitor.is_over:
             found = built(guide, simpler, kind, None)
             onward.append(found.run._replace(design=design_for(problem, simpler, found)))

@@ -86,7 +86,7 @@ def _checked(found: Scored, problem: Problem) -> Scored:
     asked, status = problem.request.asked, found.run.status
     flat = problem.request.still_flat(found.report.quantities)
     if found.is_feasible:
-        if asked.aim in flat and status is Status.CONVERGED:
+        if asked.aim in flat and status not in (Status.TIME_LIMIT, Status.STOPPED):
             warn(_FLAT.format(asked.aim))
             return found.with_status(Status.STALLED)
         if asked.objective == "fairness" and np.min(found.report.quantities[asked.aim]) < 0:

@@ -235,7 +235,7 @@ def test_the_downlink_has_the_rates_of_the_uplink(seed, antennas, delta):
 def test_rates_keep_their_digits_at_any_snr(seed, rows, columns, decades):
     Y = gaussian(np.random.default_rng(seed), 2, rows, columns)
     Y *= 10.0 ** (decades - 2 * np.arange(columns))
-    goal = kernels.Goal(np.array([0, rows]), 0, columns, np.ones(1), False, 1.0)
+    goal = kernels.RateObjective(np.array([0, rows]), 0, columns, np.ones(1), False, 1.0)
     (U, sigma, Vh), (found, gradients) = (
         np.linalg.svd(Y, False),
         kernels.message_rates(goal, by_columns(Y)),

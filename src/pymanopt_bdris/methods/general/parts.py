@@ -110,9 +110,9 @@ class Goal(Protocol):
         """What a gain is compared with, to tell whether the descent has settled."""
         return abs(cost)
 
-    def unit(self, cost: float) -> float:
-        """The change in cost that is as large as the value itself."""
-        return abs(cost)
+    def is_stiff(self) -> bool:
+        """Whether its penalties have grown so steep that a descent may have stopped short."""
+        return False
 
     def multipliers(self) -> Array | None:
         """Those of its limits, to go on from."""

@@ -68,7 +68,9 @@ class GeneralSolver(RacingSolver):
 
     def enter(self, rng: Rng, number: int, monitor: Monitor) -> Entry:
         surface, W = self._starts.at(number, rng)
-        stages = race_stages(self.problem, number, self._starts.amplitude**2)
+        # Odd starts let the messages mask each other, and each choice of Bob is to try both ways.
+        lap = number // (self.problem.network.bobs + 1) * (self.problem.network.bobs % 2)
+        stages = race_stages(self.problem, number + lap, self._starts.amplitude**2)
         return self._raced(self._attempt(surface, W, monitor), stages)
 
     def enter_from(self, design: Design, monitor: Monitor) -> Entry:
@@ -117,19 +119,22 @@ class GeneralSolver(RacingSolver):
         return Entry(attempt.merit, partial(self._finished, attempt))
 
     def _finished(self, attempt: Attempt) -> Run:
-        """Finish a start, and restart it with fresh multipliers for as long as that gains."""
+        """Finish a start, and restart it with fresh multipliers for as long as that gains.
+
+        On the corpus, no restart gained 0.2% unless the penalties had grown stiff.
+        """
         problem, stages = self.problem, final_stages(self.problem, self._tolerance)
         attempt.abandoned = False
         attempt.run(stages, self._settling)
         run = attempt.finished()
         for _ in range(_RESTARTS):
-            if attempt.log.is_over or attempt.abandoned:
+            if attempt.log.is_over or attempt.abandoned or not attempt.goal.is_stiff():
                 return run
-            gain = _RESTART_GAIN[problem.is_sampled] * attempt.goal.unit(attempt.cost)
+            gain = _RESTART_GAIN[problem.is_sampled] * min(abs(attempt.cost), 1)
             rival, attempt = attempt.cost - gain, attempt.restarted(beamformer_for)
-            attempt.run(race_stages(problem, None) * bool(problem.request), self._race)
+            attempt.run(race_stages(problem, None), self._race)
             attempt.run(stages[-1:], self._race, rival)
-            if attempt.cost > rival:
+            if attempt.cost >= rival:
                 return run
             attempt.run(stages[-1:], self._settling)
             run = run if attempt.abandoned or attempt.log.is_over else attempt.finished()

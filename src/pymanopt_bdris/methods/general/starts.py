@@ -28,12 +28,17 @@ _FAINT_TAP = 0.2
 
 def patience(problem: Problem) -> float:
     """The evidence after which the search for this problem may stop. See `searches/race.py`."""
-    network, is_heard = problem.network, problem.F.any()
-    if not (is_heard or problem.request or problem.has_uncertain_eve):
+    network, request, amplifiers = problem.network, problem.request, problem.amplifiers
+    if not (problem.F.any() or request or problem.has_uncertain_eve):
+        return 0
+    is_one_link = network.bobs == problem.count == 1 and not problem.csi.errors
+    if is_one_link and request and request.has_only_targets:  # It begins from the plain design.
         return 0
     is_band = problem.count > 1 and problem.channels.shares_power
-    needed = (3 + network.bobs * (network.bobs > 1)) * (2 if is_band or problem.amplifiers else 1)
-    return needed / 2 if problem.is_sampled else needed
+    has_phases_only = amplifiers and (amplifiers.max_gain or problem.active_share < 1)
+    return (3 + 2 * network.bobs * (network.bobs > 1)) * (
+        3 if is_band and not amplifiers else 2 if is_band or has_phases_only else 1
+    )
 
 
 class Starts:
@@ -49,6 +54,7 @@ class Starts:
         """
         problem, network = self._problem, self._problem.network
         bob, tap = number % (network.bobs + 1) - 1, self._taps[number - 1 : number]
+        bob = -1 if tap and number <= network.bobs and not problem.request else bob
         rows = network.rows[bob] if bob >= 0 else problem.receivers[0]
 
         def wanted(H: Array) -> Array:
@@ -58,12 +64,11 @@ class Starts:
         is_aimed = bool(
             tap or not number or (bob >= 0 and (network.bobs > 1 or problem.count == 1))
         )
-        surface = random_surface(self._reduction, rng, wanted if is_aimed else None)
         # Beside a strong direct link, little gain may be best.
         is_quiet = problem.amplifiers and bob < 0
         most = problem.amplifier_noise.quiet_gain(problem.bob_rows) if is_quiet else math.inf
-        if most < problem.typical_gain:
-            surface = surface.with_gain(most)
+        gain = min(problem.typical_gain, most)
+        surface = random_surface(self._reduction, rng, wanted if is_aimed else None, gain)
         self.amplitude = self.amplitude or self._first_amplitude(surface.response, rng)
         W = first_guess(problem, self.amplitude * surface.response.H, rng)
         if bob >= 0 and network.bobs > 1:

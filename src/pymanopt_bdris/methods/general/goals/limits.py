@@ -108,8 +108,7 @@ class LimitedGoal(Goal):
         }
         is_due = _DUE * change > least_gain or not self._may_end
         # The stiffer the penalties have grown, the further the descent must settle first.
-        growth = self._factor.max(initial=self._least_factor) / self._least_factor
-        early = _EARLY * (1 + mu.sum()) / growth
+        early = _EARLY * (1 + mu.sum()) / self._growth
         return max(min(_DUE * change, early), _DUE * least_gain) * is_due
 
     def update(self, quantities: Array) -> None:
@@ -155,10 +154,14 @@ class LimitedGoal(Goal):
         """
         miss = self._figures["miss"]
         is_settled = miss < (_ROUGH_MISS if self._may_end else self._near)
-        return self.unit(cost) if is_settled else 0.0
+        return min(abs(cost), 1.0) if is_settled else 0.0
 
-    def unit(self, cost: float) -> float:
-        return min(abs(cost), 1.0)
+    def is_stiff(self) -> bool:
+        return self._growth > _GROWTH
+
+    @property
+    def _growth(self) -> float:
+        return self._factor.max(initial=self._least_factor) / self._least_factor
 
     def merit(self, cost: float) -> float:
         """Starts that are hopeless agree with each other, and the nearest of them is the best."""

@@ -51,7 +51,7 @@ class CrowdSolver(RacingSolver):
             starts = min(starts, 2 + 2 * bool(network.eves))
         starts += 8 * (not network.takes_minimum and network.eves > 0)
         fewer = (8 / max(streams, 8)) ** (1 if is_choice or problem.streams > 1 else 2)
-        return max(int(starts * fewer) - 1, bool(network.eves))
+        return max(2 * (int(starts * fewer) - 1), bool(network.eves))
 
     def start(self, rng: Rng, number: int, monitor: Monitor) -> Run:
         network, trials = self.problem.network, self._trials

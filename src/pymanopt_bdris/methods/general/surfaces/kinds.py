@@ -24,8 +24,10 @@ def surface_like(reduction: Reduction, design: Design) -> SurfacePart:
     return _ideal(reduction, takagi_factor(blocks))
 
 
-def random_surface(reduction: Reduction, rng: Rng, wanted: Wanted | None = None) -> SurfacePart:
-    """A random surface, turned towards what is `wanted`. Amplifiers have their typical gain."""
+def random_surface(
+    reduction: Reduction, rng: Rng, wanted: Wanted | None = None, gain: float = 1.0
+) -> SurfacePart:
+    """A random surface, turned towards what is `wanted`. Any amplifiers have this power gain."""
     problem = reduction.original
     if not problem.F.any():
         return FixedSurface.of(problem)
@@ -36,7 +38,7 @@ def random_surface(reduction: Reduction, rng: Rng, wanted: Wanted | None = None)
     if not problem.amplifiers:
         return _ideal(reduction, passive.Q) if problem.needs_all_of_theta else passive
     blocks = passive.surface().core
-    blocks[: problem.active_groups] *= problem.typical_gain**0.5
+    blocks[: problem.active_groups] *= gain**0.5
     return ActiveSurface(reduction.problem, blocks)
 
 
