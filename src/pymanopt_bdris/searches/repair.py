@@ -48,7 +48,11 @@ def repaired(found: Scored, problem: Problem, method: Auto, monitor: Monitor) ->
 
     So the validation draws, on which every design here is scored, sway one number for each limit.
     """
-    if not ((request := problem.request) and request.has_own_limits) or monitor.is_over:
+    if (
+        not ((request := problem.request) and request.has_own_limits)
+        or monitor.is_over
+        or found.run.abandoned
+    ):
         return found
     real, streams = (
         with_validation_draws(problem),
@@ -77,7 +81,12 @@ def repaired(found: Scored, problem: Problem, method: Auto, monitor: Monitor) ->
             found, is_pressing = better(found, last), (misses > 0) | (inward != 0)
             is_pressing |= False if again.prices is None else again.prices != 0
             is_close = last.is_feasible and (misses[is_pressing] > -_CLOSE * margin).all()
-            if is_close or monitor.is_over or (inward.any() and misses.max() > _TOO_FAR):
+            if (
+                is_close
+                or monitor.is_over
+                or again.abandoned
+                or (inward.any() and misses.max() > _TOO_FAR)
+            ):
                 break
             margin *= _GROWTH if inward.any() and not last.is_feasible else 1
             is_off = is_pressing & ((misses > 0) | (misses < -_CLOSE * margin))

@@ -149,5 +149,7 @@ class Attempt:
         self.log.step(self.cost, self.goal.stage._replace(bob_attenuation=1.0), is_round=True)
         status = self.log.interruption or self.ending.status
         prices = None if self.log.interruption else self.goal.prices()  # They are not settled yet.
-        design = self.design()._replace(multipliers=self.goal.multipliers())
+        design = self.design()._replace(
+            multipliers=None if self.abandoned else self.goal.multipliers()
+        )
         return Run(design, status, self.log.history, abandoned=self.abandoned, prices=prices)

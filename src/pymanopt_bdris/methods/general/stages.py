@@ -36,7 +36,9 @@ def final_stages(problem: Problem, tolerance: float) -> list[Stage]:
     # Many channels have many kinks, along which the descent foresees less than there is to gain.
     stages, share = compact.from_design(goal, problem.network), 0.01 if problem.count > 1 else 1.0
     if problem.network.bounded and problem.is_sampled:
-        return [Stage(goal._replace(sharpness=SHARPNESS[2]), tolerance=min(10 * tolerance, 1e-6))]
+        # The race overlooks some errors. A Bob who loses all secrecy to them still needs a slope.
+        last = Stage(goal._replace(sharpness=SHARPNESS[2]), tolerance=min(10 * tolerance, 1e-6))
+        return [last._replace(goal=last.goal._replace(clipped=False))] * is_clipped + [last]
     if problem.request:  # Its multipliers reach a minimum's kink, unless each channel has one.
         has_kinks = (
             problem.network.eves > 1

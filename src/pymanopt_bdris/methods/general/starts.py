@@ -24,6 +24,8 @@ from .surfaces.kinds import random_surface
 FAINT = 0.2
 # A tap with less than this share of the strongest one's amplitude gets no start.
 _FAINT_TAP = 0.2
+# Against a list of Eve's errors each start is dear, so patience x Bobs x Eves is at most this.
+_SAMPLED = 27
 
 
 def patience(problem: Problem) -> float:
@@ -34,11 +36,12 @@ def patience(problem: Problem) -> float:
     is_one_link = network.bobs == problem.count == 1 and not problem.csi.errors
     if is_one_link and request and request.has_only_targets:  # It begins from the plain design.
         return 0
-    is_band = problem.count > 1 and problem.channels.shares_power
-    has_phases_only = amplifiers and (amplifiers.max_gain or problem.active_share < 1)
-    return (3 + 2 * network.bobs * (network.bobs > 1)) * (
-        3 if is_band and not amplifiers else 2 if is_band or has_phases_only else 1
-    )
+    needed = 3.0 + 2 * network.bobs * (network.bobs > 1)
+    if problem.count > 1 and problem.channels.shares_power:  # A band has an optimum for each delay.
+        needed *= 2 if amplifiers else 3
+    elif amplifiers and (amplifiers.max_gain or problem.active_share < 1):  # Phases make optima.
+        needed *= 2
+    return min(needed, _SAMPLED / network.bobs / network.eves) if problem.is_sampled else needed
 
 
 class Starts:

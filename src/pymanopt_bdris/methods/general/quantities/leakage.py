@@ -23,10 +23,10 @@ from .rate_kernels import message_rates
 Rated = tuple[Array, Callable[[Array], tuple[Array, Array]]]
 # The most steps of a search for a worse error from scratch, and of following one. Either ends after
 # so many steps without a gain.
-_STEPS, _FOLLOWING, _CALM = 25, 12, 2
+_STEPS, _FOLLOWING, _CALM = 25, 8, 2
 # The old errors that a set keeps, before and after it begins to climb. It does so once it has so
 # often missed by so many nats, or by this share of a small rate.
-_KEPT, _FOLLOWED, _SLIPS, _SLIP = 34, 12, 5, 0.03
+_KEPT, _FOLLOWED, _SLIPS, _SLIP = 34, 4, 5, 0.03
 # A set is never exact, so a sharper maximum would gain nothing.
 _SHARPEST = 300.0
 # Stands for the rate of an Eve who does not count.
@@ -114,10 +114,11 @@ class WorstFound(OverErrors):
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        self._rng, self._slips = np.random.default_rng(0), 0
+        self._rng, self._slips, self._follows = np.random.default_rng(0), 0, False
         self._set: Array | None = None  # for balls of radius 1
 
     def at(self, known: Array, roots: Array, stage: Stage) -> Rated:
+        self._follows = self._slips >= _SLIPS and stage.tolerance < 1e-5  # Not in a race.
         self._errors = self._radii * self._present(known, roots)
         return super().at(known, roots, stage)
 
@@ -134,14 +135,14 @@ class WorstFound(OverErrors):
         self._slips += not is_first and overlooked.mean() > _SLIP * min(rates.max(), 1)
         # Where she is nulled, an error does as much harm with any phase.
         turned = [found[:, :, :1] * turn for turn in (1j, -1, -1j)]
-        kept = kept if self._slips < _SLIPS else kept[:, :, :_FOLLOWED]
+        kept = kept[:, :, :_FOLLOWED] if self._follows else kept
         self._set = np.concatenate([found, *turned, kept], axis=2)
         return overlooked
 
     def _present(self, known: Array, roots: Array) -> Array:
         """They always climb from the set, so that a design has one cost however it was reached."""
         assert self._set is not None
-        if self._slips < _SLIPS:
+        if not self._follows:
             return self._set
         return gradient_ascent(self._leak, known, roots, self._radii, self._set, _FOLLOWING, _CALM)[
             1
