@@ -16,7 +16,7 @@ from .._checks import InputError
 from .._linalg import Array
 from .conditions import Conditions
 from .network import combined
-from .vocabulary import BUILT_IN, unit_of
+from .vocabulary import BUILT_IN, POWER, unit_of
 
 # A limit binds if its quantity is within the first share of it, or within the second and it has a
 # price. Against a sample of Eve's errors, a search cannot aim more closely.
@@ -151,6 +151,11 @@ class Request:
         """Whether it asks for the least power under floors on secrecy, and no other limits."""
         is_floor = (x.side < 0 and x.name.startswith("secrecy_rate") for x in self.limits)
         return self.asked.aim == "power" and self.sign < 0 and all(is_floor)
+
+    @property
+    def limits_eve(self) -> bool:
+        """Whether some limit may depend on what an Eve hears."""
+        return any(x.name != "rates_bob" and unit_of(x.name) != POWER for x in self.limits)
 
     @property
     def has_own_limits(self) -> bool:

@@ -23,6 +23,8 @@ _SETTLED, _PATIENCE = 1e-7, 15
 # A search with more starts may also take more steps: so many for each. A few leading starts then
 # take further ones.
 _STEPS, _LEADING, _FURTHER_STEPS = 5, 4, 30
+# Between these SNRs, I + Y Y^H keeps enough digits, and is far quicker than an SVD.
+_EXACT_GRAM = 1e-2, 1e6
 
 
 class ErrorLayout:
@@ -183,6 +185,9 @@ def _leak_of(streams: int) -> Leak:
         if 1 in Y.shape[-2:]:
             energy = (Y.real**2 + Y.imag**2).sum(axis=(-2, -1))
             return np.log1p(energy), Y * (2 / (1 + energy))[..., None, None]
+        if _EXACT_GRAM[0] < abs(gram := Y @ adjoint(Y)).max() < _EXACT_GRAM[1]:
+            gram += np.eye(Y.shape[-2])
+            return np.linalg.slogdet(gram)[1], 2 * np.linalg.solve(gram, Y)
         U, sigma, Vh = np.linalg.svd(Y, full_matrices=False)
         return np.log1p(sigma**2).sum(-1), (U * (2 * sigma / (1 + sigma**2))[..., None, :]) @ Vh
 

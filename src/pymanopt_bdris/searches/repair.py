@@ -48,11 +48,10 @@ def repaired(found: Scored, problem: Problem, method: Auto, monitor: Monitor) ->
 
     So the validation draws, on which every design here is scored, sway one number for each limit.
     """
-    if (
-        not ((request := problem.request) and request.has_own_limits)
-        or monitor.is_over
-        or found.run.abandoned
-    ):
+    request = problem.request
+    if not (request and request.has_own_limits) or monitor.is_over or found.run.abandoned:
+        return found
+    if found.is_feasible and not request.limits_eve:
         return found
     real, streams = (
         with_validation_draws(problem),

@@ -86,6 +86,11 @@ class LimitedGoal(Goal):
         self.penalties = Penalties(entries, sides, sizes, edges, *changing, False)
         self._last = np.zeros(max(place.stop for place in request.places.values()))
         self._near = NEAR_ENOUGH * problem.is_sampled
+        if (
+            self._near and not request.limits_eve
+        ):  # These need no repair if it aims that far inside.
+            edges -= sides * self._near
+            self._near = 1e-300
         self._may_end, self._figures = False, {"secrecy_rate": 0.0, "value": 0.0, "miss": 1.0}
 
     def at(self, quantities: Array) -> tuple[float, Array]:
