@@ -16,7 +16,7 @@ from .studies import reproduce, sweep
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for command in (solve, sweep, reproduce):
     app.command()(command)
-app.command(help="Compile the fast solver now, as before a timing or for an image.")(warm_up)
+app.command(help="Compile the solver now, as before a timing or for an image.")(warm_up)
 
 
 def _print_version(wanted: bool) -> None:

@@ -56,7 +56,7 @@ class RacingSolver(Solver, Protocol):
 
 
 def _entry(run: Run) -> Entry:
-    """A run that was cut short may show the rate of an easier problem, and so counts for less."""
+    """A finished run as an entry. One cut short counts for nothing, since its rate may flatter."""
     share = 1.0 if run.status is Status.CONVERGED else 1 - 1e-6
     is_cut = run.status in (Status.STOPPED, Status.TIME_LIMIT)
     return Entry(0.0 if is_cut else share * run.history["secrecy_rate"][-1], lambda: run)
@@ -64,7 +64,7 @@ def _entry(run: Run) -> Entry:
 
 @dataclass(frozen=True, kw_only=True)
 class Method(abc.ABC):
-    """A method's fields are the keyword options of `solve`. The limits apply to each run."""
+    """A method, whose fields are the keyword options of `solve`. The limits apply to each run."""
 
     max_rounds: int
     max_time: float = math.inf

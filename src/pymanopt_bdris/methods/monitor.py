@@ -51,7 +51,7 @@ class Monitor:
         self._run, self._round = self._run + 1, 0
 
     def silent(self) -> "Monitor":
-        """With the time that is left, for work that the callback does not hear of."""
+        """A monitor with the time that is left, for work that the callback does not hear of."""
         silent = Monitor(self.time_left, for_each_run=False)
         silent._began = self._began
         return silent

@@ -40,7 +40,7 @@ class RateObjective(NamedTuple):
     fair: bool = False  # log SINR stands for each Bob's rate, so that none is switched off
     clipped: bool = False  # a Bob who has no secrecy counts for nothing
     cancels: bool = False  # an Eve removes the other messages
-    size: float = 1.0  # for a question: the nats in which a minimum over Bobs is rounded off
+    size: float = 1.0  # for a request: the nats in which a minimum over Bobs is rounded off
 
 
 @kernel

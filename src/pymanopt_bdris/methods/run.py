@@ -51,4 +51,4 @@ class Run(NamedTuple):
     gains: tuple[float, ...] = ()  # of Bob's best modes under the best surface for each, if known
     abandoned: bool = False  # given up, because an earlier start had already done better
     circuit: Circuit | None = None  # that makes the surface
-    prices: Array | None = None  # of a question's limits
+    prices: Array | None = None  # of a request's limits

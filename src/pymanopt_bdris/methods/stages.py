@@ -30,7 +30,7 @@ class Stage(NamedTuple):
 
 @lru_cache(maxsize=64)
 def objective_of(network: Network, streams: int, draws: int) -> RateObjective:
-    """With the Eves repeated for each of `draws`, if there are any."""
+    """The network's objective for kernels, with the Eves repeated for each of any `draws`."""
     edges, bobs = network.edges, network.bobs
     height = edges[-1] - edges[bobs]
     edges += tuple(edge + n * height for n in range(1, draws) for edge in edges[bobs + 1 :])
@@ -78,7 +78,7 @@ def from_scratch(
 
 
 def from_design(goal: RateObjective, network: Network) -> list[Stage]:
-    """With every receiver at full strength, so that the rate can only rise."""
+    """The stages after a given design. Nobody is turned down, so the rate can only rise."""
     last = _final(goal, network.has_kinks)
     return [*(_sharpening(last.goal, first=SHARPNESS[2]) if network.has_kinks else ()), last]
 
@@ -99,7 +99,7 @@ def _sharpening(goal: RateObjective, first: float = 0.0) -> Iterator[Stage]:
 
 
 def screening_stages(goal: RateObjective, has_kinks: bool) -> list[Stage]:
-    """Most later starts end at a worse optimum or a known one, and need not be finished."""
+    """Rough stages after which a start that is behind the best one is given up."""
     if not has_kinks:
         return [
             Stage(goal, tolerance=1e-3, allowed_gap=0.03),
@@ -116,6 +116,6 @@ def screening_stages(goal: RateObjective, has_kinks: bool) -> list[Stage]:
 
 
 def _final(goal: RateObjective, has_kinks: bool) -> Stage:
-    """Where kinks are rounded off, a tolerance far below that error would be wasted."""
+    """The last stage. With kinks, a tolerance far below their rounding would be wasted."""
     clipped = goal._replace(clipped=True) if goal.weights.size > 1 else goal
     return Stage(clipped, tolerance=1e-7 * has_kinks)

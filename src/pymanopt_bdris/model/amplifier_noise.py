@@ -24,7 +24,7 @@ class Amplified(NamedTuple):
 
     @classmethod
     def among(cls, noise: tuple[Array, ...]) -> "Amplified":
-        """From what `Problem.noise_of` gives, where it comes last."""
+        """The last entries of what `Problem.noise_of` gives."""
         return cls(*noise[-len(cls._fields) :])
 
     def surface_power(self, W: Array) -> Any:
@@ -91,7 +91,7 @@ def with_noise_antennas(W: Array, count: int) -> Array:
 
 
 def heard_waves(noise: Array) -> Array:
-    """Only as many waves matter as there are rows. To first order they may be held as they are."""
+    """A basis of the waves of noise that are heard. To first order it may be held fixed."""
     return np.linalg.qr(adjoint(noise))[0]
 
 

@@ -63,7 +63,7 @@ KEYS = tuple(each.name for each in fields(Amplifiers))
 
 
 def amplifiers_from(keys: Mapping[str, Any]) -> Amplifiers:
-    """From those of a flag or of a study, where "none" stands for None."""
+    """The amplifiers that the keys of a flag or a study state. "none" stands for None."""
     for key in keys:
         one_of("key of the amplifiers:", key, KEYS)
     if "noise" not in keys:

@@ -241,6 +241,6 @@ def responses(
 
 
 def one_by_one(stacks: Mapping[str, Any], receivers: Mapping[str, Any]) -> list[Channels]:
-    """From links that have a first axis for the channels."""
+    """The set of channels whose links are given with a first axis for the channels."""
     each = (dict(zip(stacks, own, strict=True)) for own in zip(*stacks.values(), strict=True))
     return [Channels(**links, **receivers) for links in each]

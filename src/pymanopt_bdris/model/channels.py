@@ -70,7 +70,7 @@ class Sizes:
 
     @property
     def _links(self) -> dict[str, Array]:
-        """Those of the probes are among them if there are any probes."""
+        """The links by name, with those of the probes if there are any."""
         return {name: getattr(self, name) for name in LINKS + PROBE_LINKS * bool(self.probes)}
 
     def _sectors_by_row(self, *kinds: str) -> Array:
@@ -206,7 +206,7 @@ class Channels(Sizes):
             vars(self).update(places, sectors=count)
 
     def _each(self, change: Callable[["Channels"], "Channels"]) -> "Channels":
-        """As for a `ChannelSet`, of which this is the only member."""
+        """These channels as the function changes them, as if they were a `ChannelSet` of one."""
         return change(self)
 
     def __repr__(self) -> str:
@@ -224,7 +224,7 @@ class Channels(Sizes):
 
 
 def check_receivers(name: str, given: Any) -> None:
-    """`given` is their number, or has an entry for each."""
+    """Refuse receivers that do not fit. `given` is their number, or has an entry for each."""
     count = len(given) if isinstance(given, list | tuple) else given
     if isinstance(count, int | np.integer) and count > MAX_RECEIVERS:
         raise InputError(f"There are {count:,} {name}, past the limit of {MAX_RECEIVERS:,}.")

@@ -216,7 +216,7 @@ class Conditions:
         return self.has_plain_aim and not (self.at_least or self.at_most or self.amplifiers)
 
     def for_rates(self) -> Self:
-        """Only what bears on the rates of a given design, and on their bound."""
+        """A copy with only what bears on the rates of a given design, and on their bound."""
         unasked: dict[str, Any] = dict.fromkeys(
             ("maximize", "minimize", "quantities", "target_rate", *SIDES)
         )
@@ -224,12 +224,12 @@ class Conditions:
         return replace(self, **unasked)
 
     def with_counts(self, **counts: int | None) -> Self:
-        """With the numbers that a solve used. `replace` would take a twentieth of a quick one."""
+        """A copy with the numbers that a solve used. `replace` would take 5% of a quick solve."""
         vars(changed := object.__new__(type(self))).update(vars(self), **counts)
         return changed
 
     def sized(self, elements: int) -> Self:
-        """With the `groups` that `group_size` stands for on a surface of this many elements."""
+        """A copy with the `groups` that `group_size` stands for on a surface of this size."""
         if self.group_size is None:
             block_size(elements, self.groups)
             return self
@@ -260,12 +260,12 @@ ARGUMENTS = ("power", "noise", *(each.name for each in fields(Conditions)[1:]))
 
 
 def conditions_among(arguments: Mapping[str, Any]) -> Conditions:
-    """From those of a function's arguments that bear their names."""
+    """The conditions among a function's arguments, which bear their names."""
     return Conditions.checked(**{name: arguments[name] for name in ARGUMENTS if name in arguments})
 
 
 def check_something_to_draw(settings: Conditions) -> None:
-    """For a lone solve. A study may well vary `csi_error` from zero."""
+    """Refuse draws without a `csi_error`. A study skips this, since it may vary that from zero."""
     if settings.outage and not settings.csi_error:
         raise InputError(
             "outage needs a csi_error, from which Eve's channel is drawn, as in csi_error="

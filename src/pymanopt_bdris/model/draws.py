@@ -12,14 +12,14 @@ from .network import Network
 _MEAN, _FEWEST, _IN_ALL = 2000, 250, 200_000
 # A design for an outage sees the first many leaks. It is scored on the second many, and on at least
 # the third many draws. The channels of a set share those out.
-_LEAKS, _UNSEEN_LEAKS, _UNSEEN_OUTAGE = 200, 1000, 40_000
+_LEAKS, _VALIDATION_LEAKS, _VALIDATION_DRAWS = 200, 1000, 40_000
 # Starts are compared at an outage of at least this.
 ROUGH_OUTAGE = 0.05
-_BALL_STARTS, _UNSEEN_STARTS = 6, 40
+_BALL_STARTS, _VALIDATION_STARTS = 6, 40
 
 
 def design_draws(network: Network, channels: int) -> int:
-    """For an outage or a ball, unless the user chooses."""
+    """The draws that a design for an outage or a ball sees, unless the user chooses."""
     if network.bounded:
         return _BALL_STARTS
     leaks = max(_LEAKS / channels, 2 * FEWEST_LEAKS)
@@ -28,8 +28,8 @@ def design_draws(network: Network, channels: int) -> int:
 
 def validation_draws(network: Network, channels: int) -> int:
     if network.bounded:
-        return _UNSEEN_STARTS
+        return _VALIDATION_STARTS
     if not (outage := network.outage):
         return int(np.clip(_IN_ALL // channels, _FEWEST, _MEAN))
-    shared = max(_UNSEEN_OUTAGE, _UNSEEN_LEAKS / outage) / channels
+    shared = max(_VALIDATION_DRAWS, _VALIDATION_LEAKS / outage) / channels
     return int(np.clip(shared, 4 * FEWEST_LEAKS / outage, 10 * MAX_EVE_DRAWS))

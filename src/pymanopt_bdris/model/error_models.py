@@ -8,14 +8,14 @@ from .surface import Reflect, keeps_energy
 
 
 def with_usual_eve(problem: Problem) -> Problem:
-    """With an Eve whose own links are as estimated, and who cancels nothing."""
+    """The problem with an Eve whose own links are as estimated, and who cancels nothing."""
     errors = {name: e for name, e in problem.csi.errors.items() if name not in EVES_LINKS}
     nominal = problem.nominal.with_network(cancels=False)
     return nominal.rewhitened(problem.csi.correlated and bool(errors), errors=errors)
 
 
 def with_validation_draws(problem: Problem) -> Problem:
-    """With other draws of Eve's errors. A design does too well on those it was made for."""
+    """The problem with other draws of Eve's errors than those that a design was fitted to."""
     if not problem.csi.eve_draws:
         return problem
     count = validation_draws(problem.network, problem.count)
@@ -23,7 +23,7 @@ def with_validation_draws(problem: Problem) -> Problem:
 
 
 def with_few_draws(problem: Problem) -> Problem:
-    """For comparing starts. A small outage needs many draws, so it becomes a larger one."""
+    """The problem with few draws, for comparing starts. A small outage becomes a larger one."""
     outage = max(problem.network.outage, ROUGH_OUTAGE)
     if not problem.network.outage or problem.csi.eve_draws <= (
         few := int(2 * FEWEST_LEAKS / outage)
@@ -41,7 +41,7 @@ def with_error_model_for(problem: Problem, reflect: Reflect) -> Problem:
 
 
 def with_white_errors(problem: Problem) -> Problem:
-    """With i.i.d. errors of the same mean variances, as if each sector got all the energy.
+    """The problem with i.i.d. errors of the same mean variances, as if there were one sector.
 
     No error is white behind amplifiers, so there they are left out.
     """

@@ -108,7 +108,7 @@ class ErrorNoise:
         return [*sources, (added[0], self._from_alice("H_ai"))]
 
     def _from_alice(self, link: str) -> Array | None:
-        """Her links carry nothing from the antennas that stand for the amplifiers' noise."""
+        """The map from W to what a link from Alice carries: nothing of the amplifiers' noise."""
         root, antennas = self._transmit_root(link), self._A.shape[2]
         if not self._noise_antennas:
             return root
@@ -184,7 +184,7 @@ def square_root(covariances: Array) -> Array:
 
 
 def _square_root_gradient(root: Array, covariances: Array) -> Callable[[Array], Array]:
-    """A change dC of the covariance needs the change dR for which dR root + root dR = dC."""
+    """The gradient of `square_root`. The root changes by the dR with dR R + R dR = dC."""
     values, U = np.linalg.eigh(root)
     sums = values[..., None] + values[..., None, :] + 1e-9 * values[..., -1:, None] + 1e-150
     return lambda slope: U.conj() @ ((U.mT @ slope @ U.conj()) / sums) @ U.mT

@@ -104,7 +104,7 @@ def is_bounded(csi_error: CsiError) -> bool:
 
 
 def with_eves_errors(csi_error: CsiError, hers: Mapping[str, Any]) -> CsiError:
-    """With these errors on her links. One delta for all links then holds for the others."""
+    """The errors with these on Eve's links. One delta for all then holds for the others."""
     if isinstance(checked := checked_error(csi_error), Mapping):
         return {**checked, **hers}
     return {**dict.fromkeys(LINKS * bool(checked), f"{100 * float(checked):.12g}%"), **hers}

@@ -49,7 +49,7 @@ def checked_precoders(
 
 
 def _precoder(name: str, array: Array, channels: AnyChannels) -> Array:
-    """One matrix may serve all of many channels."""
+    """W or V with a first axis for any set of channels. One matrix may serve them all."""
     count = [len(channels)] if isinstance(channels, ChannelSet) else []
     if (is_stack := array.ndim == 3 and bool(count)) and len(array) != count[0]:
         raise InputError(
@@ -90,7 +90,7 @@ def checked_surface(channels: Sizes, Theta: Any) -> Array | Surface:
 
 
 def _completed(blocks: Array, sectors: int) -> Array:
-    """If only the columns of Alice's sector were given, unitary blocks that have them, if any."""
+    """Unitary blocks with these columns, if only those of Alice's sector were given."""
     given = blocks[..., ::sectors]
     if sectors > 1 and np.count_nonzero(blocks) == np.count_nonzero(given):
         for nearest in (nearest_symmetric_unitary, polar_factor):

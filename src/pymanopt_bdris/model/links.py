@@ -25,7 +25,7 @@ class OneChannel(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class WhitenedLinks:
-    """On each channel the receivers see Y = (D + F Theta A) W, in noise of unit variance.
+    """The links in units of the noise: the receivers see Y = (D + F Theta A) W in unit noise.
 
     Every array has a first axis for the channels, and a single channel is a set of one. W is all
     that is sent, artificial noise included. It has unit norm, which in a band is the root mean
@@ -54,7 +54,7 @@ class WhitenedLinks:
 
     @property
     def elements(self) -> int:
-        """With sectors, their ports: `sectors.py` says how the links are padded."""
+        """The number of elements, or with sectors of ports. `sectors.py` explains those."""
         return self.A.shape[1]
 
     @property
@@ -77,7 +77,7 @@ class WhitenedLinks:
 
     @cached_property
     def gram(self) -> Array:
-        """A^H A. For more antennas than `fast/idle.py` takes, it is A A^H if that is smaller."""
+        """A^H A. For more antennas than `compact/idle.py` takes, it is A A^H if that is smaller."""
         A = self.A
         return A @ adjoint(A) if self.antennas > max(self.elements, 128) else adjoint(A) @ A
 

@@ -55,8 +55,8 @@ class Network(_Fields):
         """What sets it apart from the paper's, by name."""
         names = "several Bobs", "several Eves", "artificial_noise", "weights"
         present = self.bobs > 1, self.eves > 1, self.noise_columns, self.weights[0] != 1
-        doubts = compress(("outage", "a Bounded error"), (self.outage, self.bounded))
-        return *compress(names, present), *doubts
+        risks = compress(("outage", "a Bounded error"), (self.outage, self.bounded))
+        return *compress(names, present), *risks
 
     def heard_with(self, message: int, columns: int) -> list[int]:
         """The columns that an Eve faces on one message: its own, and then those that mask it."""

@@ -28,7 +28,7 @@ _CHUNK = 2**20
 
 
 def pattern(scenario: Scenario, design: Any, extent: Extent | None, channel: int | None) -> Pattern:
-    """`design` has the channels, W, V and the surface."""
+    """The power that a design sends, by angle and by place. `design` is channels, W, V, Theta."""
     channels, W, V, surface = design
     _check(scenario, channels)
     frequency, count = None, len(W) if W.ndim == 3 else 1

@@ -30,7 +30,7 @@ from .request import Request
 from .surface import Reflect, Surface
 from .whitening import check_amplifiers, incident_gain, whitened_links, with_listeners
 
-# A design is scored against an Eve in doubt with every wave of noise, if there are at most so many.
+# Against an uncertain Eve a design is scored with every wave of noise, up to so many.
 _NOISE_IN_FULL = 64
 
 
@@ -107,7 +107,7 @@ class Problem(WhitenedLinks):
 
     @cached_property
     def nominal(self) -> "Problem":
-        """With her estimated links taken for the true ones, if they are drawn or in a ball."""
+        """The problem with Eve's estimated links for her true ones, and no draws."""
         return self.with_network(outage=0.0, bounded=False).with_csi(eve_draws=0)
 
     @property
@@ -155,11 +155,11 @@ class Problem(WhitenedLinks):
 
     @cached_property
     def typical_gain(self) -> float:
-        """That for a W that sends alike in all directions."""
+        """The amplifiers' gain for an isotropic W."""
         return self.gain_within_budget(np.eye(self.antennas) / self.antennas**0.5)
 
     def with_noise_antennas(self, count: int) -> "Problem":
-        """For the rates alone, once so many waves of the amplifiers' noise have joined W."""
+        """The problem of the rates, once so many waves of the amplifiers' noise have joined W."""
         wider = self.with_network(noise_columns=self.network.noise_columns + count)
         return replace(wider, noise_antennas=count)
 
@@ -190,11 +190,11 @@ class Problem(WhitenedLinks):
         return float(np.vdot(amplitudes, amplitudes)) / self.count
 
     def added_by(self, reflect: Reflect) -> tuple[Array, ...]:
-        """What else a surface brings: its `noise_of`, and then Theta if that is read."""
+        """The noise that the surface adds, and Theta if the user's own quantities read it."""
         return *self.noise_of(reflect), *([reflect(self.identity)] if self.reads_theta else [])
 
     def noise_of(self, reflect: Reflect) -> tuple[Array, ...]:
-        """That of correlated errors, and then what is `Amplified`."""
+        """The noise that the surface adds: that of correlated errors, and then of amplifiers."""
         if not self.amplifiers:
             return self.error_noise.added_by(reflect) if self.csi.correlated else ()
         if not self.csi.correlated:
@@ -204,7 +204,7 @@ class Problem(WhitenedLinks):
 
     @cached_property
     def plain(self) -> "Problem":
-        """Without its question, and so without the rows that only listen."""
+        """The problem without its request, and so without the rows that only listen."""
         arrays = {name: getattr(self, name)[:, : self.network.edges[-1]] for name in BY_ROW}
         return replace(self, request=None, listeners=(), **arrays) if self.request else self
 

@@ -95,7 +95,7 @@ class ScenarioFields:
 
 @dataclass(frozen=True)
 class Propagation:
-    """A node is a key of `ARRAYS`, and a link one of `ENDS`."""
+    """The physics of a scenario. A node is a key of `ARRAYS`, and a link one of `ENDS`."""
 
     scenario: ScenarioFields
 
@@ -110,7 +110,7 @@ class Propagation:
         return Grid(getattr(scenario, size), rows, spacing, correlation)
 
     def links(self) -> list[str]:
-        """Those of the probes come last, so that they change no other link's random stream."""
+        """The links to draw. The probes' come last, so they change no other's random stream."""
         return list(ENDS)[: None if self.scenario.probe else -2]
 
     def shape(self, link: str) -> tuple[int, int]:
@@ -128,7 +128,7 @@ class Propagation:
         return in_space(centre) + wavelength * self.grid(node).offsets(orientation)
 
     def sector_of(self, points: Array) -> Array:
-        """Sectors are equal wedges around the surface, one of which is straight ahead of it.
+        """The sector that a place lies in. They are equal wedges, one of them straight ahead.
 
         They are numbered anticlockwise, from Alice's.
         """
@@ -182,7 +182,7 @@ class Propagation:
         return float(self.scenario.carrier_frequency) + self._shifts()
 
     def covariance(self, link: str) -> float | Kronecker:
-        """That of the link's fading around its mean. A variance stands for it if that will do."""
+        """The covariance of the link's fading around its mean, or a variance if that will do."""
         (sender, receiver), places = map(self.grid, ENDS[link]), self.places(ENDS[link][1])
         variances = [self._scattered(link) * self._gain(link, place) for place in places]
         if len(set(variances)) == 1 and not (sender.correlation or receiver.correlation):

@@ -95,7 +95,7 @@ def rates(problem: Problem, W: Array, reflect: Reflect) -> Rates:
 
 
 def drawn_secrecy_rates(problem: Problem, W: Array, reflect: Reflect) -> Array:
-    """Their weighted sum or minimum in bits, on each draw of Eve's errors and each channel."""
+    """The sum or minimum of the secrecy rates in bits, on each draw and each channel."""
     bob, by_eve = _message_rates(reflected(problem, W, reflect), _capacity)
     each = zip(problem.network.weights, bob, np.max(by_eve, axis=1), strict=True)
     weighted = np.maximum([weight * (own - leak) for weight, own, leak in each], 0) / math.log(2)
@@ -222,7 +222,7 @@ def _mean_leaks(problem: Problem, by_eve: list[list[Any]]) -> list[Any]:
 
 
 def _combined(problem: Problem, bob: list[Any], eves: list[Any]) -> Rates:
-    """From each message's rates in nats, which are numbers or have an entry for each channel."""
+    """The `Rates` that follow from each message's rates in nats, on one channel or on each."""
 
     def in_bits(nats: Any) -> Any:
         mean = nats if problem.count == 1 else np.mean(nats)

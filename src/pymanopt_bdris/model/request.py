@@ -38,14 +38,14 @@ class Limit(NamedTuple):
     bound: float
     side: float  # 1 for a cap, and -1 for a floor
 
-    def told(self, entries: int) -> str:
+    def described(self, entries: int) -> str:
         """In words, if its quantity has so many entries: rates_bob[2] >= 3 bits/s/Hz."""
         entry, relation = f"[{self.entry}]" * (entries > 1), "<=" if self.side > 0 else ">="
         return f"{self.name}{entry} {relation} {in_unit(self.name, self.bound, self.bound)}"
 
 
 class ConstraintReport(NamedTuple):
-    """How a design answers a question. `Result` explains the first four."""
+    """How a design answers a request. `Result` explains the first four."""
 
     value: float
     quantities: dict[str, Any]
@@ -103,14 +103,14 @@ class Request:
 
     @cached_property
     def weights(self) -> Array:
-        """One for each entry of the aim."""
+        """The weight of each entry of the aim."""
         asked, size = self.asked, self.typical[self.asked.aim].size
         is_weighed = asked.weights and (asked.aim == "secrecy_rates" or not asked.weighs_bobs)
         return self._for_each("weights", asked.aim, asked.weights) if is_weighed else np.ones(size)
 
     @cached_property
     def limits(self) -> list[Limit]:
-        """Without the free entries, and without floors of zero on what is never negative."""
+        """The limits, but for free entries and floors of zero on what is never negative."""
         given = self.asked.limits
         if self.limits_power:
             given.append(("at_most", "power", self.asked.power))
@@ -185,7 +185,7 @@ class Request:
         for cap in self.limits:
             if cap.side > 0 and (floor := floors.get(cap[:2])) and floor.bound >= cap.bound:
                 raise InputError(
-                    f"{self.told(floor)} and {self.told(cap)} leave no room between them."
+                    f"{self.described(floor)} and {self.described(cap)} leave no room between them."
                 )
 
     def value(self, values: Values) -> float:
@@ -225,14 +225,14 @@ class Request:
         misses = sides * np.log1p((sides * shares).clip(1e-9 - 1, 1e9))  # by factors
         worst = [n for n in np.argsort(-misses)[:3] if misses[n] >= 0.2 * misses.max()]
 
-        def told(n: int) -> str:
+        def described(n: int) -> str:
             name, entry, bound, _ = limit = self.limits[n]
             has = in_unit(name, np.ravel(values[name])[entry], bound)
             if has == in_unit(name, bound, bound):
-                return f"{self.told(limit)} by a share of {shares[n]:.1g}"
-            return f"{self.told(limit)}, where it has {has}"
+                return f"{self.described(limit)} by a share of {shares[n]:.1g}"
+            return f"{self.described(limit)}, where it has {has}"
 
-        return "; ".join(map(told, worst))
+        return "; ".join(map(described, worst))
 
     def _by_name(self, by_limit: Array, values: Values) -> dict[str, Any]:
         """Numbers for the limits, in the shapes of their quantities. Free entries have zeros."""
@@ -242,8 +242,8 @@ class Request:
             found[limit.name].flat[limit.entry] += number
         return {name: each[()] for name, each in found.items()}
 
-    def told(self, limit: Limit) -> str:
-        return limit.told(self.typical[limit.name].size)
+    def described(self, limit: Limit) -> str:
+        return limit.described(self.typical[limit.name].size)
 
     def _for_each(self, label: str, name: str, given: Any) -> Array:
         size = self.typical[name].size
@@ -256,7 +256,7 @@ class Request:
 
 
 def in_unit(name: str, number: float, like: float = 0.0) -> str:
-    """With its unit. A power is in decibels if the limit that it is `like` was typed so."""
+    """A number with its unit. A power is in decibels if the limit it is `like` was typed so."""
     typed = getattr(like, "text", "").lower()
     if typed.endswith(("dbm", "dbw")) and number > 0:
         is_dbm = typed.endswith("m")

@@ -218,7 +218,7 @@ def simulate(
 
 
 def _conditions(arguments: Mapping[str, Any], power: float = 1.0) -> Conditions:
-    """Here the noise has no default."""
+    """The conditions among these arguments. Here the noise has no default."""
     needed = ["noise_bob", "noise_eve"][: 1 + bool(arguments["channels"].eve_antennas)]
     if arguments["noise"] is None and any(arguments[name] is None for name in needed):
         raise InputError('Give the noise power: noise="-40dBm", or noise_bob and noise_eve.')
@@ -233,7 +233,7 @@ def _rates(problem: Problem, sent: Array, surface: Array | Surface) -> Rates:
 
 
 def _whitened(channels: AnyChannels, conditions: Conditions, noise_columns: int) -> Problem:
-    """Any number of columns can be scored, even more than `solve` would design."""
+    """The problem for scoring, which takes more columns of noise than `solve` would design."""
     problem = whiten(channels, conditions)
     return problem.with_network(noise_columns=noise_columns) if noise_columns else problem
 

@@ -124,7 +124,7 @@ class Surface:
 
     @classmethod
     def as_given(cls, blocks: Array, active_groups: int = 0) -> "Surface":
-        """These very blocks, even if they are lossy or not reciprocal."""
+        """The surface with these very blocks, even if they are lossy or not reciprocal."""
         basis = np.broadcast_to(np.eye(blocks.shape[-1]), blocks.shape)
         return cls(basis, blocks, active_groups=active_groups)
 
@@ -177,7 +177,7 @@ class Surface:
         return np.linalg.norm(self.core, 2, axis=(1, 2)) ** 2
 
     def amplified(self, factor: float) -> "Surface":
-        """With the active blocks multiplied by this."""
+        """The surface with its active blocks multiplied by this."""
         is_active = np.arange(self.groups)[:, None, None] < self.active_groups
         return replace(self, core=self.core * np.where(is_active, factor, 1))
 
@@ -259,7 +259,7 @@ class Surface:
 
 
 def _add_to_diagonals(blocks: Array, value: Any) -> Array:
-    """In place, on a C-ordered stack."""
+    """Add to the diagonals of a C-ordered stack, in place."""
     blocks.reshape(len(blocks), 1, -1)[..., :: blocks.shape[-1] + 1] += value
     return blocks
 

@@ -31,7 +31,7 @@ _RANGE = 1e6
 
 
 def build_problem(channels: AnyChannels, conditions: Conditions, in_full: bool = False) -> Problem:
-    """`whiten`, with the question if it is not the plain one, or if it is wanted `in_full`."""
+    """The whitened problem, with its request unless that is plain and not wanted `in_full`."""
     problem = whiten(channels, conditions)
     if conditions.is_plain and not (in_full or conditions.quantities):
         return problem
@@ -90,7 +90,7 @@ def _trial(problem: Problem, asked: Conditions) -> Trial:
 
 
 def _value(function: Callable[[Candidate], Any], design: Candidate) -> Array:
-    """Its entries, which at an extreme power need not be finite."""
+    """The entries of an own quantity, which at an extreme power need not be finite."""
     try:
         with np.errstate(all="ignore"):
             return np.ravel(np.array(function(design), float))

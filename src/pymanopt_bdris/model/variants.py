@@ -25,7 +25,7 @@ def on_channels(problem: Problem, kept: slice) -> Problem:
 
 
 def subsampled(problem: Problem, most: int) -> Problem:
-    """With at most this many of the channels, evenly spread. One is the middle one."""
+    """The problem on at most this many of the channels, evenly spread. One is the middle one."""
     step = math.ceil(problem.count / most)
     return problem if step == 1 else on_channels(problem, slice(step // 2, None, step))
 
@@ -66,7 +66,7 @@ def with_surface(problem: Problem, surface: Surface) -> Problem:
 
 
 def in_direct_links(problem: Problem) -> Problem:
-    """As `with_surface` left it, but with a small stand-in for a surface that nobody hears."""
+    """The problem that `with_surface` left, with a small stand-in for the unheard surface."""
     A = (
         np.asarray(np.linalg.qr(problem.A, mode="r"))
         if problem.csi.errors

@@ -53,7 +53,7 @@ def unit_of(name: str) -> str:
 
 
 def checked_limits(side: str, limits: Any) -> dict[str, Bound]:
-    """`side` is "at_least" or "at_most". Powers become watts."""
+    """The limits for `side`, which is "at_least" or "at_most", with powers in watts."""
     if not isinstance(limits, Mapping):
         raise InputError(
             f'{side} must have a limit for each name, as in {{"rates_bob": 2}}, not {limits!r}.'

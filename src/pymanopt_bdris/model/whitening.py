@@ -59,7 +59,7 @@ def whitened_links(
 def with_listeners(
     links: dict[str, Any], c: Sizes, kinds: tuple[str, ...], snr: float
 ) -> dict[str, Any]:
-    """With rows that only listen, for these kinds of receiver. `snr` is Bob's power over noise."""
+    """The links with rows that only listen, for these receivers. `snr` is power over noise."""
     if not kinds:
         return links
     D, F = (as_stack(np.concatenate([getattr(c, f"H_{x}{k[0]}") for k in kinds], -2)) for x in "ai")

@@ -58,7 +58,7 @@ class ErrorLayout:
         return radii[:, None, None, ..., None]
 
     def is_direct(self, error: int) -> bool:
-        """For errors in a ball: whether this one is on H_ae. The others are on H_ie."""
+        """Whether this error of a ball is on H_ae. The others are on H_ie."""
         return error == 0 and "H_ae" in self._problem.csi.errors
 
     def known(self, Y: Array) -> Array:
@@ -144,7 +144,7 @@ def first_errors(known: Array, roots: Array, streams: int, count: int, rng: Rng)
 def gradient_ascent(
     leak: Leak, known: Array, roots: Array, radii: Array, errors: Array, steps: int, patience: int
 ) -> tuple[Array, Array]:
-    """From each of these `errors`, the highest rate reached and the errors that give it.
+    """The highest rate reached from each of these `errors`, and the errors that give it.
 
     This is projected gradient ascent, with the step lengths of Barzilai and Borwein. It ends early
     after `patience` steps without a gain.

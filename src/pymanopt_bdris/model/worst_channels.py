@@ -15,7 +15,7 @@ from .worst_case import ErrorLayout, worst_case
 
 
 def worst_channels(problem: Problem, W: Array, reflect: Reflect) -> list[AnyChannels]:
-    """One for each Bob's message.
+    """The channels in the balls on which Eve hears most, for each Bob's message.
 
     An error N that acts on the root of S^H S is the error N U^H on the link, for S = U root.
     """
@@ -31,7 +31,7 @@ def worst_channels(problem: Problem, W: Array, reflect: Reflect) -> list[AnyChan
         for error in np.flatnonzero(layout.radii[n, 0, 0, eve, 0]):
             name = "H_ae" if layout.is_direct(int(error)) else "H_ie"
             S = W[n] if name == "H_ae" else leaving[n, sector :: c.sector_count]
-            # Only the exposure knows the amplifiers' noise. It may have a row beyond the link's.
+            # Only the layout knows the amplifiers' noise. It may have a row beyond the link's.
             S = signals[error][n, message] if problem.amplifiers else S @ layout.columns[message]
             U = polar_factor(S)[: links[name].shape[1]]
             unit = errors[n, message, eve, :, error] @ adjoint(U)

@@ -38,7 +38,7 @@ _EXACT, _LARGE = 2e-7, 50.0
 
 
 class CircuitSearch:
-    """`problem` is the decoupled one. The wiring keeps within `groups`.
+    """The search for a circuit. `problem` has no coupling, and the wiring keeps in `groups`.
 
     The starts take the errors for white noise. They are scored, and the best is finished, without.
     """
@@ -85,7 +85,7 @@ class CircuitSearch:
         return better(same, onward, same.with_status(onward.run.status))
 
     def polished(self, found: Scored) -> Scored:
-        """With all the default solver's starts for W, which can also light a stream or a Bob."""
+        """The circuit with W designed from scratch, which can also switch a stream or a Bob on."""
         if self._monitor.is_over:
             return found
         fresh = self._ideal.best(with_surface(self._problem, surface := found.run.design.surface))
@@ -99,7 +99,7 @@ class CircuitSearch:
         return better(found, self._finished(start))
 
     def _patience(self) -> float:
-        """Narrow nulls and many streams make many optima. See `race.py`."""
+        """The evidence needed, which is most with narrow nulls or many streams. See `race.py`."""
         problem, is_discrete = self._white, isinstance(self._parts, States)
         if not (has_narrow_nulls(problem) if has_few_streams(problem) else not is_discrete):
             return self._least - 1
@@ -121,7 +121,7 @@ class CircuitSearch:
         fitted = copy(attempt.beamformer)
 
         def rate(values: Array) -> float:
-            """In bits, once W is designed anew."""
+            """The rate in bits, once W is designed anew."""
             attempt.beamformer = copy(fitted)
             attempt.refit(1j * values, attempt.last, 1e-12)
             return attempt.merit
@@ -149,9 +149,9 @@ class CircuitSearch:
             idle = [streams] * (problem.streams - streams)
             yield fewer.with_design(widened(fewer.run.design, idle))
 
-    def _started(self, guide: Scored, number: int, best: Scored | None) -> Scored:
-        """Annealing serves most problems. With narrow nulls, it takes turns with the others."""
-        problem, ideal = self._white, guide.run.design
+    def _started(self, answer: Scored, number: int, best: Scored | None) -> Scored:
+        """Run one start: mostly by annealing, which with narrow nulls takes turns with others."""
+        problem, ideal = self._white, answer.run.design
         states = len(getattr(self._parts, "states", ()))
         near = best.run.circuit.values if best and best.run.circuit else None
         is_racing = best and number >= self._least and not problem.request
@@ -160,7 +160,7 @@ class CircuitSearch:
             return self._for_all_channels(self._for_some_channels(1, self._least), ideal.W)
 
         def copied() -> Array | None:
-            """With parts to spare, the ideal design has a copy whose values are all small."""
+            """Values that copy the ideal design, if there are parts enough to keep them small."""
             is_wide = len(self._wiring.ports) > 3 * ideal.W.shape[-1] * self._wiring.elements
             return self._synthesis(ideal).exact() if is_wide and not number else None
 

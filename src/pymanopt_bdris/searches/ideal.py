@@ -22,7 +22,7 @@ _LARGE = 10.0
 
 @dataclass
 class IdealSearch:
-    """`starts=None` leaves their number to each search. With `any_streams` it finds the best."""
+    """The search with its settings. With `any_streams` it finds the best number of streams."""
 
     method: Method
     seed: int
@@ -32,7 +32,7 @@ class IdealSearch:
     reciprocal: bool = True
 
     def best(self, problem: Problem, start: Design | None = None) -> Scored:
-        """From `start`; and from scratch if there is none, or if `starts` asks for that.
+        """The best design from `start`; and from scratch if there is none, or if `starts` says so.
 
         A non-reciprocal design goes on from the reciprocal one, and so is never below it.
         """
@@ -54,7 +54,7 @@ class IdealSearch:
         return better(self.best(problem), best)  # The limits may be within reach from elsewhere.
 
     def _non_reciprocal(self, problem: Problem, start: Design | None) -> Scored:
-        """A fresh start may send some waves back to Alice, and gain by that. It goes on without."""
+        """The best non-reciprocal design. One that gains by reflecting to Alice is run again."""
         larger = NonReciprocal(white := with_white_errors(problem))
         there = self._reciprocal(larger.problem, start and larger.apply(start))
         found = there.on(problem, design := larger.invert(there.run.design))
@@ -80,7 +80,7 @@ class IdealSearch:
 
 
 def in_its_unit(problem: Problem) -> Problem:
-    """With the size that the objective can reach as its unit, if that is far from a nat."""
+    """The problem with the objective's likely size as its unit, if that is far from a nat."""
     if not (network := problem.network).extensions or problem.request:
         return problem
     amplitudes = sum(norms(x[:, : problem.bob_rows].swapaxes(0, 1)) for x in (problem.D, problem.F))
@@ -91,6 +91,6 @@ def in_its_unit(problem: Problem) -> Problem:
 
 
 def _has_a_choice(problem: Problem) -> bool:
-    """Whether it must be chosen whom to serve, in which the reciprocal design may be no guide."""
+    """Whether it must be chosen whom to serve, in which the reciprocal design may mislead."""
     network = problem.network
     return network.bobs > 1 and (network.eves > 0 or problem.columns > problem.antennas)

@@ -15,7 +15,7 @@ from ..methods.streams import widened
 from ..model.band import powers_of
 from ..model.surface import Surface
 from ..model.variants import at_power, in_direct_links, on_channels, with_surface
-from .scored import Scored, better
+from .scored import Scored, better, stalled_if_ahead
 from .search import Search
 from .simpler import towards_floors, without_limits
 
@@ -51,7 +51,7 @@ def fewer_columns(search: Search, leader: Scored) -> Iterator[Scored]:
 
 
 def one_column_each(search: Search, leader: Scored) -> Iterator[Scored]:
-    """Against a ball, one stream for each Bob and no noise. The worst case may have a formula."""
+    """The design with one stream for each Bob and no noise, for which a ball may have a formula."""
     problem, network = search.problem, search.problem.network
     if network.bounded and problem.columns > network.bobs and not problem.request:
         places = [bob + 1 for bob in range(network.bobs)] * (problem.streams - 1)
@@ -147,7 +147,7 @@ def no_limit_binds(search: Search, leader: Scored) -> Iterator[Scored]:
 
 
 def other_users(search: Search, leader: Scored) -> Iterator[Scored]:
-    """Where a crowd is too large to serve, the choice of Bobs that is best without the limits."""
+    """The choice of Bobs that is best without the limits, where a crowd is too large to serve."""
     problem, request, network = search.problem, search.problem.request, search.problem.network
     if not request or problem.amplifiers or network.bobs * problem.streams <= problem.antennas:
         return
@@ -181,7 +181,7 @@ def amplifiers_off(search: Search, leader: Scored) -> Iterator[Scored]:
 
 
 def finer_unit(search: Search, leader: Scored) -> Iterator[Scored]:
-    """Kinks are rounded off in a problem's unit, so a far lower rate is finished in its own."""
+    """A design with its kinks rounded off more finely, if its rate is far below their unit."""
     nats, network = leader.rates.secrecy_rate * math.log(2), search.problem.network
     if network.has_kinks and 0 < nats < SMALL * network.unit and not search.problem.request:
         yield search.on(search.problem.with_network(unit=nats)).onward(leader.run.design)
@@ -192,10 +192,9 @@ def within_limits(search: Search, leader: Scored) -> Iterator[Scored]:
 
     The worst violation is lowered from the leader, and then from the answers to simpler problems.
     """
-    problem, request = search.problem, search.problem.request
-    if not (request and request.has_own_limits) or (
-        leader.is_feasible and leader.run.status.is_success
-    ):
+    problem, request, monitor = search.problem, search.problem.request, search.monitor
+    is_done = leader.is_feasible and leader.run.status.is_success
+    if is_done or not (request and request.has_own_limits):
         return
 
     def origins() -> Iterator[Scored]:
@@ -211,11 +210,11 @@ def within_limits(search: Search, leader: Scored) -> Iterator[Scored]:
     nearest = leader
     for found in origins():
         if not found.is_feasible:
-            found = better(found, search.run(lambda x: x.nearest_feasible, found.run.design))
+            run = search.solver_for(design := found.run.design).nearest_feasible(design, monitor)
+            found = better(found, search.checked(run))
         if found.is_feasible:
-            onward = search.run(lambda x: x.refine, found.run.design)
-            yield better(
-                onward, search.resume(onward.run.design), found.with_status(onward.run.status)
-            )
+            run = search.solver_for(design := found.run.design).refine(design, monitor)
+            onward = better(refined := search.checked(run), search.resume(refined.run.design))
+            yield better(onward, stalled_if_ahead(found, onward))
             return
         yield (nearest := better(nearest, found))

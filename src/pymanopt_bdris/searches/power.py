@@ -52,7 +52,7 @@ def at_best_power(problem: Problem, solve: Solve) -> Problem:
 
 
 def at_least_power(problem: Problem, target: float, solve: Solve, unit: float) -> Scored:
-    """For a method that takes no limits: what it finds at the least power that reaches `target`.
+    """What a method that takes no limits finds at the least power that reaches `target`.
 
     That is its design at the problem's own power if none does. Its W is for the power `unit`.
     """

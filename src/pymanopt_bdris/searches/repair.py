@@ -32,15 +32,15 @@ def rescaled(found: Scored, problem: Problem, request: Request) -> Scored:
     if found.is_feasible or not found.report:
         return found
     (W, surface, _), (name, budget) = found.run.design, request.asked.budget
-    designs = [Design(W * (problem.count**0.5 / (norm(W) or 1) * (1 - 1e-12)), surface)]
+    design = Design(W * (problem.count**0.5 / (norm(W) or 1) * (1 - 1e-12)), surface)
     if (
         problem.amplifiers
         and not problem.fixed
         and (used := found.report.quantities[name]) > budget
     ):
         share = (budget / used * (1 - 1e-12)) ** 0.5
-        designs = [Design(W * share**request.asked.shares_budget, surface.amplified(share))]
-    return better(found, found.on(with_validation_draws(problem), designs[0]))
+        design = Design(W * share**request.asked.shares_budget, surface.amplified(share))
+    return better(found, found.on(with_validation_draws(problem), design))
 
 
 def repaired(found: Scored, problem: Problem, method: Auto, monitor: Monitor) -> Scored:
@@ -58,9 +58,8 @@ def repaired(found: Scored, problem: Problem, method: Auto, monitor: Monitor) ->
         problem.network.streams_in(found.run.design.W.shape[2]),
     )
     sizes = np.array([limit.side * request.size(limit) for limit in request.limits])
-    inward, margin, last = np.zeros(len(sizes)), _MARGIN, found
     for keeps_surface in (True, False)[: 1 if problem.fixed or found.run.circuit else 2]:
-        design = (last := found).run.design
+        inward, margin, design = np.zeros(len(sizes)), _MARGIN, (last := found).run.design
         posed = (
             with_surface(problem, design.surface)
             if keeps_surface and not problem.fixed
@@ -92,5 +91,4 @@ def repaired(found: Scored, problem: Problem, method: Auto, monitor: Monitor) ->
             inward = (inward + is_off * (misses + margin)).clip(-0.9, 0.9)
         if found.is_feasible or monitor.is_over:
             break
-        inward, margin = 0 * inward, _MARGIN
     return found

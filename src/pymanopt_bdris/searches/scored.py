@@ -15,6 +15,8 @@ from ..model.request import ConstraintReport
 
 # Rates this close are one optimum reached twice: in bits, or as a share of a rate below one bit.
 SAME = 1e-6
+# A run that ends this share below its start has lost ground.
+_LOST = 5e-3
 # A step with correlated errors costs the cube of the ports, and there may be hundreds of steps.
 _MOST_PORTS = 256
 # Where the errors through the surface move the rates by less than this share, little is gained.
@@ -25,7 +27,7 @@ class Scored(NamedTuple):
     run: Run
     rates: Rates
     starts: int = 1
-    report: ConstraintReport | None = None  # if there is a question
+    report: ConstraintReport | None = None  # if there is a request
 
     @property
     def is_feasible(self) -> bool:
@@ -33,7 +35,7 @@ class Scored(NamedTuple):
 
     @property
     def merit(self) -> float:
-        """Runs that reach one optimum differ by rounding; among those a converged one wins."""
+        """The number that designs are ranked by. Of runs at one optimum, a converged one wins."""
         rate = self.report.merit if self.report else self.rates.advantage
         converged = self.run.status is Status.CONVERGED
         return rate + converged * SAME / 10 * min(abs(rate) + 1e-12, 1)
@@ -49,7 +51,7 @@ class Scored(NamedTuple):
 
     def on(self, problem: Problem, design: Design | None = None) -> "Scored":
         """The same run, scored on this problem and perhaps with another design."""
-        run = self.run._replace(design=design, prices=None) if design else self.run
+        run = self.run._replace(design=design) if design else self.run
         return score(problem, run)._replace(starts=self.starts)
 
 
@@ -63,7 +65,8 @@ def score(problem: Problem, run: Run) -> Scored:
     found = rates(problem, W := _finite(run.design.W), reflect)
     if not (request := problem.request):
         return Scored(run, found)
-    report = request.report(measured(problem, W, reflect, found), run.prices)
+    is_priced = run.prices is not None and len(run.prices) == len(request.limits)
+    report = request.report(measured(problem, W, reflect, found), run.prices if is_priced else None)
     return Scored(run, found, report=report)
 
 
@@ -76,6 +79,14 @@ def _finite(signal: Array) -> Array:
 def better(first: Scored, *others: Scored) -> Scored:
     """The best of them, with the first one's number of starts."""
     return max((first, *others), key=lambda each: each.merit)._replace(starts=first.starts)
+
+
+def stalled_if_ahead(start: Scored, end: Scored) -> Scored:
+    """A run's start, with the status of its end. If the run lost ground, it has not converged."""
+    is_ahead = start.report and start.merit > end.merit + _LOST * abs(start.merit)
+    return start.with_status(
+        Status.STALLED if is_ahead and end.run.status.is_success else end.run.status
+    )
 
 
 def needs_correlated_errors(problem: Problem, rough: Scored) -> bool:

@@ -10,7 +10,7 @@ features gets all that suit it. A `Strategy` lists them.
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple, cast
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -26,11 +26,10 @@ from ..model.surface import Surface
 from ..model.variants import subsampled
 from .race import race
 from .repair import repaired
-from .scored import Scored, better, needs_correlated_errors, score
+from .scored import Scored, better, needs_correlated_errors, score, stalled_if_ahead
 
 Beginning = Callable[["Search"], Iterable[Design]]
 Move = Callable[["Search", Scored], Iterable[Scored]]
-Onward = Callable[[Design, Monitor], Run]
 
 # The starts race on at most this many of the channels. The winner goes on with them all.
 _RACED = 128
@@ -76,34 +75,36 @@ class Search:
 
     def answer_to(self, simpler: Problem, starts: int | None = None) -> Scored:
         """The default method's best design for a simpler problem. The callback hears nothing."""
-        silent = self.monitor.silent()
-        return Search(
-            self.strategy, Auto(), simpler, self.seed, starts or self.starts, silent
-        ).best()
+        quiet = replace(self.on(simpler), method=Auto(), monitor=self.monitor.silent())
+        return replace(quiet, starts=starts or self.starts).best()
 
     def with_columns(self, streams: int, noise_columns: int) -> Scored:
         """The best design with so many streams and columns of noise. It is sought only once."""
         if (key := (streams, noise_columns)) not in self._by_columns:
-            problem = replace(self.problem, streams=streams).with_network(
-                noise_columns=noise_columns
-            )
-            self._by_columns[key] = replace(self, problem=problem).best()
+            problem = self.problem.with_network(noise_columns=noise_columns)
+            self._by_columns[key] = replace(self, problem=replace(problem, streams=streams)).best()
         return self._by_columns[key]
 
     def resume(self, design: Design) -> Scored:
         """One run from this design, or the design itself if that is no worse."""
-        found = self.run(lambda solver: solver.resume, design)
+        found = self.checked(self.solver_for(design).resume(design, self.monitor))
         if design.W.shape != found.run.design.W.shape or not self.problem.extensions:
             return found
         # Kinks are rounded off on the way, which can cost the last digits of an optimum.
-        return better(found, self.scored(found, design))
+        return better(found, stalled_if_ahead(self.scored(found, design), found))
 
-    def run(self, how: Callable[[Any], Onward], design: Design) -> Scored:
-        """One run from this design, by that function of the solver which `how` picks."""
+    def solver_for(self, design: Design) -> RacingSolver:
+        """The solver for a new run, with as many streams as this design has."""
         streams, problem = self.problem.network.streams_in(design.W.shape[-1]), self.problem
-        problem = problem if streams == problem.streams else replace(problem, streams=streams)
         self.monitor.begin_run()
-        return self._checked(how(self.method.solver(problem))(design, self.monitor))
+        is_same = streams == problem.streams
+        return self._auto.solver(problem if is_same else replace(problem, streams=streams))
+
+    def checked(self, run: Run) -> Scored:
+        """A run with its score. Limits that depend on Eve's draws are first made to hold."""
+        found = score(self._judged_on, run)
+        is_drawn = self.problem.request and self.problem.csi.eve_draws
+        return repaired(found, self.problem, self._auto, self.monitor) if is_drawn else found
 
     def scored(self, found: Scored, design: Design | None = None) -> Scored:
         """This run, or the same with another design, as the search judges it."""
@@ -111,20 +112,16 @@ class Search:
 
     @property
     def _auto(self) -> Auto:
-        """The method, where the problem is one that only the default method takes."""
+        """The method. The paper's get no further than `single_link` and `resume`."""
         return cast(Auto, self.method)
 
     @cached_property
     def _judged_on(self) -> Problem:
-        """Limits must hold on other draws of Eve's errors than those that the solver sees."""
+        """The problem that designs are scored on. Limits must hold on fresh draws of Eve."""
         return with_validation_draws(self.problem) if self.problem.request else self.problem
 
-    def _checked(self, run: Run) -> Scored:
-        found = score(self._judged_on, run)
-        is_drawn = self.problem.request and self.problem.csi.eve_draws
-        return repaired(found, self.problem, self._auto, self.monitor) if is_drawn else found
-
     def raced(self) -> Scored:
+        """The finished winner of a race among the beginnings and the solver's own starts."""
         problem, rng = self.problem, np.random.default_rng(self.seed)
         sample = with_few_draws(subsampled(problem, _RACED) if problem.F.any() else problem)
         solver = self._auto.solver(sample)
@@ -139,16 +136,15 @@ class Search:
         rule = (0, len(given) + self.starts) if self.starts else (solver.patience, len(given))
         winner, count = race(enter, self.monitor, *rule)
         run = winner.finish()
-        leader = self._checked(run) if sample is problem else self._on_all(run.design)
+        leader = self.checked(run) if sample is problem else self._on_all(run.design)
         others = (self.scored(leader, x) for x in given if x.W.shape == leader.run.design.W.shape)
         return better(leader, *others)._replace(starts=min(count, self.starts or count))
 
     def _on_all(self, design: Design) -> Scored:
         """Go on with all the draws and channels, from a design for a sample of them."""
-        is_close = (
-            len(design.W) == self.problem.count and self.problem.network.outage >= ROUGH_OUTAGE
-        )
-        return self.run(lambda solver: solver.refine if is_close else solver.resume, design)
+        problem, solver = self.problem, self.solver_for(design)
+        is_close = len(design.W) == problem.count and problem.network.outage >= ROUGH_OUTAGE
+        return self.checked((solver.refine if is_close else solver.resume)(design, self.monitor))
 
     def _improved(self, leader: Scored, *moves: Move) -> Scored:
         for move in moves:
@@ -172,11 +168,9 @@ class Search:
             noise = complex_normal(blocks.shape, rng) / blocks.shape[-1] ** 0.5
             design = Design(W, Surface.from_blocks(blocks + 0.05 * noise))
         if (sample := with_few_draws(problem)) is problem:
-            return self._improved(better(found, self.resume(design)), *self.strategy.last_moves)
-        self.monitor.begin_run()
-        design = (
-            self._auto.solver(replace(sample, streams=sample.network.streams_in(W.shape[2])))
-            .resume(design, self.monitor)
-            .design
-        )
-        return self._improved(better(found, self._on_all(design)), *self.strategy.last_moves)
+            refined = self.resume(design)
+        else:
+            refined = self._on_all(
+                self.on(sample).solver_for(design).resume(design, self.monitor).design
+            )
+        return self._improved(better(found, refined), *self.strategy.last_moves)

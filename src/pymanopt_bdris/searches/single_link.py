@@ -50,7 +50,7 @@ def single_link(search: Search) -> Scored:
 
 
 def _advised_starts(problem: Problem, run: Run, first: Rates) -> int:
-    """More than one start only on the kinds of link where a single one was seen to miss."""
+    """The number of starts: more than one only where a single one was seen to miss."""
     size, streams = problem.block_shape[-1], problem.streams
     if first.rate_eve > first.rate_bob / 5:
         return 5
@@ -74,7 +74,7 @@ def _is_far_from_ideal(problem: Problem, run: Run, first: Rates) -> bool:
 
 
 def _against_fewer_streams(search: Search, best: Scored, is_hard: bool) -> Scored:
-    """Here the streams' rates can be told apart, which often shows that none does harm."""
+    """The better of this design and one with a stream less, if some stream may do harm."""
     problem, is_faint = search.problem, best.rates.rate_eve < _FAINT
     if is_faint and not is_hard:
         return best

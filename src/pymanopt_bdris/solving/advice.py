@@ -24,7 +24,7 @@ _WORTHWHILE = 0.01
 
 
 def advice(results: Sequence[Result], asked: Settings, is_constrained: bool) -> list[str]:
-    """Solving afresh would keep no given surface, and is slow for circuits: `is_constrained`."""
+    """Lines of advice. With a given surface or a circuit (`is_constrained`) nothing is solved."""
     if is_constrained or not asked.is_plain:
         return _quickly(results, asked)
     with warnings.catch_warnings(action="ignore", category=InputWarning):

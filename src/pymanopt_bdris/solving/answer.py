@@ -104,7 +104,7 @@ class AnswerWithRates(Answer):
     channels: Any = field(kw_only=True)
     # False if kernels ran as plain Python, so that its times say nothing of the method.
     _is_timed: bool = field(default=True, kw_only=True)
-    _report: ConstraintReport | None = field(default=None, kw_only=True)  # if a question was posed
+    _report: ConstraintReport | None = field(default=None, kw_only=True)  # if a request was posed
     _bound: float | Callable[[], float] = field(kw_only=True)
     _problem: Problem | Callable[[], Problem] = field(kw_only=True)
 
@@ -205,7 +205,7 @@ class AnswerWithRates(Answer):
         return score(problem, Run(design, self.status, {}))
 
     def _as_design_for(self, settings: Settings, in_full: bool = False) -> tuple[Problem, Design]:
-        """This design as one for the problem with these settings, and with unseen Eves."""
+        """The problem with these settings and with validation draws, and this design for it."""
         settings = replace(settings, artificial_noise=self.V.shape[-1])
         with warnings.catch_warnings(action="ignore", category=InputWarning):
             problem = build_problem(self.channels, settings, in_full)

@@ -49,7 +49,7 @@ def bounded(problem: Problem, settings: Settings, W: Array, V: Array) -> Problem
 
 
 def check_hardware(problem: Problem, hardware: Hardware | None) -> Problem:
-    """`idealised`, with a warning if the parts are of little use."""
+    """The `idealised` problem, with a warning if the parts are of little use."""
     problem = idealised(problem, hardware)
     if hardware:
         wiring = hardware.wiring(problem.elements, problem.groups, problem.sectors)
@@ -65,7 +65,7 @@ def built(search: IdealSearch, problem: Problem, kind: Hardware, start: Design |
     from ..methods.circuit.attempt import has_few_streams
     from ..searches.circuit import CircuitSearch  # Loads the compiler.
 
-    guide, monitor = replace(search, monitor=search.monitor.silent()), search.monitor
+    quiet, monitor = replace(search, monitor=search.monitor.silent()), search.monitor
     circuit = start and getattr(start.surface, "circuit", None)
 
     def search_for(hardware: Hardware, design: Design) -> CircuitSearch:
@@ -76,7 +76,7 @@ def built(search: IdealSearch, problem: Problem, kind: Hardware, start: Design |
     def best(hardware: Hardware) -> Scored:
         bounding, given = idealised(problem, hardware), None if circuit or kind.coupling else start
         fits = given and given.surface.groups % bounding.groups == 0
-        ideal = guide.best(bounding, given if fits else None)
+        ideal = quiet.best(bounding, given if fits else None)
         if not ideal.is_feasible:
             return ideal
         found = search_for(hardware, ideal.run.design).best(ideal, search.starts)
@@ -104,7 +104,7 @@ def built(search: IdealSearch, problem: Problem, kind: Hardware, start: Design |
             simpler = towards_floors(at_power(problem, power), request).plain
         is_wanted = request.asked.has_plain_aim or request.has_only_targets or not found.is_feasible
         if is_wanted and has_few_streams(simpler) and not monitor.is_over:
-            found = built(guide, simpler, kind, None)
+            found = built(quiet, simpler, kind, None)
             onward.append(found.run._replace(design=design_for(problem, simpler, found)))
     for run in onward:
         candidates.append((tuning := search_for(kind, run.design)).polished(tuning.continued(run)))

@@ -189,7 +189,7 @@ class Comparison:
         return _Solved(best, used, CLOCK.now() - started)
 
     def _ordered(self, label: str, alone: _Solved) -> _Solved:
-        """`alone`, unless going on from the narrower scheme's design does better."""
+        """The better of `alone` and what the narrower scheme's design leads to."""
         best, method, settings = alone.best, self._method(label), self.settings[label]
         ordered = isinstance(method, Auto) and not settings.hardware  # No circuit holds another.
         if not (narrower := self._narrower(label, best) if ordered else None):

@@ -62,7 +62,7 @@ def find(
 def _best(
     search: IdealSearch, hardware: Hardware | None, start: Design | None, problem: Problem
 ) -> Scored:
-    """A search that was cut short says so, even if its best run had ended."""
+    """The best design, in the user's order of Bobs. A search that was cut short says so."""
     is_sorted = problem.network.bobs > 1 and not problem.request  # Limits name Bobs by number.
     ordered = Selection.in_order(problem) if is_sorted else None
     posed = in_its_unit(ordered.problem if ordered else problem)
@@ -81,7 +81,7 @@ def _as_watched(found: Scored, monitor: Monitor) -> Scored:
 
 
 def _checked(found: Scored, problem: Problem) -> Scored:
-    """No design outside its limits is ever returned."""
+    """The design if it meets its limits. Otherwise an error names those that it misses."""
     assert problem.request and found.report
     asked, status = problem.request.asked, found.run.status
     flat = problem.request.still_flat(found.report.quantities)

@@ -64,7 +64,7 @@ def starting_design(start: GivenDesign, problem: Problem, settings: Settings) ->
         faint = 0.03 * np.linalg.norm(W, axis=(-2, -1), keepdims=True)
         V = faint * np.eye(W.shape[-2], noise_columns)
     sent = np.concatenate([W, V], axis=-1)
-    power = power_of(sent, channels)  # Only an answer to a question may use less than there is.
+    power = power_of(sent, channels)  # Only an answer to a request may use less than there is.
     unit = as_stack(sent) / (max(power, problem.power) if problem.request else power) ** 0.5
     surface, multipliers = checked_surface(channels, Theta), getattr(start, "_multipliers", None)
     if settings.hardware and isinstance(surface, Surface) and getattr(surface, "circuit", None):

@@ -40,7 +40,7 @@ class Scheme(NamedTuple):
         return not self.changes.keys().isdisjoint(GROUPINGS)
 
     def settings(self, shared: Mapping[str, Any]) -> Settings:
-        """`shared` holds the arguments of `solve` for all schemes."""
+        """This scheme's settings. `shared` holds the arguments of `solve` for all schemes."""
         given = dict(shared)
         if self.changes.get("method", method := given.get("method", "auto")) != method:
             options = checked_settings(**given).options

@@ -46,7 +46,7 @@ class Settings(Conditions):
     hardware: Hardware | None = setting(None, _hardware)
 
     def tuned_to(self, channels: AnyChannels) -> Self:
-        """On a band, a varactor's own frequency is that of the band's centre."""
+        """The settings for these channels: on a band, a varactor is tuned to the centre."""
         hardware = self.hardware
         if not (isinstance(channels, Band) and hardware and isinstance(hardware.parts, Varactor)):
             return self

@@ -38,11 +38,13 @@ def limits(answer: AnswerWithRates) -> Iterator[Use]:
         each = bounds if isinstance(bounds, tuple) else [bounds] * len(values)
         for entry, (value, bound) in enumerate(zip(values, each, strict=True)):
             if bound is not None:
-                told = Limit(name, entry, bound, 1 if key == "at_most" else -1).told(len(values))
+                described = Limit(name, entry, bound, 1 if key == "at_most" else -1).described(
+                    len(values)
+                )
                 has, share = in_unit(name, value, bound), value / (bound or math.nan)
                 is_at = abs(value - bound) <= 2 * NEAR * abs(bound or value)
                 price = _price(prices[entry], answer.settings.aim, name)
-                yield Use(told, has, share, bool(binding[entry] and is_at), price)
+                yield Use(described, has, share, bool(binding[entry] and is_at), price)
 
 
 def _price(price: float, aim: str, limited: str) -> str:

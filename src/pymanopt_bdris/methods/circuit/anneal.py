@@ -10,7 +10,6 @@ from ...model.surface import REFERENCE_IMPEDANCE as Z0
 from ..run import Status
 from ..stages import Stage
 from .attempt import CircuitAttempt
-from .redesigned import RedesignedBeamformer
 from .switching import switch
 from .windows import reduced, windows_of
 
@@ -85,8 +84,7 @@ def _signals(attempt: CircuitAttempt, stage: Stage, yielding: bool) -> tuple[Arr
     `yielding`, her rows are bent so that her rate has the same slope, and the far smaller
     curvature that is left once W has restored the null.
     """
-    beamformer, links, problem = attempt.beamformer, attempt.links, attempt.problem
-    assert isinstance(beamformer, RedesignedBeamformer)
+    beamformer, links, problem = attempt.redesigned, attempt.links, attempt.problem
     quantities, (W,), network = beamformer.quantities, beamformer.W, problem.network
     (white,) = quantities.whitening(beamformer.W, stage)
     direct, F = white * (quantities.with_draws(links.D)[0] @ W), white * links.F[0, quantities.rows]

@@ -1,6 +1,7 @@
 """A circuit with its beamformer, so that the cost is a function of the parts alone."""
 
 import math
+from typing import cast
 
 from ..._linalg import Array, Rng, complex_normal, unit
 from ...circuits.circuit import BuiltSurface, Circuit
@@ -22,7 +23,7 @@ from .redesigned import RedesignedBeamformer
 from .surface import CircuitLinks, CircuitSurface
 
 # The steps of one round of tuning, and when tuning has settled or is beaten.
-ROUND, _PATIENCE = 25, EarlyStop(0, window=12, flat=3e-5, pace=20.0)
+ROUND, _EARLY_STOP = 25, EarlyStop(0, window=12, flat=3e-5, pace=20.0)
 # It ends by that rule, and so its own tolerance in nats is fine. That of an easier problem is not.
 _TUNED, _ROUGH = 1e-9, 1e-4
 
@@ -37,7 +38,7 @@ def has_narrow_nulls(problem: Problem) -> bool:
 
 
 class CircuitAttempt(Attempt):
-    """Many users are served as `W` serves them. They begin in the uplink, and so without Eves.
+    """An attempt on a circuit. A crowd begins in the uplink, with the Bobs that `W` serves.
 
     Attributes:
         last: the stage that is the real problem, as far as the beamformer knows it.
@@ -49,7 +50,8 @@ class CircuitAttempt(Attempt):
         self, problem: Problem, circuit: Circuit, W: Array, rng: Rng, monitor: Monitor
     ) -> None:
         self.last, self.rng, rewritings = final_stages(problem, 0.0)[-1], rng, []
-        if has_few_streams(problem):
+        self.is_redesigned = has_few_streams(problem)
+        if self.is_redesigned:
             beamformer: Beamformer = RedesignedBeamformer(problem, W)
         elif problem.is_general:
             beamformer = beamformer_for(problem, W)
@@ -63,6 +65,15 @@ class CircuitAttempt(Attempt):
         self.links, self._unmoved = CircuitLinks(problem, self.wiring), NO_UNKNOWNS
         self.tunable = tunable(self.parts)
 
+    @property
+    def redesigned(self) -> RedesignedBeamformer:
+        """The beamformer, where it `is_redesigned`."""
+        return cast(RedesignedBeamformer, self.beamformer)
+
+    @property
+    def is_uplink(self) -> bool:
+        return self.last.goal.sharpness == math.inf
+
     def put(self, admittances: Array) -> None:
         """Keep the surface at these parts."""
         response = Response(self.links.channels(admittances)[0])
@@ -73,11 +84,10 @@ class CircuitAttempt(Attempt):
         self.put(admittances)
         goal, response = self.goal, self.surface.response
         goal.stage = stage._replace(tolerance=tolerance)
-        is_redesigned = isinstance(self.beamformer, RedesignedBeamformer)
-        if tolerance < 1e-6 and not is_redesigned:
+        if tolerance < 1e-6 and not self.is_redesigned:
             parts = self.surface, self.beamformer, goal
             minimise(parts, tolerance, 500, lambda _: self.log.is_over)
-        if tolerance < 1e-6 or is_redesigned:
+        if tolerance < 1e-6 or self.is_redesigned:
             self._unmoved = 0 * self.beamformer.chart(response, goal).scales
         self.ending = Ending(goal.at(self.beamformer.at(response, self._unmoved)[0])[0])
 
@@ -91,10 +101,10 @@ class CircuitAttempt(Attempt):
         for stage in stages:
             is_easier = max(stage.attenuation, stage.bob_attenuation) > 1
             stage = stage._replace(tolerance=_ROUGH if is_easier else _TUNED, allowed_gap=0.0)
-            self.run([stage], _PATIENCE._replace(steps=steps), rival)
+            self.run([stage], _EARLY_STOP._replace(steps=steps), rival)
         self.values = surface.values
 
-    def stir(self, size: float = 0.1) -> None:
-        """Move a W that is redesigned, since no descent lights a stream that is off."""
-        if isinstance(part := self.beamformer, RedesignedBeamformer) and part.W.shape[2] > 1:
+    def perturb(self, size: float = 0.1) -> None:
+        """Move a W that is redesigned, since no descent switches on a stream that is off."""
+        if self.is_redesigned and (part := self.redesigned).W.shape[2] > 1:
             part.W = unit(part.W + size * unit(complex_normal(part.W.shape, self.rng)))

@@ -21,7 +21,7 @@ def anneal_jointly(attempt: CircuitAttempt, states: Array, chosen: Array) -> Arr
 
     def cost(choice: Array) -> float:
         if (key := choice.tobytes()) not in known:
-            attempt.stir()
+            attempt.perturb()
             attempt.refit(states[choice], attempt.last, 1e-5)
             known[key] = attempt.cost, copy(attempt.beamformer)
         attempt.beamformer = copy(known[key][1])

@@ -8,7 +8,6 @@ from ..._linalg import Array
 from ...circuits.circuit import Circuit
 from ...circuits.parts import Between, States
 from ..general.beamformers.kinds import beamformer_for, first_guess
-from ..general.beamformers.uplink import UplinkBeamformer
 from ..general.solvers.crowd import with_noise
 from ..general.stages import (
     final_stages,
@@ -20,7 +19,7 @@ from ..general.stages import (
 from ..run import Run
 from ..stages import Stage
 from .anneal import FINE, HOT, WARM, anneal
-from .attempt import ROUND, CircuitAttempt, has_few_streams
+from .attempt import ROUND, CircuitAttempt
 from .joint import MOST_FOR_MANY, MOST_MOVES, anneal_jointly
 from .surface import with_circuit
 
@@ -32,44 +31,44 @@ _REDRAWN = 0.1, 0.5
 # these shares of his noise.
 _QUIETER = (0.03, 0.2)
 # Rounding fixes this share of the parts that are still free, and tunes the rest for a few steps.
-_FIXED, _MENDING = 0.3, 8
+_FIXED, _RETUNING = 0.3, 8
 
 
 class CircuitStart(CircuitAttempt):
-    """One of the ways to begin is followed by `finish`.
+    """One start for a circuit: call one of its ways to begin, and then `finish`.
 
     Annealing needs `has_few_streams`. Otherwise any change of a part would break many nulls, and
     states come from rounding.
     """
 
     def annealed(self, number: int) -> None:
-        """Among the states, or among a few values of a continuous part."""
+        """Begin by annealing among the states, or among a few values of a continuous part."""
         if isinstance(self.parts, States):
-            self.stir()
+            self.perturb()
             plan = self._stages(number), SWEEPS, HOT, number % 2 == 0
             self.values = anneal(self, np.array(self.parts.states), None, plan)
         else:
             self.values = self._roughly_annealed(number)
 
     def rounded(self, number: int, first: Array | None) -> None:
-        """States, from the design of a part that has every value between them."""
+        """Begin by rounding to states the design of a part that has every value between them."""
         self.values = self._roughly_annealed(number) if first is None else first
         self._settle(rounds=4)
         self._round()
 
     def restored(self, near: Array | None) -> None:
-        """From random values, while the receivers to be nulled grow from faint to their strength.
+        """Begin from random values, while the receivers to be nulled grow to their strength.
 
         The best designs at a high SNR null them with the parts, which no grid of values shows.
         """
         self.values, problem = self._drawn(near), self.problem
-        self.stir(3.0)
+        self.perturb(3.0)
         first_gain = max(problem.eve_gain, problem.interference_gain) ** self.rng.random()
         self.tune(stages_of_rising_gain(problem, first_gain), 2 * ROUND)
         self._round()
 
     def tuned(self, number: int, first: Array | None, near: Array | None) -> None:
-        """For many users or channels: from `first`, near another design, or from random values."""
+        """Begin by tuning from `first`, from `near` another design, or from random values."""
         if near is not None or first is None:
             grid, count = self.tunable.grid(self.wiring.neighbours), len(self.wiring.ports)
             first = self.rng.choice(grid, count) if near is None else self._drawn(near)
@@ -80,25 +79,25 @@ class CircuitStart(CircuitAttempt):
             self.tune(race_stages(self.problem, number), rounds * ROUND)
         else:
             self.tune([self.last], 8 * ROUND)
-            self.tune(self._heed_eves(nulling=number % 4 in (1, 2)), 2 * ROUND)
+            self.tune(self._include_eves(nulling=number % 4 in (1, 2)), 2 * ROUND)
         self._round()
 
     def resumed(self, for_other_channels: bool = False, sweeps: int = ROUGH_SWEEPS) -> None:
-        """From the present values."""
+        """Begin from the present values."""
         parts, admittances = self.parts, self.parts.admittances(self.values)
-        if not has_few_streams(self.problem):
+        if not self.is_redesigned:
             if for_other_channels:
                 self._guess_beamformer(admittances)
             self.refit(admittances, self.last, 1e-9)
-            if self._heed_eves(nulling=False):
+            if self._include_eves(nulling=False):
                 self.refit(admittances, self.last, 1e-9)
         elif isinstance(parts, States):
             plan = [self.last], sweeps, WARM, True
             self.values = anneal(self, np.array(parts.states), self.values, plan)
 
     def finish(self, rounds: int, record: float) -> Run:
-        """Unless it is far behind the `record` rate of the other starts, for its pace."""
-        most = MOST_MOVES if has_few_streams(self.problem) else MOST_FOR_MANY
+        """Finish the start, unless it is too far behind the `record` rate to catch up."""
+        most = MOST_MOVES if self.is_redesigned else MOST_FOR_MANY
         if not isinstance(parts := self.parts, States):
             self._settle(rounds, record / self.goal.merit(1.0) if record > -math.inf else math.inf)
         elif self.merit > record and 0 < len(self.values) * (len(parts.states) - 1) <= most:
@@ -115,10 +114,10 @@ class CircuitStart(CircuitAttempt):
         W = first_guess(self.problem, self.surface.response.H, self.rng)
         self.beamformer = beamformer_for(self.problem, W)
 
-    def _heed_eves(self, nulling: bool) -> list[Stage]:
+    def _include_eves(self, nulling: bool) -> list[Stage]:
         """Go on from the uplink with a beamformer that knows the Eves. Returns the first stages."""
         problem, response = self.problem, self.surface.response
-        if not (problem.network.eves and isinstance(self.beamformer, UplinkBeamformer)):
+        if not (problem.network.eves and self.is_uplink):
             return []
         W = with_noise(problem, response.H, self.beamformer.precoder(response), self.rng)
         self.beamformer, self.last = beamformer_for(problem, W), final_stages(problem, 0.0)[-1]
@@ -135,12 +134,11 @@ class CircuitStart(CircuitAttempt):
 
     def _settle(self, rounds: int, rival: float = math.inf) -> None:
         """Tune on the real problem. Any kinks are blunt at first."""
-        is_uplink = isinstance(self.beamformer, UplinkBeamformer)
-        blunt = [] if is_uplink else final_stages(self.problem, 0.0)[:-1][:1]
+        blunt = [] if self.is_uplink else final_stages(self.problem, 0.0)[:-1][:1]
         self.tune([*blunt, self.last], rounds * ROUND, rival)
 
     def _round(self) -> None:
-        """To states, if the parts have any. The nearest go first, and the rest make up for them."""
+        """Round the values to states. The nearest go first, and the rest make up for them."""
         if not isinstance(parts := self.tunable, Between):
             return
         free, levels = np.arange(count := len(self.values)), parts.angle(parts.states.imag)
@@ -151,12 +149,12 @@ class CircuitStart(CircuitAttempt):
             fixed, free = np.split(free[order], [int(_FIXED * len(free)) + 1 + count // 50])
             self.values[fixed] = parts.states.imag[chosen[fixed]]
             if free.size:
-                self.tune([self.last], _MENDING, free=free)
+                self.tune([self.last], _RETUNING, free=free)
         self.values = chosen
         self.resumed(sweeps=ROUGH_SWEEPS * (len(parts.states) <= FINE))
 
     def _roughly_annealed(self, number: int) -> Array:
-        self.stir()
+        self.perturb()
         grid = self.tunable.grid(self.wiring.neighbours)
         plan = self._stages(number), ROUGH_SWEEPS, HOT, number % 2 == 0
         return grid[anneal(self, self.tunable.admittances(grid), None, plan)]

@@ -20,13 +20,13 @@ _NEAR_END = 1.55
 
 
 def with_circuit(run: Run, circuit: Circuit) -> Run:
-    """Its Theta is for the links that the search has, from which any coupling was taken out."""
+    """The run with this circuit, and with its Theta for the links without any coupling."""
     surface = BuiltSurface(circuit.wiring, circuit.admittances, True, circuit)
     return run._replace(design=Design(run.design.W, surface), circuit=circuit)
 
 
 class CircuitLinks:
-    """The channels are D + F K A, where K = (y + Z0 N)^-1 is all that the parts change.
+    """The channels D + F K A of a circuit, whose parts change only K = (y + Z0 N)^-1.
 
     Varactors keep their capacitances over the `frequencies`, and so have a K for each.
     """
@@ -40,7 +40,7 @@ class CircuitLinks:
         self.frequencies = problem.channels.frequencies if problem.count > 1 else None
 
     def channels(self, admittances: Array) -> tuple[Array, Callable[[Array], Array]]:
-        """Also the map from a slope in them to d, for which a part's change dy adds Re(d dy).
+        """The channels, and the map from their slope to d. A part's change dy adds Re(d dy).
 
         The admittances may have a row for each channel, and d always has.
         """

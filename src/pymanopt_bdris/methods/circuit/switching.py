@@ -72,7 +72,7 @@ def moved(out: Stack, Y: Stack, c: complex, v: Stack, order: int) -> None:
 
 @kernel
 def cost_of(goal: RateObjective, Y: Stack, gram: Stack, share: Reals, margins: Reals) -> float:
-    """`secrecy_cost` without its gradient, and without allocating: the last three are scratch."""
+    """The value of `secrecy_cost`, found without allocating: the last three are scratch."""
     bobs, receivers = share.shape
     for r in range(receivers):
         rows, cancels = (goal.edges[r], goal.edges[r + 1]), goal.cancels and r >= bobs

@@ -19,7 +19,7 @@ LIFT = 0.1
 
 
 class Round(NamedTuple):
-    """Where a round ended."""
+    """The design and the costs at the end of a round."""
 
     W: Stack
     anchor: Stack

@@ -76,7 +76,7 @@ def chart_at(links: CompactLinks, anchor: Stack) -> AnchorChart:
 
 @kernel
 def first_guess(links: CompactLinks, columns: int) -> Stack:
-    """For `reflect`. It has order 1 unless Alice reaches a group at more than its first port."""
+    """The first guess at V for `reflect`: of order 1 if Alice reaches only first ports."""
     antennas, _, ports = links.A.shape
     size = ports // links.groups
     for later in range(1, size):
@@ -95,7 +95,7 @@ def row_of_F(links: CompactLinks, row: int) -> int:
 
 @kernel
 def propagate(links: CompactLinks, chart: AnchorChart, point: Stack, guess: Stack) -> Signals:
-    """`guess` is `reflection.V` of the signals at a nearby point, or `first_guess`."""
+    """The signals at a point. `guess` is a nearby point's `reflection.V`, or `first_guess`."""
     antennas = links.A.shape[0]
     W = rows(point, 0, antennas)
     norm = np.sqrt(inner(W, W))

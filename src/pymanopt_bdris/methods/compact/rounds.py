@@ -17,7 +17,7 @@ _STIFF = 100.0
 
 
 class Rounds:
-    """`eve_gain` and `bob_gain` are the power gains of what each should not hear."""
+    """Runs rounds of the descent. Its two gains are those of what Eve and Bob should not hear."""
 
     def __init__(self, problem: Problem) -> None:
         self._network, bob = problem.network, problem.bob_rows
@@ -67,7 +67,7 @@ class Rounds:
 
 @lru_cache(maxsize=64)
 def nulls_of(network: Network, columns: int) -> tuple[Nulls, int]:
-    """Each Bob would rather not hear the other columns, and no Eve should hear the messages.
+    """The parts of Y that are best near zero: interference at a Bob, and messages at an Eve.
 
     The first draw of a drawn Eve stands for them all. Also returns the parts' real dimension.
     """

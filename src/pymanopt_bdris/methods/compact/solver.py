@@ -42,14 +42,14 @@ class CompactSolver(RacingSolver):
 
     @property
     def patience(self) -> float:
-        """A sum has an optimum for each choice of Bobs, and more where Eves may be nulled."""
+        """The evidence needed. A sum has an optimum for each choice of Bobs, and more with Eves."""
         network = self.problem.network
         if network.bobs > 1 and not network.takes_minimum:
             return (2 + min(network.bobs, 8)) * (4 if network.eves else 2)
         return 1 if self.problem.csi.eve_draws else 6
 
     def start(self, rng: np.random.Generator, number: int, monitor: Monitor) -> Run:
-        """The first start is on the Bobs' strongest modes, which is the one least likely to miss.
+        """Run a start. The first is on the Bobs' strongest modes, which is least likely to miss.
 
         It goes without the streams that look idle, and goes back for them unless they prove so.
         """
@@ -71,7 +71,7 @@ class CompactSolver(RacingSolver):
         return self._run(start, stages, monitor)[0]
 
     def resume(self, design: Design, monitor: Monitor) -> Run:
-        """No descent lights a stream that is off, so a first start competes once one might pay."""
+        """Go on from a design. A first start competes if a stream that is off might pay."""
         (W,), problem = design.W, self.problem
         used = len(W.T) if problem.extensions else int(np.flatnonzero(W.any(axis=0))[-1]) + 1
         stages = from_design(self.goal, problem.network)

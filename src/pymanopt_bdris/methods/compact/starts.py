@@ -64,7 +64,7 @@ def on_modes(problem: Problem, links: CompactLinks, rng: np.random.Generator) ->
 
 
 def at_random(problem: Problem, links: CompactLinks, rng: np.random.Generator) -> Start:
-    """Where columns differ in purpose, each message is aimed at its Bob, and noise at Eve."""
+    """A random start. With several kinds of column, each is aimed at its Bob or at Eve."""
     network, (antennas, _, elements) = problem.network, links.A.shape
     W, C = (_noise(problem.columns, rows, rng) for rows in (antennas, elements))
     for column in range(problem.columns if problem.columns > problem.streams else 0):

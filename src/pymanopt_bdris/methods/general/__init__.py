@@ -7,10 +7,10 @@ goes with any beamformer and any goal, and `parts.py` says all that they know of
 folders `surfaces`, `beamformers`, `quantities` and `goals` hold the kinds of each part.
 
 `descent.py` lowers the cost, by the steps of `bfgs.py`. An `Attempt` is one start: it takes the
-descent through a list of ever harder `stages.py`, and gives up if it falls behind. The `solvers`
-choose the parts and the starts for each kind of problem. The commonest choices of parts are also
+descent through a list of ever harder `stages.py`, and gives up if it falls behind. `solver.py`
+chooses the parts and runs the `starts.py`. The commonest choices of parts are also
 `fused` into one kernel each, for speed.
 
 A problem is called plain if it asks only for the highest sum or minimum of the secrecy rates. It
-has a question if it has another aim, or limits.
+has a request if it has another aim, or limits.
 """

@@ -1,4 +1,4 @@
-"""One start of the general solver: its way through the stages, its history, and its patience."""
+"""One start of the general solver: its way through the stages, its history, and when it stops."""
 
 import math
 from collections.abc import Callable, Iterable, Sequence
@@ -19,7 +19,7 @@ from .goals.secrecy import SecrecyGoal
 from .parts import Beamformer, Goal, SurfacePart
 from .stages import is_preliminary, real_goal
 
-# The steps that count as one of `max_rounds`. The watch hears of every so many.
+# The steps that count as one of `max_rounds`. The monitor hears of every so many.
 STEPS_A_ROUND, _REPORTED = 100, 10
 # A stage is repeated while the quantities overlook more nats than this for each Bob, or this
 # share of a small rate, at most so many times. A stage that only leads on to another has fewer.
@@ -36,7 +36,7 @@ class EarlyStop(NamedTuple):
 
 
 class Log:
-    """A start's history, and the watch's reason to stop it if there is one."""
+    """A start's history, and the monitor's reason to stop it if there is one."""
 
     def __init__(self, monitor: Monitor, goal: Goal) -> None:
         self._monitor, self._goal = monitor, goal
@@ -94,14 +94,14 @@ class Attempt:
     def merit(self) -> float:
         return self.goal.merit(self.cost)
 
-    def run(self, stages: Iterable[Stage], patience: EarlyStop, rival: float = math.inf) -> None:
+    def run(self, stages: Iterable[Stage], early_stop: EarlyStop, rival: float = math.inf) -> None:
         """Descend in each stage in turn, unless it falls behind the `rival` cost or is stopped."""
         for stage in stages:
             for _ in range(_REVIEWS if stage.tolerance < 1e-5 else _ROUGH_REVIEWS):
                 if self.abandoned or self.log.is_over:
                     return
                 self._descend(
-                    stage, patience, min(rival + stage.allowed_gap, self.goal.divergent_cost)
+                    stage, early_stop, min(rival + stage.allowed_gap, self.goal.divergent_cost)
                 )
                 size = min(self.goal.figures(self.cost)["secrecy_rate"], len(stage.goal.weights))
                 allowed = (size or 1) * max(_OVERLOOKED, 1 / stage.goal.sharpness)
@@ -110,26 +110,26 @@ class Attempt:
             else:
                 self.ending = self.ending._replace(status=Status.ITERATION_LIMIT)
 
-    def _descend(self, stage: Stage, patience: EarlyStop, rival: float) -> None:
-        costs, is_flat = [math.inf] * patience.window, False
+    def _descend(self, stage: Stage, early_stop: EarlyStop, rival: float) -> None:
+        costs, is_flat = [math.inf] * early_stop.window, False
 
         def is_over(cost: float) -> bool:
             nonlocal is_flat
-            gained = costs[-patience.window] - cost
+            gained = costs[-early_stop.window] - cost
             costs.append(cost)
-            is_flat |= abs(gained) < patience.flat * self.goal.scale(cost)
+            is_flat |= abs(gained) < early_stop.flat * self.goal.scale(cost)
             return (
                 self.log.step(cost, stage)
                 or is_flat
-                or cost - patience.pace * max(gained, 0) > rival
+                or cost - early_stop.pace * max(gained, 0) > rival
             )
 
         self.goal.stage, parts = stage, (self.surface, self.beamformer, self.goal)
-        ending = minimise(parts, stage.tolerance, patience.steps, is_over)
+        ending = minimise(parts, stage.tolerance, early_stop.steps, is_over)
         # The worst case has kinks that no stage rounds off. A descent ends at one by stalling.
         is_at_kink = self.problem.network.bounded and ending.status is Status.STALLED
         self.ending = Ending(ending.cost) if is_flat or is_at_kink else ending
-        self.abandoned, self.steps = ending.cost > rival, len(costs) - patience.window
+        self.abandoned, self.steps = ending.cost > rival, len(costs) - early_stop.window
 
     def restarted(self, beamformer_for: Callable[[Problem, Array], Beamformer]) -> "Attempt":
         """A new attempt from the present design, with fresh multipliers and the same history."""
@@ -139,7 +139,7 @@ class Attempt:
         return again
 
     def design(self) -> Design:
-        """For the original problem."""
+        """The present design, for the original problem."""
         design = Design(self.beamformer.precoder(self.surface.response), self.surface.surface())
         for rewriting in reversed(self.rewritings):
             design = rewriting.invert(design)

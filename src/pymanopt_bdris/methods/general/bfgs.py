@@ -37,7 +37,7 @@ class Memory(NamedTuple):
 
 
 def empty_memory(scales: Reals, steps: int) -> Memory:
-    """With room for so many steps, in unknowns of these scales."""
+    """A memory with room for so many steps, in unknowns of these scales."""
     return Memory(np.zeros((2 * steps, 1, len(scales) // 2 + 1), complex), scales**2)
 
 
@@ -87,7 +87,7 @@ def advance(
 
 @kernel
 def _direction(memory: Memory, gradient: Reals) -> tuple[Reals, float, float]:
-    """Also returns the cost's slope along it, and the share of it to try."""
+    """The BFGS direction, the cost's slope along it, and the share of it to try."""
     pairs, metric, stored, stretch = memory
     q, weights = zeros(1, 1, pairs.shape[2]), np.zeros(stored)
     direction = q[0, 0].view(np.float64)[: gradient.size]
@@ -113,7 +113,7 @@ def _direction(memory: Memory, gradient: Reals) -> tuple[Reals, float, float]:
 
 @kernel
 def _remembered(memory: Memory, last: Point, new: Point, promised: float) -> tuple[Memory, float]:
-    """Also returns the largest of the new unknowns."""
+    """The memory with one more step, and the largest of the new unknowns."""
     pairs, metric, stored, stretch = memory
     s, y = pairs[2 * stored, 0].view(np.float64), pairs[2 * stored + 1, 0].view(np.float64)
     curvature, size, reach = 0.0, 0.0, 0.0

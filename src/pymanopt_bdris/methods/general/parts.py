@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from ..._linalg import Array
+from ...model.paths import Paths
 from ...model.surface import Surface
 from ..stages import Stage
 from .fused.band import FusedBand
@@ -62,6 +63,10 @@ class SurfacePart(Protocol):
 
     def surface(self) -> Surface:
         """The present Theta."""
+
+    def with_links(self, paths: Paths, D: Array) -> "SurfacePart | None":
+        """The same blocks between other links, if they can be carried over."""
+        return None
 
     def with_gain(self, gain: float) -> "SurfacePart":
         """The same surface with this power gain in its amplifiers, if it has any."""
@@ -115,7 +120,7 @@ class Goal(Protocol):
         return False
 
     def multipliers(self) -> Array | None:
-        """Those of its limits, to go on from."""
+        """The Lagrange multipliers of its limits, from which a later run can go on."""
         return None
 
     def prices(self) -> Array | None:

@@ -35,7 +35,8 @@ _RACE_WITH_LIMITS = EarlyStop(0, window=8, flat=2e-4, pace=20.0)
 _CREEPING, _CREEP = 25, 1000
 # The same, where a finite list of errors stands for them all, and so the last digits mean nothing.
 _CREEPING_SAMPLED, _SAMPLED = 10, (2e-4, 1e-3)
-# A restart has gained if it adds this share to the value. A design gets so many at most.
+# A restart has gained if it adds this share to the value, or the second against a list of errors.
+# A design gets so many restarts at most.
 _RESTART_GAIN, _RESTARTS = (1e-3, 5e-3), 8
 # A column or a channel with less than this share of the mean power counts as off.
 _OFF = 1e-5
@@ -141,7 +142,7 @@ class GeneralSolver(RacingSolver):
         return run._replace(status=Status.ITERATION_LIMIT)
 
     def _completed(self, design: Design, H: Array) -> Array:
-        """Its W for these channels, with a guess wherever a descent could not switch it on."""
+        """The design's W for these channels, with a guess where no descent could switch it on."""
         problem, W = self.problem, design.W
         level = norm(W) / len(W) ** 0.5 or 1.0
         guess = level * first_guess(problem, level * H, self._rng)
@@ -180,7 +181,7 @@ class GeneralSolver(RacingSolver):
 
     @cached_property
     def _reduction(self) -> Reduction:
-        """A lone Bob gains nothing from waves that are sent where he cannot hear them."""
+        """The smaller blocks. A lone Bob needs no directions in which he hears nothing."""
         return (
             Reduction(self.problem, spare=0)
             if is_water_filling(self.problem)

@@ -87,7 +87,7 @@ def stages_of_rising_gain(problem: Problem, first_gain: float) -> list[Stage]:
 
 
 def stages_for_limits(problem: Problem, number: int, share: float) -> list[Stage]:
-    """The first stages of start `number` for a question, if it has this `share` of the power.
+    """The first stages of start `number` for a request, if it has this `share` of the power.
 
     Capped probes begin as faint as their caps, so that the way along their nulls is walked while it
     is wide. So does Eve, if her rates are capped and otherwise in every second start. In the
@@ -106,7 +106,7 @@ def stages_for_limits(problem: Problem, number: int, share: float) -> list[Stage
 def race_stages(problem: Problem, number: int | None, share: float = 1.0) -> list[Stage]:
     """The easier problems of start `number`, and last the one on which the starts are compared.
 
-    A design that goes on has no number, and needs no easier ones. A start for a question may begin
+    A design that goes on has no number, and needs no easier ones. A start for a request may begin
     with only a `share` of the power.
     """
     last = Stage(real_goal(problem)._replace(sharpness=SHARPNESS[1]), 1.0, 1e-5, allowed_gap=0.0)

@@ -52,8 +52,9 @@ class Starts:
         self.amplitude = 0.0  # of every start's W, once the first has been made
 
     def at(self, number: int, rng: Rng) -> tuple[SurfacePart, Array]:
-        """Start 0 aims at the Bobs' total gain (Demir and Björnson). The next ones aim at one tap
-        each (Björnson and others), and at one Bob each. Then a start is left at random.
+        """Make a start. The first aims at the Bobs' total gain (Demir and Björnson).
+
+        The next ones aim at one tap each (Björnson and others), and at one Bob each.
         """
         problem, network = self._problem, self._problem.network
         bob, tap = number % (network.bobs + 1) - 1, self._taps[number - 1 : number]
@@ -80,7 +81,7 @@ class Starts:
         return surface.with_gain(min(problem.gain_within_budget(W), most)), W
 
     def _first_amplitude(self, response: Response, rng: Rng) -> float:
-        """Where less power is wanted, the best at which a first guess keeps near its floors."""
+        """The amplitude of W. If less power is wanted, the least that keeps near the floors."""
         problem, request = self._problem, self._problem.request
         if not (request and (request.is_cost or request.asked.aim == "efficiency")):
             return 0.5**0.5 if request and request.asked.shares_budget else 1.0

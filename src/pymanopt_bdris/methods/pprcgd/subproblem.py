@@ -35,7 +35,7 @@ def constraint(W: Array, Theta: Array, Psi: Array) -> Array:
 
 
 def chosen_gradient(gradient: str | None, problem: Problem) -> str:
-    """By default Lemma 1, wherever it holds."""
+    """The name of the gradient to use: by default Lemma 1, wherever it holds."""
     if gradient is None:
         return "autograd" if problem.csi.correlated else "lemma1"
     if one_of("gradient", gradient, GRADIENTS) == "lemma1" and problem.csi.correlated:
@@ -75,7 +75,7 @@ def lagrangian(
         return ratio * dW, ratio * dTheta - dPsi, dPsi
 
     def on_complex(derivative: Callable[..., Any]) -> Any:
-        """At a point of a real type, autograd would drop the imaginary part of a derivative."""
+        """The function at a point made complex. At a real one autograd drops imaginary parts."""
         decorate = pymanopt.function.numpy(manifold)
         return decorate(lambda *arrays: derivative(*(np.asarray(a, complex) for a in arrays)))
 

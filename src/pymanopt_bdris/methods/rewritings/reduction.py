@@ -57,7 +57,7 @@ class Reduction:
 
     @cached_property
     def paths(self) -> Paths:
-        """Those of the smaller problem."""
+        """The paths of the smaller problem."""
         if not self.shrinks:
             return self.original.paths
         R, rows = self._factors[1].reshape(-1, self.block_shape[-1]), len(self.original.paths.F)

@@ -31,7 +31,7 @@ class DirectBeamformer:
         return fused_band(surface, self._W, goal.stage) if can_fuse else None
 
     def chart(self, response: Response, goal: Goal) -> Chart:
-        """Its steps are short beside the surface's, so that no stream goes dark too early."""
+        """Coordinates for W, with short steps, so that no stream is switched off too early."""
         scales = (len(self._W) / (14 * self._price_at(response, goal))) ** 0.5
         return Chart(np.repeat(np.broadcast_to(scales, self._W.shape), 2), 40)
 

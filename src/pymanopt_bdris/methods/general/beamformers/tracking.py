@@ -27,7 +27,7 @@ _COMPACT = 32
 
 
 class TrackingBeamformer(DirectBeamformer):
-    """The unknowns move W0, and mix each Bob's columns, which is far less stiff."""
+    """A W that follows the channel. Its unknowns move W0, and mix each Bob's columns."""
 
     def __init__(self, problem: Problem, quantities: Quantities, W: Array) -> None:
         super().__init__(quantities, W, problem.channels.shares_power)
@@ -71,7 +71,7 @@ class TrackingBeamformer(DirectBeamformer):
 
 
 class CappedBeamformer(TrackingBeamformer):
-    """It may send less than all the power. The last unknowns move b, for the amplitude 1 / cosh b.
+    """A tracking W with the amplitude 1 / cosh b, so that it may use less than all the power.
 
     A band has one b, and a fading one for each draw. If the power is among the limits, that limit
     caps it, and the amplitude has room beyond.

@@ -22,7 +22,7 @@ OFF = 1e-12
 
 
 class UplinkBeamformer(Beamformer):
-    """For one channel. Its quantities are the Bobs' rates alone.
+    """The best W on one channel, by duality. Its quantities are the Bobs' rates alone.
 
     Attributes:
         V: a row for each of the `columns` of W that are served, over its Bob's antennas and padded

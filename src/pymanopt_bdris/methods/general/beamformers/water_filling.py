@@ -17,7 +17,7 @@ def is_water_filling(problem: Problem) -> bool:
 
 
 class WaterFilling(Beamformer):
-    """W is at its best for each channel, so its own change adds nothing to the gradient."""
+    """The best W for each channel. Its own change therefore adds nothing to the gradient."""
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem

@@ -35,7 +35,7 @@ class FusedBand(NamedTuple):
 
 @kernel
 def band_cost(parts: FusedBand, unknowns: Reals) -> tuple[float, Reals, Reals]:
-    """Also returns the quantities."""
+    """The cost, its gradient and the quantities."""
     (surface, W, goal), gradient = parts, np.zeros(unknowns.size)
     (H, K, V), count = response(surface, unknowns), W.shape[1]
     free = add(unpacked(unknowns, K.size, W), 1.0, W) if len(W) else _filled(H)

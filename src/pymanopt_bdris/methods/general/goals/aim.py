@@ -1,4 +1,4 @@
-"""The quantity that a question maximises or minimises, as a cost."""
+"""The quantity that a request maximises or minimises, as a cost."""
 
 import math
 
@@ -59,7 +59,7 @@ class Aim:
         return float(combined(entries, self._weights, self._objective, self._sign))
 
     def slopes(self, quantities: Array) -> Array:
-        """Of the cost, in all the quantities."""
+        """The slopes of the cost in all the quantities."""
         return aim_cost(self.terms, quantities)[1]
 
     def unsettled(self, quantities: Array) -> tuple[float, float]:

@@ -47,11 +47,12 @@ _STRICT, _WASTED = 1e-6, 3e-6
 _ROUGH_MISS = 0.02
 # Against a sample of Eve's errors a miss of this share will do, since the limits are moved later.
 NEAR_ENOUGH = 2e-4
+# The penalty parameter with which the worst violation is lowered.
 _MINIMAX_RHO = 3.0
 
 
 class LimitedGoal(Goal):
-    """The cost is about the logarithm of the aim, so its tolerances are relative."""
+    """The augmented Lagrangian. It is about the aim's logarithm, so tolerances are relative."""
 
     divergent_cost = 100.0
 
@@ -153,7 +154,7 @@ class LimitedGoal(Goal):
         return dict(self._figures)
 
     def scale(self, cost: float) -> float:
-        """A descent that may not end yet has not settled, however little it gains.
+        """What a gain is compared with. It is 0 while limits are missed, so it goes on.
 
         Far below its typical size, the aim no longer enters as a logarithm, but as it is.
         """
@@ -169,7 +170,7 @@ class LimitedGoal(Goal):
         return self._factor.max(initial=self._least_factor) / self._least_factor
 
     def merit(self, cost: float) -> float:
-        """Starts that are hopeless agree with each other, and the nearest of them is the best."""
+        """About the aim's value. Starts that diverged agree, and the nearest of them is the best."""
         return math.exp(-min(cost, self.divergent_cost + 1e-4 * math.atan(self._figures["miss"])))
 
 

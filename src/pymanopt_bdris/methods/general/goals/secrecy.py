@@ -15,7 +15,7 @@ _SHARPNESS = 5.0
 
 
 class SecrecyGoal(Goal):
-    """Minima over Bobs and maxima over Eves are as soft as the stage says.
+    """The secrecy rate as a cost, with minima and maxima as soft as the stage says.
 
     A stage of infinite sharpness has a minimum that is soft but weighted by multipliers, which are
     updated after each chart. That reaches the kink without making the cost stiff (Bertsekas's

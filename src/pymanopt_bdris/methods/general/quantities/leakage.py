@@ -1,7 +1,7 @@
 """Eve's rate on each message: the worst in a ball of errors, or the worst but for an outage.
 
 It follows from what is known of her signal, and from the roots on which her errors act.
-`model/doubt.py` explains those arrays.
+`model/worst_case.py` explains those arrays.
 """
 
 import abc
@@ -30,7 +30,7 @@ _KEPT, _FOLLOWED, _SLIPS, _SLIP = 34, 4, 5, 0.03
 # A set is never exact, so a sharper maximum would gain nothing.
 _SHARPEST = 300.0
 # Stands for the rate of an Eve who does not count.
-_DEAF = -1e4
+_IGNORED = -1e4
 
 
 class Leakage(Protocol):
@@ -47,7 +47,7 @@ def leakage_of(problem: Problem) -> Leakage:
 
 
 class WorstByFormula:
-    """One stream that nothing masks: each error adds its whole length to her amplitude.
+    """The worst rate for one unmasked stream: each error adds its length to her amplitude.
 
     The best design often nulls what is known, where that has a kink. The stage rounds it off.
     """
@@ -96,7 +96,7 @@ class OverErrors(abc.ABC):
         """The leaks, and the map from slopes in them to slopes in the rates."""
 
     def _leak(self, Y: Array) -> tuple[Array, Array]:
-        """To the kernel, each signal is that of a lone Bob on a channel of his own."""
+        """The rate of each signal and its slope. The kernel takes each for a lone Bob's channel."""
         alone = RateObjective(
             np.array([0, Y.shape[-2]]), 0, self._problem.streams, np.ones(1), False, 1.0
         )
@@ -140,7 +140,7 @@ class WorstFound(OverErrors):
         return overlooked
 
     def _present(self, known: Array, roots: Array) -> Array:
-        """They always climb from the set, so that a design has one cost however it was reached."""
+        """The worst errors for this design. Ascents begin at the set, so it has one cost."""
         assert self._set is not None
         if not self._follows:
             return self._set
@@ -180,6 +180,6 @@ class Quantile(OverErrors):
     def _weighed(self, rates: Array, stage: Stage) -> tuple[Array, Callable[[Array], Array]]:
         best, shares = rates.max(axis=3, keepdims=True), np.empty((*rates.shape[:3], 1))
         np.put_along_axis(shares, best.argsort(axis=2), self._weights[:, None], axis=2)
-        leaks = np.full((*rates.shape[:2], rates.shape[3]), _DEAF)
+        leaks = np.full((*rates.shape[:2], rates.shape[3]), _IGNORED)
         leaks[..., :1] = (shares * best).sum(axis=2)
         return leaks, lambda slopes: shares * (rates == best) * slopes[:, :, None, :1]

@@ -1,4 +1,4 @@
-"""The quantities that a question can name, as one vector in the user's units."""
+"""The quantities that a request can name, as one vector in the user's units."""
 
 from typing import Any
 
@@ -23,7 +23,7 @@ _POWERS = 0.3
 
 
 class NamedQuantities(Quantities):
-    """The rates come from the problem's usual part. `Request.places` has the vector's layout."""
+    """Every quantity by name, as one vector. `Request.places` has its layout."""
 
     def __init__(self, problem: Problem, request: Request) -> None:
         self._problem, self._request = problem, request
@@ -62,7 +62,7 @@ class NamedQuantities(Quantities):
         return self.rates.add_worst_cases(self._of_receivers(response), W, stage)
 
     def stiffness(self, response: Response, W: Array, goal: Goal, values: Array) -> Stiffness:
-        """Each receiver weighs as much as the aim and his limits make him."""
+        """What a change in W costs, with each receiver weighted by the aim and by his limits."""
         problem, places, stage = self._problem, self._places, goal.stage
         firm = goal.curvatures(values)
         units = self.units(stage)
@@ -82,7 +82,7 @@ class NamedQuantities(Quantities):
         return Stiffness(P, rows.price + _POWERS * powers, rows.weight + _POWERS * powers / bobs)
 
     def units(self, stage: Stage) -> PowerUnits:
-        """A probe with a cap is turned down as Eve is."""
+        """The factors that give watts. A capped probe is turned down as Eve is."""
         problem, asked = self._problem, self._request.asked
         heard = problem.noises[0] / problem.count / stage.attenuation**self._is_capped
         costs = float(asked.static_power or 1), float(asked.power_efficiency)

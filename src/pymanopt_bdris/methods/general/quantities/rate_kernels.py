@@ -1,6 +1,6 @@
 """The rates and the cost on many channels, with their slopes, as compiled loops.
 
-Y is a stack (see `fast/stacks.py`) with a group for each channel.
+Y is a stack (see `kernels/stacks.py`) with a group for each channel.
 """
 
 import math

@@ -26,7 +26,7 @@ def rates_part(problem: Problem) -> Quantities:
 
 
 class RatesInWhiteNoise(Quantities):
-    """For exact channels, and for i.i.d. errors. A drawn Eve has her rows once for each draw."""
+    """The rates for exact channels or i.i.d. errors. A drawn Eve has rows for each draw."""
 
     def __init__(self, problem: Problem) -> None:
         self._problem, bob, rows = problem, problem.bob_rows, np.arange(problem.D.shape[1])
@@ -59,7 +59,7 @@ class RatesInWhiteNoise(Quantities):
     def weighted_stiffness(
         self, H: Array, W: Array, stage: Stage, own: Array, leaks: float
     ) -> Stiffness:
-        """For a cost in which each Bob's `own` rate and the Eves' `leaks` have these weights."""
+        """The stiffness if each Bob's `own` rate and the Eves' `leaks` have these weights."""
         problem, white = self._problem, self.whitening(W, stage)[:, : H.shape[1]]
         Y, eves = white * (H @ W), problem.network.rows[problem.network.bobs :]
         bobs = [P * weight**0.5 for P, weight in zip(receivers(problem, Y), own, strict=True)]
@@ -91,7 +91,7 @@ class RatesInWhiteNoise(Quantities):
 
 
 class RatesInCorrelatedNoise(Quantities):
-    """For noise that depends on the surface. Autograd differentiates the model's own rates."""
+    """The rates in noise that depends on the surface, as autograd finds them from the model."""
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
@@ -129,7 +129,7 @@ def differentiated(function: Callable[..., Array], response: Response, W: Array)
 
 
 def with_slopes(function: Callable[..., Any], *arrays: Array) -> tuple[Any, Callable[..., Any]]:
-    """Its value, and the map from a slope in that to slopes in its arguments.
+    """A function's value, and the map from a slope in that to slopes in its arguments.
 
     Autograd's gradients are the conjugates of these slopes.
     """

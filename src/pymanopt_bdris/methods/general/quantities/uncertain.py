@@ -1,4 +1,4 @@
-"""The rates against Eves whose links are in doubt. `model/doubt.py` explains the arrays."""
+"""The rates against Eves whose links are uncertain. `model/worst_case.py` explains the arrays."""
 
 from collections.abc import Callable
 
@@ -60,7 +60,7 @@ class RatesWithUncertainEve(Quantities):
         return values, back
 
     def add_worst_cases(self, response: Response, W: Array, stage: Stage) -> float:
-        """The spreads are those of this surface, until the next review."""
+        """Add worse errors, and fix the errors' covariances until the next call."""
         if self._problem.csi.correlated or not self._layout:
             self._layout = ErrorLayout(self._problem, W.shape[2], response.noise)
         layout, W = self._layout, W / stage.attenuation**0.5
@@ -73,12 +73,12 @@ class RatesWithUncertainEve(Quantities):
 
 
 def _roots(grams: Array) -> tuple[Array, Callable[[Array], Array]]:
-    """Also the map from their slopes to twice those in the Gram matrices, error by error."""
+    """The Gram matrices' roots, and the map from their slopes to twice those of the matrices."""
     values, U = np.linalg.eigh(grams)
     values = np.sqrt(values.clip(0) + _FLOOR * values.sum(-1, keepdims=True) + 1e-200)
 
     def back(in_roots: Array) -> Array:
-        """A change dG needs the change dR for which dR R + R dR = dG."""
+        """The slopes in the Gram matrices G. A root changes by the dR with dR R + R dR = dG."""
         inner = adjoint(U) @ (in_roots + adjoint(in_roots)) @ U
         inner /= values[..., None] + values[..., None, :]
         floor = _FLOOR * np.einsum("...ii->...", inner)[..., None, None] * np.eye(U.shape[-1])

@@ -1,5 +1,4 @@
-"""Each solver chooses the parts and the starts for one kind of problem.
+"""Solvers beside the usual one: for a `crowd` of users, and for an `own_objective`.
 
-Those are `sets` of channels, a `crowd` of users, an aim with `limits`, and an `own_objective`. A
-crowd finds whom to serve by `guesses` and `trials`.
+A crowd finds whom to serve by `guesses` and `trials`.
 """

@@ -30,14 +30,14 @@ class CrowdSolver(RacingSolver):
 
     def __init__(self, problem: Problem, tolerance: float, max_rounds: int) -> None:
         self.problem, self._tolerance, self._trials = problem, tolerance, Trials(problem)
-        self._patience = EarlyStop(STEPS_A_ROUND * max_rounds)
+        self._early_stop = EarlyStop(STEPS_A_ROUND * max_rounds)
         self._record = math.inf  # the least cost of a finished run
         # The nats that the Eves took from each choice, with and without an attempt to null them.
         self._leaks: dict[tuple[Served, bool], float] = {}
 
     @property
     def patience(self) -> float:
-        """Starts differ in who is served and in small groups, and by less as the streams grow."""
+        """The evidence needed: more if Bobs are chosen or groups are small, less in a large crowd."""
         problem, network, antennas = self.problem, self.problem.network, self.problem.antennas
         streams = min(network.bobs * problem.streams, antennas)
         is_choice = network.bobs * problem.streams > antennas
@@ -78,7 +78,7 @@ class CrowdSolver(RacingSolver):
         return run._replace(design=Design(W, surface))
 
     def _like(self, design: Design, served: Served, monitor: Monitor, rng: Rng | None) -> Attempt:
-        """Parts that begin at this design. With `rng`, its empty columns are lit."""
+        """Parts that begin at this design. With `rng`, its empty columns are switched on."""
         selection, columns = serving(self.problem, served, eves=bool(self.problem.network.eves))
         problem, design = selection.problem, selection.apply(design)
         surface = surface_like(reduction := Reduction(problem), design)
@@ -92,8 +92,8 @@ class CrowdSolver(RacingSolver):
     def _finished(self, attempt: Attempt, easier: list[Stage], streams: int) -> Run:
         last = final_stages(problem := attempt.problem, self._tolerance)[-1]
         last = last if problem.network.eves else uplink_stage(problem, self._tolerance)
-        attempt.run(easier, self._patience, self._record + ROUGH * streams)
-        attempt.run([last._replace(tolerance=last.tolerance * streams)], self._patience)
+        attempt.run(easier, self._early_stop, self._record + ROUGH * streams)
+        attempt.run([last._replace(tolerance=last.tolerance * streams)], self._early_stop)
         self._record = self._record if attempt.abandoned else min(self._record, attempt.cost)
         return attempt.finished()
 
@@ -134,7 +134,7 @@ def served_by(problem: Problem, W: Array) -> Served:
 
 
 def with_noise(problem: Problem, H: Array, W: Array, rng: Rng) -> Array:
-    """W with its empty columns lit: noise aimed past the Bobs, and faint streams."""
+    """W with its empty columns switched on: noise aimed past the Bobs, and faint streams."""
     network, W, (bobs, eves) = problem.network, W[0].copy(), np.split(H[0], [problem.bob_rows])
     noise = slice(network.bobs * problem.streams, None)
     aimed = adjoint(eves) @ complex_normal((len(eves), W[:, noise].shape[1]), rng)

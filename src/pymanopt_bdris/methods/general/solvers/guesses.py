@@ -23,7 +23,7 @@ _ITERATIONS = 4
 
 
 class Guesses:
-    """Every Bob offers a stream along each of his strongest combiners."""
+    """Guesses whom to serve. Each Bob offers a stream along each of his strongest combiners."""
 
     def __init__(self, problem: Problem) -> None:
         network, self.combiners = problem.network, strongest_combiners(problem)

@@ -21,7 +21,7 @@ from ..surfaces.passive import IdealSurface
 _Function = Callable[[Array, Array], Any]
 
 
-class Climb(NamedTuple):
+class Ascent(NamedTuple):
     """One start, with the function's value at each step."""
 
     design: Design
@@ -66,8 +66,8 @@ class OwnObjectiveSolver:
         self._paths, self._D = blocks or self._reduction.paths, 0.0 if blocks else problem.D
         self._goal = _Largest(self._scale(*self._at_random(np.random.default_rng(0))))
 
-    def run(self, start: Any, is_first: bool, tolerance: float, steps: int) -> Climb:
-        """From a design, or from a random generator."""
+    def run(self, start: Any, is_first: bool, tolerance: float, steps: int) -> Ascent:
+        """Run one start, from a design or from a random generator."""
         if isinstance(start, Design):
             W, blocks, _ = self._reduction.apply(start)
             surface = IdealSurface(self._paths, self._D, takagi_factor(blocks.core))
@@ -82,7 +82,7 @@ class OwnObjectiveSolver:
         _check_value(ending.cost)
         W, values = beamformer.precoder(surface.response), -self._goal.size * np.array(costs)
         status = Status.STALLED if values[-1] == self._flat_value else ending.status
-        return Climb(self._reduction.invert(Design(W, surface.surface())), status, values)
+        return Ascent(self._reduction.invert(Design(W, surface.surface())), status, values)
 
     def _at_random(self, rng: Rng) -> tuple[IdealSurface, Array]:
         W = complex_normal((1, self._problem.antennas, self._problem.streams), rng)

@@ -12,10 +12,8 @@ from ...rewritings.reduction import Reduction
 from ...rewritings.selection import Selection
 from ..attempt import Attempt, EarlyStop
 from ..beamformers.uplink import UplinkBeamformer
-from ..parts import SurfacePart
 from ..stages import uplink_stage
 from ..surfaces.kinds import random_surface
-from ..surfaces.passive import IdealSurface
 from .guesses import Guesses, Served
 
 # A choice is judged to this many nats.
@@ -40,7 +38,7 @@ def serving(problem: Problem, served: Served, eves: bool) -> tuple[Selection, Ar
 
 
 class Trials:
-    """`costs` has the least that each choice of streams has reached, over all starts."""
+    """Tries choices of streams. `costs` has the least that each has reached, over all starts."""
 
     def __init__(self, problem: Problem) -> None:
         self._problem, self.guesses = problem, Guesses(problem)
@@ -50,11 +48,9 @@ class Trials:
         selection, columns = serving(self._problem, served, eves=False)
         # Without Eve, the best surface sends nothing where no Bob can hear it.
         reduction = Reduction(problem := selection.problem, spare=0)
-        old = rival.surface if rival and not reduction.shrinks else None
-        if isinstance(old, IdealSurface) and old.Q.shape == problem.block_shape:
-            surface: SurfacePart = IdealSurface(reduction.paths, problem.D, old.Q)
-        else:
-            surface = random_surface(reduction, rng)
+        is_kept = not reduction.shrinks
+        old = rival.surface.with_links(reduction.paths, problem.D) if rival and is_kept else None
+        surface = old or random_surface(reduction, rng)
         V = (self.guesses.combiners * self.guesses.weights[:, None] ** 0.5)[list(served)]
         uplink = UplinkBeamformer(problem, columns, V[:, : np.diff(problem.network.edges).max()])
         attempt = Attempt(problem, surface, uplink, monitor, [selection, reduction])
@@ -69,7 +65,7 @@ class Trials:
             cost = best.attempt.cost
             worst_loss = min(_HOPELESS * self.guesses.weights.mean(), _HOPELESS_SHARE * -cost)
             enough = cost - ROUGH * min(-cost, 1)
-            # The best choice is its own neighbour, and is tried again, if a stream of it went dark.
+            # The best choice is its own neighbour, and is tried again, if a stream of it went off.
             costs = self.costs | {best.served: -math.inf}
             near = (
                 x for gain, x in self.neighbours(best) if gain > -worst_loss * (x != best.served)

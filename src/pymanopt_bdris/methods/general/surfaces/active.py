@@ -1,4 +1,4 @@
-"""An active surface for the general solver. Its budget is one of the question's limits."""
+"""An active surface for the general solver. Its budget is one of the request's limits."""
 
 import math
 from collections.abc import Callable
@@ -95,7 +95,7 @@ class ActiveSurface(SurfacePart):
         return FusedSurface(blocks=self._blocks, links=links)
 
     def _active_axes(self, slope: Response, pull: Array) -> tuple[Array, Array, Array]:
-        """Theta C Theta^H is the cost of the power that is sent, and of the noise that is heard.
+        """The axes and curvatures of active blocks, whose power and noise cost Theta C Theta^H.
 
         To that comes the curvature of turning against any `pull` that the cap holds.
         """
@@ -118,7 +118,7 @@ class ActiveSurface(SurfacePart):
         return axes.conj(), adjoint(axes), abs(values) + (floor or 1.0)
 
     def _passive_axes(self, pull: Array) -> tuple[Array, Array, Array]:
-        """Those in which the block is I, and otherwise as `IdealSurface.chart` has them."""
+        """The axes in which a passive block is I, and its curvatures as in `IdealSurface.chart`."""
         Theta, reciprocal = self._Theta[self._active :], self._problem.reciprocal
         L = takagi(Theta) if reciprocal else Theta
         turning = hermitian_part(adjoint(L) @ pull @ adjoint(R := adjoint(L) @ Theta))

@@ -41,7 +41,7 @@ class Blocks(NamedTuple):
 
 
 class ActiveLinks(NamedTuple):
-    """Those of `AmplifierNoise`, by groups. Each antenna has a column for each channel in turn."""
+    """The links of `AmplifierNoise` by groups. Each antenna has a column for each channel."""
 
     A: Stack
     F_adjoint: Stack

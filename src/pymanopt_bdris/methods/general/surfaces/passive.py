@@ -27,7 +27,7 @@ class FixedSurface(SurfacePart):
 
     @classmethod
     def of(cls, problem: Problem) -> "FixedSurface":
-        """For a Theta that is given. Where nobody hears the surface, it is the identity.
+        """The part for a Theta that is given. Where nobody hears the surface, it is the identity.
 
         Amplifiers are then switched off.
         """
@@ -66,7 +66,7 @@ class IdealSurface(SurfacePart):
         self._turn(Q)
 
     def chart(self, slope: Response) -> Chart:
-        """Most of the curvature is that of turning against the pull Re <slope, F Theta A>.
+        """Coordinates scaled by the curvature of turning against the pull Re <slope, F Theta A>.
 
         In the real eigenvectors of that pull, it is the sum of two eigenvalues for each entry of B.
         """
@@ -102,6 +102,9 @@ class IdealSurface(SurfacePart):
         F, f = (x.reshape(1, -1, len(self.paths.F)) for x in (self.F, row_factors * ends[0]))
         arrays = self.A, F.mT, f, ends[1], row_factors * self.bare, F.conj(), f.conj().mT
         return FusedSurface(PassiveChart._make(map(by_columns, arrays)))
+
+    def with_links(self, paths: Paths, D: Array) -> "IdealSurface | None":
+        return IdealSurface(paths, D, self.Q) if len(paths.A) == len(self.paths.A) else None
 
     def aim(self, wanted: Array) -> None:
         """Go to the surface with the largest Re <wanted, H>. What that leaves free stays."""
@@ -178,7 +181,7 @@ def _whole(grouped: Array) -> Array:
 
 
 def takagi(stack: Array) -> Array:
-    """Like the next, it spares a diagonal surface the call to LAPACK."""
+    """The Takagi factor of each block. A diagonal surface needs no LAPACK for it."""
     return takagi_factor(stack) if stack.shape[-1] > 1 else np.exp(0.5j * np.angle(stack))
 
 
