@@ -16,7 +16,7 @@ import numpy as np
 
 from .._linalg import complex_normal
 from ..methods.auto import Auto
-from ..methods.method import Entry, Method
+from ..methods.method import Entry, Method, RacingSolver
 from ..methods.monitor import Monitor
 from ..methods.run import Design, Run
 from ..model.draws import ROUGH_OUTAGE

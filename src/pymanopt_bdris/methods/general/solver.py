@@ -75,31 +75,33 @@ class GeneralSolver(RacingSolver):
         return self._raced(self._attempt(surface, W, monitor), stages)
 
     def enter_from(self, design: Design, monitor: Monitor) -> Entry:
-        surface = surface_like(self._full_reduction, design)
-        W, is_guess = (
-            self._completed(design, surface.response.H),
-            len(design.W) not in (1, self.problem.count),
-        )
-        attempt = self._attempt(surface, W, monitor, self._full_reduction)
-        return self._raced(attempt, race_stages(self.problem, 1 if is_guess else None))
+        is_guess = len(design.W) not in (1, self.problem.count)
+        stages = race_stages(self.problem, 1 if is_guess else None)
+        return self._raced(self._attempt_from(design, monitor), stages)
 
     def nearest_feasible(self, design: Design, monitor: Monitor) -> Run:
-        return self._last_stage(WorstViolation, design, monitor)
+        return self._last_stage(self._attempt_from(design, monitor, WorstViolation))
 
     def refine(self, design: Design, monitor: Monitor) -> Run:
-        request, mu = self.problem.request, design.multipliers
-        if request and mu is not None and mu.shape == (len(request.limits),):
-            return self._last_stage(partial(LimitedGoal, mu=mu), design, monitor)
-        return self._last_stage(partial(LimitedGoal, stiffness=_CAUTION), design, monitor)
+        return self._last_stage(self._warm_attempt(design, monitor))
 
-    def _last_stage(
-        self, goal: Callable[..., LimitedGoal], design: Design, monitor: Monitor
-    ) -> Run:
-        surface = surface_like(self._full_reduction, design)
-        W = self._completed(design, surface.response.H)
-        attempt = self._attempt(surface, W, monitor, self._full_reduction, goal)
+    def _last_stage(self, attempt: Attempt) -> Run:
         attempt.run(final_stages(self.problem, self._tolerance)[-1:], self._settling)
         return attempt.finished()
+
+    def _warm_attempt(self, design: Design, monitor: Monitor) -> Attempt:
+        """An attempt that keeps near the design: by its multipliers, or else by stiff penalties."""
+        request, mu = self.problem.request, design.multipliers
+        if request and mu is not None and mu.shape == (len(request.limits),):
+            return self._attempt_from(design, monitor, partial(LimitedGoal, mu=mu))
+        return self._attempt_from(design, monitor, partial(LimitedGoal, stiffness=_CAUTION))
+
+    def _attempt_from(
+        self, design: Design, monitor: Monitor, goal: Callable[..., LimitedGoal] = LimitedGoal
+    ) -> Attempt:
+        surface = surface_like(self._full_reduction, design)
+        W = self._completed(design, surface.response.H)
+        return self._attempt(surface, W, monitor, self._full_reduction, goal)
 
     def _attempt(
         self,
@@ -132,9 +134,14 @@ class GeneralSolver(RacingSolver):
             if attempt.log.is_over or attempt.abandoned or not attempt.goal.is_stiff():
                 return run
             gain = _RESTART_GAIN[problem.is_sampled] * min(abs(attempt.cost), 1)
-            rival, attempt = attempt.cost - gain, attempt.restarted(beamformer_for)
+            rival, rows = attempt.cost - gain, attempt.log.rows
+            attempt = attempt.restarted(beamformer_for)
             attempt.run(race_stages(problem, None), self._race)
             attempt.run(stages[-1:], self._race, rival)
+            if attempt.cost > attempt.goal.divergent_cost:  # Then keep the multipliers.
+                attempt = self._warm_attempt(run.design, attempt.monitor)
+                attempt.log.rows = rows
+                attempt.run(stages[-1:], self._settling)
             if attempt.cost >= rival:
                 return run
             attempt.run(stages[-1:], self._settling)

@@ -154,7 +154,7 @@ class LimitedGoal(Goal):
         return dict(self._figures)
 
     def scale(self, cost: float) -> float:
-        """What a gain is compared with. It is 0 while limits are missed, so it goes on.
+        """What a gain is compared with. It is 0 while limits are missed.
 
         Far below its typical size, the aim no longer enters as a logarithm, but as it is.
         """
@@ -170,7 +170,7 @@ class LimitedGoal(Goal):
         return self._factor.max(initial=self._least_factor) / self._least_factor
 
     def merit(self, cost: float) -> float:
-        """About the aim's value. Starts that diverged agree, and the nearest of them is the best."""
+        """About the aim's value. Starts that diverged agree, and the nearest is the best."""
         return math.exp(-min(cost, self.divergent_cost + 1e-4 * math.atan(self._figures["miss"])))
 
 

@@ -37,7 +37,7 @@ class CrowdSolver(RacingSolver):
 
     @property
     def patience(self) -> float:
-        """The evidence needed: more if Bobs are chosen or groups are small, less in a large crowd."""
+        """The evidence needed: more if Bobs are chosen or groups are small, less for many."""
         problem, network, antennas = self.problem, self.problem.network, self.problem.antennas
         streams = min(network.bobs * problem.streams, antennas)
         is_choice = network.bobs * problem.streams > antennas
