@@ -1,66 +1,89 @@
-"""Whole-process time and peak memory, cold and warm (Linux): python benchmarks/startup.py"""
+"""The wait for a first answer (Linux): python benchmarks/startup.py [OTHER/src]
+
+It times whole processes, with an empty cache and with a full one, and compares their designs bit
+for bit. Given another checkout, it also compares a first sweep with that one's.
+"""
 
 import os
+import re
+import signal
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
 
-BDRIS = [sys.executable, "-m", "pymanopt_bdris"]
-SOLVES = {
-    "`bdris solve`": [],
-    "The same at 30 dBW": ["--power", "30dBW", "--streams", "2"],
-    "M = 10,000, fully connected": ["--scenario", "elements=10000", "--streams", "1"],
+README = (Path(__file__).parents[1] / "README.md").read_text()
+IMPORT = "import pymanopt_bdris as bdris\n"
+DIGEST = "\nimport zlib; print(zlib.crc32(result.W.tobytes() + result.surface.blocks().tobytes()))"
+SCRIPTS = {
+    "The paper's problem": IMPORT + "result = bdris.solve(bdris.Scenario().draw(0), power='30dBm')",
+    "The README's example": re.search(r"```python\n(.*?)```", README, re.S)[1],
+    "Three users with floors": IMPORT
+    + "users = bdris.Scenario(transmit_antennas=4, bob_antennas=3, bobs=3, elements=32).draw(0)\n"
+    "result = bdris.solve(users, power='60dBm', group_size=4, at_least={'secrecy_rates': 2})",
 }
-SCRIPT = [*BDRIS, "solve", *SOLVES["The same at 30 dBW"], "--groups", "4", "--starts", "4"]
+SWEEP = """
+import tempfile, pymanopt_bdris as bdris
+study = {"realizations": 50, "solver": {"power": "20dBW"}, "vary": {"elements": [16, 32, 48, 64]}}
+with tempfile.TemporaryDirectory() as folder:
+    assert not bdris.sweep(study, folder, progress=False).failed
+"""
 
 
-def run(command: list[str], cache: str) -> tuple[float, float, bool]:
-    """Seconds, megabytes, and whether it compiled."""
-    start, environment = time.perf_counter(), os.environ | {"NUMBA_CACHE_DIR": cache}
-    with tempfile.TemporaryFile() as said:
-        process = subprocess.Popen(command, env=environment, stdout=subprocess.DEVNULL, stderr=said)
-        _, status, usage = os.wait4(process.pid, 0)
-        seconds, _ = time.perf_counter() - start, said.seek(0)
-        if status:
-            sys.exit(said.read().decode())
-        return seconds, usage.ru_maxrss / 1024, b"Compiling" in said.read()
+class Timed(NamedTuple):
+    seconds: float
+    megabytes: float
+    last_line: str
 
 
-def typical(command: list[str], cache: str | None = None) -> tuple[float, float]:
-    """The median of five runs, each with an empty cache unless one is given."""
-    runs = []
-    for _ in range(5):
-        with tempfile.TemporaryDirectory() as empty:
-            runs.append(run(command, cache or empty)[:2])
-    return statistics.median_low(runs)
+def run(script: str, cache: str | None = None, **variables: str) -> Timed:
+    """Run a script, with an empty cache unless one is given. Its compiler is then stopped."""
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as empty:
+        environment = os.environ | {"NUMBA_CACHE_DIR": cache or empty} | variables
+        with open(Path(empty, "said"), "w+") as said:
+            start, command = time.perf_counter(), [sys.executable, "-c", script]
+            process = subprocess.Popen(command, env=environment, stdout=said, stderr=said)
+            _, status, usage = os.wait4(process.pid, 0)
+            seconds, _ = time.perf_counter() - start, said.seek(0)
+            text = said.read()
+        for compiler in re.findall(r"in the background \(process (\d+)\)", text):
+            with suppress(ProcessLookupError):
+                os.kill(int(compiler), signal.SIGKILL)
+    if status:
+        sys.exit(text)
+    return Timed(seconds, usage.ru_maxrss / 1024, text.strip().rpartition("\n")[2])
+
+
+def typical(script: str, cache: str | None = None) -> Timed:
+    """The median of three runs."""
+    return statistics.median_low(run(script, cache) for _ in range(3))
 
 
 def main() -> None:
-    yardstick, _ = typical([sys.executable, "-c", "import scipy.optimize"])
+    yardstick = typical("import scipy.optimize").seconds
     print(f"Importing scipy.optimize takes {yardstick:.2f} s.")
     with tempfile.TemporaryDirectory() as cache:
-        compiling, megabytes, _ = run([*BDRIS, "warm-up"], cache)
-        print(f"Compiling everything takes {compiling:.0f} s and {megabytes:.0f} MB.\n")
-        print("| Run | Nothing compiled | In yardsticks | Compiled | Memory |\n" + "|---" * 5 + "|")
-        for name, flags in SOLVES.items():
-            cold, _ = typical([*BDRIS, "solve", *flags])
-            warm, megabytes = typical([*BDRIS, "solve", *flags], cache)
+        seconds, megabytes, _ = run(IMPORT + "bdris.warm_up()", cache)
+        print(f"Compiling everything takes {seconds:.0f} s and {megabytes:.0f} MB.\n")
+        print("| Run | Nothing compiled | In imports | Compiled | Memory | Same bits |")
+        print("|---" * 6 + "|")
+        for name, script in SCRIPTS.items():
+            cold, warm = typical(script + DIGEST), typical(script + DIGEST, cache)
+            plain = run(script + DIGEST, NUMBA_DISABLE_JIT="1")
+            is_same = cold.last_line == warm.last_line == plain.last_line
             print(
-                f"| {name} | {cold:.1f} s | {cold / yardstick:.1f} | {warm:.1f} s "
-                f"| {megabytes:.0f} MB |",
+                f"| {name} | {cold.seconds:.1f} s | {cold.seconds / yardstick:.1f} | "
+                f"{warm.seconds:.1f} s | {warm.megabytes:.0f} MB | {'yes' if is_same else 'NO'} |",
                 flush=True,
             )
-        compiled, _ = typical(SCRIPT, cache)
-    with tempfile.TemporaryDirectory() as cache:
-        lost = []
-        while not (ran := run(SCRIPT, cache))[2]:
-            lost.append(ran[0] - compiled)
-    print(
-        f"\nA script that is run again and again compiles on run {len(lost) + 1}. Until then it "
-        f"loses {sum(lost):.0f} s, or {sum(lost) / compiling:.0%} of a compilation."
-    )
+    print(f"\nA first sweep takes {(ours := run(SWEEP).seconds):.0f} s.", flush=True)
+    for other in sys.argv[1:]:
+        theirs = run(SWEEP, PYTHONPATH=other).seconds
+        print(f"In {other} it takes {theirs:.0f} s, or {theirs / ours:.2f} times as long.")
 
 
 if __name__ == "__main__":

@@ -153,7 +153,7 @@ def test_several_processes_change_over_and_share_one_compiler(tmp_path):
     ids=["spawn", "joblib", "dask"],
 )
 def test_workers_change_over_too(tmp_path, pool):
-    work = ONE_KERNEL.format("assert change_over()"), {}
+    work = ONE_KERNEL.format("assert change_over(); print = lambda *_: None"), {}
     said = notices(tmp_path, first=f"work = {work!r}; {pool}")
     assert "in the background" in said and "can take a minute" not in said
     assert_ends(tmp_path)
