@@ -44,7 +44,7 @@ def run(script: str, cache: str | None = None, **variables: str) -> Timed:
     """Run a script, with an empty cache unless one is given. Its compiler is then stopped."""
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as empty:
         environment = os.environ | {"NUMBA_CACHE_DIR": cache or empty} | variables
-        with open(Path(empty, "said"), "w+") as said:
+        with Path(empty, "said").open("w+") as said:
             start, command = time.perf_counter(), [sys.executable, "-c", script]
             process = subprocess.Popen(command, env=environment, stdout=said, stderr=said)
             _, status, usage = os.wait4(process.pid, 0)

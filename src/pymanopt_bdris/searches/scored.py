@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from .._checks import SolverError
 from .._linalg import Array, norm
 from ..methods.run import Design, Run, Status
@@ -92,7 +94,8 @@ def stalled_if_ahead(start: Scored, end: Scored) -> Scored:
 def needs_correlated_errors(problem: Problem, rough: Scored) -> bool:
     """Whether a design for white noise is worth refining with the exact model, which is slow.
 
-    With i.i.d. errors, the true noise lies between the white one and that of the direct links.
+    With i.i.d. errors, the true noise lies between the white one and that of the direct links. Even
+    a small difference matters where a limit binds or is missed.
     """
     if not problem.csi.correlated:
         return False
@@ -100,6 +103,8 @@ def needs_correlated_errors(problem: Problem, rough: Scored) -> bool:
         return True
     if problem.count * problem.elements**2 > _MOST_PORTS**2:
         return False
+    if rough.report and (rough.report.miss > 0 or any(map(np.any, rough.report.binding.values()))):
+        return True
     most, least = rough.rates, rough.on(with_direct_errors(problem)).rates
     moved = abs(least.rate_bob - most.rate_bob) + abs(least.rate_eve - most.rate_eve)
     return moved > _FELT * most.secrecy_rate

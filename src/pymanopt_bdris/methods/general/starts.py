@@ -38,7 +38,7 @@ def patience(problem: Problem) -> float:
         return 0
     needed = 3.0 + 2 * network.bobs * (network.bobs > 1)
     if problem.count > 1 and problem.channels.shares_power:  # A band has an optimum for each delay.
-        needed *= 2 if amplifiers else 3
+        needed = max(needed, 6) if amplifiers else 3 * needed
     elif amplifiers and (amplifiers.max_gain or problem.active_share < 1):  # Phases make optima.
         needed *= 2
     return min(needed, _SAMPLED / network.bobs / network.eves) if problem.is_sampled else needed
