@@ -24,10 +24,10 @@ from ..model.problem import Problem
 from ..model.surface import REFERENCE_IMPEDANCE as Z0
 from ..model.variants import subsampled, with_surface
 from .ideal import IdealSearch
-from .race import race
+from .race import CLOSE, race
 from .scored import SAME, Scored, better, needs_correlated_errors, score
 
-# No more starts are made once a circuit comes within this share of the ideal design.
+# A circuit within this share of the ideal design ends the race. So do starts that agree so closely.
 _AGREED = 0.015
 # With more states than this, annealing spends its sweeps on changes too small to matter.
 _FEW_STATES = 4
@@ -71,7 +71,8 @@ class CircuitSearch:
             best, count = self._for_all_channels(rough, ideal.run.design.W), rough.starts
         else:
             ceiling = ideal.merit - _AGREED * abs(ideal.merit)
-            rule = (0, starts) if starts else (self._patience(), self._least, ceiling)
+            patience, closeness = self._stopping_rule()
+            rule = (0, starts) if starts else (patience, self._least, ceiling, closeness)
             best, count = race(partial(self._started, ideal), self._monitor, *rule)
         return self.polished(better(best, *copied)._replace(starts=count))
 
@@ -98,17 +99,17 @@ class CircuitSearch:
         start = self._begin(found.run.design.W, found.run.circuit, exact)
         return better(found, self._finished(start))
 
-    def _patience(self) -> float:
-        """The evidence needed, which is most with narrow nulls or many streams. See `race.py`."""
+    def _stopping_rule(self) -> tuple[float, float]:
+        """The patience and closeness for `race`. Narrow nulls and many streams need the most."""
         problem, is_discrete = self._white, isinstance(self._parts, States)
         if not (has_narrow_nulls(problem) if has_few_streams(problem) else not is_discrete):
-            return self._least - 1
+            return self._least - 1, _AGREED
         # A band has an optimum for each delay. Starts differ less if W has antennas for every null.
         nulls = problem.D.shape[1] - problem.bob_rows + problem.network.bobs * problem.streams
         most = 6 if is_discrete or problem.antennas >= nulls else 80
         most = most if has_few_streams(problem) else 60 if problem.count > 1 else 24
         # Large circuits have so many ways to do well that their starts differ less too.
-        return int(np.clip(11 * most // len(self._wiring.ports), 2, most))
+        return int(np.clip(11 * most // len(self._wiring.ports), 2, most)), CLOSE
 
     def _like(self, ideal: Scored) -> Scored:
         """Ideal parts that reflect as this design does, as small as that allows."""

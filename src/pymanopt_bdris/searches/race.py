@@ -12,7 +12,7 @@ from typing import Protocol, TypeVar
 from ..methods.monitor import Monitor
 
 # A start agrees with the leader if it comes within this share of it, and then counts so many times.
-_CLOSE, _AGREEING = 2e-3, 3
+CLOSE, _AGREEING = 2e-3, 3
 
 
 class _HasMerit(Protocol):
@@ -29,6 +29,7 @@ def race(
     patience: float = 0,
     least: int = 1,
     ceiling: float = math.inf,
+    closeness: float = CLOSE,
 ) -> tuple[Found, int]:
     """Return the best of at `least` so many starts, and how many ran.
 
@@ -36,15 +37,16 @@ def race(
     """
     merits = [(leader := start(0, None)).merit]
     while not monitor.is_over:
-        if len(merits) >= least and (evidence(merits) >= patience or leader.merit >= ceiling):
+        is_decided = evidence(merits, closeness) >= patience or leader.merit >= ceiling
+        if len(merits) >= least and is_decided:
             break
         merits.append((found := start(len(merits), leader)).merit)
         leader = found if merits[-1] > leader.merit else leader
     return leader, len(merits)
 
 
-def evidence(merits: list[float]) -> int:
+def evidence(merits: list[float], closeness: float = CLOSE) -> int:
     """The weight of the starts that came after the first to reach the best merit."""
-    close = (best := max(merits)) - _CLOSE * abs(best)
+    close = (best := max(merits)) - closeness * abs(best)
     first = next((n for n, merit in enumerate(merits) if merit >= close), 0)
     return sum(_AGREEING if merit >= close and best > 0 else 1 for merit in merits[first + 1 :])
