@@ -8,10 +8,10 @@ from .search import Search
 from .simpler import without_limits
 
 
-def plain_link(search: Search) -> Iterator[Design]:
-    """One Bob's best design without the limits, so that a limit which it meets costs nothing."""
+def without_own_limits(search: Search) -> Iterator[Design]:
+    """The best design without the limits, so that a limit which it meets costs nothing."""
     problem, request = search.problem, search.problem.request
-    if not (request and problem.network.bobs == problem.count == 1) or problem.has_uncertain_eve:
+    if not (request and problem.count == 1) or problem.has_uncertain_eve:
         return
     if (request.asked.has_plain_aim and request.has_own_limits) or request.has_only_targets:
         yield search.answer_to(without_limits(problem, request)).run.design

@@ -7,7 +7,7 @@ from .single_link import single_link
 STRATEGY = Strategy(
     single_link,
     beginnings=[
-        beginnings.plain_link,
+        beginnings.without_own_limits,
         beginnings.most_received,
         beginnings.reciprocal_amplifiers,
     ],
