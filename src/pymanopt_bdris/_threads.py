@@ -1,5 +1,6 @@
 """One BLAS thread while a solver runs: on small matrices more threads only add waiting."""
 
+import sys
 import threading
 from functools import cache
 from typing import Any
@@ -8,7 +9,8 @@ from threadpoolctl import ThreadpoolController
 
 
 @cache
-def _libraries() -> list[Any]:
+def _libraries(has_scipy: bool) -> list[Any]:
+    """The BLAS libraries that are loaded. SciPy brings its own, and may be imported late."""
     return ThreadpoolController().select(user_api="blas").lib_controllers
 
 
@@ -21,7 +23,7 @@ class _Limit:
 
     def __enter__(self) -> None:
         with self._lock:
-            for library in () if self._running else _libraries():
+            for library in () if self._running else _libraries("scipy.linalg" in sys.modules):
                 if (threads := library.get_num_threads()) != 1:
                     self._previous[library] = threads
                     library.set_num_threads(1)

@@ -253,3 +253,15 @@ def test_the_clock_stands_still_while_the_compiler_is_awaited(monkeypatch):
     with clock.waiting(), clock.waiting():
         pass
     assert clock.now() - began == 3
+
+
+def test_a_blas_that_scipy_loads_late_is_held_to_one_thread_too(tmp_path):
+    script = """
+from threadpoolctl import threadpool_info, threadpool_limits
+from pymanopt_bdris._threads import single_blas_thread
+with single_blas_thread(): pass
+import scipy.linalg
+with threadpool_limits(2), single_blas_thread():
+    print({each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"})
+"""
+    assert started(tmp_path, "-c", script).communicate()[0] == "{1}\n"

@@ -36,9 +36,10 @@ def patience(problem: Problem) -> float:
     is_one_link = network.bobs == problem.count == 1 and not problem.csi.errors
     if is_one_link and request and request.has_only_targets:  # It begins from the plain design.
         return 0
-    needed = 3.0 + 2 * network.bobs * (network.bobs > 1)
+    # Each Bob adds optima, but among many Bobs they differ less.
+    needed = 3.0 + min(2 * network.bobs, 48 / network.bobs) * (network.bobs > 1)
     if problem.count > 1 and problem.channels.shares_power:  # A band has an optimum for each delay.
-        needed = max(needed, 6) if amplifiers else 3 * needed
+        needed = max(needed, 6) if amplifiers else needed * (2 if request else 3)
     elif amplifiers and (amplifiers.max_gain or problem.active_share < 1):  # Phases make optima.
         needed *= 2
     return min(needed, _SAMPLED / network.bobs / network.eves) if problem.is_sampled else needed
