@@ -22,7 +22,7 @@ _PROBLEMS: list[tuple[dict[str, Any], dict[str, Any]]] = [
     ({"subcarriers": 16, "paths": 1, "elements": 8}, {}),
     ({"fading_draws": 2}, {"surface": np.eye(2)}),
     ({}, {"maximize": "rates_bob"}),
-    ({}, {"maximize": "rates_bob", "surface": np.eye(2), "objective": "min"}),
+    ({"bobs": 2}, {"maximize": "rates_bob", "surface": np.eye(2), "objective": "min"}),
     ({}, {"amplifiers": Amplifiers(1e-7)}),
 ]
 
