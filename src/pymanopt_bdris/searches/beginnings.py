@@ -5,7 +5,6 @@ from dataclasses import replace
 
 from ..methods.run import Design
 from .search import Search
-from .simpler import without_limits
 
 
 def without_own_limits(search: Search) -> Iterator[Design]:
@@ -14,7 +13,7 @@ def without_own_limits(search: Search) -> Iterator[Design]:
     if not (request and problem.count == 1) or problem.has_uncertain_eve:
         return
     if (request.asked.has_plain_aim and request.has_own_limits) or request.has_only_targets:
-        yield search.answer_to(without_limits(problem, request)).run.design
+        yield search.design_without_limits
 
 
 def most_received(search: Search) -> Iterator[Design]:

@@ -131,7 +131,7 @@ def no_limit_binds(search: Search, leader: Scored) -> Iterator[Scored]:
 
     While Eve is ahead a search gains by sending less, and from nothing there is no way back.
     """
-    problem, request, report = search.problem, search.problem.request, leader.report
+    request, report = search.problem.request, leader.report
     if not (request and report and leader.is_feasible):
         return
     asked = request.asked
@@ -143,7 +143,7 @@ def no_limit_binds(search: Search, leader: Scored) -> Iterator[Scored]:
     if not is_simplest and (
         is_free or (is_silent and (asked.wants_secrecy or asked.aim == "efficiency"))
     ):
-        yield search.resume(search.answer_to(without_limits(problem, request)).run.design)
+        yield search.resume(search.design_without_limits)
 
 
 def other_users(search: Search, leader: Scored) -> Iterator[Scored]:

@@ -27,6 +27,7 @@ from ..model.variants import subsampled
 from .race import race
 from .repair import repaired
 from .scored import Scored, better, needs_correlated_errors, score, stalled_if_ahead
+from .simpler import without_limits
 
 Beginning = Callable[["Search"], Iterable[Design]]
 Move = Callable[["Search", Scored], Iterable[Scored]]
@@ -77,6 +78,12 @@ class Search:
         """The default method's best design for a simpler problem. The callback hears nothing."""
         quiet = replace(self.on(simpler), method=Auto(), monitor=self.monitor.silent())
         return replace(quiet, starts=starts or self.starts).best()
+
+    @cached_property
+    def design_without_limits(self) -> Design:
+        """The best design for the problem without its limits. It is sought only once."""
+        assert self.problem.request
+        return self.answer_to(without_limits(self.problem, self.problem.request)).run.design
 
     def with_columns(self, streams: int, noise_columns: int) -> Scored:
         """The best design with so many streams and columns of noise. It is sought only once."""
