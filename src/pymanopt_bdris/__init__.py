@@ -36,6 +36,7 @@ if TYPE_CHECKING:
     from .model.channels import Channels as Channels
     from .model.estimation import Bounded as Bounded
     from .model.estimation import Kronecker as Kronecker
+    from .model.messages import Message as Message
     from .model.scenario import Scenario as Scenario
     from .model.scoring import differentiable_rates as differentiable_rates
     from .model.scoring import evaluate as evaluate
@@ -72,6 +73,7 @@ _HOMES = {
     "InputWarning": "._checks",
     "Bounded": ".model.estimation",
     "Kronecker": ".model.estimation",
+    "Message": ".model.messages",
     "Progress": ".methods.monitor",
     "Result": ".solving.result",
     "Scenario": ".model.scenario",

@@ -23,7 +23,9 @@ from support import (
 
 import pymanopt_bdris as bdris
 from pymanopt_bdris.kernels.stacks import matrix, stack
-from pymanopt_bdris.methods.objective import RateObjective, secrecy_cost
+from pymanopt_bdris.methods.objective import secrecy_cost
+from pymanopt_bdris.methods.stages import objective_of
+from pymanopt_bdris.model.network import Network
 
 CASES = {path.stem: path for path in sorted(DATA.glob("cases/networks/*.npz"))}
 KEYS = ("groups", "streams", "power", "noise_bob", "noise_eve", "artificial_noise", "objective")
@@ -123,9 +125,9 @@ def test_the_compiled_objective_against_autograd(minimum, fair):
         weighted = [weights[k] * margin(k) for k in range(2)]
         return -(soft(weighted, -sharpness) if minimum else sum(weighted))
 
-    cost, dY, _ = secrecy_cost(
-        RateObjective(edges, 2, 2, weights, minimum, sharpness, fair), stack(Y)
-    )
+    goal = objective_of(Network((0, 2, 5, 6, 8), (1.0, 2.0), noise_columns=1), 2, draws=2)
+    goal = goal._replace(minimum=minimum, sharpness=sharpness, fair=fair)
+    cost, dY, _ = secrecy_cost(goal, stack(Y))
     assert cost == pytest.approx(reference(Y))
     np.testing.assert_allclose(matrix(dY), autograd.grad(reference)(Y).conj(), atol=1e-9)
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -54,26 +55,44 @@ def upper_bound(problem: Problem) -> float:
 
 
 def _bound(problem: Problem) -> float:
-    """No Bob gets more than he would alone, and all together no more than if they cooperated."""
+    """No message carries more than it would alone, and all no more than if everyone cooperated."""
     if (network := problem.network).objective not in ("sum", "min"):
         # Neither a geometric mean nor a minimum exceeds the arithmetic mean.
-        count = sum(network.weights) if network.objective == "fairness" else network.bobs
+        count = sum(network.weights) if network.objective == "fairness" else network.users
         return _bound(problem.with_network(objective="sum")) / count
     # Amplifiers share their budget over a fading's draws. So does Alice, in the bound for a band.
     if problem.count > 1 and not (problem.channels.shares_power or problem.amplifiers):
         each = (on_channels(problem, slice(n, n + 1)) for n in range(problem.count))
         return float(np.mean(list(map(_bound, each))))
-    streams, weights = problem.streams, np.array(network.weights)
-    alone = np.array([_capacity(problem, rows, streams) for rows in network.rows[: network.bobs]])
-    if network.bobs == 1:
+    counts, weights = network.stream_counts(problem.streams), np.array(network.weights)
+    if network.traffic:
+        alone = np.array([_alone(problem, user) for user in range(network.users)])
+    else:
+        alone = np.array([_capacity(problem, x, counts[0]) for x in network.rows[: network.bobs]])
+    if network.users == 1:
         return float(weights[0] * alone[0])
-    modes = min(network.bobs * streams, problem.antennas)
+    modes = min(sum(counts), problem.antennas, problem.bob_rows)
     together = _capacity(problem, problem.receivers[0], modes)
     if network.takes_minimum:
         return float(min((weights * alone).min(), together / (1 / weights).sum()))
     order = np.argsort(-weights)  # The heaviest Bobs get as much as both limits allow.
     shares = np.diff(np.minimum(alone[order].cumsum(), together), prepend=0)
     return float(weights[order] @ shares)
+
+
+def _alone(problem: Problem, user: int) -> float:
+    """The bound for one message from its senders, and for any common message beside it."""
+    network, counts = problem.network, problem.network.stream_counts(problem.streams)
+    message, streams = network.messages[user], counts[user] + sum(counts[network.users :])
+    if not (problem.csi.errors or problem.amplifiers):  # Their noise is that of the whole power.
+        antennas = np.isin(problem.alice_of, message.senders)
+        amplitude = min(problem.caps[list(message.senders)].sum(), 1) ** 0.5
+        A, D = (amplitude * link[..., antennas] for link in (problem.A, problem.D))
+        problem = replace(problem, A=A, D=D)
+    bobs = (network.rows[bob] for bob in message.to)
+    return min(
+        _capacity(problem, x, min(streams, problem.antennas, x.stop - x.start)) for x in bobs
+    )
 
 
 def _capacity(problem: Problem, bob: slice, streams: int) -> float:

@@ -19,7 +19,7 @@ from ..model.estimation import Bounded, Kronecker
 from ..model.units import in_hertz, to_db
 from ..model.vocabulary import RATE, unit_of
 from ..solving.result import RATES, Result
-from ..solving.showing import assumption_lines, question_lines
+from ..solving.showing import assumption_lines, message_lines, request_lines
 from .running import Batch
 
 JSON_VERSION = 1
@@ -73,6 +73,9 @@ def _further(result: Result) -> dict[str, object]:
     names = ["sector_shares"] if result.channels.sectors else []
     if not result.settings.is_plain:
         names += ["value", "quantities", "binding", "prices"]
+    elif result._messages:
+        names += ["quantities"]
+    names += ["messages"] * bool(result._messages)
     names += ["gain", "surface_power"] * bool(result.settings.amplifiers)
     names += ["sampling_error"] * bool(result.settings.outage)
     names += ["is_proved"] * (result.is_proved is not None)
@@ -136,10 +139,11 @@ def _header(source: str, results: Sequence[Result]) -> list[str]:
         noise = f"with a noise of {to_db(amplifiers.noise) + 30:.4g} dBm"
         surface += f"; {counted(amplifiers.elements or channels.elements, 'amplifier')} {noise}"
     varied = len({repr(result.channels) for result in results}) > 1
-    noise_bob, noise_eve = (to_db(noise) + 30 for noise in (settings.noise_bob, settings.noise_eve))
+    noise_bob, noise_eve = _decibels(settings.noise_bob, 30), _decibels(settings.noise_eve, 30)
+    alice = _receivers("Alice", channels.antennas_by_alice)
     bob = _receivers("Bob", channels.antennas_by_bob)
     eve = _receivers("Eve", channels.antennas_by_eve)
-    bobs = len(channels.antennas_by_bob)
+    users, is_network = len(results[0].secrecy_rates), bool(results[0]._messages)
     aim = "weighted " * bool(settings.weights) + _COMBINED[settings.objective]
     drawn = f"; designed for {settings.eve_draws} draws of Eve" * bool(settings.eve_draws)
     traits = ["cancels the other messages"] * settings.eve_cancels
@@ -148,23 +152,35 @@ def _header(source: str, results: Sequence[Result]) -> list[str]:
     is_combined = settings.wants_secrecy or isinstance(settings.target_rate, float)
     probes = f", {_receivers('probe', channels.antennas_by_probe)}" * bool(channels.probes)
     starts = counted(settings.starts or 1, "start")
-    streams = [result.W.shape[-1] // bobs for result in results]
+    streams = [each.streams or 0 for result in results for each in result.messages]
     power = f"{_span([round(to_db(result.power), 6) + 0 for result in results])} dBW"
     return [
         f"Channels  {source}" + " (sizes are those of the first realisation)" * varied,
         *_set_lines(channels),
-        f"Antennas  Alice {channels.transmit_antennas}, {bob}, {eve}{probes}; "
-        f"{_span(streams)} stream{'s' * (max(streams) > 1)}{' each' * (bobs > 1)}",
-        *([f"Objective the {aim} of the {rates}"] if bobs > 1 and is_combined else []),
-        f"Surface   {counted(channels.elements, 'element')}, {surface}",
+        f"Antennas  {alice}, {bob}, {eve}{probes}; "
+        f"{_span(streams)} stream{'s' * (max(streams) > 1)}{' each' * (users > 1)}",
+        *([f"Objective the {aim} of the {rates}"] if users > 1 and is_combined else []),
+        *[f"Access    {settings.access}"] * (settings.access != "linear"),
+        "Surface   "
+        + (
+            f"{counted(channels.elements, 'element')}, {surface}"
+            if channels.has_surface
+            else "none"
+        ),
         f"Power     {power}"
-        + f" of at most {to_db(settings.power):.4g}" * (settings.power_cap or not settings.is_plain)
-        + f"; noise {noise_bob:.4g} dBm at Bob"
-        + f", {noise_eve:.4g} dBm at Eve" * bool(channels.eve_antennas),
+        + f" of at most {_decibels(settings.power)}"
+        * (settings.power_cap or is_network or not settings.is_plain)
+        + " from each Alice" * (channels.alices != 1)
+        + f"; noise {noise_bob} dBm at Bob"
+        + f", {noise_eve} dBm at Eve" * bool(channels.eve_antennas),
         *([f"CSI error {_errors(settings.csi_error)}{drawn}"] if settings.csi_error else []),
         *([f"Eve       {hard}"] if hard else []),
         f"Method    {settings.method}, {starts}, seed {settings.seed}",
     ]
+
+
+def _decibels(powers: Any, above_dbw: float = 0) -> str:
+    return ", ".join(f"{to_db(each) + above_dbw:.4g}" for each in np.ravel(powers))
 
 
 def _errors(error: object) -> str:
@@ -204,10 +220,11 @@ def _one(result: Result) -> list[str]:
         f"than {max(result.upper_bound - result.secrecy_rate, 0):.3g})"
     )
     lines = [
-        *(f"{name}: {text}" for name, text in question_lines(result)),
+        *(f"{name}: {text}" for name, text in request_lines(result)),
         f"{result._rate_name:13} {result.secrecy_rate:9.6f} bits/s/Hz",
         *parts * has_eve,
-        *([f"  By Bob     {by_bob}"] if len(result.secrecy_rates) > 1 else []),
+        *(f"  {name}: {text}" for name, text in message_lines(result) if result._messages),
+        *[f"  By Bob     {by_bob}"] * (len(result.secrecy_rates) > 1 and not result._messages),
         *(f"  {name}: {text}." for name, text in assumption_lines(result)),
         *_spread(result),
         *_by_sector(result),
@@ -243,7 +260,7 @@ def _certificate_lines(result: Result) -> list[str]:
     lines = [f"Certified     {certificate.upper_bound:9.6f}  {certificate.verdict}"]
     if certificate.gamma is None:
         lines.append(
-            "  Only one Bob on one exact channel has a tighter proof than the upper bound."
+            "  Only one link on one exact channel has a tighter proof than the upper bound."
         )
     if better := certificate.improved:
         lines.append(f"  The default solver reaches {better.secrecy_rate:.6f}.")

@@ -15,9 +15,10 @@ from ..files.results.writer import check_storable, save_results
 from ..methods.registry import make_method
 from ..model.amplifiers import amplifiers_from
 from ..model.band import AnyChannels
-from ..model.channels import RECEIVERS
+from ..model.channels import RECEIVERS, SENDERS
 from ..model.conditions import POWERS, SIDES, check_something_to_draw
 from ..model.estimation import ball_around_eve, with_eves_errors
+from ..model.messages import message_from
 from ..model.scenario import Scenario
 from ..model.units import hertz, typed_watts
 from ..model.vocabulary import BUILT_IN
@@ -47,18 +48,20 @@ def solve(
             metavar="FILE",
         ),
     ] = None,
-    power: Annotated[str, _option(_LINK, "Transmit power, with its unit.")] = "0dBW",
+    power: Annotated[
+        str, _option(_LINK, "Transmit power, with its unit; or each Alice's, as 30dBm,20dBm.")
+    ] = "0dBW",
     power_cap: Annotated[
         bool, _option(_LINK, "Use less than --power where that gains.", "--power-cap")
     ] = False,
     noise: Annotated[str, _option(_LINK, "Noise power at both receivers.")] = "-40dBm",
-    noise_bob: Annotated[str | None, _option(_LINK, "Bob's noise power, if different.")] = None,
+    noise_bob: Annotated[str | None, _option(_LINK, "Bob's noise power, or each Bob's.")] = None,
     noise_eve: Annotated[str | None, _option(_LINK, "Eve's noise power, if different.")] = None,
     streams: Annotated[
         str | None,
         _option(
             _LINK,
-            "Streams for each Bob, or auto for the best number.",
+            "Streams for each message, or auto for the best number.",
             show_default="up to 2",
             metavar="N|auto",
         ),
@@ -75,6 +78,10 @@ def solve(
             _LINK, "Uncertainty delta; or per link, a delta or a variance: H_ie=10%,H_ai=1e-9."
         ),
     ] = "0",
+    alices: Annotated[
+        str | None,
+        _option(_LINK, "Alices who share the columns, or each one's columns.", metavar="3|4,1,1"),
+    ] = None,
     bobs: Annotated[
         str | None,
         _option(_LINK, "Bobs who share the rows, or each one's rows.", metavar="3|2,1,1"),
@@ -84,6 +91,7 @@ def solve(
         str | None, _option(_LINK, "Each Bob's sector, where Alice's is 0.", metavar="0,0,1")
     ] = None,
     eve_sectors: Annotated[str | None, _option(_LINK, "Each Eve's sector.")] = None,
+    alice_sectors: Annotated[str | None, _option(_LINK, "Each Alice's sector.")] = None,
     sectors: Annotated[
         str | None, _option(_LINK, "Their number, if the lists do not show it.", metavar="L")
     ] = None,
@@ -103,6 +111,19 @@ def solve(
             metavar="KEY=VALUE",
         ),
     ] = None,
+    messages: Annotated[
+        list[str] | None,
+        _option(
+            _AIM,
+            "One message, as senders=0,to=[1,2],after=0,streams=1. Give it once for each.",
+            "--message",
+            "--messages",
+            metavar="KEY=VALUE",
+        ),
+    ] = None,
+    access: Annotated[
+        str, _option(_AIM, "How the Bobs decode: linear, sic, noma or rsma.")
+    ] = "linear",
     maximize: Annotated[
         str | None, _option(_AIM, f"One of {', '.join(BUILT_IN)}.", show_default="secrecy_rates")
     ] = None,
@@ -124,7 +145,9 @@ def solve(
     power_efficiency: Annotated[
         str, _option(_AIM, "That of Alice's amplifier, for the efficiency.")
     ] = "1",
-    artificial_noise: Annotated[int, _option(_AIM, "Columns of artificial noise.")] = 0,
+    artificial_noise: Annotated[
+        str, _option(_AIM, "Columns of artificial noise; or each Alice's, as 0,2.")
+    ] = "0",
     eve_draws: Annotated[
         int, _option(_AIM, "Design for this many draws of Eve's --csi-error, such as 200.")
     ] = 0,
@@ -283,8 +306,18 @@ def solve(
         if len(counts := numbers(f"--{name.replace('_', '-')}", text)) > 1
         else counts[0]
         for name, text in zip(
-            RECEIVERS,
-            (bobs, eves, bob_sectors, eve_sectors, sectors, probes, probe_sectors),
+            RECEIVERS + SENDERS,
+            (
+                bobs,
+                eves,
+                bob_sectors,
+                eve_sectors,
+                sectors,
+                probes,
+                probe_sectors,
+                alices,
+                alice_sectors,
+            ),
             strict=True,
         )
         if text is not None
@@ -355,8 +388,12 @@ def _typed(name: str, given: Any) -> Any:
     flag = f"--{name.replace('_', '-')}"
     if name in SIDES:
         return limit_pairs(flag, given) or None
+    if name == "messages":
+        return [message_from(typed_pairs("--message", [each])) for each in given or ()] or None
     if not isinstance(given, str):
         return given
+    if name in ("power", "noise_bob") and "," in given:
+        return [typed_watts(flag, each.strip("[]\"' ")) for each in given.split(",")]
     if name in (*POWERS, "static_power"):
         return typed_watts(flag, given)
     if name == "amplifiers":  # Powers stay text, so that a bare number is refused as ambiguous.

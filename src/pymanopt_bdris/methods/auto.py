@@ -58,7 +58,7 @@ class Auto(Method):
 
 def is_crowd(problem: Problem) -> bool:
     """Whether the general solver is faster. Its steps cost the cube of a reduced block's order."""
-    if (network := problem.network).bobs == 1:
+    if (network := problem.network).bobs == 1 or network.traffic:
         return False
     is_sum, is_stiff = not network.takes_minimum, problem.interference_gain > _STIFF
     if not (is_sum or network.eves) and network.unit < _TINY:  # The uplink keeps their digits.

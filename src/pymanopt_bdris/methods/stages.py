@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.network import Network
+from ..model.table import table_of
 from .objective import RateObjective
 
 # A strong receiver is first turned down to this power gain, then up again by this factor a round.
@@ -35,8 +36,8 @@ def objective_of(network: Network, streams: int, draws: int) -> RateObjective:
     height = edges[-1] - edges[bobs]
     edges += tuple(edge + n * height for n in range(1, draws) for edge in edges[bobs + 1 :])
     weights, minimum = np.array(network.weights) / network.unit, network.objective == "min"
-    goal = RateObjective(np.array(edges), network.eves, streams, weights, minimum, SHARPNESS[-1])
-    return goal._replace(cancels=network.cancels)
+    table = table_of(network, streams, draws)
+    return RateObjective(np.array(edges), table, network.eves, weights, minimum, SHARPNESS[-1])
 
 
 def from_scratch(

@@ -17,6 +17,7 @@ from .sectors import MAX_SECTORS, checked_sectors
 LINKS = ("H_ab", "H_ae", "H_ai", "H_ib", "H_ie")
 PROBE_LINKS = ("H_ap", "H_ip")
 RECEIVERS = ("bobs", "eves", "bob_sectors", "eve_sectors", "sectors", "probes", "probe_sectors")
+SENDERS = ("alices", "alice_sectors")
 DIRECT_LINKS = ("H_ab", "H_ae")
 OPTIONAL_LINKS = (*DIRECT_LINKS, "H_ie", *PROBE_LINKS)
 
@@ -54,6 +55,8 @@ class Sizes:
     H_ip: Any = None
     probes: Receivers = 0
     probe_sectors: tuple[int, ...] | None = None
+    alices: Receivers = 1
+    alice_sectors: tuple[int, ...] | None = None
     # Whether the power limits the mean over the channels, and not each of them.
     shares_power: ClassVar[bool] = True
     frequencies: Array | None = None
@@ -66,6 +69,7 @@ class Sizes:
     def _receivers(self) -> dict[str, Any]:
         """The arguments of `Channels` that follow the links."""
         names = RECEIVERS[: 5 if self.sectors else 2] + RECEIVERS[5:] * bool(self.probes)
+        names += SENDERS[: 2 if self.alice_sectors else self.alices != 1]
         return {name: getattr(self, name) for name in names}
 
     @property
@@ -74,10 +78,14 @@ class Sizes:
         return {name: getattr(self, name) for name in LINKS + PROBE_LINKS * bool(self.probes)}
 
     def _sectors_by_row(self, *kinds: str) -> Array:
-        """The sector of each antenna of these kinds of receiver in turn: "bob", "eve", "probe"."""
+        """The sector of each antenna of these kinds in turn: "alice", "bob", "eve", "probe"."""
         antennas = [n for kind in kinds for n in getattr(self, f"antennas_by_{kind}")]
         sectors = [s for kind in kinds for s in getattr(self, f"{kind}_sectors") or ()]
         return np.repeat(sectors or [0] * len(antennas), antennas)
+
+    @property
+    def antennas_by_alice(self) -> tuple[int, ...]:
+        return _shares(self.alices, self.transmit_antennas)
 
     @property
     def antennas_by_bob(self) -> tuple[int, ...]:
@@ -90,6 +98,11 @@ class Sizes:
     @property
     def antennas_by_probe(self) -> tuple[int, ...]:
         return _shares(self.probes, self.H_ip.shape[-2]) if self.probes else ()
+
+    @property
+    def has_surface(self) -> bool:
+        """Whether there is one. Channels without have one element, whose links are zero."""
+        return self.elements > 1 or bool(self.H_ai.any())
 
     @property
     def elements(self) -> int:
@@ -118,12 +131,14 @@ class Channels(Sizes):
     copies, detached from PyTorch or JAX if they come from there.
 
     Several Bobs, or several Eves who do not collude, are stacked in those rows. `bobs` and `eves`
-    are then their number, if the rows divide equally, or a list of how many rows each has.
+    are then their number, if the rows divide equally, or a list of how many rows each has. Several
+    Alices lie side by side in the columns, and `alices` counts those in the same way. For a network
+    with no surface, leave out all three of its links, as in `Channels(H_ab=H, bobs=3)`.
 
     A surface with several sectors sends waves into each: with two, it transmits as well as
     reflects. `bob_sectors` and `eve_sectors` have each receiver's sector, where Alice's is 0. His
     rows of H_ib or H_ie are then the link from the elements in his own sector. `sectors` is their
-    number, if that is more than the lists show.
+    number, if that is more than the lists show. `alice_sectors` puts Alices in other sectors too.
 
     A probe (p) is a place where only the received power matters: an energy harvester, a radar
     target, or a receiver to protect. H_ap and H_ip are stacked as Eve's links are, and `probes` and
@@ -144,14 +159,16 @@ class Channels(Sizes):
     H_ip: Any = None
     probes: Receivers = 0
     probe_sectors: tuple[int, ...] | None = None
+    alices: Receivers = 1
+    alice_sectors: tuple[int, ...] | None = None
 
     def __init__(
         self,
-        H_ab: ArrayLike | None,
-        H_ae: ArrayLike | None,
-        H_ai: ArrayLike,
-        H_ib: ArrayLike,
-        H_ie: ArrayLike | None,
+        H_ab: ArrayLike | None = None,
+        H_ae: ArrayLike | None = None,
+        H_ai: ArrayLike | None = None,
+        H_ib: ArrayLike | None = None,
+        H_ie: ArrayLike | None = None,
         bobs: int | Sequence[int] = 1,
         eves: int | Sequence[int] = 1,
         bob_sectors: Sequence[int] | int | None = None,
@@ -162,6 +179,8 @@ class Channels(Sizes):
         H_ip: ArrayLike | None = None,
         probes: int | Sequence[int] | None = None,
         probe_sectors: Sequence[int] | int | None = None,
+        alices: int | Sequence[int] = 1,
+        alice_sectors: Sequence[int] | int | None = None,
     ) -> None:
         given: tuple[Any, ...] = (H_ab, H_ae, H_ai, H_ib, H_ie)
         given += () if H_ap is None and H_ip is None else (H_ap, H_ip)
@@ -175,7 +194,11 @@ class Channels(Sizes):
                 matrix = matrix.reshape(shape) if matrix.size else np.zeros(shape, complex)
             matrix.setflags(write=False)
             vars(self)[name] = matrix
-        for name, count, rows in (("bobs", bobs, self.H_ib), ("eves", eves, self.H_ie)):
+        for name, count, rows in (
+            ("bobs", bobs, self.H_ib),
+            ("eves", eves, self.H_ie),
+            ("alices", alices, self.H_ai.T),
+        ):
             if (checked := _receivers(name, count, len(rows))) != 1:
                 vars(self)[name] = checked
         if probes is not None or self.H_ip is not None:
@@ -186,8 +209,10 @@ class Channels(Sizes):
                 vars(self)["probes"] = _receivers(
                     "probes", 1 if probes is None else probes, antennas
                 )
-        if not (bob_sectors is eve_sectors is probe_sectors is sectors is None):
-            self._place(sectors, bob=bob_sectors, eve=eve_sectors, probe=probe_sectors)
+        if not (bob_sectors is eve_sectors is probe_sectors is alice_sectors is sectors is None):
+            self._place(
+                sectors, bob=bob_sectors, eve=eve_sectors, probe=probe_sectors, alice=alice_sectors
+            )
 
     def _place(self, sectors: Any, **given: Any) -> None:
         places = {
@@ -200,8 +225,10 @@ class Channels(Sizes):
         count = least if sectors is None else whole_number("sectors", sectors, most=MAX_SECTORS)
         if count < least:
             raise InputError(
-                f"sectors = {count}, but a receiver is in sector {least - 1}. They count from 0."
+                f"sectors = {count}, but someone is in sector {least - 1}. They count from 0."
             )
+        if not any(places["alice_sectors"]):
+            del places["alice_sectors"]
         if count > 1:
             vars(self).update(places, sectors=count)
 
@@ -210,11 +237,12 @@ class Channels(Sizes):
         return change(self)
 
     def __repr__(self) -> str:
-        several = {"bobs": self.bobs, "eves": self.eves}
+        several = {"alices": self.alices, "bobs": self.bobs, "eves": self.eves}
         more = "".join(f", {name}={n}" for name, n in several.items() if n not in (0, 1))
         more += f", probes={list(self.antennas_by_probe)}" * bool(self.probes)
         if self.sectors:
             more += f", sectors={self.sectors}, bob_sectors={list(self.bob_sectors or ())}"
+            more += f", alice_sectors={list(self.alice_sectors or ())}" * bool(self.alice_sectors)
             more += f", eve_sectors={list(self.eve_sectors or ())}" * bool(self.eve_sectors)
             more += f", probe_sectors={list(self.probe_sectors or ())}" * bool(self.probes)
         return (
@@ -233,13 +261,14 @@ def check_receivers(name: str, given: Any) -> None:
 def _receivers(name: str, given: Any, rows: int) -> Receivers:
     """Their number if they share the rows equally, and otherwise the rows of each."""
     link, given = f"H_i{name[0]}", given.tolist() if isinstance(given, np.ndarray) else given
+    link, lines = ("H_ai", "columns") if name == "alices" else (link, "rows")
     check_receivers(name, given)
     if isinstance(given, list | tuple):
         shares = tuple(whole_number(f"Each entry of {name}", share) for share in given)
         if sum(shares) != rows:
             raise InputError(
                 f"{name} = {list(shares)} adds up to {sum(shares)} antennas, but {link} has "
-                f"{rows} rows."
+                f"{rows} {lines}."
             )
         return shares if len(set(shares)) > 1 else len(shares)
     count = whole_number(name, given, least=1 if rows else 0)
@@ -247,8 +276,8 @@ def _receivers(name: str, given: Any, rows: int) -> Receivers:
         raise InputError(f"{name} = {count}, but there is no Eve: H_ae and H_ie are empty.")
     if rows and rows % count:
         raise InputError(
-            f"The {rows} rows of {link} do not divide among {name} = {count}. Give a divisor of "
-            f"{rows}, or a list of each receiver's antennas that adds up to it."
+            f"The {rows} {lines} of {link} do not divide among {name} = {count}. Give a divisor of "
+            f"{rows}, or a list of each one's antennas that adds up to it."
         )
     return count if rows else 0
 
@@ -280,6 +309,9 @@ Shapes = dict[str, tuple[int, ...]]
 
 def matrix_shapes(shapes: Shapes) -> Shapes:
     """The matrix shape of each link, or an error that names the link that does not fit."""
+    if 0 not in shapes["H_ab"] and all(0 in shapes[name] for name in shapes if "i" in name):
+        Nb, Nt = (1, 1, *shapes["H_ab"])[-2:]  # There is no surface.
+        shapes = shapes | {"H_ai": (1, Nt), "H_ib": (Nb, 1)}
     for name, shape in shapes.items():
         if len(shape) > 2 and 0 not in shape:
             raise InputError(
@@ -287,7 +319,8 @@ def matrix_shapes(shapes: Shapes) -> Shapes:
             )
         if 0 in shape and name not in OPTIONAL_LINKS:
             raise InputError(
-                f"{name} is empty. Only H_ab, H_ae and H_ie may be; use zeros for no link."
+                f"{name} is empty. Only H_ab, H_ae and H_ie may be; use zeros for no link. "
+                "Without a surface, give H_ab and leave out all of H_ai, H_ib and H_ie."
             )
     if fitted := _fit(shapes):
         return fitted

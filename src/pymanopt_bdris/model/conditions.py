@@ -1,6 +1,6 @@
 """What a problem asks of its channels: power, noise, streams, objective, groups and errors."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import partial
 from typing import Any, Literal, Self
@@ -15,10 +15,10 @@ from .._checks import (
     truth_value,
     whole_number,
 )
-from .._display import rate_name
+from .._display import counted
 from .amplifiers import Amplifiers, checked_amplifiers
-from .channels import Sizes
 from .estimation import MAX_EVE_DRAWS, CsiError, check_uncertain_eve, checked_error
+from .messages import ACCESS, Messages, checked_messages
 from .units import typed_watts, watts
 from .vocabulary import (
     TOTAL_POWERS,
@@ -40,6 +40,8 @@ OBJECTIVES = ("sum", "min", "fairness", "min_of_means")
 SIDES = ("at_least", "at_most")
 
 Power = float | str
+# One for all the Alices or Bobs, or one for each.
+Powers = Power | Sequence[Power]
 Streams = int | Literal["auto"] | None
 Check = Callable[[str, Any], Any]
 
@@ -47,6 +49,28 @@ Check = Callable[[str, Any], Any]
 def setting(default: Any, check: Check) -> Any:
     """A field that is an argument of `solve` and a key of a study. The default is not checked."""
     return field(default=default, metadata={"check": check})
+
+
+def _one_or_each(check: Check) -> Check:
+    """The check of a value that may also be a list, with an entry for each Alice or Bob."""
+
+    def checked(name: str, given: Any) -> Any:
+        if (entries := flat_list(name, given)) is None:
+            return check(name, given)
+        return tuple(check(f"Each entry of {name}", each) for each in entries)
+
+    return checked
+
+
+def for_each(name: str, given: Any, count: int, whom: str) -> tuple[Any, ...]:
+    """A value for each of so many Alices or Bobs."""
+    if isinstance(given, tuple) and len(given) != count:
+        raise InputError(
+            f"{name} has {len(given)} entries, but the channels have {counted(count, whom)}. Give "
+            f"one for each or one for all, and tell Channels how many there are with "
+            f"`{whom.lower()}s`."
+        )
+    return given if isinstance(given, tuple) else (given,) * count
 
 
 def _streams(name: str, streams: Any) -> Streams:
@@ -93,8 +117,8 @@ def _target(name: str, target: Any) -> float | tuple[float | None, ...]:
 class Conditions:
     """These arguments of `solve`, with powers in watts. `checked` makes one from the user's."""
 
-    power: float = setting(POWER, typed_watts)
-    noise_bob: float = setting(NOISE, typed_watts)
+    power: float | tuple[float, ...] = setting(POWER, _one_or_each(typed_watts))
+    noise_bob: float | tuple[float, ...] = setting(NOISE, _one_or_each(typed_watts))
     noise_eve: float = setting(NOISE, typed_watts)
     streams: Streams = setting(None, _streams)
     groups: int = setting(1, whole_number)
@@ -103,7 +127,9 @@ class Conditions:
     csi_error: CsiError = setting(0.0, lambda _, error: checked_error(error))
     power_cap: bool = setting(False, truth_value)
     target_rate: float | tuple[float | None, ...] | None = setting(None, _target)
-    artificial_noise: int = setting(0, partial(whole_number, least=0))
+    artificial_noise: int | tuple[int, ...] = setting(
+        0, _one_or_each(partial(whole_number, least=0))
+    )
     objective: str = setting("sum", partial(one_of, choices=OBJECTIVES))
     weights: tuple[float, ...] | None = setting(None, _weights)
     eve_draws: int = setting(0, partial(whole_number, least=0, most=MAX_EVE_DRAWS))
@@ -117,10 +143,16 @@ class Conditions:
     static_power: float | None = setting(None, typed_watts)
     power_efficiency: float = setting(LOSSLESS, _efficiency)
     amplifiers: Amplifiers | None = setting(None, checked_amplifiers)
+    messages: Messages | None = setting(None, checked_messages)
+    access: str = setting("linear", partial(one_of, choices=ACCESS))
 
     @classmethod
     def checked(cls, **given: Any) -> Self:
         """Check all that can be without the channels. A receiver's own noise beats `noise`."""
+        if flat_list("noise", given.get("noise")) is not None:
+            raise InputError(
+                "noise is one power for all. For each Bob's own, give noise_bob a list."
+            )
         both = NOISE if (noise := given.pop("noise", None)) is None else watts(noise, "noise")
         for name in ("noise_bob", "noise_eve"):
             given[name] = both if given.get(name) is None else given[name]
@@ -154,6 +186,16 @@ class Conditions:
                 )
             if name == "surface_power" and not self.amplifiers:
                 raise InputError("surface_power needs amplifiers: a passive surface draws none.")
+            if name == "common_rates" and self.access != "rsma" and not self.is_own(name):
+                raise InputError('common_rates needs access="rsma", which adds a common message.')
+
+    def is_own(self, name: str) -> bool:
+        """Whether this quantity is a function of the user's."""
+        return name in (self.quantities or ())
+
+    def caps(self, alices: int) -> tuple[float, ...]:
+        """The most power that each of so many Alices may send."""
+        return for_each("power", self.power, alices, "Alice")
 
     @property
     def named(self) -> list[tuple[str, str]]:
@@ -182,7 +224,7 @@ class Conditions:
     def budget(self) -> tuple[str, float]:
         """The quantity that the amplifiers' budget caps, and that cap in watts."""
         own = self.amplifiers and self.amplifiers.power
-        return ("surface_power", own) if own else ("total_power", self.power)
+        return ("surface_power", own) if own else ("total_power", self.caps(1)[0])
 
     @property
     def shares_budget(self) -> bool:
@@ -234,26 +276,6 @@ class Conditions:
             block_size(elements, self.groups)
             return self
         return replace(self, groups=block_size(elements, self.group_size, "group_size"))
-
-    def rate_name(self, channels: Sizes) -> str:
-        bobs, has_eve = len(channels.antennas_by_bob), bool(channels.eve_antennas)
-        return rate_name(bobs, has_eve, (own := self.for_rates()).objective, bool(own.weights))
-
-    def stream_count(self, channels: Sizes) -> int:
-        """The most streams that a design may have for each Bob."""
-        antennas, bobs = channels.transmit_antennas, channels.antennas_by_bob
-        most = min(antennas, *bobs)
-        if self.streams is None:
-            return min(2, most, max(antennas // len(bobs), 1))
-        if self.streams == "auto":
-            return most
-        if self.streams > most:
-            whose = " for the Bob with fewest antennas" * (len(bobs) > 1)
-            raise InputError(
-                f"streams = {self.streams} is more than min(Nt, Nb) = min({antennas}, "
-                f"{min(bobs)}){whose}. Use at most {most}."
-            )
-        return self.streams
 
 
 ARGUMENTS = ("power", "noise", *(each.name for each in fields(Conditions)[1:]))

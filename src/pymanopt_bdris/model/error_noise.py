@@ -10,8 +10,9 @@ from autograd.extend import defvjp, primitive
 from .._linalg import Array, adjoint, as_stack, complex_normal
 from .channels import DIRECT_LINKS, Sizes
 from .estimation import Errors, Kronecker, has_kronecker, variances
-from .sectors import incident, outgoing
+from .sectors import incident, incoming, outgoing
 from .surface import Reflect
+from .whitening import noise_by_row
 
 # The error on H_ai enters at every element. So many are reflected at once, to bound the memory.
 _AT_ONCE = 256
@@ -48,7 +49,7 @@ class ErrorNoise:
         channels: Sizes,
         errors: Errors,
         power: float,
-        noises: tuple[float, float],
+        noises: tuple[float, ...],
         rows: Any,
         groups: int = 1,
         noise_antennas: int = 0,
@@ -57,8 +58,8 @@ class ErrorNoise:
         self._noise_antennas, self.mixes_groups = noise_antennas, has_kronecker(errors)
         self._groups = 1 if self.mixes_groups else groups
         rows, self._elements = slice(None) if rows is None else rows, c.elements
-        scale = np.sqrt(power / np.repeat(noises, [c.bob_antennas, c.eve_antennas]))[:, None]
-        self._A, sides = incident(as_stack(c.H_ai), self._sectors), c._sectors_by_row("bob", "eve")
+        scale = np.sqrt(power / noise_by_row(c, noises))[:, None]
+        self._A, sides = as_stack(incoming(c)), c._sectors_by_row("bob", "eve")
         F = outgoing(as_stack(np.concatenate([c.H_ib, c.H_ie], -2)), c, "bob", "eve")
         self._F = (scale * F)[:, rows]
 

@@ -9,6 +9,7 @@ from .._checks import InputError, complex_array, dimensions
 from .._linalg import (
     Array,
     adjoint,
+    as_stack,
     complex_normal,
     nearest_symmetric_unitary,
     polar_factor,
@@ -17,6 +18,7 @@ from .._linalg import (
 from .amplifiers import Amplifiers
 from .band import AnyChannels, ChannelSet
 from .channels import Sizes
+from .problem import Problem
 from .sectors import by_element, reordered
 from .surface import Surface
 
@@ -26,16 +28,11 @@ _POWER_ITERATIONS = 20
 
 
 def check_beamformer(name: str, shape: tuple[int, ...], channels: Sizes) -> None:
-    antennas, bobs = channels.transmit_antennas, len(channels.antennas_by_bob)
+    antennas = channels.transmit_antennas
     if len(shape) not in (1, 2) or shape[0] != antennas or (name == "W" and 0 in shape):
         raise InputError(
             f"{name} is {dimensions(shape)}: expected {antennas} rows, one per transmit antenna, "
             "and a column per stream."
-        )
-    if name == "W" and (*shape, 1)[1] % bobs:
-        raise InputError(
-            f"W is {dimensions(shape)}, and its columns do not divide among the {bobs} Bobs. "
-            "Give each the same number, Bob by Bob, and any artificial noise as V."
         )
 
 
@@ -62,10 +59,27 @@ def _precoder(name: str, array: Array, channels: AnyChannels) -> Array:
     return np.broadcast_to(matrices, (*count, *matrices.shape[-2:]))
 
 
+def stray_signal(problem: Problem, sent: Array) -> str:
+    """Says so if a message comes from an Alice who is not among its senders."""
+    if problem.network.alices == 1:
+        return ""
+    W = as_stack(sent)[..., : sent.shape[-1] - problem.network.noise_columns]
+    network = problem.network._replace(noise_columns=0)
+    stray = abs(W).max(axis=0) * ~network.sources(W.shape[2])[problem.alice_of]
+    if stray.max() <= 1e-9 * abs(W).max():
+        return ""
+    antenna, column = np.unravel_index(stray.argmax(), stray.shape)
+    return (
+        f"Column {column} of W is not zero at Alice {problem.alice_of[antenna]}, who is not among "
+        f"the senders of message {network.owners(W.shape[2])[column]}."
+    )
+
+
 def checked_surface(channels: Sizes, Theta: Any) -> Array | Surface:
     """With its ports in the methods' order.
 
-    With sectors, Theta may be its blocks from Alice's sector alone. Its other columns are then 0.
+    With sectors, Theta may be its blocks from sector 0 alone, if all Alices are there.
+    Its other columns are then 0.
     """
     sectors, elements = channels.sector_count, channels.elements
     if isinstance(Theta, Surface) and Theta.sectors == sectors and Theta.elements == elements:
@@ -75,13 +89,14 @@ def checked_surface(channels: Sizes, Theta: Any) -> Array | Surface:
         given += f" in {Theta.sectors} sectors" if Theta.sectors > 1 else ""
     else:
         Theta, ports = complex_array("Theta", Theta), sectors * elements
-        if sectors > 1 and Theta.shape in ((sectors, elements, elements), (ports, elements)):
+        is_short = Theta.shape in ((sectors, elements, elements), (ports, elements))
+        if sectors > 1 and is_short and not channels.alice_sectors:
             Theta = np.pad(Theta.reshape(ports, elements), [(0, 0), (0, ports - elements)])
         if Theta.shape == (ports, ports):
             return Theta if sectors == 1 else reordered(Theta, by_element(ports, sectors))
         given = dimensions(Theta.shape)
     expected, cure = dimensions((sectors * elements,) * 2), ""
-    if sectors > 1:
+    if sectors > 1 and not channels.alice_sectors:
         blocks = f"{sectors} blocks of {elements}x{elements}"
         expected += f" for {sectors} sectors, or a list of {blocks}"
     if given.count("x") == 2 and isinstance(channels, ChannelSet):

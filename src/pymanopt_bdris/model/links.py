@@ -37,8 +37,8 @@ class WhitenedLinks:
     """
 
     channels: AnyChannels
-    power: float
-    noises: tuple[float, float]  # in watts, at the Bobs and at the Eves
+    power: float  # of all the Alices together
+    noises: tuple[float, ...]  # in watts: at each Bob, and last at the Eves
     A: Array
     D: Array
     F: Array

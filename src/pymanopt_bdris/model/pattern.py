@@ -16,6 +16,7 @@ from .channels import Sizes
 from .places import in_space
 from .propagation import Propagation
 from .scenario import Scenario
+from .sectors import at_ports
 
 # Left, right, bottom and top, in metres.
 Extent = Sequence[float]
@@ -28,8 +29,11 @@ _CHUNK = 2**20
 
 
 def pattern(scenario: Scenario, design: Any, extent: Extent | None, channel: int | None) -> Pattern:
-    """The power that a design sends, by angle and by place. `design` is channels, W, V, Theta."""
-    channels, W, V, surface = design
+    """The power that a design sends, by angle and by place.
+
+    `design` is the channels, W, V, Theta and the messages.
+    """
+    channels, W, V, surface, sent_to = design
     _check(scenario, channels)
     frequency, count = None, len(W) if W.ndim == 3 else 1
     number = count // 2 if channel is None else whole_number("channel", channel, 0, count - 1)
@@ -42,23 +46,26 @@ def pattern(scenario: Scenario, design: Any, extent: Extent | None, channel: int
     places["probe"] = in_space(scenario.probe if channels.probes else ())
     centre, (ahead, along) = places["surface"][0], axes_of(scenario.surface_orientation)
     sent = np.hstack([W, V])
-    incident, messages = channels.H_ai @ sent, slice(W.shape[1])
-    waves = surface @ np.pad(incident, [(0, surface.ports - len(incident)), (0, 0)])
-    reflected, is_all_round = waves.reshape(surface.sectors, len(incident), -1), surface.sectors > 1
+    waves, messages, size = surface @ at_ports(channels, sent), slice(W.shape[1]), channels.elements
+    reflected, is_all_round = waves.reshape(surface.sectors, size, -1), surface.sectors > 1
     model = Propagation(replace(scenario, sectors=surface.sectors) if is_all_round else scenario)
 
-    def power(points: Array, columns: slice, is_lit: Any = True, direct: bool = False) -> Array:
+    alices = model.places("alice")
+
+    def power(points: Array, columns: Any, is_lit: Any = True, direct: bool = False) -> Array:
         flat, parts = points.reshape(-1, 3), []
         lit = np.broadcast_to(is_lit, points.shape[:-1]).reshape(-1, 1)
-        for rows in np.array_split(np.arange(len(flat)), 1 + len(flat) * len(incident) // _CHUNK):
-            each = model.line_of_sight("ib", flat[rows], frequency) @ reflected[..., columns]
+        for rows in np.array_split(np.arange(len(flat)), 1 + len(flat) * size // _CHUNK):
+            each = model.line_of_sight("ib", scenario.surface, flat[rows], frequency)
+            each = each @ reflected[..., columns]
             heard = lit[rows] * each[model.sector_of(flat[rows]), np.arange(len(rows))]
             if direct:
-                heard += model.line_of_sight("ab", flat[rows], frequency) @ sent[:, columns]
+                links = [model.line_of_sight("ab", x, flat[rows], frequency) for x in alices]
+                heard += np.hstack(links) @ sent[:, columns]
             parts.append((abs(heard) ** 2).sum(axis=1))
         return np.concatenate(parts).reshape(points.shape[:-1])
 
-    def cut(label: str, place: Array, columns: slice) -> Cut:
+    def cut(label: str, place: Array, columns: Any) -> Cut:
         """Along the circle through a receiver, so that it holds in the near field too."""
         distance = math.hypot(*(place - centre)[:2])
         arc = np.outer(np.cos(angles), ahead) + np.outer(np.sin(angles), along)
@@ -68,7 +75,8 @@ def pattern(scenario: Scenario, design: Any, extent: Extent | None, channel: int
     angles = np.linspace(-np.pi / 2, np.pi / 2, _ANGLES) * (1 + is_all_round)
     bobs, count = places["bob"], len(channels.antennas_by_bob)
     if 1 < count == len(bobs) <= _MOST_BOBS:
-        own = [slice(k * W.shape[1] // count, (k + 1) * W.shape[1] // count) for k in range(count)]
+        wanted = [each.to for each in sent_to for _ in range(each.streams)]
+        own = [[n for n, to in enumerate(wanted) if k in to] for k in range(count)]
         label = "Bob {}'s signal, at his distance"
         cuts = [cut(label.format(k + 1), bobs[k], own[k]) for k in range(count)]
     else:
@@ -104,8 +112,12 @@ def _check(scenario: Scenario, channels: Sizes) -> None:
             "The paper's geometry gives different directions one steering vector, so it has no "
             'pattern. Draw the channels from Scenario(geometry="exact").'
         )
-    for name in ("elements", "transmit_antennas"):
-        if (theirs := getattr(scenario, name)) != (ours := getattr(channels, name)):
+    if not channels.has_surface:
+        raise InputError("A pattern is drawn around the surface, and these channels have none.")
+    for name, theirs in zip(
+        ("elements", "transmit_antennas"), Propagation(scenario).shape("ai"), strict=True
+    ):
+        if theirs != (ours := getattr(channels, name)):
             raise InputError(
                 f"The scenario has {name} = {theirs}, and the design {ours}. Give the scenario "
                 "that its channels were drawn from."

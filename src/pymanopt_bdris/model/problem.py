@@ -13,7 +13,7 @@ from .amplifier_noise import AmplifierNoise
 from .amplifiers import Amplifiers
 from .band import AnyChannels, checked_links
 from .channels import DIRECT_LINKS
-from .conditions import Conditions
+from .conditions import Conditions, for_each
 from .draws import design_draws
 from .error_noise import ErrorNoise, draw_eves_errors
 from .estimation import (
@@ -24,7 +24,7 @@ from .estimation import (
     is_bounded,
 )
 from .links import BY_ROW, WhitenedLinks
-from .network import Network, network_of
+from .network import Network, network_of, stream_count
 from .paths import Paths, paths_of
 from .request import Request
 from .surface import Reflect, Surface
@@ -52,7 +52,7 @@ class Problem(WhitenedLinks):
     """
 
     network: Network  # tells the rows of Y and the columns of W apart
-    streams: int  # for each Bob
+    streams: int  # for each message without a number of its own
     csi: Csi
     request: Request | None = None  # unless only the highest sum or minimum is wanted
     groups: int
@@ -74,7 +74,39 @@ class Problem(WhitenedLinks):
 
     @property
     def columns(self) -> int:
-        return self.network.bobs * self.streams + self.network.noise_columns
+        return sum(self.network.stream_counts(self.streams)) + self.network.noise_columns
+
+    @property
+    def owners(self) -> Array:
+        return self.network.owners(self.columns)
+
+    @cached_property
+    def alice_of(self) -> Array:
+        """The Alice whom each transmit antenna belongs to."""
+        antennas = self.network.traffic.antennas if self.network.traffic else [self.antennas]
+        return np.repeat(np.arange(len(antennas)), antennas)
+
+    @cached_property
+    def caps(self) -> Array:
+        """The most that each Alice may send, where all together have unit power."""
+        traffic = self.network.traffic
+        return np.array(traffic.caps) / self.power if traffic and traffic.caps[1:] else np.ones(1)
+
+    def support(self, columns: int) -> Array:
+        """[antenna, column]: where a W with so many columns may be other than zero."""
+        return self.network.sources(columns)[self.alice_of]
+
+    def alice_powers(self, W: Array) -> Array:
+        """[channel, Alice]: what each sends. Channels that share the power have their one mean."""
+        powers = (abs(W) ** 2).sum(axis=2) @ np.eye(len(self.caps))[self.alice_of]
+        return powers.mean(axis=0, keepdims=True) if self.channels.shares_power else powers
+
+    def within_caps(self, W: Array) -> Array:
+        """W with each column on its senders' antennas alone, and each Alice within her cap."""
+        if self.network.alices == 1:
+            return W
+        excess = self.alice_powers(W := W * self.support(W.shape[2])) / self.caps
+        return W * (excess.clip(1) ** -0.5)[:, self.alice_of, None]
 
     @property
     def block_shape(self) -> tuple[int, int, int]:
@@ -89,7 +121,7 @@ class Problem(WhitenedLinks):
     def extensions(self) -> tuple[str, ...]:
         """What sets this problem apart from the paper's, by name."""
         many = (f"a {type(self.channels).__name__}",) * (self.count > 1)
-        if self.amplifiers or self.request:
+        if self.amplifiers or (self.request and not self.network.traffic):
             many += ("amplifiers" if self.amplifiers else "limits and other objectives",)
         is_averaged = bool(self.csi.eve_draws) and not self.has_uncertain_eve
         return many + self.network.extensions + ("eve_draws",) * is_averaged
@@ -103,7 +135,9 @@ class Problem(WhitenedLinks):
     def is_sampled(self) -> bool:
         """Whether a finite list of Eve's errors has to stand for them all."""
         network = self.network
-        return bool(network.outage or (network.bounded and network.heard_with(0, self.columns)[1:]))
+        counts = network.stream_counts(self.streams)
+        faced = max(counts) + network.noise_columns if network.cancels else self.columns
+        return bool(network.outage or (network.bounded and faced > 1))
 
     @cached_property
     def nominal(self) -> "Problem":
@@ -112,8 +146,9 @@ class Problem(WhitenedLinks):
 
     @property
     def is_general(self) -> bool:
-        """Whether it is more than the highest rates on one channel in white noise."""
-        return self.count > 1 or self.csi.correlated or bool(self.request) or self.has_uncertain_eve
+        """Whether it is more than a broadcast's highest rates, on one channel in white noise."""
+        is_asked = bool(self.request or self.network.traffic)
+        return self.count > 1 or self.csi.correlated or is_asked or self.has_uncertain_eve
 
     @property
     def needs_all_of_theta(self) -> bool:
@@ -169,7 +204,7 @@ class Problem(WhitenedLinks):
         drawn = draw_eves_errors(
             self.channels, self.csi.errors, self.csi.eve_draws, self.csi.draw_seed
         )
-        return drawn * (self.power / self.noises[1]) ** 0.5
+        return drawn * (self.power / self.noises[-1]) ** 0.5
 
     @cached_property
     def eve_gain(self) -> float:
@@ -240,25 +275,27 @@ class Problem(WhitenedLinks):
 
 def whiten(channels: AnyChannels, conditions: Conditions) -> Problem:
     """Check a problem's conditions against its channels, and scale the units out of it."""
-    streams = conditions.stream_count(checked_links(channels))
+    network = network_of(checked_links(channels), conditions)
+    streams = stream_count(network, channels, conditions)
     conditions, errors = conditions.sized(channels.elements), {}
     if conditions.csi_error:
         drawn = conditions.eve_draws, conditions.outage
         errors = felt_errors(conditions.csi_error, channels, *drawn)
-    if conditions.artificial_noise > channels.transmit_antennas:
+    if channels.alice_sectors and "H_ai" in errors:
         raise InputError(
-            f"artificial_noise = {conditions.artificial_noise} counts columns of V, and more than "
-            f"Nt = {channels.transmit_antennas} add nothing. Its power is chosen for you."
+            "An error on H_ai does not go with alice_sectors. Give csi_error for the other links, "
+            'as in {"H_ab": "1%", "H_ib": "1%"}.'
         )
     # What an error adds at a receiver depends on how much the surface sends into his sector.
     correlated = channels.sector_count > 1 and not errors.keys() <= {*DIRECT_LINKS}
     correlated |= has_kronecker(errors) or bool(conditions.amplifiers and errors)
     is_drawn = bool(channels.eve_antennas and errors.keys() & {"H_ae", "H_ai", "H_ie"})
-    network, draws = network_of(channels, conditions), conditions.eve_draws * is_drawn
+    draws = conditions.eve_draws * is_drawn
     if is_drawn and (conditions.outage or is_bounded(conditions.csi_error)):
         network = network._replace(outage=conditions.outage or 0.0, bounded=not conditions.outage)
         draws = draws or design_draws(network, len(as_stack(channels.H_ai)))
-    power, noises = conditions.power, (conditions.noise_bob, conditions.noise_eve)
+    power = sum(conditions.caps(network.alices))
+    noises = *for_each("noise_bob", conditions.noise_bob, network.bobs, "Bob"), conditions.noise_eve
     links = whitened_links(channels, {} if correlated else errors, power, noises, bool(draws))
     links |= {"channels": channels, "power": power, "noises": noises, "groups": conditions.groups}
     if amplifiers := conditions.amplifiers:

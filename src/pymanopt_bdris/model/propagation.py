@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import InputError
-from .._linalg import Array, complex_normal
+from .._linalg import Array, Rng, complex_normal
 from .arrays import Grid, axes_of
 from .band import offsets
 from .estimation import Kronecker
@@ -44,7 +44,7 @@ class ScenarioFields:
     bob_antennas: int = 4
     eve_antennas: int = 2
     elements: int = 80
-    alice: Position = (0.0, 0.0)
+    alice: Places = (0.0, 0.0)
     surface: Position = (50.0, 2.0)
     bob: Places = (55.0, 0.0)
     eve: Places = (45.0, 0.0)
@@ -91,6 +91,13 @@ class ScenarioFields:
     probe_correlation: float | str = 0.0
     probe_orientation: float = 90.0
     probe_sectors: Sequence[int] | None = None
+    alices: int | Sequence[int] | None = None
+    alice_sectors: Sequence[int] | None = None
+    self_interference_db: float | None = None
+
+
+def offset(source: Position, target: Position) -> list[float]:
+    return [(*target, 0.0)[axis] - (*source, 0.0)[axis] for axis in range(3)]
 
 
 @dataclass(frozen=True)
@@ -114,12 +121,8 @@ class Propagation:
         return list(ENDS)[: None if self.scenario.probe else -2]
 
     def shape(self, link: str) -> tuple[int, int]:
-        source, target = ENDS[link]
-        return len(self.places(target)) * self.grid(target).size, self.grid(source).size
-
-    def offset(self, link: str, target: Position) -> list[float]:
-        source = getattr(self.scenario, ENDS[link][0])
-        return [(*target, 0.0)[axis] - (*source, 0.0)[axis] for axis in range(3)]
+        source, target = (len(self.places(node)) * self.grid(node).size for node in ENDS[link])
+        return target, source
 
     def antennas(self, node: str, centre: Sequence[float] | Array) -> Array:
         """Where the antennas or elements of an array are, as rows (x, y, z) in metres."""
@@ -130,24 +133,25 @@ class Propagation:
     def sector_of(self, points: Array) -> Array:
         """The sector that a place lies in. They are equal wedges, one of them straight ahead.
 
-        They are numbered anticlockwise, from Alice's.
+        They are numbered anticlockwise, from the first Alice's.
         """
         scenario, count = self.scenario, self.scenario.sectors or 1
         ahead, left = axes_of(scenario.surface_orientation)
-        towards = np.vstack([in_space(scenario.alice), points]) - in_space(scenario.surface)
+        towards = np.vstack([in_space(scenario.alice)[:1], points]) - in_space(scenario.surface)
         turns = np.arctan2(towards @ left, towards @ ahead) / (2 * np.pi)
         wedges = np.floor(count * turns + 0.5).astype(int)
         return (wedges[1:] - wedges[0]) % count
 
     def receivers(self) -> dict[str, Any]:
-        """The arguments of `Channels` that say whose rows are whose, and in which sector."""
+        """The arguments of `Channels` that say whose antennas are whose, and in which sector."""
         scenario = self.scenario
         found: dict[str, Any] = {"sectors": scenario.sectors}
-        for node in ("bob", "eve", "probe"):
+        for node in ("bob", "eve", "probe", "alice"):
             places = in_space(self.places(node) if self.grid(node).size else ())
             shares, sectors = getattr(scenario, f"{node}s"), getattr(scenario, f"{node}_sectors")
             shares = len(places) if shares is None else shares
-            if sectors is None and len(places) and (scenario.sectors or 1) > 1:
+            is_found = node != "alice" or scenario.geometry == "exact"
+            if sectors is None and is_found and len(places) and (scenario.sectors or 1) > 1:
                 sectors = self._sectors(node, places, shares)
             found |= {f"{node}s": shares, f"{node}_sectors": sectors}
         return found
@@ -161,13 +165,13 @@ class Propagation:
             return by_row[(np.cumsum(shares) - shares).clip(0, len(by_row) - 1)].tolist()
         return by_row[np.arange(shares) * len(by_row) // shares].tolist()
 
-    def line_of_sight(self, link: str, points: Array, frequency: Any = None) -> Array:
-        """Under the exact geometry, to antennas at these points (x, y, z).
+    def line_of_sight(self, link: str, source: Position, points: Array, frequency: Any) -> Array:
+        """Under the exact geometry, from the array at `source` to antennas at points (x, y, z).
 
         An array of frequencies adds its axes in front. The arrays keep their size, so beams squint.
         """
-        scenario, source = self.scenario, ENDS[link][0]
-        sender, nearest = self.antennas(source, self.places(source)[0]), scenario.reference_distance
+        scenario = self.scenario
+        sender, nearest = self.antennas(ENDS[link][0], source), scenario.reference_distance
         distances = np.sqrt(sum((points[:, None, k] - sender[:, k]) ** 2 for k in range(3)))
         # The path loss holds from D0 on. No one element is nearer than that, or than its array.
         middle = np.linalg.norm(points - sender.mean(axis=0), axis=1, keepdims=True)
@@ -183,24 +187,36 @@ class Propagation:
 
     def covariance(self, link: str) -> float | Kronecker:
         """The covariance of the link's fading around its mean, or a variance if that will do."""
-        (sender, receiver), places = map(self.grid, ENDS[link]), self.places(ENDS[link][1])
-        variances = [self._scattered(link) * self._gain(link, place) for place in places]
-        if len(set(variances)) == 1 and not (sender.correlation or receiver.correlation):
-            return variances[0]
+        sender, receiver = map(self.grid, ENDS[link])
+        sources, targets = map(self.places, ENDS[link])
+        gains = np.array([[self._gain(link, x, y) for x in sources] for y in targets])
+        variances = self._scattered(link) * gains
+        if not (np.ptp(variances) or sender.correlation or receiver.correlation):
+            return float(variances[0, 0])
+        if min(variances.shape) > 1:
+            raise InputError(
+                "With Alices and Eves in several places each, the fading between them has no "
+                "Kronecker covariance. Put the Eves in one place, or give a csi_error of your own."
+            )
         left, right = (grid.coloured(np.eye(grid.size)) for grid in (receiver, sender))
-        return Kronecker(np.kron(np.diag(variances), left @ left.T), right @ right.T)
+        by_target, by_source = np.diag(variances[:, 0]), np.diag(gains[0] / gains[0, 0])
+        return Kronecker(np.kron(by_target, left @ left.T), np.kron(by_source, right @ right.T))
 
     def drawn(self, link: str, rng: np.random.Generator | None) -> Array:
-        """Receiver by receiver, so that one more leaves the fading of the others as it was.
+        """Pair by pair, so that one more Alice or receiver leaves the others' fading as it was.
 
         Without `rng` it is the link's mean.
         """
-        parts = [self._to(target, link, rng) for target in self.places(ENDS[link][1])]
-        return np.concatenate(parts, axis=-2) if parts else np.zeros(self.shape(link))
+        sources, targets = map(self.places, ENDS[link])
+        if not targets or ("i" in link and not self.scenario.elements):
+            return np.zeros(self.shape(link))
+        streams = [rng, *rng.spawn(len(sources) - 1)] if rng else [None] * len(sources)
+        pairs = list(zip(sources, streams, strict=True))
+        return np.block([[self._between(x, y, link, own) for x, own in pairs] for y in targets])
 
-    def _to(self, target: Position, link: str, rng: np.random.Generator | None) -> Array:
+    def _between(self, source: Position, target: Position, link: str, rng: Rng | None) -> Array:
         scenario, (sender, receiver) = self.scenario, map(self.grid, ENDS[link])
-        (dx, dy, dz), shape = self.offset(link, target), (receiver.size, sender.size)
+        (dx, dy, dz), shape = offset(source, target), (receiver.size, sender.size)
         length, delays = math.hypot(math.hypot(dx, dy), dz), self._delays()
         paths = (len(delays), *shape) if scenario.subcarriers else shape
         white = complex_normal(paths, rng) if rng else np.zeros(paths)
@@ -211,11 +227,13 @@ class Propagation:
             late = np.exp(-2j * np.pi * length / LIGHT * shifts)[:, None, None]
             echoes = np.exp(-2j * np.pi * np.outer(shifts, delays)) / len(delays) ** 0.5
             fading = late * np.tensordot(echoes, fading, 1)
-        amplitude = math.sqrt(self._gain(link, target))
-        if (scattered := self._scattered(link)) == 1:
+        amplitude = math.sqrt(self._gain(link, source, target))
+        if (scattered := self._scattered(link)) == 1 or not length:
             return amplitude * fading
         if scenario.geometry == "exact":
-            direct = self.line_of_sight(link, self.antennas(ENDS[link][1], target), frequencies)
+            direct = self.line_of_sight(
+                link, source, self.antennas(ENDS[link][1], target), frequencies
+            )
             return direct + amplitude * math.sqrt(scattered) * fading
         # The paper's arctangent, not atan2, which would give Bob and Eve one steering vector.
         departure = math.atan(dy / dx) if dx else math.copysign(math.pi / 2, dy)
@@ -225,8 +243,10 @@ class Propagation:
         mixed = math.sqrt(1 - scattered) * late * direct + math.sqrt(scattered) * fading
         return amplitude * mixed
 
-    def _gain(self, link: str, target: Position) -> float:
-        scenario, (dx, dy, dz) = self.scenario, self.offset(link, target)
+    def _gain(self, link: str, source: Position, target: Position) -> float:
+        scenario, (dx, dy, dz) = self.scenario, offset(source, target)
+        if not (dx or dy or dz):
+            return from_db(scenario.self_interference_db or 0.0)
         distance = math.hypot(math.hypot(dx, dy), dz) / scenario.reference_distance
         loss_db = getattr(scenario, f"exponent_{link}") * to_db(distance)
         return from_db(scenario.reference_gain_db - loss_db)

@@ -66,7 +66,9 @@ def measured(problem: Problem, W: Array, reflect: Reflect, found: Rates) -> dict
     own = asked.quantities or {}
     values |= {name: np.array(function(design), float)[()] for name, function in own.items()}
     has = {"efficiency": asked.static_power, "surface_power": asked.amplifiers}
-    has["total_power"] = asked.amplifiers or any("total_power" in each for each in asked.named)
+    named = [*own, *(name for _, name in asked.named)]
+    has["total_power"] = asked.amplifiers or "total_power" in named
+    has["alice_powers"] = problem.network.alices > 1 or "alice_powers" in named
     return {name: each for name, each in values.items() if np.size(each) and has.get(name, True)}
 
 
@@ -76,8 +78,9 @@ def built_in_values(
     """The built-in quantities of a design, and the view of it that the user's own functions get."""
     rows, antennas = slice(problem.network.edges[-1], None), problem.channels.antennas_by_probe
     H = problem.D[:, rows] + (0 if problem.fixed else problem.F[:, rows] @ reflect(problem.A))
-    values: dict[str, Any] = {name: np.array(getattr(found, name))[()] for name in [*BUILT_IN][:4]}
+    values: dict[str, Any] = {name: np.array(getattr(found, name))[()] for name in [*BUILT_IN][:5]}
     values["antenna_powers"] = problem.power * (abs(W) ** 2).sum(axis=2).mean(axis=0)
+    values["alice_powers"] = np.bincount(problem.alice_of, values["antenna_powers"])
     values["power"] = values["antenna_powers"].sum()
     heard = H[:, : sum(antennas)] @ W
     if found._amplified:

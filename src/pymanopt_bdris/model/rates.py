@@ -1,14 +1,13 @@
 """The rates at a design of unit power: to report, and to differentiate.
 
-Write L(r, S) = log2 det(I + Y_rS Y_rS^H) for receiver r's rows and the columns S of what is sent.
-Receiver r's rate on Bob k's message is L(r, all) - L(r, all but k's). Bob k's secrecy rate is his
-own rate less the largest of the Eves', and at least 0. An Eve who cancels the other messages
-has only k's columns and the artificial noise in place of all.
+`table.py` says what each receiver's rate on a message is. The message's rate is the least among the
+Bobs who decode it. Its secrecy rate is that less the largest of the Eves', and at least 0.
 """
 
 import math
 from collections.abc import Callable
 from functools import reduce
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import autograd.numpy as anp
@@ -19,7 +18,9 @@ from .amplifier_noise import Amplified, with_noise_antennas
 from .error_noise import drawn_signals, energy
 from .network import Network, combined
 from .problem import Problem
+from .splitting import best_shares
 from .surface import Reflect
+from .table import table_of
 from .worst_case import has_formula, worst_case
 
 
@@ -40,7 +41,8 @@ class Rates(_Totals):
     For a band or a fading these are means, and `rates_by_channel` has each one's `secrecy_rate`.
     With an `outage`, `sampling_error` is the standard error of `secrecy_rate`. With a `Bounded`
     error, `is_proved` says whether Eve's rate is known to be the worst, or is the worst found.
-    `surface_power` is what amplifiers send out, in watts.
+    With rate splitting, each user's rates include his part of the common message, and
+    `common_rates` has those parts. `surface_power` is what amplifiers send out, in watts.
     """
 
     secrecy_rates: tuple[float, ...]
@@ -48,10 +50,12 @@ class Rates(_Totals):
     rates_eve: tuple[float, ...]
     advantage: float
     rates_by_channel: Array
+    common_rates: tuple[float, ...] = ()
     sampling_error: float = 0.0
     is_proved: bool | None = None
     surface_power: float = 0.0
     _amplified: Amplified | None = None
+    _shares: tuple[float, ...] = ()  # the users' fractions of the common message
 
 
 class Heard(NamedTuple):
@@ -97,8 +101,12 @@ def rates(problem: Problem, W: Array, reflect: Reflect) -> Rates:
 def drawn_secrecy_rates(problem: Problem, W: Array, reflect: Reflect) -> Array:
     """The sum or minimum of the secrecy rates in bits, on each draw and each channel."""
     bob, by_eve = _message_rates(reflected(problem, W, reflect), _capacity)
-    each = zip(problem.network.weights, bob, np.max(by_eve, axis=1), strict=True)
-    weighted = np.maximum([weight * (own - leak) for weight, own, leak in each], 0) / math.log(2)
+    secret = [
+        np.maximum(own - leak, 0) for own, leak in zip(bob, np.max(by_eve, axis=1), strict=True)
+    ]
+    if problem.network.access == "rsma":
+        secret = _shared_out(secret, rates(problem, W, reflect)._shares)
+    weighted = (np.transpose(secret) * problem.network.weights).T / math.log(2)
     return weighted.sum(axis=0) if problem.network.objective == "sum" else weighted.min(axis=0)
 
 
@@ -150,24 +158,29 @@ def signals(problem: Problem, Y: Array, W: Array, added: tuple[Array, ...]) -> l
     return list(map(received, problem.network.rows))
 
 
+def row_rates(network: Network, heard: list[Signal], capacity: _Capacity) -> list[Any]:
+    """The rate in each row of the network's table, in nats."""
+    table = table_of(network, network.streams_in(columns := heard[0][0].shape[-1]))
+    sets = np.ones((len(table.sets), columns), bool)
+    sets[:, : table.sets.shape[1]] = table.sets
+    sizes = sets.sum(axis=1).tolist()
+
+    def term(receiver: int, S: int) -> Any:
+        Y, J = heard[receiver]
+        return capacity(Y if sizes[S] == columns else Y * sets[S], J) if sizes[S] else 0.0
+
+    terms = [term(*each) for each in table.terms.tolist()]
+    return [terms[added] - terms[taken] for added, taken in table.rows.tolist()]
+
+
 def message_rates(
     network: Network, heard: list[Signal], capacity: _Capacity
 ) -> tuple[list[Any], list[list[Any]]]:
-    """For each message, in nats: its Bob's rate, and a list of the Eves' rates."""
-    whole, bobs = [capacity(*signal) for signal in heard], range(network.bobs)
-    streams = network.streams_in(columns := heard[0][0].shape[-1])
-
-    def rate(receiver: int, message: int) -> Any:
-        if columns == streams:
-            return whole[receiver]
-        Y, J = heard[receiver]
-        if network.cancels and receiver >= network.bobs:
-            Y = Y[..., network.heard_with(message, columns)]
-            return capacity(Y, J) - capacity(Y * (np.arange(Y.shape[-1]) >= streams), J)
-        return whole[receiver] - capacity(Y * (np.arange(columns) // streams != message), J)
-
-    eves = range(network.bobs, len(heard))
-    return [rate(k, k) for k in bobs], [[rate(eve, k) for eve in eves] for k in bobs]
+    """For each message, in nats: its rate, and a list of the Eves' rates."""
+    rates, eves = row_rates(network, heard, capacity), network.eves
+    first = table_of(network, network.streams_in(heard[0][0].shape[-1])).first.tolist()
+    own = [reduce(anp.minimum, rates[start:stop]) for start, stop in pairwise(first)]
+    return own, [rates[first[-1] + m * eves :][:eves] for m in range(len(own))]
 
 
 def traced_capacity(Y: Array, J: Array | None) -> Any:
@@ -232,11 +245,19 @@ def _combined(problem: Problem, bob: list[Any], eves: list[Any]) -> Rates:
         return (rate + abs(rate)) / 2
 
     network = problem.network
+    shares: tuple[float, ...] = ()
     margins = [own - eve for own, eve in zip(bob, eves, strict=True)]
+    secret, common = list(map(positive, margins)), in_bits(positive(margins[-1]))
+    if network.access == "rsma":
+        named = {"secrecy_rates": secret, "rates_bob": bob, "rates_eve": eves}
+        means = {name: np.array(list(map(in_bits, each))) for name, each in named.items()}
+        shares = tuple(best_shares(problem, means).tolist())
+        secret, bob, eves, margins = (_shared_out(x, shares) for x in (secret, bob, eves, margins))
     weighted = [weight * margin for weight, margin in zip(network.weights, margins, strict=True)]
     signed = reduce(anp.minimum if network.takes_minimum else anp.maximum, weighted)
-    by_channel: Any = positive(signed) if network.takes_minimum else sum(map(positive, weighted))
-    secrecy_rates, total = tuple(in_bits(positive(each)) for each in margins), in_bits(by_channel)
+    counted = (weight * rate for weight, rate in zip(network.weights, secret, strict=True))
+    by_channel: Any = reduce(anp.minimum, counted) if network.takes_minimum else sum(counted)
+    secrecy_rates, total = tuple(map(in_bits, secret)), in_bits(by_channel)
     if network.objective not in ("sum", "min"):  # These combine the means.
         total = combined(anp.array(secrecy_rates), network.weights, network.objective)
         signed = reduce(anp.minimum, weighted)
@@ -245,4 +266,10 @@ def _combined(problem: Problem, bob: list[Any], eves: list[Any]) -> Rates:
     found.secrecy_rates, found.rates_bob, found.rates_eve = secrecy_rates, rates_bob, rates_eve
     found.advantage = total if total > 0 else in_bits(signed)
     found.rates_by_channel = by_channel / math.log(2)
+    found._shares, found.common_rates = shares, tuple(share * common for share in shares)
     return found
+
+
+def _shared_out(by_message: list[Any], shares: tuple[float, ...]) -> list[Any]:
+    """Each user's own message's rate, and his share of the last one's."""
+    return [own + share * by_message[-1] for own, share in zip(by_message, shares, strict=False)]

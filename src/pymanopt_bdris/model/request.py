@@ -64,6 +64,7 @@ class Request:
     read: frozenset[str]  # what the user's own quantities look at in a design
     flat: Mapping[str, Array]  # the values of those that had no slope at that design
     shares_power: bool  # as the channels say
+    sizes: tuple[int, ...]  # the entries of each built-in quantity
     is_cost: bool  # whether the aim gains as it falls towards zero, in size
     shifts: tuple[float, ...] = ()  # of the bounds, to make up for what a design's draws hide
 
@@ -92,13 +93,13 @@ class Request:
     @cached_property
     def own(self) -> list[str]:
         """The user's own quantities that the solver has to follow."""
-        return list(dict.fromkeys(name for _, name in self.asked.named if name not in BUILT_IN))
+        return list(dict.fromkeys(name for _, name in self.asked.named if self.asked.is_own(name)))
 
     @cached_property
     def places(self) -> dict[str, slice]:
         """Where each quantity lies in the solver's vector."""
         names = [*BUILT_IN, *self.own]
-        ends = accumulate((self.typical[name].size for name in names), initial=0)
+        ends = accumulate([*self.sizes, *(self.typical[x].size for x in self.own)], initial=0)
         return {name: slice(*each) for name, each in zip(names, pairwise(ends), strict=True)}
 
     @cached_property
@@ -113,12 +114,12 @@ class Request:
         """The limits, but for free entries and floors of zero on what is never negative."""
         given = self.asked.limits
         if self.limits_power:
-            given.append(("at_most", "power", self.asked.power))
+            given.append(("at_most", "power", self.asked.caps(1)[0]))
         limits = [
             Limit(name, entry, bound, 1.0 if key == "at_most" else -1.0)
             for key, name, bounds in given
             for entry, bound in enumerate(self._for_each(f"{key}[{name!r}]", name, bounds))
-            if bound is not None and (bound or name not in BUILT_IN)
+            if bound is not None and (bound or self.asked.is_own(name))
         ]
         shifted = zip(limits, self.shifts, strict=False)
         return [limit._replace(bound=limit.bound + shift) for limit, shift in shifted] or limits
@@ -140,7 +141,7 @@ class Request:
 
     @property
     def bobs_in_need(self) -> list[int]:
-        """The Bobs who have a floor on a rate, or without whom the aim is zero."""
+        """The users who have a floor on a rate, or without whom the aim is zero."""
         asked, rates = self.asked, ("secrecy_rates", "rates_bob")
         if asked.objective != "sum" and (asked.weighs_bobs or asked.aim in rates):
             return list(range(self.typical["rates_bob"].size))
@@ -158,6 +159,10 @@ class Request:
         return any(x.name != "rates_bob" and unit_of(x.name) != POWER for x in self.limits)
 
     @property
+    def limits_rates(self) -> bool:
+        return any(unit_of(limit.name) != POWER for limit in self.limits)
+
+    @property
     def has_own_limits(self) -> bool:
         """Whether it has any beside the amplifiers' budget."""
         return len(self.limits) > bool(self.asked.amplifiers)
@@ -166,7 +171,8 @@ class Request:
     def limits_power(self) -> bool:
         """Whether the most power is one more limit, as it must be beside caps that may imply it."""
         capped = self.asked.at_most or ()
-        return self.shares_power and ("power" in capped or "antenna_powers" in capped)
+        is_alone = self.sizes[[*BUILT_IN].index("alice_powers")] == 1
+        return self.shares_power and is_alone and ("power" in capped or "antenna_powers" in capped)
 
     @property
     def has_power_among_limits(self) -> bool:
@@ -179,6 +185,13 @@ class Request:
             raise InputError(
                 "`received` is the power at the probes, and these channels have none. Give "
                 "Channels the links H_ap and H_ip, or a Scenario the positions as `probe`."
+            )
+        if self.asked.access == "rsma" and (
+            self.asked.is_own("common_rates") or (self.own and self.read & {*[*BUILT_IN][:5]})
+        ):
+            raise InputError(
+                'With access="rsma", a quantity of your own cannot read the rates or be called '
+                "common_rates, since the shares are chosen for the built-in ones."
             )
         self.weights  # noqa: B018  # Reading them checks their number.
         floors = {limit[:2]: limit for limit in self.limits if limit.side < 0}

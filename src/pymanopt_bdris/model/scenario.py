@@ -18,7 +18,7 @@ from .._checks import (
 )
 from .arrays import check_grid
 from .band import Band, Fading, check_size, one_by_one
-from .channels import RECEIVERS, Channels, check_receivers
+from .channels import RECEIVERS, SENDERS, Channels, check_receivers
 from .places import checked_places
 from .propagation import ARRAYS, ENDS, Propagation, ScenarioFields
 from .units import hertz, in_hertz, seconds
@@ -42,7 +42,9 @@ class Scenario(ScenarioFields):
     Positions are (x, y) or (x, y, z), in metres. With `eve_antennas=0` there is no Eve. `bob` and
     `eve` may be lists of positions, with a receiver of `bob_antennas` or `eve_antennas` at each.
     To put several receivers in one place, give their number as `bobs` or `eves`; the antennas are
-    then divided among them. `probe` places any probes in the same way.
+    then divided among them. `probe` places any probes in the same way, and `alice`
+    and `alices` the transmitters. With `elements=0` there is no surface. An Alice and a Bob in one
+    place are a full-duplex node, with Rayleigh fading of the gain `self_interference_db` between.
 
     The paper's `geometry` has plane waves. With "exact", the line of sight follows the distance
     between each pair of antennas or elements at the `carrier_frequency`, so it holds in the near
@@ -58,17 +60,19 @@ class Scenario(ScenarioFields):
     with the root mean square `delay_spread`. With `fading_draws`, it is a `Fading` of that many
     draws, which share their line of sight.
 
-    `bob_sectors` and `eve_sectors` are as in `Channels`. Under the exact geometry, the number of
-    `sectors` is enough: each receiver is in the one that faces him.
+    The lists of sectors are as in `Channels`. Under the exact geometry, the number of
+    `sectors` is enough: everyone is in the one that faces him.
     """
 
     def __post_init__(self) -> None:
         model = Propagation(self)
         for node, (name, size) in ARRAYS.items():
-            whole_number(size, getattr(self, size), least=0 if node == "eve" else 1)
+            whole_number(size, getattr(self, size), least=0 if node in ("eve", "surface") else 1)
             object.__setattr__(self, node, checked_places(node, getattr(self, node)))
             check_grid(name, model.grid(node))
-        for name in ("bobs", "eves", "probes"):
+        if self.self_interference_db is not None:
+            finite_number("self_interference_db", self.self_interference_db)
+        for name in ("bobs", "eves", "probes", "alices"):
             check_receivers(name, getattr(self, name))
         for name in ("rician_factor", "direct_rician_factor"):
             if getattr(self, name) != math.inf:
@@ -83,13 +87,8 @@ class Scenario(ScenarioFields):
         finite_number("reference_gain_db", self.reference_gain_db)
         positive_number("reference_distance", self.reference_distance)
         for link in model.links():
-            ends = ENDS[link]
             non_negative_number(f"exponent_{link}", getattr(self, f"exponent_{link}"))
-            if not all(any(model.offset(link, place)) for place in model.places(ends[1])):
-                raise InputError(
-                    f"{ends[0]} and {ends[1]} are both at {getattr(self, ends[0])}, "
-                    "where path loss is undefined. Move one of them."
-                )
+            self._check_apart(model, link)
             if math.prod(model.shape(link)) > MAX_LINK_ENTRIES:
                 raise InputError(
                     f"H_{link} would be {dimensions(model.shape(link))}, past the limit of "
@@ -98,9 +97,22 @@ class Scenario(ScenarioFields):
         self._check_many(sum(math.prod(model.shape(link)) for link in model.links()))
         if self.sectors is not None:
             whole_number("sectors", self.sectors)
-        if any(getattr(self, name) is not None for name in RECEIVERS[2:]):  # Check the lists.
+        if any(getattr(self, name) is not None for name in RECEIVERS[2:] + SENDERS):
             H_ib, H_ie, H_ip = (np.zeros((model.shape(x)[0], 1)) for x in ("ib", "ie", "ip"))
-            Channels(None, None, [[0]], H_ib, H_ie, H_ip=H_ip, **model.receivers())
+            H_ai = np.zeros((1, model.shape("ai")[1]))  # Making channels checks the lists.
+            Channels(None, None, H_ai, H_ib, H_ie, H_ip=H_ip, **model.receivers())
+
+    def _check_apart(self, model: Propagation, link: str) -> None:
+        is_absent = "i" in link and not self.elements
+        if is_absent or (link == "ab" and self.self_interference_db is not None):
+            return
+        sources, targets = ({(*x, 0.0)[:3]: x for x in model.places(node)} for node in ENDS[link])
+        for place in sources.keys() & targets.keys():
+            cure = ", or for full duplex give the self_interference_db" * (link == "ab")
+            raise InputError(
+                f"{' and '.join(ENDS[link])} are both at {sources[place]}, "
+                f"where path loss is undefined. Move one of them{cure}."
+            )
 
     def _check_many(self, entries: int) -> None:
         given = {"subcarriers": self.subcarriers, "fading_draws": self.fading_draws}
@@ -138,7 +150,7 @@ class Scenario(ScenarioFields):
         """
         if not (model := Propagation(self)).shape("ae")[0]:
             raise InputError("This scenario has no Eve, who could be unknown.")
-        errors = {f"H_{link}": model.covariance(link) for link in ("ae", "ie")}
+        errors = {f"H_{x}": model.covariance(x) for x in ("ae", "ie")[: 1 + bool(self.elements)]}
         return {"channels": self._drawn(seed, ("ae", "ie")), "csi_error": errors}
 
     def _drawn(self, seed: int, unknown: tuple[str, ...]) -> Any:

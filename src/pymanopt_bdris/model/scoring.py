@@ -10,7 +10,16 @@ import autograd.numpy as anp
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import InputError, checked_draws, checked_seed, complex_array, dimensions, warn
+from .._checks import (
+    InputError,
+    checked_draws,
+    checked_seed,
+    complex_array,
+    dimensions,
+    flat_list,
+    non_negative_number,
+    warn,
+)
 from .._display import counted, html_table
 from .._linalg import Array, as_stack
 from .._statistics import outage
@@ -18,7 +27,7 @@ from .._threads import single_blas_thread
 from .amplifiers import Amplifiers, checked_amplifiers
 from .band import AnyChannels, ChannelSet, checked_links, power_of
 from .channels import Channels, checked_channels
-from .conditions import Conditions, Power, check_something_to_draw, conditions_among
+from .conditions import Conditions, Power, Powers, check_something_to_draw, conditions_among
 from .error_models import with_error_model_for, with_validation_draws
 from .estimation import (
     EVES_LINKS,
@@ -28,7 +37,17 @@ from .estimation import (
     is_bounded,
     link_errors,
 )
-from .given import ROUNDING, activity, check_beamformer, checked_precoders, checked_surface
+from .given import (
+    ROUNDING,
+    activity,
+    check_beamformer,
+    checked_precoders,
+    checked_surface,
+    stray_signal,
+)
+from .messages import Message
+from .network import name_of_rate
+from .orders import in_best_order, in_likely_order
 from .problem import Problem, whiten
 from .rates import Rates, rates, traced_rates
 from .sectors import by_element, reordered
@@ -43,7 +62,7 @@ if TYPE_CHECKING:
 class Simulation:
     """The rates of one design on each draw, in bits/s/Hz.
 
-    `secrecy_rates` has a column for each Bob.
+    `secrecy_rates` has a column for each user.
     """
 
     secrecy_rate: Array
@@ -94,7 +113,7 @@ def evaluate(
     *,
     V: ArrayLike | None = None,
     noise: Power | None = None,
-    noise_bob: Power | None = None,
+    noise_bob: Powers | None = None,
     noise_eve: Power | None = None,
     csi_error: CsiError = 0.0,
     objective: str = "sum",
@@ -103,6 +122,9 @@ def evaluate(
     outage: float | str | None = None,
     eve_draws: int = 0,
     amplifiers: Amplifiers | None = None,
+    messages: Sequence[Message] | None = None,
+    access: str = "linear",
+    common_rates: Sequence[float] | None = None,
 ) -> Rates:
     """The rates of any design on `channels`, the true ones for instance.
 
@@ -112,19 +134,23 @@ def evaluate(
     `Bounded` error, `outage`, `eve_draws` and `eve_cancels` make Eve harder, as they do in `solve`.
     With `amplifiers`, Theta may amplify, and their noise is counted.
 
+    `messages` and `access` are as in `solve`. The order of decoding and the shares of a common
+    message are the best ones for this design. To keep a result's order, give its `messages` in
+    place of `access`. To keep its shares, give its `common_rates`, which count as proportions.
+
     On a `Band` or a `Fading`, each of W, V and Theta is one matrix for all the channels, or has a
     first axis for them. The rates are then means.
 
     Returns:
-        The `secrecy_rate`, `rate_bob` and `rate_eve`; `secrecy_rates`, with one for each Bob;
-        `rates_by_channel`; and the `surface_power` that amplifiers send.
+        The `secrecy_rate`, `rate_bob` and `rate_eve`; `secrecy_rates`, with one for each user;
+        any `common_rates`; `rates_by_channel`; and the `surface_power` that amplifiers send.
     """
     sent, noise_columns, surface = _design(channels, W, V, Theta, amplifiers)
     conditions = _conditions(locals(), power=power_of(sent, channels) or 1.0)
     check_something_to_draw(conditions)
     with single_blas_thread():
-        problem = with_validation_draws(_whitened(channels, conditions, noise_columns))
-        found = _rates(problem, sent, surface)
+        problem = with_validation_draws(_whitened(channels, conditions, sent, noise_columns))
+        found = _rates(_decoding(problem, sent, surface, common_rates), sent, surface)
     if amplifiers and amplifiers.power and found.surface_power > amplifiers.power * (1 + ROUNDING):
         warn(
             f"The amplifiers send {found.surface_power:.6g} W, and their budget is "
@@ -140,13 +166,14 @@ def differentiable_rates(
     *,
     V: Array | None = None,
     noise: Power | None = None,
-    noise_bob: Power | None = None,
+    noise_bob: Powers | None = None,
     noise_eve: Power | None = None,
     csi_error: CsiError = 0.0,
     objective: str = "sum",
     weights: Sequence[float] | None = None,
     eve_cancels: bool = False,
     amplifiers: Amplifiers | None = None,
+    messages: Sequence[Message] | None = None,
 ) -> Rates:
     """`evaluate` for a cost of your own: autograd can differentiate it in W, V and Theta.
 
@@ -155,10 +182,10 @@ def differentiable_rates(
     """
     elements, antennas = checked_channels(channels).H_ai.shape
     check_beamformer("W", anp.shape(W), channels)
-    sent = messages = anp.reshape(W, (antennas, -1))
+    sent = W = anp.reshape(W, (antennas, -1))
     if V is not None and anp.size(V):
         check_beamformer("V", anp.shape(V), channels)
-        sent = anp.concatenate([messages, anp.reshape(V, (antennas, -1))], axis=1)
+        sent = anp.concatenate([W, anp.reshape(V, (antennas, -1))], axis=1)
     shape, elements = anp.shape(Theta), elements * channels.sector_count
     if len(shape) not in (2, 3) or shape[-1] != shape[-2] or math.prod(shape[:-1]) != elements:
         raise InputError(
@@ -167,7 +194,7 @@ def differentiable_rates(
         )
     if channels.sectors and len(shape) == 2:
         Theta = reordered(Theta, by_element(elements, channels.sectors))
-    problem = _whitened(channels, _conditions(locals()), sent.shape[1] - messages.shape[1])
+    problem = _whitened(channels, _conditions(locals()), sent, sent.shape[1] - W.shape[1])
     if problem.has_uncertain_eve:
         raise InputError("Autograd cannot follow the worst case of a Bounded error. Use `solve`.")
     return traced_rates(problem.for_any_surface, sent, by_blocks(Theta))
@@ -180,20 +207,24 @@ def simulate(
     *,
     V: ArrayLike | None = None,
     noise: Power | None = None,
-    noise_bob: Power | None = None,
+    noise_bob: Powers | None = None,
     noise_eve: Power | None = None,
     csi_error: CsiError,
     objective: str = "sum",
     weights: Sequence[float] | None = None,
     eve_cancels: bool = False,
     amplifiers: Amplifiers | None = None,
+    messages: Sequence[Message] | None = None,
+    access: str = "linear",
+    common_rates: Sequence[float] | None = None,
     draws: int = 1000,
     seed: int = 0,
 ) -> Simulation:
     """Score a design on `draws` true channels, each the estimate `channels` plus a drawn error.
 
     Here every receiver knows its true channel, so what leaks to Eve through the error helps her. A
-    `Bounded` error is drawn evenly from the edge of its ball, which is seldom near the worst.
+    `Bounded` error is drawn evenly from the edge of its ball, which is seldom near the worst. Any
+    order of decoding and shares of a common message are chosen once, for the estimate.
 
     Returns:
         The rates of `evaluate` on every draw, with their `mean`, `outage` and `plot`.
@@ -210,11 +241,14 @@ def simulate(
         return Channels(**links | {k: links[k] + error for k, error in drawn.items()})
 
     def score() -> Rates:
-        return _rates(_whitened(channels._each(true), exact, noise_columns), sent, surface)
+        problem = replace(whiten(channels._each(true), exact), network=network)
+        return _rates(problem, sent, surface)
 
     with single_blas_thread():
+        estimated = _whitened(channels, exact, sent, noise_columns)
+        network = _decoding(estimated, sent, surface, common_rates).network
         scores = (score() for _ in range(checked_draws(draws)))
-        return Simulation.of(scores, conditions.rate_name(channels))
+        return Simulation.of(scores, name_of_rate(channels, conditions))
 
 
 def _conditions(arguments: Mapping[str, Any], power: float = 1.0) -> Conditions:
@@ -232,10 +266,32 @@ def _rates(problem: Problem, sent: Array, surface: Array | Surface) -> Rates:
     )
 
 
-def _whitened(channels: AnyChannels, conditions: Conditions, noise_columns: int) -> Problem:
-    """The problem for scoring, which takes more columns of noise than `solve` would design."""
+def _whitened(channels: AnyChannels, conditions: Conditions, sent: Array, noise: int) -> Problem:
+    """The problem for scoring, which takes more columns of `noise` than `solve` would design."""
     problem = whiten(channels, conditions)
-    return problem.with_network(noise_columns=noise_columns) if noise_columns else problem
+    problem.network.check_columns(sent.shape[-1] - noise)
+    return problem.with_network(noise_columns=noise) if noise else problem
+
+
+def _decoding(problem: Problem, sent: Array, surface: Array | Surface, shares: Any) -> Problem:
+    """The problem with the order and the shares that this design is to be scored with."""
+    network = problem.network
+    if fault := stray_signal(problem, sent):
+        warn(f"{fault} It is scored as it is.")
+    if network.access != "rsma":
+        if shares is not None:
+            raise InputError('common_rates needs access="rsma", which adds a common message.')
+        return in_best_order(
+            in_likely_order(problem), lambda each: _rates(each, sent, surface).advantage
+        )
+    shares = _rates(problem, sent, surface)._shares if shares is None else shares
+    listed = [
+        non_negative_number("Each common rate", x) for x in flat_list("common_rates", shares) or ()
+    ]
+    if len(listed) != network.users:
+        raise InputError(f"common_rates must be a list of {network.users}, one for each user.")
+    fractions = tuple(each / (sum(listed) or 1) for each in listed)
+    return replace(problem, network=network.with_traffic(shares=fractions))
 
 
 def _design(

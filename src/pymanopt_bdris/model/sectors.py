@@ -32,13 +32,25 @@ def reordered(matrix: Array, order: Array) -> Array:
     return matrix[..., order, :][..., order]
 
 
-def incident(X: Array, sectors: int) -> Array:
-    """Waves at the elements, as waves at the ports: all arrive in sector 0."""
+def incident(X: Array, sectors: int, sides: Array | int = 0) -> Array:
+    """Waves at the elements, as waves at the ports. `sides` has the sector of each column."""
     if sectors == 1:
         return X
     *stack, elements, columns = anp.shape(X)
-    spread = X[..., None, :] * np.eye(sectors, 1)
+    spread = X[..., None, :] * (np.arange(sectors)[:, None] == sides)
     return anp.reshape(spread, (*stack, elements * sectors, columns))
+
+
+def incoming(channels: Any) -> Array:
+    """H_ai as the link to the ports, where each Alice's waves arrive in her own sector."""
+    sides = channels._sectors_by_row("alice") if channels.alice_sectors else 0
+    return incident(channels.H_ai, channels.sector_count, sides)
+
+
+def at_ports(channels: Any, sent: Array) -> Array:
+    """What arrives at the surface when this is sent, with the ports in the user's order."""
+    waves = incoming(channels) @ sent
+    return waves[..., by_sector(waves.shape[-2], channels.sector_count), :]
 
 
 def outgoing(F: Array, channels: Any, *kinds: str) -> Array:
@@ -50,7 +62,7 @@ def outgoing(F: Array, channels: Any, *kinds: str) -> Array:
 
 
 def checked_sectors(who: str, given: Any, receivers: int) -> tuple[int, ...]:
-    """A sector for each receiver of one kind, such as "bob". By default all are in Alice's."""
+    """A sector for everyone of one kind, such as "bob". By default all are in sector 0."""
     name = f"{who}_sectors"
     if given is None:
         return (0,) * receivers

@@ -31,8 +31,14 @@ _RANGE = 1e6
 
 
 def build_problem(channels: AnyChannels, conditions: Conditions, in_full: bool = False) -> Problem:
-    """The whitened problem, with its request unless that is plain and not wanted `in_full`."""
-    problem = whiten(channels, conditions)
+    """The whitened problem, with its request if that is needed, or is wanted `in_full`."""
+    return with_request(whiten(channels, conditions), conditions, in_full)
+
+
+def with_request(problem: Problem, conditions: Conditions, in_full: bool = False) -> Problem:
+    """A plain problem, with the aim and the limits of these conditions unless it needs none."""
+    channels = problem.channels
+    in_full |= bool(problem.network.traffic)  # Its Alices may gain by sending less than they can.
     if conditions.is_plain and not (in_full or conditions.quantities):
         return problem
     kinds = ("probe",) * bool(channels.probes) + ("bob", "eve") * bool(conditions.quantities)
@@ -57,6 +63,7 @@ def _request(problem: Problem, asked: Conditions) -> Request:
             _check_is_power(name, functions[name], trial)
     # A design at random may well have no secrecy.
     values |= {"secrecy_rates": (bob := values["rates_bob"]), "secrecy_rate": bob.sum()}
+    values["common_rates"] = bob[: values["common_rates"].size]
     values["efficiency"] = bob.sum() / ((asked.static_power or 1.0) + problem.power)
     sizes = {name: abs(np.ravel(each)) for name, each in (values | own).items()}
     is_cost = bool(asked.minimize or asked.target_rate)
@@ -65,10 +72,11 @@ def _request(problem: Problem, asked: Conditions) -> Request:
         is_cost |= bool((quiet < sizes[aim] / 2).all())
         sizes[aim] = np.where(quiet > 0, np.fmin(sizes[aim], _RANGE * quiet), sizes[aim])
     typical = {name: np.where(each > 0, each, each.sum() or 1.0) for name, each in sizes.items()}
+    built_in = tuple(np.size(values[name]) for name in BUILT_IN)
     read, shares_power = frozenset(design._read), problem.channels.shares_power
-    request = Request(asked, typical, read, flat, shares_power, is_cost)
+    request = Request(asked, typical, read, flat, shares_power, built_in, is_cost)
     request.check()
-    if request.sign < 0 and aim in BUILT_IN:
+    if request.sign < 0 and aim not in own:
         _check_needs_power(request, trial(1e-40))
     return request
 
@@ -76,7 +84,7 @@ def _request(problem: Problem, asked: Conditions) -> Request:
 def _trial(problem: Problem, asked: Conditions) -> Trial:
     rng = np.random.default_rng(0)
     W = complex_normal((problem.count, problem.antennas, problem.columns), rng)
-    W *= problem.count**0.5 / norm(W)
+    W = problem.within_caps(W * (problem.count**0.5 / norm(W)))
     phases = np.exp(2j * np.pi * rng.random((problem.elements, 1, 1)))
     phases[: round(problem.active_share * problem.elements)] *= problem.typical_gain**0.5
     reflect, quick = by_blocks(phases), with_white_errors(problem).nominal

@@ -31,14 +31,15 @@ def subsampled(problem: Problem, most: int) -> Problem:
 
 
 def with_receivers(problem: Problem, bobs: Sequence[int], eves: Sequence[int]) -> Problem:
-    """The problem with only these receivers, in this order."""
+    """The problem with only these receivers, in this order. Only a broadcast may lose Bobs."""
     network = problem.network
     kept = [network.rows[k] for k in (*bobs, *(network.bobs + eve for eve in eves))]
     rows = np.array([row for each in kept for row in range(each.start, each.stop)])
     edges = tuple(accumulate((each.stop - each.start for each in kept), initial=0))
     listening = np.append(rows, np.arange(network.edges[-1], problem.D.shape[1]))
     arrays = {name: getattr(problem, name).take(listening, axis=1) for name in BY_ROW}
-    fewer = network._replace(edges=edges, weights=tuple(network.weights[k] for k in bobs))
+    weights = network.weights if network.traffic else tuple(network.weights[k] for k in bobs)
+    fewer = network._replace(edges=edges, weights=weights)
     fewer = fewer if eves else fewer._replace(outage=0.0, bounded=False)
     rows, draws = (
         rows if problem.rows is None else problem.rows[rows],

@@ -20,13 +20,17 @@ BUILT_IN = {
     "rates_bob": Kind("Bob's rate", RATE, "Bob"),
     "rates_eve": Kind("Eve's rate", RATE, "Bob"),
     "secrecy_rate": Kind("Secrecy rate", RATE),
+    "common_rates": Kind("Common rate", RATE, "Bob"),
     "antenna_powers": Kind("Antenna power", POWER, "transmit antenna"),
+    "alice_powers": Kind("Transmit power", POWER, "Alice"),
     "power": Kind("Transmit power", POWER),
     "received": Kind("Received power", POWER, "probe"),
     "surface_power": Kind("Surface power", POWER),
     "total_power": Kind("Total power", POWER),
     "efficiency": Kind("Energy efficiency", f"{RATE}/{POWER}"),
 }
+# A quantity of the user's own may have one of these names, and then takes its place.
+REPLACEABLE = ("common_rates", "alice_powers")
 _OF_AMPLIFIERS = {
     "gain": "Largest power gain",
     "amplifiers.noise": "Amplifier noise (W)",
@@ -89,7 +93,7 @@ def checked_own(name: str, given: Any) -> OwnQuantities:
     for each in given:
         if not isinstance(each, str) or not each.strip() or not each.isprintable():
             raise InputError(f"A quantity's name must be one line of text, not {each!r}.")
-        if each in (*BUILT_IN, "value"):
+        if each in (*BUILT_IN, "value") and each not in REPLACEABLE:
             raise InputError(f"The quantity {each!r} is built in. Give yours another name.")
     return dict(given)
 

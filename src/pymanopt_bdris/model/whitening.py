@@ -10,7 +10,7 @@ from .._linalg import Array, adjoint, as_stack, norm, norms
 from .amplifiers import Amplifiers
 from .channels import Sizes
 from .estimation import Errors, variances
-from .sectors import incident, outgoing
+from .sectors import incoming, outgoing
 from .units import to_db
 
 # Past this ratio the noise is smaller than the signal's rounding error.
@@ -23,19 +23,24 @@ def incident_gain(H_ai: Array) -> Any:
     return gain + (gain == 0)
 
 
+def noise_by_row(channels: Sizes, noises: tuple[float, ...]) -> Array:
+    """The thermal noise on each antenna, from that at each Bob and last at the Eves."""
+    return np.array(noises).repeat((*channels.antennas_by_bob, channels.eve_antennas))
+
+
 def whitened_links(
-    channels: Sizes, errors: Errors, power: float, noises: tuple[float, float], is_drawn: bool
+    channels: Sizes, errors: Errors, power: float, noises: tuple[float, ...], is_drawn: bool
 ) -> dict[str, Any]:
     """The arrays of a `Problem` with i.i.d. errors. Those of an Eve who `is_drawn` are no noise."""
     c, bobs = channels, channels.antennas_by_bob
     D = as_stack(np.concatenate([c.H_ab, c.H_ae], axis=-2))
     F = as_stack(np.concatenate([c.H_ib, c.H_ie], axis=-2))
-    thermal = np.array([noises[0] / power] * c.bob_antennas + [noises[1] / power] * c.eve_antennas)
+    thermal = noise_by_row(c, noises) / power
     floor = thermal + (leakage := np.zeros(D.shape[:2]))
     erring = (*bobs, *(() if is_drawn else c.antennas_by_eve)) if errors else ()
 
     with np.errstate(all="ignore"):  # Overflow is reported below, by its cause.
-        gain = incident_gain(A := as_stack(c.H_ai))
+        gain = incident_gain(as_stack(c.H_ai))
         for number, ends in enumerate(pairwise(accumulate(erring, initial=0))):
             rows, end = slice(*ends), "b" if number < len(bobs) else "e"
             direct, reflected, arriving = variances(errors, f"H_a{end}", f"H_i{end}", "H_ai")
@@ -52,7 +57,7 @@ def whitened_links(
                 f"power and noise give a signal-to-noise ratio above {to_db(MAX_SNR):.0f} dB on "
                 "these channels, which double precision cannot resolve. Check the units."
             )
-    A, F = incident(A * (1 / gain), c.sector_count), outgoing(F, c, "bob", "eve")
+    A, F = as_stack(incoming(c)) * (1 / gain), outgoing(F, c, "bob", "eve")
     return {"A": A, "D": D, "F": F, "leakage": leakage, "thermal": thermal / floor}
 
 

@@ -13,7 +13,9 @@ import numpy as np
 from .._linalg import Array, Rng, adjoint, as_stack, complex_normal
 from .error_noise import square_root
 from .estimation import variances
+from .network import Network
 from .problem import Problem
+from .table import interfering, table_of
 
 # From signals whose first columns are a message's own, to its rates in nats and their slopes.
 Leak = Callable[[Array], tuple[Array, Array]]
@@ -31,16 +33,17 @@ class ErrorLayout:
     """Arranges arrays by message and by Eve. Eves with fewer antennas get rows of zeros.
 
     Attributes:
-        columns: [message, column of W, column that an Eve faces], with entries 0 and 1.
+        columns: [message, column of W, column that an Eve faces], with entries 0 and 1. The
+            first `streams` that she faces are the message's own, and the rest mask it.
         rows: [Eve, her antenna, row among all the Eves'], likewise.
         spreads: [channel, error, row, row]: R^(1/2) for each error.
     """
 
     def __init__(self, problem: Problem, columns: int, added: tuple[Array, ...]) -> None:
         self._problem, network, self._eves = problem, problem.network, problem.receivers[1]
-        self.streams, eves = network.streams_in(columns), network.rows[network.bobs :]
-        heard = [network.heard_with(k, columns) for k in range(network.bobs)]
-        self.columns = np.eye(columns, dtype=complex)[heard].mT
+        eves, (own, masking) = network.rows[network.bobs :], _faced(network, columns)
+        self.streams = own.sum(axis=1).max()
+        self.columns = np.concatenate([_picking(own), _picking(masking)], axis=2)
         sizes, first = [each.stop - each.start for each in eves], self._eves.start
         self.rows = np.zeros((len(eves), max(sizes), sum(sizes)), complex)
         for eve, each, size in zip(self.rows, eves, sizes, strict=True):
@@ -80,9 +83,22 @@ class ErrorLayout:
         return self._white or [(R[:, self._eves, self._eves], M) for R, M in sources]
 
 
+def _faced(network: Network, columns: int) -> tuple[Array, Array]:
+    """[message, column]: whether it is the message's own, and whether it masks it at an Eve."""
+    table = table_of(network, network.streams_in(columns))
+    own = network.owners(columns) == np.arange(len(table.first) - 1)[:, None]
+    return own, interfering(table, slice(table.first[-1], None, network.eves), columns)
+
+
+def _picking(marks: Array) -> Array:
+    """For each row, the matrix that picks its marked columns. Narrower ones end in zeros."""
+    places = np.arange(1, marks.sum(axis=1).max() + 1)
+    return ((marks.cumsum(axis=1) * marks)[..., None] == places).astype(complex)
+
+
 def _white_sources(problem: Problem) -> list[tuple[Array, Array | None]]:
     """A unitary Theta leaves S^H S as it is, and so the errors are the same for all of them."""
-    c, snr = problem.channels, problem.power / problem.noises[1]
+    c, snr = problem.channels, problem.power / problem.noises[-1]
     direct, arriving, reflected = variances(problem.csi.errors, "H_ae", "H_ai", "H_ie")
     identity, heard = snr * np.eye(c.eve_antennas), as_stack(c.H_ie)
     on_W = (direct + arriving * reflected * c.elements) * identity
@@ -104,10 +120,9 @@ def heard_with(known: Array, roots: Array, errors: Array) -> Array:
 
 def has_formula(problem: Problem, W: Array) -> bool:
     """Whether each message has at most one stream, and nothing masks it."""
-    network, is_sent = problem.network, abs(W).max(axis=(0, 1)) > 0
-    streams = network.streams_in(len(is_sent))
-    faced = (is_sent[network.heard_with(k, len(is_sent))] for k in range(network.bobs))
-    return all(each.sum() == 1 or not each[:streams].any() for each in faced)
+    is_sent = abs(W).max(axis=(0, 1)) > 0
+    own, masking = ((each & is_sent).sum(axis=1) for each in _faced(problem.network, len(is_sent)))
+    return bool(((own == 0) | (own + masking == 1)).all())
 
 
 def worst_case(problem: Problem, Y: Array, W: Array, added: tuple[Array, ...]) -> tuple[Array, ...]:

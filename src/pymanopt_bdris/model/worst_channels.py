@@ -9,18 +9,18 @@ from .band import AnyChannels
 from .channels import Channels
 from .problem import Problem
 from .rates import reflected
-from .sectors import incident
+from .sectors import incoming
 from .surface import Reflect
 from .worst_case import ErrorLayout, worst_case
 
 
 def worst_channels(problem: Problem, W: Array, reflect: Reflect) -> list[AnyChannels]:
-    """The channels in the balls on which Eve hears most, for each Bob's message.
+    """The channels in the balls on which Eve hears most, for each message.
 
     An error N that acts on the root of S^H S is the error N U^H on the link, for S = U root.
     """
     c = problem.channels
-    leaving = reflect(incident(c.H_ai @ W, c.sector_count))
+    leaving = reflect(incoming(c) @ W)
     problem, Y, W, added, _ = reflected(problem, W, reflect)
     layout = ErrorLayout(problem, W.shape[2], added)
     (rates, errors), signals = worst_case(problem, Y, W, added), layout.signals(W, added)
@@ -43,4 +43,4 @@ def worst_channels(problem: Problem, W: Array, reflect: Reflect) -> list[AnyChan
         numbers = iter(range(problem.count))
         return c._each(lambda one: worst(one, next(numbers), message))
 
-    return list(map(for_message, range(problem.network.bobs)))
+    return list(map(for_message, range(len(layout.columns))))

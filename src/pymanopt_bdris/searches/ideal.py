@@ -93,4 +93,5 @@ def in_its_unit(problem: Problem) -> Problem:
 def _has_a_choice(problem: Problem) -> bool:
     """Whether it must be chosen whom to serve, in which the reciprocal design may mislead."""
     network = problem.network
-    return network.bobs > 1 and (network.eves > 0 or problem.columns > problem.antennas)
+    is_crowded = network.eves > 0 or problem.columns > problem.antennas or network.alices > 1
+    return network.users > 1 and is_crowded

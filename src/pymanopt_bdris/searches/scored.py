@@ -64,7 +64,9 @@ def score(problem: Problem, run: Run) -> Scored:
     product = problem.reflection(surface := run.design.surface)
     reflect = product if surface.active_groups and _finite(surface.core).size else checked
     problem = problem if problem.fixed else with_error_model_for(problem, reflect)
-    found = rates(problem, W := _finite(run.design.W), reflect)
+    if (W := problem.within_caps(_finite(run.design.W))) is not run.design.W:
+        run = run._replace(design=run.design._replace(W=W))
+    found = rates(problem, W, reflect)
     if not (request := problem.request):
         return Scored(run, found)
     is_priced = run.prices is not None and len(run.prices) == len(request.limits)

@@ -20,7 +20,8 @@ def without_limits(problem: Problem, request: Request) -> Problem:
     A few Bobs keep the general solver, which is far quicker than the compact one until compiled.
     """
     plain, network = problem.plain, problem.network
-    if not problem.amplifiers and (network.bobs == 1 or plain.is_general or is_crowd(plain)):
+    is_plain = not (problem.amplifiers or network.traffic)
+    if is_plain and (network.bobs == 1 or plain.is_general or is_crowd(plain)):
         return plain
     aim = request.without_limits(objective=network.objective, weights=network.weights)
     return replace(problem, request=aim)
@@ -28,7 +29,7 @@ def without_limits(problem: Problem, request: Request) -> Problem:
 
 def towards_floors(problem: Problem, request: Request) -> Problem:
     """The problem without limits in which the Bobs' rates rise in proportion to their floors."""
-    bounds = np.zeros(problem.network.bobs)
+    bounds = np.zeros(problem.network.users)
     for limit in (
         x for x in request.limits if x.side < 0 and x.name in ("secrecy_rates", "rates_bob")
     ):

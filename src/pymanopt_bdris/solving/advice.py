@@ -25,7 +25,7 @@ _WORTHWHILE = 0.01
 
 def advice(results: Sequence[Result], asked: Settings, is_constrained: bool) -> list[str]:
     """Lines of advice. With a given surface or a circuit (`is_constrained`) nothing is solved."""
-    if is_constrained or not asked.is_plain:
+    if is_constrained or not asked.is_plain or any(each._messages for each in results):
         return _quickly(results, asked)
     with warnings.catch_warnings(action="ignore", category=InputWarning):
         lines = [] if asked.streams == "auto" else _on_streams(results, asked)

@@ -18,9 +18,13 @@ from ..methods.run import Design, Run, Status
 from ..model.band import Band, frequencies_for_varactors, powers_of
 from ..model.error_models import with_error_model_for, with_validation_draws
 from ..model.estimation import is_bounded
+from ..model.messages import Message, Messages
+from ..model.network import Network, name_of_rate, network_of
+from ..model.orders import with_messages
 from ..model.problem import Problem
 from ..model.rates import Rates, drawn_secrecy_rates
 from ..model.request import ConstraintReport
+from ..model.sectors import at_ports
 from ..model.surface import REFERENCE_IMPEDANCE, Surface, check_dense
 from ..model.trial import build_problem
 from ..model.variants import without_surface
@@ -34,7 +38,7 @@ class Answer:
     """A feasible design, and why the search for it ended.
 
     Attributes:
-        W: the beamformer, with Nt rows and each Bob's streams in turn. For a band or a fading,
+        W: the beamformer, with Nt rows and each message's streams in turn. For a band or a fading,
             W and V have a first axis for the channels.
         V: the precoder of artificial noise, with Nt rows and perhaps no columns.
         surface: Theta in factored form; `surface @ X` applies it without building it.
@@ -105,6 +109,7 @@ class AnswerWithRates(Answer):
     # False if kernels ran as plain Python, so that its times say nothing of the method.
     _is_timed: bool = field(default=True, kw_only=True)
     _report: ConstraintReport | None = field(default=None, kw_only=True)  # if a request was posed
+    _messages: Messages | None = field(default=None, kw_only=True)  # unless they are a broadcast
     _bound: float | Callable[[], float] = field(kw_only=True)
     _problem: Problem | Callable[[], Problem] = field(kw_only=True)
 
@@ -125,6 +130,16 @@ class AnswerWithRates(Answer):
         if not self.settings.reciprocal:
             raise InputError(f"This design has reciprocal=False. {NO_CIRCUIT}")
         return super().susceptance(reference_impedance)
+
+    @property
+    def messages(self) -> list[Message]:
+        """The messages in the order of W's columns, with their streams and order of decoding."""
+        return self._network.as_solved(self.W.shape[-1] + self.V.shape[-1])
+
+    @cached_property
+    def _network(self) -> Network:
+        network = network_of(self.channels, self.settings)._replace(noise_columns=self.V.shape[-1])
+        return network.with_traffic(messages=self._messages) if self._messages else network
 
     @property
     def value(self) -> float:
@@ -171,12 +186,12 @@ class AnswerWithRates(Answer):
 
     @cached_property
     def worst_channels(self) -> list[Any]:
-        """With a `Bounded` error: for each Bob, the channels on which his message leaks most."""
+        """With a `Bounded` error: for each message, the channels on which it leaks most."""
         if not is_bounded(self.settings.csi_error):
             raise InputError("Only a design for a Bounded error has worst channels.")
         problem, (W, surface, _) = self._as_design_for(self.settings.for_rates())
         if not problem.has_uncertain_eve:
-            return [self.channels] * len(self.secrecy_rates)
+            return [self.channels] * len(self.messages)
         problem = with_error_model_for(problem, reflect := problem.reflection(surface))
         return worst_channels(problem, W, reflect)
 
@@ -206,9 +221,10 @@ class AnswerWithRates(Answer):
 
     def _as_design_for(self, settings: Settings, in_full: bool = False) -> tuple[Problem, Design]:
         """The problem with these settings and with validation draws, and this design for it."""
-        settings = replace(settings, artificial_noise=self.V.shape[-1])
+        if self._network.alices == 1:
+            settings = replace(settings, artificial_noise=self.V.shape[-1])
         with warnings.catch_warnings(action="ignore", category=InputWarning):
-            problem = build_problem(self.channels, settings, in_full)
+            problem = with_messages(build_problem(self.channels, settings, in_full), self._messages)
         if self.surface is None:
             problem = without_surface(problem)
         W = as_stack(np.concatenate([self.W, self.V], axis=-1)) / problem.power**0.5
@@ -227,8 +243,7 @@ class AnswerWithRates(Answer):
         With amplifiers, it is the share of all the signal that leaves.
         """
         surface, sent = self._surface(), np.concatenate([self.W, self.V], axis=-1)
-        X = side_by_side(self.channels.H_ai @ sent)
-        Z = surface @ np.pad(X, [(0, surface.ports - len(X)), (0, 0)])
+        Z = surface @ (X := side_by_side(at_ports(self.channels, sent)))
         whole = norm(Z if surface.active_groups else X) ** 2
         return (abs(Z.reshape(surface.sectors, -1)) ** 2).sum(axis=1) / (whole or 1)
 
@@ -239,7 +254,7 @@ class AnswerWithRates(Answer):
 
     @property
     def _rate_name(self) -> str:
-        return self.settings.rate_name(self.channels)
+        return name_of_rate(self.channels, self.settings)
 
     @property
     def _scope(self) -> str:

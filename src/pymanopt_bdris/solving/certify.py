@@ -39,7 +39,7 @@ def certified(
 def _easier_problems(problem: Problem) -> Iterator[tuple[int | None, Problem]]:
     """Problems with at most one Eve, on which no design does worse than it does on this one."""
     network = problem.network
-    if network.bobs > 1 or problem.csi.errors or problem.count > 1:
+    if network.bobs > 1 or network.traffic or problem.csi.errors or problem.count > 1:
         return
     if not problem.extensions:
         yield 0 if network.eves else None, problem

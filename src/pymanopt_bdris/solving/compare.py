@@ -20,6 +20,7 @@ from ..methods.run import Design
 from ..model.band import AnyChannels, checked_links
 from ..model.conditions import ARGUMENTS, GROUPINGS
 from ..model.error_models import with_usual_eve, with_validation_draws
+from ..model.orders import with_messages
 from ..model.problem import Problem
 from ..model.surface import Surface, check_dense
 from ..model.trial import build_problem
@@ -62,6 +63,12 @@ def compare(
     if line := next(filter(None, map(comparison.advice, outcomes, outcomes.values())), ""):
         warn(line)
     return outcomes
+
+
+def _as_used(problem: Problem, used: Problem) -> Problem:
+    """The problem at the power and in the order of decoding that were used for another."""
+    traffic = used.network.traffic
+    return with_messages(at_power(problem, used.power), traffic and traffic.messages)
 
 
 class _Solved(NamedTuple):
@@ -135,7 +142,7 @@ class Comparison:
             problem = idealised(problem, hardware)
             whole = problem if hardware.coupling else whole
         whole = replace(whole, lossy=True) if problem.lossy and whole.csi.errors else whole
-        streams = W.shape[-1] // problem.network.bobs
+        streams = problem.network.streams_in(W.shape[-1] + problem.network.noise_columns)
         fields["bound_streams"] = problem.streams
         fields |= {"_bound": partial(upper_bound, whole), "_problem": problem}
         used = replace(self._settings_used(label), streams=streams)
@@ -181,7 +188,7 @@ class Comparison:
             method, with_usual_eve(problem) if is_trusting else problem, settings, method.monitor()
         )
         if is_trusting:
-            best = best.on(with_validation_draws(used := at_power(problem, used.power)))
+            best = best.on(with_validation_draws(used := _as_used(problem, used)))
             if not best.is_feasible:
                 raise Infeasible("The design for a kind Eve misses its limits against this one.")
         if problem.fixed is not None:
@@ -194,11 +201,11 @@ class Comparison:
         ordered = isinstance(method, Auto) and not settings.hardware  # No circuit holds another.
         if not (narrower := self._narrower(label, best) if ordered else None):
             return alone
-        started, there = CLOCK.now(), at_power(self.problem(label), narrower.problem.power)
+        started, there = CLOCK.now(), _as_used(self.problem(label), narrower.problem)
         if narrower.best.on(with_validation_draws(there)).merit <= best.merit:
             return alone
         given = replace(settings, starts=None, power_cap=False), method.monitor()
-        onward = find(method, there, *given, narrower.best.run.design)[0]
+        onward, there = find(method, there, *given, narrower.best.run.design)
         used = there if onward.merit > best.merit else alone.problem
         return _Solved(better(best, onward), used, alone.seconds + CLOCK.now() - started)
 

@@ -11,13 +11,15 @@ from ..methods.auto import Auto
 from ..methods.method import Method
 from ..methods.monitor import Monitor
 from ..methods.rewritings.selection import Selection
-from ..methods.run import Design, Status
+from ..methods.run import Design, Run, Status
 from ..model.error_models import with_validation_draws
+from ..model.orders import in_best_order
 from ..model.problem import Problem
+from ..searches.access import in_searched_order, with_contained
 from ..searches.ideal import IdealSearch, in_its_unit
 from ..searches.power import at_best_power, at_least_power
 from ..searches.repair import repaired, rescaled
-from ..searches.scored import Scored
+from ..searches.scored import Scored, better, score
 from .building import built
 from .settings import Settings
 
@@ -36,15 +38,18 @@ def find(
     monitor: Monitor,
     start: Design | None = None,
 ) -> tuple[Scored, Problem]:
-    """The best design found, and the problem at the power to which that design is relative."""
+    """The best design found, and the problem at the power and in the order that it is for."""
     kind = settings.starts, settings.streams == "auto", settings.reciprocal
     search, posed = IdealSearch(method, settings.seed, monitor, *kind), problem
     best = partial(_best, search, settings.hardware, start)
-    if problem.request and isinstance(method, Auto):
-        found = best(problem)
+    if (request := problem.request) and isinstance(method, Auto):
+        if problem.network.traffic:
+            found, problem = _best_decoding(search, method, settings.hardware, start, problem)
+        else:
+            found = best(problem)
         if problem.csi.errors and (settings.hardware or not found.is_feasible):
-            found = _as_watched(repaired(found, problem, method, monitor), monitor)
-        return _checked(rescaled(found, problem, problem.request), problem), problem
+            found = _with_status(repaired(found, problem, method, monitor), monitor)
+        return _checked(rescaled(found, problem, request), problem), problem
     if settings.power_cap or (settings.target_rate and problem.csi.errors):
         # It takes dozens of solves, which only the default solver can afford.
         quick = replace(
@@ -59,6 +64,32 @@ def find(
     return _checked(found.on(problem), problem), problem
 
 
+def _best_decoding(
+    search: IdealSearch,
+    method: Auto,
+    hardware: Hardware | None,
+    start: Design | None,
+    problem: Problem,
+) -> tuple[Scored, Problem]:
+    """The best design where the messages are no broadcast, and the problem in its order."""
+
+    def quietly(other: Problem, design: Design | None) -> Scored:
+        quiet = replace(search, monitor=monitor.silent(), starts=None if design else search.starts)
+        return _best(quiet, hardware, design, other)
+
+    monitor = search.monitor
+    if start:
+        run = Run(start, Status.FEASIBLE, {})
+        if len(start.W) == problem.count:
+            problem = in_best_order(problem, lambda each: score(each, run).merit)
+        return _best(search, hardware, start, problem), problem
+    problem, raced = in_searched_order(problem, method, search.seed, monitor.silent())
+    found = _best(search, hardware, None, problem)
+    if raced and not (hardware or monitor.is_over) and found.is_feasible:
+        found = better(found, quietly(problem, raced))
+    return _with_status(with_contained(problem, found, quietly, monitor), monitor), problem
+
+
 def _best(
     search: IdealSearch, hardware: Hardware | None, start: Design | None, problem: Problem
 ) -> Scored:
@@ -71,10 +102,11 @@ def _best(
     if ordered or problem.csi.eve_draws:
         design = ordered.invert(found.run.design) if ordered else None
         found = found.on(with_validation_draws(problem), design)
-    return _as_watched(found, search.monitor)
+    return _with_status(found, search.monitor)
 
 
-def _as_watched(found: Scored, monitor: Monitor) -> Scored:
+def _with_status(found: Scored, monitor: Monitor) -> Scored:
+    """The design, marked as cut short if the callback or the clock has ended the search."""
     if not monitor.is_over:
         return found
     return found.with_status(Status.STOPPED if monitor.stopped else Status.TIME_LIMIT)
@@ -95,7 +127,8 @@ def _checked(found: Scored, problem: Problem) -> Scored:
                 'design found. If it is in decibels, their "sum" is what you want.'
             )
         return found
-    cap = getattr(asked.power, "text", f"{asked.power:.6g} W")
+    caps = asked.power if isinstance(asked.power, tuple) else [asked.power]
+    cap = " and ".join(getattr(each, "text", f"{each:.6g} W") for each in caps)
     target = np.array(asked.target_rate).tolist()
     what = f"target_rate = {target} is" if target else "The limits are"
     shortfall = problem.request.shortfall(found.report.quantities)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import InputError, warn
-from .._linalg import as_stack, polar_factor, side_by_side
+from .._linalg import Array, as_stack, polar_factor, side_by_side
 from ..methods.run import Design
 from ..model.band import ChannelSet, power_of
 from ..model.given import (
@@ -44,7 +44,7 @@ def unpacked(start: GivenDesign, name: str = "start") -> tuple[Any, Any, Any]:
 def starting_design(start: GivenDesign, problem: Problem, settings: Settings) -> Design:
     """The feasible design nearest to `start`. Without V, the noise starts faint."""
     W, V, Theta = unpacked(start)
-    groups, noise_columns = problem.groups, settings.artificial_noise
+    groups, noise_columns = problem.groups, problem.network.noise_columns
     bobs_columns = problem.columns - noise_columns if isinstance(settings.streams, int) else None
     channels = checked = problem.channels
     if isinstance(channels, ChannelSet):  # A result for other channels still has its surface.
@@ -58,11 +58,12 @@ def starting_design(start: GivenDesign, problem: Problem, settings: Settings) ->
             f"{bobs_columns or W.shape[-1]} and {noise_columns}. Give the same streams and "
             "artificial_noise as before."
         )
+    problem.network.check_columns(W.shape[-1])
     if not W.any():
         raise InputError("The W of start is zero, which gives no direction to go on from.")
     if V.shape[-1] < noise_columns:
         faint = 0.03 * np.linalg.norm(W, axis=(-2, -1), keepdims=True)
-        V = faint * np.eye(W.shape[-2], noise_columns)
+        V = faint * _first_antennas(problem.support(W.shape[-1] + noise_columns)[:, W.shape[-1] :])
     sent = np.concatenate([W, V], axis=-1)
     power = power_of(sent, channels)  # Only an answer to a request may use less than there is.
     unit = as_stack(sent) / (max(power, problem.power) if problem.request else power) ** 0.5
@@ -74,6 +75,12 @@ def starting_design(start: GivenDesign, problem: Problem, settings: Settings) ->
     if multipliers is None or Theta.groups != groups:  # Otherwise the default solver made it.
         return Design(unit, _nearest_ideal(surface, groups, problem.sectors, settings.reciprocal))
     return Design(unit, Theta.renumbered(1), multipliers)
+
+
+def _first_antennas(support: Array) -> Array:
+    """Columns that each use one antenna of their own, among those that they may."""
+    earlier = np.tril(support.T @ support, -1).sum(axis=1)  # columns of the same Alice
+    return support & (support.cumsum(axis=0) == earlier + 1)
 
 
 def _nearest_ideal(Theta: Any, groups: int, sectors: int, reciprocal: bool) -> Surface:

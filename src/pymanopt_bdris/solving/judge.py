@@ -1,16 +1,25 @@
 """Checking and scoring a design that the user's own algorithm made."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .._checks import InputError
-from .._linalg import Array, adjoint, as_stack
+from .._linalg import Array, adjoint, as_stack, norm
 from ..methods.run import Design, Run, Status
 from ..model.band import power_of
 from ..model.error_models import with_validation_draws
-from ..model.given import ROUNDING, activity, blocks_of, checked_precoders, checked_surface
+from ..model.given import (
+    ROUNDING,
+    activity,
+    blocks_of,
+    checked_precoders,
+    checked_surface,
+    stray_signal,
+)
+from ..model.orders import in_best_order, in_likely_order, with_messages
 from ..model.problem import Problem
 from ..model.surface import Surface
 from ..model.variants import at_power
@@ -42,7 +51,7 @@ def judged(
         W, V, Theta = unpacked(design, "The design")
         W, V = checked_precoders(problem.channels, W, V)
         sent = np.concatenate([W, V], axis=-1)
-        _check_signal(W, power := power_of(sent, problem.channels), problem)
+        _check_signal(sent, W.shape[-1], power := power_of(sent, problem.channels), problem)
         Theta = checked_surface(problem.channels, Theta)
         surface = _allowed(Theta, problem, settings, scheme)
     except InputError as error:
@@ -53,6 +62,8 @@ def judged(
     status = design.status if isinstance(design, Answer) else Status.FEASIBLE
     history = design.history if isinstance(design, RatedAnswer) else {}
     run = Run(Design(as_stack(sent) / used.power**0.5, surface), status, history)
+    used = with_messages(in_likely_order(used), getattr(design, "_messages", None))
+    used = in_best_order(used, lambda each: score(each, run).merit)
     scored = score(with_validation_draws(used), run)
     if used.request and scored.report and scored.report.miss > ROUNDING:
         target = f"target_rate = {settings.target_rate}: " * bool(settings.target_rate)
@@ -62,13 +73,38 @@ def judged(
     return scored, used
 
 
-def _check_signal(W: Array, power: float, problem: Problem) -> None:
+def _check_signal(sent: Array, columns: int, power: float, problem: Problem) -> None:
+    """Refuse what the Alices cannot send. Its first so many `columns` are W."""
+    network = problem.network._replace(noise_columns=sent.shape[-1] - columns)
+    network.check_columns(columns)
+    if network.alices > 1:
+        _check_alices(
+            as_stack(sent), replace(problem, network=network), problem.network.noise_columns
+        )
     if power > problem.power * (1 + ROUNDING):
         raise InputError(f"It sends {power:.6g} W, and the power is {problem.power:.6g} W.")
-    if (streams := W.shape[-1] // problem.network.bobs) > problem.streams:
+    if (streams := network.streams_in(sent.shape[-1])) > problem.streams:
         raise InputError(
-            f"W has {streams} columns for each Bob, and streams is {problem.streams}. Return "
-            "fewer, or raise streams."
+            f"W has {streams} columns for each {'message' if network.traffic else 'Bob'}, and "
+            f"streams is {problem.streams}. Return fewer, or raise streams."
+        )
+
+
+def _check_alices(sent: Array, problem: Problem, beams: int) -> None:
+    if fault := stray_signal(problem, sent):
+        raise InputError(fault)
+    columns = sent.shape[2]
+    if problem.network.noise_columns not in (0, beams) or norm(
+        sent * ~problem.support(columns)
+    ) > ROUNDING * norm(sent):
+        raise InputError(
+            f"V must have the {beams} columns of artificial_noise, Alice by Alice. Each must be "
+            "zero on the other Alices' antennas."
+        )
+    powers, caps = problem.alice_powers(sent).max(axis=0), problem.caps * problem.power
+    if powers[worst := np.argmax(powers / caps)] > caps[worst] * (1 + ROUNDING):
+        raise InputError(
+            f"Alice {worst} sends {powers[worst]:.6g} W, over her {caps[worst]:.6g} W."
         )
 
 

@@ -63,6 +63,11 @@ def maximize(
             "for an objective of the received signals (Y_bob, Y_eve)."
         )
     sizes = _blank(transmit_antennas, elements) if channels is None else checked_channels(channels)
+    if sizes.alices != 1:
+        raise InputError(
+            "maximize has one power for all the antennas, and does not take several Alices. Give "
+            "`solve` your objective among its `quantities`."
+        )
     if sizes.sectors:
         raise InputError(
             "maximize does not take channels with sectors. examples/hybrid_on_stiefel.py shows how "
@@ -79,7 +84,7 @@ def maximize(
         W, V, Theta = unpacked(start)
         whole_start = W if V is None else np.column_stack([W, V]), Theta
         beginnings.append(starting_design(whole_start, problem, Settings(streams=streams)))
-    (groups, size, _), amplitude = problem.block_shape, given.power**0.5
+    (groups, size, _), amplitude = problem.block_shape, problem.power**0.5
     if channels is None:
         check_dense(sizes.elements)
         dense_blocks(problem.block_shape)

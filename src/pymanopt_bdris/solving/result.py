@@ -43,7 +43,9 @@ class RatedAnswer(AnswerWithRates):
     """A design with its rates in bits/s/Hz.
 
     Attributes:
-        secrecy_rate: the weighted sum or minimum of `secrecy_rates`, which has one for each Bob.
+        secrecy_rate: the weighted sum or minimum of `secrecy_rates`, which has one for each user:
+            that is, for each message but a common one.
+        messages: as they were solved, in the order of W's columns.
         rate_bob: the Bobs' own rates, added up.
         rate_eve: the best Eve's rate on each message, added up.
         rates_by_channel: the `secrecy_rate` of each subcarrier or draw. The other rates are means.
@@ -54,7 +56,7 @@ class RatedAnswer(AnswerWithRates):
         history: the progress of the best run, as arrays of equal length. Every method records
             "secrecy_rate" and "seconds"; docs/api.md lists the rest.
         circuit: the parts and their values, if the design is for some `hardware`.
-        bound_streams: the most streams, for each Bob, that `upper_bound` and `certify` allow for.
+        bound_streams: the most streams for each message that `upper_bound` and `certify` allow for.
         settings: the arguments that it was made with, checked and in watts.
         channels: the links that it was made for.
     """
@@ -79,7 +81,7 @@ class RatedAnswer(AnswerWithRates):
 
     def _advice_on_streams(self) -> str:
         """A line for one who left the streams to the default, if more would clearly gain."""
-        if not self.converged or not self.secrecy_rate or not self.settings.is_plain:
+        if self._messages or not (self.converged and self.secrecy_rate and self.settings.is_plain):
             return ""
         problem = self._whitened()
         if self.circuit:  # What an ideal surface would gain says nothing of this one.
@@ -153,14 +155,18 @@ class RatedAnswer(AnswerWithRates):
         """
         from ..plots.pattern import plot_pattern  # Loads Matplotlib.
 
-        design = self.channels, self.W, self.V, self._surface()
+        design = self.channels, self.W, self.V, self._surface(), self.messages
         return plot_pattern(pattern(scenario, design, extent, channel), text)
 
     def _repr_html_(self) -> str:
         return showing.as_html(self)
 
     def __str__(self) -> str:
-        lines = showing.question_lines(self) + showing.assumption_lines(self)
+        lines = (
+            showing.request_lines(self)
+            + showing.message_lines(self)
+            + showing.assumption_lines(self)
+        )
         return repr(self) + "".join(f"\n  {name}: {text}" for name, text in lines)
 
     def __repr__(self) -> str:
@@ -189,6 +195,7 @@ def answer_fields(best: Scored, problem: Problem) -> dict[str, Any]:
         "bound_streams": problem.streams,
         "_multipliers": multipliers,
         "_report": best.report,
+        "_messages": problem.network.traffic and problem.network.messages,
     }
 
 
@@ -233,6 +240,9 @@ class Result(RatedAnswer):
         names = ["noise_bob", "noise_eve", "objective", "weights"]
         names += ["csi_error", "eve_cancels", "outage"]
         given = {name: getattr(self.settings.for_rates(), name) for name in names}
+        given["messages"] = self._messages
+        if self.settings.access == "rsma":
+            given |= {"access": "rsma", "common_rates": self.quantities["common_rates"]}
         with single_blas_thread():
             return evaluate(self.channels, self.W, surface, V=self.V, **given)
 

@@ -1,14 +1,15 @@
 """Results as pictures, and as a table in a notebook."""
 
 import math
-from collections.abc import Iterator, Mapping
-from dataclasses import replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import astuple, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._checks import InputError, dimensions
 from .._display import counted, html_table
+from .._linalg import as_stack
 from ..model.band import ChannelSet, powers_of
 from ..model.request import NEAR, Limit, in_unit
 from ..model.units import to_db
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_MOST_LIMITS = 12
+_MOST_LIMITS = _MOST_MESSAGES = 12
 
 
 def trace(answer: AnswerWithRates) -> Trace:
@@ -52,13 +53,13 @@ def _price(price: float, aim: str, limited: str) -> str:
     return f"{price:.4g} {unit_of(aim)}".strip() + per if math.isfinite(price) else ""
 
 
-def question_lines(answer: AnswerWithRates) -> list[tuple[str, str]]:
+def request_lines(answer: AnswerWithRates) -> list[tuple[str, str]]:
     """The aim, unless it is the secrecy rate, and the limits. Those that bind come first."""
     settings, uses = answer.settings, sorted(limits(answer), key=lambda use: not use.binds)
     aim, lines = settings.aim, []
     if not settings.wants_secrecy:
         verb = "Least" if settings.minimize or settings.target_rate else "Highest"
-        like = settings.power if unit_of(aim) == POWER else 0.0
+        like = _typed_power(answer) if unit_of(aim) == POWER else 0.0
         lines.append((f"{verb} {aim}", in_unit(aim, answer.value, like)))
     for use in uses[:_MOST_LIMITS]:
         price = f", at a price of {use.price}" if use.price else ""
@@ -68,12 +69,53 @@ def question_lines(answer: AnswerWithRates) -> list[tuple[str, str]]:
     return lines
 
 
+def message_lines(answer: AnswerWithRates) -> list[tuple[str, str]]:
+    """Each message's senders, Bobs, rate and power, unless one Alice sends one to one Bob."""
+    network, messages, lines = answer._network, answer.messages, []
+    if not (network.traffic or messages[1:]):
+        return []
+    by_column = (abs(as_stack(answer.W)) ** 2).sum(axis=1).mean(axis=0)
+    powers = np.bincount(
+        network.owners(len(by_column) + network.noise_columns)[: len(by_column)], by_column
+    )
+    is_split, rates = network.access == "rsma", answer.secrecy_rates
+    if is_split:
+        parts = answer.quantities["common_rates"]
+        rates = np.append(rates - parts, parts.sum())
+    for number, (senders, to, after, _) in enumerate(map(astuple, messages[:_MOST_MESSAGES])):
+        text = f"from {_listed('Alice', senders)} to {_listed('Bob', to)}"
+        text += f", after {_listed('message', after)}" * bool(after)
+        if others := [bob for bob in np.flatnonzero(network.decoders[number]) if bob not in to]:
+            text += f", and decoded by {_listed('Bob', others)} too"
+        text += f"; {rates[number]:.4f} bits/s/Hz"
+        if is_split and number < network.users:
+            text += f" and {parts[number]:.4f} of the common message's"
+        power = in_unit("power", powers[number], _typed_power(answer))
+        is_off = powers[number] <= 1e-9 * powers.max() and rates[number] < 5e-5
+        name = f"Message {number}" + " (common)" * (number == network.users)
+        lines.append((name, f"{text}; {'switched off' if is_off else power}"))
+    if more := rates[_MOST_MESSAGES:].tolist():
+        lines.append((counted(len(more), "more message"), f"{sum(more):.4f} bits/s/Hz in all"))
+    return lines
+
+
+def _listed(noun: str, numbers: Sequence[int]) -> str:
+    if len(numbers) > 3 and numbers[-1] - numbers[0] == len(numbers) - 1:
+        return f"{noun}s {numbers[0]} to {numbers[-1]}"
+    return f"{noun}{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers))}"
+
+
+def _typed_power(answer: AnswerWithRates) -> float:
+    """A power as the user gave it, whose unit others are shown in."""
+    return answer.settings.caps(answer._network.alices)[0]
+
+
 def assumption_lines(answer: AnswerWithRates) -> list[tuple[str, str]]:
     """What any amplifiers do, and what is assumed of Eve where more than one thing could be."""
     settings, lines = answer.settings, []
     if used := _amplifiers_used(answer):
         lines.append(("Amplifiers", used))
-    if answer.channels.eve_antennas and len(answer.secrecy_rates) > 1:
+    if answer.channels.eve_antennas and len(answer._network.decoders) > 1:
         other = replace(settings.for_rates(), eve_cancels=not settings.eve_cancels)
         left = f"{answer._scored(other).rates.secrecy_rate:.4f} bits/s/Hz"
         does = f"cancels the other messages. Against one who does not, the rate is {left}"
@@ -103,7 +145,7 @@ def figure(
     from ..plots.design import MOST_ELEMENTS, plot_design  # Loads Matplotlib.
 
     corners, bound = None, math.nan
-    if surface := answer.surface:
+    if (surface := answer.surface) and answer.channels.has_surface:
         shown = min(surface.elements, MOST_ELEMENTS)
         blocks = (surface @ np.eye(surface.ports, shown)).reshape(surface.sectors, -1, shown)
         corners = Blocks(blocks[:, :shown], answer.sector_shares)
@@ -131,19 +173,17 @@ def as_html(answer: AnswerWithRates) -> str:
         rates |= {"Bob's rate": answer.rate_bob, "Eve's rate": answer.rate_eve}
     if answer.settings.wants_secrecy:
         rates[f"No design{answer._scope} exceeds"] = answer.upper_bound
-    lines = question_lines(answer) + assumption_lines(answer)
+    lines = request_lines(answer) + message_lines(answer) + assumption_lines(answer)
     lines += [(name, f"{rate:.4f} bits/s/Hz") for name, rate in rates.items()]
     if answer.certificate:
         lines.append(("Certified", answer.certificate.verdict))
-    if len(answer.secrecy_rates) > 1:
-        lines.append(("By Bob", ", ".join(f"{rate:.4f}" for rate in answer.secrecy_rates)))
     if isinstance(answer.channels, ChannelSet):
         lowest, highest = answer.rates_by_channel.min(), answer.rates_by_channel.max()
         lines.append((f"By {answer.channels.item}", f"{lowest:.4f} to {highest:.4f}"))
     lines.append(("W", f"{dimensions(answer.W.shape)}, {powers_of(answer.W).mean():.4g} W"))
     if answer.V.size:
         lines.append(("V", f"{dimensions(answer.V.shape)}, {answer.noise_share:.1%} of the power"))
-    if surface := answer.surface:
+    if (surface := answer.surface) and answer.channels.has_surface:
         sizes = counted(surface.elements, "element"), counted(surface.groups, "group")
         lines.append(("Surface", " in ".join(sizes)))
         if surface.sectors > 1:

@@ -20,8 +20,11 @@ from ..methods.registry import make_method
 from ..methods.run import Design
 from ..model.amplifiers import Amplifiers
 from ..model.band import AnyChannels
-from ..model.conditions import LOSSLESS, POWER, Power, Streams, check_something_to_draw
+from ..model.conditions import LOSSLESS, POWER, Power, Powers, Streams, check_something_to_draw
 from ..model.estimation import CsiError
+from ..model.messages import Message
+from ..model.network import stream_count
+from ..model.orders import with_messages
 from ..model.problem import Problem
 from ..model.surface import Surface
 from ..model.trial import build_problem
@@ -42,8 +45,8 @@ LESS_POWER = (
 
 def solve(
     channels: AnyChannels,
-    power: Power = POWER,
-    noise_bob: Power | None = None,
+    power: Powers = POWER,
+    noise_bob: Powers | None = None,
     noise_eve: Power | None = None,
     *,
     noise: Power | None = None,
@@ -55,7 +58,9 @@ def solve(
     eve_draws: int = 0,
     eve_cancels: bool = False,
     outage: float | str | None = None,
-    artificial_noise: int = 0,
+    artificial_noise: int | Sequence[int] = 0,
+    messages: Sequence[Message] | None = None,
+    access: str = "linear",
     objective: str = "sum",
     weights: Sequence[float] | None = None,
     power_cap: bool = False,
@@ -83,11 +88,13 @@ def solve(
     Args:
         channels: the five links, or their estimates if there is a `csi_error`. A `Band` or a
             `Fading` of them gets one surface, and a W for each channel.
-        power: watts, or text such as "20dBW". The default is the paper's 0 dBW.
+        power: watts, or text such as "20dBW". The default is the paper's 0 dBW. With several
+            Alices it caps each, and may be a list with a cap for each.
         noise: the noise power at both receivers, likewise; by default the paper's -40 dBm.
-        noise_bob, noise_eve: one receiver's noise power, in place of `noise`.
-        streams: Ns for each Bob, at most min(Nt, Nb); by default 2 if the antennas allow. "auto"
-            finds the best number.
+        noise_bob, noise_eve: one receiver's noise power, in place of `noise`. `noise_bob` may be
+            a list with one for each Bob.
+        streams: Ns for each message, at most min(Nt, Nb); by default 2 if the antennas allow.
+            "auto" finds the best number.
         groups: G, which divides M. 1 is fully connected, and is the default. M is diagonal.
         group_size: the elements in each group, M / G, in place of `groups`.
         reciprocal: False allows unitary blocks that are not symmetric.
@@ -99,15 +106,22 @@ def solve(
         eve_cancels: whether Eve removes the other Bobs' messages, so that they do not mask one.
         outage: design for the rate that stays secret except with this probability, over the draws
             of her `csi_error`. `eve_draws` then has a default that suits it.
-        artificial_noise: the columns of V, which sends noise with whatever power is best.
+        artificial_noise: the columns of V, which sends noise with whatever power is best. Each
+            Alice has so many, or her own entry of a list.
+        messages: a list of `Message`. By default one Alice sends one to each Bob, as many Alices as
+            Bobs make pairs, and one Bob gets one from each Alice.
+        access: "linear", where a Bob removes only what `after` says; "sic", where he removes each
+            message that he wants once he has it; "noma", where all form one chain; or "rsma",
+            which adds a common message. The order and the shares are optimised.
         objective: how a vector's entries combine, each with one of the `weights`: their "sum",
             their "min", "fairness" (the geometric mean), or "min_of_means" on a band or a fading.
         power_cap: whether less than `power` may be used, which can gain with a `csi_error`.
         target_rate: use the least power, up to `power`, that reaches this secrecy rate; or a list
-            with a rate or None for each Bob.
+            with a rate or None for each user.
         maximize, minimize: the name of a quantity, in place of "secrecy_rates". The others are
-            "secrecy_rate", "rates_bob", "rates_eve", "power", "antenna_powers", "received",
-            "surface_power", "total_power", "efficiency", and those of `quantities`.
+            "secrecy_rate", "rates_bob", "rates_eve", "common_rates", "power", "alice_powers",
+            "antenna_powers", "received", "surface_power", "total_power", "efficiency", and
+            those of `quantities`.
         at_least, at_most: limits by name, as in `{"rates_bob": [3, 2, None]}`. One number holds
             for every entry, None leaves an entry free, and a power may be text such as "20dBm".
         quantities: functions of a design by name, which are written with `autograd.numpy`.
@@ -164,9 +178,10 @@ def prepare(
     check_hardware(problem, settings.tuned_to(channels).hardware)
     if start is not None:
         design = starting_design(start, problem, settings)
+        problem = with_messages(problem, getattr(start, "_messages", None))
         if settings.streams != "auto":  # By default, as many as the start has.
             given = replace(settings, streams=network.streams_in(design.W.shape[-1]))
-            problem = replace(problem, streams=given.stream_count(channels))
+            problem = replace(problem, streams=stream_count(network, channels, given))
     if surface is not None:
         kept, problem = fixed_surface(surface, problem)
     method.check(problem)

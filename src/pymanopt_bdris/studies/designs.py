@@ -12,6 +12,7 @@ from .._linalg import Array
 from ..circuits.circuit import BuiltSurface
 from ..files.circuits.hardware import circuit_from_plain, circuit_of, circuit_to_plain
 from ..methods.run import Status
+from ..model.messages import message_from
 from ..model.surface import Surface
 from ..solving.compare import Comparison
 from ..solving.result import RATES, Outcome
@@ -32,6 +33,8 @@ def packed(design: Outcome) -> bytes:
     elif design.surface:
         arrays |= {"basis": design.surface.basis, "core": design.surface.core}
         arrays |= {"active": active} if (active := design.surface.active_groups) else {}
+    if design._messages:
+        arrays["messages"] = json.dumps(list(map(vars, design._messages)))
     np.savez_compressed(file := io.BytesIO(), status=design.status.name, **arrays)
     return file.getvalue()
 
@@ -43,6 +46,8 @@ def unpacked(data: bytes, comparison: Comparison, label: str) -> Outcome:
     fields |= zip((*RATES[:-1], "seconds"), arrays["figures"].tolist(), strict=True)
     fields["history"] = {k[8:]: array for k, array in arrays.items() if k.startswith("history_")}
     fields |= {"status": Status[arrays["status"].item()], "surface": None}
+    if "messages" in arrays:
+        fields["_messages"] = tuple(map(message_from, json.loads(arrays["messages"].item())))
     if hardware := comparison.settings[label].hardware:
         groups = comparison.problem(label).groups
         fields["circuit"] = circuit_of(hardware, comparison.channels, groups, arrays["values"])

@@ -35,6 +35,7 @@ from ..files.circuits.hardware import (
 )
 from ..files.plain import complex_to_plain
 from ..files.text import decoded
+from ..model.conditions import POWERS
 from ..model.places import checked_places
 from ..model.scenario import UNITS, Scenario
 from ..model.units import hertz, watts
@@ -44,11 +45,11 @@ from .code import Loader, name_of
 from .errors import to_plain
 from .hints import SECTIONS, check_keys, syntax_hint
 from .metrics import OUTAGE, Metrics, check_names, checked_metrics, secrecy_outage
-from .questions import dotted, in_one_unit, is_dotted, plain_limit, power_keys
+from .questions import dotted, in_one_unit, is_dotted, plain_limit, plain_messages, power_keys
 from .sources import Given, Source, check_arguments, checked_source, words_of
-from .study import COORDINATES, NODES, SCENARIO_KEYS, YIELDED_KEYS, Study, solver_keys
+from .study import COORDINATES, NEWER_KEYS, NODES, SCENARIO_KEYS, YIELDED_KEYS, Study, solver_keys
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 MAX_FILE_BYTES = 2**20
 MAX_SOLVES = 10**7
 
@@ -115,7 +116,8 @@ def make_study(
         fixed = {k: v for k, v in vars(given).items() if v != getattr(Scenario, k)}
     fixed |= {**sections["scenario"], **_spelt_out(sections["solver"])}
     # A coupling is recorded by its values, so that a change to its file is noticed.
-    plain = partial(_value, coupling=partial(_coupling, fixed, folder), yielded=yielded)
+    kept = [*yielded, *parameters]
+    plain = partial(_value, coupling=partial(_coupling, fixed, folder), yielded=kept)
     measures = checked_metrics(sections["metrics"], loader)
     measures |= {} if metrics is None else checked_metrics(metrics, here)
     if "secrecy_target" in document:
@@ -165,7 +167,7 @@ def _parameters(
         *sections["vary"],
         *(k for s in schemes.values() for k in s.changes),
     }
-    return sorted((keys & named) - {*taken, *solver_keys(), *SCENARIO_KEYS})
+    return sorted((keys & named) - {*taken} - ({*solver_keys(), *SCENARIO_KEYS} - NEWER_KEYS))
 
 
 def _quantities(keys: Mapping[str, Any], load: Loader) -> dict[str, Any]:
@@ -215,6 +217,8 @@ def _values(key: str, values: Any, plain: Plain) -> list[Any]:
     if key.startswith("quantities."):
         raise InputError(f"{key} cannot be varied. Give each function to a scheme of its own.")
     checked = in_one_unit(key, [plain(key, value) for value in values])
+    if key in POWERS and len(set(map(type, checked))) > 1:
+        raise InputError(f"{key} in [vary] mixes lists with single powers. Make each a list.")
     if any(value in checked[:index] for index, value in enumerate(checked)):
         raise InputError(f"{key} in [vary] lists a value twice.")
     return checked
@@ -243,6 +247,10 @@ def _value(
     """A value in the plain form that is recorded and compared on resuming."""
     if is_dotted(key):  # A function counts by its fingerprint, and may be renamed.
         return "function" if key.startswith("quantities.") else plain_limit(key, value)
+    if key in ("power", "noise_bob") and isinstance(value, list | tuple):
+        return [watts(str(each), key) for each in value]
+    if key == "messages" and key not in yielded:
+        return plain_messages(value)
     if key in power_keys(yielded):
         return watts(str(value), key)  # As text, so that a bare number is refused as ambiguous.
     if key == "unknown_eve" and not own_channels:

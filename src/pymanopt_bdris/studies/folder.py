@@ -20,7 +20,7 @@ from .metrics import check_names
 from .preflight import changed_draw, check_new, repeats_its_answer
 from .study import YIELDED_KEYS, Study
 
-FORMAT, FORMAT_VERSION = "pymanopt-bdris sweep", 4
+FORMAT, FORMAT_VERSION = "pymanopt-bdris sweep", 5
 RECORD, LOCK = "study.json", ".lock"
 # Every other file that a sweep writes.
 _is_output = re.compile(
@@ -250,7 +250,9 @@ def read_record(folder: Path) -> tuple[Record, Study]:
         plain = record["study"]
         later = [key for key, since in YIELDED_KEYS.items() if record["format_version"] < since]
         plain["yielded"] = plain.get("yielded", []) + [
-            k for k in later if k in plain["fixed"] | plain["vary"]
+            k
+            for k in later
+            if k in plain["fixed"] | plain["vary"] and k not in plain.get("parameters", ())
         ]
         study = Study(**plain)
         if record["format_version"] == 1:

@@ -9,6 +9,7 @@ import numpy as np
 from .._checks import InputError, finite_number
 from ..model.amplifiers import Amplifiers, amplifiers_from
 from ..model.conditions import POWERS, SIDES, Conditions
+from ..model.messages import checked_messages, message_from
 from ..model.units import power_ratio, to_db, watts
 from ..model.vocabulary import POWER, checked_limits, unit_of
 from ..solving.result import RATES, Outcome
@@ -90,6 +91,16 @@ def plain_limit(key: str, given: Any) -> Any:
     return "none" if bound is None else float(bound)
 
 
+def plain_messages(given: Any) -> Any:
+    """As they are recorded: a table for each `Message`. "none" stands for the usual ones."""
+    if given is None or given == "none":
+        return None
+    listed = given if isinstance(given, list | tuple) else [given]
+    each = [message_from(x) if isinstance(x, Mapping) else x for x in listed]
+    stated = (vars(message).items() for message in checked_messages("messages", each))
+    return [{key: np.array(x).tolist() for key, x in items if x} for items in stated]
+
+
 def _plain_amplifiers(name: str, given: Any) -> Any:
     given = "none" if given is None else str(given) if name in POWERS else given
     checked = getattr(amplifiers_from({"noise": 1.0, name: given}), name)
@@ -121,7 +132,7 @@ def columns(outcome: Outcome) -> dict[str, float]:
     """A vector has a column for its sum, and one for each entry, counted from 1."""
     settings = outcome.settings
     is_asked = settings.named or settings.quantities or settings.objective not in ("sum", "min")
-    if not (is_asked or settings.amplifiers):
+    if not (is_asked or settings.amplifiers or outcome._messages):
         return {}
     found, named = {"value": outcome.value}, {name for _, name in settings.named}
     if settings.amplifiers and outcome.surface:

@@ -29,6 +29,8 @@ _EARLY = [status for status in STATUSES if status not in ("", FAILED, OUT_OF_REA
 
 def column(key: str, value: Any, powers: Collection[str] = POWERS) -> tuple[str, Any]:
     """A varied key and its value as the table shows them: powers in decibels, lists as JSON."""
+    if key in powers and isinstance(value, list):  # One for each Alice or Bob.
+        return key, ", ".join(f"{round(to_db(each) + 30, 9):.12g}dBm" for each in value)
     if key == "power":
         return "power_dbw", round(to_db(value), 9)
     if key in powers:

@@ -15,7 +15,7 @@ from .._checks import InputError, one_of
 from .._linalg import Array
 from ..files.channels.reader import load_channels
 from ..model.band import AnyChannels, ChannelSet, checked_links
-from ..model.channels import RECEIVERS
+from ..model.channels import RECEIVERS, SENDERS
 from ..model.scenario import Scenario
 from .code import Loader, name_of
 from .fingerprint import Reach
@@ -28,7 +28,7 @@ Given = (
 )
 
 _FILE_KEYS: tuple[str, ...] = ("file", "map", "stack_axis", "two_d", "complex_axis", *RECEIVERS)
-_FILE_KEYS += ("read_as", "frequencies", "carrier_frequency", "first_lag", "scale")
+_FILE_KEYS += ("read_as", "frequencies", "carrier_frequency", "first_lag", "scale", *SENDERS)
 # Marks this close come from the same channels, up to another machine's rounding.
 SAME_MARK = 1e-6
 
@@ -119,6 +119,7 @@ def mark(channels: AnyChannels) -> float:
     """A number that changes with any entry of the links, but by little if they are only rounded."""
     total = len(channels.antennas_by_bob) + 0.1 * len(channels.antennas_by_eve)
     total += 0.01 * len(channels.antennas_by_probe)
+    total += 1e-3 * (len(channels.antennas_by_alice) - 1 + sum(channels.alice_sectors or ()) / 7)
     for weight, H in enumerate(channels._links.values(), start=2):
         if sample := complex(np.vdot(_chirp(H.size), H)):
             total += weight**0.5 * (log(abs(sample)) + (sample.real + sample.imag) / abs(sample))

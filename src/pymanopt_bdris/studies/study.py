@@ -18,6 +18,7 @@ from ..methods.registry import METHODS, option_names
 from ..model.band import AnyChannels
 from ..model.conditions import ARGUMENTS, GROUPINGS, NOISE, POWER
 from ..model.estimation import ball_around_eve, with_eves_errors
+from ..model.messages import message_from
 from ..model.places import checked_places, in_space
 from ..model.scenario import Scenario
 from ..solving.schemes import SOLVE, Algorithm, Scheme
@@ -43,19 +44,25 @@ SOLVER_KEYS = (
 
 # A channel function that names one of these keeps it, since it may be older than the solver's key.
 # The number is the version of the folder's format from which the solver has had the key.
-YIELDED_KEYS = {"group_size": 3, "reciprocal": 3} | dict.fromkeys(
-    (
-        *TABLES,
-        "maximize",
-        "minimize",
-        "static_power",
-        "power_efficiency",
-        "eve_cancels",
-        "outage",
-        "eve_ball",
-    ),
-    4,
+YIELDED_KEYS = (
+    {"group_size": 3, "reciprocal": 3}
+    | dict.fromkeys(
+        (
+            *TABLES,
+            "maximize",
+            "minimize",
+            "static_power",
+            "power_efficiency",
+            "eve_cancels",
+            "outage",
+            "eve_ball",
+        ),
+        4,
+    )
+    | {"messages": 5, "access": 5}
 )
+# A scheme of the user's own that names one of these as an argument keeps it, for the same reason.
+NEWER_KEYS = {"messages", "access", "alices", "alice_sectors", "self_interference_db"}
 # The keys of a labelled scheme that say what it is, and are no settings.
 _KINDS = ("scheme", "function", "lossy", "trusting")
 # The keys that a scheme's own key replaces, beside itself.
@@ -312,6 +319,8 @@ def _arguments(keys: Mapping[str, Any], model: Mapping[str, Any]) -> dict[str, A
     solver = nested(solver)
     if "csi_error" in solver:
         solver["csi_error"] = from_plain(solver["csi_error"])
+    if solver.get("messages"):
+        solver["messages"] = list(map(message_from, solver["messages"]))
     if built and solver.get("hardware") is not False:
         solver["hardware"] = hardware.hardware_from_plain(built, model)
     elif solver.get("hardware") is True:

@@ -168,7 +168,9 @@ class Sweep(Rows):
         points = dict(enumerate(self._typed_points))
         for key, value in (at or {}).items():
             if key in self._powers or (key in UNITS and not self.study.channels):
-                value = watts(value, key) if key in self._powers else UNITS[key](value, key)
+                unit = watts if key in self._powers else UNITS[key]
+                is_list = isinstance(value, list | tuple)
+                value = [unit(each, key) for each in value] if is_list else unit(value, key)
             key, value = self._as_typed(*column(key, value, self._powers))
             one_of("varied key in `at`:", key, next(iter(points.values())))
             there = {n: point for n, point in points.items() if point[key] == value}

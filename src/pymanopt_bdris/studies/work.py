@@ -205,14 +205,14 @@ def _unmeasured(label: str, lacking: Amendment, reason: str) -> Row:
 def _further(outcome: Outcome, settings: Settings) -> Row:
     row: Row = {}
     if settings.streams == "auto":
-        row["streams_used"] = outcome.W.shape[-1] // len(outcome.secrecy_rates)
+        row["streams_used"] = outcome.settings.streams
     if len(outcome.secrecy_rates) > 1:
         row |= {f"secrecy_rate_{k}": r for k, r in enumerate(outcome.secrecy_rates.tolist(), 1)}
     if outcome.V.size:
         row["noise_share"] = outcome.noise_share
     if outcome.circuit:
         row["parts"] = len(outcome.circuit.ports)
-    if (settings.power_cap or not settings.is_plain) and outcome.power:
+    if (settings.power_cap or outcome._messages or not settings.is_plain) and outcome.power:
         row["power_used_dbw"] = round(to_db(outcome.power), 9)
     return row
 

@@ -19,8 +19,10 @@ from pymanopt_bdris.methods.compact import form as compact
 from pymanopt_bdris.methods.compact.idle import is_idle
 from pymanopt_bdris.methods.compact.solver import CompactSolver
 from pymanopt_bdris.methods.completion import complete
-from pymanopt_bdris.methods.objective import RateObjective, secrecy_cost
+from pymanopt_bdris.methods.objective import secrecy_cost
+from pymanopt_bdris.methods.stages import objective_of
 from pymanopt_bdris.model.error_models import with_white_errors
+from pymanopt_bdris.model.network import Network
 from pymanopt_bdris.model.rates import _log_det, log_ratio
 from pymanopt_bdris.model.surface import Surface, by_blocks
 
@@ -71,7 +73,7 @@ def propagate(links, chart, point):
 
 def cost_and_gradient(links, chart, point):
     signals = propagate(links, chart, point)
-    goal = RateObjective(np.array([0, 3, 5]), 1, 2, np.ones(1), False, 1.0)
+    goal = objective_of(Network((0, 3, 5), (1.0,)), 2, 0)
     cost, dY, _ = secrecy_cost(goal, signals.Y)
     return cost, compact.propagate_adjoint(links, chart, signals, dY)
 

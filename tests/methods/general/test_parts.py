@@ -13,8 +13,9 @@ from pymanopt_bdris.kernels.compiler import as_plain_python
 from pymanopt_bdris.kernels.stacks import by_columns
 from pymanopt_bdris.methods.circuit.redesigned import RedesignedBeamformer
 from pymanopt_bdris.methods.circuit.surface import CircuitLinks, CircuitSurface
+from pymanopt_bdris.methods.general.beamformers.capped import CappedBeamformer
 from pymanopt_bdris.methods.general.beamformers.direct import DirectBeamformer
-from pymanopt_bdris.methods.general.beamformers.tracking import CappedBeamformer, TrackingBeamformer
+from pymanopt_bdris.methods.general.beamformers.tracking import TrackingBeamformer
 from pymanopt_bdris.methods.general.beamformers.uplink import UplinkBeamformer, combiners_for
 from pymanopt_bdris.methods.general.beamformers.water_filling import WaterFilling
 from pymanopt_bdris.methods.general.bfgs import Memory, Point, advance
@@ -22,16 +23,18 @@ from pymanopt_bdris.methods.general.fused.band import FusedBand, band_cost
 from pymanopt_bdris.methods.general.fused.request import request_cost
 from pymanopt_bdris.methods.general.goals.limits import LimitedGoal
 from pymanopt_bdris.methods.general.goals.secrecy import SecrecyGoal
-from pymanopt_bdris.methods.general.quantities import rate_kernels as kernels
 from pymanopt_bdris.methods.general.quantities.uncertain import quantities_of
 from pymanopt_bdris.methods.general.stages import real_goal, uplink_stage
 from pymanopt_bdris.methods.general.surfaces.kinds import surface_like
 from pymanopt_bdris.methods.general.surfaces.passive import NoisySurface
+from pymanopt_bdris.methods.rate_kernel import row_rates, signal_slopes
 from pymanopt_bdris.methods.rewritings.reduction import Reduction
 from pymanopt_bdris.methods.run import Design
 from pymanopt_bdris.methods.stages import Stage
+from pymanopt_bdris.model.network import Network
 from pymanopt_bdris.model.rates import rates
 from pymanopt_bdris.model.surface import Surface
+from pymanopt_bdris.model.table import table_of
 
 SIZES = {"transmit_antennas": 4, "bob_antennas": 2, "elements": 8, "rician_factor": 1}
 BAND = {"subcarriers": 6, "bandwidth": "300MHz", "paths": 2, "delay_spread": "3ns"}
@@ -235,11 +238,9 @@ def test_the_downlink_has_the_rates_of_the_uplink(seed, antennas, delta):
 def test_rates_keep_their_digits_at_any_snr(seed, rows, columns, decades):
     Y = gaussian(np.random.default_rng(seed), 2, rows, columns)
     Y *= 10.0 ** (decades - 2 * np.arange(columns))
-    goal = kernels.RateObjective(np.array([0, rows]), 0, columns, np.ones(1), False, 1.0)
-    (U, sigma, Vh), (found, gradients) = (
-        np.linalg.svd(Y, False),
-        kernels.message_rates(goal, by_columns(Y)),
-    )
+    table, edges = table_of(Network((0, rows), (1.0,)), columns), np.array([0, rows])
+    (U, sigma, Vh), (found, terms) = np.linalg.svd(Y, False), row_rates(table, edges, by_columns(Y))
+    gradients = signal_slopes(table, edges, terms, np.ones(found.shape))
     np.testing.assert_allclose(found.ravel(), np.log1p(sigma**2).sum(axis=1), rtol=1e-9)
     expected = (U * (2 * sigma / (1 + sigma**2))[:, None]) @ Vh
     np.testing.assert_allclose(gradients, by_columns(expected), atol=1e-7 * abs(expected).max())

@@ -11,6 +11,7 @@ from ..arrays.variables import EMPTY, Variable, describe, entries, leaves
 from .axes import has_too_many_axes, squeezed
 from .fourth_axis import by_snapshot, by_user
 from .layout import AXES, Layout, Links, Misfit, only_layout
+from .pairs import ORDERS, by_pair, is_grid
 
 
 class Options(NamedTuple):
@@ -20,6 +21,7 @@ class Options(NamedTuple):
     two_d: str | None
     read_as: str | None
     receivers: Mapping[str, Any]
+    is_matlab: bool = False
 
 
 class Arrangement(NamedTuple):
@@ -34,10 +36,25 @@ class Arrangement(NamedTuple):
 def arranged(stored: Links, options: Options) -> list[Arrangement]:
     """The one arrangement that fits; or one for each snapshot, if the file holds several sets."""
     links = {name: _unless_blocked(name, variable) for name, variable in stored.items()}
+    is_asked, is_cell = options.receivers["alices"] != 1, is_grid(links["H_ab"])
+    is_first = (is_asked and not options.stack_axis) or (is_cell and not entries(links["H_ai"]))
+    if is_first and (pairs := _of_pairs(links, options)):
+        return pairs
     try:
         return _arranged(links, options)
     except Misfit as misfit:
+        if (is_asked or is_cell) and (pairs := _of_pairs(links, options)):
+            return pairs
         raise Misfit(f"{misfit}{_remedy(links, options)}") from None
+
+
+def _of_pairs(links: Links, options: Options) -> list[Arrangement]:
+    if not (found := by_pair(links, options.receivers, ORDERS[options.is_matlab])):
+        return []
+    layout = only_layout(
+        found[0], "first", "shared", "any" if options.read_as == "taps" else "shared"
+    )
+    return [Arrangement(found[0], layout, {**options.receivers, **found[1]})]
 
 
 def _arranged(links: Links, options: Options) -> list[Arrangement]:
@@ -126,6 +143,10 @@ def _remedy(links: Links, options: Options) -> str:
     for count in sorted(counts) if options.receivers["bobs"] == 1 else ():
         if fits(receivers={**options.receivers, "bobs": count}):
             cures.append(f" If there are {count} users, give --bobs {count} (in Python, `bobs`).")
+    with suppress(InputError):
+        for pairs in _of_pairs(links, options):
+            count = len(pairs.receivers["alices"])
+            cures.append(f" If {count} Alices send, give --alices {count} (in Python, `alices`).")
     if not options.read_as and fits(read_as="band"):
         cures.append(
             " If the file holds several bands, give --read-as band (in Python, read_as='band')."

@@ -55,6 +55,8 @@ def find_links(
     ones from the shape of H_ai.
     """
     candidates = {link: _candidates(variables, link, names.get(link)) for link in AXES}
+    if fold(names.get("H_ai", "")) == BLOCKED:  # There is no surface.
+        candidates |= {x: [Expression(BLOCKED)] for x in ("H_ai", "H_ib", "H_ie")}
     for link in PROBE_LINKS:  # Few files have them.
         if not (candidates[link] or link in names):
             del candidates[link]
@@ -131,5 +133,6 @@ def _not_found(
         f"Say which variable is which link with {mapping} (in Python, `names`)."
         + (f" For a blocked direct link, write {blocked[0]}." if blocked else "")
         + (f" For no Eve, write --map H_ae={BLOCKED},H_ie={BLOCKED}." if "H_ie" in missing else "")
+        + f" For no surface, write --map H_ai={BLOCKED}." * ({"H_ai", "H_ib"} <= {*missing})
         + _CASCADED * ("H_ib" in missing and ("H_ai" not in missing or len(variables) == 1))
     )

@@ -42,6 +42,8 @@ def load_channels(
     sectors: int | None = None,
     probes: int | Sequence[int] | None = None,
     probe_sectors: Sequence[int] | None = None,
+    alices: int | Sequence[int] = 1,
+    alice_sectors: Sequence[int] | None = None,
     read_as: str | None = None,
     frequencies: Any = None,
     carrier_frequency: float | str | None = None,
@@ -61,6 +63,8 @@ def load_channels(
         bobs, eves: the receivers among whom the rows are shared, as in `Channels`.
         bob_sectors, eve_sectors, sectors: where they are, likewise.
         probes, probe_sectors: likewise, if the file has the links H_ap or H_ip.
+        alices, alice_sectors: the transmitters among whom the columns are shared. With `alices`, a
+            link may also be saved pair by pair, with an index for receiver and for transmitter.
         read_as: "band" or "fading", if the realisations are subcarriers or draws for one surface;
             or "taps", if they are the impulse response of a band. The list then holds one `Band`
             or one `Fading`, or one for each snapshot if the links have a fourth axis.
@@ -78,9 +82,14 @@ def load_channels(
     axis = None if stack_axis is None else one_of("stack axis", stack_axis, AXES)
     role = None if two_d is None else one_of("role of 2-D links", two_d, TWO_D)
     planes = None if complex_axis is None else checked_complex_axis(complex_axis)
-    sides = {"bob_sectors": bob_sectors, "eve_sectors": eve_sectors, "sectors": sectors}
+    sides: dict[str, Any] = {
+        "bob_sectors": bob_sectors,
+        "eve_sectors": eve_sectors,
+        "sectors": sectors,
+    }
     sides |= {"probes": probes, "probe_sectors": probe_sectors}
-    options = Options(axis, role, read_as, {"bobs": bobs, "eves": eves, **sides})
+    sides |= {"alices": np.asarray(alices).tolist(), "alice_sectors": alice_sectors}
+    options = Options(axis, role, read_as, {"bobs": bobs, "eves": eves, **sides}, is_matlab(path))
     factors = _by_link("scale", scale, positive_number, 1.0)
     lags = _by_link("first_lag", 0 if first_lag is None else first_lag, finite_number, 0.0)
 

@@ -18,6 +18,7 @@ from ...model.band import AnyChannels, Band, Fading, one_by_one, power_of
 from ...model.channels import AXES, Channels
 from ...model.conditions import SIDES
 from ...model.estimation import Bounded, Kronecker
+from ...model.messages import Messages, message_from
 from ...model.problem import Problem
 from ...model.request import ConstraintReport
 from ...model.surface import Surface
@@ -66,7 +67,10 @@ def _result(
     record: Mapping[str, Any],
     hardware: list[Hardware],
 ) -> Result:
-    """Version 1 has one Bob and one Eve, and neither V nor `secrecy_rates`."""
+    """Version 1 has one Bob and one Eve, and neither V nor `secrecy_rates`.
+
+    Before version 6 there are no `column_messages`, and each Bob has as many columns.
+    """
     settings = dict(details["settings"])
     if isinstance(settings["csi_error"], dict):
         settings["csi_error"] = {link: _error(e) for link, e in settings["csi_error"].items()}
@@ -74,6 +78,7 @@ def _result(
     settings |= {key: checked_limits(key, settings[key]) for key in SIDES if settings.get(key)}
     if settings.get("amplifiers"):
         settings["amplifiers"] = Amplifiers(**settings["amplifiers"])
+    settings["messages"] = _messages(settings.get("messages"))
     W, V = (arrays.get(name, arrays["W"][:, :0]).astype(complex) for name in "WV")
     if "set" in record:
         W, V = np.moveaxis(W, -1, 0), np.moveaxis(V, -1, 0)
@@ -90,11 +95,14 @@ def _result(
         settings["hardware"] = built = hardware[settings["hardware"]]
         circuit = circuit_of(built, channels, settings["groups"], arrays["circuit_values"])
         surface = circuit.surface
-    power, rows = power_of(np.concatenate([W, V], axis=-1), channels), W.shape[:-1]
+    power = power_of(np.concatenate([W, V], axis=-1), channels)
+    is_used = np.arange(W.shape[-1]) % (W.shape[-1] // len(by_bob)) < settings["streams"]
+    is_used = arrays["column_messages"] >= 0 if "column_messages" in arrays else is_used
+    beams = np.broadcast_to(settings.get("artificial_noise", 0), len(channels.antennas_by_alice))
     problem = {"streams": settings["streams"], "kept_surface": False} | details.get("problem", {})
     result = Result(
-        W=W.reshape(*rows, len(by_bob), -1)[..., : settings["streams"]].reshape(*rows, -1),
-        V=V[..., : settings.get("artificial_noise", 0)],
+        W=W.compress(is_used, axis=-1),
+        V=V[..., : beams.sum()],
         rates_by_channel=np.ravel(arrays.get("rates_by_channel", secrecy_rate)),
         secrecy_rates=by_bob,
         surface=surface,
@@ -108,12 +116,17 @@ def _result(
         channels=channels,
         bound_streams=problem["streams"],
         _report=_report(details["standing"]) if "standing" in details else None,
+        _messages=_messages(details.get("messages")),
         _bound=bound,
         _problem=partial(_whitened, channels, checked, surface, power, **problem),
     )
     if "certificate" in details:
         result._keep(certificate_from_plain(details["certificate"]))
     return result
+
+
+def _messages(stored: Any) -> Messages | None:
+    return stored and tuple(map(message_from, stored))
 
 
 def _report(stored: Mapping[str, Any]) -> ConstraintReport:

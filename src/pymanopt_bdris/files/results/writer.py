@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable, Sequence
+from itertools import zip_longest
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -16,13 +17,14 @@ from ...model.amplifiers import Amplifiers
 from ...model.band import AnyChannels, ChannelSet
 from ...model.channels import RECEIVERS
 from ...model.estimation import Bounded, Kronecker
+from ...model.messages import Message
 from ...model.surface import REFERENCE_IMPEDANCE
 from ...solving.result import RATES, Result
 from ..circuits.hardware import circuit_to_plain, hardware_to_plain
 from .certificates import certificate_columns, certificate_to_plain
 from .ownership import check_replaceable, checksum
 
-FORMAT, FORMAT_VERSION = "pymanopt-bdris result file", 5
+FORMAT, FORMAT_VERSION = "pymanopt-bdris result file", 6
 
 # Theta and B are stored dense, beside the factors, while they have this many entries in all.
 MAX_DENSE_ENTRIES = 2**24
@@ -31,6 +33,7 @@ MAX_MAT_BYTES = 2**31
 
 _SETTINGS = ("power", "noise_bob", "noise_eve", "streams", "artificial_noise", "groups", "seed")
 _COUNTS = (
+    "alice_antennas",
     "bob_antennas",
     "eve_antennas",
     "artificial_noise",
@@ -70,10 +73,12 @@ def save_results(
             "Results in one file must have circuits of one size, or none. Save these apart."
         )
     check_storable(path, [result.channels for result in results])
-    streams = max(result.W.shape[-1] for result in results) // len(results[0].secrecy_rates)
+    if len({len(result.secrecy_rates) for result in results}) > 1:
+        raise InputError("Results in one file must have as many users each. Save these apart.")
+    columns_of_W = _padded_owners(results)
     noise = max(result.V.shape[-1] for result in results)
     rank = max(0 if result.circuit else result.surface.core.shape[-1] for result in results)
-    matrices = [_matrices(result, streams, noise, rank) for result in results]
+    matrices = [_matrices(*each, noise, rank) for each in zip(results, columns_of_W, strict=True)]
     shapes = {name: matrix.shape for name, matrix in matrices[0].items()}
     notes = _add_dense(results, matrices)
 
@@ -84,7 +89,8 @@ def save_results(
         columns |= {name: [getattr(x, name) for x in results] for name in ("gain", "surface_power")}
     columns |= certificate_columns(results)
     for name in _SETTINGS:
-        columns[name] = [getattr(result.settings, name) for result in results]
+        given = [getattr(result.settings, name) for result in results]
+        columns[name] = np.broadcast_arrays(*given) if any(map(np.ndim, given)) else given
     arrays: dict[str, Any] = {
         name: np.stack(values, axis=-1) if len(results) > 1 else np.asarray(values[0])
         for name, values in (columns | {"realization": list(numbers)}).items()
@@ -92,6 +98,9 @@ def save_results(
     channels = results[0].channels
     arrays |= {"bob_antennas": np.array(channels.antennas_by_bob)}
     arrays |= {"eve_antennas": np.array(channels.antennas_by_eve, int)}
+    arrays |= {"alice_antennas": np.array(channels.antennas_by_alice)}
+    if channels.alice_sectors:
+        arrays["alice_sectors"] = np.array(channels.alice_sectors, float)
     if channels.sectors:  # As doubles, which MATLAB prefers.
         arrays |= {name: np.array(getattr(channels, name), float) for name in RECEIVERS[2:5]}
     arrays |= {"Z0": REFERENCE_IMPEDANCE, "format_version": FORMAT_VERSION}
@@ -123,6 +132,8 @@ def _details(result: Result, hardware: list[Hardware]) -> dict[str, Any]:
     if result.settings.quantities or result.settings.target_rate or not result.settings.is_plain:
         details["standing"] = result._reported._asdict()
     details |= {"problem": {"streams": problem.streams, "kept_surface": bool(problem.fixed)}}
+    if result._messages:
+        details["messages"] = result._messages
     if active := result.surface.active_groups:
         details["active_groups"] = active
     kept = None if built else getattr(result.surface, "circuit", None)
@@ -163,7 +174,7 @@ def to_json(value: Any) -> Any:
     """What JSON cannot hold, as something it can. An optimizer given as an option is named."""
     if isinstance(value, Hardware):
         return hardware_to_plain(value)
-    if isinstance(value, Amplifiers):
+    if isinstance(value, Amplifiers | Message):
         return vars(value)
     if isinstance(value, Bounded):
         return {"bounded": value.delta}
@@ -172,17 +183,32 @@ def to_json(value: Any) -> Any:
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)
 
 
-def _matrices(result: Result, streams: int, noise: int, rank: int) -> dict[str, Array]:
+def _padded_owners(results: Sequence[Result]) -> list[Array]:
+    """For each result, the message of each column of W as it is stored, or -1 for padding.
+
+    Each message gets as many columns as it has in any result.
+    """
+    counts = [[message.streams or 0 for message in result.messages] for result in results]
+    widest = list(map(max, zip_longest(*counts, fillvalue=0)))
+    owners, places = (
+        np.repeat(range(len(widest)), widest),
+        np.concatenate(list(map(np.arange, widest))),
+    )
+    padded = (np.pad(each, (0, len(widest) - len(each))) for each in map(np.array, counts))
+    return [np.where(places < each[owners], owners, -1) for each in padded]
+
+
+def _matrices(result: Result, owners: Array, noise: int, rank: int) -> dict[str, Array]:
     """The factors, padded to the sizes that all results in the file share."""
-    *rows, _ = result.W.shape
-    W, kept = result.W.reshape(*rows, len(result.secrecy_rates), -1), [(0, 0)] * len(rows)
+    W, kept = np.zeros((*result.W.shape[:-1], len(owners)), complex), [(0, 0)] * (result.W.ndim - 1)
+    W[..., owners >= 0] = result.W
     matrices = {
-        "W": np.pad(W, [*kept, (0, 0), (0, streams - W.shape[-1])]).reshape(*rows, -1),
+        "W": W,
         "V": np.pad(result.V, [*kept, (0, noise - result.V.shape[-1])]),
         **result.channels._links,
     }
     matrices = {name: _channels_last(matrix) for name, matrix in matrices.items()}
-    matrices["secrecy_rates"] = result.secrecy_rates
+    matrices |= {"column_messages": 1.0 * owners, "secrecy_rates": result.secrecy_rates}
     if isinstance(result.channels, ChannelSet):
         matrices["rates_by_channel"] = result.rates_by_channel
         if result.channels.frequencies is not None:

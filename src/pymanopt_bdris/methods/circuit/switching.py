@@ -5,15 +5,14 @@ the received Y = D W + F K X changes by the rank one c (F K u)(u^T K X).
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...kernels.columns import add_column
-from ...kernels.compiler import kernel
+from ...kernels.compiler import inlined, kernel
 from ...kernels.stacks import Reals, Stack, complex_multiply, log, square, times, zeros
 from ..objective import RateObjective, combined
+from ..rate_kernel import Indices, columns_in
 
-Indices = NDArray[np.int64]
-Span = tuple[int, int]
+Scratch = tuple[Stack, Indices, Reals, Reals, Reals]
 
 
 @kernel
@@ -33,8 +32,9 @@ def switch(
     """
     order, columns = rows.shape[0], Y.shape[0]
     v, trial, gram = zeros(1, 1, rows.shape[2]), zeros(*Y.shape), zeros(columns, 1, columns)
-    share, margins = np.zeros((goal.weights.size, goal.edges.size - 1)), np.zeros(goal.weights.size)
-    cost, changes, spread = cost_of(goal, Y, gram, share, margins), 0, 0.0
+    terms, rates = np.zeros(len(goal.table.terms)), np.zeros(len(goal.table.rows))
+    scratch = gram, np.zeros(columns, np.int64), terms, rates, np.zeros(goal.weights.size)
+    cost, changes, spread = cost_of(goal, Y, scratch), 0, 0.0
     for part in range(chosen.size):
         i, j, present = ports[part, 0], ports[part, 1], chosen[part]
         for m in range(rows.shape[2]):
@@ -48,7 +48,7 @@ def switch(
             loaded = 1 + complex_multiply(change, impedance)
             c = times(-1 / np.float64(square(loaded)), complex_multiply(change, loaded.conjugate()))
             moved(trial, Y, c, v, order)
-            other = cost_of(goal, trial, gram, share, margins)
+            other = cost_of(goal, trial, scratch)
             nearest = min(nearest, abs(other - before))
             if other + jitter[part, state] < least:
                 least, cost, factor, chosen[part] = other + jitter[part, state], other, c, state
@@ -71,32 +71,26 @@ def moved(out: Stack, Y: Stack, c: complex, v: Stack, order: int) -> None:
 
 
 @kernel
-def cost_of(goal: RateObjective, Y: Stack, gram: Stack, share: Reals, margins: Reals) -> float:
-    """The value of `secrecy_cost`, found without allocating: the last three are scratch."""
-    bobs, receivers = share.shape
-    for r in range(receivers):
-        rows, cancels = (goal.edges[r], goal.edges[r + 1]), goal.cancels and r >= bobs
-        whole = 0.0 if cancels else log_det_without(Y, rows, (0, 0), (0, 0), gram)
-        for k in range(r if r < bobs else 0, min(r + 1, bobs)):
-            own = k * goal.streams, (k + 1) * goal.streams
-            removed = (0, bobs * goal.streams) if cancels else own
-            share[k, r] = log_det_without(Y, rows, removed, own, gram) if cancels else whole
-            if Y.shape[0] > removed[1] - removed[0]:
-                share[k, r] -= log_det_without(Y, rows, removed, (0, 0), gram)
-    return -combined(goal, share, margins)
+def cost_of(goal: RateObjective, Y: Stack, scratch: Scratch) -> float:
+    """The value of `secrecy_cost`, found without its gradient and without allocating."""
+    (gram, used, terms, rates, margins), table = scratch, goal.table
+    for t in range(terms.size):
+        rows = goal.edges[table.terms[t, 0]], goal.edges[table.terms[t, 0] + 1]
+        terms[t] = _log_det(Y, rows, used, columns_in(table, table.terms[t, 1], used), gram)
+    for row in range(rates.size):
+        rates[row] = terms[table.rows[row, 0]] - terms[table.rows[row, 1]]
+    return -combined(goal, rates, margins)
 
 
-@kernel
-def log_det_without(Y: Stack, rows: Span, skipped: Span, spared: Span, L: Stack) -> float:
-    """log det(I + Y^H Y) for some rows, without the `skipped` columns unless they are `spared`."""
+@inlined
+def _log_det(Y: Stack, rows: tuple[int, int], used: Indices, width: int, L: Stack) -> float:
+    """log det(I + Y^H Y) for some rows and the first `width` of the `used` columns."""
     determinant = 1.0
-    for s in range(Y.shape[0]):
-        has_s = spared[0] <= s < spared[1] or not skipped[0] <= s < skipped[1]
+    for s in range(width):
         for t in range(s + 1):
             entry = 0j
-            if has_s and (spared[0] <= t < spared[1] or not skipped[0] <= t < skipped[1]):
-                for k in range(rows[0], rows[1]):
-                    entry += complex_multiply(Y[s, 0, k], Y[t, 0, k].conjugate())
+            for k in range(rows[0], rows[1]):
+                entry += complex_multiply(Y[used[s], 0, k], Y[used[t], 0, k].conjugate())
             for m in range(t):
                 entry -= complex_multiply(L[s, 0, m], L[t, 0, m].conjugate())
             if t < s:
@@ -104,4 +98,4 @@ def log_det_without(Y: Stack, rows: Span, skipped: Span, spared: Span, L: Stack)
             else:  # The pivot is at least 1, whatever rounding says. Its root is kept inverted.
                 pivot = 1 + max(entry.real, 0.0)
                 determinant, L[s, 0, s] = determinant * pivot, 1 / np.sqrt(pivot)
-    return log(determinant)
+    return log(determinant) if width else 0.0

@@ -10,18 +10,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...kernels.compiler import kernel
+from ...kernels.decompositions import thin_qr
 from ...kernels.stacks import (
     Stack,
+    above,
     add,
     adjoint,
     assign,
     complex_multiply,
+    identity,
     inner,
     rows,
     scaled,
     zeros,
 )
-from ..objective import RateObjective, log_det, secrecy_cost
+from ..objective import RateObjective, secrecy_cost
 from .form import AnchorChart, CompactLinks, Signals, origin, propagate_adjoint
 
 # Parts of Y that are best near zero. Each is a row: its first and last row of Y, exclusive, and
@@ -62,10 +65,10 @@ def whitened_entries(nulls: Nulls, count: int, Y: Stack) -> Stack:
     seeds, n = zeros(count * columns, 1, height), 0
     for null in nulls:
         part = rows(Y, null[0], null[1])
-        left = log_det(adjoint(part))[2]
+        left = _inverse_root(adjoint(part))
         for s in range(columns):
             assign(part[s : s + 1], float(null[2 + s]), part[s : s + 1])
-        right = log_det(part)[2]
+        right = _inverse_root(part)
         for entry in range(2 * part.shape[2] * columns):
             antenna, column = divmod(entry // 2, columns)
             if null[2 + column]:
@@ -113,3 +116,9 @@ def precondition(stiff: Stack, nu: float, gradient: Stack) -> Stack:
         q = stiff[n : n + streams]
         add(out, -inner(q, gradient) / nu, q)
     return out
+
+
+@kernel
+def _inverse_root(Y: Stack) -> Stack:
+    """A factor B with B B^H = (I + Y^H Y)^-1. The QR of [Y; I] keeps its digits at any SNR."""
+    return rows(thin_qr(above(Y, identity(len(Y), 1)))[0], Y.shape[2], Y.shape[2] + len(Y))

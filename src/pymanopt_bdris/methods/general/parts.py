@@ -41,6 +41,7 @@ class Stiffness(NamedTuple):
     P: Array  # a change dY in what is heard costs |P dY|^2
     price: Any  # any change dW costs this times |dW|^2, on each channel or on all
     weight: float  # that of a typical Bob's rate in the cost
+    spared: Array = np.zeros((0, 0), bool)  # for P's first rows, the columns that do not interfere
 
 
 # Values, with the map from slopes in them to slopes in the response and in their other input.

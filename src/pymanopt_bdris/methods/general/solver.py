@@ -56,6 +56,12 @@ class GeneralSolver(RacingSolver):
     def patience(self) -> float:
         return patience(self.problem)
 
+    def on(self, problem: Problem) -> "GeneralSolver":
+        """The solver for a problem with the same aim. Its starts give up behind this one's too."""
+        other = GeneralSolver(problem, self._tolerance, self._steps // STEPS_A_ROUND)
+        other._record = self._record
+        return other
+
     def start(self, rng: Rng, number: int, monitor: Monitor) -> Run:
         if self.problem.csi.correlated:  # White noise leads most of the way, and far more quickly.
             white = GeneralSolver(
@@ -70,7 +76,8 @@ class GeneralSolver(RacingSolver):
     def enter(self, rng: Rng, number: int, monitor: Monitor) -> Entry:
         surface, W = self._starts.at(number, rng)
         # Odd starts let the messages mask each other, and each choice of Bob is to try both ways.
-        lap = number // (self.problem.network.bobs + 1) * (self.problem.network.bobs % 2)
+        messages = len(self.problem.network.decoders)
+        lap = number // (messages + 1) * (messages % 2)
         stages = race_stages(self.problem, number + lap, self._starts.amplitude**2)
         return self._raced(self._attempt(surface, W, monitor), stages)
 
@@ -163,9 +170,7 @@ class GeneralSolver(RacingSolver):
             (abs(W) ** 2).sum(axis=(0, 1)),
             problem.request.bobs_in_need if problem.request else (),
         )
-        is_off = np.isin(np.arange(len(powers)) // problem.streams, needy) & (
-            powers <= _OFF * powers.mean()
-        )
+        is_off = np.isin(problem.owners, needy) & (powers <= _OFF * powers.mean())
         if is_off.any():
             W = (W := np.where(is_off, guess, W)) * (level * len(W) ** 0.5 / norm(W))
         if problem.channels.shares_power:

@@ -31,7 +31,7 @@ def final_stages(problem: Problem, tolerance: float) -> list[Stage]:
 
     Nor, under limits, does a Bob who has none, since his signal may serve as noise.
     """
-    is_clipped = problem.count > 1 or (bool(problem.request) and problem.network.bobs > 1)
+    is_clipped = problem.count > 1 or (bool(problem.request) and len(problem.network.decoders) > 1)
     goal = real_goal(problem)._replace(clipped=is_clipped)
     # Many channels have many kinks, along which the descent foresees less than there is to gain.
     stages, share = compact.from_design(goal, problem.network), 0.01 if problem.count > 1 else 1.0
@@ -43,6 +43,7 @@ def final_stages(problem: Problem, tolerance: float) -> list[Stage]:
         has_kinks = (
             problem.network.eves > 1
             or problem.network.bounded
+            or problem.network.has_shared_messages
             or (problem.network.takes_minimum and problem.count > 1)
         )
         blunt = [each._replace(tolerance=1e-5) for each in stages[:-1]] * has_kinks

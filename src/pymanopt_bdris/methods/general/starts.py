@@ -22,6 +22,8 @@ from .surfaces.kinds import random_surface
 
 # Beside a Bob whom a start favours, the other columns begin at this amplitude.
 FAINT = 0.2
+# Several Alices begin at this share of their amplitude. At her cap, one has no slope to turn down.
+_BELOW_CAPS = 0.95
 # A tap with less than this share of the strongest one's amplitude gets no start.
 _FAINT_TAP = 0.2
 # Against a list of Eve's errors each start is dear, so patience x Bobs x Eves is at most this.
@@ -33,16 +35,17 @@ def patience(problem: Problem) -> float:
     network, request, amplifiers = problem.network, problem.request, problem.amplifiers
     if not (problem.F.any() or request or problem.has_uncertain_eve):
         return 0
-    is_one_link = network.bobs == problem.count == 1 and not problem.csi.errors
+    is_one_link = network.bobs == problem.count == 1 and not (problem.csi.errors or network.traffic)
     if is_one_link and request and request.has_only_targets:  # It begins from the plain design.
         return 0
     # Each Bob adds optima, but among many Bobs they differ less.
-    needed = 3.0 + min(2 * network.bobs, 48 / network.bobs) * (network.bobs > 1)
+    users = max(network.bobs, network.users, network.alices)
+    needed = 3.0 + min(2 * users, 48 / users) * (users > 1)
     if problem.count > 1 and problem.channels.shares_power:  # A band has an optimum for each delay.
         needed = max(needed, 6) if amplifiers else needed * (2 if request else 3)
     elif amplifiers and (amplifiers.max_gain or problem.active_share < 1):  # Phases make optima.
         needed *= 2
-    return min(needed, _SAMPLED / network.bobs / network.eves) if problem.is_sampled else needed
+    return min(needed, _SAMPLED / users / network.eves) if problem.is_sampled else needed
 
 
 class Starts:
@@ -58,17 +61,20 @@ class Starts:
         The next ones aim at one tap each (Björnson and others), and at one Bob each.
         """
         problem, network = self._problem, self._problem.network
-        bob, tap = number % (network.bobs + 1) - 1, self._taps[number - 1 : number]
-        bob = -1 if tap and number <= network.bobs and not problem.request else bob
-        rows = network.rows[bob] if bob >= 0 else problem.receivers[0]
+        messages, tap = len(network.decoders), self._taps[number - 1 : number]
+        bob = number % (messages + 1) - 1
+        bob = -1 if tap and number <= messages and not problem.request else bob
+        hears = network.decoders[bob] | (bob < 0)
+        rows = np.flatnonzero(hears.repeat(np.diff(network.edges)[: network.bobs]))
+        antennas = problem.support(problem.columns)[:, problem.owners == bob].any(axis=1) | (
+            bob < 0
+        )
 
         def wanted(H: Array) -> Array:
-            (heard := np.zeros_like(H))[:, rows] = H[:, rows]
+            (heard := np.zeros_like(H))[:, rows] = H[:, rows] * antennas
             return tap[0].conj()[:, None, None] * (heard.T @ tap[0]).T if tap else heard
 
-        is_aimed = bool(
-            tap or not number or (bob >= 0 and (network.bobs > 1 or problem.count == 1))
-        )
+        is_aimed = bool(tap or not number or (bob >= 0 and (messages > 1 or problem.count == 1)))
         # Beside a strong direct link, little gain may be best.
         is_quiet = problem.amplifiers and bob < 0
         most = problem.amplifier_noise.quiet_gain(problem.bob_rows) if is_quiet else math.inf
@@ -76,9 +82,9 @@ class Starts:
         surface = random_surface(self._reduction, rng, wanted if is_aimed else None, gain)
         self.amplitude = self.amplitude or self._first_amplitude(surface.response, rng)
         W = first_guess(problem, self.amplitude * surface.response.H, rng)
-        if bob >= 0 and network.bobs > 1:
-            W *= np.where(np.arange(problem.columns) // problem.streams == bob, 1, FAINT)
-        W *= self.amplitude / (norm(W[0]) or 1)
+        if bob >= 0 and messages > 1:
+            W *= np.where(problem.owners == bob, 1, FAINT)
+        W *= self.amplitude * (_BELOW_CAPS if network.alices > 1 else 1 / (norm(W[0]) or 1))
         return surface.with_gain(min(problem.gain_within_budget(W), most)), W
 
     def _first_amplitude(self, response: Response, rng: Rng) -> float:

@@ -19,23 +19,30 @@ from ..run import Design
 def gains_without_reciprocity(problem: Problem) -> bool:
     """Symmetry binds only what returns to Alice's sector, and only among several waves."""
     is_one_wave = problem.count == 1 and min(problem.columns, problem.antennas) == 1
-    is_heard = problem.F[..., :: problem.sectors].any()
+    by_sector = problem.F.reshape(-1, problem.sectors)
+    is_heard = by_sector[:, list(problem.channels.alice_sectors or [0])].any()
     return bool(is_heard and problem.block_shape[-1] > problem.sectors and not is_one_wave)
 
 
 class NonReciprocal:
-    """A `Rewriting` in which Alice has one more port of each element to herself."""
+    """A `Rewriting` in which each sector with an Alice has a second port at each element."""
 
     def __init__(self, original: Problem) -> None:
         self._original, self._sectors = original, original.sectors
+        self._lit = sorted(set(original.channels.alice_sectors or [0]))
         A, F = self._widened(original.A, is_incident=True), self._widened(original.F.mT).mT
         self.problem = replace(original, A=A, F=np.ascontiguousarray(F))
 
     def apply(self, design: Design) -> Design:
         original, (groups, size, _) = self._original, self._original.block_shape
         X = side_by_side(original.A)
-        if size // self._sectors <= X.shape[1] + original.count * original.F.shape[1]:
-            X = np.tile(np.eye(size)[:, :: self._sectors], (groups, 1))
+        if (
+            size // self._sectors * len(self._lit)
+            <= X.shape[1] + original.count * original.F.shape[1]
+        ):
+            X = np.tile(
+                np.eye(size)[:, np.isin(np.arange(size) % self._sectors, self._lit)], (groups, 1)
+            )
         X, Z = self._widened(X, is_incident=True), self._widened(design.surface @ X)
         surface = _through(_grouped(X, groups), _grouped(Z, groups), nearest_symmetric_unitary)
         return Design(design.W, surface)
@@ -45,8 +52,8 @@ class NonReciprocal:
         original, (W, surface, _), groups = self._original, design, self._original.groups
         X = _narrowed(side_by_side(original.A @ W))
         Z = surface @ self._widened(X, is_incident=True)
-        Z = Z.reshape(-1, self._sectors + 1, X.shape[1])
-        X, Z = _grouped(X, groups), _grouped(Z[:, :-1], groups)
+        Z = Z.reshape(-1, self._sectors + len(self._lit), X.shape[1])
+        X, Z = _grouped(X, groups), _grouped(Z[:, : self._sectors], groups)
         heard = _grouped(_narrowed(adjoint(original.F.reshape(-1, original.elements))), groups)
         if (rank := heard.shape[-1]) < X.shape[1]:
             basis = np.linalg.qr(np.concatenate([heard, 0 * X], axis=-1))[0]
@@ -57,9 +64,10 @@ class NonReciprocal:
         return Design(W, _through(X, Z, polar_factor))
 
     def _widened(self, X: Array, is_incident: bool = False) -> Array:
-        """Rows for the ports, with one more port for each element."""
+        """Rows for the ports, with the second ones after those of each element."""
         ports = X.reshape(*X.shape[:-2], -1, self._sectors, X.shape[-1])
-        parts = (0 * ports, ports[..., :1, :]) if is_incident else (ports, 0 * ports[..., :1, :])
+        lit = ports[..., self._lit, :]
+        parts = (0 * ports, lit) if is_incident else (ports, 0 * lit)
         return np.concatenate(parts, axis=-2).reshape(*X.shape[:-2], -1, X.shape[-1])
 
 

@@ -1,5 +1,7 @@
 """The beamformer that suits a problem, and a first guess at W."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from ...._linalg import Array, Rng, adjoint, complex_normal, gram_function
@@ -7,8 +9,10 @@ from ....model.problem import Problem
 from ...stages import FIRST_GAIN
 from ..parts import Beamformer
 from ..quantities.uncertain import quantities_of
+from .capped import CappedBeamformer
 from .direct import DirectBeamformer
-from .tracking import CappedBeamformer, TrackingBeamformer
+from .senders import blocks_of
+from .tracking import TrackingBeamformer
 from .water_filling import WaterFilling, is_water_filling
 
 
@@ -31,24 +35,34 @@ def beamformer_for(problem: Problem, W: Array) -> Beamformer:
 
 
 def first_guess(problem: Problem, H: Array, rng: Rng) -> Array:
-    """Equal powers along the directions that each Bob hears best and the others least.
+    """Beams along the directions that each message's Bobs hear best, and all others least.
 
-    Artificial noise begins faint, and is aimed at the Eves in the same way.
+    A message is fainter for each that is removed before it. Artificial noise begins faint, and is
+    aimed at the Eves in the same way. Every Alice has all her power.
     """
     network, H = problem.network, H[:, : problem.network.edges[-1]]
     if is_water_filling(problem):  # It needs none.
         return np.zeros((*H.shape[::2], problem.columns))
+    W, owners = np.zeros((*H.shape[::2], problem.columns), complex), problem.owners
+    receivers = np.repeat(np.arange(len(network.rows)), np.diff(network.edges))
+    support, depths = problem.support(problem.columns), network.removed.sum(axis=1)
+    for first, last in pairwise([*blocks_of(owners, support).tolist(), len(owners)]):
+        is_noise = owners[first] == len(depths)
+        hears = np.arange(len(network.rows)) >= network.bobs
+        if not is_noise:
+            hears = np.pad(network.decoders[owners[first]], (0, network.eves))
+        links = H[:, :, (antennas := support[:, first])]
+        beams = _aimed(links, hears[receivers], last - first, network.users / network.alices, rng)
+        W[:, antennas, first:last] = beams * (0.3 if is_noise else 0.5 ** depths[owners[first]])
+    powers = problem.alice_powers(W[:1])[0, problem.alice_of, None]
+    return W * np.sqrt(problem.caps[problem.alice_of, None] / (powers + 1e-300))
 
-    def aimed(rows: slice, count: int) -> Array:
-        others = np.delete(H, rows, axis=1)
-        room = gram_function(others, lambda gains: (1 + gains / network.bobs) ** -0.5)
-        heard = room(adjoint(H[:, rows]))
-        if count > heard.shape[-1]:
-            heard = np.concatenate([heard, room(complex_normal((*H.shape[::2], count), rng))], 2)
-        beams = room(np.linalg.svd(heard, full_matrices=False)[0][..., :count])
-        return beams / np.linalg.norm(beams, axis=1, keepdims=True)
 
-    columns = [aimed(rows, problem.streams) for rows in network.rows[: network.bobs]]
-    if network.noise_columns:
-        columns.append(0.3 * aimed(problem.receivers[1], network.noise_columns))
-    return (W := np.concatenate(columns, axis=2)) / np.linalg.norm(W[0])
+def _aimed(H: Array, wanted: Array, count: int, beams: float, rng: Rng) -> Array:
+    """So many unit beams to the `wanted` rows, where so many `beams` share the power."""
+    room = gram_function(H[:, ~wanted], lambda gains: (1 + gains / beams) ** -0.5)
+    heard = room(adjoint(H[:, wanted]))
+    if count > heard.shape[-1]:
+        heard = np.concatenate([heard, room(complex_normal((*H.shape[::2], count), rng))], 2)
+    aimed = room(np.linalg.svd(heard, full_matrices=False)[0][..., :count])
+    return aimed / np.linalg.norm(aimed, axis=1, keepdims=True)

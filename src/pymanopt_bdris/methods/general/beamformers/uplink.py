@@ -58,7 +58,7 @@ class UplinkBeamformer(Beamformer):
         errors, P, times_E = mean_square_errors(G)
 
         def back(slopes: Array) -> tuple[Response, Array]:
-            by_stream = 2 * slopes[0, self._bobs, self._bobs] / errors
+            by_stream = 2 * slopes[0, self._bobs] / errors
             dG, dV = unwhiten(times_E(P * by_stream[:, None]))
             dV = dV + np.vecdot(dG[:, None], heard)
             if self._is_plain:
@@ -68,7 +68,7 @@ class UplinkBeamformer(Beamformer):
                 dV *= self._is_real
             return Response(dH[None]), ((dV - np.vdot(V, dV).real * V) * shrink).ravel().view(float)
 
-        return np.diag(self._by_bob(_rates(G, errors, P)))[None], back
+        return self._by_bob(_rates(G, errors, P))[None], back
 
     def move(self, response: Response, y: Array) -> None:
         V = self.V + y.view(complex).reshape(self.V.shape)

@@ -12,7 +12,7 @@ from .direct import fused_band
 
 def is_water_filling(problem: Problem) -> bool:
     return problem.network.bobs == 1 and not (
-        problem.network.eves or problem.csi.errors or problem.request
+        problem.network.eves or problem.csi.errors or problem.request or problem.network.traffic
     )
 
 
@@ -40,10 +40,10 @@ class WaterFilling(Beamformer):
         snrs = gains * (powers := self._powers(gains))
 
         def back(slopes: Array) -> tuple[Response, Array]:
-            each = slopes * (2 * powers / (1 + snrs))[:, None]
+            each = (slopes * 2 * powers / (1 + snrs))[:, None]
             return Response(each * H if is_vector else (U * (each * sigma[:, None])) @ Vh), y
 
-        return np.log1p(snrs).sum(axis=1)[:, None, None], back
+        return np.log1p(snrs).sum(axis=1)[:, None], back
 
     def move(self, response: Response, y: Array) -> None:
         pass

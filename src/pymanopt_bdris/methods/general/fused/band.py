@@ -11,8 +11,8 @@ from ....kernels.columns import add_column, dot
 from ....kernels.compiler import kernel
 from ....kernels.inverse import invert
 from ....kernels.stacks import Reals, Stack, add, adjoint, adjoint_product, product, regroup, scaled
-from ...objective import RateObjective
-from ..quantities.rate_kernels import mean_cost, message_rates, signal_slopes
+from ...objective import RateObjective, mean_cost
+from ...rate_kernel import row_rates, signal_slopes
 
 
 class PassiveChart(NamedTuple):
@@ -41,10 +41,10 @@ def band_cost(parts: FusedBand, unknowns: Reals) -> tuple[float, Reals, Reals]:
     free = add(unpacked(unknowns, K.size, W), 1.0, W) if len(W) else _filled(H)
     shrink = np.sqrt(count / stacks.inner(free, free))
     sent = scaled(shrink, free)
-    rates, gradients = message_rates(goal, product(H, sent))
+    rates, gradients = row_rates(goal.table, goal.edges, product(H, sent))
     cost, slopes = mean_cost(goal, rates)
 
-    dY = signal_slopes(goal, gradients, slopes)
+    dY = signal_slopes(goal.table, goal.edges, gradients, slopes)
     if len(W):
         dW = adjoint_product(H, dY)
         pack(scaled(shrink, add(dW, -stacks.inner(sent, dW) / count, sent)), gradient, K.size)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._linalg import Array
-from ....kernels.compiler import kernel
+from ....kernels.compiler import inlined, kernel
 from ....kernels.inverse import invert
 from ....kernels.stacks import (
     Reals,
@@ -20,17 +20,20 @@ from ....kernels.stacks import (
     adjoint,
     adjoint_product,
     beside,
+    complex_multiply,
     identity,
     inner,
     product,
     rows,
     scaled,
+    times,
     zeros,
 )
 from ...objective import RateObjective
+from ...rate_kernel import row_rates, signal_slopes
+from ..beamformers.senders import Picking, picked, put_back
 from ..goals.kernels import Penalties, Terms, limited_cost
 from ..quantities.named_kernels import PowerUnits, built_in, built_in_slopes
-from ..quantities.rate_kernels import message_rates, signal_slopes
 from ..surfaces.active_kernels import (
     ActiveLinks,
     Blocks,
@@ -60,13 +63,22 @@ class Tracking(NamedTuple):
     P: Stack
     G0: Stack
     mixed: Array  # the channel, row and column of each unknown of the mixture
-    ceiling: float
-    backoff: float
+    blocks: Picking  # of W
+    heard: Picking  # of P H
+
+
+class Allocation(NamedTuple):
+    """A `CappedBeamformer`'s ceiling and b for each Alice, and its u."""
+
+    ceilings: Reals
+    backoffs: Reals
+    roots: Reals
 
 
 class FusedRequest(NamedTuple):
     surface: FusedSurface
     tracking: Tracking
+    allocation: Allocation
     units: PowerUnits
     goal: RateObjective
     terms: Terms
@@ -76,12 +88,10 @@ class FusedRequest(NamedTuple):
 @kernel
 def request_cost(parts: FusedRequest, unknowns: Reals) -> tuple[float, Reals, Reals]:
     """The cost, its gradient and the quantities."""
-    (surface, blocks, links), tracking, units, goal, terms, penalties = parts
-    (W, preconditioner, P, G0, mixed, ceiling, backoff), gradient = (
-        tracking,
-        np.zeros(unknowns.size),
-    )
-    (columns, count, antennas), first = W.shape, goal.edges[-1]
+    (surface, blocks, links), tracking, allocation, units, goal, terms, penalties = parts
+    W, preconditioner, P, G0, mixed, in_blocks, in_heard = tracking
+    gradient, first = np.zeros(unknowns.size), goal.edges[-1]
+    count, antennas = P.shape[1], units.alice_of.size
     if blocks.active:
         Theta, X, K = blocks_at(blocks, unknowns)
         H, noise, signal_power, surface_power, V = through(links, Theta)
@@ -94,40 +104,47 @@ def request_cost(parts: FusedRequest, unknowns: Reals) -> tuple[float, Reals, Re
         add(product(preconditioner, unpacked(unknowns, split, W)), 1.0, W),
         split + 2 * W.size,
     )
-    mixture = identity(columns, count)
+    mixture = identity(len(W), W.shape[1])
     for i in range(len(mixed)):
         mixture[mixed[i, 2], mixed[i, 0], mixed[i, 1]] += complex(
             unknowns[mixing + 2 * i], unknowns[mixing + 2 * i + 1]
         )
-    W0, G = product(moved, mixture), product(P, H)
+    W0, G = product(moved, mixture), picked(in_heard, product(P, H))
     kept_as_it_was, filters = product(G0, W0), _filters(G)
     missed = add(scaled(1.0, kept_as_it_was), -1.0, product(G, W0))
     free = add(adjoint_product(filters, missed), 1.0, W0)
-    backoff += unknowns[-1]
-    shrink = ceiling / math.cosh(backoff) * np.sqrt(count / inner(free, free))
-    sent = scaled(shrink, free)
+    last = mixing + 2 * len(mixed)
+    sent, shrinks, shares = _allocated(
+        allocation, unknowns[last:], units.alice_of, put_back(in_blocks, free)
+    )
+
     Y, amplified = beside(product(H, sent), noise), product(signal_power, sent)
-    (rates, gradients), probed = message_rates(goal, rows(Y, 0, first)), rows(Y, first, Y.shape[2])
-    found = built_in(units, goal, rates, sent, probed, surface_power + inner(sent, amplified))
+    rates, gradients = row_rates(goal.table, goal.edges, rows(Y, 0, first))
+    probed, surface_power = rows(Y, first, Y.shape[2]), surface_power + inner(sent, amplified)
+    found = built_in(units, goal, rates, shares, sent, probed, surface_power)
     cost, slopes = limited_cost(terms, penalties, found[0])
 
-    in_rates, dW, in_probed, in_power = built_in_slopes(units, goal, found, sent, probed, slopes)
-    dY = above(signal_slopes(goal, gradients, in_rates), in_probed)
-    dY, in_noise, dW = dY[:columns], dY[columns:], add(dW, 2 * in_power, amplified)
-    along = inner(sent, add(dW, 1.0, adjoint_product(H, dY)))
-    gradient[-1] = -along * math.tanh(backoff)
-    dW = scaled(shrink, add(dW, -along / inner(sent, sent), sent))
+    in_rates, in_shares, dW, in_probed, in_power = built_in_slopes(
+        units, goal, found, shares, sent, probed, slopes
+    )
+    dY = above(signal_slopes(goal.table, goal.edges, gradients, in_rates), in_probed)
+    dY, in_noise, dW = dY[: len(sent)], dY[len(sent) :], add(dW, 2 * in_power, amplified)
+    dW, chosen = add(dW, 1.0, adjoint_product(H, dY)), (sent, shrinks, shares)
+    _allocation_slopes(
+        allocation, unknowns[last:], units.alice_of, chosen, dW, in_shares, gradient[last:]
+    )
+    dW = picked(in_blocks, dW)
     pulled = product(filters, dW)
     kept = add(dW, -1.0, adjoint_product(G, pulled))
     missed = add(kept_as_it_was, -1.0, product(G, free))
     dG = add(product(missed, adjoint(kept)), -1.0, product(pulled, adjoint(free)))
-    dH = add(product(dY, adjoint(sent)), 1.0, adjoint_product(P, dG))
+    dH = add(product(dY, adjoint(sent)), 1.0, adjoint_product(P, put_back(in_heard, dG)))
     if blocks.active:
         in_signal = scaled(in_power, product(sent, adjoint(sent)))
         in_Theta = through_slope(links, Theta, V, (dH, in_noise, in_signal, in_power))
-        in_blocks = blocks_gradient(blocks, (Theta, X, K), in_Theta)
+        in_surface = blocks_gradient(blocks, (Theta, X, K), in_Theta)
         for i in range(split):
-            gradient[i] = in_blocks[i]
+            gradient[i] = in_surface[i]
     else:
         surface_gradient(surface, K, V, product(dH, adjoint(surface.a)), gradient)
     dW0 = add(kept, 1.0, adjoint_product(G0, pulled))
@@ -137,6 +154,70 @@ def request_cost(parts: FusedRequest, unknowns: Reals) -> tuple[float, Reals, Re
         slope = in_mixture[mixed[i, 2], mixed[i, 0], mixed[i, 1]]
         gradient[mixing + 2 * i], gradient[mixing + 2 * i + 1] = slope.real, slope.imag
     return cost, gradient, found[0]
+
+
+@inlined
+def _allocated(
+    allocation: Allocation, unknowns: Reals, alice_of: Array, free: Stack
+) -> tuple[Stack, Reals, Reals]:
+    """What is sent, the factor on each Alice's rows of `free` that gives it, and the shares."""
+    (ceilings, backoffs, roots), (columns, count, antennas) = allocation, free.shape
+    shrinks, sent = _by_alice(alice_of, free, free), zeros(columns, count, antennas)
+    for a in range(shrinks.size):
+        shrinks[a] = (
+            np.sqrt(count / shrinks[a]) * ceilings[a] / math.cosh(backoffs[a] + unknowns[a])
+        )
+    for j in range(columns):
+        for n in range(count):
+            for i in range(antennas):
+                sent[j, n, i] = times(shrinks[alice_of[i]], free[j, n, i])
+    shares, total = roots.copy(), 0.0
+    for k in range(roots.size):
+        root = roots[k] + unknowns[shrinks.size + k]
+        shares[k], total = root * root, total + root * root
+    for k in range(roots.size):
+        shares[k] /= total
+    return sent, shrinks, shares
+
+
+@inlined
+def _allocation_slopes(
+    allocation: Allocation,
+    unknowns: Reals,
+    alice_of: Array,
+    allocated: tuple[Stack, Reals, Reals],
+    dW: Stack,
+    in_shares: Reals,
+    out: Reals,
+) -> None:
+    """Put the gradient in b and u in `out`, and turn dW into the slope in the free W."""
+    (_, backoffs, roots), (sent, shrinks, shares) = allocation, allocated
+    along, powers = _by_alice(alice_of, sent, dW), _by_alice(alice_of, sent, sent)
+    for a in range(along.size):
+        out[a] = -along[a] * math.tanh(backoffs[a] + unknowns[a])
+    for j in range(len(dW)):
+        for n in range(dW.shape[1]):
+            for i in range(alice_of.size):
+                radial = times(along[alice_of[i]] / powers[alice_of[i]], sent[j, n, i])
+                dW[j, n, i] = times(shrinks[alice_of[i]], dW[j, n, i] - radial)
+    mean, total = 0.0, 0.0
+    for k in range(roots.size):
+        root = roots[k] + unknowns[along.size + k]
+        mean, total = mean + shares[k] * in_shares[k], total + root * root
+    for k in range(roots.size):
+        root = roots[k] + unknowns[along.size + k]
+        out[along.size + k] = 2 * root * (in_shares[k] - mean) / total
+
+
+@kernel
+def _by_alice(alice_of: Array, A: Stack, B: Stack) -> Reals:
+    """Re <A, B> on each Alice's rows. A trace is added, so that a silent one can divide."""
+    out = np.full(alice_of[-1] + 1, 1e-300)
+    for j in range(len(A)):
+        for n in range(A.shape[1]):
+            for i in range(alice_of.size):
+                out[alice_of[i]] += complex_multiply(A[j, n, i].conjugate(), B[j, n, i]).real
+    return out
 
 
 @kernel

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from ...._linalg import Array
+from ...objective import mean_cost
 from ...run import BITS
 from ...stages import Stage
 from ..parts import Goal
-from ..quantities.rate_kernels import mean_cost
 
 # The sharpness of a soft minimum that has multipliers: per nat, or per the rate if that is less.
 _SHARPNESS = 5.0
@@ -33,7 +33,7 @@ class SecrecyGoal(Goal):
             self._sharpness = self._sharpness or _SHARPNESS / level
             # To weigh a term of a soft minimum is to shift its rate.
             shifts = np.log(self._shares / self._shares.sum()) / (self._sharpness * goal.weights)
-            return mean_cost(goal._replace(sharpness=self._sharpness), quantities - np.diag(shifts))
+            return mean_cost(goal._replace(sharpness=self._sharpness), quantities - shifts)
         return mean_cost(goal, quantities)
 
     def merit(self, cost: float) -> float:
@@ -42,10 +42,10 @@ class SecrecyGoal(Goal):
     def after_chart(self, quantities: Array) -> float:
         if not (self.stage.goal.sharpness == math.inf and self.stage.goal.minimum):
             return 0.0
-        shares = -self.at(quantities)[1][0].diagonal() / self.stage.goal.weights
+        shares = -self.at(quantities)[1][0] / self.stage.goal.weights
         weighted, sharpness, self._sharpness = self._weighted(quantities), self._sharpness, 0.0
         self._shares = np.maximum(shares, 1e-3 * self._shares / self._shares.sum()) + 1e-30
         return float(sharpness * shares @ (weighted - shares @ weighted) ** 2)
 
     def _weighted(self, rates: Array) -> Array:
-        return self.stage.goal.weights * rates[0].diagonal()
+        return self.stage.goal.weights * rates[0]

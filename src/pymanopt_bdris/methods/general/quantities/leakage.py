@@ -13,11 +13,12 @@ import numpy as np
 
 from ...._linalg import Array, complex_normal
 from ....kernels.stacks import by_columns
+from ....model.network import Network
 from ....model.problem import Problem
+from ....model.table import table_of
 from ....model.worst_case import ErrorLayout, by_rank, first_errors, gradient_ascent, heard_with
-from ...objective import RateObjective
+from ...rate_kernel import row_rates, signal_slopes
 from ...stages import Stage
-from .rate_kernels import message_rates
 
 # [channel, message, Eve], and the map from a slope in that to those in what is known and the roots.
 Rated = tuple[Array, Callable[[Array], tuple[Array, Array]]]
@@ -77,7 +78,8 @@ class OverErrors(abc.ABC):
     _errors = np.zeros(0)  # until the first review
 
     def __init__(self, problem: Problem) -> None:
-        self._problem = problem
+        self._problem, streams = problem, max(problem.network.stream_counts(problem.streams))
+        self._alone = table_of(Network((0, 1), (1.0,)), streams)
 
     def at(self, known: Array, roots: Array, stage: Stage) -> Rated:
         rates, in_heard = self._leak(heard_with(known, roots, errors := self._errors))
@@ -97,10 +99,9 @@ class OverErrors(abc.ABC):
 
     def _leak(self, Y: Array) -> tuple[Array, Array]:
         """The rate of each signal and its slope. The kernel takes each for a lone Bob's channel."""
-        alone = RateObjective(
-            np.array([0, Y.shape[-2]]), 0, self._problem.streams, np.ones(1), False, 1.0
-        )
-        rates, slopes = message_rates(alone, by_columns(Y.reshape(-1, *Y.shape[-2:])))
+        table, edges = self._alone, np.array([0, Y.shape[-2]])
+        rates, gradients = row_rates(table, edges, by_columns(Y.reshape(-1, *Y.shape[-2:])))
+        slopes = signal_slopes(table, edges, gradients, np.ones(rates.shape))
         return rates.reshape(Y.shape[:-2]), slopes.transpose(1, 2, 0).reshape(Y.shape)
 
 

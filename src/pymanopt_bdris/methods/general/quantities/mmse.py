@@ -7,6 +7,7 @@ from scipy.linalg.lapack import zposv
 
 from ...._linalg import Array, adjoint, norm
 from ....model.problem import Problem
+from ....model.table import interfering, table_of
 
 # Past this sum of SNRs, forming G G^H would cost too many digits.
 LOUD = 1e9
@@ -35,22 +36,26 @@ def filters(G: Array) -> Array:
     if len(G) == 1:
         return mean_square_errors(G[0])[1][None]
     if norm(G) ** 2 < LOUD:
+        if G.shape[1] > G.shape[2]:
+            return G @ np.linalg.inv(adjoint(G) @ G + np.eye(G.shape[2]))
         return np.linalg.solve(G @ adjoint(G) + np.eye(G.shape[1]), G)
     U, sigma, Vh = np.linalg.svd(G, full_matrices=False)
     return (U * (sigma / (1 + sigma**2))[:, None]) @ Vh
 
 
 def receivers(problem: Problem, Y: Array) -> list[Array]:
-    """For each Bob, the matrix P for which |P dY|^2 is about what a little more interference costs.
+    """For each message and each Bob who decodes it, a P for which interference dY costs |P dY|^2.
 
     Its rows are his MMSE receivers, over the root of their error. Y is what all hear, whitened.
     """
-    network, streams, found = problem.network, problem.streams, []
-    for k, rows in enumerate(network.rows[: network.bobs]):
-        own, others = slice(k * streams, (k + 1) * streams), Y[..., rows, :].copy()
-        others[..., own] = 0
-        quieter = whitener(others)
-        U, sigma, _ = np.linalg.svd(quieter @ Y[..., rows, own], full_matrices=False)
+    network, table, found = problem.network, table_of(problem.network, problem.streams), []
+    others, owners = interfering(table, slice(table.first[-1]), Y.shape[-1]), problem.owners
+    for (message, bob), is_other in zip(
+        np.argwhere(network.decoders).tolist(), others, strict=True
+    ):
+        quieter = whitener((heard := Y[..., network.rows[bob], :]) * is_other)
+        own = heard[..., np.flatnonzero(owners == message)]
+        U, sigma, _ = np.linalg.svd(quieter @ own, full_matrices=False)
         useful = (sigma / np.hypot(1, sigma))[..., None, :]
         found.append(adjoint(U * useful) @ quieter)
     return found

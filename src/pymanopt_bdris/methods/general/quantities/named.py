@@ -1,5 +1,6 @@
 """The quantities that a request can name, as one vector in the user's units."""
 
+from collections.abc import Callable
 from typing import Any
 
 import autograd.numpy as anp
@@ -10,6 +11,7 @@ from ....kernels.stacks import by_columns
 from ....model.problem import Problem
 from ....model.quantities import Candidate
 from ....model.request import Request
+from ....model.splitting import best_shares
 from ....model.vocabulary import BUILT_IN
 from ...stages import Stage
 from ..parts import Differentiated, Goal, Quantities, Response, Stiffness
@@ -21,9 +23,15 @@ from .uncertain import quantities_of
 # The share of a power's weight in the cost that counts as the price of any change in W.
 _POWERS = 0.3
 
+_WithShares = tuple[Array, Callable[[Array], tuple[Response, Array, Array]]]
+
 
 class NamedQuantities(Quantities):
-    """Every quantity by name, as one vector. `Request.places` has its layout."""
+    """Every quantity by name, as one vector. `Request.places` has its layout.
+
+    Attributes:
+        shares: each user's fraction of the common message, or none without rate splitting.
+    """
 
     def __init__(self, problem: Problem, request: Request) -> None:
         self._problem, self._request = problem, request
@@ -33,6 +41,8 @@ class NamedQuantities(Quantities):
         self.rates, self._places = quantities_of(plain), request.places
         self._usual = RatesInWhiteNoise(plain.nominal if plain.has_uncertain_eve else plain)
         self.can_fuse = not (problem.csi.errors or problem.csi.eve_draws or request.own)
+        users = problem.network.users
+        self.shares = np.full(users * (problem.network.access == "rsma"), 1 / users)
         antennas, self._first = problem.channels.antennas_by_probe, problem.network.edges[-1]
         self._probe_of = np.repeat(np.arange(len(antennas)), antennas or 0)
         capped = [x.entry for x in request.limits if x.name == "received" and x.side > 0]
@@ -40,20 +50,32 @@ class NamedQuantities(Quantities):
         self._probes = slice(self._first, self._first + sum(antennas))
 
     def at(self, response: Response, W: Array, stage: Stage) -> Differentiated:
-        values, back = self._built_in(response, W, stage)
+        values, back = self.at_shares(response, W, self.shares, stage)
+        return values, lambda slopes: back(slopes)[:2]
+
+    def at_shares(self, response: Response, W: Array, shares: Array, stage: Stage) -> _WithShares:
+        """The values for these shares of a common message. The map has the slope in them too."""
+        values, back = self._built_in(response, W, shares, stage)
         if not self._request.own:
             return values, back
         with np.errstate(all="ignore"):  # A step to where they are not finite is refused.
             Theta = response.noise[-1:] * self._request.reads_theta
             own, to_design = with_slopes(self._own, W, response.H[:, self._first :], values, *Theta)
 
-        def through_own(slopes: Array) -> tuple[Response, Array]:
+        def through_own(slopes: Array) -> tuple[Response, Array, Array]:
             dW, dH, in_values, *dTheta = to_design(slopes[len(values) :])
-            slope, in_W = back(slopes[: len(values)] + in_values)
+            slope, in_W, in_shares = back(slopes[: len(values)] + in_values)
             slope.H[:, self._first :] += dH
-            return Response(slope.H, (*slope.noise, *dTheta)), dW + in_W
+            return Response(slope.H, (*slope.noise, *dTheta)), dW + in_W, in_shares
 
         return np.concatenate([values, own]), through_own
+
+    def best_shares(self, response: Response, W: Array, stage: Stage) -> Array:
+        """The shares of the common message that suit this design."""
+        none, whole = (self._built_in(response, W, self.shares**0 * x, stage)[0] for x in (0, 1))
+        places = {name: self._places[name] for name in ("secrecy_rates", "rates_bob", "rates_eve")}
+        rates = {x: np.append(none[at], (whole - none)[at.start]) for x, at in places.items()}
+        return best_shares(self._problem, rates)
 
     def add_worst_cases(self, response: Response, W: Array, stage: Stage) -> float:
         if not self._problem.has_uncertain_eve:
@@ -66,7 +88,7 @@ class NamedQuantities(Quantities):
         problem, places, stage = self._problem, self._places, goal.stage
         firm = goal.curvatures(values)
         units = self.units(stage)
-        bobs, rest = problem.network.bobs, slice(places["antenna_powers"].start, None)
+        bobs, rest = problem.network.users, slice(places["antenna_powers"].start, None)
         powers, own = firm[rest] @ abs(values[rest]), slice(places["efficiency"].stop, None)
         if problem.csi.correlated:
             return Stiffness(0 * response.H[:, :, :1].mT, powers, firm.sum())
@@ -74,39 +96,46 @@ class NamedQuantities(Quantities):
         secrecy += firm[places["efficiency"]] / spent(units, values[places["total_power"].start])
         secrecy += firm[own] @ abs(values[own]) / (bobs + values[places["rates_bob"]].sum())
         heard, leaks = (BITS * (secrecy + firm[places[x]]) for x in ("rates_bob", "rates_eve"))
+        if self.shares.size:
+            heard = np.append(heard, self.shares @ (heard + BITS * firm[3 * bobs + 1 :][:bobs]))
         (H, _), W, _, _ = widened(problem, response, W)
         rows = self._usual.weighted_stiffness(H[:, : self._first], W, stage, heard, leaks.mean())
         probes = firm[places["received"]][self._probe_of] * units.heard * problem.count
         quiet = np.eye(response.H.shape[1] - self._first)[: len(probes)] * probes[:, None] ** 0.5
         P = block_diagonal(rows.P, quiet[None, self._is_capped]) if quiet.shape[1] else rows.P
-        return Stiffness(P, rows.price + _POWERS * powers, rows.weight + _POWERS * powers / bobs)
+        price, weight = rows.price + _POWERS * powers, rows.weight + _POWERS * powers / bobs
+        return Stiffness(P, price, weight, rows.spared)
 
     def units(self, stage: Stage) -> PowerUnits:
         """The factors that give watts. A capped probe is turned down as Eve is."""
         problem, asked = self._problem, self._request.asked
         heard = problem.noises[0] / problem.count / stage.attenuation**self._is_capped
         costs = float(asked.static_power or 1), float(asked.power_efficiency)
-        return PowerUnits(problem.power / problem.count, heard, self._probe_of, *costs)
+        return PowerUnits(
+            problem.power / problem.count, problem.alice_of, heard, self._probe_of, *costs
+        )
 
     def _of_receivers(self, response: Response) -> Response:
         return Response(response.H[:, : self._first], response.noise)
 
-    def _built_in(self, response: Response, W: Array, stage: Stage) -> Differentiated:
+    def _built_in(self, response: Response, W: Array, shares: Array, stage: Stage) -> _WithShares:
         response, sent, surface_power, to_design = widened(self._problem, response, W)
         H, goal, units = response.H, stage.goal, self.units(stage)
         rates, to_signals = self.rates.at(self._of_receivers(response), sent, stage)
         signals = by_columns(W), by_columns(H[:, self._probes] @ sent)
-        found = built_in(units, goal, rates, *signals, surface_power)
+        found = built_in(units, goal, rates, shares, *signals, surface_power)
 
-        def back(slopes: Array) -> tuple[Response, Array]:
-            in_rates, *in_signals, in_power = built_in_slopes(units, goal, found, *signals, slopes)
+        def back(slopes: Array) -> tuple[Response, Array, Array]:
+            in_rates, in_shares, *in_signals, in_power = built_in_slopes(
+                units, goal, found, shares, *signals, slopes
+            )
             slope, dW = to_signals(in_rates)
             in_W, dY = (x.transpose(1, 2, 0) for x in in_signals)
             dH = np.zeros_like(H)
             dH[:, : self._first], dH[:, self._probes] = slope.H, dY @ adjoint(sent)
             dW = dW + adjoint(H[:, self._probes]) @ dY
             slope, dW = to_design(Response(dH, slope.noise), dW, in_power)
-            return slope, dW + in_W
+            return slope, dW + in_W, in_shares
 
         return found[0], back
 

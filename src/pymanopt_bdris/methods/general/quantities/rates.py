@@ -1,9 +1,7 @@
-"""Each receiver's rate on each message, in nats, as an array [channel, message, receiver].
-
-The Bobs come first, and then the Eves of each draw in turn.
-"""
+"""The rate in each row of the table of who hears what, in nats, as an array [channel, row]."""
 
 from collections.abc import Callable
+from itertools import accumulate, pairwise
 from typing import Any
 
 import autograd.numpy as anp
@@ -11,14 +9,15 @@ import numpy as np
 from autograd import make_vjp
 from autograd.builtins import tuple as traced_tuple
 
-from ...._linalg import Array, adjoint, block_diagonal, norms
+from ...._linalg import Array, adjoint, norms
 from ....kernels.stacks import by_columns
 from ....model import rates
 from ....model.problem import Problem
+from ....model.table import interfering
+from ...rate_kernel import row_rates, signal_slopes
 from ...stages import Stage
 from ..parts import Differentiated, Goal, Quantities, Response, Stiffness
 from .mmse import receivers, whitener
-from .rate_kernels import message_rates, signal_slopes
 
 
 def rates_part(problem: Problem) -> Quantities:
@@ -37,10 +36,11 @@ class RatesInWhiteNoise(Quantities):
     def at(self, response: Response, W: Array, stage: Stage) -> Differentiated:
         problem, white = self._problem, self.whitening(W, stage)
         Y = (H := self.with_draws(response.H) * white) @ W
-        values, gradients = message_rates(stage.goal, by_columns(Y))
+        values, gradients = row_rates(stage.goal.table, stage.goal.edges, by_columns(Y))
 
         def back(slopes: Array) -> tuple[Response, Array]:
-            dY = signal_slopes(stage.goal, gradients, slopes).transpose(1, 2, 0)
+            dY = signal_slopes(stage.goal.table, stage.goal.edges, gradients, slopes)
+            dY = dY.transpose(1, 2, 0)
             dW, dH = adjoint(H) @ dY, (white * dY) @ adjoint(W)
             if problem.csi.errors:  # Their noise grows with |W|^2 and with |A W|^2.
                 along = np.vecdot(dY, Y).real[..., None] * white**2 * _louder(stage, self._is_bob)
@@ -59,15 +59,27 @@ class RatesInWhiteNoise(Quantities):
     def weighted_stiffness(
         self, H: Array, W: Array, stage: Stage, own: Array, leaks: float
     ) -> Stiffness:
-        """The stiffness if each Bob's `own` rate and the Eves' `leaks` have these weights."""
+        """The stiffness if each message's `own` rate and the Eves' `leaks` have these weights."""
         problem, white = self._problem, self.whitening(W, stage)[:, : H.shape[1]]
-        Y, eves = white * (H @ W), problem.network.rows[problem.network.bobs :]
-        bobs = [P * weight**0.5 for P, weight in zip(receivers(problem, Y), own, strict=True)]
-        masks = np.arange(W.shape[2]) >= problem.network.cancels * len(bobs) * problem.streams
-        P = block_diagonal(*bobs, *(whitener(Y[:, rows] * masks) * leaks**0.5 for rows in eves))
+        network, table, Y = problem.network, stage.goal.table, white * (H @ W)
+        decoded, counts = np.argwhere(network.decoders).tolist(), np.diff(table.first)
+        filters = receivers(problem, Y)
+        parts = [
+            (r, P * (own[m] / counts[m]) ** 0.5) for (m, r), P in zip(decoded, filters, strict=True)
+        ]
+        masks = np.arange(W.shape[2]) >= network.cancels * table.sets.shape[1]
+        for r in range(network.bobs, len(network.rows)):
+            parts.append((r, whitener(Y[:, network.rows[r]] * masks) * leaks**0.5))
+        ends = list(accumulate((each.shape[1] for _, each in parts), initial=0))
+        P = np.zeros((len(Y), ends[-1], Y.shape[1]), complex)
+        for (r, each), (first, last) in zip(parts, pairwise(ends), strict=True):
+            P[:, first:last, network.rows[r]] = each
+        spared = ~interfering(
+            table, np.repeat(range(len(decoded)), np.diff(ends)[: len(decoded)]), W.shape[2]
+        )
         prices = (norms(P @ Y) ** 2 / (1 + abs(Y).max(axis=(1, 2)) ** 2))[:, None, None]
         price = prices.mean() if problem.channels.shares_power else prices
-        return Stiffness(P * white.mT, price, own.mean())
+        return Stiffness(P * white.mT, price, own.mean(), spared)
 
     def with_draws(self, H: Array) -> Array:
         if not self._problem.csi.eve_draws:
@@ -97,19 +109,19 @@ class RatesInCorrelatedNoise(Quantities):
         self._problem = problem
 
     def at(self, response: Response, W: Array, stage: Stage) -> Differentiated:
-        problem, bobs = self._problem, self._problem.network.bobs
+        problem, decoded = self._problem, int(stage.goal.table.first[-1])
         fainter = _louder(stage, np.arange(response.H.shape[1])[:, None] < problem.bob_rows) ** -0.5
 
-        def by_message(W: Array, H: Array, *noise: Array) -> Array:
+        def by_row(W: Array, H: Array, *noise: Array) -> Array:
             heard = rates.signals(problem, fainter * (H @ W), W, noise)
-            own, eves = rates.message_rates(problem.network, heard, rates.traced_capacity)
-            own = anp.reshape(anp.array(own), (bobs, -1, 1)) * np.eye(bobs)[:, None]
-            shape = bobs, problem.network.eves, problem.csi.eve_draws or 1, problem.count
-            eves = anp.transpose(anp.reshape(anp.array(eves), shape), (3, 0, 2, 1))
-            leaks = anp.reshape(eves, (problem.count, bobs, shape[1] * shape[2]))
-            return anp.concatenate([anp.swapaxes(own, 0, 1), leaks], axis=2)
+            each = rates.row_rates(problem.network, heard, rates.traced_capacity)
+            own = anp.reshape(anp.array(each[:decoded]), (decoded, problem.count))
+            messages, draws = len(problem.network.decoders), problem.csi.eve_draws or 1
+            shape = messages, problem.network.eves, draws, problem.count
+            leaks = anp.swapaxes(anp.reshape(anp.array(each[decoded:]), shape), 1, 2)
+            return anp.transpose(anp.concatenate([own, anp.reshape(leaks, (-1, problem.count))]))
 
-        return differentiated(by_message, response, W)
+        return differentiated(by_row, response, W)
 
 
 def _louder(stage: Stage, is_bob: Array) -> Array:

@@ -32,20 +32,18 @@ class RatesWithUncertainEve(Quantities):
         if not self._layout:
             self.add_worst_cases(response, W, stage)
         assert self._layout
-        layout, eves, bobs = (
-            self._layout,
-            self._problem.receivers[1],
-            len(stage.goal.weights),
-        )
+        layout, eves, decoded = self._layout, self._problem.receivers[1], stage.goal.table.first[-1]
         signals, fainter = layout.signals(W, response.noise), stage.attenuation**-0.5
         roots, to_grams = _roots(grams(signals))
         values, to_signals = self._nominal.at(response, W, stage)
         known = layout.known(response.H @ W)
-        values[..., bobs:], to_parts = self._leaks.at(fainter * known, fainter * roots, stage)
+        leaks, to_parts = self._leaks.at(fainter * known, fainter * roots, stage)
+        values[:, decoded:] = leaks.reshape(len(leaks), -1)
 
         def back(slopes: Array) -> tuple[Response, Array]:
-            slope, dW = to_signals(slopes * (np.arange(slopes.shape[2]) < bobs))
-            in_known, in_roots = (fainter * each for each in to_parts(slopes[..., bobs:]))
+            slope, dW = to_signals(slopes * (np.arange(slopes.shape[1]) < decoded))
+            in_leaks = slopes[:, decoded:].reshape(leaks.shape)
+            in_known, in_roots = (fainter * each for each in to_parts(in_leaks))
             dY = ((layout.rows.mT @ in_known).sum(axis=2) @ layout.columns.mT).sum(axis=1)
             slope.H[:, eves] += dY @ adjoint(W)
             dW, noise = dW + adjoint(response.H[:, eves]) @ dY, slope.noise
