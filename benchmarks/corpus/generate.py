@@ -73,6 +73,35 @@ class Draw:
         self.solve["hardware"] = ["tree", self.pick([0, 1, 2, "varactor"])]
         return self
 
+    def network(self, kind):
+        """Alices and Bobs at random places near the surface, in place of the paper's two."""
+        bobs, pick = self.bobs, self.pick
+        alices = {"pairs": bobs, "uplinks": bobs, "cells": pick([2, 3]), "jammers": 2}.get(kind, 1)
+        receivers = 1 if kind == "uplinks" else bobs
+        for node, count, left in (("alice", alices, 30), ("bob", receivers, 52)):
+            self.scenario[node] = (
+                self.rng.uniform([left, -12], [left + 14, 0], (count, 2)).round(1).tolist()
+            )
+        antennas = {"uplinks": [2, 3, 4], "pairs": [1, 2, 3]}.get(kind, [1, 1, 2])
+        self.scenario |= {"bobs": receivers, "bob_antennas": pick(antennas)}
+        self.scenario["transmit_antennas"] = pick([1, 2, 3] if alices > 1 else [1, 2, 4])
+        if "sectors" in self.scenario:
+            self.scenario["bob_sectors"] = [k % 2 for k in range(receivers)]
+            self.scenario["alice_sectors"] = [k % 2 for k in range(alices)]
+        if kind == "cells":  # Each Bob is served by one Alice, or by two together.
+            senders = [[k % alices, (k + self.chance(0.3)) % alices] for k in range(bobs)]
+            self.solve["messages"] = [[each, k] for k, each in enumerate(senders)]
+        elif kind == "jammers":
+            self.solve |= {"messages": [[0, k] for k in range(bobs)], "artificial_noise": [0, 1]}
+        elif kind == "multicast":
+            self.bobs = pick([1, 2])
+            self.solve["messages"] = [
+                [0, list(range(k, bobs, self.bobs))] for k in range(self.bobs)
+            ]
+        elif kind != "pairs":
+            self.solve["access"] = pick(["linear", "sic", "sic"]) if kind == "uplinks" else kind
+        return self
+
     def limits(self, seed, few=False):
         """With `few`, the design known is for a sum, so only some Bobs have floors."""
         self.scenario["probe"] = PROBES
@@ -108,6 +137,8 @@ class Draw:
 
 
 FEW, MANY = [1, 2, 2, 3, 3, 4], ["subcarriers", "fading_draws"]
+LOW, DECODING = (0, 1, 2, 3), ["noma", "rsma", "multicast"]
+NETWORKS = ["pairs", "cells", "uplinks", *DECODING]
 # The number of problems of each kind, and how one is drawn from a seed.
 KINDS = {
     "one Bob": (30, lambda s: Draw(s, [1], [1, 2, 3]).other_models()),
@@ -135,6 +166,15 @@ KINDS = {
     "tiny rates": (16, lambda s: Draw(s, [2, 3, 4], [0, 1, 2], (-3, -1))),
     "tiny limits": (12, lambda s: Draw(s, [2, 3, 4], [0, 1, 2], (-2, 0)).limits(s)),
     "noisy amplifiers": (10, lambda s: Draw(s, FEW, powers=(2, 3)).amplifiers(noises=[1e-3, 0.1])),
+    "pairs": (30, lambda s: Draw(s, [2, 3, 4, 6, 8], [0, 0, 1], LOW).network("pairs")),
+    "cells": (20, lambda s: Draw(s, [3, 4, 6], [0, 0, 1], LOW).network("cells")),
+    "uplinks": (16, lambda s: Draw(s, [2, 3, 4, 6], [0, 0, 1], LOW).network("uplinks")),
+    "jammers": (12, lambda s: Draw(s, [1, 1, 2], [1, 2], LOW).network("jammers")),
+    "decoding": (30, lambda s: Draw(s, [2, 3, 4, 5], [0, 0, 1], LOW).network(DECODING[s % 3])),
+    "network limits": (
+        30,
+        lambda s: Draw(s, [2, 3, 4], [0, 0, 1], LOW).network(NETWORKS[s % 6]).limits(s),
+    ),
 }
 
 

@@ -18,6 +18,8 @@ def solved(problem, **options):
         asked["amplifiers"] = bdris.Amplifiers(*asked["amplifiers"])
     if isinstance(errors := asked.get("csi_error"), dict) and "outage" not in asked:
         asked["csi_error"] = {link: bdris.Bounded(e["bounded"]) for link, e in errors.items()}
+    if "messages" in asked:
+        asked["messages"] = [bdris.Message(*each) for each in asked["messages"]]
     if "hardware" in asked:
         topology, bits = asked["hardware"]
         parts = {0: bdris.Ideal(), "varactor": bdris.Varactor()}.get(bits)

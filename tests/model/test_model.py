@@ -60,7 +60,7 @@ def test_a_change_to_eve_leaves_bobs_links_alone():
 
 @pytest.mark.parametrize(
     ("change", "message"),
-    [({"elements": 0}, "elements"), ({"bob": (50, 2)}, "both at"), ({"eve": 3}, "position"),
+    [({"elements": -1}, "elements"), ({"bob": (50, 2)}, "both at"), ({"eve": 3}, "position"),
      ({"rician_factor": -1}, "rician_factor"), ({"elements": 10**9}, "limit")],
 )  # fmt: skip
 def test_bad_scenarios(change, message):

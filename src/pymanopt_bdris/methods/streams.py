@@ -4,12 +4,19 @@ At high SNR a stream that Eve hears better than Bob costs a fixed number of bits
 power, so it has almost no gradient. No descent removes it; these moves do.
 """
 
+from collections.abc import Iterator
+from itertools import product
+
 import numpy as np
 
-from .._linalg import Array, complex_normal, norm
+from .._linalg import Array, adjoint, complex_normal, norm
 from ..model.problem import Problem
 from ..model.rates import white_signals
 from .run import Design
+
+# A stream is off below this share of the power that a first guess gives it. So many of the faintest
+# that are on may make way for another. The rest keep this share of their amplitude.
+_OFF, _LEAVING, _KEPT = 1e-4, 3, 0.7
 
 
 def stream_rates(problem: Problem, design: Design) -> tuple[Array, Array]:
@@ -49,3 +56,21 @@ def widened(design: Design, places: list[int], rng: np.random.Generator | None =
         new *= 0.1 / norm(new)
     W = np.insert(design.W, places, new, axis=2)
     return Design(W / (norm(W) / len(W) ** 0.5), design.surface)
+
+
+def switched(problem: Problem, W: Array, guess: Array) -> Iterator[Array]:
+    """W with each message's next stream taken from the `guess`: alone, and then for a faint one."""
+    owners, W, idle, faintest = problem.owners, W.copy(), [], []
+    needed = problem.request.bobs_in_need if problem.request else ()
+    for message in range(len(problem.network.messages)):
+        own = np.flatnonzero(owners == message)
+        W[..., own] = W[..., own] @ adjoint(np.linalg.svd(W[..., own], full_matrices=False)[2])
+        has, full = ((abs(X[..., own]) ** 2).sum(axis=(0, 1)) for X in (W, guess))
+        used = int((has > _OFF * full).sum())
+        idle += own[used : used + 1].tolist()
+        if used > (message in needed):
+            faintest.append((has[used - 1] / full[used - 1], own[used - 1]))
+    columns = np.arange(len(owners))
+    for old, new in product([-1, *(column for _, column in sorted(faintest)[:_LEAVING])], idle):
+        if old < 0 or owners[old] != owners[new]:
+            yield np.where(columns == new, guess, _KEPT * W * (columns != old))

@@ -43,7 +43,7 @@ def with_request(problem: Problem, conditions: Conditions, in_full: bool = False
         return problem
     kinds = ("probe",) * bool(channels.probes) + ("bob", "eve") * bool(conditions.quantities)
     listening = problem.rewhitened(problem.csi.correlated, listeners=kinds) if kinds else problem
-    request = _request(listening, conditions)
+    request = request_for(listening, conditions)
     if request.reads_theta and not (conditions.reciprocal or conditions.amplifiers):
         raise InputError(
             "With reciprocal=False, a quantity cannot read Theta. Use the channels or the signals."
@@ -52,7 +52,8 @@ def with_request(problem: Problem, conditions: Conditions, in_full: bool = False
     return problem if is_plain and not in_full else replace(listening, request=request)
 
 
-def _request(problem: Problem, asked: Conditions) -> Request:
+def request_for(problem: Problem, asked: Conditions) -> Request:
+    """The request of these conditions, for a problem that has the listeners which they need."""
     trial = _trial(problem, asked)
     values, functions = dict((design := trial(1.0))._values), asked.quantities or {}
     own = {name: _checked_value(name, function, design) for name, function in functions.items()}

@@ -11,7 +11,7 @@ from ..bounds.singular_values import upper_bound
 from ..methods.auto import is_crowd
 from ..methods.rewritings.selection import Selection
 from ..methods.run import Design
-from ..methods.streams import widened
+from ..methods.streams import switched, widened
 from ..model.band import powers_of
 from ..model.surface import Surface
 from ..model.variants import at_power, in_direct_links, on_channels, with_surface
@@ -33,6 +33,8 @@ SMALL = 0.3
 _NO_SECRECY = 1e-6
 # Limits that are missed by less than this share get three times as many starts again.
 _NEAR_MISS = 0.05
+# The most changes of the streams in use that are tried.
+_SWITCHES = 12
 
 
 def fewer_columns(search: Search, leader: Scored) -> Iterator[Scored]:
@@ -77,6 +79,33 @@ def one_bob_alone(search: Search, leader: Scored) -> Iterator[Scored]:
         is_rival = is_rival and search.answer_to(one, 1).rates.secrecy_rate > _RIVALLING * rate
         if is_rival and (found := search.answer_to(one)).rates.secrecy_rate > rate:
             yield search.resume(alone.invert(found.run.design))
+
+
+def switched_streams(search: Search, leader: Scored) -> Iterator[Scored]:
+    """The leader with a stream switched on, perhaps in place of another, for as long as that gains.
+
+    Switching one off by itself gained nothing on the corpus, since a descent does that.
+    """
+    from ..methods.general.beamformers.kinds import first_guess
+
+    problem, design, monitor = search.problem, leader.run.design, search.monitor.silent()
+    if not (problem.network.traffic and problem.network.objective == "sum" and leader.is_feasible):
+        return
+    solver, rng = search.solver_for(design), np.random.default_rng(search.seed)
+
+    def neighbours(design: Design) -> Iterator[Design]:
+        H = problem.D + problem.F @ problem.reflection(design.surface)(problem.A)
+        each = switched(problem, design.W, first_guess(problem, H, rng))
+        return (Design(W, design.surface) for W in each)
+
+    untried, record = neighbours(design), None
+    for _ in range(_SWITCHES):
+        if monitor.is_over or not (near := next(untried, None)):
+            return
+        record = record or solver.enter_from(design, monitor).merit
+        if (entry := solver.enter_from(near, monitor)).merit > record * (1 + _WORTHWHILE):
+            yield (found := search.checked(entry.finish()))
+            untried, record = neighbours(found.run.design), entry.merit
 
 
 def each_channel_anew(search: Search, leader: Scored) -> Iterator[Scored]:

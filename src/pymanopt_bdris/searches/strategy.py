@@ -17,6 +17,7 @@ STRATEGY = Strategy(
         moves.one_bob_alone,
         moves.no_limit_binds,
         moves.other_users,
+        moves.switched_streams,
         moves.amplifiers_off,
     ],
     last_moves=[moves.each_channel_anew, moves.finer_unit, moves.within_limits],

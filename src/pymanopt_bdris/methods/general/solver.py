@@ -23,8 +23,8 @@ from .beamformers.kinds import beamformer_for, first_guess
 from .beamformers.water_filling import is_water_filling
 from .goals.limits import LimitedGoal, WorstViolation
 from .parts import SurfacePart
-from .stages import final_stages, race_stages
-from .starts import Starts, patience
+from .stages import fair_stages, final_stages, noisy_stages, race_stages
+from .starts import Starts, Way, patience
 from .surfaces.kinds import surface_like
 
 # When a start has settled or is beaten in the race. In the valleys of limits that takes longer.
@@ -74,11 +74,19 @@ class GeneralSolver(RacingSolver):
         return self.enter_from(design, monitor).finish()
 
     def enter(self, rng: Rng, number: int, monitor: Monitor) -> Entry:
-        surface, W = self._starts.at(number, rng)
-        # Odd starts let the messages mask each other, and each choice of Bob is to try both ways.
-        messages = len(self.problem.network.decoders)
-        lap = number // (messages + 1) * (messages % 2)
-        stages = race_stages(self.problem, number + lap, self._starts.amplitude**2)
+        problem, (surface, W), turn = (
+            self.problem,
+            self._starts.at(number, rng),
+            self._starts.turn(number),
+        )
+        stages = race_stages(problem, turn.masks, self._starts.amplitude**2)
+        if turn.way is Way.NOISY:
+            stages = noisy_stages(problem, stages[0]) + stages
+        elif turn.way is Way.FAIR:
+            split = self._starts.by_stream
+            attempt = Attempt(split, surface, beamformer_for(split, W), monitor.silent(), [])
+            attempt.run(fair_stages(split, turn.lap), EarlyStop(self._steps))
+            W = attempt.beamformer.precoder(surface.response)
         return self._raced(self._attempt(surface, W, monitor), stages)
 
     def enter_from(self, design: Design, monitor: Monitor) -> Entry:

@@ -9,6 +9,10 @@ from .. import stages as compact
 from ..objective import RateObjective
 from ..stages import FIRST_GAIN, ROUGH, SHARPNESS, Stage
 
+# A start that keeps every stream on begins in so much noise that interference has one of the first
+# power gains, in turn. One that lets streams go off begins at the second.
+_FAIR_GAINS, _NOISY_GAIN = (30.0, math.inf, 300.0), 100.0
+
 
 def real_goal(problem: Problem) -> RateObjective:
     draws = problem.csi.eve_draws * (not problem.has_uncertain_eve)
@@ -102,6 +106,24 @@ def stages_for_limits(problem: Problem, number: int, share: float) -> list[Stage
     gains.append(problem.eve_gain / (FIRST_GAIN if is_masking else 10.0))
     goal = real_goal(problem)._replace(sharpness=SHARPNESS[1])
     return [Stage(goal, each, 1e-3) for each in compact.attenuations(share * max(gains), 1.0, 10.0)]
+
+
+def noisy_stages(problem: Problem, first: Stage, gain: float = _NOISY_GAIN) -> list[Stage]:
+    """A stage in ever less noise at the Bobs, from where interference has this power gain.
+
+    In more noise the nulls are wide, and so a surface can find its way into them.
+    """
+    noisier = compact.attenuations(problem.interference_gain, gain, 10.0)
+    return [
+        first._replace(bob_attenuation=x, tolerance=1e-3, allowed_gap=math.inf) for x in noisier
+    ]
+
+
+def fair_stages(problem: Problem, lap: int) -> list[Stage]:
+    """Stages that maximise the sum of log SINR, so that no message is switched off."""
+    first = race_stages(problem, 1)[0]
+    fair = Stage(first.goal._replace(fair=True), first.attenuation, 1e-3)
+    return [*noisy_stages(problem, fair, _FAIR_GAINS[lap % len(_FAIR_GAINS)]), fair]
 
 
 def race_stages(problem: Problem, number: int | None, share: float = 1.0) -> list[Stage]:

@@ -1,16 +1,21 @@
 """Where the general solver's starts begin, and how many of them a problem deserves.
 
 The local optima differ in which Bob is favoured, in which delay of a band the surface serves, and
-in how much the amplifiers amplify. So the starts take turns at each of these choices.
+in how much the amplifiers amplify. So the starts take turns at each of these choices. Outside a
+broadcast they differ most in which streams are on, and there the starts also take turns at a `Way`.
 """
 
 import math
+from dataclasses import replace
+from enum import Enum
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._linalg import Array, Rng, norm, norms
 from ...model.problem import Problem
+from ...model.trial import request_for
 from ..rewritings.reduction import Reduction
 from ..stages import Stage
 from .beamformers.kinds import first_guess
@@ -28,6 +33,25 @@ _BELOW_CAPS = 0.95
 _FAINT_TAP = 0.2
 # Against a list of Eve's errors each start is dear, so patience x Bobs x Eves is at most this.
 _SAMPLED = 27
+
+
+class Way(Enum):
+    PLAIN = "straight to the problem"
+    NOISY = "in more noise at first"
+    FAIR = "with every stream kept on at first, while the surface makes room for it"
+
+
+# The ways in one lap. The last two also favour a message.
+_WAYS = Way.FAIR, Way.PLAIN, Way.NOISY, Way.FAIR
+
+
+class Turn(NamedTuple):
+    """What sets one start apart."""
+
+    favoured: int  # the message, or -1 for none
+    masks: int  # 1 if the messages may mask each other at an Eve, and 0 if they begin in her nulls
+    lap: int
+    way: Way = Way.PLAIN
 
 
 def patience(problem: Problem) -> float:
@@ -55,6 +79,19 @@ class Starts:
         self._reduction, self._problem = reduction, reduction.original
         self.amplitude = 0.0  # of every start's W, once the first has been made
 
+    def turn(self, number: int) -> Turn:
+        """The choices of this start. Each is made with masking in one lap, and without in the next."""
+        request, network = self._problem.request, self._problem.network
+        if not (request and network.traffic):
+            lap, place = divmod(number, network.bobs + 1)
+            return Turn(place - 1, (lap + place) % 2, lap)
+        (lap, place), count = divmod(number, len(_WAYS)), len(network.messages)
+        favoured = -1 if place < 2 else (2 * lap + place - 2 + 2 * lap // count) % count
+        # More noise would put a floor out of reach.
+        is_free = request.asked.wants_secrecy and all(x.side > 0 for x in request.limits)
+        way = _WAYS[place] if is_free and not request.own else Way.PLAIN
+        return Turn(favoured, (lap + place) % 2, lap, way)
+
     def at(self, number: int, rng: Rng) -> tuple[SurfacePart, Array]:
         """Make a start. The first aims at the Bobs' total gain (Demir and Björnson).
 
@@ -62,8 +99,9 @@ class Starts:
         """
         problem, network = self._problem, self._problem.network
         messages, tap = len(network.decoders), self._taps[number - 1 : number]
-        bob = number % (messages + 1) - 1
-        bob = -1 if tap and number <= messages and not problem.request else bob
+        bob = (
+            -1 if tap and number <= messages and not problem.request else self.turn(number).favoured
+        )
         hears = network.decoders[bob] | (bob < 0)
         rows = np.flatnonzero(hears.repeat(np.diff(network.edges)[: network.bobs]))
         antennas = problem.support(problem.columns)[:, problem.owners == bob].any(axis=1) | (
@@ -105,6 +143,22 @@ class Starts:
                 break
             best = merit
         return 4 * level
+
+    @cached_property
+    def by_stream(self) -> Problem:
+        """The problem of the highest sum, in which each stream is a message of its own."""
+        problem, request = self._problem.nominal, self._problem.request
+        assert request
+        network = problem.network
+        owners = problem.owners[: problem.columns - network.noise_columns].tolist()
+        afters = (np.flatnonzero(network.removed[m, owners]).tolist() for m in owners)
+        each = zip(owners, afters, strict=True)
+        messages = tuple(replace(network.messages[m], after=x, streams=None) for m, x in each)
+        network = network.with_traffic(messages=messages, access="linear")
+        network = network._replace(weights=(1.0,) * len(messages), objective="sum")
+        split = replace(problem, network=network, streams=1, request=None)
+        asked = replace(request.asked.for_rates(), objective="sum", weights=None, access="linear")
+        return replace(split, request=request_for(split, asked))
 
     @cached_property
     def _taps(self) -> list[Array]:

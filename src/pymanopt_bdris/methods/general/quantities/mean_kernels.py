@@ -32,6 +32,11 @@ def mean_rates(goal: RateObjective, rates: Reals, shares: Reals) -> tuple[Reals,
     for n in range(count):
         for m in range(first.size - 1):
             own = _p_norm(weights[n, first[m] : first[m + 1]], -_SHARPER * goal.sharpness)
+            if goal.fair:
+                lost = -math.expm1(-own) + 1e-12
+                own += math.log(lost)
+                for row in range(first[m], first[m + 1]):
+                    weights[n, row] *= (1 + 1e-12) / lost
             leak, start = 0.0, first[-1] + m * heard
             for row in range(start, start + heard, max(goal.eves, 1)):
                 leak += _p_norm(weights[n, row : row + goal.eves], goal.sharpness) / draws
