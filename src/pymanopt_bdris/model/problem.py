@@ -103,7 +103,7 @@ class Problem(WhitenedLinks):
 
     def within_caps(self, W: Array) -> Array:
         """W with each column on its senders' antennas alone, and each Alice within her cap."""
-        if self.network.alices == 1:
+        if not self.network.traffic:
             return W
         excess = self.alice_powers(W := W * self.support(W.shape[2])) / self.caps
         return W * (excess.clip(1) ** -0.5)[:, self.alice_of, None]

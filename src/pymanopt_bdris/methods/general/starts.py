@@ -80,7 +80,7 @@ class Starts:
         self.amplitude = 0.0  # of every start's W, once the first has been made
 
     def turn(self, number: int) -> Turn:
-        """The choices of this start. Each is made with masking in one lap, and without in the next."""
+        """The choices of this start. Each has masking in one lap, and none in the next."""
         request, network = self._problem.request, self._problem.network
         if not (request and network.traffic):
             lap, place = divmod(number, network.bobs + 1)
