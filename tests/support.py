@@ -102,30 +102,39 @@ def margins(*design):
     return np.maximum(bobs - eves, 0)
 
 
-def message_rates(channels, W, V, Theta, noise_bob, noise_eve, cancels=False, hiss=None):
+def message_rates(
+    channels, W, V, Theta, noise_bob, noise_eve, cancels=False, hiss=None, messages=None
+):
     """From the covariance of signal and interference, where the package uses differences.
 
     `hiss` is the covariance of the noise that leaves the surface.
     """
-    messages = np.hsplit(W, len(channels.antennas_by_bob))
+    c, count = channels, len(channels.antennas_by_bob)
+    messages = messages or [bdris.Message(0, k, (), W.shape[1] // count) for k in range(count)]
+    parts = np.hsplit(W, np.cumsum([each.streams for each in messages])[:-1])
 
-    def rates(direct, reflected, antennas, noise, cancels=False):
-        H = direct + reflected @ Theta @ channels.H_ai
-        edges = np.cumsum(antennas)[:-1]
-        for own, F in (
-            zip(np.split(H, edges), np.split(reflected, edges), strict=True) if antennas else ()
-        ):
-            floor = noise * np.eye(len(own)) + (0 if hiss is None else F @ hiss @ F.conj().T)
-            heard = [own @ part @ part.conj().T @ own.conj().T for part in (*messages, V)]
-            rest = [floor + sum(heard) - each for each in heard[:-1]]
-            rest = [floor + heard[-1]] * len(rest) if cancels else rest
-            pencils = zip(heard, rest, strict=False)
-            yield [np.log2(1 + eigvalsh(*pencil)).sum() for pencil in pencils]
+    def removed(m):
+        return {*messages[m].after}.union(*map(removed, messages[m].after))
 
-    c = channels
-    bobs = np.diag(list(rates(c.H_ab, c.H_ib, c.antennas_by_bob, noise_bob)))
-    eves = np.max([0 * bobs, *rates(c.H_ae, c.H_ie, c.antennas_by_eve, noise_eve, cancels)], axis=0)
-    return bobs, eves
+    def receivers(direct, reflected, antennas):
+        edges, H = np.cumsum(antennas)[:-1], direct + reflected @ Theta @ c.H_ai
+        return list(zip(np.split(H, edges), np.split(reflected, edges), antennas, strict=False))
+
+    def rate(receiver, noise, m, gone):
+        H, F, size = receiver
+        others = H @ np.hstack([V, *(x for n, x in enumerate(parts) if n != m and n not in gone)])
+        rest = noise * np.eye(size) + others @ others.conj().T
+        rest = rest + (0 if hiss is None else F @ hiss @ F.conj().T)
+        return np.log2(1 + eigvalsh((Y := H @ parts[m]) @ Y.conj().T, rest)).sum()
+
+    bobs, noises = receivers(c.H_ab, c.H_ib, c.antennas_by_bob), np.resize(noise_bob, count)
+    eves, every, found = receivers(c.H_ae, c.H_ie, c.antennas_by_eve), range(len(parts)), []
+    for m in every:
+        decoders = {k for n in every if n == m or m in removed(n) for k in messages[n].to}
+        leaks = (rate(each, noise_eve, m, every if cancels else ()) for each in eves)
+        own = min(rate(bobs[k], noises[k], m, removed(m)) for k in decoders)
+        found.append((own, max(leaks, default=0.0)))
+    return np.transpose(found)
 
 
 def assert_sound_network(result):
@@ -205,18 +214,21 @@ def quantities(result):
     for c, W, V in each or [(result.channels, result.W, result.V)]:
         Theta, sent = result.Theta, np.hstack([W, V])
         if c.sectors:  # Each row hears its own sector's block.
-            links = {"H_ai": np.pad(c.H_ai, [(0, len(Theta) - c.elements), (0, 0)])}
+            columns = np.repeat(c.alice_sectors or 0, c.antennas_by_alice if c.alice_sectors else 1)
+            links = {"H_ai": np.vstack([c.H_ai * (columns == n) for n in range(c.sectors)])}
             for kind in ("bob", "eve", "probe")[: 2 + bool(c.probes)]:
                 rows = np.repeat(getattr(c, f"{kind}_sectors"), getattr(c, f"antennas_by_{kind}"))
                 H = getattr(c, name := f"H_i{kind[0]}")
                 links[name] = np.hstack([H * (rows == n)[:, None] for n in range(c.sectors)])
-            receivers = {name: getattr(c, name) for name in ("bobs", "eves", "probes")}
+            receivers = {name: getattr(c, name) for name in ("bobs", "eves", "probes", "alices")}
             c = bdris.Channels(c.H_ab, c.H_ae, H_ap=c.H_ap, **links, **receivers)
         noise = Theta[:, active] * (s.amplifiers.noise**0.5 if s.amplifiers else 0)
         given = s.noise_bob, s.noise_eve, s.eve_cancels, noise @ noise.conj().T
-        bob, eve = message_rates(c, W, V, Theta, *given)
+        bob, eve = message_rates(c, W, V, Theta, *given, result.messages)
         one = {"rates_bob": bob, "rates_eve": eve, "secrecy_rates": np.maximum(bob - eve, 0)}
         one |= {"antenna_powers": (abs(sent) ** 2).sum(axis=1), "power": (abs(sent) ** 2).sum()}
+        firsts = np.cumsum([0, *c.antennas_by_alice[:-1]])
+        one["alice_powers"] = np.add.reduceat(one["antenna_powers"], firsts)
         if c.probes:
             heard = abs(np.hstack([(c.H_ap + c.H_ip @ Theta @ c.H_ai) @ sent, c.H_ip @ noise])) ** 2
             one["received"] = [
@@ -228,6 +240,12 @@ def quantities(result):
             one["total_power"] = one["power"] + one["surface_power"]
         found.append(one)
     means = {name: np.mean([one[name] for one in found], axis=0) for name in found[0]}
+    if s.access == "rsma":  # The shares are the solver's to choose, within the common rate.
+        common = means["common_rates"] = result.quantities["common_rates"]
+        assert (common >= 0).all() and common.sum() <= means["secrecy_rates"][-1] + 1e-9
+        for name in ("secrecy_rates", "rates_bob", "rates_eve"):
+            shares = common / means["secrecy_rates"][-1] if common.any() else np.nan
+            means[name] = means[name][:-1] + np.nan_to_num(shares) * means[name][-1]
     if s.static_power:
         spent = s.static_power + means.get("total_power", means["power"]) / s.power_efficiency
         means["efficiency"] = means["secrecy_rates"].sum() / spent
@@ -239,7 +257,8 @@ def assert_within_limits(result):
     found, s = quantities(result), result.settings
     for name, value in found.items():
         np.testing.assert_allclose(result.quantities[name], value, 1e-6, 1e-9 * ("rate" in name))
-    for sign, limits in ((1, s.at_least), (-1, s.at_most), (-1, {"power": s.power * (1 + 1e-12)})):
+    caps = {"alice_powers": np.multiply(s.power, 1 + 1e-12)}
+    for sign, limits in ((1, s.at_least), (-1, s.at_most), (-1, caps)):
         for name, bounds in (limits or {}).items():
             if name in found:
                 assert not (sign * (found[name] - np.array(bounds, float)) < 0).any(), name

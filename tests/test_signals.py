@@ -25,6 +25,7 @@ for scenario, options in [
     ({"subcarriers": 16, "elements": 32}, {"group_size": 4}),
     ({"bobs": 2, "bob_sectors": [0, 1]}, {"group_size": 2}),
     ({"elements": 16}, {"hardware": bits}),
+    ({"alices": 2, "elements": 16}, {"access": "sic"}),
 ]:
     channels = bdris.Scenario(**scenario, rician_factor=0).draw(0)
     first = bdris.solve(channels, **options, streams=1, starts=1).secrecy_rate
@@ -44,7 +45,7 @@ def test_ctrl_c_in_a_compiled_solve_is_a_keyboard_interrupt_and_harms_no_later_s
     run = subprocess.run(
         [sys.executable, "-c", INTERRUPTED], capture_output=True, text=True, timeout=200
     )
-    assert (run.returncode, run.stdout) == (0, "+" * 16), run.stderr
+    assert (run.returncode, run.stdout) == (0, "+" * 20), run.stderr
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])

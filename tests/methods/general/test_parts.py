@@ -49,6 +49,9 @@ LIMITS = {
 }
 OWN = {"quantities": {"f": lambda d: anp.sum(abs(d.Y_eve) ** 3) / d.power}, "minimize": "f"}
 FEW = bdris.Amplifiers(1e-6, 9.0, max_gain=100, elements=4)
+PAIRS = {"alices": 2, "bobs": 2}
+SENT = [bdris.Message(0, 0, after=1), bdris.Message([0, 1], 1)]
+CELLS = {"messages": SENT, "artificial_noise": [1, 2], "at_most": {"alice_powers": [None, 3]}}
 
 
 def direct(problem, W, H):
@@ -117,6 +120,10 @@ def ideal_parts(problem, W, rng):
         (tracking, FADING | {"eve_antennas": 3, "eves": [1, 2]}, {"csi_error": BALL}),
         (direct, {"eve_sectors": [1], "elements": 4}, {"csi_error": BALL, "artificial_noise": 1}),
         (capped, PROBED | BAND, LIMITS | {"csi_error": 0.1, "outage": 0.3, "eve_draws": 40}),
+        (capped, PAIRS | BAND, CELLS | {"csi_error": 0.1, "noise_bob": [1e-7, 1e-6]}),
+        (capped, PAIRS | FADING, CELLS | {"eve_cancels": True}),
+        (capped, PAIRS, CELLS | {"csi_error": exponential_errors}),
+        (capped, PROBED, LIMITS | {"access": "rsma", "objective": "fairness"}),
         (redesigned, {"bobs": 2, "eves": 2}, {"eve_cancels": True, "artificial_noise": 1}),
         (redesigned, {"elements": 60}, {"csi_error": 0.1}),
         (uplink, USERS, {"weights": [1, 2, 3], "csi_error": 0.05}),
@@ -185,6 +192,8 @@ def assert_true_slopes(make_surface, make_beamformer, scenario, conditions):
         (capped, PROBED | {"elements": 8}, LIMITS | {"groups": 2, "artificial_noise": 1}),
         (capped, PROBED, LIMITS | {"groups": 32, "maximize": "received", "objective": "min"}),
         (capped, PROBED | {"elements": 8}, LIMITS | {"groups": 4, "amplifiers": FEW}),
+        (capped, PAIRS | {"elements": 8}, CELLS | {"groups": 4}),
+        (capped, PROBED | {"elements": 8}, LIMITS | {"groups": 4, "access": "rsma"}),
     ],
 )
 def test_the_fused_kernel_against_its_parts(make_beamformer, scenario, conditions):
