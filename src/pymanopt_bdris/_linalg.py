@@ -111,3 +111,9 @@ def gram_function(G: Array, function: Callable[[Array], Array]) -> Callable[[Arr
     elsewhere = function(np.zeros(1)) if G.shape[-2] < G.shape[-1] else np.zeros(1)
     scaled = adjoint(Vh) * (function(sigma[..., None, :] ** 2) - elsewhere)
     return lambda X: elsewhere * X + scaled @ (Vh @ X)
+
+
+def picking(marks: Array) -> Array:
+    """For each row, the matrix whose columns pick its marked places. Narrower ones end in zeros."""
+    places = np.arange(1, marks.sum(axis=1).max() + 1)
+    return ((marks.cumsum(axis=1) * marks)[..., None] == places).astype(complex)

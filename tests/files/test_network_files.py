@@ -56,7 +56,9 @@ def test_a_cell_with_a_blocked_pair_and_no_surface(load):
 
 
 @pytest.mark.parametrize("count", [1, 6])
-@pytest.mark.parametrize(("suffix", "order"), [(".npz", "NRTrt"), (".mat", "rtRTN"), (".mat", "RTrtN")])
+@pytest.mark.parametrize(
+    ("suffix", "order"), [(".npz", "NRTrt"), (".mat", "rtRTN"), (".mat", "RTrtN")]
+)
 def test_arrays_by_receiver_and_transmitter(load, suffix, order, count):
     draws, variables = [pairs([4] * 3, [2] * 3, seed) for seed in range(count)], {}
     for name, axes, shape in [
@@ -105,7 +107,9 @@ def test_results_come_back_whole_and_the_frozen_ones_too(tmp_path, suffix):
             assert back.settings == result.settings and np.array_equal(back.W, result.W)
             s = old.settings
             asked = {"noise_bob": s.noise_bob, "objective": s.objective, "access": s.access}
-            found = bdris.evaluate(old.channels, old.W, old.Theta, V=old.V, **asked, messages=s.messages)
+            found = bdris.evaluate(
+                old.channels, old.W, old.Theta, V=old.V, **asked, messages=s.messages
+            )
             assert found.secrecy_rates == pytest.approx(old.secrecy_rates, abs=1e-9)
             assert old.value == pytest.approx(result.value, rel=1e-2)
 
@@ -129,7 +133,12 @@ def test_a_study_varies_the_caps_and_an_alices_place():
     scenario = {"alice": [[0, 0], [90, 0]], "bob": [[30, 0], [60, 0]], "elements": 0}
     scenario |= {"transmit_antennas": 1, "bob_antennas": 1, "eve_antennas": 0}
     vary = {"power": [["60dBm", "30dBm"], ["60dBm", "60dBm"]]}
-    study = {"schemes": ["FC"], "realizations": 2, "scenario": scenario, "solver": {"objective": "min"}}
+    study = {
+        "schemes": ["FC"],
+        "realizations": 2,
+        "scenario": scenario,
+        "solver": {"objective": "min"},
+    }
     table = bdris.sweep(study | {"vary": vary}, jobs=1, progress=False)
     assert (np.diff(table.samples("FC"), axis=0) > 0).all() and table.plot().axes
     places = {"alice": [[[0, 0], [x, 0]] for x in (300, 70)]}

@@ -32,7 +32,9 @@ def solve(channels, power=10.0, **options):
     result = bdris.solve(channels, power, **{"noise": 1.0} | options)
     assert result.converged and result.secrecy_rate <= result.upper_bound + 1e-9
     assert_within_limits(result)
-    sends = [[a in x.senders for a in range(len(channels.antennas_by_alice))] for x in result.messages]
+    sends = [
+        [a in x.senders for a in range(len(channels.antennas_by_alice))] for x in result.messages
+    ]
     by_column = np.repeat(sends, [each.streams for each in result.messages], axis=0)
     assert not (result.W * ~by_column.T.repeat(channels.antennas_by_alice, axis=0)).any()
     return result
@@ -47,7 +49,10 @@ def test_the_best_known_values(path):
     with np.load(path) as data:
         case = {key: data[key] if data[key].ndim else data[key].item() for key in data}
     sizes = {key: case.pop(key) for key in [*case] if key[:2] == "H_" or key in ("alices", "bobs")}
-    marks, best = [case.pop(key) for key in ("senders", "to", "after")], case.pop("best_known_value")
+    marks, best = (
+        [case.pop(key) for key in ("senders", "to", "after")],
+        case.pop("best_known_value"),
+    )
     if case.pop("listed", False):
         case["messages"] = [Message(*map(np.flatnonzero, x)) for x in zip(*marks, strict=True)]
     if floor := case.pop("at_least_secrecy_rates", None):
@@ -124,7 +129,9 @@ def test_multicast_by_its_semidefinite_program():
 @given(seeds, st.integers(2, 3), st.sampled_from(["sum", "min"]), st.integers(0, 1))
 def test_rate_splitting_is_never_below_what_it_contains(seed, users, objective, eve):
     channels, asked = network(seed, [2], [1] * users, eve, 4), {"objective": objective, "groups": 2}
-    others = [solve(channels, 100, access=x, **asked).value for x in ("linear", "noma")[: 4 - users]]
+    others = [
+        solve(channels, 100, access=x, **asked).value for x in ("linear", "noma")[: 4 - users]
+    ]
     assert solve(channels, 100, access="rsma", **asked).value >= max(others) * (1 - 1e-5)
 
 
@@ -203,7 +210,9 @@ def test_an_uplink_through_both_sides_of_a_surface():
 def test_an_own_quantity_sees_each_message():
     channels, own = network(10, [2, 1], [1, 1]), {"log": lambda d: anp.sum(anp.log(d.rates_bob))}
     fair = solve(channels, objective="fairness").value
-    assert solve(channels, quantities=own, maximize="log").value == pytest.approx(2 * np.log(fair), 1e-4)
+    assert solve(channels, quantities=own, maximize="log").value == pytest.approx(
+        2 * np.log(fair), 1e-4
+    )
 
 
 @given(seeds, st.booleans())

@@ -72,6 +72,11 @@ class Network(_Fields):
         return tuple(slice(*ends) for ends in pairwise(self.edges))
 
     @cached_property
+    def antennas_of(self) -> Array:
+        """[receiver, row]: whether that antenna is his."""
+        return np.eye(len(self.rows), dtype=bool).repeat(np.diff(self.edges), axis=1)
+
+    @cached_property
     def messages(self) -> Messages:
         return self.traffic.messages if self.traffic else broadcast(self.bobs)
 

@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._linalg import Array, Rng, adjoint, as_stack, complex_normal
+from .._linalg import Array, Rng, adjoint, as_stack, complex_normal, picking
 from .error_noise import square_root
 from .estimation import variances
 from .network import Network
@@ -43,7 +43,7 @@ class ErrorLayout:
         self._problem, network, self._eves = problem, problem.network, problem.receivers[1]
         eves, (own, masking) = network.rows[network.bobs :], _faced(network, columns)
         self.streams = own.sum(axis=1).max()
-        self.columns = np.concatenate([_picking(own), _picking(masking)], axis=2)
+        self.columns = np.concatenate([picking(own), picking(masking)], axis=2)
         sizes, first = [each.stop - each.start for each in eves], self._eves.start
         self.rows = np.zeros((len(eves), max(sizes), sum(sizes)), complex)
         for eve, each, size in zip(self.rows, eves, sizes, strict=True):
@@ -88,12 +88,6 @@ def _faced(network: Network, columns: int) -> tuple[Array, Array]:
     table = table_of(network, network.streams_in(columns))
     own = network.owners(columns) == np.arange(len(table.first) - 1)[:, None]
     return own, interfering(table, slice(table.first[-1], None, network.eves), columns)
-
-
-def _picking(marks: Array) -> Array:
-    """For each row, the matrix that picks its marked columns. Narrower ones end in zeros."""
-    places = np.arange(1, marks.sum(axis=1).max() + 1)
-    return ((marks.cumsum(axis=1) * marks)[..., None] == places).astype(complex)
 
 
 def _white_sources(problem: Problem) -> list[tuple[Array, Array | None]]:

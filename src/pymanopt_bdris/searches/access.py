@@ -18,12 +18,14 @@ from ..model.trial import with_request
 from ..model.variants import subsampled
 from .scored import Scored, better
 
-# The best design for a problem: from scratch, or on from a given design.
-Best = Callable[[Problem, Design | None], Scored]
+# The best design for a problem: from scratch or on from a given design, perhaps by so many starts.
+Best = Callable[[Problem, Design | None, int | None], Scored]
 
 # Each order is judged by so many starts, on at most so many channels. The orders that are tried
 # times their messages are at most the last.
 _STARTS, _CHANNELS, _EFFORT = 2, 16, 120
+# A simpler problem's answer is followed up if it comes within this share of the leader.
+_RIVALLING = 0.05
 
 
 def in_searched_order(
@@ -64,9 +66,14 @@ def _has_known_order(problem: Problem) -> bool:
 
 def with_contained(problem: Problem, found: Scored, best: Best, monitor: Monitor) -> Scored:
     """The best of this design, the answers to the problems it contains, and what those lead to."""
+
+    def is_rival(other: Scored) -> bool:
+        return other.is_feasible and other.merit >= found.merit - _RIVALLING * abs(found.merit)
+
     rng = np.random.default_rng(0)
     for simpler, places in _contained(problem):
-        if monitor.is_over or not (answer := best(simpler, None)).is_feasible:
+        is_worthwhile = simpler.network.access != "noma" or is_rival(best(simpler, None, 1))
+        if monitor.is_over or not (is_worthwhile and is_rival(answer := best(simpler, None, None))):
             continue
         (W, surface, _), network = answer.run.design, problem.network
         streams = simpler.network.streams_in(W.shape[2])
@@ -78,7 +85,7 @@ def with_contained(problem: Problem, found: Scored, best: Best, monitor: Monitor
             problem, Design(wider, surface)
         )
         faint = complex_normal(wider.shape, rng) * ~np.isin(owners, places)
-        onward = best(problem, Design(wider + 0.1 * norm(W) / norm(faint) * faint, surface))
+        onward = best(problem, Design(wider + 0.1 * norm(W) / norm(faint) * faint, surface), None)
         found = better(found, onward, same)
     return found
 

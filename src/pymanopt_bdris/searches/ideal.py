@@ -18,6 +18,8 @@ from .strategy import STRATEGY
 
 # Tolerances and soft kinks suit an objective of at most this many times its problem's unit.
 _LARGE = 10.0
+# A reciprocal design is a rival if so few starts bring it this share of the non-reciprocal value.
+_FEW_STARTS, _RIVALLING = 2, 0.9
 
 
 @dataclass
@@ -39,6 +41,8 @@ class IdealSearch:
         is_fresh = not start or bool(self.starts)
         is_free = not (self.reciprocal or problem.fixed or problem.amplifiers)
         asymmetric = [start] if start and is_free and not start.surface.is_ideal else []
+        if is_free and not start and problem.network.traffic and gains_without_reciprocity(problem):
+            return self._mostly_non_reciprocal(problem)
         found = [self._reciprocal(problem, None)] if is_fresh else []
         found += [self._reciprocal(problem, start)] if start and not asymmetric else []
         can_gain = is_free and gains_without_reciprocity(problem) and not self.monitor.is_over
@@ -52,6 +56,15 @@ class IdealSearch:
         if is_fresh or best.is_feasible or self.monitor.is_over:
             return best
         return better(self.best(problem), best)  # The limits may be within reach from elsewhere.
+
+    def _mostly_non_reciprocal(self, problem: Problem) -> Scored:
+        """The best of a network, whose reciprocal design is sought in full only if it is a rival."""
+        found = self._non_reciprocal(problem, None)
+        quick = replace(self, starts=_FEW_STARTS)._reciprocal(problem, None)
+        if self.monitor.is_over or (found.is_feasible and quick.merit < _RIVALLING * found.merit):
+            return better(found, quick)
+        rival = better(self._reciprocal(problem, None), quick)
+        return better(found, rival, self._non_reciprocal(problem, rival.run.design))
 
     def _non_reciprocal(self, problem: Problem, start: Design | None) -> Scored:
         """The best non-reciprocal design. One that gains by reflecting to Alice is run again."""
@@ -93,5 +106,4 @@ def in_its_unit(problem: Problem) -> Problem:
 def _has_a_choice(problem: Problem) -> bool:
     """Whether it must be chosen whom to serve, in which the reciprocal design may mislead."""
     network = problem.network
-    is_crowded = network.eves > 0 or problem.columns > problem.antennas or network.alices > 1
-    return network.users > 1 and is_crowded
+    return network.users > 1 and (network.eves > 0 or problem.columns > problem.antennas)

@@ -14,6 +14,7 @@ from ..methods.run import Design
 from ..methods.streams import switched, widened
 from ..model.band import powers_of
 from ..model.surface import Surface
+from ..model.trial import with_request
 from ..model.variants import at_power, in_direct_links, on_channels, with_surface
 from .scored import Scored, better, stalled_if_ahead
 from .search import Search
@@ -198,6 +199,8 @@ def amplifiers_off(search: Search, leader: Scored) -> Iterator[Scored]:
     links, rate = problem.amplifier_noise, rate * leader.is_feasible
     heard = problem.F * (np.arange(problem.elements) >= links.ports)
     passive = replace(problem, F=heard, amplifiers=None, active_share=0.0).plain
+    if problem.network.traffic:
+        passive = with_request(passive, replace(request.asked.for_rates(), amplifiers=None))
     if rate > _OUTDONE * upper_bound(passive):
         return
     W, surface, _ = (found := search.answer_to(passive)).run.design

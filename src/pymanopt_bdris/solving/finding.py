@@ -73,8 +73,9 @@ def _best_decoding(
 ) -> tuple[Scored, Problem]:
     """The best design where the messages are no broadcast, and the problem in its order."""
 
-    def quietly(other: Problem, design: Design | None) -> Scored:
-        quiet = replace(search, monitor=monitor.silent(), starts=None if design else search.starts)
+    def quietly(other: Problem, design: Design | None, starts: int | None = None) -> Scored:
+        starts = None if design else starts or search.starts
+        quiet = replace(search, monitor=monitor.silent(), starts=starts)
         return _best(quiet, hardware, design, other)
 
     monitor = search.monitor

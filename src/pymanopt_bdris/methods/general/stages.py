@@ -123,7 +123,7 @@ def fair_stages(problem: Problem, lap: int) -> list[Stage]:
     """Stages that maximise the sum of log SINR, so that no message is switched off."""
     first = race_stages(problem, 1)[0]
     fair = Stage(first.goal._replace(fair=True), first.attenuation, 1e-3)
-    return [*noisy_stages(problem, fair, _FAIR_GAINS[lap % len(_FAIR_GAINS)]), fair]
+    return noisy_stages(problem, fair, _FAIR_GAINS[lap % len(_FAIR_GAINS)]) or [fair]
 
 
 def race_stages(problem: Problem, number: int | None, share: float = 1.0) -> list[Stage]:

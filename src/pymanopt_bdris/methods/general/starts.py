@@ -90,6 +90,8 @@ class Starts:
         # More noise would put a floor out of reach.
         is_free = request.asked.wants_secrecy and all(x.side > 0 for x in request.limits)
         way = _WAYS[place] if is_free and not request.own else Way.PLAIN
+        if way is Way.FAIR and network.objective != "sum" and self._problem.streams == 1:
+            way = Way.PLAIN  # Such an objective keeps every stream on by itself.
         return Turn(favoured, (lap + place) % 2, lap, way)
 
     def at(self, number: int, rng: Rng) -> tuple[SurfacePart, Array]:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg.lapack import zposv
 
-from ...._linalg import Array, adjoint, norm
+from ...._linalg import Array, adjoint, norm, picking
 from ....model.problem import Problem
 from ....model.table import interfering, table_of
 
@@ -43,22 +43,21 @@ def filters(G: Array) -> Array:
     return (U * (sigma / (1 + sigma**2))[:, None]) @ Vh
 
 
-def receivers(problem: Problem, Y: Array) -> list[Array]:
-    """For each message and each Bob who decodes it, a P for which interference dY costs |P dY|^2.
+def receivers(problem: Problem, Y: Array) -> Array:
+    """[channel, row of the table, stream, row of Y]: P, for which interference dY costs |P dY|^2.
 
-    Its rows are his MMSE receivers, over the root of their error. Y is what all hear, whitened.
+    Those are the Bobs' MMSE receivers, over the root of their error. Y is what all hear, whitened.
     """
-    network, table, found = problem.network, table_of(problem.network, problem.streams), []
-    others, owners = interfering(table, slice(table.first[-1]), Y.shape[-1]), problem.owners
-    for (message, bob), is_other in zip(
-        np.argwhere(network.decoders).tolist(), others, strict=True
-    ):
-        quieter = whitener((heard := Y[..., network.rows[bob], :]) * is_other)
-        own = heard[..., np.flatnonzero(owners == message)]
-        U, sigma, _ = np.linalg.svd(quieter @ own, full_matrices=False)
-        useful = (sigma / np.hypot(1, sigma))[..., None, :]
-        found.append(adjoint(U * useful) @ quieter)
-    return found
+    network, table = problem.network, table_of(problem.network, problem.streams)
+    messages, bobs = np.nonzero(network.decoders)
+    antennas, streams = (
+        picking(network.antennas_of[bobs]),
+        picking(problem.owners == messages[:, None]),
+    )
+    heard = antennas.mT @ Y[:, None, : network.edges[-1]]
+    quieter = whitener(heard * interfering(table, slice(len(bobs)), Y.shape[-1])[:, None])
+    own = adjoint(quieter @ heard[..., : problem.columns] @ streams)
+    return whitener(own) @ own @ quieter @ antennas.mT
 
 
 def whitener(Y: Array) -> Array:

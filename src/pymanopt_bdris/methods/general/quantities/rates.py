@@ -1,7 +1,6 @@
 """The rate in each row of the table of who hears what, in nats, as an array [channel, row]."""
 
 from collections.abc import Callable
-from itertools import accumulate, pairwise
 from typing import Any
 
 import autograd.numpy as anp
@@ -62,21 +61,24 @@ class RatesInWhiteNoise(Quantities):
         """The stiffness if each message's `own` rate and the Eves' `leaks` have these weights."""
         problem, white = self._problem, self.whitening(W, stage)[:, : H.shape[1]]
         network, table, Y = problem.network, stage.goal.table, white * (H @ W)
-        decoded, counts = np.argwhere(network.decoders).tolist(), np.diff(table.first)
-        filters = receivers(problem, Y)
-        parts = [
-            (r, P * (own[m] / counts[m]) ** 0.5) for (m, r), P in zip(decoded, filters, strict=True)
-        ]
-        masks = np.arange(W.shape[2]) >= network.cancels * table.sets.shape[1]
-        for r in range(network.bobs, len(network.rows)):
-            parts.append((r, whitener(Y[:, network.rows[r]] * masks) * leaks**0.5))
-        ends = list(accumulate((each.shape[1] for _, each in parts), initial=0))
-        P = np.zeros((len(Y), ends[-1], Y.shape[1]), complex)
-        for (r, each), (first, last) in zip(parts, pairwise(ends), strict=True):
-            P[:, first:last, network.rows[r]] = each
-        spared = ~interfering(
-            table, np.repeat(range(len(decoded)), np.diff(ends)[: len(decoded)]), W.shape[2]
+        counts, (bobs, eves) = np.diff(table.first), problem.receivers
+        P = receivers(problem, Y) * ((own / counts) ** 0.5).repeat(counts)[:, None, None]
+        spared = ~interfering(table, slice(P.shape[1]), W.shape[2]).repeat(P.shape[2], axis=0)
+        P = np.concatenate(
+            [
+                P.reshape(len(Y), -1, Y.shape[1]),
+                np.zeros((len(Y), eves.stop - bobs.stop, Y.shape[1])),
+            ],
+            1,
         )
+        masks, first = (
+            np.arange(W.shape[2]) >= network.cancels * table.sets.shape[1],
+            len(spared) - bobs.stop,
+        )
+        for rows in network.rows[network.bobs :]:
+            P[:, first + rows.start : first + rows.stop, rows] = (
+                whitener(Y[:, rows] * masks) * leaks**0.5
+            )
         prices = (norms(P @ Y) ** 2 / (1 + abs(Y).max(axis=(1, 2)) ** 2))[:, None, None]
         price = prices.mean() if problem.channels.shares_power else prices
         return Stiffness(P * white.mT, price, own.mean(), spared)

@@ -51,6 +51,15 @@ class FixedSurface(SurfacePart):
     def surface(self) -> Surface:
         return self._surface
 
+    def fused(self, row_factors: Array | float = 1.0) -> FusedSurface | None:
+        """A surface without elements, in whose direct links this one is."""
+        if self.response.noise:
+            return None
+        (count, rows, antennas), none = self.response.H.shape, np.zeros((1, 0, 1))
+        f, a = np.zeros((1, count * rows, 1)), np.zeros((count, 1, antennas))
+        arrays = none, none.mT, f, a, row_factors * self.response.H, none, f.mT
+        return FusedSurface(PassiveChart._make(map(by_columns, arrays)))
+
 
 class IdealSurface(SurfacePart):
     """Blocks Q (I + jB) (I - jB)^-1 Q^T, whose unknowns are the real and symmetric B.
