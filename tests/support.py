@@ -243,9 +243,9 @@ def quantities(result):
     if s.access == "rsma":  # The shares are the solver's to choose, within the common rate.
         common = means["common_rates"] = result.quantities["common_rates"]
         assert (common >= 0).all() and common.sum() <= means["secrecy_rates"][-1] + 1e-9
+        shares = common / means["secrecy_rates"][-1] if common.any() else common
         for name in ("secrecy_rates", "rates_bob", "rates_eve"):
-            shares = common / means["secrecy_rates"][-1] if common.any() else np.nan
-            means[name] = means[name][:-1] + np.nan_to_num(shares) * means[name][-1]
+            means[name] = means[name][:-1] + shares * means[name][-1]
     if s.static_power:
         spent = s.static_power + means.get("total_power", means["power"]) / s.power_efficiency
         means["efficiency"] = means["secrecy_rates"].sum() / spent

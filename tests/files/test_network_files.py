@@ -50,7 +50,7 @@ def test_a_cell_by_receiver_and_transmitter(load, alices, bobs):
 def test_a_cell_with_a_blocked_pair_and_no_surface(load):
     cells = in_cells(c := pairs([2, 3], [1, 2]))["H_ab"]
     cells[0, 1] = np.zeros((0, 0))
-    (found,) = load({"H": cells}, names={"H_ab": "H", "H_ai": None})
+    (found,) = load({"H": cells}, names={"H_ab": "H", "H_ai": None, "H_ae": None})
     np.testing.assert_array_equal(found.H_ab, c.H_ab * ([[1, 1, 0, 0, 0]] + [[1] * 5] * 2))
     assert not found.has_surface and found.antennas_by_alice == (2, 3)
 

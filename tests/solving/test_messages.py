@@ -157,13 +157,13 @@ def test_the_order_of_decoding_is_the_best_of_all():
 
 def test_units_and_the_numbering_change_nothing():
     c, caps, noises = network(6, [2, 2, 2], [1, 1, 1]), np.array([9, 3, 20]), np.array([1, 2, 0.5])
-    rates = solve(c, caps, noise_bob=noises, objective="min").secrecy_rates
+    least = solve(c, caps, noise_bob=noises, objective="min").value
     columns, small = [4, 5, 2, 3, 0, 1], 1e-6
     links = {"H_ab": c.H_ab[::-1, columns], "H_ai": c.H_ai[:, columns], "H_ib": c.H_ib[::-1]}
     links |= {name: small * links[name] for name in ("H_ab", "H_ib")}
     asked = {"noise_bob": 1e3 * small**2 * noises[::-1], "objective": "min"}
     mirrored = solve(bdris.Channels(**links, alices=3, bobs=3), 1e3 * caps[::-1], **asked)
-    assert mirrored.secrecy_rates == pytest.approx(rates, rel=1e-4)
+    assert mirrored.value == pytest.approx(least, rel=1e-4)
 
 
 @pytest.mark.parametrize("access", ["linear", "sic"])

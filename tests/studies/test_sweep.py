@@ -202,7 +202,7 @@ def test_encodings_read_the_same(finished, tmp_path, data):
         ('"-50dBm"', "-50dBm", "not valid TOML.*line 8"),
         ("[50, 60]", "50", "must be a list"),
         ("[50, 60]", "[50, 50]", "twice"),
-        ('"FC"', '"GC"]\nversion = 5 #', "Upgrade"),
+        ('"FC"', '"GC"]\nversion = 6 #', "Upgrade"),
         ("[solver]", "[solver]\nstreams = 5", "streams = 5"),
         ("[solver]", "[solver]\nrho = 2", "option for method 'auto'"),
         ("= 4\n[scenario]", "= 1000000000\n[scenario]", "limits"),

@@ -197,7 +197,7 @@ def differentiable_rates(
     problem = _whitened(channels, _conditions(locals()), sent, sent.shape[1] - W.shape[1])
     if problem.has_uncertain_eve:
         raise InputError("Autograd cannot follow the worst case of a Bounded error. Use `solve`.")
-    return traced_rates(problem.for_any_surface, sent, by_blocks(Theta))
+    return traced_rates(problem.for_any_surface, sent / problem.power**0.5, by_blocks(Theta))
 
 
 def simulate(

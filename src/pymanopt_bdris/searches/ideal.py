@@ -1,6 +1,6 @@
 """The best design for an ideal surface, reciprocal or not, with any number of streams."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -58,7 +58,7 @@ class IdealSearch:
         return better(self.best(problem), best)  # The limits may be within reach from elsewhere.
 
     def _mostly_non_reciprocal(self, problem: Problem) -> Scored:
-        """The best of a network, whose reciprocal design is sought in full only if it is a rival."""
+        """The best design for a network. The reciprocal one is sought in full only as a rival."""
         found = self._non_reciprocal(problem, None)
         quick = replace(self, starts=_FEW_STARTS)._reciprocal(problem, None)
         if self.monitor.is_over or (found.is_feasible and quick.merit < _RIVALLING * found.merit):

@@ -54,6 +54,9 @@ def by_pair(
                 found.append((H, antennas))
         if found and order == usual:
             break
+    # An index that can count the nodes is not taken to count realisations.
+    fewest = min((max(map(len, H.values())) for H, _ in found), default=0)
+    found = [each for each in found if max(map(len, each[0].values())) == fewest]
     if found[1:]:
         raise InputError(
             "The links fit pair by pair in more than one way. Give both --alices and --bobs (in "

@@ -89,7 +89,6 @@ def load_channels(
     }
     sides |= {"probes": probes, "probe_sectors": probe_sectors}
     sides |= {"alices": np.asarray(alices).tolist(), "alice_sectors": alice_sectors}
-    options = Options(axis, role, read_as, {"bobs": bobs, "eves": eves, **sides}, is_matlab(path))
     factors = _by_link("scale", scale, positive_number, 1.0)
     lags = _by_link("first_lag", 0 if first_lag is None else first_lag, finite_number, 0.0)
 
@@ -97,11 +96,13 @@ def load_channels(
         return variable if planes is None else each_leaf(partial(joined_planes, planes), variable)
 
     with open_variables(path) as variables:
-        usual = axis or ("last" if is_matlab(path) else "first")
+        nodes = {"bobs": bobs, "eves": eves, **sides}
+        options = Options(axis, role, read_as, nodes, is_matlab(path))
+        usual = axis or ("last" if options.is_matlab else "first")
         stored = find_links(variables, wanted, prepare, lambda x: bool(arranged(x, options)), usual)
         found = arranged(stored, options)
         # MATLAB drops a last axis of length one, so there a single realisation may have had it.
-        counting = None if axis == "last" and is_matlab(path) else axis
+        counting = None if axis == "last" and options.is_matlab else axis
         _check_options_apply(found[0].links, found[0].layout, counting, role)
         if not read_as:
             series = _read(found[0], factors)
@@ -119,7 +120,8 @@ def load_channels(
     if read_as:
         _warn_of_snapshots(path, found)
         return sets
-    _warn_of_realisations(path, stored, found[0].layout, series, axis)
+    deep = stored if found[0].receivers["alices"] == 1 else {}
+    _warn_of_realisations(path, deep, found[0].layout, series, axis)
     return realisations
 
 

@@ -173,7 +173,7 @@ def combiners_for(problem: Problem, H: Array, W: Array) -> Array:
     """The receivers that the Bobs would use for W. At an optimum, the uplink gives W again."""
     white, usual = white_noise(problem, W) ** -0.5, strongest_combiners(problem)
     V, network = np.zeros_like(usual), problem.network
-    for k, (P,) in enumerate(receivers(problem, white * (H @ W))):
-        P = P.conj() * white[0, network.rows[k]].T * network.weights[k] ** 0.5
+    for k, P in enumerate(receivers(problem, white * (H @ W))[0]):
+        P = (P.conj() * white[0].T[:, : P.shape[1]])[:, network.rows[k]] * network.weights[k] ** 0.5
         V[k * problem.streams :][: len(P), : P.shape[1]] = P
     return V + 1e-7 * (norm(V) or 1) * usual
