@@ -1,4 +1,4 @@
-"""Several receivers: against stock Pymanopt, and against M: python benchmarks/networks.py"""
+"""Networks against stock Pymanopt, and against their size: python benchmarks/networks.py"""
 
 import time
 import tracemalloc
@@ -106,9 +106,20 @@ def against_size() -> None:
         print(f"| {name} | {elements:,} | {' | '.join(cells)} | {memory:.1f} MB |", flush=True)
 
 
+def against_pairs() -> None:
+    """Pairs of one antenna each, at a power that keeps the interference at each Bob the same."""
+    print("\n| Pairs | Time | Steps | Time over the square of the pairs |\n" + "|---" * 4 + "|")
+    for pairs in (3, 6, 12, 25, 50, 100):
+        scenario = crowd(pairs, pairs, alices=pairs)
+        solves = (partial(bdris.solve, scenario.draw(seed), 1e4 / pairs) for seed in range(3))
+        seconds, steps = np.median([(t, r.iterations) for t, r in map(timed, solves)], axis=0)
+        print(f"| {pairs} | {seconds:.2f} s | {steps:.0f} | {1e3 * seconds / pairs**2:.2f} ms |")
+
+
 if __name__ == "__main__":
     with threadpool_limits(1):
         bdris.warm_up()
         bdris.solve(crowd(eve_antennas=1).draw(), 1e4, starts=1)  # Imports are no part of a solve.
         large(against_stock())
         against_size()
+        against_pairs()

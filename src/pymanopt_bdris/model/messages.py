@@ -160,10 +160,9 @@ def _check_count(count: int, most: int, condition: str = "") -> None:
 def _check_range(messages: Sequence[Message], field: str, count: int, whom: str) -> None:
     for number, message in enumerate(messages):
         if (last := max(getattr(message, field), default=0)) >= count:
-            cure = f" Tell Channels how many there are with `{whom.lower()}s`." * (field != "after")
+            cure = f" Tell Channels how many there are with `{whom.lower()}s`."
             raise InputError(
                 f"Message {number} has {whom} {last} in its `{field}`, but there "
                 f"{'is' if count == 1 else 'are'} only {counted(count, whom)}, counted from 0."
-                + cure
-                * (count == 1)
+                f"{cure if count == 1 and field != 'after' else ''}"
             )

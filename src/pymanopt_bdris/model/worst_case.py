@@ -121,10 +121,8 @@ def has_formula(problem: Problem, W: Array) -> bool:
 
 def worst_case(problem: Problem, Y: Array, W: Array, added: tuple[Array, ...]) -> tuple[Array, ...]:
     """Each Eve's worst rates, as [channel, message, Eve], and the errors N that give them."""
-    layout, rng = (
-        ErrorLayout(problem, W.shape[-1], added),
-        np.random.default_rng(problem.csi.draw_seed),
-    )
+    layout = ErrorLayout(problem, W.shape[-1], added)
+    rng = np.random.default_rng(problem.csi.draw_seed)
     known, roots = layout.known(Y), square_root(grams(layout.signals(W, added)))
     starts = 0 if has_formula(problem, W) else problem.csi.eve_draws
     errors = first_errors(known, roots, layout.streams, max(starts, 2), rng)

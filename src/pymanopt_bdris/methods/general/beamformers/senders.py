@@ -31,11 +31,8 @@ class Picking(NamedTuple):
         """The adjoint map. For W, whose entries are each picked once, that is the inverse."""
         if not self.places.size:
             return picked
-        np.add.at(
-            X := np.zeros(np.prod(self.source), complex),
-            self.places.ravel(),
-            (picked * self.factor).ravel(),
-        )
+        X = np.zeros(np.prod(self.source), complex)
+        np.add.at(X, self.places.ravel(), (picked * self.factor).ravel())
         return X.reshape(self.source)
 
     def by_columns(self) -> "Picking":
@@ -57,18 +54,11 @@ class Senders:
     """The blocks of a W with so many `columns`."""
 
     def __init__(self, problem: Problem, columns: int) -> None:
-        support = problem.support(columns)
-        self._first, self._count = (
-            blocks_of(problem.network.owners(columns), support),
-            problem.count,
-        )
-        self._antennas, ends = (
-            _marked_places(support[:, self._first].T),
-            np.append(self._first, columns),
-        )
-        own = _marked_places(
-            (ends[:-1, None] <= np.arange(columns)) & (np.arange(columns) < ends[1:, None])
-        )
+        support, self._count = problem.support(columns), problem.count
+        self._first = blocks_of(problem.network.owners(columns), support)
+        self._antennas = _marked_places(support[:, self._first].T)
+        block_of = np.searchsorted(self._first, np.arange(columns), side="right") - 1
+        own = _marked_places(block_of == np.arange(len(self._first))[:, None])
         self.W = self._picking(self._antennas, own, support.shape)
 
     def channels(self, rows: int, spared: Array, amplitudes: Array) -> Picking:

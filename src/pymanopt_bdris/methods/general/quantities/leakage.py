@@ -145,9 +145,8 @@ class WorstFound(OverErrors):
         assert self._set is not None
         if not self._follows:
             return self._set
-        return gradient_ascent(self._leak, known, roots, self._radii, self._set, _FOLLOWING, _CALM)[
-            1
-        ]
+        parts = self._leak, known, roots, self._radii
+        return gradient_ascent(*parts, self._set, _FOLLOWING, _CALM)[1]
 
     def _weighed(self, rates: Array, stage: Stage) -> tuple[Array, Callable[[Array], Array]]:
         """A p-norm, which errs by a share of the rate however small that is."""

@@ -50,10 +50,8 @@ def receivers(problem: Problem, Y: Array) -> Array:
     """
     network, table = problem.network, table_of(problem.network, problem.streams)
     messages, bobs = np.nonzero(network.decoders)
-    antennas, streams = (
-        picking(network.antennas_of[bobs]),
-        picking(problem.owners == messages[:, None]),
-    )
+    antennas = picking(network.antennas_of[bobs])
+    streams = picking(problem.owners == messages[:, None])
     heard = antennas.mT @ Y[:, None, : network.edges[-1]]
     quieter = whitener(heard * interfering(table, slice(len(bobs)), Y.shape[-1])[:, None])
     own = adjoint(quieter @ heard[..., : problem.columns] @ streams)

@@ -64,21 +64,12 @@ class RatesInWhiteNoise(Quantities):
         counts, (bobs, eves) = np.diff(table.first), problem.receivers
         P = receivers(problem, Y) * ((own / counts) ** 0.5).repeat(counts)[:, None, None]
         spared = ~interfering(table, slice(P.shape[1]), W.shape[2]).repeat(P.shape[2], axis=0)
-        P = np.concatenate(
-            [
-                P.reshape(len(Y), -1, Y.shape[1]),
-                np.zeros((len(Y), eves.stop - bobs.stop, Y.shape[1])),
-            ],
-            1,
-        )
-        masks, first = (
-            np.arange(W.shape[2]) >= network.cancels * table.sets.shape[1],
-            len(spared) - bobs.stop,
-        )
+        at_eves = np.zeros((len(Y), eves.stop - bobs.stop, Y.shape[1]), complex)
+        masks = np.arange(W.shape[2]) >= network.cancels * table.sets.shape[1]
         for rows in network.rows[network.bobs :]:
-            P[:, first + rows.start : first + rows.stop, rows] = (
-                whitener(Y[:, rows] * masks) * leaks**0.5
-            )
+            hers = slice(rows.start - bobs.stop, rows.stop - bobs.stop)
+            at_eves[:, hers, rows] = whitener(Y[:, rows] * masks) * leaks**0.5
+        P = np.concatenate([P.reshape(len(Y), -1, Y.shape[1]), at_eves], axis=1)
         prices = (norms(P @ Y) ** 2 / (1 + abs(Y).max(axis=(1, 2)) ** 2))[:, None, None]
         price = prices.mean() if problem.channels.shares_power else prices
         return Stiffness(P * white.mT, price, own.mean(), spared)
