@@ -243,7 +243,8 @@ def quantities(result):
     if s.access == "rsma":  # The shares are the solver's to choose, within the common rate.
         common = means["common_rates"] = result.quantities["common_rates"]
         assert (common >= 0).all() and common.sum() <= means["secrecy_rates"][-1] + 1e-9
-        shares = common / means["secrecy_rates"][-1] if common.any() else common
+        shares = result._scored().rates._shares * np.ones(1)
+        np.testing.assert_allclose(shares * means["secrecy_rates"][-1], common, 1e-6, 1e-9)
         for name in ("secrecy_rates", "rates_bob", "rates_eve"):
             means[name] = means[name][:-1] + shares * means[name][-1]
     if s.static_power:

@@ -271,8 +271,8 @@ def test_a_printed_result_shows_each_message():
     gains = np.sqrt([[0.5], [4.0]])
     asked = {"access": "noma", "at_least": {"rates_bob": 0.5}}
     text = str(solve(bdris.Channels(H_ab=gains, bobs=2), "40dBm", **asked))
-    assert "from Alice 0 to Bob 0, and decoded by Bob 1 too; 0.5000 bits/s/Hz; 35.46 dBm" in text
-    assert "from Alice 0 to Bob 1, after message 0; 4.7517 bits/s/Hz; 38.12 dBm" in text
+    assert "from Alice 0 to Bob 0, and decoded by Bob 1 too; 0.5000 bits/s/Hz; 35.459 dBm" in text
+    assert "from Alice 0 to Bob 1, after message 0; 4.7517 bits/s/Hz; 38.119 dBm" in text
 
 
 def test_a_scenario_places_each_alice():

@@ -79,11 +79,8 @@ class Attempt:
         self.goal: Goal = SecrecyGoal(stage, problem.network.unit)
         if problem.request:  # Either goal keeps its multipliers from stage to stage.
             self.goal = self.limited(problem, problem.request, stage)
-        self.log, self.ending, self.abandoned = (
-            Log(self.monitor, self.goal),
-            Ending(math.inf),
-            False,
-        )
+        self.log, self.ending = Log(self.monitor, self.goal), Ending(math.inf)
+        self.abandoned = False
         self.steps = 0  # of its last descent
 
     @property

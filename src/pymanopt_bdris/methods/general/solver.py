@@ -74,11 +74,8 @@ class GeneralSolver(RacingSolver):
         return self.enter_from(design, monitor).finish()
 
     def enter(self, rng: Rng, number: int, monitor: Monitor) -> Entry:
-        problem, (surface, W), turn = (
-            self.problem,
-            self._starts.at(number, rng),
-            self._starts.turn(number),
-        )
+        problem, turn = self.problem, self._starts.turn(number)
+        surface, W = self._starts.at(number, rng)
         stages = race_stages(problem, turn.masks, self._starts.amplitude**2)
         if turn.way is Way.NOISY:
             stages = noisy_stages(problem, stages[0]) + stages
@@ -174,11 +171,12 @@ class GeneralSolver(RacingSolver):
             reflect = problem.reflection(design.surface)
             own, guessed = (rates(problem, x, reflect).rates_by_channel for x in (W, guess))
             return np.where((own > guessed)[:, None, None], W, guess)
-        powers, needy = (
-            (abs(W) ** 2).sum(axis=(0, 1)),
-            problem.request.bobs_in_need if problem.request else (),
-        )
-        is_off = np.isin(problem.owners, needy) & (powers <= _OFF * powers.mean())
+        powers = (abs(W) ** 2).sum(axis=(0, 1))
+        is_off, network = powers <= _OFF * powers.mean(), problem.network
+        # A common message can serve every user, and so none needs his own while it is on.
+        is_served = network.access == "rsma" and not is_off[problem.owners == network.users].all()
+        needy = problem.request.bobs_in_need if problem.request and not is_served else ()
+        is_off &= np.isin(problem.owners, needy)
         if is_off.any():
             W = (W := np.where(is_off, guess, W)) * (level * len(W) ** 0.5 / norm(W))
         if problem.channels.shares_power:

@@ -14,6 +14,8 @@ from .tracking import TrackingBeamformer
 
 # An Alice whose b is below the first is at her ceiling. She leaves that for the second.
 _CEILING, _OFF = 0.05, 0.5
+# Beyond this b, an Alice who gains by sending less is on her way to silence.
+_FADING = 3.0
 # Likewise for a u, whose share is then nothing.
 _NO_SHARE, _SOME = 0.02, 0.1
 # With more rows, antennas or columns than this, BLAS is quicker than a kernel's loops.
@@ -43,10 +45,13 @@ class CappedBeamformer(TrackingBeamformer):
         shares = self._shares_chart(response, goal) if self._named.shares.size else np.zeros(0)
         scales, _ = super().chart(response, goal)
         # At the ceiling b has no slope. So it is moved off if less power would gain.
-        is_stuck = (abs(self._backoff) < _CEILING) & (self._by_alice(self._W, self._slope) > 0)
-        self._turn_to(np.where(is_stuck, _OFF, self._backoff))
+        slope = self._by_alice(self._W, self._slope)
+        self._turn_to(np.where((abs(self._backoff) < _CEILING) & (slope > 0), _OFF, self._backoff))
         price = np.ravel(self._price)[:: len(self._mixed) // len(self._W), None, None]
-        along = (0.3 * len(self._backoff) / price) ** 0.5 + 0 * self._backoff
+        # While she fades out, the cost's curvature in b falls with its slope.
+        is_fading = (abs(self._backoff) > _FADING) & (slope > 0) & (len(self._firsts) > 1)
+        price = np.where(is_fading, slope.clip(1e-6 * price, price), price)
+        along = (0.3 * len(self._backoff) / price) ** 0.5
         return Chart(np.concatenate([scales, along.ravel(), shares]), 100)
 
     def at(self, response: Response, y: Array) -> Differentiated:
@@ -108,10 +113,8 @@ class CappedBeamformer(TrackingBeamformer):
 
     def _split(self, y: Array) -> tuple[Array, Array, Array]:
         """The unknowns of W, and b and u at these unknowns."""
-        first, roots = (
-            len(y) - self._backoff.size - self._named.shares.size,
-            self._named.shares**0.5,
-        )
+        roots = self._named.shares**0.5
+        first = len(y) - self._backoff.size - len(roots)
         backoff = self._backoff + y[first : len(y) - len(roots)].reshape(self._backoff.shape)
         return y[:first], backoff, roots + y[len(y) - len(roots) :]
 

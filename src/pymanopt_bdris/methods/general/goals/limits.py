@@ -64,12 +64,8 @@ class LimitedGoal(Goal):
         stiffness: float = 1.0,
         mu: Array | None = None,
     ) -> None:
-        self.stage, self._request, self.aim, limits = (
-            stage,
-            request,
-            Aim(problem, request),
-            request.limits,
-        )
+        self.stage, self._request, limits = stage, request, request.limits
+        self.aim = Aim(problem, request)
         entries = np.array([request.places[x.name].start + x.entry for x in limits], np.int64)
         sides = np.array([limit.side for limit in limits])
         far = [_FAR * request.typical[x.name][x.entry] if x.side < 0 else np.inf for x in limits]
