@@ -23,7 +23,7 @@ from .beamformers.kinds import beamformer_for, first_guess
 from .beamformers.water_filling import is_water_filling
 from .goals.limits import LimitedGoal, WorstViolation
 from .parts import SurfacePart
-from .stages import fair_stages, final_stages, noisy_stages, race_stages
+from .stages import fair_stages, final_stages, noisy_stages, race_stages, wider_nulls
 from .starts import Starts, Way, patience
 from .surfaces.kinds import surface_like
 
@@ -31,8 +31,8 @@ from .surfaces.kinds import surface_like
 _RACE = EarlyStop(0, window=3, flat=1e-3, pace=10.0)
 _RACE_WITH_LIMITS = EarlyStop(0, window=8, flat=2e-4, pace=20.0)
 # Large blocks can creep on for thousands of steps. The winner has settled once this many steps
-# gain a smaller share than this many tolerances.
-_CREEPING, _CREEP = 25, 1000
+# gain a smaller share than this many tolerances. While its nulls are widened, the last share will do.
+_CREEPING, _CREEP, _CREEP_IF_WIDER = 25, 1000, 1e-4
 # The same, where a finite list of errors stands for them all, and so the last digits mean nothing.
 _CREEPING_SAMPLED, _SAMPLED = 10, (2e-4, 1e-3)
 # A restart has gained if it adds this share to the value, or the second against a list of errors.
@@ -148,6 +148,7 @@ class GeneralSolver(RacingSolver):
             gain = _RESTART_GAIN[problem.is_sampled] * min(abs(attempt.cost), 1)
             rival, rows = attempt.cost - gain, attempt.log.rows
             attempt = attempt.restarted(beamformer_for)
+            attempt.run(wider_nulls(problem), EarlyStop(self._steps, _CREEPING, _CREEP_IF_WIDER))
             attempt.run(race_stages(problem, None), self._race)
             attempt.run(stages[-1:], self._race, rival)
             if attempt.cost > attempt.goal.divergent_cost:  # Then keep the multipliers.

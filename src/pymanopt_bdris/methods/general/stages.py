@@ -35,21 +35,18 @@ def final_stages(problem: Problem, tolerance: float) -> list[Stage]:
 
     Nor, under limits, does a Bob who has none, since his signal may serve as noise.
     """
-    is_clipped = problem.count > 1 or (bool(problem.request) and len(problem.network.decoders) > 1)
+    network = problem.network
+    is_clipped = problem.count > 1 or (bool(problem.request) and len(network.decoders) > 1)
     goal = real_goal(problem)._replace(clipped=is_clipped)
     # Many channels have many kinks, along which the descent foresees less than there is to gain.
-    stages, share = compact.from_design(goal, problem.network), 0.01 if problem.count > 1 else 1.0
-    if problem.network.bounded and problem.is_sampled:
+    stages, share = compact.from_design(goal, network), 0.01 if problem.count > 1 else 1.0
+    if network.bounded and problem.is_sampled:
         # The race overlooks some errors. A Bob who loses all secrecy to them still needs a slope.
         last = Stage(goal._replace(sharpness=SHARPNESS[2]), tolerance=min(10 * tolerance, 1e-6))
         return [last._replace(goal=last.goal._replace(clipped=False))] * is_clipped + [last]
     if problem.request:  # Its multipliers reach a minimum's kink, unless each channel has one.
-        has_kinks = (
-            problem.network.eves > 1
-            or problem.network.bounded
-            or problem.network.has_shared_messages
-            or (problem.network.takes_minimum and problem.count > 1)
-        )
+        has_kinks = network.eves > 1 or network.bounded or network.has_shared_messages
+        has_kinks |= network.takes_minimum and problem.count > 1
         blunt = [each._replace(tolerance=1e-5) for each in stages[:-1]] * has_kinks
         return [*blunt, Stage(goal, tolerance=10 * tolerance)]
     return [each._replace(tolerance=max(share * each.tolerance, tolerance)) for each in stages]
@@ -106,6 +103,17 @@ def stages_for_limits(problem: Problem, number: int, share: float) -> list[Stage
     gains.append(problem.eve_gain / (FIRST_GAIN if is_masking else 10.0))
     goal = real_goal(problem)._replace(sharpness=SHARPNESS[1])
     return [Stage(goal, each, 1e-3) for each in compact.attenuations(share * max(gains), 1.0, 10.0)]
+
+
+def wider_nulls(problem: Problem) -> list[Stage]:
+    """A stage in which the Eves are fainter, if their rates are capped.
+
+    A tight cap makes a narrow valley, along which a descent only creeps.
+    """
+    is_capped = problem.request and "rates_eve" in (problem.request.asked.at_most or ())
+    return [Stage(real_goal(problem)._replace(sharpness=SHARPNESS[2]), 10.0, 1e-6)] * bool(
+        is_capped
+    )
 
 
 def noisy_stages(problem: Problem, first: Stage, gain: float = _NOISY_GAIN) -> list[Stage]:
