@@ -31,7 +31,7 @@ from .surfaces.kinds import surface_like
 _RACE = EarlyStop(0, window=3, flat=1e-3, pace=10.0)
 _RACE_WITH_LIMITS = EarlyStop(0, window=8, flat=2e-4, pace=20.0)
 # Large blocks can creep on for thousands of steps. The winner has settled once this many steps
-# gain a smaller share than this many tolerances. While its nulls are widened, the last share will do.
+# gain a smaller share than this many tolerances. The last share is for wider nulls.
 _CREEPING, _CREEP, _CREEP_IF_WIDER = 25, 1000, 1e-4
 # The same, where a finite list of errors stands for them all, and so the last digits mean nothing.
 _CREEPING_SAMPLED, _SAMPLED = 10, (2e-4, 1e-3)
