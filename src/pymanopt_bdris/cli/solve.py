@@ -17,7 +17,7 @@ from ..model.amplifiers import amplifiers_from
 from ..model.band import AnyChannels
 from ..model.channels import RECEIVERS, SENDERS
 from ..model.conditions import POWERS, SIDES, check_something_to_draw
-from ..model.estimation import ball_around_eve, with_eves_errors
+from ..model.estimation import with_balls, with_errors
 from ..model.messages import message_from
 from ..model.scenario import Scenario
 from ..model.units import hertz, typed_watts
@@ -154,11 +154,17 @@ def solve(
     eve_cancels: Annotated[
         bool, _option(_AIM, "Eve removes the other Bobs' messages.", "--eve-cancels")
     ] = False,
+    bob_ball: Annotated[
+        str | None, _option(_AIM, "Hold for every error on each Bob's links up to this delta.")
+    ] = None,
     eve_ball: Annotated[
         str | None, _option(_AIM, "Hold for every error on Eve's links up to this delta, as 1%.")
     ] = None,
     outage: Annotated[
-        str | None, _option(_AIM, "Stay secret but for this share of Eve's --csi-error, as 5%.")
+        str | None, _option(_AIM, "Hold on all but this share of draws of --csi-error, as 5%.")
+    ] = None,
+    secrecy_target: Annotated[
+        float | None, _option(_AIM, "The rate for --minimize secrecy_outage.")
     ] = None,
     unknown_eve: Annotated[
         bool, _option(_AIM, "Only the scenario's statistics are known of Eve.", "--unknown-eve")
@@ -290,13 +296,13 @@ def solve(
     hardware = hardware_of(topology, states, reflections, varactor, coupling, keys, changes)
     flags = {name: given for name, given in dict(locals()).items() if name in SETTINGS}
     typed = {name: _typed(name, given) for name, given in flags.items()}
-    if eve_ball is not None:
-        typed["csi_error"] = ball_around_eve(typed["csi_error"], _typed("eve_ball", eve_ball))
+    balls = {"bob_ball": _typed("bob_ball", bob_ball), "eve_ball": _typed("eve_ball", eve_ball)}
+    typed["csi_error"] = with_balls(typed["csi_error"], balls)
     settings = checked_settings(**typed, **method_options)
-    if unknown_eve and (file or eve_ball or not (outage or eve_draws)):
+    if unknown_eve and (file or eve_ball or not (settings.outage or eve_draws)):
         raise InputError("--unknown-eve needs --outage or --eve-draws, and no FILE or --eve-ball.")
     if not unknown_eve:
-        check_something_to_draw(settings)
+        check_something_to_draw(settings, secrecy_target)
     if certify:
         settings.check_certifiable()
     check_jobs(jobs)
@@ -338,7 +344,7 @@ def solve(
         realisations = [_scenario(changes | receivers).draw(seed)]
         if unknown_eve:
             unknown = _scenario(changes | receivers).with_unknown_eve(seed)
-            errors = with_eves_errors(settings.csi_error, unknown["csi_error"])
+            errors = with_errors(settings.csi_error, unknown["csi_error"])
             realisations = [unknown["channels"]]
             settings = dataclasses.replace(settings, csi_error=errors)
     else:

@@ -27,6 +27,7 @@ class Stage(NamedTuple):
     # A start is given up if it ends this stage more than this many nats behind the best so far.
     allowed_gap: float = math.inf
     bob_attenuation: float = 1.0
+    is_trusting: bool = False  # whether the estimates stand for links that are uncertain
 
 
 @lru_cache(maxsize=64)

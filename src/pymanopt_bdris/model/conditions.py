@@ -17,10 +17,11 @@ from .._checks import (
 )
 from .._display import counted
 from .amplifiers import Amplifiers, checked_amplifiers
-from .estimation import MAX_EVE_DRAWS, CsiError, check_uncertain_eve, checked_error
+from .estimation import MAX_EVE_DRAWS, CsiError, balls_in, check_error_model, checked_error
 from .messages import ACCESS, Messages, checked_messages
 from .units import typed_watts, watts
 from .vocabulary import (
+    OUTAGE,
     TOTAL_POWERS,
     Limits,
     OwnQuantities,
@@ -34,6 +35,8 @@ from .vocabulary import (
 POWER = 1.0
 NOISE = 1e-7
 LOSSLESS = 1.0
+# The outage at which the rates are given beside a `secrecy_outage`, unless the user has another.
+_MEDIAN = 0.5
 POWERS = ("power", "noise", "noise_bob", "noise_eve")
 GROUPINGS = ("groups", "group_size")
 OBJECTIVES = ("sum", "min", "fairness", "min_of_means")
@@ -97,7 +100,7 @@ def _outage(name: str, value: Any) -> float:
     if not 0 < (number := share(name, value)) < 1:
         raise InputError(
             f'{name} is a probability, above 0 and below 1, as in 0.05 or "5%", not {value!r}. For '
-            "a rate that always holds, give Eve's links a Bounded error."
+            "a rate that always holds, give the links a Bounded error."
         )
     return number
 
@@ -145,6 +148,7 @@ class Conditions:
     amplifiers: Amplifiers | None = setting(None, checked_amplifiers)
     messages: Messages | None = setting(None, checked_messages)
     access: str = setting("linear", partial(one_of, choices=ACCESS))
+    secrecy_target: float | None = setting(None, positive_number)
 
     @classmethod
     def checked(cls, **given: Any) -> Self:
@@ -167,8 +171,14 @@ class Conditions:
         conditions = cls(**given)
         if conditions.maximize or conditions.minimize or conditions.at_least or conditions.at_most:
             conditions._check_names()
+        if conditions.secrecy_target:  # It serves only to define the quantity.
+            is_named = conditions.names_outage
+            changes = (
+                {"outage": conditions.outage or _MEDIAN} if is_named else {"secrecy_target": None}
+            )
+            conditions = replace(conditions, **changes)
         if conditions.outage or conditions.csi_error:
-            check_uncertain_eve(conditions.csi_error, conditions.outage, conditions.eve_draws)
+            check_error_model(conditions.csi_error, conditions.outage, conditions.eve_draws)
         return conditions
 
     def _check_names(self) -> None:
@@ -188,6 +198,21 @@ class Conditions:
                 raise InputError("surface_power needs amplifiers: a passive surface draws none.")
             if name == "common_rates" and self.access != "rsma" and not self.is_own(name):
                 raise InputError('common_rates needs access="rsma", which adds a common message.')
+        bounds = [given for _, name, given in self.limits if name == OUTAGE]
+        if self.names_outage and not self.secrecy_target:
+            raise InputError(
+                "secrecy_outage needs a secrecy_target: the rate, such as 2, that it is the "
+                "probability of falling below."
+            )
+        if self.names_outage and not all(0 < x < 1 for x in bounds if isinstance(x, float)):
+            raise InputError("A limit on secrecy_outage is a probability, above 0 and below 1.")
+        if self.names_outage and balls_in(self.csi_error):
+            raise InputError("secrecy_outage is a probability, and a Bounded error has none.")
+
+    @property
+    def names_outage(self) -> bool:
+        """Whether the built-in `secrecy_outage` is optimised or limited."""
+        return any(x == OUTAGE for _, x in self.named) and not self.is_own(OUTAGE)
 
     def is_own(self, name: str) -> bool:
         """Whether this quantity is a function of the user's."""
@@ -241,7 +266,8 @@ class Conditions:
     @property
     def weighs_bobs(self) -> bool:
         """Whether `objective` and `weights` are for the `secrecy_rate`, and not another vector."""
-        return self.aim in ("secrecy_rates", "secrecy_rate", "efficiency", *TOTAL_POWERS)
+        names = "secrecy_rates", "secrecy_rate", "efficiency", *TOTAL_POWERS
+        return self.aim in names or (self.aim == OUTAGE and not self.is_own(OUTAGE))
 
     @property
     def wants_secrecy(self) -> bool:
@@ -260,7 +286,7 @@ class Conditions:
     def for_rates(self) -> Self:
         """A copy with only what bears on the rates of a given design, and on their bound."""
         unasked: dict[str, Any] = dict.fromkeys(
-            ("maximize", "minimize", "quantities", "target_rate", *SIDES)
+            ("maximize", "minimize", "quantities", "target_rate", "secrecy_target", *SIDES)
         )
         unasked |= {} if self.weighs_bobs else {"objective": "sum", "weights": None}
         return replace(self, **unasked)
@@ -286,11 +312,16 @@ def conditions_among(arguments: Mapping[str, Any]) -> Conditions:
     return Conditions.checked(**{name: arguments[name] for name in ARGUMENTS if name in arguments})
 
 
-def check_something_to_draw(settings: Conditions) -> None:
+def check_something_to_draw(settings: Conditions, secrecy_target: float | None = None) -> None:
     """Refuse draws without a `csi_error`. A study skips this, since it may vary that from zero."""
+    if secrecy_target and not settings.secrecy_target:
+        raise InputError(
+            'secrecy_target needs minimize="secrecy_outage", or a cap on that. For the least power '
+            "that reaches a rate, give target_rate."
+        )
     if settings.outage and not settings.csi_error:
         raise InputError(
-            "outage needs a csi_error, from which Eve's channel is drawn, as in csi_error="
+            "An outage needs a csi_error, from which the channels are drawn, as in csi_error="
             '{"H_ae": "10%", "H_ie": "10%"}. See also Scenario.with_unknown_eve.'
         )
     if settings.eve_draws and not settings.csi_error:

@@ -7,15 +7,15 @@ from .problem import Problem
 from .surface import Reflect, keeps_energy
 
 
-def with_usual_eve(problem: Problem) -> Problem:
-    """The problem with an Eve whose own links are as estimated, and who cancels nothing."""
-    errors = {name: e for name, e in problem.csi.errors.items() if name not in EVES_LINKS}
+def trusting(problem: Problem) -> Problem:
+    """The problem that takes the `uncertain` links as estimated, and an Eve who cancels nothing."""
     nominal = problem.nominal.with_network(cancels=False)
-    return nominal.rewhitened(problem.csi.correlated and bool(errors), errors=errors)
+    errors = {name: e for name, e in nominal.csi.errors.items() if name not in EVES_LINKS}
+    return nominal.rewhitened(nominal.csi.correlated and bool(errors), errors=errors)
 
 
 def with_validation_draws(problem: Problem) -> Problem:
-    """The problem with other draws of Eve's errors than those that a design was fitted to."""
+    """The problem with other draws of its errors than those that a design was fitted to."""
     if not problem.csi.eve_draws:
         return problem
     count = validation_draws(problem.network, problem.count)
@@ -25,9 +25,9 @@ def with_validation_draws(problem: Problem) -> Problem:
 def with_few_draws(problem: Problem) -> Problem:
     """The problem with few draws, for comparing starts. A small outage becomes a larger one."""
     outage = max(problem.network.outage, ROUGH_OUTAGE)
-    if not problem.network.outage or problem.csi.eve_draws <= (
-        few := int(2 * FEWEST_LEAKS / outage)
-    ):
+    has_target = problem.request and problem.request.asked.secrecy_target
+    few = int(2 * FEWEST_LEAKS / (ROUGH_OUTAGE if has_target else outage))
+    if not problem.network.outage or problem.csi.eve_draws <= few:
         return problem
     return problem.with_network(outage=outage).with_csi(eve_draws=max(few, 100))
 

@@ -1,7 +1,7 @@
-"""What estimation errors add to the received signals: as noise, or as draws of Eve's channel."""
+"""What estimation errors add to the received signals: as noise, or as draws."""
 
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import autograd.numpy as anp
 import numpy as np
@@ -16,6 +16,34 @@ from .whitening import noise_by_row
 
 # The error on H_ai enters at every element. So many are reflected at once, to bound the memory.
 _AT_ONCE = 256
+
+
+class Source(NamedTuple):
+    """An error R^(1/2) N T^(1/2) on a link that carries the signal S."""
+
+    R: Array  # among the receivers' antennas, over their thermal noise
+    from_W: Array | None  # the matrix that turns W into T^(1/2) S, unless that is I
+    start: str  # where the link begins: "a" at Alice, or "i" at the surface
+
+    def signal(self, W: Array) -> Array:
+        return W if self.from_W is None else self.from_W @ W
+
+
+def white_sources(channels: Sizes, errors: Errors, snr: Array, ends: str) -> list[Source]:
+    """The i.i.d. errors at these kinds of receiver, whose rows have this power over their noise.
+
+    A unitary Theta leaves S^H S as it is, and so they are the same for every such Theta.
+    """
+    links = [as_stack(getattr(channels, f"H_i{end}")) for end in ends]
+    heard, (arriving,) = snr[:, None] ** 0.5 * np.concatenate(links, 1), variances(errors, "H_ai")
+
+    def diagonal(start: str) -> Array:
+        each = zip(variances(errors, *(f"H_{start}{end}" for end in ends)), links, strict=True)
+        return np.concatenate([x * np.ones((*H.shape[:2], 1)) for x, H in each], 1) * np.diag(snr)
+
+    on_W = diagonal("a") + arriving * (channels.elements * diagonal("i") + heard @ adjoint(heard))
+    incident = np.asarray(np.linalg.qr(as_stack(channels.H_ai), mode="r"))
+    return [Source(on_W, None, "a"), Source(diagonal("i"), incident, "i")]
 
 
 def energy(matrices: Array) -> Array:
@@ -98,15 +126,11 @@ class ErrorNoise:
             maps = list(map(_with_noise, maps, *map(self._leaving, noise)))
         return R * self._variance("H_ai"), *maps
 
-    def terms(self, W: Array, added: tuple[Array, ...]) -> list[tuple[Array, Array]]:
-        """R and T^(1/2) S for each error. `added` is what `added_by` returned."""
-        return [(R, W if M is None else M @ W) for R, M in self.sources(added)]
-
-    def sources(self, added: tuple[Array, ...]) -> list[tuple[Array, Array | None]]:
-        """R for each error, and the matrix that turns W into its T^(1/2) S, unless that is I."""
-        sources = [(R, self._from_alice(link)) for link, R in self._direct]
-        sources += [(R, added[n]) for n, (_, _, R) in enumerate(self._reflected, start=1)]
-        return [*sources, (added[0], self._from_alice("H_ai"))]
+    def sources(self, added: tuple[Array, ...]) -> list[Source]:
+        """Each error. `added` is what `added_by` returned."""
+        sources = [Source(R, self._from_alice(link), "a") for link, R in self._direct]
+        sources += [Source(R, added[n], "i") for n, (*_, R) in enumerate(self._reflected, start=1)]
+        return [*sources, Source(added[0], self._from_alice("H_ai"), "a")]
 
     def _from_alice(self, link: str) -> Array | None:
         """The map from W to what a link from Alice carries: nothing of the amplifiers' noise."""
@@ -146,15 +170,15 @@ def _with_noise(signal: Array, kept: Array, whole: Array) -> Array:
     return anp.concatenate([known, anp.sqrt(rest) * np.eye(known.shape[2])[-1:]], axis=1)
 
 
-def drawn_signals(terms: list[tuple[Array, Array]], rows: slice, count: int, seed: int) -> Array:
+def drawn_signals(sources: list[Source], W: Array, rows: slice, count: int, seed: int) -> Array:
     """Draws of what the errors add to these rows of Y, on a first axis.
 
     Each term is drawn from its covariance, and not as an error on the link. So a draw has no axis
     of length M, and no surface can fit itself to it.
     """
     rng, drawn = np.random.default_rng([seed, count]), np.zeros(())
-    for R, signal in terms:
-        left, right = square_root(R[:, rows, rows]), square_root(gram(signal))
+    for each in sources:
+        left, right = square_root(each.R[:, rows, rows]), square_root(gram(each.signal(W)))
         drawn = drawn + left @ complex_normal((count, 1, len(left.T), len(right.T)), rng) @ right
     return drawn
 

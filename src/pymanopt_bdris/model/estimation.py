@@ -1,7 +1,7 @@
 """Channel estimation error: the true link is the estimate plus a Gaussian or bounded error."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,22 +10,24 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import InputError, complex_array, dimensions, one_of, share, warn
-from .._linalg import Array, adjoint, complex_normal
-from .channels import AXES, LINKS, Sizes
+from .._linalg import Array, adjoint, as_stack, complex_normal
+from .channels import AXES, LINKS, PROBE_LINKS, Sizes
 
-EVES_LINKS = ("H_ae", "H_ie")
+BOBS_LINKS, EVES_LINKS = ("H_ab", "H_ib"), ("H_ae", "H_ie")
+# The flags and the keys of a study that put a ball on both of these links.
+BALL_KEYS = {"bob_ball": BOBS_LINKS, "eve_ball": EVES_LINKS}
 # Far above real use; keeps a mistyped number from exhausting memory.
 MAX_EVE_DRAWS = 10**5
-# A design for an outage needs this many draws on which the secret leaks.
+# A design for an outage needs this many draws on which a rate fails.
 FEWEST_LEAKS = 10
 
 
 @dataclass(frozen=True, init=False)
 class Bounded:
-    """Any error on one of Eve's links whose squared norm is at most `delta` times the link's own.
+    """Any error on a link whose squared norm is at most `delta` times the link's own.
 
-    The secrecy rate is then that against the worst channel in this ball. `delta` may be text such
-    as "1%". With several Eves, the link is the stacked one, and all its error may fall on one.
+    Each rate is then the worst in this ball. `delta` may be text such as "1%". Each Bob and each
+    probe has a ball on his own rows. The Eves share one, and all of its error may fall on one Eve.
     """
 
     delta: float
@@ -86,57 +88,75 @@ def checked_error(csi_error: CsiError) -> CsiError:
         return share("csi_error", csi_error)
     checked = dict(csi_error)
     for link, error in csi_error.items():
-        one_of("link in csi_error", link, LINKS)
-        if isinstance(error, Bounded) and link not in EVES_LINKS:
+        one_of("link in csi_error", link, LINKS + PROBE_LINKS)
+        if isinstance(error, Bounded) and link == "H_ai":
             raise InputError(
-                f"A Bounded error on {link} is not supported, since that link leads to Bob. Give "
-                'it for the links to Eve alone, as in csi_error={"H_ie": Bounded(0.01)}.'
+                "A Bounded error on H_ai is not supported, since every receiver shares that link. "
+                'Give it for the other links, as in csi_error={"H_ib": Bounded(0.01)}.'
             )
+        if isinstance(error, Kronecker) and link in PROBE_LINKS:
+            raise InputError(f"A Kronecker error on {link} is not supported. Give its variance.")
         if not isinstance(error, Kronecker | Bounded):
             number = share(f"The error of {link}", error)
             checked[link] = error if isinstance(error, str) else number
     return checked
 
 
-def is_bounded(csi_error: CsiError) -> bool:
-    errors = csi_error.values() if isinstance(csi_error, Mapping) else ()
-    return any(isinstance(error, Bounded) for error in errors)
+def balls_in(csi_error: CsiError) -> set[str]:
+    """The links that have a `Bounded` error."""
+    errors = csi_error.items() if isinstance(csi_error, Mapping) else ()
+    return {link for link, error in errors if isinstance(error, Bounded)}
 
 
-def with_eves_errors(csi_error: CsiError, hers: Mapping[str, Any]) -> CsiError:
-    """The errors with these on Eve's links. One delta for all then holds for the others."""
+def with_errors(csi_error: CsiError, others: Mapping[str, Any]) -> CsiError:
+    """The errors with these in place of some. One delta for all then holds for the rest."""
     if isinstance(checked := checked_error(csi_error), Mapping):
-        return {**checked, **hers}
-    return {**dict.fromkeys(LINKS * bool(checked), f"{100 * float(checked):.12g}%"), **hers}
+        return {**checked, **others}
+    return {**dict.fromkeys(LINKS * bool(checked), f"{100 * float(checked):.12g}%"), **others}
 
 
-def ball_around_eve(csi_error: CsiError, delta: float | str) -> CsiError:
-    return with_eves_errors(csi_error, dict.fromkeys(EVES_LINKS, Bounded(delta)))
+def with_balls(csi_error: CsiError, keys: Mapping[str, Any]) -> CsiError:
+    """The errors with those that any `bob_ball` and `eve_ball` among the keys stand for."""
+    given = {x: keys.get(name) for name, links in BALL_KEYS.items() for x in links}
+    balls = {link: Bounded(delta) for link, delta in given.items() if delta}
+    return with_errors(csi_error, balls) if balls else csi_error
 
 
-def check_uncertain_eve(csi_error: CsiError, outage: float | None, draws: int) -> None:
-    """Eve's links have either random errors or bounded ones. An outage needs enough draws."""
-    if isinstance(csi_error, Mapping) and is_bounded(csi_error):
-        hers = ((link, csi_error.get(link)) for link in (*EVES_LINKS, "H_ai"))
-        random = [f"a random error on {k}" for k, x in hers if x and not isinstance(x, Bounded)]
-        if random := random + ["outage"] * bool(outage) + ["eve_draws"] * bool(draws):
-            raise InputError(
-                f"A Bounded error has no distribution, and does not go with {random[0]}. Give "
-                "Eve's links either bounds or variances."
-            )
+def uncertain_ends(links: Iterable[str]) -> str:
+    """The receivers whom errors on these links reach: "b" for Bobs, "e" for Eves, "p" probes."""
+    return "".join(end for end in "bep" if {f"H_a{end}", "H_ai", f"H_i{end}"} & {*links})
+
+
+def check_error_model(csi_error: CsiError, outage: float | None, draws: int) -> None:
+    """Errors are either bounded or drawn. An outage needs enough draws."""
+    given, balls = csi_error if isinstance(csi_error, Mapping) else {}, balls_in(csi_error)
+    random = [link for link, error in given.items() if error and link not in balls]
+    # Those of Bobs who have no ball count as their noise.
+    clashing = (x for x in random if x not in BOBS_LINKS or balls & {*BOBS_LINKS})
+    others = [f"a random error on {link}" for link in clashing]
+    if balls and (others := others + ["outage"] * bool(outage) + ["eve_draws"] * bool(draws)):
+        raise InputError(
+            f"A Bounded error has no distribution, and does not go with {others[0]}. Give the "
+            "links either bounds or variances."
+        )
+    if not outage and {*random} & {*PROBE_LINKS}:
+        raise InputError(
+            "A random error on a probe's link needs an outage, such as 0.05: the share of the "
+            "draws on which its `received` power may be worse. Or give it a Bounded error."
+        )
     if outage and outage * (draws or MAX_EVE_DRAWS) < FEWEST_LEAKS:
         needed = math.ceil(FEWEST_LEAKS / outage)
         cure = f"eve_draws={needed} or more" if needed <= MAX_EVE_DRAWS else "a Bounded error"
         raise InputError(
-            f"outage = {outage:g} is too small for {draws or MAX_EVE_DRAWS} draws of Eve: fewer "
-            f"than {FEWEST_LEAKS} of them would leak. Give a larger outage, or {cure}."
+            f"outage = {outage:g} is too small for {draws or MAX_EVE_DRAWS} draws: fewer than "
+            f"{FEWEST_LEAKS} of them would fail. Give a larger outage, or {cure}."
         )
 
 
-def link_errors(csi_error: CsiError, channels: Sizes) -> Errors:
+def link_errors(csi_error: CsiError, channels: Sizes, links: Iterable[str] = LINKS) -> Errors:
     """Each link's error. Delta is the error variance over the link's mean entry power."""
     errors: Errors = {}
-    for name in LINKS:
+    for name in links:
         H = getattr(channels, name)
         error = csi_error.get(name, 0.0) if isinstance(csi_error, Mapping) else csi_error
         if isinstance(error, str) or not isinstance(csi_error, Mapping):
@@ -151,6 +171,11 @@ def link_errors(csi_error: CsiError, channels: Sizes) -> Errors:
             )
         errors[name] = error
     return errors
+
+
+def probes_errors(csi_error: CsiError, channels: Sizes) -> Errors:
+    """The errors on the probes' links. One delta for all the links leaves these exact."""
+    return link_errors(csi_error if isinstance(csi_error, Mapping) else {}, channels, PROBE_LINKS)
 
 
 def felt_errors(
@@ -168,29 +193,32 @@ def _warn_of_odd_errors(
 ) -> None:
     """Warn of errors that have no effect, and of a variance so large that it is likely a delta."""
     by_link = csi_error if isinstance(csi_error, Mapping) else {}
+    if not channels.probes and (stray := by_link.keys() & {*PROBE_LINKS}):
+        raise InputError(f"csi_error names {min(stray)}, and these channels have no probes.")
+    by_link = {name: error for name, error in by_link.items() if name in LINKS}
     asked = [name for name, e in by_link.items() if name in erring or _is_delta(e)]
     drawn = ["outage"] if outage else ["eve_draws"] * bool(eve_draws)
-    hers = [name for name in EVES_LINKS if name in asked] + drawn
+    hers = [name for name in EVES_LINKS if name in asked] + ([] if outage else drawn)
     if not channels.eve_antennas and hers:
         warn(
             f"These channels have no Eve, so what is given for {' and '.join(hers)} has no effect. "
             "For an Eve with unknown links, give matrices of zeros, and variances as csi_error."
         )
         return
-    if csi_error and not by_link and channels.eve_antennas:
+    if csi_error and not isinstance(csi_error, Mapping) and channels.eve_antennas:
         asked = [] if {"H_ae", "H_ie"} & erring else ["H_ae", "H_ie"]
     if unmoved := [name for name in asked if name not in erring]:
         warn(
             f"The error of {' and '.join(unmoved)} is a share of a link that is all zeros, so it "
             f'has no effect. Give its variance, as in csi_error={{"{unmoved[0]}": 1e-9}}.'
         )
-    elif drawn and erring and not {"H_ae", "H_ai", "H_ie"} & erring:
-        warn(f"{drawn[0]} has no effect, since csi_error leaves all the links to Eve exact.")
+    elif eve_draws and not outage and erring and "e" not in uncertain_ends(erring):
+        warn("eve_draws has no effect, since csi_error leaves all the links to Eve exact.")
     for name, error in by_link.items():
         if isinstance(error, str | Bounded):
             continue
-        # Where Eve is drawn, her links may well be means that are far weaker than their fading.
-        room = 1e3 if drawn and name in EVES_LINKS else 1
+        # A link that is drawn may well be a mean that is far weaker than its fading.
+        room = 1e3 if outage or (drawn and name in EVES_LINKS) else 1
         if 0 < room * np.mean(_mean_power(getattr(channels, name))) < mean_variance(error):
             cure = (
                 " A plain number for one link is an absolute variance. For a share of the link's "
@@ -230,14 +258,30 @@ def variances(errors: Errors, *links: str) -> list[Array]:
     return [np.asarray(mean_variance(errors.get(link, 0.0))).reshape(-1, 1, 1) for link in links]
 
 
+def squared_radii(errors: Errors, channels: Sizes, link: str) -> Array:
+    """[channel, row]: that of the ball which each row of this link lies in.
+
+    A Bob or a probe has the share of the link's that his rows have of its power.
+    """
+    by_row, whole = (abs(as_stack(getattr(channels, link))) ** 2).sum(axis=2), errors.get(link, 0.0)
+    if link in EVES_LINKS:
+        return np.reshape(whole, (-1, 1)) + 0 * by_row
+    sizes = channels.antennas_by_bob if link in BOBS_LINKS else channels.antennas_by_probe
+    own = np.add.reduceat(by_row, np.cumsum([0, *sizes[:-1]]), axis=1)
+    return (np.reshape(whole, (-1, 1)) * own / (own.sum(1, keepdims=True) + 1e-300)).repeat(
+        sizes, 1
+    )
+
+
 def draw_error(
-    error: float | Kronecker,
-    shape: tuple[int, ...],
-    rng: np.random.Generator,
-    on_ball: bool = False,
+    errors: Errors, channels: Sizes, link: str, rng: np.random.Generator, on_ball: bool
 ) -> Array:
-    white = complex_normal(shape, rng)
-    white /= np.linalg.norm(white) if on_ball else 1
+    """One draw of the error on a link of a single channel. In a ball it is drawn from the edge."""
+    error, white = errors[link], complex_normal(getattr(channels, link).shape, rng)
     if isinstance(error, Kronecker):
         return error._roots[0] @ white @ error._roots[1]
-    return np.sqrt(error) * white
+    if not (on_ball and white.size):
+        return np.sqrt(error) * white
+    sizes = channels.antennas_by_bob if link in BOBS_LINKS else (len(white),)
+    units = [x / np.linalg.norm(x) for x in np.split(white, np.cumsum(sizes[:-1], dtype=int))]
+    return np.sqrt(squared_radii(errors, channels, link)).T * np.vstack(units)

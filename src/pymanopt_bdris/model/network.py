@@ -34,7 +34,9 @@ class _Fields(NamedTuple):
     objective: str = "sum"
     unit: float = 1.0  # about the objective's size, where that is far from one nat
     cancels: bool = False  # whether an Eve removes the other messages
-    outage: float = 0.0  # if her errors are drawn: the share of draws on which she may hear more
+    # Whose errors do not count as noise: "b" for the Bobs', "e" for the Eves', "p" for the probes'.
+    uncertain: str = ""
+    outage: float = 0.0  # if they are drawn: the share of the draws on which a rate may be worse
     bounded: bool = False  # whether they are the worst in a ball
     traffic: Traffic | None = None
 

@@ -15,22 +15,17 @@ from .band import AnyChannels, checked_links
 from .channels import DIRECT_LINKS
 from .conditions import Conditions, for_each
 from .draws import design_draws
-from .error_noise import ErrorNoise, draw_eves_errors
-from .estimation import (
-    EVES_LINKS,
-    Errors,
-    felt_errors,
-    has_kronecker,
-    is_bounded,
-)
+from .error_noise import ErrorNoise, Source, draw_eves_errors, white_sources
+from .estimation import Errors, balls_in, felt_errors, has_kronecker, uncertain_ends
 from .links import BY_ROW, WhitenedLinks
 from .network import Network, network_of, stream_count
 from .paths import Paths, paths_of
 from .request import Request
 from .surface import Reflect, Surface
-from .whitening import check_amplifiers, incident_gain, whitened_links, with_listeners
+from .vocabulary import POWER, unit_of
+from .whitening import check_amplifiers, incident_gain, noise_by_row, whitened_links, with_listeners
 
-# Against an uncertain Eve a design is scored with every wave of noise, up to so many.
+# Against errors that are not noise, a design is scored with every wave of noise, up to so many.
 _NOISE_IN_FULL = 64
 
 
@@ -40,7 +35,7 @@ class Csi(NamedTuple):
     errors: Errors  # of the links that have one
     # Whether their noise depends on Theta. The rows are then whitened for thermal noise alone.
     correlated: bool
-    eve_draws: int = 0  # if her errors do not count as her noise: their draws, or starts in a ball
+    eve_draws: int = 0  # of the errors that do not count as noise; in a ball, the starts
     draw_seed: int = 0
 
 
@@ -123,32 +118,53 @@ class Problem(WhitenedLinks):
         many = (f"a {type(self.channels).__name__}",) * (self.count > 1)
         if self.amplifiers or (self.request and not self.network.traffic):
             many += ("amplifiers" if self.amplifiers else "limits and other objectives",)
-        is_averaged = bool(self.csi.eve_draws) and not self.has_uncertain_eve
+        is_averaged = bool(self.csi.eve_draws) and not self.is_robust
         return many + self.network.extensions + ("eve_draws",) * is_averaged
 
     @property
-    def has_uncertain_eve(self) -> bool:
-        """Whether Eve's rate is the worst over her errors, or the worst but for an outage."""
+    def is_robust(self) -> bool:
+        """Whether the rates are the worst over some errors, or the worst but for an outage."""
         return bool(self.network.bounded or self.network.outage)
 
     @property
     def is_sampled(self) -> bool:
-        """Whether a finite list of Eve's errors has to stand for them all."""
-        network = self.network
-        counts = network.stream_counts(self.streams)
-        faced = max(counts) + network.noise_columns if network.cancels else self.columns
-        return bool(network.outage or (network.bounded and faced > 1))
+        """Whether a finite list of errors has to stand for them all."""
+        return self.is_robust and not all(map(self.has_formula, self.network.uncertain))
+
+    def has_formula(self, end: str) -> bool:
+        """Whether the worst case at these receivers has one: for one stream, at an Eve unmasked."""
+        network, streams = self.network, max(self.network.stream_counts(self.streams))
+        faced = streams + network.noise_columns if network.cancels else self.columns
+        return network.bounded and {"b": streams, "e": faced}.get(end) == 1
+
+    @property
+    def has_uncertain_limits(self) -> bool:
+        """Whether some limit may depend on an error that does not count as noise."""
+        limits, ends = self.request.limits if self.request else [], self.network.uncertain
+        reach = {"rates_bob": "b", "received": "p"}
+        return any(
+            unit_of(x.name) != POWER if x.name not in reach else reach[x.name] in ends
+            for x in limits
+        )
 
     @cached_property
     def nominal(self) -> "Problem":
-        """The problem with Eve's estimated links for her true ones, and no draws."""
-        return self.with_network(outage=0.0, bounded=False).with_csi(eve_draws=0)
+        """The problem in which the estimates stand for the links that are `uncertain`."""
+        exact = self.with_network(uncertain="", outage=0.0, bounded=False).with_csi(eve_draws=0)
+        return replace(exact, csi=Csi({}, False)) if "b" in self.network.uncertain else exact
+
+    def uncertain_at(self, ends: str) -> "Problem":
+        """The problem in which at most these kinds of receiver are still `uncertain`."""
+        kept = "".join(end for end in self.network.uncertain if end in ends)
+        if kept == self.network.uncertain:
+            return self
+        return self.with_network(uncertain=kept) if kept else self.nominal
 
     @property
     def is_general(self) -> bool:
         """Whether it is more than a broadcast's highest rates, on one channel in white noise."""
         is_asked = bool(self.request or self.network.traffic)
-        return self.count > 1 or self.csi.correlated or is_asked or self.has_uncertain_eve
+        return self.count > 1 or self.csi.correlated or is_asked or self.is_robust
 
     @property
     def needs_all_of_theta(self) -> bool:
@@ -167,6 +183,16 @@ class Problem(WhitenedLinks):
     def error_noise(self) -> ErrorNoise:
         given = self.channels, self.csi.errors, self.power, self.noises
         return ErrorNoise(*given, self.rows, self.groups, self.noise_antennas)
+
+    def error_sources(self, added: tuple[Array, ...]) -> list[Source]:
+        """The errors at the Bobs and the Eves. `added` is the noise that the surface adds."""
+        return self.error_noise.sources(added) if self.csi.correlated else self._white_sources
+
+    @cached_property
+    def _white_sources(self) -> list[Source]:
+        snr, rows = self.power / noise_by_row(self.channels, self.noises), self.rows
+        sources = white_sources(self.channels, self.csi.errors, snr, "be")
+        return sources if rows is None else [x._replace(R=x.R[:, rows][..., rows]) for x in sources]
 
     @cached_property
     def amplifier_noise(self) -> AmplifierNoise:
@@ -241,7 +267,8 @@ class Problem(WhitenedLinks):
     def plain(self) -> "Problem":
         """The problem without its request, and so without the rows that only listen."""
         arrays = {name: getattr(self, name)[:, : self.network.edges[-1]] for name in BY_ROW}
-        return replace(self, request=None, listeners=(), **arrays) if self.request else self
+        plain = replace(self, request=None, listeners=(), **arrays) if self.request else self
+        return plain.uncertain_at("be")
 
     def with_csi(self, **changes: Any) -> "Problem":
         return replace(self, csi=self.csi._replace(**changes))
@@ -261,9 +288,9 @@ class Problem(WhitenedLinks):
         """The same problem with other `errors`, or about other `channels`."""
         errors = self.csi.errors if errors is None else errors
         new = replace(self, csi=self.csi._replace(correlated=correlated, errors=errors), **changes)
-        new = new.nominal if new.csi.errors.keys().isdisjoint((*EVES_LINKS, "H_ai")) else new
-        white = {} if correlated else new.csi.errors
-        links = whitened_links(new.channels, white, new.power, new.noises, bool(new.csi.eve_draws))
+        new = new.uncertain_at(uncertain_ends(errors) + "p")
+        white, ends = {} if correlated else errors, new.network.uncertain
+        links = whitened_links(new.channels, white, new.power, new.noises, ends)
         if self.rows is not None:
             links |= {name: links[name].take(self.rows, axis=1) for name in BY_ROW}
         links = with_listeners(links, new.channels, new.listeners, new.power / new.noises[0])
@@ -289,17 +316,30 @@ def whiten(channels: AnyChannels, conditions: Conditions) -> Problem:
     # What an error adds at a receiver depends on how much the surface sends into his sector.
     correlated = channels.sector_count > 1 and not errors.keys() <= {*DIRECT_LINKS}
     correlated |= has_kronecker(errors) or bool(conditions.amplifiers and errors)
-    is_drawn = bool(channels.eve_antennas and errors.keys() & {"H_ae", "H_ai", "H_ie"})
-    draws = conditions.eve_draws * is_drawn
-    if is_drawn and (conditions.outage or is_bounded(conditions.csi_error)):
-        network = network._replace(outage=conditions.outage or 0.0, bounded=not conditions.outage)
-        draws = draws or design_draws(network, len(as_stack(channels.H_ai)))
+    ends = uncertain_ends(errors).rstrip("p" if network.eves else "ep") if errors else ""
+    network, csi = with_uncertain(network, Csi(errors, correlated), channels, conditions, ends)
     power = sum(conditions.caps(network.alices))
     noises = *for_each("noise_bob", conditions.noise_bob, network.bobs, "Bob"), conditions.noise_eve
-    links = whitened_links(channels, {} if correlated else errors, power, noises, bool(draws))
+    links = whitened_links(channels, {} if correlated else errors, power, noises, network.uncertain)
     links |= {"channels": channels, "power": power, "noises": noises, "groups": conditions.groups}
     if amplifiers := conditions.amplifiers:
         links |= {"amplifiers": amplifiers, "active_share": amplifiers._share_of(channels.elements)}
         links["reciprocal"] = conditions.reciprocal
         check_amplifiers(amplifiers, power, links["F"], channels)
-    return Problem(network=network, streams=streams, csi=Csi(errors, correlated, draws), **links)
+    return Problem(network=network, streams=streams, csi=csi, **links)
+
+
+def with_uncertain(
+    network: Network, csi: Csi, channels: AnyChannels, asked: Conditions, ends: str
+) -> tuple[Network, Csi]:
+    """The network and the draws, once the errors that reach these `ends` are taken as is asked."""
+    balls = uncertain_ends(balls_in(asked.csi_error)) if ends else ""
+    taken = "bep" if asked.outage else balls or "e" * bool(asked.eve_draws)
+    if not (added := "".join(end for end in ends if end in taken)):
+        return network, csi
+    risk: dict[str, Any] = {"outage": asked.outage or 0.0, "bounded": bool(balls)}
+    network = network._replace(uncertain=network.uncertain + added, **risk)
+    count = asked.eve_draws or design_draws(
+        network, len(as_stack(channels.H_ai)), bool(asked.secrecy_target)
+    )
+    return network, csi._replace(eve_draws=count)

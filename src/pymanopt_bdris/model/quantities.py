@@ -7,6 +7,7 @@ import numpy as np
 
 from .._checks import one_of
 from .._linalg import Array
+from .._statistics import outage
 from .band import ChannelSet
 from .conditions import Conditions
 from .problem import Problem
@@ -14,7 +15,8 @@ from .rates import Rates
 from .request import Values
 from .sectors import by_sector, reordered
 from .surface import Reflect, check_dense
-from .vocabulary import BUILT_IN, SIGNALS
+from .vocabulary import BUILT_IN, OUTAGE, SIGNALS
+from .worst_case import worst_received
 
 
 class Candidate:
@@ -87,10 +89,14 @@ def built_in_values(
         heard = np.concatenate([heard, found._amplified.noise[:, rows][:, : sum(antennas)]], axis=2)
     by_row = problem.noises[0] * (abs(heard) ** 2).sum(axis=2).mean(axis=0)
     values["received"] = np.bincount(np.repeat(np.arange(len(antennas)), antennas or 0), by_row)
+    if "p" in problem.network.uncertain:
+        values["received"] = problem.noises[0] * worst_received(problem, heard, W).mean(axis=0)
     values["surface_power"] = np.float64(found.surface_power)
     values["total_power"] = values["power"] + values["surface_power"]
     spent = (asked.static_power or 1.0) + values["total_power"] / asked.power_efficiency
     values["efficiency"] = values["secrecy_rates"].sum() / spent
+    target = asked.secrecy_target
+    values[OUTAGE] = outage(found._by_draw.ravel(), target)[()] if target else np.zeros(0)
 
     def Theta() -> Array:
         check_dense(problem.elements)

@@ -5,7 +5,7 @@ Bobs who decode it. Its secrecy rate is that less the largest of the Eves', and 
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import reduce
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -21,7 +21,10 @@ from .problem import Problem
 from .splitting import best_shares
 from .surface import Reflect
 from .table import table_of
-from .worst_case import has_formula, worst_case
+from .worst_case import worst_rates
+
+# So many entries of Y are drawn at once, to bound the memory.
+_AT_ONCE = 2**18
 
 
 class _Totals(NamedTuple):
@@ -39,8 +42,9 @@ class Rates(_Totals):
     tells designs apart there too.
 
     For a band or a fading these are means, and `rates_by_channel` has each one's `secrecy_rate`.
-    With an `outage`, `sampling_error` is the standard error of `secrecy_rate`. With a `Bounded`
-    error, `is_proved` says whether Eve's rate is known to be the worst, or is the worst found.
+    With an `outage`, each rate is a quantile of its own, and `sampling_error` is the standard error
+    of `secrecy_rate`. With a `Bounded` error, `is_proved` says whether the rates are known to hold
+    throughout the balls, or are the worst found.
     With rate splitting, each user's rates include his part of the common message, and
     `common_rates` has those parts. `surface_power` is what amplifiers send out, in watts.
     """
@@ -54,6 +58,8 @@ class Rates(_Totals):
     sampling_error: float = 0.0
     is_proved: bool | None = None
     surface_power: float = 0.0
+    _proved: Mapping[str, bool] = {}  # at each kind of receiver
+    _by_draw: Array  # the `secrecy_rate` on each draw and channel
     _amplified: Amplified | None = None
     _shares: tuple[float, ...] = ()  # the users' fractions of the common message
 
@@ -68,7 +74,7 @@ class Heard(NamedTuple):
     amplified: Amplified | None = None
 
 
-# A receiver's signal, with a first axis if she is drawn, and its noise covariance unless that is I.
+# A receiver's signal, with a first axis if it is drawn, and its noise covariance unless that is I.
 Signal = tuple[Array, Array | None]
 # From those two to log det(I + Y^H J^-1 Y).
 _Capacity = Callable[[Array, Array | None], Any]
@@ -76,38 +82,78 @@ _Capacity = Callable[[Array, Array | None], Any]
 
 def rates(problem: Problem, W: Array, reflect: Reflect) -> Rates:
     """The rates, in a form that keeps its digits at any SNR."""
-    sent, (problem, Y, W, added, amplified) = W, reflected(problem, W, reflect)
-    network = problem.network
-    heard = signals(problem.nominal if network.bounded else problem, Y, W, added)
-    bob, by_eve = message_rates(network, heard, _capacity)
-    if network.bounded:
-        worst = worst_case(problem, Y, W, added)[0].max(axis=2).T
-        found = _combined(problem, bob, list(worst if problem.count > 1 else worst[:, 0]))
-        found.is_proved = has_formula(problem, W)
-    elif outage := network.outage:
-        # The share of the draws beyond a true quantile is off by so much.
-        off = (outage * (1 - outage) / problem.csi.eve_draws) ** 0.5 * np.array([0, 1, -1])
-        leaks = np.quantile(np.max(by_eve, axis=1), (1 - outage + off).clip(0, 1), axis=1)
-        found, low, high = (_combined(problem, bob, list(each)) for each in leaks)
-        found.sampling_error = (high.secrecy_rate - low.secrecy_rate) / 2
+    heard = reflected(problem.uncertain_at("be"), W, reflect)
+    if (problem := heard.problem).network.outage:
+        found = _at_outage(heard)
     else:
-        found = _combined(problem, bob, _mean_leaks(problem, by_eve))
+        if problem.network.bounded:
+            found = _in_balls(heard)
+        else:
+            bob, by_eve = _message_rates(heard, _capacity)
+            found = _combined(problem, bob, _mean_leaks(problem, by_eve))
+        found._by_draw = np.asarray(found.rates_by_channel)
     found.rates_by_channel = np.array(found.rates_by_channel, ndmin=1)
-    if amplified:
-        found._amplified, found.surface_power = amplified, float(amplified.surface_power(sent))
+    if amplified := heard.amplified:
+        found._amplified, found.surface_power = amplified, float(amplified.surface_power(W))
     return found
 
 
-def drawn_secrecy_rates(problem: Problem, W: Array, reflect: Reflect) -> Array:
-    """The sum or minimum of the secrecy rates in bits, on each draw and each channel."""
-    bob, by_eve = _message_rates(reflected(problem, W, reflect), _capacity)
-    secret = [
-        np.maximum(own - leak, 0) for own, leak in zip(bob, np.max(by_eve, axis=1), strict=True)
-    ]
-    if problem.network.access == "rsma":
-        secret = _shared_out(secret, rates(problem, W, reflect)._shares)
-    weighted = (np.transpose(secret) * problem.network.weights).T / math.log(2)
-    return weighted.sum(axis=0) if problem.network.objective == "sum" else weighted.min(axis=0)
+def _in_balls(heard: Heard) -> Rates:
+    """The rates if each uncertain receiver has the worst channel in his ball."""
+    problem, network = heard.problem, heard.problem.network
+    bob, by_eve = _message_rates(heard._replace(problem=problem.nominal), _capacity)
+    leaks, proved = _mean_leaks(problem.nominal, by_eve), {}
+    for end in network.uncertain:
+        worst, proved[end] = worst_rates(*heard[:4], end)
+        worst = worst.T if problem.count > 1 else worst[0]
+        if end == "b":
+            bob = list(np.minimum.reduceat(worst, table_of(network, problem.streams).first[:-1]))
+        else:
+            leaks = list(worst)
+    found = _combined(problem, bob, leaks)
+    found.is_proved, found._proved = all(proved.values()), proved
+    return found
+
+
+def _at_outage(heard: Heard) -> Rates:
+    """The rates that hold on all but a share of the draws. Each is a quantile of its own."""
+    problem, outage, count = (
+        heard.problem,
+        heard.problem.network.outage,
+        heard.problem.csi.eve_draws,
+    )
+    parts = -(-count * heard.Y.size // _AT_ONCE) if "b" in problem.network.uncertain else 1
+    batches = []
+    for part in range(parts):
+        batch = -(-count // parts), problem.csi.draw_seed + 2 * part
+        bob, by_eve = message_rates(problem.network, signals(*heard[:4], batch), _capacity)
+        best = (reduce(np.maximum, each) if each else 0.0 for each in by_eve)
+        batches.append(np.broadcast_arrays(*bob, *best))
+    own, leaks = np.split(np.concatenate(batches, axis=1), 2)  # as [message, draw]
+    # The share of the draws beyond a true quantile is off by so much.
+    shares = (outage + (outage * (1 - outage) / count) ** 0.5 * np.array([0, -1, 1])).clip(0, 1)
+    sure = list(np.quantile(own, outage, axis=1)), list(np.quantile(leaks, 1 - outage, axis=1))
+    margins = np.quantile(own - leaks, shares, axis=1)
+    found, low, high = (_combined(problem, *sure, list(each)) for each in margins)
+    found.sampling_error = (high.secrecy_rate - low.secrecy_rate) / 2
+    found._by_draw = objective_by_draw(problem.network, own - leaks, found._shares).clip(0)
+    return found
+
+
+def objective_by_draw(network: Network, margins: Array, shares: Any) -> Any:
+    """The `secrecy_rate` in bits, from each message's rate less the best Eve's, for autograd.
+
+    Where one rate decides it, it goes on below zero.
+    """
+    is_least = network.users == 1 or network.objective.startswith("min")
+    secret = margins if is_least and network.access != "rsma" else anp.maximum(margins, 1e-100)
+    each = _shared_out(secret, shares) if network.access == "rsma" else secret
+    by_user = zip(network.weights, each, strict=True)
+    if network.objective == "fairness" and not is_least:
+        return math.prod(x ** (weight / sum(network.weights)) for weight, x in by_user) / math.log(
+            2
+        )
+    return reduce(anp.minimum if is_least else anp.add, (w * x for w, x in by_user)) / math.log(2)
 
 
 def traced_rates(problem: Problem, W: Array, reflect: Reflect) -> Rates:
@@ -134,26 +180,34 @@ def white_noise(problem: Problem, W: Array) -> Array:
     return thermal + (1 - thermal) * energy(W) + leakage * energy(problem.A @ W)
 
 
-def signals(problem: Problem, Y: Array, W: Array, added: tuple[Array, ...]) -> list[Signal]:
-    """Each receiver's part of Y with its noise. `added` is the noise that the surface adds."""
-    J, drawn, (_, eves) = None, None, problem.receivers
-    if problem.csi.correlated:
-        terms = problem.error_noise.terms(W, added)
-        J = sum((energy(signal) * R for R, signal in terms), np.eye(problem.network.edges[-1]))
-        if problem.csi.eve_draws:
-            drawn = drawn_signals(terms, eves, problem.csi.eve_draws, problem.csi.draw_seed)
-    elif problem.csi.errors:
+def signals(
+    problem: Problem, Y: Array, W: Array, added: tuple[Array, ...], draws: tuple[int, ...] = ()
+) -> list[Signal]:
+    """Each receiver's part of Y with its noise. `added` is the noise that the surface adds.
+
+    `draws` has the number and the seed of the errors that are drawn, if they are not the problem's.
+    """
+    csi, ends, J, drawn = problem.csi, problem.network.uncertain, None, None
+    draws, among = draws or (csi.eve_draws, csi.draw_seed), problem.receivers[1]
+    if "b" in ends:
+        among = slice(0, among.stop)
+        drawn = drawn_signals(problem.error_sources(added), W, among, *draws)
+    elif csi.correlated:
+        sources = problem.error_sources(added)
+        J = sum((energy(x.signal(W)) * x.R for x in sources), np.eye(among.stop))
+        drawn = drawn_signals(sources, W, among, *draws) if "e" in ends else None
+    elif csi.errors:
         Y = Y * white_noise(problem, W) ** -0.5
-        drawn = problem.eve_errors @ W if problem.csi.eve_draws else None
+        drawn = problem.eve_errors @ W if "e" in ends else None
     if problem.count == 1:  # Numbers are quicker than arrays of one number.
         Y, J, drawn = Y[0], J if J is None else J[0], drawn if drawn is None else drawn[:, 0]
     if J is None and drawn is None:
         return [(Y[..., rows, :], None) for rows in problem.network.rows]
 
     def received(rows: slice) -> Signal:
-        if drawn is None or (first := rows.start - eves.start) < 0:
+        if drawn is None or (first := rows.start - among.start) < 0:
             return Y[..., rows, :], J if J is None else J[..., rows, rows]
-        return Y[..., rows, :] + drawn[..., first : rows.stop - eves.start, :], None
+        return Y[..., rows, :] + drawn[..., first : rows.stop - among.start, :], None
 
     return list(map(received, problem.network.rows))
 
@@ -234,8 +288,11 @@ def _mean_leaks(problem: Problem, by_eve: list[list[Any]]) -> list[Any]:
     return [anp.mean(each, axis=0) for each in best] if problem.csi.eve_draws else best
 
 
-def _combined(problem: Problem, bob: list[Any], eves: list[Any]) -> Rates:
-    """The `Rates` that follow from each message's rates in nats, on one channel or on each."""
+def _combined(problem: Problem, bob: list[Any], eves: list[Any], margins: Any = None) -> Rates:
+    """The `Rates` that follow from each message's rates in nats, on one channel or on each.
+
+    The `margins` are the secrecy rates, with their signs, unless they are the differences.
+    """
 
     def in_bits(nats: Any) -> Any:
         mean = nats if problem.count == 1 else np.mean(nats)
@@ -246,7 +303,7 @@ def _combined(problem: Problem, bob: list[Any], eves: list[Any]) -> Rates:
 
     network = problem.network
     shares: tuple[float, ...] = ()
-    margins = [own - eve for own, eve in zip(bob, eves, strict=True)]
+    margins = margins or [own - eve for own, eve in zip(bob, eves, strict=True)]
     secret, common = list(map(positive, margins)), in_bits(positive(margins[-1]))
     if network.access == "rsma":
         named = {"secrecy_rates": secret, "rates_bob": bob, "rates_eve": eves}
@@ -270,6 +327,6 @@ def _combined(problem: Problem, bob: list[Any], eves: list[Any]) -> Rates:
     return found
 
 
-def _shared_out(by_message: list[Any], shares: tuple[float, ...]) -> list[Any]:
+def _shared_out(by_message: Any, shares: Any) -> list[Any]:
     """Each user's own message's rate, and his share of the last one's."""
     return [own + share * by_message[-1] for own, share in zip(by_message, shares, strict=False)]

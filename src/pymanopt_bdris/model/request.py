@@ -153,10 +153,12 @@ class Request:
         is_floor = (x.side < 0 and x.name.startswith("secrecy_rate") for x in self.limits)
         return self.asked.aim == "power" and self.sign < 0 and all(is_floor)
 
-    @property
-    def limits_eve(self) -> bool:
-        """Whether some limit may depend on what an Eve hears."""
-        return any(x.name != "rates_bob" and unit_of(x.name) != POWER for x in self.limits)
+    @cached_property
+    def probe_signs(self) -> Array:
+        """For each probe, 1 if more power is worse: where it is capped or minimised. Else -1."""
+        capped = [x.entry for x in self.limits if x.name == "received" and x.side > 0]
+        is_capped = np.isin(range(self.typical["received"].size), capped)
+        return np.where(is_capped | (self.asked.minimize == "received"), 1, -1)
 
     @property
     def limits_rates(self) -> bool:

@@ -30,11 +30,10 @@ from .channels import Channels, checked_channels
 from .conditions import Conditions, Power, Powers, check_something_to_draw, conditions_among
 from .error_models import with_error_model_for, with_validation_draws
 from .estimation import (
-    EVES_LINKS,
     CsiError,
+    balls_in,
     draw_error,
     felt_errors,
-    is_bounded,
     link_errors,
 )
 from .given import (
@@ -131,7 +130,7 @@ def evaluate(
     W and the artificial noise V carry the power. Theta is taken as it is, with a warning if it is
     not passive. The noise has no default: give `noise`, or each receiver's own. With `csi_error`
     these are the rates of the paper's model, in which the error is noise at every receiver. A
-    `Bounded` error, `outage`, `eve_draws` and `eve_cancels` make Eve harder, as they do in `solve`.
+    `Bounded` error, `outage`, `eve_draws` and `eve_cancels` mean what they do in `solve`.
     With `amplifiers`, Theta may amplify, and their noise is counted.
 
     `messages` and `access` are as in `solve`. The order of decoding and the shares of a common
@@ -195,7 +194,7 @@ def differentiable_rates(
     if channels.sectors and len(shape) == 2:
         Theta = reordered(Theta, by_element(elements, channels.sectors))
     problem = _whitened(channels, _conditions(locals()), sent, sent.shape[1] - W.shape[1])
-    if problem.has_uncertain_eve:
+    if problem.is_robust:
         raise InputError("Autograd cannot follow the worst case of a Bounded error. Use `solve`.")
     return traced_rates(problem.for_any_surface, sent / problem.power**0.5, by_blocks(Theta))
 
@@ -233,11 +232,11 @@ def simulate(
     conditions = _conditions(locals(), power=power_of(sent, channels) or 1.0)
     exact, rng = replace(conditions, csi_error=0.0), np.random.default_rng(checked_seed(seed))
     felt_errors(conditions.csi_error, channels)  # For its warnings.
-    balls = EVES_LINKS * is_bounded(conditions.csi_error)
+    balls = balls_in(conditions.csi_error)
 
     def true(estimate: Channels) -> Channels:
-        links, errors = vars(estimate), link_errors(conditions.csi_error, estimate).items()
-        drawn = {k: draw_error(error, links[k].shape, rng, k in balls) for k, error in errors}
+        links, errors = vars(estimate), link_errors(conditions.csi_error, estimate)
+        drawn = {k: draw_error(errors, estimate, k, rng, k in balls) for k in errors}
         return Channels(**links | {k: links[k] + error for k, error in drawn.items()})
 
     def score() -> Rates:

@@ -15,12 +15,13 @@ from .._linalg import Array, complex_normal, norm
 from .band import AnyChannels
 from .conditions import Conditions
 from .error_models import with_white_errors
-from .problem import Problem, whiten
+from .estimation import probes_errors
+from .problem import Problem, whiten, with_uncertain
 from .quantities import Candidate, built_in_values
 from .rates import rates
 from .request import Request
 from .surface import by_blocks
-from .vocabulary import BUILT_IN
+from .vocabulary import BUILT_IN, OUTAGE
 
 # The random design at some share of its amplitude.
 Trial = Callable[[float], Candidate]
@@ -44,12 +45,28 @@ def with_request(problem: Problem, conditions: Conditions, in_full: bool = False
     kinds = ("probe",) * bool(channels.probes) + ("bob", "eve") * bool(conditions.quantities)
     listening = problem.rewhitened(problem.csi.correlated, listeners=kinds) if kinds else problem
     request = request_for(listening, conditions)
+    if channels.probes and any(map(np.any, probes_errors(conditions.csi_error, channels).values())):
+        _check_uncertain_probes(problem, request)
+        network, csi = with_uncertain(problem.network, problem.csi, channels, conditions, "p")
+        listening = replace(listening, network=network, csi=csi)
     if request.reads_theta and not (conditions.reciprocal or conditions.amplifiers):
         raise InputError(
             "With reciprocal=False, a quantity cannot read Theta. Use the channels or the signals."
         )
     is_plain = conditions.has_plain_aim and not request.limits
     return problem if is_plain and not in_full else replace(listening, request=request)
+
+
+def _check_uncertain_probes(problem: Problem, request: Request) -> None:
+    if problem.amplifiers or problem.sectors > 1:
+        raise InputError("An error on a probe's link does not go with amplifiers or sectors.")
+    floors = [x.entry for x in request.limits if x.name == "received" and x.side < 0]
+    is_wanted = np.isin(range(len(signs := request.probe_signs)), floors)
+    if ((is_wanted | (request.asked.maximize == "received")) & (signs > 0)).any():
+        raise InputError(
+            "With an error on its links, a probe's power is either the highest or the lowest that "
+            "it may be. To bound it on both sides, list its rows twice, as two probes."
+        )
 
 
 def request_for(problem: Problem, asked: Conditions) -> Request:
@@ -65,6 +82,7 @@ def request_for(problem: Problem, asked: Conditions) -> Request:
     # A design at random may well have no secrecy.
     values |= {"secrecy_rates": (bob := values["rates_bob"]), "secrecy_rate": bob.sum()}
     values["common_rates"] = bob[: values["common_rates"].size]
+    values[OUTAGE] = np.ones(np.size(values[OUTAGE]))
     values["efficiency"] = bob.sum() / ((asked.static_power or 1.0) + problem.power)
     sizes = {name: abs(np.ravel(each)) for name, each in (values | own).items()}
     is_cost = bool(asked.minimize or asked.target_rate)
@@ -77,7 +95,7 @@ def request_for(problem: Problem, asked: Conditions) -> Request:
     read, shares_power = frozenset(design._read), problem.channels.shares_power
     request = Request(asked, typical, read, flat, shares_power, built_in, is_cost)
     request.check()
-    if request.sign < 0 and aim not in own:
+    if request.sign < 0 and aim not in (*own, OUTAGE):
         _check_needs_power(request, trial(1e-40))
     return request
 
@@ -148,7 +166,11 @@ def _check_needs_power(request: Request, silent: Candidate) -> None:
     """Refuse to minimise a built-in quantity if a design that sends nothing meets the limits."""
     functions = request.asked.quantities or {}
     for name, entry, bound, side in request.limits:
-        there = _value(functions[name], silent) if name in functions else np.zeros(1)
+        there = (
+            _value(functions[name], silent)
+            if name in functions
+            else np.full(1, name == OUTAGE, float)
+        )
         if not side * (there[entry % there.size] - bound) <= 0:
             return
     raise InputError(

@@ -40,12 +40,10 @@ def with_receivers(problem: Problem, bobs: Sequence[int], eves: Sequence[int]) -
     arrays = {name: getattr(problem, name).take(listening, axis=1) for name in BY_ROW}
     weights = network.weights if network.traffic else tuple(network.weights[k] for k in bobs)
     fewer = network._replace(edges=edges, weights=weights)
-    fewer = fewer if eves else fewer._replace(outage=0.0, bounded=False)
-    rows, draws = (
-        rows if problem.rows is None else problem.rows[rows],
-        problem.csi.eve_draws * bool(eves),
+    rows = rows if problem.rows is None else problem.rows[rows]
+    return replace(problem, network=fewer, rows=rows, **arrays).uncertain_at(
+        "bp" + "e" * bool(eves)
     )
-    return replace(problem, network=fewer, rows=rows, **arrays).with_csi(eve_draws=draws)
 
 
 def without_surface(problem: Problem) -> Problem:

@@ -3,10 +3,11 @@
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
-from .._checks import InputError, finite_number, flat_list, one_of
+from .._checks import InputError, finite_number, flat_list, one_of, share
 from .units import typed_watts
 
 RATE, POWER = "bits/s/Hz", "W"
+OUTAGE = "secrecy_outage"
 
 
 class Kind(NamedTuple):
@@ -28,9 +29,10 @@ BUILT_IN = {
     "surface_power": Kind("Surface power", POWER),
     "total_power": Kind("Total power", POWER),
     "efficiency": Kind("Energy efficiency", f"{RATE}/{POWER}"),
+    OUTAGE: Kind("Secrecy outage probability", ""),
 }
 # A quantity of the user's own may have one of these names, and then takes its place.
-REPLACEABLE = ("common_rates", "alice_powers")
+REPLACEABLE = ("common_rates", "alice_powers", OUTAGE)
 _OF_AMPLIFIERS = {
     "gain": "Largest power gain",
     "amplifiers.noise": "Amplifier noise (W)",
@@ -73,6 +75,8 @@ def _bound(side: str, name: str, given: Any) -> Any:
         raise InputError(f"{label} must be finite, not nan. To leave an entry free, give None.")
     if str(given).lower().strip("[]") in ("none", "inf" if side == "at_most" else "-inf"):
         return None
+    if name == OUTAGE and str(given).endswith("%"):
+        return share(label, given)
     if isinstance(given, str) and unit in (POWER, ""):
         return typed_watts(label, given)
     if isinstance(given, str):
@@ -125,4 +129,4 @@ def title_of(name: str) -> str:
     title, unit, whom = BUILT_IN[quantity]
     title = title if not words or "'" in title else title.lower()
     entry = f", {whom} {last}" * last.isdigit()
-    return f"{words}{title}{entry} ({'dBm' if last == 'dbm' else unit})"
+    return f"{words}{title}{entry}" + f" ({'dBm' if last == 'dbm' else unit})" * bool(unit)

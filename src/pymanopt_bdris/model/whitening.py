@@ -29,15 +29,17 @@ def noise_by_row(channels: Sizes, noises: tuple[float, ...]) -> Array:
 
 
 def whitened_links(
-    channels: Sizes, errors: Errors, power: float, noises: tuple[float, ...], is_drawn: bool
+    channels: Sizes, errors: Errors, power: float, noises: tuple[float, ...], uncertain: str
 ) -> dict[str, Any]:
-    """The arrays of a `Problem` with i.i.d. errors. Those of an Eve who `is_drawn` are no noise."""
+    """The arrays of a `Problem` with i.i.d. errors. Those of the `uncertain` are no noise."""
     c, bobs = channels, channels.antennas_by_bob
     D = as_stack(np.concatenate([c.H_ab, c.H_ae], axis=-2))
     F = as_stack(np.concatenate([c.H_ib, c.H_ie], axis=-2))
     thermal = noise_by_row(c, noises) / power
     floor = thermal + (leakage := np.zeros(D.shape[:2]))
-    erring = (*bobs, *(() if is_drawn else c.antennas_by_eve)) if errors else ()
+    erring = (
+        () if "b" in uncertain or not errors else bobs + c.antennas_by_eve * ("e" not in uncertain)
+    )
 
     with np.errstate(all="ignore"):  # Overflow is reported below, by its cause.
         gain = incident_gain(as_stack(c.H_ai))

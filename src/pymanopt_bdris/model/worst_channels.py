@@ -1,46 +1,58 @@
-"""The true channels, within the balls around Eve's links, on which she hears a message best."""
+"""The true channels, within their balls, on which each message does worst."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from .._linalg import Array, adjoint, polar_factor
+from .._linalg import Array, adjoint, as_stack, polar_factor
 from .band import AnyChannels
 from .channels import Channels
+from .error_layout import ErrorLayout
+from .estimation import squared_radii
 from .problem import Problem
 from .rates import reflected
 from .sectors import incoming
 from .surface import Reflect
-from .worst_case import ErrorLayout, worst_case
+from .table import table_of
+from .worst_case import worst_case
 
 
 def worst_channels(problem: Problem, W: Array, reflect: Reflect) -> list[AnyChannels]:
-    """The channels in the balls on which Eve hears most, for each message.
+    """For each message, the channels on which its Bobs hear it worst, and an Eve hears it best.
 
     An error N that acts on the root of S^H S is the error N U^H on the link, for S = U root.
     """
-    c = problem.channels
-    leaving = reflect(incoming(c) @ W)
+    c, first = problem.channels, table_of(problem.network, problem.streams).first
+    leaving, sent = reflect(incoming(c) @ W), W
     problem, Y, W, added, _ = reflected(problem, W, reflect)
-    layout = ErrorLayout(problem, W.shape[2], added)
-    (rates, errors), signals = worst_case(problem, Y, W, added), layout.signals(W, added)
-
-    def worst(one: Channels, n: int, message: int) -> Channels:
-        eve, links = rates[n, message].argmax(), {"H_ae": one.H_ae, "H_ie": one.H_ie}
-        sector = (c.eve_sectors or (0,) * (eve + 1))[eve]
-        for error in np.flatnonzero(layout.radii[n, 0, 0, eve, 0]):
-            name = "H_ae" if layout.is_direct(int(error)) else "H_ie"
-            S = W[n] if name == "H_ae" else leaving[n, sector :: c.sector_count]
+    names = [f"H_{start}{end}" for end in problem.network.uncertain for start in "ai"]
+    found = [{name: as_stack(getattr(c, name)).copy() for name in names} for _ in first[1:]]
+    for end in problem.network.uncertain:
+        layout = ErrorLayout(problem, W.shape[2], added, end)
+        (harm, errors), signals = worst_case(problem, layout, Y, W, added), layout.signals(W, added)
+        sectors = c._sectors_by_row("bob" if end == "b" else "eve")
+        for n, case, error in np.ndindex(*harm.shape[:2], len(signals)):
+            place, receiver = case % len(layout.rows), harm[n, case].argmax()
+            if not layout.radii[n, place, 0, receiver, 0, error]:
+                continue
+            link, rows = f"H_{layout.sources[error].start}{end}", layout.rows[place, receiver].real
+            links = found[case if end == "e" else np.searchsorted(first, case, "right") - 1]
+            sector = sectors[rows[0].argmax()]
+            S = sent[n] if link[2] == "a" else leaving[n, sector :: c.sector_count]
             # Only the layout knows the amplifiers' noise. It may have a row beyond the link's.
-            S = signals[error][n, message] if problem.amplifiers else S @ layout.columns[message]
-            U = polar_factor(S)[: links[name].shape[1]]
-            unit = errors[n, message, eve, :, error] @ adjoint(U)
-            radius = np.broadcast_to(problem.csi.errors[name], problem.count)[n] ** 0.5
-            links[name] = links[name] + radius * layout.rows[eve].T @ unit
-        return replace(one, H_ae=links["H_ae"], H_ie=links["H_ie"])
+            S = signals[error][n, case] if problem.amplifiers else S @ layout.columns[case]
+            unit = errors[n, case, receiver, :, error] @ adjoint(
+                polar_factor(S)[: links[link].shape[2]]
+            )
+            radii = squared_radii(problem.csi.errors, c, link)[n, :, None] ** 0.5
+            links[link][n] += radii * (rows.T @ unit)
 
-    def for_message(message: int) -> AnyChannels:
-        numbers = iter(range(problem.count))
-        return c._each(lambda one: worst(one, next(numbers), message))
+    def as_channels(links: dict[str, Array]) -> AnyChannels:
+        each = (dict(zip(links, one, strict=True)) for one in zip(*links.values(), strict=True))
 
-    return list(map(for_message, range(len(layout.columns))))
+        def changed(one: Channels) -> Channels:
+            return replace(one, **next(each))
+
+        return c._each(changed)
+
+    return list(map(as_channels, found))

@@ -18,6 +18,8 @@ _TITLES = {
     "noise_bob_dbm": "Bob's noise power (dBm)",
     "noise_eve_dbm": "Eve's noise power (dBm)",
     "csi_error": r"Channel uncertainty $\delta$",
+    "bob_ball": r"Bound on each Bob's error $\delta$",
+    "secrecy_target": "Target secrecy rate (bits/s/Hz)",
     "eve_ball": r"Bound on Eve's error $\delta$",
     "outage": "Outage probability $p$",
     "artificial_noise": "Columns of artificial noise",

@@ -10,7 +10,7 @@ from .search import Search
 def without_own_limits(search: Search) -> Iterator[Design]:
     """The best design without the limits, so that a limit which it meets costs nothing."""
     problem, request = search.problem, search.problem.request
-    if not (request and problem.count == 1) or problem.has_uncertain_eve:
+    if not (request and problem.count == 1) or problem.is_robust:
         return
     if (request.asked.has_plain_aim and request.has_own_limits) or request.has_only_targets:
         yield search.design_without_limits

@@ -118,7 +118,7 @@ def each_channel_anew(search: Search, leader: Scored) -> Iterator[Scored]:
         search.problem, streams=search.problem.network.streams_in(leader.run.design.W.shape[2])
     )
     is_shared, is_heard = problem.channels.shares_power, problem.F.any()
-    if problem.count == 1 or problem.request or problem.has_uncertain_eve or problem.csi.correlated:
+    if problem.count == 1 or problem.request or problem.is_robust or problem.csi.correlated:
         return
     if is_water_filling(problem) or (has_wide_nulls(problem) and is_shared and is_heard):
         return

@@ -1,6 +1,6 @@
 """Making a design meet its limits after all.
 
-It was made under a simpler model of the errors; or for a finite list of Eve's errors, on which it
+It was made under a simpler model of the errors; or for a finite list of errors, on which it
 does too well; or its search was cut short.
 """
 
@@ -18,7 +18,7 @@ from ..model.request import Request
 from ..model.variants import with_surface
 from .scored import Scored, better, score
 
-# Limits that depend on Eve's draws are moved so many times at most. They are aimed this share
+# Limits that depend on the draws are moved so many times at most. They are aimed this share
 # inside at first, and after each miss by so many times more.
 _ROUNDS, _MARGIN, _GROWTH = 7, 2e-4, 3.0
 # Once it is this many times that margin inside its tightest limit, a design is good enough.
@@ -51,12 +51,11 @@ def repaired(found: Scored, problem: Problem, method: Auto, monitor: Monitor) ->
     request = problem.request
     if not (request and request.has_own_limits) or monitor.is_over or found.run.abandoned:
         return found
-    if found.is_feasible and not request.limits_eve:
+    is_exact = problem.network.bounded and not problem.is_sampled
+    if found.is_feasible and (is_exact or not problem.has_uncertain_limits):
         return found
-    real, streams = (
-        with_validation_draws(problem),
-        problem.network.streams_in(found.run.design.W.shape[2]),
-    )
+    real = with_validation_draws(problem)
+    streams = problem.network.streams_in(found.run.design.W.shape[2])
     sizes = np.array([limit.side * request.size(limit) for limit in request.limits])
     for keeps_surface in (True, False)[: 1 if problem.fixed or found.run.circuit else 2]:
         inward, margin, design = np.zeros(len(sizes)), _MARGIN, (last := found).run.design

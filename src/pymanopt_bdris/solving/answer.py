@@ -17,12 +17,12 @@ from ..circuits.circuit import Circuit
 from ..methods.run import Design, Run, Status
 from ..model.band import Band, frequencies_for_varactors, powers_of
 from ..model.error_models import with_error_model_for, with_validation_draws
-from ..model.estimation import is_bounded
+from ..model.estimation import balls_in
 from ..model.messages import Message, Messages
 from ..model.network import Network, name_of_rate, network_of
 from ..model.orders import with_messages
 from ..model.problem import Problem
-from ..model.rates import Rates, drawn_secrecy_rates
+from ..model.rates import Rates
 from ..model.request import ConstraintReport
 from ..model.sectors import at_ports
 from ..model.surface import REFERENCE_IMPEDANCE, Surface, check_dense
@@ -181,34 +181,35 @@ class AnswerWithRates(Answer):
 
     @property
     def is_proved(self) -> bool | None:
-        """With a `Bounded` error: whether Eve's rate is proved the worst, or is the worst found."""
-        return self._uncertain_rates.is_proved if is_bounded(self.settings.csi_error) else None
+        """With a `Bounded` error: whether the rates are proved to hold, or are the worst found."""
+        return self._uncertain_rates.is_proved if balls_in(self.settings.csi_error) else None
 
     @cached_property
     def worst_channels(self) -> list[Any]:
-        """With a `Bounded` error: for each message, the channels on which it leaks most."""
-        if not is_bounded(self.settings.csi_error):
+        """With a `Bounded` error: for each message, the channels on which it does worst."""
+        if not balls_in(self.settings.csi_error):
             raise InputError("Only a design for a Bounded error has worst channels.")
         problem, (W, surface, _) = self._as_design_for(self.settings.for_rates())
-        if not problem.has_uncertain_eve:
+        if not problem.is_robust:
             return [self.channels] * len(self.messages)
         problem = with_error_model_for(problem, reflect := problem.reflection(surface))
         return worst_channels(problem, W, reflect)
 
     def secrecy_outage(self, target: ArrayLike, draws: int = 100_000) -> Any:
-        """The probability of a secrecy rate below `target`, over draws of Eve's `csi_error`.
+        """The probability of a `secrecy_rate` below `target`, over draws of all of `csi_error`.
 
         `target` may be an array. The channels of a band or a fading share the `draws` out.
         """
         each = -(-whole_number("draws", draws, most=10**7) // len(as_stack(self.W)))
-        settings = replace(self.settings.for_rates(), outage=None, eve_draws=each)
-        problem, (W, surface, _) = self._as_design_for(settings)
-        if problem.has_uncertain_eve or not problem.csi.eve_draws:
-            raise InputError("A secrecy outage needs a random csi_error on the links to Eve.")
-        problem = with_error_model_for(
-            problem.with_csi(eve_draws=each), reflect := problem.reflection(surface)
-        )
-        shares = outage(drawn_secrecy_rates(problem, W, reflect).ravel(), target)
+        settings = replace(self.settings.for_rates(), outage=0.5, eve_draws=each)
+        problem, design = self._as_design_for(settings)
+        if balls_in(settings.csi_error) or not problem.csi.eve_draws:
+            raise InputError("A secrecy outage needs a random csi_error, and no Bounded one.")
+        if problem.network.access == "rsma":
+            network = problem.network.with_traffic(shares=self._scored().rates._shares)
+            problem = replace(problem, network=network)
+        drawn = score(problem.with_csi(eve_draws=each), Run(design, self.status, {})).rates._by_draw
+        shares = outage(drawn.ravel(), target)
         return shares if shares.ndim else float(shares)
 
     @cached_property

@@ -19,7 +19,7 @@ from ..methods.registry import make_method
 from ..methods.run import Design
 from ..model.band import AnyChannels, checked_links
 from ..model.conditions import ARGUMENTS, GROUPINGS
-from ..model.error_models import with_usual_eve, with_validation_draws
+from ..model.error_models import trusting, with_validation_draws
 from ..model.orders import with_messages
 from ..model.problem import Problem
 from ..model.surface import Surface, check_dense
@@ -185,12 +185,14 @@ class Comparison:
         started = CLOCK.now()
         is_trusting = self.schemes[label].trusting
         best, used = find(
-            method, with_usual_eve(problem) if is_trusting else problem, settings, method.monitor()
+            method, trusting(problem) if is_trusting else problem, settings, method.monitor()
         )
         if is_trusting:
             best = best.on(with_validation_draws(used := _as_used(problem, used)))
             if not best.is_feasible:
-                raise Infeasible("The design for a kind Eve misses its limits against this one.")
+                raise Infeasible(
+                    "The trusting design misses its limits under these errors or Eves."
+                )
         if problem.fixed is not None:
             best = best.with_design(Design(best.run.design.W, drawn))
         return _Solved(best, used, CLOCK.now() - started)

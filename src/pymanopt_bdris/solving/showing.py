@@ -111,7 +111,7 @@ def _typed_power(answer: AnswerWithRates) -> float:
 
 
 def assumption_lines(answer: AnswerWithRates) -> list[tuple[str, str]]:
-    """What any amplifiers do, and what is assumed of Eve where more than one thing could be."""
+    """What any amplifiers do, and what is assumed of the links and of Eve."""
     settings, lines = answer.settings, []
     if used := _amplifiers_used(answer):
         lines.append(("Amplifiers", used))
@@ -121,12 +121,16 @@ def assumption_lines(answer: AnswerWithRates) -> list[tuple[str, str]]:
         does = f"cancels the other messages. Against one who does not, the rate is {left}"
         does_not = f"hears the other messages as noise. If she cancels them, {left} are left"
         lines.append(("Eve", does if settings.eve_cancels else does_not))
-    if answer.is_proved is not None:
-        how = "proved" if answer.is_proved else "the worst found by a search, and not proved"
-        lines.append(("Worst Eve in the ball", how))
+    for end, is_proved in (
+        answer._uncertain_rates._proved.items() if answer.is_proved is not None else ()
+    ):
+        how = "proved" if is_proved else "the worst found by a search, and not proved"
+        lines.append(("Worst Eve in the ball" if end == "e" else "Each Bob's worst channel", how))
     if settings.outage:
         sure = f"{answer.secrecy_rate:.4f} +- {answer.sampling_error:.2g} bits/s/Hz"
-        lines.append((f"Secret {100 - 100 * settings.outage:.6g}% of the time", sure))
+        what = "Secret" if answer.channels.eve_antennas else "Reached"
+        sure += ", from rates that each hold so often" * (len(answer.secrecy_rates) > 1)
+        lines.append((f"{what} {100 - 100 * settings.outage:.6g}% of the time", sure))
     return lines
 
 
@@ -151,7 +155,7 @@ def figure(
         corners = Blocks(blocks[:, :shown], answer.sector_shares)
         if shown < surface.elements:
             note += f" The first {shown} of {surface.elements} elements are shown."
-    if answer.history and answer.settings.wants_secrecy:
+    if answer.history and answer.settings.wants_secrecy and answer.upper_bound < math.inf:
         bound = (answer.certificate or answer).upper_bound
         limited = ", with or without the limits" if answer.settings.limited else ""
         note += f" The bound holds for designs{answer._scope}{limited}."
@@ -171,7 +175,7 @@ def as_html(answer: AnswerWithRates) -> str:
     rates = {answer._rate_name: answer.secrecy_rate}
     if answer.channels.eve_antennas:
         rates |= {"Bob's rate": answer.rate_bob, "Eve's rate": answer.rate_eve}
-    if answer.settings.wants_secrecy:
+    if answer.settings.wants_secrecy and answer.upper_bound < math.inf:
         rates[f"No design{answer._scope} exceeds"] = answer.upper_bound
     lines = request_lines(answer) + message_lines(answer) + assumption_lines(answer)
     lines += [(name, f"{rate:.4f} bits/s/Hz") for name, rate in rates.items()]

@@ -58,6 +58,7 @@ def solve(
     eve_draws: int = 0,
     eve_cancels: bool = False,
     outage: float | str | None = None,
+    secrecy_target: float | None = None,
     artificial_noise: int | Sequence[int] = 0,
     messages: Sequence[Message] | None = None,
     access: str = "linear",
@@ -99,13 +100,15 @@ def solve(
         group_size: the elements in each group, M / G, in place of `groups`.
         reciprocal: False allows unitary blocks that are not symmetric.
         csi_error: the uncertainty delta (error variance over mean entry power), or a mapping from
-            link names to error variances, deltas such as "10%", `Kronecker` covariances, or on
-            Eve's links a `Bounded` error, against the worst of which the rate then holds.
+            link names to error variances, deltas such as "10%", `Kronecker` covariances, or a
+            `Bounded` error, against the worst of which each rate then holds.
         eve_draws: design for Eve's mean rate over this many draws of her `csi_error`, where by
             default that error counts as noise that hinders her.
         eve_cancels: whether Eve removes the other Bobs' messages, so that they do not mask one.
-        outage: design for the rate that stays secret except with this probability, over the draws
-            of her `csi_error`. `eve_draws` then has a default that suits it.
+        outage: design for rates that each hold except with this probability, over draws of all the
+            `csi_error`. `eve_draws` is then their number, and has a default that suits it.
+        secrecy_target: "secrecy_outage" is the probability of a `secrecy_rate` below this. The
+            rates beside it are those at the `outage`, and by default the medians.
         artificial_noise: the columns of V, which sends noise with whatever power is best. Each
             Alice has so many, or her own entry of a list.
         messages: a list of `Message`. By default one Alice sends one to each Bob, as many Alices as
@@ -120,8 +123,8 @@ def solve(
             with a rate or None for each user.
         maximize, minimize: the name of a quantity, in place of "secrecy_rates". The others are
             "secrecy_rate", "rates_bob", "rates_eve", "common_rates", "power", "alice_powers",
-            "antenna_powers", "received", "surface_power", "total_power", "efficiency", and
-            those of `quantities`.
+            "antenna_powers", "received", "surface_power", "total_power", "efficiency",
+            "secrecy_outage", and those of `quantities`.
         at_least, at_most: limits by name, as in `{"rates_bob": [3, 2, None]}`. One number holds
             for every entry, None leaves an entry free, and a power may be text such as "20dBm".
         quantities: functions of a design by name, which are written with `autograd.numpy`.
@@ -147,7 +150,7 @@ def solve(
     """
     given = dict(locals())
     settings = checked_settings(**{name: given[name] for name in SETTINGS}, **options)
-    check_something_to_draw(settings)
+    check_something_to_draw(settings, secrecy_target)
     if callback is not None and not callable(callback):
         raise InputError(f"callback must be a function, not {callback!r}.")
     if whole_number("verbosity", verbosity, least=0) > 1:
@@ -203,7 +206,7 @@ def solve_with(
         best, used = find(method, problem, settings, monitor, design)
         if kept:
             best = best.with_design(Design(best.run.design.W, kept))
-        chosen = settings.power_cap or problem.request or problem.has_uncertain_eve
+        chosen = settings.power_cap or problem.request or problem.is_robust
         if not chosen and less_power_gains(used, best.run.design, best.rates.secrecy_rate):
             warn(LESS_POWER)
     streams = used.network.streams_in(best.run.design.W.shape[-1])

@@ -11,6 +11,7 @@ from ..circuits.hardware import Hardware
 from ..circuits.parts import States
 from ..kernels.waiting import expecting
 from ..model.amplifiers import Amplifiers
+from ..model.estimation import Bounded
 from ..model.scenario import Scenario
 from .solve import solve
 
@@ -23,6 +24,7 @@ _PROBLEMS: list[tuple[dict[str, Any], dict[str, Any]]] = [
     ({"fading_draws": 2}, {"surface": np.eye(2)}),
     ({}, {"maximize": "rates_bob"}),
     ({"bobs": 2}, {"maximize": "rates_bob", "surface": np.eye(2), "objective": "min"}),
+    ({"bob_antennas": 1}, {"csi_error": {"H_ab": Bounded(0.01)}}),
     ({}, {"amplifiers": Amplifiers(1e-7)}),
 ]
 

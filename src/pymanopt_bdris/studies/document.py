@@ -123,6 +123,10 @@ def make_study(
     if "secrecy_target" in document:
         target = positive_number("secrecy_target", document["secrecy_target"])
         measures[OUTAGE] = partial(secrecy_outage, target)
+        keys, name = [fixed, *(each.changes for each in compared.values())], "secrecy_outage"
+        is_named = any(x.get("minimize") == name or f"at_most.{name}" in x for x in keys)
+        if is_named and not any(f"quantities.{name}" in each for each in keys):
+            fixed.setdefault("secrecy_target", target)
     study = Study(
         _realizations(document, list(compared), source),
         checked_seed(document.get("seed", 0)),
@@ -255,7 +259,7 @@ def _value(
         return watts(str(value), key)  # As text, so that a bare number is refused as ambiguous.
     if key == "unknown_eve" and not own_channels:
         return truth_value(key, value)
-    if key in ("outage", "eve_ball") and key not in yielded:
+    if key in ("outage", "bob_ball", "eve_ball") and key not in yielded:
         return None if value in (None, "none") else share(key, value)
     if key == "csi_error":
         return to_plain(value)

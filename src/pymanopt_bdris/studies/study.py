@@ -17,7 +17,7 @@ from ..files.circuits import hardware
 from ..methods.registry import METHODS, option_names
 from ..model.band import AnyChannels
 from ..model.conditions import ARGUMENTS, GROUPINGS, NOISE, POWER
-from ..model.estimation import ball_around_eve, with_eves_errors
+from ..model.estimation import BALL_KEYS, with_balls, with_errors
 from ..model.messages import message_from
 from ..model.places import checked_places, in_space
 from ..model.scenario import Scenario
@@ -36,7 +36,7 @@ SOLVER_KEYS = (
     "method",
     "starts",
     "solver_seed",
-    "eve_ball",
+    *BALL_KEYS,
     "hardware",
     *hardware.CHIEF_KEYS,
 )
@@ -59,15 +59,16 @@ YIELDED_KEYS = (
         ),
         4,
     )
-    | {"messages": 5, "access": 5}
+    | dict.fromkeys(("messages", "access", "bob_ball", "secrecy_target"), 5)
 )
 # A scheme of the user's own that names one of these as an argument keeps it, for the same reason.
-NEWER_KEYS = {"messages", "access", "alices", "alice_sectors", "self_interference_db"}
+NEWER_KEYS = {key for key, version in YIELDED_KEYS.items() if version > 4}
+NEWER_KEYS |= {"alices", "alice_sectors", "self_interference_db"}
 # The keys of a labelled scheme that say what it is, and are no settings.
 _KINDS = ("scheme", "function", "lossy", "trusting")
 # The keys that a scheme's own key replaces, beside itself.
 _REPLACED = {"noise": ("noise_bob", "noise_eve")} | dict.fromkeys(GROUPINGS, GROUPINGS)
-_ERRORS = {"csi_error", "eve_ball"}
+_ERRORS = {"csi_error", *BALL_KEYS}
 # Metres. A grid of positions is rarely exact.
 _SAME_PLACE = 1e-6
 
@@ -220,14 +221,12 @@ class Study:
         return Scheme(how, changes, entry.get("lossy", False), entry.get("trusting", False))
 
     def _with_errors(self, keys: dict[str, Any], model: Mapping[str, Any]) -> dict[str, Any]:
-        """With the `csi_error` that `eve_ball` and `unknown_eve` stand for."""
+        """With the `csi_error` that `bob_ball`, `eve_ball` and `unknown_eve` stand for."""
         keys, error = dict(keys), from_plain(keys.get("csi_error", 0.0))
         if model.get("unknown_eve") and not self.channels:
-            keys["csi_error"] = with_eves_errors(error, _unknown_eves_errors(model))
-        elif "eve_ball" in keys:
-            keys["csi_error"] = error
-        if delta := keys.pop("eve_ball", 0):
-            keys["csi_error"] = ball_around_eve(error, delta)
+            keys["csi_error"] = with_errors(error, _unknown_eves_errors(model))
+        if balls := {key: keys.pop(key) for key in BALL_KEYS if key in keys}:
+            keys["csi_error"] = with_balls(error, balls)
         return keys
 
     @cached_property

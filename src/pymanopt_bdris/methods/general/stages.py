@@ -15,7 +15,7 @@ _FAIR_GAINS, _NOISY_GAIN = (30.0, math.inf, 300.0), 100.0
 
 
 def real_goal(problem: Problem) -> RateObjective:
-    draws = problem.csi.eve_draws * (not problem.has_uncertain_eve)
+    draws = problem.csi.eve_draws * (not problem.is_robust)
     goal = compact.objective_of(problem.network, problem.streams, draws)
     if not (request := problem.request):
         return goal
@@ -27,7 +27,7 @@ def is_preliminary(stage: Stage) -> bool:
     """Whether its cost is another than the real one, or is only roughly minimised."""
     is_uplink = stage.goal.sharpness == math.inf
     is_other = stage.goal.fair or stage.bob_attenuation != 1 or (is_uplink and stage.goal.eves > 0)
-    return is_other or stage.tolerance > 1e-5
+    return is_other or stage.is_trusting or stage.tolerance > 1e-5
 
 
 def final_stages(problem: Problem, tolerance: float) -> list[Stage]:
@@ -141,7 +141,15 @@ def race_stages(problem: Problem, number: int | None, share: float = 1.0) -> lis
     with only a `share` of the power.
     """
     last = Stage(real_goal(problem)._replace(sharpness=SHARPNESS[1]), 1.0, 1e-5, allowed_gap=0.0)
-    if number is None or problem.request:
-        return [*([] if number is None else stages_for_limits(problem, number, share)), last]
-    stages = (stage._replace(tolerance=ROUGH) for stage in first_stages(problem, number % 2))
-    return [*(s for s in stages if max(s.attenuation, s.bob_attenuation) > 1 or s.goal.fair), last]
+    if number is None:
+        return [last]
+    if problem.request:
+        first = stages_for_limits(problem, number, share)
+    else:
+        stages = (stage._replace(tolerance=ROUGH) for stage in first_stages(problem, number % 2))
+        first = [s for s in stages if max(s.attenuation, s.bob_attenuation) > 1 or s.goal.fair]
+    if "b" in problem.network.uncertain:
+        # At a random start the errors can cancel a message, and then its rate has no slope.
+        first = first or [Stage(last.goal, tolerance=ROUGH)]
+        first = [first[0]._replace(is_trusting=True), *first[1:]]
+    return [*first, last]

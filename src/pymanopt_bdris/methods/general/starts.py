@@ -57,7 +57,7 @@ class Turn(NamedTuple):
 def patience(problem: Problem) -> float:
     """The evidence after which the search for this problem may stop. See `searches/race.py`."""
     network, request, amplifiers = problem.network, problem.request, problem.amplifiers
-    if not (problem.F.any() or request or problem.has_uncertain_eve):
+    if not (problem.F.any() or request or problem.is_robust):
         return 0
     is_one_link = network.bobs == problem.count == 1 and not (problem.csi.errors or network.traffic)
     if is_one_link and request and request.has_only_targets:  # It begins from the plain design.
@@ -69,7 +69,7 @@ def patience(problem: Problem) -> float:
         needed = max(needed, 6) if amplifiers else needed * (2 if request else 3)
     elif amplifiers and (amplifiers.max_gain or problem.active_share < 1):  # Phases make optima.
         needed *= 2
-    return min(needed, _SAMPLED / users / network.eves) if problem.is_sampled else needed
+    return min(needed, _SAMPLED / users / max(network.eves, 1)) if problem.is_sampled else needed
 
 
 class Starts:

@@ -45,7 +45,7 @@ _FIRM = 0.3
 _STRICT, _WASTED = 1e-6, 3e-6
 # A rougher stage may miss by this share. With more, its cost would flatter it in a race.
 _ROUGH_MISS = 0.02
-# Against a sample of Eve's errors a miss of this share will do, since the limits are moved later.
+# Against a sample of the errors a miss of this share will do, since the limits are moved later.
 NEAR_ENOUGH = 2e-4
 # The penalty parameter with which the worst violation is lowered.
 _MINIMAX_RHO = 3.0
@@ -83,9 +83,7 @@ class LimitedGoal(Goal):
         self.penalties = Penalties(entries, sides, sizes, edges, *changing, False)
         self._last = np.zeros(max(place.stop for place in request.places.values()))
         self._near = NEAR_ENOUGH * problem.is_sampled
-        if (
-            self._near and not request.limits_eve
-        ):  # These need no repair if it aims that far inside.
+        if self._near and not problem.has_uncertain_limits:  # Aim so far in that none needs repair.
             edges -= sides * self._near
             self._near = 1e-300
         self._may_end, self._figures = False, {"secrecy_rate": 0.0, "value": 0.0, "miss": 1.0}

@@ -10,6 +10,7 @@ from ...._linalg import Array, adjoint, block_diagonal
 from ....kernels.stacks import by_columns
 from ....model.problem import Problem
 from ....model.quantities import Candidate
+from ....model.rates import objective_by_draw
 from ....model.request import Request
 from ....model.splitting import best_shares
 from ....model.vocabulary import BUILT_IN
@@ -17,13 +18,15 @@ from ...stages import Stage
 from ..parts import Differentiated, Goal, Quantities, Response, Stiffness
 from .named_kernels import BITS, PowerUnits, built_in, built_in_slopes, spent
 from .noise_antennas import widened
+from .outage import smooth_outage
 from .rates import RatesInWhiteNoise, with_slopes
-from .uncertain import quantities_of
+from .uncertain import UnderErrors, quantities_of
 
 # The share of a power's weight in the cost that counts as the price of any change in W.
 _POWERS = 0.3
 
-_WithShares = tuple[Array, Callable[[Array], tuple[Response, Array, Array]]]
+_Back = Callable[[Array], tuple[Response, Array, Array]]
+_WithShares = tuple[Array, _Back]
 
 
 class NamedQuantities(Quantities):
@@ -38,9 +41,15 @@ class NamedQuantities(Quantities):
         plain = problem.plain
         if problem.amplifiers and problem.csi.correlated:
             plain = plain.with_noise_antennas(problem.D.shape[1] + 1)
-        self.rates, self._places = quantities_of(plain), request.places
-        self._usual = RatesInWhiteNoise(plain.nominal if plain.has_uncertain_eve else plain)
-        self.can_fuse = not (problem.csi.errors or problem.csi.eve_draws or request.own)
+        self.rates, self._places = quantities_of(plain, request.asked), request.places
+        self._at_probes = UnderErrors(problem, "p") if "p" in problem.network.uncertain else None
+        self._usual = RatesInWhiteNoise(plain.nominal if plain.is_robust else plain)
+        self.can_fuse = not (
+            problem.csi.errors
+            or problem.csi.eve_draws
+            or request.own
+            or request.asked.secrecy_target
+        )
         users = problem.network.users
         self.shares = np.full(users * (problem.network.access == "rsma"), 1 / users)
         antennas, self._first = problem.channels.antennas_by_probe, problem.network.edges[-1]
@@ -56,6 +65,8 @@ class NamedQuantities(Quantities):
     def at_shares(self, response: Response, W: Array, shares: Array, stage: Stage) -> _WithShares:
         """The values for these shares of a common message. The map has the slope in them too."""
         values, back = self._built_in(response, W, shares, stage)
+        if self._at_probes and not stage.is_trusting:
+            values, back = self._with_worst_received(values, back, response, W, stage)
         if not self._request.own:
             return values, back
         with np.errstate(all="ignore"):  # A step to where they are not finite is refused.
@@ -78,10 +89,11 @@ class NamedQuantities(Quantities):
         return best_shares(self._problem, rates)
 
     def add_worst_cases(self, response: Response, W: Array, stage: Stage) -> float:
-        if not self._problem.has_uncertain_eve:
+        if not self._problem.is_robust:
             return 0.0
+        at_probes = self._at_probes.add_worst_cases(response, W, stage) if self._at_probes else 0.0
         response, W, _, _ = widened(self._problem, response, W)
-        return self.rates.add_worst_cases(self._of_receivers(response), W, stage)
+        return at_probes + self.rates.add_worst_cases(self._of_receivers(response), W, stage)
 
     def stiffness(self, response: Response, W: Array, goal: Goal, values: Array) -> Stiffness:
         """What a change in W costs, with each receiver weighted by the aim and by his limits."""
@@ -122,13 +134,26 @@ class NamedQuantities(Quantities):
         response, sent, surface_power, to_design = widened(self._problem, response, W)
         H, goal, units = response.H, stage.goal, self.units(stage)
         rates, to_signals = self.rates.at(self._of_receivers(response), sent, stage)
+        rates, by_draw = (
+            np.ascontiguousarray(rates[:, : len(goal.table.rows)]),
+            rates[:, len(goal.table.rows) :],
+        )
         signals = by_columns(W), by_columns(H[:, self._probes] @ sent)
         found = built_in(units, goal, rates, shares, *signals, surface_power)
+        values, to_rates = found[0], None
+        if self._request.asked.secrecy_target:
+            outage, to_rates = with_slopes(self._outage, values, by_draw, shares)
+            values = np.append(values, outage)
 
         def back(slopes: Array) -> tuple[Response, Array, Array]:
+            if to_rates:
+                in_values, in_draws, by_outage = to_rates(slopes[-1])
+                slopes = slopes[:-1] + in_values
             in_rates, in_shares, *in_signals, in_power = built_in_slopes(
                 units, goal, found, shares, *signals, slopes
             )
+            if to_rates:
+                in_rates, in_shares = np.hstack([in_rates, in_draws]), in_shares + by_outage
             slope, dW = to_signals(in_rates)
             in_W, dY = (x.transpose(1, 2, 0) for x in in_signals)
             dH = np.zeros_like(H)
@@ -137,7 +162,33 @@ class NamedQuantities(Quantities):
             slope, dW = to_design(Response(dH, slope.noise), dW, in_power)
             return slope, dW + in_W, in_shares
 
-        return found[0], back
+        return values, back
+
+    def _outage(self, values: Array, by_draw: Array, shares: Array) -> Any:
+        """The smoothed `secrecy_outage`. Without draws, the one rate stands for them."""
+        network, rates = self._problem.network, values[self._places["secrecy_rate"]]
+        if by_draw.size:
+            margins = anp.reshape(by_draw, (len(by_draw), len(network.decoders), -1))
+            rates = objective_by_draw(network, anp.swapaxes(margins, 0, 1), shares)
+        return smooth_outage(rates, self._request.asked.secrecy_target or 0.0)
+
+    def _with_worst_received(
+        self, values: Array, back: _Back, response: Response, W: Array, stage: Stage
+    ) -> _WithShares:
+        """The values with the probes' powers under their errors, in place of the estimated ones."""
+        assert self._at_probes
+        rates, to_design = self._at_probes.at(Response(response.H), W, stage)
+        place, firsts = self._places["received"], np.diff(self._probe_of, prepend=-1) > 0
+        watts, values = self.units(stage).heard[firsts], values.copy()
+        values[place] = watts * np.expm1(rates).sum(axis=0)
+
+        def through_probes(slopes: Array) -> tuple[Response, Array, Array]:
+            at_probes, in_W = to_design(slopes[place] * watts * np.exp(rates))
+            (others := slopes.copy())[place] = 0
+            slope, dW, in_shares = back(others)
+            return slope._replace(H=slope.H + at_probes.H), dW + in_W, in_shares
+
+        return values, through_probes
 
     def _own(self, W: Array, H: Array, values: Array, Theta: Any = None) -> Array:
         named = _Named(self._places, values)

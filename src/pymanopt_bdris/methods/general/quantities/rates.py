@@ -42,7 +42,7 @@ class RatesInWhiteNoise(Quantities):
             dY = dY.transpose(1, 2, 0)
             dW, dH = adjoint(H) @ dY, (white * dY) @ adjoint(W)
             if problem.csi.errors:  # Their noise grows with |W|^2 and with |A W|^2.
-                along = np.vecdot(dY, Y).real[..., None] * white**2 * _louder(stage, self._is_bob)
+                along = np.vecdot(dY, Y).real[..., None] * white**2 * louder(stage, self._is_bob)
                 along = self._pooled(along)
                 dW -= (1 - problem.thermal[:, None]) @ along * W
                 dW -= problem.leakage[:, None] @ along * (adjoint(problem.A) @ (problem.A @ W))
@@ -85,7 +85,7 @@ class RatesInWhiteNoise(Quantities):
         noise = (
             rates.white_noise(self._problem, W)[:, self.rows] if self._problem.csi.errors else 1.0
         )
-        return (noise * _louder(stage, self._is_bob)) ** -0.5
+        return (noise * louder(stage, self._is_bob)) ** -0.5
 
     def _pooled(self, by_row: Array) -> Array:
         """Each Eve's row, added up over the draws."""
@@ -103,7 +103,7 @@ class RatesInCorrelatedNoise(Quantities):
 
     def at(self, response: Response, W: Array, stage: Stage) -> Differentiated:
         problem, decoded = self._problem, int(stage.goal.table.first[-1])
-        fainter = _louder(stage, np.arange(response.H.shape[1])[:, None] < problem.bob_rows) ** -0.5
+        fainter = louder(stage, np.arange(response.H.shape[1])[:, None] < problem.bob_rows) ** -0.5
 
         def by_row(W: Array, H: Array, *noise: Array) -> Array:
             heard = rates.signals(problem, fainter * (H @ W), W, noise)
@@ -117,7 +117,7 @@ class RatesInCorrelatedNoise(Quantities):
         return differentiated(by_row, response, W)
 
 
-def _louder(stage: Stage, is_bob: Array) -> Array:
+def louder(stage: Stage, is_bob: Array) -> Array:
     """By how much each row's noise is raised in this stage."""
     return np.where(is_bob, stage.bob_attenuation, stage.attenuation)
 

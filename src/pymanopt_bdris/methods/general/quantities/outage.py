@@ -1,0 +1,117 @@
+"""Rates that hold on all but an `outage` of the draws, and the probability of missing a target.
+
+Each quantile is a weighted mean over the draws of about its rank, which is far smoother than one
+of them.
+"""
+
+from typing import Any
+
+import autograd.numpy as anp
+import numpy as np
+from autograd.scipy.special import logsumexp
+
+from ...._linalg import Array
+from ....kernels.stacks import by_columns
+from ....model.error_layout import ErrorLayout
+from ....model.problem import Problem
+from ...rate_kernel import row_rates, signal_slopes
+from ...stages import Stage
+from .rates import louder
+from .worst import OverErrors, Weighed
+
+# Stands for the rate of a Bob who does not count, and with a minus for that of such an Eve.
+_IGNORED = 1e4
+# A draw counts as an outage by degrees, over this share of the rate's standard deviation. Without
+# draws it does so over the second share of the target.
+_BLUR, _BLUR_IF_EXACT = 0.1, 0.2
+
+
+class Quantile(OverErrors):
+    """The harm at a case's worst receiver that only an `outage` of the draws exceed."""
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        count, outage = problem.csi.eve_draws, problem.network.outage
+        width = max(0.7 * min(outage, 1 - outage), 1 / count)
+        weights = (1 - (((np.arange(count) + 0.5) / count - 1 + outage) / width) ** 2).clip(0) ** 2
+        self._weights = weights / weights.sum()
+
+    def add_worst_cases(self, layout: ErrorLayout, known: Array, roots: Array) -> float:
+        if self._problem.csi.correlated or not self._errors.size:
+            self._layout, self._errors = layout, layout.drawn(self._problem.csi.eve_draws)
+        return 0.0
+
+    def _weighed(self, Y: Array, stage: Stage) -> Weighed:
+        """The first receiver stands for them all."""
+        (harm, in_heard), signs = self._harm(Y), self._layout.signs
+        shares = signs * self._shares(worst := harm.max(axis=3))[..., None]
+        values = np.full((*harm.shape[:2], harm.shape[3]), -_IGNORED)
+        values[..., 0] = np.vecdot(shares[..., 0], worst)
+        in_heard *= (shares * (harm == worst[..., None]))[..., None, None]
+        return values, lambda slopes: in_heard * slopes[:, :, None, :1, None, None]
+
+    def _shares(self, harm: Array) -> Array:
+        """The weight of each draw. They are on the last axis."""
+        np.put_along_axis(shares := np.empty(harm.shape), harm.argsort(), self._weights, axis=-1)
+        return shares
+
+
+class JointQuantiles(Quantile):
+    """Every row of the table, where the errors of the Bobs and the Eves are drawn together.
+
+    A message's first Bob has the quantile of its rate. The first Eve has what then leaves the
+    quantile of its secrecy rate, or her own quantile if that is asked about. With a
+    `secrecy_target`, each message's secrecy rate on each draw follows the rows.
+    """
+
+    def __init__(self, problem: Problem, names_eve: bool, has_target: bool) -> None:
+        super().__init__(problem)
+        self._names_eve, self._has_target = names_eve, has_target
+
+    def _weighed(self, Y: Array, stage: Stage) -> Weighed:
+        (table, edges), (count, _, draws, *_) = (stage.goal.table, stage.goal.edges), Y.shape
+        first, eves = table.first, stage.goal.eves
+        white = louder(stage, np.arange(edges[-1]) < self._problem.bob_rows) ** -0.5
+        (signals := by_columns(Y.reshape(-1, *Y.shape[-2:])))[:] *= white
+        rates, gradients = row_rates(table, edges, signals)
+        rates = np.ascontiguousarray(rates.reshape(count, draws, -1).mT)
+        own = np.minimum.reduceat(rates[:, : first[-1]], first[:-1], axis=1)
+        by_eve = rates[:, first[-1] :].reshape(*own.shape[:2], eves, draws)
+        leak = by_eve.max(axis=2, initial=0)
+        for_own = self._shares(-own)
+        for_leak = self._shares(leak if self._names_eve else leak - own) if eves else for_own
+        # The weight of the Bobs' draws in the Eve's row.
+        mixed = 0 if self._names_eve else for_own - for_leak
+        leaks = first[-1] + eves * np.arange(own.shape[1] * bool(eves))
+        values = np.where(np.arange(rates.shape[1]) < first[-1], _IGNORED, -_IGNORED) * np.ones(
+            (count, 1)
+        )
+        values[:, first[:-1]] = np.vecdot(for_own, own)
+        values[:, leaks] = (for_leak * leak + mixed * own).sum(axis=2)[:, : len(leaks)]
+
+        def back(slopes: Array) -> Array:
+            in_leaks = slopes[:, leaks, None] if eves else 0.0
+            by_draw = slopes[:, rates.shape[1] :].reshape(own.shape) if self._has_target else 0.0
+            in_own = slopes[:, first[:-1], None] * for_own + in_leaks * mixed + by_draw
+            in_leak, counts = in_leaks * for_leak - by_draw, np.diff(first)
+            at_bobs = in_own.repeat(counts, 1) * (rates[:, : first[-1]] == own.repeat(counts, 1))
+            at_eves = in_leak[:, :, None] * (by_eve == leak[:, :, None])
+            in_rates = np.concatenate([at_bobs, at_eves.reshape(count, -1, draws)], axis=1)
+            in_rates = np.ascontiguousarray(in_rates.mT).reshape(count * draws, -1)
+            dY = white * signal_slopes(table, edges, gradients, in_rates)
+            return dY.transpose(1, 2, 0).reshape(Y.shape)
+
+        return np.hstack([values, *[(own - leak).reshape(count, -1)] * self._has_target]), back
+
+
+def smooth_outage(rates: Array, target: float) -> Any:
+    """About the share of these rates that are below the target, for autograd.
+
+    Above a half it grows without bound, so that it has a slope however far off the target is.
+    """
+    blur = _BLUR * anp.sqrt(anp.var(rates) + 1e-12 * target**2) if rates.size > 1 else 0.0
+    margins = (anp.ravel(rates) - target) / (blur or _BLUR_IF_EXACT * target)
+    below, above = (
+        logsumexp(-anp.logaddexp(0, x)) - np.log(rates.size) for x in (margins, -margins)
+    )
+    return anp.exp(below) if below < above else (1 - np.log(2) - above) / 2

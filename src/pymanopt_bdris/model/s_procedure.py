@@ -1,0 +1,167 @@
+"""A Bob's rate that holds for every error in his two balls, by the S-procedure.
+
+He hears Y + E_1 S_1 + E_2 S_2, with |E_j| <= r_j. For any multipliers m_j > 0, and with
+t = 1 / (1 + 1 / m_1 + 1 / m_2), the Gram matrix of that is at least
+
+    A - I = t Y^H Y - m_1 r_1^2 S_1^H S_1 - m_2 r_2^2 S_2^H S_2.
+
+So his rate is at least log det A - log det A_oo, where o are the columns that interfere, as long as
+A is positive definite. That is concave in the multipliers. For one stream its maximum is the worst
+rate itself, since the complex S-lemma holds for two constraints (Beck and Eldar).
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._linalg import Array, adjoint
+from ..kernels.compiler import kernel
+from ..kernels.stacks import Reals, Stack, adjoint_product, complex_multiply, product, times, zeros
+
+# The weight of the barrier for a rate that is reported.
+_FAINTEST = 1e-9
+# Newton's method ends once it foresees under the first share of the value, or after so many steps.
+_SETTLED, _STEPS = 1e-13, 100
+
+
+class Guarantee(NamedTuple):
+    """Arrays with the first axes [channel, case]. The rates are in nats."""
+
+    rates: Array
+    smoothed: Array  # the rates, plus the barrier times log det A_oo
+    multipliers: Array
+    in_grams: Array  # the slopes of `smoothed` in Y^H Y and in each S_j^H S_j
+
+
+def guaranteed_rates(
+    known: Array,
+    roots: Array,
+    radii: Array,
+    streams: int,
+    barrier: float = _FAINTEST,
+    start: Array | None = None,
+) -> Guarantee:
+    """The best bounds for the arrays of an `ErrorLayout`, perhaps from multipliers at `start`.
+
+    The worst rate has kinks where interference is nulled. The `barrier` rounds them off.
+    """
+    (Y, columns), squares = (known[:, :, 0], known.shape[-1]), radii[:, :, 0, 0, 0] ** 2
+    # A Bob feels two errors at most, but with sectors there are more.
+    place = (squares > 0).cumsum(axis=2).clip(max=2) == np.arange(1, 3)
+    B, mixing = np.zeros((*Y.shape[:2], 3, columns, columns), complex), squares * place
+    B[:, :, 0], B[:, :, 1:] = adjoint(Y) @ Y, np.einsum("cgtj,cgtab->cgjab", mixing, roots @ roots)
+    m = np.zeros((*Y.shape[:2], 2)) if start is None else start.copy()
+    weights = np.where(np.arange(columns) < streams, 1.0, barrier)
+    stacks = np.ascontiguousarray(B.mT).reshape(-1, 3, columns, 1, columns)
+    values, U = _maximised(stacks, weights, streams, m.reshape(-1, 2))
+    U, values = U.reshape(B[:, :, 0].shape).mT, values.reshape(*m.shape)
+    t = m.prod(axis=2) / (m.prod(axis=2) + m.sum(axis=2) + 1e-300)
+    factors = np.concatenate([t[..., None], -(mixing @ m[..., None])[..., 0]], axis=2)
+    in_grams = factors[..., None, None] * ((U * weights) @ adjoint(U))[:, :, None]
+    return Guarantee(values[..., 1].clip(0), values[..., 0], m, in_grams)
+
+
+@kernel
+def _maximised(B: Array, weights: Reals, streams: int, m: Reals) -> tuple[Reals, Array]:
+    """For each case's three Gram matrices: what `_factored` finds at the best multipliers m."""
+    values, U = np.zeros((len(B), 2)), np.zeros((len(B), *B.shape[2:]), np.complex128)
+    for n in range(len(B)):
+        own = np.zeros(3)
+        for j in range(3):
+            for k in range(streams):
+                own[j] += B[n, j, k, 0, k].real
+            own[j] = math.sqrt(max(own[j], 0.0))
+        if own[0] <= own[1] + own[2] + 1e-100:  # The errors can cancel the message.
+            m[n] = 0.0
+            continue
+        value, rate = _factored(B[n], weights, streams, m[n, 0], m[n, 1], U[n])
+        if not rate > 0:  # Begin with those that would be best without interference.
+            for j in range(2):
+                m[n, j] = 4 * (own[0] - own[1] - own[2]) / (own[j + 1] + 1e-15 * own[0])
+        for _ in range(_STEPS):
+            if rate > 0:
+                break
+            for j in range(2):
+                m[n, j] /= 4 if own[j + 1] > 0 else 1
+            value, rate = _factored(B[n], weights, streams, m[n, 0], m[n, 1], U[n])
+        for _ in range(_STEPS * (rate > 0)):
+            first, second, gain = _newton_step(B[n], weights, m[n, 0], m[n, 1], U[n])
+            if not gain > _SETTLED * rate:
+                break
+            trial, length, new = zeros(*U.shape[1:]), 1.0, (-math.inf, 0.0)
+            while length * gain > _SETTLED * rate and not new[0] > value:
+                moved = _moved(m[n, 0], length * first), _moved(m[n, 1], length * second)
+                new, length = _factored(B[n], weights, streams, *moved, trial), length / 2
+            if not new[0] > value:
+                break
+            (value, rate), (m[n, 0], m[n, 1]), U[n] = new, moved, trial
+        values[n, 0], values[n, 1] = (value, rate) if rate > 0 else (0.0, 0.0)
+    return values, U
+
+
+@kernel
+def _moved(m: float, share: float) -> float:
+    """m, changed by about this share of itself. It stays positive."""
+    return min(m * (1 + share) if share > 0 else m / (1 - share), 1e30)
+
+
+@kernel
+def _factored(
+    B: Array, weights: Reals, streams: int, first: float, second: float, U: Stack
+) -> tuple[float, float]:
+    """The smoothed bound and the bound itself, or -inf if A is not positive definite.
+
+    Both come from the pivots of A, taken from the last. U becomes such that U^H A U = I.
+    """
+    size, t = weights.size, first * second / (first * second + first + second + 1e-300)
+    A, value, rate = zeros(size, 1, size), 0.0, 0.0  # It leaves out I, for the sake of tiny rates.
+    for c in range(size):
+        for r in range(size):
+            A[c, 0, r] = times(t, B[0, c, 0, r]) - times(first, B[1, c, 0, r])
+            A[c, 0, r] -= times(second, B[2, c, 0, r])
+            U[c, 0, r] = r == c
+    for p in range(size - 1, -1, -1):
+        excess = A[p, 0, p].real
+        if not excess > -1:
+            return -math.inf, -math.inf
+        value += weights[p] * math.log1p(excess)
+        rate += (p < streams) * math.log1p(excess)
+        for c in range(p):
+            factor = times(1 / (1 + excess), A[c, 0, p])
+            for r in range(p):
+                A[c, 0, r] -= complex_multiply(factor, A[p, 0, r])
+            for r in range(p, size):
+                U[c, 0, r] -= complex_multiply(factor, U[p, 0, r])
+        for r in range(p, size):
+            U[p, 0, r] = times(1 / math.sqrt(1 + excess), U[p, 0, r])
+    return value, rate
+
+
+@kernel
+def _newton_step(
+    B: Array, weights: Reals, first: float, second: float, U: Stack
+) -> tuple[float, float, float]:
+    """Newton's step as shares of the two multipliers, and twice the gain that it foresees."""
+    t = first * second / (first * second + first + second)
+    heard = adjoint_product(U, product(B[0], U))
+    one, two = adjoint_product(U, product(B[1], U)), adjoint_product(U, product(B[2], U))
+    a, b, level, g1, g2, h11, h12, h22 = t / first, t / second, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
+    for c in range(weights.size):
+        for r in range(weights.size):
+            x = times(t * a, heard[c, 0, r]) - times(first, one[c, 0, r])
+            y = times(t * b, heard[c, 0, r]) - times(second, two[c, 0, r])
+            w = weights[min(r, c)]
+            h11 += w * (x.real * x.real + x.imag * x.imag)
+            h12 += w * (x.real * y.real + x.imag * y.imag)
+            h22 += w * (y.real * y.real + y.imag * y.imag)
+            if r == c:
+                level, g1, g2 = (
+                    level + 2 * t * w * heard[c, 0, c].real,
+                    g1 + w * x.real,
+                    g2 + w * y.real,
+                )
+    h11, h22, h12 = h11 + level * a * (t + b), h22 + level * b * (t + a), h12 - level * a * b
+    determinant = max(h11 * h22 - h12 * h12, 1e-14 * h11 * h22) + 1e-300
+    d1, d2 = (h22 * g1 - h12 * g2) / determinant, (h11 * g2 - h12 * g1) / determinant
+    return d1, d2, d1 * g1 + d2 * g2
