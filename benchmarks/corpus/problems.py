@@ -16,8 +16,9 @@ def solved(problem, **options):
     asked = problem["solve"] | options
     if "amplifiers" in asked:
         asked["amplifiers"] = bdris.Amplifiers(*asked["amplifiers"])
-    if isinstance(errors := asked.get("csi_error"), dict) and "outage" not in asked:
-        asked["csi_error"] = {link: bdris.Bounded(e["bounded"]) for link, e in errors.items()}
+    if isinstance(errors := asked.get("csi_error"), dict):
+        balls = {k: bdris.Bounded(e["bounded"]) for k, e in errors.items() if isinstance(e, dict)}
+        asked["csi_error"] = errors | balls
     if "messages" in asked:
         asked["messages"] = [bdris.Message(*each) for each in asked["messages"]]
     if "hardware" in asked:

@@ -50,8 +50,8 @@ def test_the_error_covariance_and_the_rates_against_monte_carlo(kind, loss):
         for name, H in links.items()
     }
     noise = ErrorNoise(channels, errors, 1.0, (1.0, 1.0), None)
-    terms = noise.terms(W, noise.added_by(Theta.__matmul__))
-    (whole,) = sum(np.linalg.norm(signal) ** 2 * R for R, signal in terms)
+    sources = noise.sources(noise.added_by(Theta.__matmul__))
+    (whole,) = sum(np.linalg.norm(each.signal(W)) ** 2 * each.R for each in sources)
     covariances = whole[:3, :3], whole[3:, 3:]
     scores = bdris.evaluate(
         channels, W, Theta, **NOISE, csi_error=VARIANCES if kind == "iid" else errors
@@ -66,7 +66,8 @@ def test_the_error_covariance_and_the_rates_against_monte_carlo(kind, loss):
 
 def test_drawn_errors_have_the_stated_covariance():
     rng, error = np.random.default_rng(0), correlated()["H_ab"]
-    flat = np.array([draw_error(error, (3, 4), rng).ravel() for _ in range(20_000)])
+    given = {"H_ab": error}, bdris.Channels(H_ab=np.ones((3, 4))), "H_ab", rng, False
+    flat = np.array([draw_error(*given).ravel() for _ in range(20_000)])
     expected = np.kron(error.receive, error.transmit.T)
     assert np.linalg.norm(flat.T @ flat.conj() / len(flat) - expected) < 0.04 * np.linalg.norm(
         expected

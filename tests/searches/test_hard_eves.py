@@ -210,7 +210,7 @@ def test_the_least_power_that_stays_secret(eve):
     ("given", "message"),
     [
         (lambda: {"csi_error": ball(-1)}, "delta of Bounded"),
-        (lambda: {"csi_error": bdris.Bounded(0.1)}, "on H_ab is not supported"),
+        (lambda: {"csi_error": bdris.Bounded(0.1)}, "on H_ai is not supported"),
         (lambda: {"csi_error": ball(0.1) | {"H_ai": "1%"}}, "random error on H_ai"),
         (lambda: {"csi_error": ball(0.1), "outage": 0.1}, "does not go with outage"),
         (lambda: {"csi_error": ball(0.1), "method": "ao"}, "a Bounded error"),

@@ -22,7 +22,8 @@ from ..kernels.stacks import Reals, Stack, adjoint_product, complex_multiply, pr
 # The weight of the barrier for a rate that is reported.
 _FAINTEST = 1e-9
 # Newton's method ends once it foresees under the first share of the value, or after so many steps.
-_SETTLED, _STEPS = 1e-13, 100
+# A step changes a multiplier by at most the last factor.
+_SETTLED, _STEPS, _LONGEST = 1e-13, 100, 100.0
 
 
 class Guarantee(NamedTuple):
@@ -67,37 +68,39 @@ def _maximised(B: Array, weights: Reals, streams: int, m: Reals) -> tuple[Reals,
     """For each case's three Gram matrices: what `_factored` finds at the best multipliers m."""
     values, U = np.zeros((len(B), 2)), np.zeros((len(B), *B.shape[2:]), np.complex128)
     for n in range(len(B)):
-        own = np.zeros(3)
-        for j in range(3):
-            for k in range(streams):
-                own[j] += B[n, j, k, 0, k].real
-            own[j] = math.sqrt(max(own[j], 0.0))
-        if own[0] <= own[1] + own[2] + 1e-100:  # The errors can cancel the message.
-            m[n] = 0.0
-            continue
-        value, rate = _factored(B[n], weights, streams, m[n, 0], m[n, 1], U[n])
-        if not rate > 0:  # Begin with those that would be best without interference.
-            for j in range(2):
-                m[n, j] = 4 * (own[0] - own[1] - own[2]) / (own[j + 1] + 1e-15 * own[0])
-        for _ in range(_STEPS):
-            if rate > 0:
-                break
-            for j in range(2):
-                m[n, j] /= 4 if own[j + 1] > 0 else 1
-            value, rate = _factored(B[n], weights, streams, m[n, 0], m[n, 1], U[n])
+        (value, rate), trial = _started(B[n], weights, streams, m[n], U[n]), U[n].copy()
         for _ in range(_STEPS * (rate > 0)):
             first, second, gain = _newton_step(B[n], weights, m[n, 0], m[n, 1], U[n])
-            if not gain > _SETTLED * rate:
-                break
-            trial, length, new = zeros(*U.shape[1:]), 1.0, (-math.inf, 0.0)
-            while length * gain > _SETTLED * rate and not new[0] > value:
+            length, new = min(1.0, _LONGEST / (abs(first) + abs(second) + 1e-9)), (value, rate)
+            while length * gain > _SETTLED * rate and length > _SETTLED and new[0] <= value:
                 moved = _moved(m[n, 0], length * first), _moved(m[n, 1], length * second)
                 new, length = _factored(B[n], weights, streams, *moved, trial), length / 2
             if not new[0] > value:
                 break
             (value, rate), (m[n, 0], m[n, 1]), U[n] = new, moved, trial
-        values[n, 0], values[n, 1] = (value, rate) if rate > 0 else (0.0, 0.0)
+        if rate > 0:
+            values[n, 0], values[n, 1] = value, rate
+        else:
+            m[n] = 0.0
     return values, U
+
+
+@kernel
+def _started(B: Array, weights: Reals, streams: int, m: Reals, U: Stack) -> tuple[float, float]:
+    """`_factored` at multipliers that prove some rate: m itself, or else new ones, if any do."""
+    found, own = _factored(B, weights, streams, m[0], m[1], U), np.zeros(3)
+    for j in range(3):
+        for k in range(streams):
+            own[j] += B[j, k, 0, k].real
+        own[j] = math.sqrt(max(own[j], 0.0))
+    room = own[0] - own[1] - own[2]  # the least amplitude that the errors leave of the message
+    for step in range(_STEPS if room > 1e-100 else 0):
+        if found[1] > 0:
+            break
+        for j in range(2):  # The first are the best without interference.
+            m[j] = room / (own[j + 1] + 1e-30 * room) / 4.0**step
+        found = _factored(B, weights, streams, m[0], m[1], U)
+    return found
 
 
 @kernel
@@ -162,6 +165,8 @@ def _newton_step(
                     g2 + w * y.real,
                 )
     h11, h22, h12 = h11 + level * a * (t + b), h22 + level * b * (t + a), h12 - level * a * b
-    determinant = max(h11 * h22 - h12 * h12, 1e-14 * h11 * h22) + 1e-300
-    d1, d2 = (h22 * g1 - h12 * g2) / determinant, (h11 * g2 - h12 * g1) / determinant
+    s1, s2 = math.sqrt(max(h11, 1e-300)), math.sqrt(max(h22, 1e-300))
+    overlap = min(max(h12 / s1 / s2, 1e-12 - 1), 1 - 1e-12)
+    d1 = (g1 / s1 - overlap * g2 / s2) / (1 - overlap * overlap) / s1
+    d2 = (g2 / s2 - overlap * g1 / s1) / (1 - overlap * overlap) / s2
     return d1, d2, d1 * g1 + d2 * g2

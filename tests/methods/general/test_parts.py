@@ -41,6 +41,10 @@ BAND = {"subcarriers": 6, "bandwidth": "300MHz", "paths": 2, "delay_spread": "3n
 FADING, USERS = {"fading_draws": 3}, {"bob_antennas": 5, "bobs": [2, 1, 2], "eve_antennas": 0}
 DRAWN = {"csi_error": 0.1, "eve_draws": 3}
 BALL = dict.fromkeys(("H_ae", "H_ie"), bdris.Bounded(0.05))
+HIS = dict.fromkeys(("H_ab", "H_ib"), bdris.Bounded(1e-4))
+AT_PROBES = dict.fromkeys(("H_ap", "H_ip"), bdris.Bounded(1e-3))
+OUTAGE = {"csi_error": 0.01, "outage": 0.3, "eve_draws": 40}
+TARGET = {"minimize": "secrecy_outage", "secrecy_target": 0.1}
 PROBED = {"bobs": 2, "probe": [(48, -1), (53, 4)]}
 LIMITS = {
     "at_least": {"secrecy_rates": 5, "received": [1e-4, None], "efficiency": 1},
@@ -120,6 +124,14 @@ def ideal_parts(problem, W, rng):
         (tracking, FADING | {"eve_antennas": 3, "eves": [1, 2]}, {"csi_error": BALL}),
         (direct, {"eve_sectors": [1], "elements": 4}, {"csi_error": BALL, "artificial_noise": 1}),
         (capped, PROBED | BAND, LIMITS | {"csi_error": 0.1, "outage": 0.3, "eve_draws": 40}),
+        (tracking, USERS | FADING, {"csi_error": HIS, "streams": 1}),
+        (tracking, {"bob_antennas": 4, "bobs": 2}, {"csi_error": HIS | BALL}),
+        (direct, {"bobs": 2, "bob_sectors": [0, 1], "elements": 4}, {"csi_error": HIS}),
+        (capped, PROBED, LIMITS | {"csi_error": HIS | AT_PROBES, "access": "noma"}),
+        (capped, PROBED | {"probes": 1, "probe": (48, 1)}, OUTAGE | {"csi_error": {"H_ip": "1%"}, "maximize": "received"}),
+        (tracking, BAND | {"bobs": 2, "eves": 2}, OUTAGE),
+        (capped, {"bobs": 2}, OUTAGE | TARGET | {"access": "rsma", "objective": "min"}),
+        (capped, FADING | {"bobs": 2, "eve_antennas": 0}, OUTAGE | TARGET),
         (capped, PAIRS | BAND, CELLS | {"csi_error": 0.1, "noise_bob": [1e-7, 1e-6]}),
         (capped, PAIRS | FADING, CELLS | {"eve_cancels": True}),
         (capped, PAIRS, CELLS | {"csi_error": exponential_errors}),
@@ -141,6 +153,7 @@ def test_slopes_against_finite_differences(make_surface, make_beamformer, scenar
         (PROBED | FADING | {"elements": 32}, LIMITS | OWN | {"amplifiers": bdris.Amplifiers(1e-6)}),
         (PROBED | {"elements": 32}, LIMITS | DRAWN | {"amplifiers": bdris.Amplifiers(1e-6, 9.0)}),
         ({"eve_sectors": [1]}, {"groups": 4, "amplifiers": FEW, "csi_error": BALL}),
+        ({"bobs": 2}, {"groups": 4, "amplifiers": FEW, "csi_error": HIS}),
     ],
 )
 def test_slopes_with_amplifiers(scenario, conditions):
