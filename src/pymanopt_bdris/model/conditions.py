@@ -214,6 +214,10 @@ class Conditions:
         """Whether the built-in `secrecy_outage` is optimised or limited."""
         return any(x == OUTAGE for _, x in self.named) and not self.is_own(OUTAGE)
 
+    @property
+    def aims_at_outage(self) -> bool:
+        return self.aim == OUTAGE and not self.is_own(OUTAGE)
+
     def is_own(self, name: str) -> bool:
         """Whether this quantity is a function of the user's."""
         return name in (self.quantities or ())
@@ -267,7 +271,7 @@ class Conditions:
     def weighs_bobs(self) -> bool:
         """Whether `objective` and `weights` are for the `secrecy_rate`, and not another vector."""
         names = "secrecy_rates", "secrecy_rate", "efficiency", *TOTAL_POWERS
-        return self.aim in names or (self.aim == OUTAGE and not self.is_own(OUTAGE))
+        return self.aim in names or self.aims_at_outage
 
     @property
     def wants_secrecy(self) -> bool:

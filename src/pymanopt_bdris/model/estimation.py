@@ -139,11 +139,6 @@ def check_error_model(csi_error: CsiError, outage: float | None, draws: int) -> 
             f"A Bounded error has no distribution, and does not go with {others[0]}. Give the "
             "links either bounds or variances."
         )
-    if not outage and {*random} & {*PROBE_LINKS}:
-        raise InputError(
-            "A random error on a probe's link needs an outage, such as 0.05: the share of the "
-            "draws on which its `received` power may be worse. Or give it a Bounded error."
-        )
     if outage and outage * (draws or MAX_EVE_DRAWS) < FEWEST_LEAKS:
         needed = math.ceil(FEWEST_LEAKS / outage)
         cure = f"eve_draws={needed} or more" if needed <= MAX_EVE_DRAWS else "a Bounded error"

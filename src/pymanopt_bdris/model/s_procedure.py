@@ -24,6 +24,8 @@ _FAINTEST = 1e-9
 # Newton's method ends once it foresees under the first share of the value, or after so many steps.
 # A step changes a multiplier by at most the last factor.
 _SETTLED, _STEPS, _LONGEST = 1e-13, 100, 100.0
+# Multipliers are near the best if so many steps reach those. A barrier falls by this factor.
+_NEAR, _FALL = 10, 30.0
 
 
 class Guarantee(NamedTuple):
@@ -33,6 +35,8 @@ class Guarantee(NamedTuple):
     smoothed: Array  # the rates, plus the barrier times log det A_oo
     multipliers: Array
     in_grams: Array  # the slopes of `smoothed` in Y^H Y and in each S_j^H S_j
+    # The worst errors act along a sum v of these columns, with some phases.
+    directions: Array
 
 
 def guaranteed_rates(
@@ -55,29 +59,29 @@ def guaranteed_rates(
     m = np.zeros((*Y.shape[:2], 2)) if start is None else start.copy()
     weights = np.where(np.arange(columns) < streams, 1.0, barrier)
     stacks = np.ascontiguousarray(B.mT).reshape(-1, 3, columns, 1, columns)
-    values, U = _maximised(stacks, weights, streams, m.reshape(-1, 2))
-    U, values = U.reshape(B[:, :, 0].shape).mT, values.reshape(*m.shape)
+    values, U = _maximised(stacks, int(streams), barrier, m.reshape(-1, 2))
+    U, values = U.reshape(B[:, :, 0].shape).mT * weights**0.5, values.reshape(*m.shape)
     t = m.prod(axis=2) / (m.prod(axis=2) + m.sum(axis=2) + 1e-300)
     factors = np.concatenate([t[..., None], -(mixing @ m[..., None])[..., 0]], axis=2)
-    in_grams = factors[..., None, None] * ((U * weights) @ adjoint(U))[:, :, None]
-    return Guarantee(values[..., 1].clip(0), values[..., 0], m, in_grams)
+    in_grams = factors[..., None, None] * (U @ adjoint(U))[:, :, None]
+    return Guarantee(values[..., 1], values[..., 0], m, in_grams, U)
 
 
 @kernel
-def _maximised(B: Array, weights: Reals, streams: int, m: Reals) -> tuple[Reals, Array]:
-    """For each case's three Gram matrices: what `_factored` finds at the best multipliers m."""
+def _maximised(B: Array, streams: int, barrier: float, m: Reals) -> tuple[Reals, Array]:
+    """For each case's three Gram matrices: what `_factored` finds at the best multipliers m.
+
+    Unless m is near those, it follows the central path, since Newton's method only creeps along a
+    faint barrier.
+    """
     values, U = np.zeros((len(B), 2)), np.zeros((len(B), *B.shape[2:]), np.complex128)
     for n in range(len(B)):
-        (value, rate), trial = _started(B[n], weights, streams, m[n], U[n]), U[n].copy()
-        for _ in range(_STEPS * (rate > 0)):
-            first, second, gain = _newton_step(B[n], weights, m[n, 0], m[n, 1], U[n])
-            length, new = min(1.0, _LONGEST / (abs(first) + abs(second) + 1e-9)), (value, rate)
-            while length * gain > _SETTLED * rate and length > _SETTLED and new[0] <= value:
-                moved = _moved(m[n, 0], length * first), _moved(m[n, 1], length * second)
-                new, length = _factored(B[n], weights, streams, *moved, trial), length / 2
-            if not new[0] > value:
-                break
-            (value, rate), (m[n, 0], m[n, 1]), U[n] = new, moved, trial
+        value, rate, is_settled = _newton(B[n], streams, barrier, m[n], U[n], _NEAR)
+        weight = 1.0
+        if not is_settled and _start(B[n], streams, m[n], U[n]):
+            while weight > barrier:
+                weight = max(weight / _FALL, barrier)
+                value, rate, _ = _newton(B[n], streams, weight, m[n], U[n], _STEPS)
         if rate > 0:
             values[n, 0], values[n, 1] = value, rate
         else:
@@ -86,21 +90,39 @@ def _maximised(B: Array, weights: Reals, streams: int, m: Reals) -> tuple[Reals,
 
 
 @kernel
-def _started(B: Array, weights: Reals, streams: int, m: Reals, U: Stack) -> tuple[float, float]:
-    """`_factored` at multipliers that prove some rate: m itself, or else new ones, if any do."""
-    found, own = _factored(B, weights, streams, m[0], m[1], U), np.zeros(3)
+def _start(B: Array, streams: int, m: Reals, U: Stack) -> bool:
+    """Set m to multipliers that prove some rate. Returns whether there are any."""
+    own = np.zeros(3)
     for j in range(3):
         for k in range(streams):
             own[j] += B[j, k, 0, k].real
         own[j] = math.sqrt(max(own[j], 0.0))
     room = own[0] - own[1] - own[2]  # the least amplitude that the errors leave of the message
-    for step in range(_STEPS if room > 1e-100 else 0):
-        if found[1] > 0:
-            break
+    for _ in range(_STEPS if room > 1e-100 else 0):
         for j in range(2):  # The first are the best without interference.
-            m[j] = room / (own[j + 1] + 1e-30 * room) / 4.0**step
-        found = _factored(B, weights, streams, m[0], m[1], U)
-    return found
+            m[j] = room / (own[j + 1] + 1e-30 * room)
+        if _factored(B, streams, 1.0, m[0], m[1], U)[1] > 0:
+            return True
+        room /= 4
+    return False
+
+
+@kernel
+def _newton(
+    B: Array, streams: int, barrier: float, m: Reals, U: Stack, steps: int
+) -> tuple[float, float, bool]:
+    """Improve m and U. Returns their two bounds, and whether the method has settled."""
+    (value, rate), trial = _factored(B, streams, barrier, m[0], m[1], U), U.copy()
+    for _ in range(steps if m[0] > 0 and rate > -math.inf else 0):
+        first, second, gain = _newton_step(B, streams, barrier, m[0], m[1], U)
+        length, new = min(1.0, _LONGEST / (abs(first) + abs(second) + 1e-9)), (value, rate)
+        while length * gain > _SETTLED * abs(rate) and length > _SETTLED and new[0] <= value:
+            moved = _moved(m[0], length * first), _moved(m[1], length * second)
+            new, length = _factored(B, streams, barrier, *moved, trial), length / 2
+        if not new[0] > value:
+            return value, rate, rate > 0
+        (value, rate), (m[0], m[1]), U[:] = new, moved, trial
+    return value, rate, False
 
 
 @kernel
@@ -111,13 +133,13 @@ def _moved(m: float, share: float) -> float:
 
 @kernel
 def _factored(
-    B: Array, weights: Reals, streams: int, first: float, second: float, U: Stack
+    B: Array, streams: int, barrier: float, first: float, second: float, U: Stack
 ) -> tuple[float, float]:
     """The smoothed bound and the bound itself, or -inf if A is not positive definite.
 
     Both come from the pivots of A, taken from the last. U becomes such that U^H A U = I.
     """
-    size, t = weights.size, first * second / (first * second + first + second + 1e-300)
+    size, t = len(U), first * second / (first * second + first + second + 1e-300)
     A, value, rate = zeros(size, 1, size), 0.0, 0.0  # It leaves out I, for the sake of tiny rates.
     for c in range(size):
         for r in range(size):
@@ -128,7 +150,7 @@ def _factored(
         excess = A[p, 0, p].real
         if not excess > -1:
             return -math.inf, -math.inf
-        value += weights[p] * math.log1p(excess)
+        value += (1.0 if p < streams else barrier) * math.log1p(excess)
         rate += (p < streams) * math.log1p(excess)
         for c in range(p):
             factor = times(1 / (1 + excess), A[c, 0, p])
@@ -143,18 +165,18 @@ def _factored(
 
 @kernel
 def _newton_step(
-    B: Array, weights: Reals, first: float, second: float, U: Stack
+    B: Array, streams: int, barrier: float, first: float, second: float, U: Stack
 ) -> tuple[float, float, float]:
     """Newton's step as shares of the two multipliers, and twice the gain that it foresees."""
     t = first * second / (first * second + first + second)
     heard = adjoint_product(U, product(B[0], U))
     one, two = adjoint_product(U, product(B[1], U)), adjoint_product(U, product(B[2], U))
     a, b, level, g1, g2, h11, h12, h22 = t / first, t / second, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
-    for c in range(weights.size):
-        for r in range(weights.size):
+    for c in range(len(U)):
+        for r in range(len(U)):
             x = times(t * a, heard[c, 0, r]) - times(first, one[c, 0, r])
             y = times(t * b, heard[c, 0, r]) - times(second, two[c, 0, r])
-            w = weights[min(r, c)]
+            w = 1.0 if min(r, c) < streams else barrier
             h11 += w * (x.real * x.real + x.imag * x.imag)
             h12 += w * (x.real * y.real + x.imag * y.imag)
             h22 += w * (y.real * y.real + y.imag * y.imag)

@@ -13,9 +13,10 @@ from .._autograd import check_gradient, check_signature, explained
 from .._checks import InputError
 from .._linalg import Array, complex_normal, norm
 from .band import AnyChannels
+from .channels import PROBE_LINKS
 from .conditions import Conditions
 from .error_models import with_white_errors
-from .estimation import probes_errors
+from .estimation import balls_in, probes_errors
 from .problem import Problem, whiten, with_uncertain
 from .quantities import Candidate, built_in_values
 from .rates import rates
@@ -60,6 +61,11 @@ def with_request(problem: Problem, conditions: Conditions, in_full: bool = False
 def _check_uncertain_probes(problem: Problem, request: Request) -> None:
     if problem.amplifiers or problem.sectors > 1:
         raise InputError("An error on a probe's link does not go with amplifiers or sectors.")
+    if not (request.asked.outage or balls_in(request.asked.csi_error) & {*PROBE_LINKS}):
+        raise InputError(
+            "A random error on a probe's link needs an outage, such as 0.05: the share of the "
+            "draws on which its `received` power may be worse. Or give it a Bounded error."
+        )
     floors = [x.entry for x in request.limits if x.name == "received" and x.side < 0]
     is_wanted = np.isin(range(len(signs := request.probe_signs)), floors)
     if ((is_wanted | (request.asked.maximize == "received")) & (signs > 0)).any():

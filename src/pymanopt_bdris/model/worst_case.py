@@ -4,6 +4,7 @@ A rate times its case's sign is called its harm. The worst error is the one of t
 """
 
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,6 +12,9 @@ from .._linalg import Array, Rng, adjoint, complex_normal
 from .error_layout import ErrorLayout, grams, heard_with, stacked
 from .error_noise import energy, square_root
 from .problem import Problem
+
+if TYPE_CHECKING:
+    from .s_procedure import Guarantee
 
 # From signals whose first columns are a message's own, to their harm in nats and its slope.
 Harm = Callable[[Array], tuple[Array, Array]]
@@ -29,45 +33,33 @@ def worst_rates(
 ) -> tuple[Array, bool]:
     """Each case's worst rate in nats, as [channel, case], and whether those are proved."""
     layout = ErrorLayout(problem, W.shape[-1], added, end)
-    known, roots = _parts(layout, Y[:, layout.heard], W, added)
     if (is_proved := _has_formula(layout, W)) and end == "b":
-        from .s_procedure import guaranteed_rates  # Loads the compiler.
-
-        return guaranteed_rates(known, roots, layout.radii, layout.streams).rates, True
-    harm = worst_errors(problem, layout, known, roots, is_proved)[0]
+        return _guarantee(layout, *_parts(layout, Y[:, layout.heard], W, added)).rates, True
+    harm = worst_errors(problem, layout, Y[:, layout.heard], W, added)[0]
     return harm.max(axis=2) * layout.signs[:, 0, 0], is_proved
 
 
 def worst_received(problem: Problem, Y: Array, W: Array) -> Array:
     """[channel, probe]: the worst energy of their signals Y, in the balls or but for an outage."""
     layout, csi = ErrorLayout(problem, W.shape[-1], (), "p"), problem.csi
-    (known, roots), signs = _parts(layout, Y, W, ()), layout.signs[:, 0, 0]
+    signs = layout.signs[:, 0, 0]
     if problem.network.bounded:
-        return np.expm1(signs * worst_errors(problem, layout, known, roots)[0][..., 0])
-    drawn = energy(heard_with(known, roots, layout.drawn(csi.eve_draws, csi.draw_seed)))
-    return signs * np.quantile(signs[:, None] * drawn[..., 0, 0, 0], 1 - problem.network.outage, 2)
-
-
-def worst_case(
-    problem: Problem, layout: ErrorLayout, Y: Array, W: Array, added: tuple[Array, ...]
-) -> tuple[Array, Array]:
-    """The `worst_errors` for a design, of which all the receivers together hear Y."""
-    is_exact = layout.end == "e" and _has_formula(layout, W)
-    return worst_errors(problem, layout, *_parts(layout, Y[:, layout.heard], W, added), is_exact)
+        return np.expm1(signs * worst_errors(problem, layout, Y, W, ())[0][..., 0])
+    drawn = heard_with(*_parts(layout, Y, W, ()), layout.drawn(csi.eve_draws, csi.draw_seed))
+    harm = signs[:, None] * energy(drawn)[..., 0, 0, 0]
+    return signs * np.quantile(harm, 1 - problem.network.outage, axis=2)
 
 
 def worst_errors(
-    problem: Problem, layout: ErrorLayout, known: Array, roots: Array, is_exact: bool = False
+    problem: Problem, layout: ErrorLayout, Y: Array, W: Array, added: tuple[Array, ...]
 ) -> tuple[Array, Array]:
-    """The highest harm found, as [channel, case, receiver], and the errors N that do it.
-
-    There is no search if the first of the `first_errors` `is_exact`.
-    """
-    starts, rng = (
-        problem.csi.eve_draws * (not is_exact),
-        np.random.default_rng(problem.csi.draw_seed),
-    )
+    """The highest harm found, as [channel, case, receiver], and the errors N that do it."""
+    (known, roots), has_formula = _parts(layout, Y, W, added), _has_formula(layout, W)
+    starts = 0 if has_formula and layout.end == "e" else problem.csi.eve_draws
+    rng = np.random.default_rng(problem.csi.draw_seed)
     errors = first_errors(layout, known, roots, max(starts, 2), rng)
+    if has_formula and layout.end == "b":
+        errors[:, :, 2:] = _along(_guarantee(layout, known, roots), known, roots, starts - 2, rng)
     parts = _harm_in(layout), known, roots, layout.radii
     harm, errors = gradient_ascent(*parts, errors, _STEPS * starts, _PATIENCE)
     leading = by_rank(errors, harm, slice(_LEADING))
@@ -86,6 +78,21 @@ def _has_formula(layout: ErrorLayout, W: Array) -> bool:
     is_sent = (abs(W).max(axis=(0, 1)) > 0) @ layout.columns.real
     own, others = (each.sum(axis=1) for each in np.split(is_sent, [layout.streams], axis=1))
     return bool(((own == 0) | (own + others * (layout.end == "e") == 1)).all())
+
+
+def _guarantee(layout: ErrorLayout, known: Array, roots: Array) -> "Guarantee":
+    from .s_procedure import guaranteed_rates  # Loads the compiler.
+
+    return guaranteed_rates(known, roots, layout.radii, layout.streams)
+
+
+def _along(guarantee: "Guarantee", known: Array, roots: Array, count: int, rng: Rng) -> Array:
+    """So many errors that take the most off Y v, each for a v along the guarantee's directions."""
+    v = guarantee.directions @ np.exp(2j * np.pi * rng.random((known.shape[-1], count)))
+    errors = -np.einsum(
+        "cgeak,cgks,cgtjl,cgls->cgseatj", known, v, roots.conj(), v.conj(), optimize=True
+    )
+    return errors / (_sizes(errors) + 1e-300)
 
 
 def first_errors(layout: ErrorLayout, known: Array, roots: Array, count: int, rng: Rng) -> Array:

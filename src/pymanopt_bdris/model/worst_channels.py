@@ -14,7 +14,7 @@ from .rates import reflected
 from .sectors import incoming
 from .surface import Reflect
 from .table import table_of
-from .worst_case import worst_case
+from .worst_case import worst_errors
 
 
 def worst_channels(problem: Problem, W: Array, reflect: Reflect) -> list[AnyChannels]:
@@ -29,7 +29,8 @@ def worst_channels(problem: Problem, W: Array, reflect: Reflect) -> list[AnyChan
     found = [{name: as_stack(getattr(c, name)).copy() for name in names} for _ in first[1:]]
     for end in problem.network.uncertain:
         layout = ErrorLayout(problem, W.shape[2], added, end)
-        (harm, errors), signals = worst_case(problem, layout, Y, W, added), layout.signals(W, added)
+        harm, errors = worst_errors(problem, layout, Y[:, layout.heard], W, added)
+        signals = layout.signals(W, added)
         sectors = c._sectors_by_row("bob" if end == "b" else "eve")
         for n, case, error in np.ndindex(*harm.shape[:2], len(signals)):
             place, receiver = case % len(layout.rows), harm[n, case].argmax()

@@ -116,6 +116,8 @@ def _contained(problem: Problem) -> Iterator[tuple[Problem, list[int]]]:
 def _with_conditions(problem: Problem, asked: Conditions) -> Problem:
     """The problem with the messages and the artificial noise of these conditions."""
     other = network_of(problem.channels, asked)
-    network = problem.network._replace(traffic=other.traffic, noise_columns=other.noise_columns)
+    network = problem.plain.network._replace(
+        traffic=other.traffic, noise_columns=other.noise_columns
+    )
     network = network if network.traffic or network.bobs > 1 else network._replace(cancels=False)
     return with_request(replace(problem.plain, network=network), asked)

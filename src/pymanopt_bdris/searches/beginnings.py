@@ -5,6 +5,9 @@ from dataclasses import replace
 
 from ..methods.run import Design
 from .search import Search
+from .simpler import without_limits
+
+_USUAL_OUTAGE = 0.1
 
 
 def without_own_limits(search: Search) -> Iterator[Design]:
@@ -34,3 +37,15 @@ def reciprocal_amplifiers(search: Search) -> Iterator[Design]:
     is_diagonal, is_alone = problem.block_shape[-1] == 1, len(problem.network.rows) == 1
     if not (problem.reciprocal or problem.fixed or is_diagonal or is_alone):
         yield search.answer_to(replace(problem, reciprocal=True)).run.design
+
+
+def highest_quantile(search: Search) -> Iterator[Design]:
+    """The highest rates at a usual outage, if the probability of missing a target is asked about.
+
+    That probability tells poor designs apart far less well.
+    """
+    problem, request = search.problem, search.problem.request
+    if request and request.asked.secrecy_target:
+        outage = _USUAL_OUTAGE * bool(problem.network.outage)
+        simpler = without_limits(problem.with_network(outage=outage), request)
+        yield search.answer_to(simpler).run.design

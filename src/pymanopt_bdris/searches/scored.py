@@ -14,6 +14,7 @@ from ..model.problem import Problem
 from ..model.quantities import measured
 from ..model.rates import Rates, rates
 from ..model.request import ConstraintReport
+from ..model.vocabulary import OUTAGE
 
 # Rates this close are one optimum reached twice: in bits, or as a share of a rate below one bit.
 SAME = 1e-6
@@ -87,7 +88,8 @@ def better(first: Scored, *others: Scored) -> Scored:
 
 def stalled_if_ahead(start: Scored, end: Scored) -> Scored:
     """A run's start, with the status of its end. If the run lost ground, it has not converged."""
-    is_ahead = start.report and start.merit > end.merit + _LOST * abs(start.merit)
+    is_fine = start.report and OUTAGE not in start.report.quantities  # A share of draws is coarse.
+    is_ahead = is_fine and start.merit > end.merit + _LOST * abs(start.merit)
     return start.with_status(
         Status.STALLED if is_ahead and end.run.status.is_success else end.run.status
     )

@@ -9,6 +9,7 @@ STRATEGY = Strategy(
     beginnings=[
         beginnings.without_own_limits,
         beginnings.most_received,
+        beginnings.highest_quantile,
         beginnings.reciprocal_amplifiers,
     ],
     moves=[

@@ -128,7 +128,11 @@ def ideal_parts(problem, W, rng):
         (tracking, {"bob_antennas": 4, "bobs": 2}, {"csi_error": HIS | BALL}),
         (direct, {"bobs": 2, "bob_sectors": [0, 1], "elements": 4}, {"csi_error": HIS}),
         (capped, PROBED, LIMITS | {"csi_error": HIS | AT_PROBES, "access": "noma"}),
-        (capped, PROBED | {"probes": 1, "probe": (48, 1)}, OUTAGE | {"csi_error": {"H_ip": "1%"}, "maximize": "received"}),
+        (
+            capped,
+            PROBED | {"probes": 1, "probe": (48, 1)},
+            OUTAGE | {"csi_error": {"H_ip": "1%"}, "maximize": "received"},
+        ),
         (tracking, BAND | {"bobs": 2, "eves": 2}, OUTAGE),
         (capped, {"bobs": 2}, OUTAGE | TARGET | {"access": "rsma", "objective": "min"}),
         (capped, FADING | {"bobs": 2, "eve_antennas": 0}, OUTAGE | TARGET),

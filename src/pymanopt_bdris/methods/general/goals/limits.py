@@ -47,6 +47,8 @@ _STRICT, _WASTED = 1e-6, 3e-6
 _ROUGH_MISS = 0.02
 # Against a sample of the errors a miss of this share will do, since the limits are moved later.
 NEAR_ENOUGH = 2e-4
+# A probability is known from the draws only so many times less finely than a rate is.
+_PROBABILITY = 15.0
 # The penalty parameter with which the worst violation is lowered.
 _MINIMAX_RHO = 3.0
 
@@ -82,6 +84,7 @@ class LimitedGoal(Goal):
         edges = np.arcsinh(self._bounds) + np.array(request.is_implied)
         self.penalties = Penalties(entries, sides, sizes, edges, *changing, False)
         self._last = np.zeros(max(place.stop for place in request.places.values()))
+        self._coarsest = _PROBABILITY if request.asked.aims_at_outage else 1.0
         self._near = NEAR_ENOUGH * problem.is_sampled
         if self._near and not problem.has_uncertain_limits:  # Aim so far in that none needs repair.
             edges -= sides * self._near
@@ -154,7 +157,7 @@ class LimitedGoal(Goal):
         """
         miss = self._figures["miss"]
         is_settled = miss < (_ROUGH_MISS if self._may_end else self._near)
-        return min(abs(cost), 1.0) if is_settled else 0.0
+        return min(abs(cost), self._coarsest) if is_settled else 0.0
 
     def is_stiff(self) -> bool:
         return self._growth > _GROWTH

@@ -141,13 +141,14 @@ class NamedQuantities(Quantities):
         signals = by_columns(W), by_columns(H[:, self._probes] @ sent)
         found = built_in(units, goal, rates, shares, *signals, surface_power)
         values, to_rates = found[0], None
-        if self._request.asked.secrecy_target:
-            outage, to_rates = with_slopes(self._outage, values, by_draw, shares)
+        if target := self._request.asked.secrecy_target:
+            drawn, to_rates = with_slopes(self._by_draw, values, by_draw, shares)
+            outage, in_drawn = smooth_outage(drawn, target)
             values = np.append(values, outage)
 
         def back(slopes: Array) -> tuple[Response, Array, Array]:
             if to_rates:
-                in_values, in_draws, by_outage = to_rates(slopes[-1])
+                in_values, in_draws, by_outage = to_rates(slopes[-1] * in_drawn)
                 slopes = slopes[:-1] + in_values
             in_rates, in_shares, *in_signals, in_power = built_in_slopes(
                 units, goal, found, shares, *signals, slopes
@@ -164,13 +165,13 @@ class NamedQuantities(Quantities):
 
         return values, back
 
-    def _outage(self, values: Array, by_draw: Array, shares: Array) -> Any:
-        """The smoothed `secrecy_outage`. Without draws, the one rate stands for them."""
-        network, rates = self._problem.network, values[self._places["secrecy_rate"]]
-        if by_draw.size:
-            margins = anp.reshape(by_draw, (len(by_draw), len(network.decoders), -1))
-            rates = objective_by_draw(network, anp.swapaxes(margins, 0, 1), shares)
-        return smooth_outage(rates, self._request.asked.secrecy_target or 0.0)
+    def _by_draw(self, values: Array, by_draw: Array, shares: Array) -> Any:
+        """The `secrecy_rate` on each draw. Without draws, the one rate stands for them."""
+        if not by_draw.size:
+            return values[self._places["secrecy_rate"]]
+        network = self._problem.network
+        margins = anp.reshape(by_draw, (len(by_draw), len(network.decoders), -1))
+        return objective_by_draw(network, anp.swapaxes(margins, 0, 1), shares)
 
     def _with_worst_received(
         self, values: Array, back: _Back, response: Response, W: Array, stage: Stage

@@ -4,11 +4,8 @@ Each quantile is a weighted mean over the draws of about its rank, which is far 
 of them.
 """
 
-from typing import Any
-
-import autograd.numpy as anp
 import numpy as np
-from autograd.scipy.special import logsumexp
+from scipy.special import expit, log_expit
 
 from ...._linalg import Array
 from ....kernels.stacks import by_columns
@@ -104,14 +101,18 @@ class JointQuantiles(Quantile):
         return np.hstack([values, *[(own - leak).reshape(count, -1)] * self._has_target]), back
 
 
-def smooth_outage(rates: Array, target: float) -> Any:
-    """About the share of these rates that are below the target, for autograd.
+def smooth_outage(rates: Array, target: float) -> tuple[float, Array]:
+    """About the share of these rates that are below the target, and its slopes in them.
 
     Above a half it grows without bound, so that it has a slope however far off the target is.
     """
-    blur = _BLUR * anp.sqrt(anp.var(rates) + 1e-12 * target**2) if rates.size > 1 else 0.0
-    margins = (anp.ravel(rates) - target) / (blur or _BLUR_IF_EXACT * target)
-    below, above = (
-        logsumexp(-anp.logaddexp(0, x)) - np.log(rates.size) for x in (margins, -margins)
-    )
-    return anp.exp(below) if below < above else (1 - np.log(2) - above) / 2
+    blur = _BLUR * rates.std() + target * (_BLUR_IF_EXACT if rates.size == 1 else 1e-6)
+    margins = (rates - target) / blur
+    side = 1 if expit(-margins).mean() < 0.5 else -1  # The smaller share keeps its digits.
+    logs = log_expit(-side * margins)
+    terms = np.exp(logs - logs.max())
+    share = logs.max() + np.log(terms.mean())
+    value = np.exp(share) if side > 0 else (1 - np.log(2) - share) / 2
+    slopes = -(value if side > 0 else 0.5) * terms / terms.sum() * expit(side * margins) / blur
+    in_blur = _BLUR * (rates - rates.mean()) / (rates.size * rates.std() + 1e-300)
+    return value, slopes - np.vdot(slopes, margins) * in_blur
