@@ -105,5 +105,7 @@ def in_its_unit(problem: Problem) -> Problem:
 
 def _has_a_choice(problem: Problem) -> bool:
     """Whether it must be chosen whom to serve, in which the reciprocal design may mislead."""
-    network = problem.network
+    network, request = problem.network, problem.request
+    if request and request.asked.aims_at_outage:  # It may be far from the target.
+        return True
     return network.users > 1 and (network.eves > 0 or problem.columns > problem.antennas)

@@ -190,7 +190,7 @@ class AnswerWithRates(Answer):
         if not balls_in(self.settings.csi_error):
             raise InputError("Only a design for a Bounded error has worst channels.")
         problem, (W, surface, _) = self._as_design_for(self.settings.for_rates())
-        if not problem.is_robust:
+        if not (problem := problem.plain).is_robust:
             return [self.channels] * len(self.messages)
         problem = with_error_model_for(problem, reflect := problem.reflection(surface))
         return worst_channels(problem, W, reflect)

@@ -123,8 +123,8 @@ class Attempt:
 
         self.goal.stage, parts = stage, (self.surface, self.beamformer, self.goal)
         ending = minimise(parts, stage.tolerance, early_stop.steps, is_over)
-        # Worst cases and quantiles have kinks that no stage rounds off. A descent stalls at one.
-        is_at_kink = self.problem.is_robust and ending.status is Status.STALLED
+        # The worst case has kinks that no stage rounds off. A descent ends at one by stalling.
+        is_at_kink = self.problem.network.bounded and ending.status is Status.STALLED
         self.ending = Ending(ending.cost) if is_flat or is_at_kink else ending
         self.abandoned, self.steps = ending.cost > rival, len(costs) - early_stop.window
 

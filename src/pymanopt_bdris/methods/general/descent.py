@@ -100,5 +100,6 @@ def _charted(parts: Parts) -> tuple[Point, Chart, int]:
     slope, dy = to_beamformer(slopes)
     outer = surface.chart(slope)
     gradient = np.concatenate([surface.at(0 * outer.scales)[1](slope), dy])
-    both = Chart(np.concatenate([outer.scales, inner.scales]), max(outer.steps, inner.steps))
+    scales = np.concatenate([outer.scales, inner.scales]).clip(max=1e100)  # The cost may be flat.
+    both = Chart(scales, max(outer.steps, inner.steps))
     return Point(0 * both.scales, cost, gradient, quantities), both, len(outer.scales)

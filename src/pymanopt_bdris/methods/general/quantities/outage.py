@@ -4,6 +4,8 @@ Each quantile is a weighted mean over the draws of about its rank, which is far 
 of them.
 """
 
+from typing import Any
+
 import numpy as np
 from scipy.special import expit, log_expit
 
@@ -67,38 +69,44 @@ class JointQuantiles(Quantile):
 
     def _weighed(self, Y: Array, stage: Stage) -> Weighed:
         (table, edges), (count, _, draws, *_) = (stage.goal.table, stage.goal.edges), Y.shape
-        first, eves = table.first, stage.goal.eves
+        first, eves, sharpness = table.first, stage.goal.eves, stage.goal.sharpness
         white = louder(stage, np.arange(edges[-1]) < self._problem.bob_rows) ** -0.5
         (signals := by_columns(Y.reshape(-1, *Y.shape[-2:])))[:] *= white
         rates, gradients = row_rates(table, edges, signals)
         rates = np.ascontiguousarray(rates.reshape(count, draws, -1).mT)
-        own = np.minimum.reduceat(rates[:, : first[-1]], first[:-1], axis=1)
-        by_eve = rates[:, first[-1] :].reshape(*own.shape[:2], eves, draws)
-        leak = by_eve.max(axis=2, initial=0)
+        own, in_bobs = _soft(rates[:, : first[-1]], counts := np.diff(first), -3 * sharpness)
+        leak, in_eves = _soft(rates[:, first[-1] :], np.full(len(counts), eves), sharpness)
         for_own = self._shares(-own)
         for_leak = self._shares(leak if self._names_eve else leak - own) if eves else for_own
-        # The weight of the Bobs' draws in the Eve's row.
-        mixed = 0 if self._names_eve else for_own - for_leak
-        leaks = first[-1] + eves * np.arange(own.shape[1] * bool(eves))
-        values = np.where(np.arange(rates.shape[1]) < first[-1], _IGNORED, -_IGNORED) * np.ones(
-            (count, 1)
-        )
-        values[:, first[:-1]] = np.vecdot(for_own, own)
-        values[:, leaks] = (for_leak * leak + mixed * own).sum(axis=2)[:, : len(leaks)]
+        mixed = 0 if self._names_eve else for_own - for_leak  # the Bobs' weights in the Eve's row
+        first_eves = first[-1] + eves * np.arange(len(counts) * bool(eves))
+        values = np.full(rates.shape[:2], -_IGNORED)
+        values[:, : first[-1]], values[:, first[:-1]] = _IGNORED, np.vecdot(for_own, own)
+        values[:, first_eves] = (for_leak * leak + mixed * own).sum(axis=2)[:, : len(first_eves)]
 
         def back(slopes: Array) -> Array:
-            in_leaks = slopes[:, leaks, None] if eves else 0.0
+            in_leaks = slopes[:, first_eves, None] if eves else 0.0
             by_draw = slopes[:, rates.shape[1] :].reshape(own.shape) if self._has_target else 0.0
             in_own = slopes[:, first[:-1], None] * for_own + in_leaks * mixed + by_draw
-            in_leak, counts = in_leaks * for_leak - by_draw, np.diff(first)
-            at_bobs = in_own.repeat(counts, 1) * (rates[:, : first[-1]] == own.repeat(counts, 1))
-            at_eves = in_leak[:, :, None] * (by_eve == leak[:, :, None])
-            in_rates = np.concatenate([at_bobs, at_eves.reshape(count, -1, draws)], axis=1)
+            at_eves = in_eves * (in_leaks * for_leak - by_draw).repeat(eves, axis=1)
+            in_rates = np.concatenate([in_bobs * in_own.repeat(counts, axis=1), at_eves], axis=1)
             in_rates = np.ascontiguousarray(in_rates.mT).reshape(count * draws, -1)
             dY = white * signal_slopes(table, edges, gradients, in_rates)
             return dY.transpose(1, 2, 0).reshape(Y.shape)
 
         return np.hstack([values, *[(own - leak).reshape(count, -1)] * self._has_target]), back
+
+
+def _soft(rates: Array, counts: Array, p: float) -> tuple[Array, Any]:
+    """The p-norm of each message's so many rows, and its slopes. It is 0 if there are none."""
+    if counts.max() <= 1:
+        return rates if rates.size else np.zeros((len(rates), len(counts), 1)), 1.0
+    rates, starts = rates.clip(1e-150), counts.cumsum() - counts
+    top = (np.maximum if p > 0 else np.minimum).reduceat(rates, starts, axis=1)
+    logs = np.log(rates / top.repeat(counts, axis=1))
+    total = np.add.reduceat(np.exp((p * logs).clip(-100)), starts, axis=1)
+    slopes = np.exp(((p - 1) * logs).clip(-100)) * (total ** (1 / p - 1)).repeat(counts, axis=1)
+    return top * total ** (1 / p), slopes
 
 
 def smooth_outage(rates: Array, target: float) -> tuple[float, Array]:
