@@ -13,13 +13,14 @@ from ..methods.monitor import Monitor
 from ..methods.rewritings.selection import Selection
 from ..methods.run import Design, Run, Status
 from ..model.error_models import with_validation_draws
-from ..model.orders import in_best_order
+from ..model.orders import has_order, in_best_order, with_messages
 from ..model.problem import Problem
 from ..searches.access import in_searched_order, with_contained
 from ..searches.ideal import IdealSearch, in_its_unit
 from ..searches.power import at_best_power, at_least_power
 from ..searches.repair import repaired, rescaled
 from ..searches.scored import Scored, better, score
+from ..searches.simpler import towards_floors
 from .building import built
 from .settings import Settings
 
@@ -88,6 +89,13 @@ def _best_decoding(
     found = _best(search, hardware, None, problem)
     if raced and not (hardware or monitor.is_over) and found.is_feasible:
         found = better(found, quietly(problem, raced))
+    if has_order(problem) and problem.request and not (found.is_feasible or monitor.is_over):
+        # Where every order misses the limits at first, the race says little of which is best.
+        floors = towards_floors(problem, problem.request)
+        floors, raced = in_searched_order(floors, method, search.seed, monitor.silent())
+        reordered = with_messages(problem, floors.network.messages)
+        if (other := quietly(reordered, raced)).merit > found.merit:
+            found, problem = better(found, other), reordered
     return _with_status(with_contained(problem, found, quietly, monitor), monitor), problem
 
 
