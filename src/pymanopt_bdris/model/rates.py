@@ -21,7 +21,7 @@ from .problem import Problem
 from .splitting import best_shares
 from .surface import Reflect
 from .table import table_of
-from .worst_case import worst_rates
+from .worst_case import Worst, worst_rates
 
 # So many entries of Y are drawn at once, to bound the memory.
 _AT_ONCE = 2**18
@@ -58,7 +58,7 @@ class Rates(_Totals):
     sampling_error: float = 0.0
     is_proved: bool | None = None
     surface_power: float = 0.0
-    _proved: Mapping[str, bool] = {}  # at each kind of receiver
+    _worst: Mapping[str, Worst] = {}  # at each end that has balls
     _by_draw: Array  # the `secrecy_rate` on each draw and channel
     _amplified: Amplified | None = None
     _shares: tuple[float, ...] = ()  # the users' fractions of the common message
@@ -102,16 +102,13 @@ def _in_balls(heard: Heard) -> Rates:
     """The rates if each uncertain receiver has the worst channel in his ball."""
     problem, network = heard.problem, heard.problem.network
     bob, by_eve = _message_rates(heard._replace(problem=problem.nominal), _capacity)
-    leaks, proved = _mean_leaks(problem.nominal, by_eve), {}
-    for end in network.uncertain:
-        worst, proved[end] = worst_rates(*heard[:4], end)
-        worst = worst.T if problem.count > 1 else worst[0]
-        if end == "b":
-            bob = list(np.minimum.reduceat(worst, table_of(network, problem.streams).first[:-1]))
-        else:
-            leaks = list(worst)
+    worst = {end: worst_rates(*heard[:4], end) for end in network.uncertain}
+    each = {end: x.rates.T if problem.count > 1 else x.rates[0] for end, x in worst.items()}
+    if "b" in each:
+        bob = list(np.minimum.reduceat(each["b"], table_of(network, problem.streams).first[:-1]))
+    leaks = list(each["e"]) if "e" in each else _mean_leaks(problem.nominal, by_eve)
     found = _combined(problem, bob, leaks)
-    found.is_proved, found._proved = all(proved.values()), proved
+    found.is_proved, found._worst = all(x.is_proved for x in worst.values()), worst
     return found
 
 

@@ -4,7 +4,8 @@ A rate times its case's sign is called its harm. The worst error is the one of t
 """
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -23,20 +24,25 @@ Harm = Callable[[Array], tuple[Array, Array]]
 _SETTLED, _PATIENCE = 1e-7, 15
 # A search with more starts may also take more steps: so many for each. A few leading starts then
 # take further ones.
-_STEPS, _LEADING, _FURTHER_STEPS = 5, 4, 30
+_STEPS, _LEADING, _FURTHER_STEPS = 5, 3, 100
 # Between these SNRs, I + Y Y^H keeps enough digits, and is far quicker than an SVD.
 _EXACT_GRAM = 1e-2, 1e6
 
 
-def worst_rates(
-    problem: Problem, Y: Array, W: Array, added: tuple[Array, ...], end: str
-) -> tuple[Array, bool]:
-    """Each case's worst rate in nats, as [channel, case], and whether those are proved."""
+class Worst(NamedTuple):
+    """The worst case at one end of the links."""
+
+    rates: Array  # [channel, case], in nats
+    is_proved: bool
+    found: tuple[Array, Array] | None = None  # the `worst_errors`, if they were sought
+
+
+def worst_rates(problem: Problem, Y: Array, W: Array, added: tuple[Array, ...], end: str) -> Worst:
     layout = ErrorLayout(problem, W.shape[-1], added, end)
     if (is_proved := _has_formula(layout, W)) and end == "b":
-        return _guarantee(layout, *_parts(layout, Y[:, layout.heard], W, added)).rates, True
-    harm = worst_errors(problem, layout, Y[:, layout.heard], W, added)[0]
-    return harm.max(axis=2) * layout.signs[:, 0, 0], is_proved
+        return Worst(_guarantee(layout, *_parts(layout, Y[:, layout.heard], W, added)).rates, True)
+    found = worst_errors(problem, layout, Y[:, layout.heard], W, added)
+    return Worst(found[0].max(axis=2) * layout.signs[:, 0, 0], is_proved, found)
 
 
 def worst_received(problem: Problem, Y: Array, W: Array) -> Array:
@@ -62,8 +68,10 @@ def worst_errors(
         errors[:, :, 2:] = _along(_guarantee(layout, known, roots), known, roots, starts - 2, rng)
     parts = _harm_in(layout), known, roots, layout.radii
     harm, errors = gradient_ascent(*parts, errors, _STEPS * starts, _PATIENCE)
-    leading = by_rank(errors, harm, slice(_LEADING))
-    harm, errors = gradient_ascent(*parts, leading, _FURTHER_STEPS * starts, 5 * _PATIENCE)
+    if starts:
+        leading = by_rank(errors, harm, slice(_LEADING))
+        finished = _quasi_newton(*parts, leading, _FURTHER_STEPS * starts)
+        harm, errors = gradient_ascent(*parts, np.concatenate([leading, finished], axis=2), 0, 0)
     return harm.max(axis=2), by_rank(errors, harm, slice(1))[:, :, 0]
 
 
@@ -119,13 +127,7 @@ def gradient_ascent(
     This is projected gradient ascent, with the step lengths of Barzilai and Borwein. It ends early
     after `patience` steps without a gain.
     """
-
-    def at(errors: Array) -> tuple[Array, Array]:
-        rates, slope = harm(heard_with(known, roots, radii * errors))
-        in_errors = slope.reshape(*slope.shape[:2], -1, slope.shape[-1]) @ pulling
-        return rates[..., None, None, None], radii * in_errors.reshape(errors.shape)
-
-    pulling, calm = adjoint(stacked(roots)), 0
+    at, calm = partial(_with_slope, harm, known, roots, radii), 0
     best, slope = at(worst := errors)
     length = 1 / np.sqrt(_inner(slope, slope) + 1e-200)
     for _ in range(steps):
@@ -142,6 +144,42 @@ def gradient_ascent(
         if calm >= patience:
             break
     return best[..., 0, 0, 0], worst
+
+
+def _quasi_newton(
+    harm: Harm, known: Array, roots: Array, radii: Array, errors: Array, steps: int
+) -> Array:
+    """The errors that L-BFGS reaches from these, as X sin|X| / |X| so that they stay in the balls.
+
+    At a high SNR the worst error nulls what masks a message. That peak is too sharp for a gradient.
+    """
+    from scipy.optimize import minimize  # It takes half a second to import.
+
+    def folded(x: Array) -> tuple[Array, Array]:
+        size = _sizes(X := x.view(complex).reshape(errors.shape)) + 1e-100
+        return X / size, size
+
+    def cost(x: Array) -> tuple[float, Array]:
+        unit, size = folded(x)
+        rates, slope = at(unit * np.sin(size))
+        along = unit * (unit.conj() * slope).real.sum(axis=(-3, -1), keepdims=True)
+        slope = (slope - along) * np.sin(size) / size + along * np.cos(size)
+        return rates.sum() / scale, slope.ravel().view(float) / scale
+
+    at, size = partial(_with_slope, harm, known, roots, radii), _sizes(errors) + 1e-100
+    scale = -min(abs(at(errors)[0]).max(), 1) - 1e-100
+    start = (errors * np.arcsin(size.clip(max=1 - 1e-6)) / size).ravel().view(float)
+    options = {"maxiter": steps, "maxcor": 30, "ftol": 1e-12, "gtol": 0.0}
+    unit, size = folded(minimize(cost, start, jac=True, method="L-BFGS-B", options=options).x)
+    return unit * np.sin(size)
+
+
+def _with_slope(
+    harm: Harm, known: Array, roots: Array, radii: Array, errors: Array
+) -> tuple[Array, Array]:
+    rates, slope = harm(heard_with(known, roots, radii * errors))
+    in_errors = slope.reshape(*slope.shape[:2], -1, slope.shape[-1]) @ adjoint(stacked(roots))
+    return rates[..., None, None, None], radii * in_errors.reshape(errors.shape)
 
 
 def by_rank(errors: Array, harm: Array, ranks: slice) -> Array:

@@ -1,5 +1,6 @@
 """The true channels, within their balls, on which each message does worst."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -14,12 +15,15 @@ from .rates import reflected
 from .sectors import incoming
 from .surface import Reflect
 from .table import table_of
-from .worst_case import worst_errors
+from .worst_case import Worst, worst_errors
 
 
-def worst_channels(problem: Problem, W: Array, reflect: Reflect) -> list[AnyChannels]:
+def worst_channels(
+    problem: Problem, W: Array, reflect: Reflect, worst: Mapping[str, Worst]
+) -> list[AnyChannels]:
     """For each message, the channels on which its Bobs hear it worst, and an Eve hears it best.
 
+    They are made from any errors that gave the `worst` rates, since a new search may end elsewhere.
     An error N that acts on the root of S^H S is the error N U^H on the link, for S = U root.
     """
     c, first = problem.channels, table_of(problem.network, problem.streams).first
@@ -29,7 +33,9 @@ def worst_channels(problem: Problem, W: Array, reflect: Reflect) -> list[AnyChan
     found = [{name: as_stack(getattr(c, name)).copy() for name in names} for _ in first[1:]]
     for end in problem.network.uncertain:
         layout = ErrorLayout(problem, W.shape[2], added, end)
-        harm, errors = worst_errors(problem, layout, Y[:, layout.heard], W, added)
+        harm, errors = worst[end].found or worst_errors(
+            problem, layout, Y[:, layout.heard], W, added
+        )
         signals = layout.signals(W, added)
         sectors = c._sectors_by_row("bob" if end == "b" else "eve")
         for n, case, error in np.ndindex(*harm.shape[:2], len(signals)):

@@ -110,6 +110,7 @@ class AnswerWithRates(Answer):
     _is_timed: bool = field(default=True, kw_only=True)
     _report: ConstraintReport | None = field(default=None, kw_only=True)  # if a request was posed
     _messages: Messages | None = field(default=None, kw_only=True)  # unless they are a broadcast
+    _in_balls: Rates | None = field(default=None, kw_only=True)  # as the search found them
     _bound: float | Callable[[], float] = field(kw_only=True)
     _problem: Problem | Callable[[], Problem] = field(kw_only=True)
 
@@ -193,7 +194,7 @@ class AnswerWithRates(Answer):
         if not (problem := problem.plain).is_robust:
             return [self.channels] * len(self.messages)
         problem = with_error_model_for(problem, reflect := problem.reflection(surface))
-        return worst_channels(problem, W, reflect)
+        return worst_channels(problem, W, reflect, self._uncertain_rates._worst)
 
     def secrecy_outage(self, target: ArrayLike, draws: int = 100_000) -> Any:
         """The probability of a `secrecy_rate` below `target`, over draws of all of `csi_error`.
@@ -214,7 +215,7 @@ class AnswerWithRates(Answer):
 
     @cached_property
     def _uncertain_rates(self) -> Rates:
-        return self._scored(self.settings.for_rates()).rates
+        return self._in_balls or self._scored(self.settings.for_rates()).rates
 
     def _scored(self, settings: Settings | None = None) -> Scored:
         problem, design = self._as_design_for(settings or self.settings, in_full=settings is None)

@@ -195,6 +195,7 @@ def answer_fields(best: Scored, problem: Problem) -> dict[str, Any]:
         "bound_streams": problem.streams,
         "_multipliers": multipliers,
         "_report": best.report,
+        "_in_balls": rates if rates._worst else None,
         "_messages": problem.network.traffic and problem.network.messages,
     }
 

@@ -121,10 +121,10 @@ def assumption_lines(answer: AnswerWithRates) -> list[tuple[str, str]]:
         does = f"cancels the other messages. Against one who does not, the rate is {left}"
         does_not = f"hears the other messages as noise. If she cancels them, {left} are left"
         lines.append(("Eve", does if settings.eve_cancels else does_not))
-    for end, is_proved in (
-        answer._uncertain_rates._proved.items() if answer.is_proved is not None else ()
+    for end, worst in (
+        answer._uncertain_rates._worst.items() if answer.is_proved is not None else ()
     ):
-        how = "proved" if is_proved else "the worst found by a search, and not proved"
+        how = "proved" if worst.is_proved else "the worst found by a search, and not proved"
         lines.append(("Worst Eve in the ball" if end == "e" else "Each Bob's worst channel", how))
     if settings.outage:
         sure = f"{answer.secrecy_rate:.4f} +- {answer.sampling_error:.2g} bits/s/Hz"
