@@ -48,6 +48,7 @@ def as_json(batch: Batch, figures: Figures) -> str:
     results = list(batch.results.values())
     entries = [
         {name: getattr(result, name) for name in (*RATES, "converged")}
+        | ({"upper_bound": None} if result.upper_bound == inf else {})
         | {"status": result.status.name, "realization": number}
         | {"streams": result.settings.streams, "power": result.power}
         | {"bound_streams": result.bound_streams}
@@ -211,6 +212,12 @@ def _receivers(name: str, antennas: Sequence[int]) -> str:
     return f"{name}{'s' * (len(antennas) > 1)} {' + '.join(map(str, antennas))}"
 
 
+def _is_bounded(result: Result) -> bool:
+    """Whether it has an `upper_bound` that bears on its aim."""
+    is_for_rate = result.settings.wants_secrecy or bool(result.settings.target_rate)
+    return is_for_rate and result.upper_bound < inf
+
+
 def _one(result: Result) -> list[str]:
     by_bob = "".join(f"{rate:10.6f}" for rate in result.secrecy_rates)
     has_eve = bool(result.channels.eve_antennas)
@@ -229,7 +236,7 @@ def _one(result: Result) -> list[str]:
         *_spread(result),
         *_by_sector(result),
         *([f"  Noise       {result.noise_share:9.2%} of the power"] if result.V.size else []),
-        *[bound] * (result.settings.wants_secrecy or bool(result.settings.target_rate)),
+        *[bound] * _is_bounded(result),
         *_certificate_lines(result),
         "Converged." if result.converged else f"Not converged. {result.status.message}",
     ]
@@ -278,7 +285,8 @@ def _many(numbered: Mapping[int, Result]) -> list[str]:
     columns = {"secrecy_rate": (overheard or results)[0]._rate_name}
     columns |= {"rate_bob": "Bob's rate", "rate_eve": "Eve's rate"} if overheard else {}
     is_aimed = not (asked := results[0].settings).wants_secrecy and not asked.target_rate
-    columns |= {"value": asked.aim} if is_aimed else {"upper_bound": "Upper bound"}
+    columns |= {"value": asked.aim} if is_aimed else {}
+    columns |= {"upper_bound": "Upper bound"} if all(map(_is_bounded, results)) else {}
     rates = [[getattr(result, name) for name in columns] for result in results]
     titles, width = list(columns.values()), max(14, len(columns["secrecy_rate"]) + 2)
     if certificates := [result.certificate for result in results if result.certificate]:
@@ -294,7 +302,7 @@ def _many(numbered: Mapping[int, Result]) -> list[str]:
     )
     scopes = {result._scope for result in results}
     scope = scopes.pop() if len(scopes) == 1 else " with as many streams as were allowed"
-    lines += [f"The bounds hold for designs{scope}."] * (not is_aimed)
+    lines += [f"The bounds hold for designs{scope}."] * ("upper_bound" in columns)
     unfinished = Counter(result.status for result in results if not result.converged)
     lines += [f"{n} of {len(results)} not converged. {s.message}" for s, n in unfinished.items()]
     if not unfinished:

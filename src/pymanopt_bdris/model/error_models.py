@@ -24,16 +24,9 @@ def with_validation_draws(problem: Problem) -> Problem:
 
 def with_few_draws(problem: Problem) -> Problem:
     """The problem with few draws, for comparing starts. A small outage becomes a larger one."""
-    outage, asked = (
-        max(problem.network.outage, ROUGH_OUTAGE),
-        problem.request and problem.request.asked,
-    )
-    few = int(2 * FEWEST_LEAKS / (ROUGH_OUTAGE if asked and asked.secrecy_target else outage))
-    if (
-        not problem.network.outage
-        or problem.csi.eve_draws <= few
-        or (asked and asked.aims_at_outage)
-    ):
+    outage, request = max(problem.network.outage, ROUGH_OUTAGE), problem.request
+    few, has_target = int(2 * FEWEST_LEAKS / outage), request and request.asked.secrecy_target
+    if not problem.network.outage or problem.csi.eve_draws <= few or has_target:
         return problem
     return problem.with_network(outage=outage).with_csi(eve_draws=max(few, 100))
 

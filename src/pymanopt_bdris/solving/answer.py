@@ -235,7 +235,10 @@ class AnswerWithRates(Answer):
 
     @cached_property
     def upper_bound(self) -> float:
-        """No design with up to `bound_streams` has a higher secrecy rate. It is found when read."""
+        """No design with up to `bound_streams` has a higher secrecy rate. It is found when read.
+
+        It is infinite if none is known, as for an `outage` with errors on the Bobs' links.
+        """
         return self._bound() if callable(self._bound) else self._bound
 
     @property

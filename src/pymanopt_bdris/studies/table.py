@@ -201,7 +201,9 @@ class Sweep(Rows):
     def _bounds(self) -> Array:
         """On each draw, the one that holds for all the schemes."""
         kind = "certified_bound" if "certified_bound" in self.further_quantities else "upper_bound"
-        return np.fmax.reduce([self.samples(scheme, kind) for scheme in self.schemes])
+        if np.isnan(bounds := [self.samples(scheme, kind) for scheme in self.schemes]).all():
+            raise InputError("These designs have no upper_bound to draw. Leave out bound.")
+        return np.fmax.reduce(bounds)
 
     def _as_typed(self, name: str, value: Any) -> tuple[str, Any]:
         """A column and its value, in dBm if the study's power is, and in the units of the axes."""

@@ -47,7 +47,8 @@ def load_results(path: str | PathLike[str]) -> list[Result]:
             name: plain_array(variables, name).reshape(*shapes.get(name, ()), count)
             for name in (*shapes, *RATES)
         }
-        if not all(np.isfinite(array).all() for array in arrays.values()):
+        figures = arrays | {"upper_bound": arrays["upper_bound"].clip(max=0)}  # It may be infinite.
+        if not all(np.isfinite(array).all() for array in figures.values()):
             raise ValueError("it holds numbers that are not finite")
         hardware = list(map(stored_hardware, record.get("hardware", ())))
         return [

@@ -59,7 +59,7 @@ def patience(problem: Problem) -> float:
     network, request, amplifiers = problem.network, problem.request, problem.amplifiers
     if not (problem.F.any() or request or problem.is_robust):
         return 0
-    if request and request.asked.aims_at_outage:  # It begins from the design for a quantile.
+    if request and request.asked.secrecy_target:  # It begins from the design for a quantile.
         return 0
     is_one_link = network.bobs == problem.count == 1 and not (problem.csi.errors or network.traffic)
     if is_one_link and request and request.has_only_targets:  # It begins from the plain design.
