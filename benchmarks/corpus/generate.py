@@ -55,11 +55,11 @@ class Draw:
         self.scenario[kind] = self.pick([4, 8, 16])
         return self
 
-    def uncertain_eve(self):
+    def uncertain(self, links=("H_ae", "H_ie")):
         error = self.pick([0.001, 0.01, 0.05])
         self.solve |= {"streams": 1} | ({"outage": 0.1} if self.chance(0.4) else {})
         error = f"{error:.1%}" if "outage" in self.solve else {"bounded": error}
-        self.solve["csi_error"] = {"H_ae": error, "H_ie": error}
+        self.solve["csi_error"] = dict.fromkeys(links, error)
         return self
 
     def amplifiers(self, noises=(1e-10, 1e-7)):
@@ -138,6 +138,7 @@ class Draw:
 
 FEW, MANY = [1, 2, 2, 3, 3, 4], ["subcarriers", "fading_draws"]
 LOW, DECODING = (0, 1, 2, 3), ["noma", "rsma", "multicast"]
+HIS = "H_ab", "H_ib"
 NETWORKS = ["pairs", "cells", "uplinks", *DECODING]
 # The number of problems of each kind, and how one is drawn from a seed.
 KINDS = {
@@ -146,13 +147,13 @@ KINDS = {
     "crowds": (25, lambda s: Draw(s, [8, 12, 16], [0, 0, 1])),
     "bands": (35, lambda s: Draw(s, [1, 1, 1, 2, 3], [0, 1, 1], (2, 3, 4)).channels(MANY[0])),
     "fadings": (12, lambda s: Draw(s, [1, 1, 2], [0, 1], (2, 3, 4)).channels(MANY[1])),
-    "uncertain Eves": (16, lambda s: Draw(s, [1, 1, 2], [1, 1, 2]).uncertain_eve()),
+    "uncertain Eves": (16, lambda s: Draw(s, [1, 1, 2], [1, 1, 2]).uncertain()),
     "limits": (80, lambda s: Draw(s, [*FEW, 4, 6]).limits(s)),
     "limits on sets": (
         12,
         lambda s: Draw(s, FEW[:3], [0, 1], (2, 3)).channels(MANY[s % 2]).limits(s),
     ),
-    "limits, uncertain": (14, lambda s: Draw(s, FEW[:3], [1]).uncertain_eve().limits(s)),
+    "limits, uncertain": (14, lambda s: Draw(s, FEW[:3], [1]).uncertain().limits(s)),
     "active": (30, lambda s: Draw(s, FEW, powers=(0, 2, 3)).amplifiers()),
     "active bands": (8, lambda s: Draw(s, [1, 2], [0, 1], (0, 2)).channels(MANY[0]).amplifiers()),
     "active limits": (24, lambda s: Draw(s, FEW, powers=(0, 2, 3)).amplifiers().limits(s)),
@@ -175,6 +176,8 @@ KINDS = {
         30,
         lambda s: Draw(s, [2, 3, 4], [0, 0, 1], LOW).network(NETWORKS[s % 6]).limits(s),
     ),
+    "uncertain users": (24, lambda s: Draw(s, [*FEW, 6], [0, 0, 1]).uncertain(HIS)),
+    "uncertain users, limits": (12, lambda s: Draw(s, FEW, [0]).uncertain(HIS).limits(s)),
 }
 
 

@@ -50,6 +50,11 @@ KINDS = {
     ),
     "pairs": ({"Nb": 2, "Ne": 1, "M": 2}, {"bobs": 2, "alices": 2}, ONCE),
     "rate splitting": ({"Nt": 2, "Nb": 2, "Ne": 0, "M": 2}, {"bobs": 2}, {"access": "rsma"} | ONCE),
+    "a ball": (
+        {"Nb": 2, "Ne": 0, "M": 2},
+        {"bobs": 2},
+        {"csi_error": {"H_ib": bdris.Bounded(0.01)}} | ONCE,
+    ),
     "crowd": ({"Nb": 9, "Ne": 1, "M": 2}, {"bobs": 9}, {"power": 100, "starts": 2}),
     "states": ({"M": 2}, {}, {"hardware": Hardware("band:0", States(bits=1))} | ONCE),
     "varactors": ({"M": 2}, {}, {"hardware": Hardware("tree", Varactor(), Dipoles())} | ONCE),

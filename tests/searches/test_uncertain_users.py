@@ -264,9 +264,9 @@ def test_a_study_shows_what_trust_loses(tmp_path):
     table = bdris.sweep(balls, tmp_path / "balls", jobs=1)
     robust, trusting = (table.samples(label).mean(axis=1) for label in schemes)
     assert robust[0] == trusting[0] > robust[1] > trusting[1] + 1
-    solver = {"power": "75dBm", "csi_error": RANDOM} | LEAST
+    solver = {"power": "120dBm", "csi_error": RANDOM} | LEAST
     table = bdris.sweep(
-        study | {"solver": solver, "secrecy_target": 12}, tmp_path / "least", jobs=1
+        study | {"solver": solver, "secrecy_target": 22}, tmp_path / "least", jobs=1
     )
     robust, trusting = (
         table.samples(label, "Secrecy outage probability").mean() for label in schemes

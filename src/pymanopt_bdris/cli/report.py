@@ -146,9 +146,8 @@ def _header(source: str, results: Sequence[Result]) -> list[str]:
     eve = _receivers("Eve", channels.antennas_by_eve)
     users, is_network = len(results[0].secrecy_rates), bool(results[0]._messages)
     aim = "weighted " * bool(settings.weights) + _COMBINED[settings.objective]
-    drawn = f"; designed for {settings.eve_draws} draws of Eve" * bool(settings.eve_draws)
-    traits = ["cancels the other messages"] * settings.eve_cancels
-    hard = "; ".join(traits + [f"an outage of {settings.outage}"] * bool(settings.outage))
+    drawn = f"; designed for {settings.eve_draws} draws" * bool(settings.eve_draws)
+    drawn += f"; an outage of {settings.outage}" if settings.outage else " of Eve" * bool(drawn)
     rates = "secrecy rates" if channels.eve_antennas else "rates"
     is_combined = settings.wants_secrecy or isinstance(settings.target_rate, float)
     probes = f", {_receivers('probe', channels.antennas_by_probe)}" * bool(channels.probes)
@@ -175,7 +174,7 @@ def _header(source: str, results: Sequence[Result]) -> list[str]:
         + f"; noise {noise_bob} dBm at Bob"
         + f", {noise_eve} dBm at Eve" * bool(channels.eve_antennas),
         *([f"CSI error {_errors(settings.csi_error)}{drawn}"] if settings.csi_error else []),
-        *([f"Eve       {hard}"] if hard else []),
+        *["Eve       cancels the other messages"] * settings.eve_cancels,
         f"Method    {settings.method}, {starts}, seed {settings.seed}",
     ]
 
