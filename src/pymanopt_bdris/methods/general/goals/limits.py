@@ -34,6 +34,8 @@ _BUDGET = 0.2
 _FAR = 100.0
 # The factor grows this much if a miss has not fallen to the second share. It shrinks at the third.
 _GROWTH, _SLOW, _FAST = 3.0, 0.4, 0.1
+# Beyond this factor a descent can no longer move along the limits.
+_STIFFEST = 1e4
 # An update is due when the descent predicts under this share of what the update would change.
 _DUE = 0.1
 # It waits for a gain below this in any case, or early multipliers would run away.
@@ -119,7 +121,7 @@ class LimitedGoal(Goal):
         missed = abs(pull - mu) / rho
         is_slow = missed > np.maximum(_SLOW * self._missed, margins / 3)
         is_fast = (missed < _FAST * self._missed) & (self._factor > _FACTOR)
-        self._factor = np.minimum(self._factor * _GROWTH ** (1.0 * is_slow - is_fast), 1e5)
+        self._factor = np.minimum(self._factor * _GROWTH ** (1.0 * is_slow - is_fast), _STIFFEST)
         rho[:] = (self._factor * (self._base + pull)).clip(rho / _GROWTH, rho * _GROWTH)
         margins[:] = (_MARGIN / (len(pull) * pull + _MARGIN)).clip(_MARGIN, _WIDEST)
         mu[:], self._missed = pull, missed
