@@ -112,7 +112,7 @@ def against_pairs() -> None:
     for pairs in (3, 6, 12, 25, 50, 100):
         scenario = crowd(pairs, pairs, alices=pairs)
         solves = (partial(bdris.solve, scenario.draw(seed), 1e4 / pairs) for seed in range(3))
-        seconds, steps = np.median([(t, r.iterations) for t, r in map(timed, solves)], axis=0)
+        seconds, steps = np.median([(t, len(r.history["value"])) for t, r in map(timed, solves)], 0)
         print(f"| {pairs} | {seconds:.2f} s | {steps:.0f} | {1e3 * seconds / pairs**2:.2f} ms |")
 
 

@@ -240,6 +240,8 @@ def stream_count(network: Network, channels: Sizes, asked: Conditions) -> int:
     """The most streams that a design may have for each message without a number of its own."""
     antennas, bobs = channels.transmit_antennas, channels.antennas_by_bob
     usual, ends = max(min(antennas, sum(bobs)) // network.users, 1), [(antennas, min(bobs))]
+    if not (network.traffic or asked.streams):
+        return min(2, usual, *bobs)
     if network.traffic:
         sizes = np.array(network.traffic.antennas), np.array(bobs)
         ends = [(sizes[0][[*x.senders]].sum(), sizes[1][[*x.to]].min()) for x in network.messages]

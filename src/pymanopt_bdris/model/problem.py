@@ -67,7 +67,7 @@ class Problem(WhitenedLinks):
         """The rows of all Bobs, and those of all Eves."""
         return slice(self.bob_rows), slice(self.bob_rows, self.network.edges[-1])
 
-    @property
+    @cached_property
     def columns(self) -> int:
         return sum(self.network.stream_counts(self.streams)) + self.network.noise_columns
 
@@ -155,9 +155,9 @@ class Problem(WhitenedLinks):
 
     def uncertain_at(self, ends: str) -> "Problem":
         """The problem in which at most these kinds of receiver are still `uncertain`."""
-        kept = "".join(end for end in self.network.uncertain if end in ends)
-        if kept == self.network.uncertain:
+        if not self.network.uncertain.strip(ends):
             return self
+        kept = "".join(end for end in self.network.uncertain if end in ends)
         return self.with_network(uncertain=kept) if kept else self.nominal
 
     @property
@@ -316,8 +316,10 @@ def whiten(channels: AnyChannels, conditions: Conditions) -> Problem:
     # What an error adds at a receiver depends on how much the surface sends into his sector.
     correlated = channels.sector_count > 1 and not errors.keys() <= {*DIRECT_LINKS}
     correlated |= has_kronecker(errors) or bool(conditions.amplifiers and errors)
-    ends = uncertain_ends(errors).rstrip("p" if network.eves else "ep") if errors else ""
-    network, csi = with_uncertain(network, Csi(errors, correlated), channels, conditions, ends)
+    csi = Csi(errors, correlated)
+    if errors:
+        ends = uncertain_ends(errors).rstrip("p" if network.eves else "ep")
+        network, csi = with_uncertain(network, csi, channels, conditions, ends)
     power = sum(conditions.caps(network.alices))
     noises = *for_each("noise_bob", conditions.noise_bob, network.bobs, "Bob"), conditions.noise_eve
     links = whitened_links(channels, {} if correlated else errors, power, noises, network.uncertain)
@@ -333,7 +335,7 @@ def with_uncertain(
     network: Network, csi: Csi, channels: AnyChannels, asked: Conditions, ends: str
 ) -> tuple[Network, Csi]:
     """The network and the draws, once the errors that reach these `ends` are taken as is asked."""
-    balls = uncertain_ends(balls_in(asked.csi_error)) if ends else ""
+    balls = uncertain_ends(balls_in(asked.csi_error))
     taken = "bep" if asked.outage else balls or "e" * bool(asked.eve_draws)
     if not (added := "".join(end for end in ends if end in taken)):
         return network, csi

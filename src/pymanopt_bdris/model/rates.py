@@ -20,7 +20,7 @@ from .network import Network, combined
 from .problem import Problem
 from .splitting import best_shares
 from .surface import Reflect
-from .table import table_of
+from .table import as_lists, table_of
 from .worst_case import Worst, worst_rates
 
 # So many entries of Y are drawn at once, to bound the memory.
@@ -211,17 +211,14 @@ def signals(
 
 def row_rates(network: Network, heard: list[Signal], capacity: _Capacity) -> list[Any]:
     """The rate in each row of the network's table, in nats."""
-    table = table_of(network, network.streams_in(columns := heard[0][0].shape[-1]))
-    sets = np.ones((len(table.sets), columns), bool)
-    sets[:, : table.sets.shape[1]] = table.sets
-    sizes = sets.sum(axis=1).tolist()
+    terms, rows, _ = as_lists(network, heard[0][0].shape[-1])
 
-    def term(receiver: int, S: int) -> Any:
+    def term(receiver: int, is_in: Array | bool) -> Any:
         Y, J = heard[receiver]
-        return capacity(Y if sizes[S] == columns else Y * sets[S], J) if sizes[S] else 0.0
+        return 0.0 if is_in is False else capacity(Y if is_in is True else Y * is_in, J)
 
-    terms = [term(*each) for each in table.terms.tolist()]
-    return [terms[added] - terms[taken] for added, taken in table.rows.tolist()]
+    values = [term(*each) for each in terms]
+    return [values[added] - values[taken] for added, taken in rows]
 
 
 def message_rates(
@@ -229,7 +226,7 @@ def message_rates(
 ) -> tuple[list[Any], list[list[Any]]]:
     """For each message, in nats: its rate, and a list of the Eves' rates."""
     rates, eves = row_rates(network, heard, capacity), network.eves
-    first = table_of(network, network.streams_in(heard[0][0].shape[-1])).first.tolist()
+    first = as_lists(network, heard[0][0].shape[-1])[2]
     own = [reduce(anp.minimum, rates[start:stop]) for start, stop in pairwise(first)]
     return own, [rates[first[-1] + m * eves :][:eves] for m in range(len(own))]
 

@@ -10,7 +10,7 @@ none of the other messages. Noise, be it artificial or from amplifiers, interfer
 """
 
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -64,6 +64,19 @@ def _table(network: Network, streams: int, eves: int) -> Table:
         by_message.repeat(network.stream_counts(streams), axis=1),
         np.append(0, network.decoders.sum(axis=1).cumsum()),
     )
+
+
+@lru_cache(maxsize=64)
+def as_lists(network: Network, columns: int) -> tuple[list[Any], list[Any], list[int]]:
+    """The table's `terms`, `rows` and `first`, for plain Python.
+
+    Each term has its receiver, and whether all of so many columns are in it, or none, or which.
+    """
+    table = table_of(network, network.streams_in(columns))
+    sets = np.pad(table.sets, [(0, 0), (0, columns - table.sets.shape[1])], constant_values=True)
+    marks = [each if each.any() != each.all() else bool(each[0]) for each in sets]
+    terms = [(receiver, marks[S]) for receiver, S in table.terms.tolist()]
+    return terms, table.rows.tolist(), table.first.tolist()
 
 
 def interfering(table: Table, rows: Array | slice, columns: int) -> Array:
