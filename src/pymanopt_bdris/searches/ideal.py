@@ -13,7 +13,7 @@ from ..model.error_models import with_white_errors
 from ..model.problem import Problem
 from .moves import SMALL
 from .scored import Scored, better
-from .search import Search
+from .search import Search, Strategy
 from .strategy import STRATEGY
 
 # Tolerances and soft kinks suit an objective of at most this many times its problem's unit.
@@ -32,6 +32,7 @@ class IdealSearch:
     starts: int | None = None
     any_streams: bool = False
     reciprocal: bool = True
+    strategy: Strategy = STRATEGY
 
     def best(self, problem: Problem, start: Design | None = None) -> Scored:
         """The best design from `start`; and from scratch if there is none, or if `starts` says so.
@@ -60,7 +61,8 @@ class IdealSearch:
     def _mostly_non_reciprocal(self, problem: Problem) -> Scored:
         """The best design for a network. The reciprocal one is sought in full only as a rival."""
         found = self._non_reciprocal(problem, None)
-        quick = replace(self, starts=_FEW_STARTS)._reciprocal(problem, None)
+        hasty = replace(self, starts=_FEW_STARTS, strategy=STRATEGY._replace(moves=()))
+        quick = hasty._reciprocal(problem, None)
         if self.monitor.is_over or (found.is_feasible and quick.merit < _RIVALLING * found.merit):
             return better(found, quick)
         rival = better(self._reciprocal(problem, None), quick)
@@ -76,16 +78,14 @@ class IdealSearch:
         return better(found, self._non_reciprocal(problem, design))
 
     def _reciprocal(self, problem: Problem, start: Design | None) -> Scored:
-        search = Search(STRATEGY, self.method, problem, self.seed, self.starts, self.monitor)
+        search = Search(self.strategy, self.method, problem, self.seed, self.starts, self.monitor)
         if start or not self.any_streams:
             return search.onward(start) if start else search.best()
         best = search.with_columns(1, noise := problem.network.noise_columns)
         for streams in range(2, problem.streams + 1):
             # Two more that gained nothing end the search, since Nt and Nb may be large.
-            if (
-                self.monitor.is_over
-                or streams > problem.network.streams_in(best.run.design.W.shape[2]) + 2
-            ):
+            used = problem.network.streams_in(best.run.design.W.shape[2])
+            if self.monitor.is_over or streams > used + 2:
                 break
             if (wider := search.with_columns(streams, noise)).exceeds(best):
                 best = wider
