@@ -47,10 +47,8 @@ def in_likely_order(problem: Problem) -> Problem:
     def strength(number: int) -> float:
         rows = np.r_[*(network.rows[bob] for bob in network.messages[number].to)]
         antennas = np.isin(problem.alice_of, network.messages[number].senders)
-        D, A = (
-            x[..., antennas] * problem.caps[problem.alice_of[antennas]] ** 0.5
-            for x in (problem.D, problem.A)
-        )
+        amplitudes = problem.caps[problem.alice_of[antennas]] ** 0.5
+        D, A = (amplitudes * link[..., antennas] for link in (problem.D, problem.A))
         return float((norms(D[:, rows]) + norms(problem.F[:, rows]) * norms(A)).mean())
 
     strengths = np.array(list(map(strength, range(network.users))))

@@ -140,12 +140,10 @@ class Problem(WhitenedLinks):
     @property
     def has_uncertain_limits(self) -> bool:
         """Whether some limit may depend on an error that does not count as noise."""
-        limits, ends = self.request.limits if self.request else [], self.network.uncertain
-        reach = {"rates_bob": "b", "received": "p"}
-        return any(
-            unit_of(x.name) != POWER if x.name not in reach else reach[x.name] in ends
-            for x in limits
-        )
+        names = {limit.name for limit in self.request.limits} if self.request else set()
+        ends = {{"rates_bob": "b", "received": "p"}.get(name, "") for name in names}
+        others = names - {"rates_bob", "received"}
+        return bool(ends & {*self.network.uncertain}) or any(unit_of(x) != POWER for x in others)
 
     @cached_property
     def nominal(self) -> "Problem":

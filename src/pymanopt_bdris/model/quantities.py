@@ -96,7 +96,7 @@ def built_in_values(
     spent = (asked.static_power or 1.0) + values["total_power"] / asked.power_efficiency
     values["efficiency"] = values["secrecy_rates"].sum() / spent
     target = asked.secrecy_target
-    values[OUTAGE] = outage(found._by_draw.ravel(), target)[()] if target else np.zeros(0)
+    values[OUTAGE] = outage(np.ravel(found._by_draw), target)[()] if target else np.zeros(0)
 
     def Theta() -> Array:
         check_dense(problem.elements)

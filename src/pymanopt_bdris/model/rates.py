@@ -59,7 +59,7 @@ class Rates(_Totals):
     is_proved: bool | None = None
     surface_power: float = 0.0
     _worst: Mapping[str, Worst] = {}  # at each end that has balls
-    _by_draw: Array  # the `secrecy_rate` on each draw and channel
+    _by_draw: Any  # the `secrecy_rate` on each draw and channel
     _amplified: Amplified | None = None
     _shares: tuple[float, ...] = ()  # the users' fractions of the common message
 
@@ -83,15 +83,11 @@ _Capacity = Callable[[Array, Array | None], Any]
 def rates(problem: Problem, W: Array, reflect: Reflect) -> Rates:
     """The rates, in a form that keeps its digits at any SNR."""
     heard = reflected(problem.uncertain_at("be"), W, reflect)
-    if (problem := heard.problem).network.outage:
-        found = _at_outage(heard)
+    if (problem := heard.problem).is_robust:
+        found = _at_outage(heard) if problem.network.outage else _in_balls(heard)
     else:
-        if problem.network.bounded:
-            found = _in_balls(heard)
-        else:
-            bob, by_eve = _message_rates(heard, _capacity)
-            found = _combined(problem, bob, _mean_leaks(problem, by_eve))
-        found._by_draw = np.asarray(found.rates_by_channel)
+        bob, by_eve = _message_rates(heard, _capacity)
+        found = _combined(problem, bob, _mean_leaks(problem, by_eve))
     found.rates_by_channel = np.array(found.rates_by_channel, ndmin=1)
     if amplified := heard.amplified:
         found._amplified, found.surface_power = amplified, float(amplified.surface_power(W))
@@ -114,11 +110,8 @@ def _in_balls(heard: Heard) -> Rates:
 
 def _at_outage(heard: Heard) -> Rates:
     """The rates that hold on all but a share of the draws. Each is a quantile of its own."""
-    problem, outage, count = (
-        heard.problem,
-        heard.problem.network.outage,
-        heard.problem.csi.eve_draws,
-    )
+    problem = heard.problem
+    outage, count = problem.network.outage, problem.csi.eve_draws
     parts = -(-count * heard.Y.size // _AT_ONCE) if "b" in problem.network.uncertain else 1
     batches = []
     for part in range(parts):
@@ -145,12 +138,10 @@ def objective_by_draw(network: Network, margins: Array, shares: Any) -> Any:
     is_least = network.users == 1 or network.objective.startswith("min")
     secret = margins if is_least and network.access != "rsma" else anp.maximum(margins, 1e-100)
     each = _shared_out(secret, shares) if network.access == "rsma" else secret
-    by_user = zip(network.weights, each, strict=True)
+    by_user = zip(network.weights, (x / math.log(2) for x in each), strict=True)
     if network.objective == "fairness" and not is_least:
-        return math.prod(x ** (weight / sum(network.weights)) for weight, x in by_user) / math.log(
-            2
-        )
-    return reduce(anp.minimum if is_least else anp.add, (w * x for w, x in by_user)) / math.log(2)
+        return math.prod(x ** (weight / sum(network.weights)) for weight, x in by_user)
+    return reduce(anp.minimum if is_least else anp.add, (weight * x for weight, x in by_user))
 
 
 def traced_rates(problem: Problem, W: Array, reflect: Reflect) -> Rates:
@@ -316,7 +307,7 @@ def _combined(problem: Problem, bob: list[Any], eves: list[Any], margins: Any = 
     found = Rates(total, sum(rates_bob), sum(rates_eve))
     found.secrecy_rates, found.rates_bob, found.rates_eve = secrecy_rates, rates_bob, rates_eve
     found.advantage = total if total > 0 else in_bits(signed)
-    found.rates_by_channel = by_channel / math.log(2)
+    found.rates_by_channel = found._by_draw = by_channel / math.log(2)
     found._shares, found.common_rates = shares, tuple(share * common for share in shares)
     return found
 

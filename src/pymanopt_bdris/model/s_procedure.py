@@ -167,7 +167,11 @@ def _factored(
 def _newton_step(
     B: Array, streams: int, barrier: float, first: float, second: float, U: Stack
 ) -> tuple[float, float, float]:
-    """Newton's step as shares of the two multipliers, and twice the gain that it foresees."""
+    """Newton's step as shares of the two multipliers, and twice the gain that it foresees.
+
+    With x and y for the slopes of U^H A U in their logarithms, the gradient g has the weighted
+    traces of x and y. The negative Hessian h has their inner products, and the curvature of t.
+    """
     t = first * second / (first * second + first + second)
     heard = adjoint_product(U, product(B[0], U))
     one, two = adjoint_product(U, product(B[1], U)), adjoint_product(U, product(B[2], U))

@@ -7,7 +7,6 @@ import numpy as np
 
 from .._linalg import Array, adjoint, as_stack, polar_factor
 from .band import AnyChannels
-from .channels import Channels
 from .error_layout import ErrorLayout
 from .estimation import squared_radii
 from .problem import Problem
@@ -33,10 +32,8 @@ def worst_channels(
     found = [{name: as_stack(getattr(c, name)).copy() for name in names} for _ in first[1:]]
     for end in problem.network.uncertain:
         layout = ErrorLayout(problem, W.shape[2], added, end)
-        harm, errors = worst[end].found or worst_errors(
-            problem, layout, Y[:, layout.heard], W, added
-        )
-        signals = layout.signals(W, added)
+        heard, signals = Y[:, layout.heard], layout.signals(W, added)
+        harm, errors = worst[end].found or worst_errors(problem, layout, heard, W, added)
         sectors = c._sectors_by_row("bob" if end == "b" else "eve")
         for n, case, error in np.ndindex(*harm.shape[:2], len(signals)):
             place, receiver = case % len(layout.rows), harm[n, case].argmax()
@@ -48,18 +45,12 @@ def worst_channels(
             S = sent[n] if link[2] == "a" else leaving[n, sector :: c.sector_count]
             # Only the layout knows the amplifiers' noise. It may have a row beyond the link's.
             S = signals[error][n, case] if problem.amplifiers else S @ layout.columns[case]
-            unit = errors[n, case, receiver, :, error] @ adjoint(
-                polar_factor(S)[: links[link].shape[2]]
-            )
+            U = polar_factor(S)[: links[link].shape[2]]
             radii = squared_radii(problem.csi.errors, c, link)[n, :, None] ** 0.5
-            links[link][n] += radii * (rows.T @ unit)
+            links[link][n] += radii * (rows.T @ errors[n, case, receiver, :, error] @ adjoint(U))
 
     def as_channels(links: dict[str, Array]) -> AnyChannels:
         each = (dict(zip(links, one, strict=True)) for one in zip(*links.values(), strict=True))
-
-        def changed(one: Channels) -> Channels:
-            return replace(one, **next(each))
-
-        return c._each(changed)
+        return c._each(lambda one: replace(one, **next(each)))
 
     return list(map(as_channels, found))

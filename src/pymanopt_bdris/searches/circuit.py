@@ -46,11 +46,8 @@ class CircuitSearch:
     def __init__(
         self, ideal: IdealSearch, problem: Problem, hardware: Hardware, groups: int
     ) -> None:
-        self._problem, self._white, self._monitor = (
-            problem,
-            with_white_errors(problem),
-            ideal.monitor,
-        )
+        self._problem, self._white = problem, with_white_errors(problem)
+        self._monitor = ideal.monitor
         self._asked, self._hardware, self._groups = ideal, hardware, groups
         self._ideal = IdealSearch(Auto(), ideal.seed, ideal.monitor.silent())
         self._wiring = hardware.wiring(problem.elements, groups, problem.sectors)
@@ -177,10 +174,8 @@ class CircuitSearch:
         return self._finished(start, record)
 
     def _for_some_channels(self, most: int, starts: int | None) -> Scored:
-        problem, asked = (
-            subsampled(self._white, most),
-            replace(self._asked, monitor=self._monitor.silent()),
-        )
+        problem = subsampled(self._white, most)
+        asked = replace(self._asked, monitor=self._monitor.silent())
         search = CircuitSearch(asked, problem, self._hardware, self._groups)
         return search.best(self._ideal.best(problem), starts)
 

@@ -112,7 +112,7 @@ def _typed_power(answer: AnswerWithRates) -> float:
 
 def assumption_lines(answer: AnswerWithRates) -> list[tuple[str, str]]:
     """What any amplifiers do, and what is assumed of the links and of Eve."""
-    settings, lines = answer.settings, []
+    settings, lines, has_balls = answer.settings, [], answer.is_proved is not None
     if used := _amplifiers_used(answer):
         lines.append(("Amplifiers", used))
     if answer.channels.eve_antennas and len(answer._network.decoders) > 1:
@@ -121,9 +121,7 @@ def assumption_lines(answer: AnswerWithRates) -> list[tuple[str, str]]:
         does = f"cancels the other messages. Against one who does not, the rate is {left}"
         does_not = f"hears the other messages as noise. If she cancels them, {left} are left"
         lines.append(("Eve", does if settings.eve_cancels else does_not))
-    for end, worst in (
-        answer._uncertain_rates._worst.items() if answer.is_proved is not None else ()
-    ):
+    for end, worst in answer._uncertain_rates._worst.items() if has_balls else ():
         how = "proved" if worst.is_proved else "the worst found by a search, and not proved"
         lines.append(("Worst Eve in the ball" if end == "e" else "Each Bob's worst channel", how))
     if settings.outage:

@@ -171,10 +171,8 @@ def prepare(
     surface: ArrayLike | Surface | None = None,
 ) -> tuple[Method, Problem, Design | None, Surface | None]:
     """All of a solve that can refuse its input. It returns the start and the surface checked."""
-    method, problem = (
-        make_method(settings.method, settings.options),
-        build_problem(channels, settings),
-    )
+    method = make_method(settings.method, settings.options)
+    problem = build_problem(channels, settings)
     design, kept, network = None, None, problem.network
     if settings.hardware and surface is not None:
         raise InputError("hardware does not go with surface, which leaves no parts to design.")

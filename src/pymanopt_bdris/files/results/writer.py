@@ -190,10 +190,8 @@ def _padded_owners(results: Sequence[Result]) -> list[Array]:
     """
     counts = [[message.streams or 0 for message in result.messages] for result in results]
     widest = list(map(max, zip_longest(*counts, fillvalue=0)))
-    owners, places = (
-        np.repeat(range(len(widest)), widest),
-        np.concatenate(list(map(np.arange, widest))),
-    )
+    owners = np.repeat(range(len(widest)), widest)
+    places = np.concatenate(list(map(np.arange, widest)))
     padded = (np.pad(each, (0, len(widest) - len(each))) for each in map(np.array, counts))
     return [np.where(places < each[owners], owners, -1) for each in padded]
 

@@ -44,12 +44,8 @@ class NamedQuantities(Quantities):
         self.rates, self._places = quantities_of(plain, request.asked), request.places
         self._at_probes = UnderErrors(problem, "p") if "p" in problem.network.uncertain else None
         self._usual = RatesInWhiteNoise(plain.nominal if plain.is_robust else plain)
-        self.can_fuse = not (
-            problem.csi.errors
-            or problem.csi.eve_draws
-            or request.own
-            or request.asked.secrecy_target
-        )
+        is_exact = not (problem.csi.errors or problem.csi.eve_draws)
+        self.can_fuse = is_exact and not (request.own or request.asked.secrecy_target)
         users = problem.network.users
         self.shares = np.full(users * (problem.network.access == "rsma"), 1 / users)
         antennas, self._first = problem.channels.antennas_by_probe, problem.network.edges[-1]
@@ -134,10 +130,8 @@ class NamedQuantities(Quantities):
         response, sent, surface_power, to_design = widened(self._problem, response, W)
         H, goal, units = response.H, stage.goal, self.units(stage)
         rates, to_signals = self.rates.at(self._of_receivers(response), sent, stage)
-        rates, by_draw = (
-            np.ascontiguousarray(rates[:, : len(goal.table.rows)]),
-            rates[:, len(goal.table.rows) :],
-        )
+        rows = len(goal.table.rows)
+        rates, by_draw = np.ascontiguousarray(rates[:, :rows]), rates[:, rows:]
         signals = by_columns(W), by_columns(H[:, self._probes] @ sent)
         found = built_in(units, goal, rates, shares, *signals, surface_power)
         values, to_rates = found[0], None

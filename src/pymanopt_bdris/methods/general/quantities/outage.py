@@ -7,7 +7,6 @@ of them.
 from typing import Any
 
 import numpy as np
-from scipy.special import expit, log_expit
 
 from ...._linalg import Array
 from ....kernels.stacks import by_columns
@@ -116,11 +115,12 @@ def smooth_outage(rates: Array, target: float) -> tuple[float, Array]:
     """
     blur = _BLUR * rates.std() + target * (_BLUR_IF_EXACT if rates.size == 1 else 1e-6)
     margins = (rates - target) / blur
-    side = 1 if expit(-margins).mean() < 0.5 else -1  # The smaller share keeps its digits.
-    logs = log_expit(-side * margins)
+    below, above = -np.logaddexp(0, margins), -np.logaddexp(0, -margins)  # as logarithms
+    side = 1 if np.exp(below).mean() < 0.5 else -1  # The smaller share keeps its digits.
+    logs, others = (below, above)[::side]
     terms = np.exp(logs - logs.max())
     share = logs.max() + np.log(terms.mean())
     value = np.exp(share) if side > 0 else (1 - np.log(2) - share) / 2
-    slopes = -(value if side > 0 else 0.5) * terms / terms.sum() * expit(side * margins) / blur
+    slopes = -(value if side > 0 else 0.5) * terms / terms.sum() * np.exp(others) / blur
     in_blur = _BLUR * (rates - rates.mean()) / (rates.size * rates.std() + 1e-300)
     return value, slopes - np.vdot(slopes, margins) * in_blur

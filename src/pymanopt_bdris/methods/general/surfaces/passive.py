@@ -31,10 +31,8 @@ class FixedSurface(SurfacePart):
 
         Amplifiers are then switched off.
         """
-        basis, core = (
-            np.zeros((*problem.block_shape[:2], 1)),
-            np.ones((problem.groups, 1, 1), complex),
-        )
+        basis = np.zeros((*problem.block_shape[:2], 1))
+        core = np.ones((problem.groups, 1, 1), complex)
         core[: problem.active_groups] = 0
         kept = problem.fixed or Surface(basis, core, active_groups=problem.active_groups)
         return cls(Response(problem.D, problem.added_by(problem.reflection(kept))), kept)
