@@ -267,6 +267,13 @@ def test_schemes_keep_their_order_and_an_own_one_is_held_to_each_cap():
         bdris.compare(channels, {"Mine": loud}, power=[4, 6], noise=1.0)
 
 
+@pytest.mark.parametrize("access", ["linear", "noma", "rsma"])
+def test_fairness_ends_at_zero_where_eve_hears_all_that_a_bob_does(access):
+    H = network(0, [2], [1, 1], elements=0).H_ab
+    channels, asked = bdris.Channels(H_ab=H, H_ae=2 * H, bobs=2), {"eve_cancels": True}
+    assert solve(channels, objective="fairness", access=access, **asked).value < 1e-9
+
+
 def test_a_printed_result_shows_each_message():
     gains = np.sqrt([[0.5], [4.0]])
     asked = {"access": "noma", "at_least": {"rates_bob": 0.5}}

@@ -169,10 +169,9 @@ def no_limit_binds(search: Search, leader: Scored) -> Iterator[Scored]:
     is_free = asked.has_plain_aim and not any(
         report.binding[name].any() for _, name in asked.limited
     )
-    is_simplest = asked.has_plain_aim and not request.has_own_limits
-    if not is_simplest and (
-        is_free or (is_silent and (asked.wants_secrecy or asked.aim == "efficiency"))
-    ):
+    if asked.wants_secrecy and not request.has_own_limits:  # It is that problem already.
+        return
+    if is_free or (is_silent and (asked.wants_secrecy or asked.aim == "efficiency")):
         yield search.resume(search.design_without_limits)
 
 
