@@ -257,7 +257,7 @@ def test_result_files_know_them(tmp_path, suffix):
     assert drawn.settings == results[1].settings and drawn.upper_bound == np.inf
 
 
-def test_a_study_shows_what_trust_loses(tmp_path):
+def test_a_study_shows_what_trust_loses(tmp_path, cli):
     schemes = {"Robust": {}, "Trusting": {"trusting": True}}
     study = {"scenario": SIZES | {"rician_factor": 0}, "realizations": 2, "schemes": schemes}
     balls = study | {"solver": {"power": "90dBm"}, "vary": {"bob_ball": [0, "3%"]}}
@@ -272,10 +272,14 @@ def test_a_study_shows_what_trust_loses(tmp_path):
         table.samples(label, "Secrecy outage probability").mean() for label in schemes
     )
     assert robust < trusting - 0.05 and not table.failed
-    with pytest.raises(bdris.InputError, match="no upper_bound"):
-        bdris.sweep(
-            balls | {"vary": {"outage": [0.1, 0.2]}, "solver": {"csi_error": RANDOM}}, jobs=1
-        ).plot(bound=True)
+    drawn = study | {"vary": {"outage": [0.1, 0.2]}, "solver": {"csi_error": RANDOM}}
+    text = (
+        'realizations = 1\nschemes = ["FC"]\n[solver]\ncsi_error = "1%"\noutage = 0.1\nstarts = 1'
+    )
+    (path := tmp_path / "drawn.toml").write_text(text)
+    assert cli("sweep", path, "--out", tmp_path / "drawn", "--jobs", "1")[0] == 0
+    with pytest.warns(bdris.InputWarning, match="no upper_bound"):
+        bdris.sweep(drawn, jobs=1).plot(bound=True)
 
 
 def test_the_command_line(cli):

@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+import numpy as np
+
 from .._display import counted
 from .._linalg import Array
 from ..bounds.certificate import with_streams
@@ -62,8 +64,8 @@ def plot_sweep(
     """`more` adds curves on the same draws, which `remark` explains."""
     study, samples, is_rate = table.study, table._samples(), table.headline == "secrecy_rate"
     values = {**(more or {}), **samples.values}
-    if is_rate and study.bound != "none" and BOUND not in values:
-        values[BOUND] = table._bounds()
+    if is_rate and BOUND not in values and not np.isnan(bounds := table._bounds()).all():
+        values[BOUND] = bounds
     note = provenance(study, table) + table._differences(table.headline) + remark
     if BOUND in values:
         note += f" The bound holds for designs{_streams_allowed(study)}."

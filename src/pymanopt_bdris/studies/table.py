@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import InputError, one_of, truth_value
+from .._checks import InputError, one_of, truth_value, warn
 from .._display import counted, html_table, rate_name, text_table
 from .._linalg import Array
 from .._statistics import estimate, unreached
@@ -153,7 +153,9 @@ class Sweep(Rows):
         if bound:
             if (quantity or self.headline) != "secrecy_rate" or self.study.bound == "none":
                 raise InputError("bound is for the rate, in a study that has its upper_bound.")
-            samples = samples._replace(values={**samples.values, BOUND: self._bounds()})
+            if np.isnan(bounds := self._bounds()).all():
+                warn("These designs have no upper_bound to draw.")
+            samples = samples._replace(values={**samples.values, BOUND: bounds})
             labels = [*labels, BOUND] if isinstance(labels, list | tuple) else labels
         if curves is not None:
             name = column(curves, 1.0, self._powers)[0] if curves in self._powers else curves
@@ -199,11 +201,14 @@ class Sweep(Rows):
         return name * (name in self.study.metrics)
 
     def _bounds(self) -> Array:
-        """On each draw, the one that holds for all the schemes."""
+        """On each draw, the one that holds for all the schemes, or NaN if some have none."""
         kind = "certified_bound" if "certified_bound" in self.further_quantities else "upper_bound"
-        if np.isnan(bounds := [self.samples(scheme, kind) for scheme in self.schemes]).all():
-            raise InputError("These designs have no upper_bound to draw. Leave out bound.")
-        return np.fmax.reduce(bounds)
+        bounds = np.fmax.reduce([self.samples(scheme, kind) for scheme in self.schemes])
+        for scheme in (each for each in self.schemes if each not in self.study.algorithms):
+            bounds[np.isnan(self.samples(scheme, kind)) & np.isfinite(self.samples(scheme))] = (
+                np.nan
+            )
+        return bounds
 
     def _as_typed(self, name: str, value: Any) -> tuple[str, Any]:
         """A column and its value, in dBm if the study's power is, and in the units of the axes."""
