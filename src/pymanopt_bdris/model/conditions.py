@@ -36,7 +36,7 @@ POWER = 1.0
 NOISE = 1e-7
 LOSSLESS = 1.0
 # The outage at which the rates are given beside a `secrecy_outage`, unless the user has another.
-_MEDIAN = 0.5
+MEDIAN = 0.5
 POWERS = ("power", "noise", "noise_bob", "noise_eve")
 GROUPINGS = ("groups", "group_size")
 OBJECTIVES = ("sum", "min", "fairness", "min_of_means")
@@ -174,7 +174,7 @@ class Conditions:
         if conditions.secrecy_target:  # It serves only to define the quantity.
             is_named = conditions.names_outage
             changes = (
-                {"outage": conditions.outage or _MEDIAN} if is_named else {"secrecy_target": None}
+                {"outage": conditions.outage or MEDIAN} if is_named else {"secrecy_target": None}
             )
             conditions = replace(conditions, **changes)
         if conditions.outage or conditions.csi_error:

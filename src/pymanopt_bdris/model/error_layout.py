@@ -68,9 +68,10 @@ class ErrorLayout:
 
     def maps(self, added: tuple[Array, ...]) -> list[Array | None]:
         """For each error, the matrix that turns W into S, or None if S is W."""
-        is_fixed = self.end == "p" or not self._problem.csi.correlated
-        sources = self.sources if is_fixed else map(self._sources(added).__getitem__, self._felt)
-        return [each.from_W for each in sources]
+        if self.end == "p" or not self._problem.csi.correlated:
+            return [each.from_W for each in self.sources]
+        sources = self._problem.error_sources(added)
+        return [sources[n].from_W for n in self._felt]
 
     def signals(self, W: Array, added: tuple[Array, ...]) -> list[Array]:
         """For each error, S as [channel, case, row, column]."""

@@ -122,9 +122,9 @@ def with_balls(csi_error: CsiError, keys: Mapping[str, Any]) -> CsiError:
     return with_errors(csi_error, balls) if balls else csi_error
 
 
-def uncertain_ends(links: Iterable[str]) -> str:
+def uncertain_ends(links: Iterable[str], among: str = "bep") -> str:
     """The receivers whom errors on these links reach: "b" for Bobs, "e" for Eves, "p" probes."""
-    return "".join(end for end in "bep" if {f"H_a{end}", "H_ai", f"H_i{end}"} & {*links})
+    return "".join(end for end in among if {f"H_a{end}", "H_ai", f"H_i{end}"} & {*links})
 
 
 def check_error_model(csi_error: CsiError, outage: float | None, draws: int) -> None:

@@ -140,10 +140,10 @@ class Problem(WhitenedLinks):
     @property
     def has_uncertain_limits(self) -> bool:
         """Whether some limit may depend on an error that does not count as noise."""
-        names = {limit.name for limit in self.request.limits} if self.request else set()
-        ends = {{"rates_bob": "b", "received": "p"}.get(name, "") for name in names}
-        others = names - {"rates_bob", "received"}
-        return bool(ends & {*self.network.uncertain}) or any(unit_of(x) != POWER for x in others)
+        ends = self.network.uncertain
+        known = {"rates_bob": "b" in ends, "received": "p" in ends}
+        limits = self.request.limits if self.request else ()
+        return any(known.get(x.name, unit_of(x.name) != POWER) for x in limits)
 
     @cached_property
     def nominal(self) -> "Problem":
@@ -316,7 +316,7 @@ def whiten(channels: AnyChannels, conditions: Conditions) -> Problem:
     correlated |= has_kronecker(errors) or bool(conditions.amplifiers and errors)
     csi = Csi(errors, correlated)
     if errors:
-        ends = uncertain_ends(errors).rstrip("p" if network.eves else "ep")
+        ends = uncertain_ends(errors, among="be" if network.eves else "b")
         network, csi = with_uncertain(network, csi, channels, conditions, ends)
     power = sum(conditions.caps(network.alices))
     noises = *for_each("noise_bob", conditions.noise_bob, network.bobs, "Bob"), conditions.noise_eve

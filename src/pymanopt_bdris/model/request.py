@@ -153,12 +153,15 @@ class Request:
         is_floor = (x.side < 0 and x.name.startswith("secrecy_rate") for x in self.limits)
         return self.asked.aim == "power" and self.sign < 0 and all(is_floor)
 
+    def limited_probes(self, side: float) -> Array:
+        """For each probe, whether its power has a cap (if `side` is 1) or a floor (if -1)."""
+        entries = [x.entry for x in self.limits if x.name == "received" and x.side == side]
+        return np.isin(range(self.typical["received"].size), entries)
+
     @cached_property
     def probe_signs(self) -> Array:
         """For each probe, 1 if more power is worse: where it is capped or minimised. Else -1."""
-        capped = [x.entry for x in self.limits if x.name == "received" and x.side > 0]
-        is_capped = np.isin(range(self.typical["received"].size), capped)
-        return np.where(is_capped | (self.asked.minimize == "received"), 1, -1)
+        return np.where(self.limited_probes(1) | (self.asked.minimize == "received"), 1, -1)
 
     @property
     def limits_rates(self) -> bool:

@@ -17,7 +17,16 @@ import numpy as np
 
 from .._linalg import Array, adjoint
 from ..kernels.compiler import kernel
-from ..kernels.stacks import Reals, Stack, adjoint_product, complex_multiply, product, times, zeros
+from ..kernels.stacks import (
+    Reals,
+    Stack,
+    adjoint_product,
+    complex_multiply,
+    product,
+    square,
+    times,
+    zeros,
+)
 
 # The weight of the barrier for a rate that is reported.
 _FAINTEST = 1e-9
@@ -181,15 +190,12 @@ def _newton_step(
             x = times(t * a, heard[c, 0, r]) - times(first, one[c, 0, r])
             y = times(t * b, heard[c, 0, r]) - times(second, two[c, 0, r])
             w = 1.0 if min(r, c) < streams else barrier
-            h11 += w * (x.real * x.real + x.imag * x.imag)
+            h11 += w * square(x)
             h12 += w * (x.real * y.real + x.imag * y.imag)
-            h22 += w * (y.real * y.real + y.imag * y.imag)
+            h22 += w * square(y)
             if r == c:
-                level, g1, g2 = (
-                    level + 2 * t * w * heard[c, 0, c].real,
-                    g1 + w * x.real,
-                    g2 + w * y.real,
-                )
+                level += 2 * t * w * heard[c, 0, c].real
+                g1, g2 = g1 + w * x.real, g2 + w * y.real
     h11, h22, h12 = h11 + level * a * (t + b), h22 + level * b * (t + a), h12 - level * a * b
     s1, s2 = math.sqrt(max(h11, 1e-300)), math.sqrt(max(h22, 1e-300))
     overlap = min(max(h12 / s1 / s2, 1e-12 - 1), 1 - 1e-12)

@@ -66,9 +66,8 @@ def _check_uncertain_probes(problem: Problem, request: Request) -> None:
             "A random error on a probe's link needs an outage, such as 0.05: the share of the "
             "draws on which its `received` power may be worse. Or give it a Bounded error."
         )
-    floors = [x.entry for x in request.limits if x.name == "received" and x.side < 0]
-    is_wanted = np.isin(range(len(signs := request.probe_signs)), floors)
-    if ((is_wanted | (request.asked.maximize == "received")) & (signs > 0)).any():
+    is_wanted = request.limited_probes(-1) | (request.asked.maximize == "received")
+    if (is_wanted & (request.probe_signs > 0)).any():
         raise InputError(
             "With an error on its links, a probe's power is either the highest or the lowest that "
             "it may be. To bound it on both sides, list its rows twice, as two probes."
@@ -172,11 +171,8 @@ def _check_needs_power(request: Request, silent: Candidate) -> None:
     """Refuse to minimise a built-in quantity if a design that sends nothing meets the limits."""
     functions = request.asked.quantities or {}
     for name, entry, bound, side in request.limits:
-        there = (
-            _value(functions[name], silent)
-            if name in functions
-            else np.full(1, name == OUTAGE, float)
-        )
+        built_in = np.full(1, float(name == OUTAGE))  # The others are 0 if nothing is sent.
+        there = _value(functions[name], silent) if name in functions else built_in
         if not side * (there[entry % there.size] - bound) <= 0:
             return
     raise InputError(

@@ -30,6 +30,7 @@ def worst_channels(
     problem, Y, W, added, _ = reflected(problem, W, reflect)
     names = [f"H_{start}{end}" for end in problem.network.uncertain for start in "ai"]
     found = [{name: as_stack(getattr(c, name)).copy() for name in names} for _ in first[1:]]
+    radii = {name: squared_radii(problem.csi.errors, c, name) ** 0.5 for name in names}
     for end in problem.network.uncertain:
         layout = ErrorLayout(problem, W.shape[2], added, end)
         heard, signals = Y[:, layout.heard], layout.signals(W, added)
@@ -46,8 +47,8 @@ def worst_channels(
             # Only the layout knows the amplifiers' noise. It may have a row beyond the link's.
             S = signals[error][n, case] if problem.amplifiers else S @ layout.columns[case]
             U = polar_factor(S)[: links[link].shape[2]]
-            radii = squared_radii(problem.csi.errors, c, link)[n, :, None] ** 0.5
-            links[link][n] += radii * (rows.T @ errors[n, case, receiver, :, error] @ adjoint(U))
+            unit = rows.T @ errors[n, case, receiver, :, error] @ adjoint(U)
+            links[link][n] += radii[link][n, :, None] * unit
 
     def as_channels(links: dict[str, Array]) -> AnyChannels:
         each = (dict(zip(links, one, strict=True)) for one in zip(*links.values(), strict=True))

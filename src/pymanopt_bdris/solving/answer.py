@@ -16,6 +16,7 @@ from ..bounds.certificate import Certificate, with_streams
 from ..circuits.circuit import Circuit
 from ..methods.run import Design, Run, Status
 from ..model.band import Band, frequencies_for_varactors, powers_of
+from ..model.conditions import MEDIAN
 from ..model.error_models import with_error_model_for, with_validation_draws
 from ..model.estimation import balls_in
 from ..model.messages import Message, Messages
@@ -202,7 +203,7 @@ class AnswerWithRates(Answer):
         `target` may be an array. The channels of a band or a fading share the `draws` out.
         """
         each = -(-whole_number("draws", draws, most=10**7) // len(as_stack(self.W)))
-        settings = replace(self.settings.for_rates(), outage=0.5, eve_draws=each)
+        settings = replace(self.settings.for_rates(), outage=MEDIAN, eve_draws=each)
         problem, design = self._as_design_for(settings)
         if balls_in(settings.csi_error) or not problem.csi.eve_draws:
             raise InputError("A secrecy outage needs a random csi_error, and no Bounded one.")

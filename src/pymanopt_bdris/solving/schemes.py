@@ -29,9 +29,7 @@ class Scheme(NamedTuple):
     how: str | Algorithm
     changes: Mapping[str, Any] = {}
     lossy: bool = False  # whether the function's Theta need only be passive
-    trusting: bool = (
-        False  # whether it is designed for exact links and a kind Eve, whatever the truth
-    )
+    trusting: bool = False  # whether it is designed for exact links and a kind Eve
 
     @property
     def has_groups(self) -> bool:

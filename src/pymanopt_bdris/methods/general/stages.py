@@ -111,9 +111,8 @@ def wider_nulls(problem: Problem) -> list[Stage]:
     A tight cap makes a narrow valley, along which a descent only creeps.
     """
     is_capped = problem.request and "rates_eve" in (problem.request.asked.at_most or ())
-    return [Stage(real_goal(problem)._replace(sharpness=SHARPNESS[2]), 10.0, 1e-6)] * bool(
-        is_capped
-    )
+    goal = real_goal(problem)._replace(sharpness=SHARPNESS[2])
+    return [Stage(goal, attenuation=10.0, tolerance=1e-6)] if is_capped else []
 
 
 def noisy_stages(problem: Problem, first: Stage, gain: float = _NOISY_GAIN) -> list[Stage]:

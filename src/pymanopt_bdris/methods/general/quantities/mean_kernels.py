@@ -15,7 +15,7 @@ from ...objective import RateObjective, soft_maximum
 # counts, and the objective's slope in its user's.
 _SECRET, _OWN, _LEAK, _COUNTS, _SLOPE = range(5)
 # The least among Bobs is this many times sharper than the stage says.
-_SHARPER = 3.0
+SHARPER = 3.0
 
 
 @kernel
@@ -31,7 +31,7 @@ def mean_rates(goal: RateObjective, rates: Reals, shares: Reals) -> tuple[Reals,
     draws, margins = heard // max(goal.eves, 1), np.zeros(users)
     for n in range(count):
         for m in range(first.size - 1):
-            own = _p_norm(weights[n, first[m] : first[m + 1]], -_SHARPER * goal.sharpness)
+            own = _p_norm(weights[n, first[m] : first[m + 1]], -SHARPER * goal.sharpness)
             if goal.fair:
                 lost = -math.expm1(-own) + 1e-12
                 own += math.log(lost)

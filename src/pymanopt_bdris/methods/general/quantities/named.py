@@ -50,8 +50,7 @@ class NamedQuantities(Quantities):
         self.shares = np.full(users * (problem.network.access == "rsma"), 1 / users)
         antennas, self._first = problem.channels.antennas_by_probe, problem.network.edges[-1]
         self._probe_of = np.repeat(np.arange(len(antennas)), antennas or 0)
-        capped = [x.entry for x in request.limits if x.name == "received" and x.side > 0]
-        self._is_capped = np.array([probe in capped for probe in self._probe_of], bool)
+        self._is_capped = request.limited_probes(1)[self._probe_of]
         self._probes = slice(self._first, self._first + sum(antennas))
 
     def at(self, response: Response, W: Array, stage: Stage) -> Differentiated:

@@ -14,6 +14,7 @@ from ....model.error_layout import ErrorLayout
 from ....model.problem import Problem
 from ...rate_kernel import row_rates, signal_slopes
 from ...stages import Stage
+from .mean_kernels import SHARPER
 from .rates import louder
 from .worst import OverErrors, Weighed
 
@@ -73,7 +74,7 @@ class JointQuantiles(Quantile):
         (signals := by_columns(Y.reshape(-1, *Y.shape[-2:])))[:] *= white
         rates, gradients = row_rates(table, edges, signals)
         rates = np.ascontiguousarray(rates.reshape(count, draws, -1).mT)
-        own, in_bobs = _soft(rates[:, : first[-1]], counts := np.diff(first), -3 * sharpness)
+        own, in_bobs = _soft(rates[:, : first[-1]], counts := np.diff(first), -SHARPER * sharpness)
         leak, in_eves = _soft(rates[:, first[-1] :], np.full(len(counts), eves), sharpness)
         for_own = self._shares(-own)
         for_leak = self._shares(leak if self._names_eve else leak - own) if eves else for_own

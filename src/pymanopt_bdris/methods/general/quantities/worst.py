@@ -149,17 +149,17 @@ class WorstFound(OverErrors):
 
     def at(self, known: Array, roots: Array, stage: Stage) -> Rated:
         self._follows = self._slips >= _SLIPS and stage.tolerance < 1e-5  # Not in a race.
-        self._errors = self._radii * self._present(known, roots)
+        self._errors = self._layout.radii * self._present(known, roots)
         return super().at(known, roots, stage)
 
     def add_worst_cases(self, layout: ErrorLayout, known: Array, roots: Array) -> Array:
-        self._layout, self._radii, is_first = layout, layout.radii, self._set is None
+        self._layout, radii, is_first = layout, layout.radii, self._set is None
         fresh = first_errors(layout, known, roots, self._problem.csi.eve_draws, self._rng)
         old = fresh if is_first else self._present(known, roots)
-        before = self._harm(heard_with(known, roots, self._radii * old))[0]
+        before = self._harm(heard_with(known, roots, radii * old))[0]
         kept = by_rank(old, before, slice(_KEPT))
         starts = np.concatenate([kept[:, :, :2], fresh], axis=2)
-        rates, found = gradient_ascent(self._harm, known, roots, self._radii, starts, _STEPS, _CALM)
+        rates, found = gradient_ascent(self._harm, known, roots, radii, starts, _STEPS, _CALM)
         found = by_rank(found, rates, slice(0, 7, 3))
         overlooked = rates.max(axis=(2, 3)) - before.max(axis=(2, 3))
         self._slips += not is_first and overlooked.mean() > _SLIP * min(abs(rates).max(), 1)
@@ -174,7 +174,7 @@ class WorstFound(OverErrors):
         assert self._set is not None
         if not self._follows:
             return self._set
-        parts = self._harm, known, roots, self._radii
+        parts = self._harm, known, roots, self._layout.radii
         return gradient_ascent(*parts, self._set, _FOLLOWING, _CALM)[1]
 
     def _weighed(self, Y: Array, stage: Stage) -> Weighed:
