@@ -289,3 +289,19 @@ def test_the_command_line(cli):
     least = "--csi-error 1% --minimize secrecy_outage --secrecy-target 5"
     printed = json.loads(cli(*flags, *least.split())[1], parse_constant=pytest.fail)
     assert 0 <= printed["results"][0]["value"] <= 1 and printed["results"][0]["upper_bound"] is None
+    zero = json.loads(cli(*flags, "--eve-ball", "0")[1])["settings"]["csi_error"]
+    assert zero == {link: {"bounded": 0} for link in HERS}
+
+
+def test_a_design_without_a_bound_has_a_certificate_that_says_so(tmp_path, cli):
+    asked = {"csi_error": 0.01, "outage": 0.1, "starts": 1}
+    result = bdris.solve(draw(), 1e3, **asked)
+    assert result.certify().upper_bound == np.inf and "No bound" in result.certificate.verdict
+    bdris.save_results(tmp_path / "result.npz", result)
+    assert not bdris.load_results(tmp_path / "result.npz")[0].certificate.optimal
+    study = {"scenario": SIZES, "solver": asked, "schemes": ["FC"], "realizations": 1}
+    table = bdris.sweep(study | {"certify": True}, tmp_path / "sweep", jobs=1)
+    assert not table.failed and np.isnan(table.samples("FC", "upper_bound")).all()
+    flags = "solve --scenario elements=4,transmit_antennas=2 --csi-error 1% --outage 0.1 --certify"
+    printed = json.loads(cli(*flags.split(), "--json")[1], parse_constant=pytest.fail)
+    assert printed["results"][0]["certified_bound"] is None and cli(*flags.split())[0] == 0

@@ -64,6 +64,8 @@ class Certificate:
         scope = with_streams(self.streams, self.bobs)
         if self.optimal:
             return f"A global optimum{scope}, to within {max(self.gap, 1e-12):.0e} bit."
+        if self.upper_bound == math.inf:
+            return "No bound is known for this problem."
         return f"No design{scope} can gain more than {self.gap:.3g} bits/s/Hz."
 
     def __repr__(self) -> str:

@@ -89,7 +89,9 @@ def _certified(result: Result) -> dict[str, object]:
     if not (certificate := result.certificate):
         return {}
     plain = certificate_to_plain(certificate) | {"optimal": certificate.optimal}
-    return {"certified_bound": certificate.upper_bound, "certificate": plain}
+    if certificate.upper_bound == inf:
+        plain |= {"upper_bound": None, "gap": None}
+    return {"certified_bound": plain["upper_bound"], "certificate": plain}
 
 
 def summary(source: str, batch: Batch, figures: Figures) -> str:

@@ -118,7 +118,7 @@ def with_errors(csi_error: CsiError, others: Mapping[str, Any]) -> CsiError:
 def with_balls(csi_error: CsiError, keys: Mapping[str, Any]) -> CsiError:
     """The errors with those that any `bob_ball` and `eve_ball` among the keys stand for."""
     given = {x: keys.get(name) for name, links in BALL_KEYS.items() for x in links}
-    balls = {link: Bounded(delta) for link, delta in given.items() if delta}
+    balls = {link: Bounded(delta) for link, delta in given.items() if delta is not None}
     return with_errors(csi_error, balls) if balls else csi_error
 
 

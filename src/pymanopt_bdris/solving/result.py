@@ -68,8 +68,6 @@ class RatedAnswer(AnswerWithRates):
         problems get `upper_bound` back. The bound holds however poor the design is.
         """
         self.settings.check_certifiable()
-        if self.upper_bound == np.inf:
-            raise InputError("No bound is known for this problem, and so there is no certificate.")
         if self.certificate is None:
             problem, sent = self._whitened(), np.concatenate([self.W, self.V], axis=-1)
             unit = as_stack(sent) / (norm(sent) or 1)

@@ -64,7 +64,8 @@ def plot_sweep(
     """`more` adds curves on the same draws, which `remark` explains."""
     study, samples, is_rate = table.study, table._samples(), table.headline == "secrecy_rate"
     values = {**(more or {}), **samples.values}
-    if is_rate and BOUND not in values and not np.isnan(bounds := table._bounds()).all():
+    is_wanted = is_rate and study.bound != "none" and BOUND not in values
+    if is_wanted and not np.isnan(bounds := table._bounds()).all():
         values[BOUND] = bounds
     note = provenance(study, table) + table._differences(table.headline) + remark
     if BOUND in values:

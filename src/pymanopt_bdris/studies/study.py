@@ -226,7 +226,7 @@ class Study:
         if model.get("unknown_eve") and not self.channels:
             keys["csi_error"] = with_errors(error, _unknown_eves_errors(model))
         if balls := {key: keys.pop(key) for key in BALL_KEYS if key in keys}:
-            keys["csi_error"] = with_balls(error, balls)
+            keys["csi_error"] = with_balls(error, {key: x for key, x in balls.items() if x})
         return keys
 
     @cached_property

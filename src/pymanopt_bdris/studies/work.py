@@ -162,12 +162,12 @@ def _solved(comparison: Comparison, label: str, study: Study) -> tuple[Row, Outc
         outcome = comparison.solve(label)
         names = RATES[:-1] if study.bound == "none" else RATES
         row = {name: getattr(outcome, name) for name in names}
-        row = {name: x for name, x in row.items() if x < math.inf}  # There may be no bound.
+        if study.bound == "certified":
+            row["certified_bound"] = outcome.certify().upper_bound
+        row = {name: x for name, x in row.items() if x != math.inf}  # There may be no bound.
         row |= {"quantities": own} if (own := columns(outcome)) else {}
         if outcome._is_timed:
             row["seconds"] = outcome.seconds
-        if study.bound == "certified":
-            row["certified_bound"] = outcome.certify().upper_bound
     except OwnNumbers as given:
         return _reported(label, settings.seed, given), None
     except Infeasible:
