@@ -119,12 +119,12 @@ def fraction(name: str, value: Any) -> float:
     return number
 
 
-def block_size(elements: int, groups: Any, name: str = "groups") -> int:
+def block_size(elements: int, groups: Any, name: str = "groups", whose: str = "") -> int:
     """The elements over `groups`, which has to divide them."""
     if elements % whole_number(name, groups):
         divisors = (count for count in range(1, elements + 1) if elements % count == 0)
         raise InputError(
-            f"{name} = {groups} does not divide the {elements} elements. "
+            f"{name} = {groups} does not divide the {elements} elements{whose}. "
             f"Choose from {', '.join(map(str, divisors))}."
         )
     return elements // int(groups)

@@ -48,6 +48,8 @@ def upper_bound(problem: Problem) -> float:
     """The bound in bits, computed once for each problem however often it is asked for."""
     if problem.network.outage and "b" in problem.network.uncertain:
         return math.inf  # A drawn channel may be better than its estimate.
+    if problem.cascade and not problem.fixed:
+        return math.inf  # The proofs are for a wave that bounces once.
     if problem not in _KNOWN:
         with single_blas_thread():
             # A Theta that absorbs may also absorb the errors that pass through it.

@@ -2,8 +2,11 @@
 
 from dataclasses import dataclass
 
-from .._checks import fraction
+import numpy as np
+
+from .._checks import fraction, warn
 from ..model.estimation import has_kronecker
+from ..model.hops import check_gain
 from ..model.problem import Problem
 from ..model.surface import dense_blocks
 from .method import Method, RacingSolver
@@ -34,10 +37,20 @@ class Auto(Method):
         fraction("tolerance", self.tolerance)
 
     def check(self, problem: Problem) -> None:
-        if has_kronecker(problem.csi.errors) and not problem.fixed:
+        if problem.amplifiers:
+            problem.check_one_surface("amplifiers")
+        if problem.fixed:
+            return
+        if has_kronecker(problem.csi.errors) or problem.is_cascade:
             dense_blocks(problem.block_shape)
-        if problem.amplifiers and not problem.fixed:
+        if problem.amplifiers:
             problem.amplifiers._check_groups(problem.channels.elements, problem.groups)
+        if problem.cascade and not problem.cascade.sections(problem.block_shapes):
+            sizes = list(problem.cascade.hops.sizes)
+            cure = f"If they are separate surfaces, give Channels surfaces={sizes} (--surfaces)."
+            joins = "A group joins elements between which H_ii passes waves"
+            check_gain(np.linalg.norm(problem.cascade.dense, 2, (-2, -1)).max(), f"{joins}. {cure}")
+            warn(f"{joins}, and so they act as one surface. {cure}")
 
     def monitor(self, callback: Callback | None = None) -> Monitor:
         return Monitor(self.max_time, callback, for_each_run=False)

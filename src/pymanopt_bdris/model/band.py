@@ -18,6 +18,7 @@ from .._checks import (
 from .._display import counted
 from .._linalg import Array
 from .channels import AXES, LINKS, Channels, Sizes, checked_channels
+from .hops import stacked_hops
 from .units import all_hertz, hertz, in_hertz
 
 # A solve holds several copies of the links, at 16 bytes an entry.
@@ -45,7 +46,11 @@ class ChannelSet(Sizes):
         for link in first._links:
             vars(self)[link] = np.stack([getattr(member, link) for member in members])
             vars(self)[link].setflags(write=False)
+        for name in ("H_ii", "surfaces"):  # `_each` may have left those of another set.
+            vars(self).pop(name, None)
         vars(self).update(first._receivers)
+        if (hops := stacked_hops([member.H_ii for member in members])) is not None:
+            vars(self)["H_ii"] = hops
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError(f"A {type(self).__name__} cannot be changed. Make a new one.")
@@ -68,6 +73,8 @@ class ChannelSet(Sizes):
         kept = index if is_set else range(len(self))[index]
         vars(part).update({name: link[kept] for name, link in self._links.items()})
         vars(part).update(self._receivers)
+        if self.H_ii is not None:
+            vars(part)["H_ii"] = self.H_ii.of_channels(kept)
         if is_set and self.frequencies is not None:
             vars(part)["frequencies"] = self.frequencies[index]
         return part

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from .._checks import InputError, complex_array, dimensions, whole_number
 from .._linalg import Array
+from .hops import check_loops, checked_hops, checked_surfaces, joined_links, warn_unless_used
 from .sectors import MAX_SECTORS, checked_sectors
 
 LINKS = ("H_ab", "H_ae", "H_ai", "H_ib", "H_ie")
@@ -19,7 +20,7 @@ PROBE_LINKS = ("H_ap", "H_ip")
 RECEIVERS = ("bobs", "eves", "bob_sectors", "eve_sectors", "sectors", "probes", "probe_sectors")
 SENDERS = ("alices", "alice_sectors")
 DIRECT_LINKS = ("H_ab", "H_ae")
-OPTIONAL_LINKS = (*DIRECT_LINKS, "H_ie", *PROBE_LINKS)
+OPTIONAL_LINKS = (*DIRECT_LINKS, "H_ie", *PROBE_LINKS, "H_ii")
 
 # Bobs, and likewise Eves. Far above real use: what each hears of each stream is a square matrix.
 MAX_RECEIVERS = 4096
@@ -35,6 +36,7 @@ AXES = {
     "H_ie": ("Eve's antennas", "elements"),
     "H_ap": ("the probes' antennas", "transmit antennas"),
     "H_ip": ("the probes' antennas", "elements"),
+    "H_ii": ("elements", "elements"),
 }
 
 
@@ -57,6 +59,8 @@ class Sizes:
     probe_sectors: tuple[int, ...] | None = None
     alices: Receivers = 1
     alice_sectors: tuple[int, ...] | None = None
+    H_ii: Any = None
+    surfaces: tuple[int, ...] | None = None
     # Whether the power limits the mean over the channels, and not each of them.
     shares_power: ClassVar[bool] = True
     frequencies: Array | None = None
@@ -70,11 +74,11 @@ class Sizes:
         """The arguments of `Channels` that follow the links."""
         names = RECEIVERS[: 5 if self.sectors else 2] + RECEIVERS[5:] * bool(self.probes)
         names += SENDERS[: 2 if self.alice_sectors else self.alices != 1]
-        return {name: getattr(self, name) for name in names}
+        return {name: getattr(self, name) for name in names + ("surfaces",) * bool(self.surfaces)}
 
     @property
     def _links(self) -> dict[str, Array]:
-        """The links by name, with those of the probes if there are any."""
+        """The links by name, with those of the probes if there are any, but without H_ii."""
         return {name: getattr(self, name) for name in LINKS + PROBE_LINKS * bool(self.probes)}
 
     def _sectors_by_row(self, *kinds: str) -> Array:
@@ -107,6 +111,10 @@ class Sizes:
     @property
     def elements(self) -> int:
         return self.H_ai.shape[-2]
+
+    @property
+    def elements_by_surface(self) -> tuple[int, ...]:
+        return self.surfaces or (self.elements,)
 
     @property
     def transmit_antennas(self) -> int:
@@ -143,6 +151,11 @@ class Channels(Sizes):
     A probe (p) is a place where only the received power matters: an energy harvester, a radar
     target, or a receiver to protect. H_ap and H_ip are stacked as Eve's links are, and `probes` and
     `probe_sectors` are as for her. Either link may be `None`.
+
+    The elements of several surfaces follow each other, and `surfaces` counts them as `bobs` does
+    the antennas. H_ii, of M x M, is the link from what leaves each element to what arrives at each.
+    Bob's channel is then H_ab + H_ib (I - Theta H_ii)^-1 Theta H_ai. `from_surfaces` takes each
+    surface's own links instead. Only the blocks of H_ii that are not zero are kept.
     """
 
     H_ab: Array
@@ -161,6 +174,8 @@ class Channels(Sizes):
     probe_sectors: tuple[int, ...] | None = None
     alices: Receivers = 1
     alice_sectors: tuple[int, ...] | None = None
+    H_ii: Any = None
+    surfaces: tuple[int, ...] | None = None
 
     def __init__(
         self,
@@ -181,6 +196,8 @@ class Channels(Sizes):
         probe_sectors: Sequence[int] | int | None = None,
         alices: int | Sequence[int] = 1,
         alice_sectors: Sequence[int] | int | None = None,
+        H_ii: Any = None,
+        surfaces: int | Sequence[int] | None = None,
     ) -> None:
         given: tuple[Any, ...] = (H_ab, H_ae, H_ai, H_ib, H_ie)
         given += () if H_ap is None and H_ip is None else (H_ap, H_ip)
@@ -213,6 +230,44 @@ class Channels(Sizes):
             self._place(
                 sectors, bob=bob_sectors, eve=eve_sectors, probe=probe_sectors, alice=alice_sectors
             )
+        if surfaces is not None and (sizes := checked_surfaces(surfaces, self.elements))[1:]:
+            vars(self)["surfaces"] = sizes
+        if H_ii is not None:
+            self._connect(H_ii)
+
+    @classmethod
+    def from_surfaces(
+        cls,
+        *,
+        H_ai: Any,
+        H_ib: Any,
+        H_ii: Any = None,
+        H_ie: Any = None,
+        H_ip: Any = None,
+        **more: Any,
+    ) -> "Channels":
+        """The channels of several surfaces, from each one's own links.
+
+        Args:
+            H_ai, H_ib, H_ie, H_ip: lists with a link for each surface, or None where it is blocked.
+                An array in place of the list is the link to the first surface, or from the last.
+            H_ii: a list of the hops from each surface to the next. Or any hops by (from, to), as
+                in `{(0, 1): D, (1, 0): D.T}`. Each has a row for each element that it arrives at.
+            **more: the other arguments of `Channels`, such as `H_ab` or `bobs`.
+        """
+        links = {"H_ai": H_ai, "H_ib": H_ib, "H_ie": H_ie, "H_ip": H_ip}
+        return cls(**joined_links(links, H_ii), **more)
+
+    def _connect(self, H_ii: Any) -> None:
+        if (hops := checked_hops(H_ii, self.elements_by_surface)) is None:
+            return
+        if self.sectors:
+            raise InputError("H_ii does not go with sectors: it has one port for each element.")
+        if hops is not H_ii:
+            check_loops(hops)
+            heard = [H for name, H in self._links.items() if name[2] == "i"]
+            warn_unless_used(hops, self.H_ai, np.vstack(heard))
+        vars(self)["H_ii"] = hops
 
     def _place(self, sectors: Any, **given: Any) -> None:
         places = {
@@ -240,6 +295,8 @@ class Channels(Sizes):
         several = {"alices": self.alices, "bobs": self.bobs, "eves": self.eves}
         more = "".join(f", {name}={n}" for name, n in several.items() if n not in (0, 1))
         more += f", probes={list(self.antennas_by_probe)}" * bool(self.probes)
+        more += f", surfaces={list(self.surfaces or ())}" * bool(self.surfaces)
+        more += ", with H_ii" * (self.H_ii is not None)
         if self.sectors:
             more += f", sectors={self.sectors}, bob_sectors={list(self.bob_sectors or ())}"
             more += f", alice_sectors={list(self.alice_sectors or ())}" * bool(self.alice_sectors)
@@ -342,7 +399,7 @@ def _fit(shapes: Shapes) -> Shapes | None:
         Nb = prod(shapes["H_ib"]) // M
         Ne = prod(shapes["H_ie"]) // M or prod(shapes["H_ae"]) // Nt
         Np = prod(shapes.get("H_ip", [0])) // M or prod(shapes.get("H_ap", [0])) // Nt
-        sizes = (Nb, Nt), (Ne, Nt), (M, Nt), (Nb, M), (Ne, M), (Np, Nt), (Np, M)
+        sizes = (Nb, Nt), (Ne, Nt), (M, Nt), (Nb, M), (Ne, M), (Np, Nt), (Np, M), (M, M)
         wanted: Shapes = dict(zip(AXES, sizes, strict=True))
         if all(fits(shape, wanted[name]) for name, shape in shapes.items()):
             return wanted
@@ -377,6 +434,6 @@ def _misfit(shapes: Shapes) -> str:
     return (
         f"The links do not fit together: {found}. "
         "Expected H_ab Nb x Nt, H_ae Ne x Nt, H_ai M x Nt, H_ib Nb x M and H_ie Ne x M."
-        + " The probes' H_ap and H_ip are as Eve's links."
-        * ("H_ip" in shapes)
+        + " The probes' H_ap and H_ip are as Eve's links." * ("H_ip" in shapes)
+        + " H_ii is M x M." * ("H_ii" in shapes)
     )

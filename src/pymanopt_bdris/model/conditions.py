@@ -45,6 +45,8 @@ SIDES = ("at_least", "at_most")
 Power = float | str
 # One for all the Alices or Bobs, or one for each.
 Powers = Power | Sequence[Power]
+# One for all the surfaces, or one for each.
+Grouping = int | Sequence[int] | None
 Streams = int | Literal["auto"] | None
 Check = Callable[[str, Any], Any]
 
@@ -55,7 +57,7 @@ def setting(default: Any, check: Check) -> Any:
 
 
 def _one_or_each(check: Check) -> Check:
-    """The check of a value that may also be a list, with an entry for each Alice or Bob."""
+    """The check of a value that may also be a list, with an entry for each Alice, Bob or surface."""
 
     def checked(name: str, given: Any) -> Any:
         if (entries := flat_list(name, given)) is None:
@@ -66,7 +68,7 @@ def _one_or_each(check: Check) -> Check:
 
 
 def for_each(name: str, given: Any, count: int, whom: str) -> tuple[Any, ...]:
-    """A value for each of so many Alices or Bobs."""
+    """A value for each of so many Alices, Bobs or surfaces."""
     if isinstance(given, tuple) and len(given) != count:
         raise InputError(
             f"{name} has {len(given)} entries, but the channels have {counted(count, whom)}. Give "
@@ -124,8 +126,8 @@ class Conditions:
     noise_bob: float | tuple[float, ...] = setting(NOISE, _one_or_each(typed_watts))
     noise_eve: float = setting(NOISE, typed_watts)
     streams: Streams = setting(None, _streams)
-    groups: int = setting(1, whole_number)
-    group_size: int | None = setting(None, whole_number)
+    groups: int | tuple[int, ...] = setting(1, _one_or_each(whole_number))
+    group_size: int | tuple[int, ...] | None = setting(None, _one_or_each(whole_number))
     reciprocal: bool = setting(True, truth_value)
     csi_error: CsiError = setting(0.0, lambda _, error: checked_error(error))
     power_cap: bool = setting(False, truth_value)
@@ -300,12 +302,19 @@ class Conditions:
         vars(changed := object.__new__(type(self))).update(vars(self), **counts)
         return changed
 
-    def sized(self, elements: int) -> Self:
-        """A copy with the `groups` that `group_size` stands for on a surface of this size."""
-        if self.group_size is None:
-            block_size(elements, self.groups)
-            return self
-        return replace(self, groups=block_size(elements, self.group_size, "group_size"))
+    def sized(self, surfaces: tuple[int, ...]) -> Self:
+        """A copy with the `groups` of surfaces that have so many elements: each one's, if several."""
+        name = "groups" if self.group_size is None else "group_size"
+        given = getattr(self, name)
+        given = (
+            surfaces if name == "groups" and given == sum(surfaces) else given
+        )  # It is diagonal.
+        each = list(zip(surfaces, for_each(name, given, len(surfaces), "surface"), strict=True))
+        for number, (elements, own) in enumerate(each):
+            block_size(elements, own, name, f" of surface {number}" * bool(each[1:]))
+        groups = tuple(own if name == "groups" else elements // own for elements, own in each)
+        found = groups if groups[1:] else groups[0]
+        return self if found == self.groups else replace(self, groups=found)
 
 
 ARGUMENTS = ("power", "noise", *(each.name for each in fields(Conditions)[1:]))

@@ -114,14 +114,21 @@ def _completed(blocks: Array, sectors: int) -> Array:
     return blocks
 
 
-def blocks_of(Theta: Array, groups: int, sectors: int = 1) -> Array:
-    size, index = len(Theta) // groups, np.arange(groups)
-    blocks = Theta.reshape(groups, size, groups, size)[index, :, index]
-    if np.count_nonzero(abs(blocks) > ROUNDING) != np.count_nonzero(abs(Theta) > ROUNDING):
+def blocks_of(Theta: Array, problem: Problem) -> list[Array]:
+    """Theta as the stacks of blocks that this problem has."""
+    stacks, first = [], 0
+    for groups, size, _ in problem.block_shapes:
+        own, index = slice(first, first := first + groups * size), np.arange(groups)
+        stacks.append(Theta[own, own].reshape(groups, size, groups, size)[index, :, index])
+    inside = sum(np.count_nonzero(abs(blocks) > ROUNDING) for blocks in stacks)
+    if inside != np.count_nonzero(abs(Theta) > ROUNDING):
+        surfaces = problem.channels.surfaces
+        fitting = "their groups" if surfaces else f"groups = {problem.groups}"
         raise InputError(
-            f"Theta connects elements of different groups, so it does not fit groups = {groups}."
+            f"Theta connects elements of different groups{' or surfaces' * bool(surfaces)}, so it "
+            f"does not fit {fitting}."
         )
-    return _completed(blocks, sectors)
+    return [_completed(blocks, problem.sectors) for blocks in stacks]
 
 
 def nearest_active(blocks: Array, active: int, max_gain: float | None, reciprocal: bool) -> Array:

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._linalg import Array, adjoint
-from .band import AnyChannels
-from .surface import Reflect, Surface, reflection
+from .band import AnyChannels, Band, frequencies_for_varactors
+from .cascade import Cascade, Cascaded
+from .surface import Reflect, Surface, by_blocks, reflection
 
 # The arrays that have an entry for each receiving antenna.
 BY_ROW = ("D", "F", "leakage", "thermal")
@@ -34,6 +35,8 @@ class WhitenedLinks:
     Estimation errors add noise. If they are i.i.d. and Theta is unitary, that noise is white: row k
     has the variance thermal[k] + (1 - thermal[k]) |W|^2 + leakage[k] |A W|^2. This is the paper's
     J_r, diagonalised.
+
+    In a `cascade`, (I - Theta H_ii)^-1 Theta takes the place of Theta.
     """
 
     channels: AnyChannels
@@ -46,6 +49,7 @@ class WhitenedLinks:
     thermal: Array
     rows: Any = None  # the antennas of `channels` that are kept, unless all are
     listeners: tuple[str, ...] = ()  # the kinds of receiver whose rows follow the Eves'
+    cascade: Cascade | None = None  # if waves pass between the surfaces
 
     @property
     def count(self) -> int:
@@ -82,4 +86,14 @@ class WhitenedLinks:
         return A @ adjoint(A) if self.antennas > max(self.elements, 128) else adjoint(A) @ A
 
     def reflection(self, surface: Surface) -> Reflect:
-        return reflection(surface, self.channels)
+        """The map from what reaches the elements from outside, to all that leaves them."""
+        if not self.cascade:
+            return reflection(surface, self.channels)
+        if isinstance(self.channels, Band) and surface.is_dispersive:
+            each = map(surface.at, frequencies_for_varactors(self.channels))
+            return self.reflection_by(np.stack([Theta.blocks() for Theta in each]))
+        return self.reflection_by(*(part.blocks() for part in surface.parts))
+
+    def reflection_by(self, *stacks: Array) -> Reflect:
+        """The `reflection` by these stacks of Theta's blocks. Autograd can follow it."""
+        return Cascaded(self.cascade, stacks) if self.cascade else by_blocks(*stacks)

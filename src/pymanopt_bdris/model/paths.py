@@ -72,20 +72,6 @@ class SharedPaths(Paths):
         return outgoing.T @ (self.f.reshape(-1, len(outgoing)).T @ back)
 
 
-class BlockPaths(Paths):
-    """A wave into each port of each of `count` groups. The "channels" are then Theta's blocks."""
-
-    @classmethod
-    def of(cls, groups: int, size: int) -> "BlockPaths":
-        return cls(waves := np.tile(np.eye(size, dtype=complex), (groups, 1)), waves.T, groups)
-
-    def heard(self, outgoing: Array, incident: Array) -> Array:
-        return self._each(outgoing) @ incident.reshape(self.count, len(outgoing), -1)
-
-    def pulled(self, outgoing: Array, dH: Array) -> Array:
-        return (self._each(outgoing).mT @ dH.conj()).reshape(-1, len(outgoing))
-
-
 def paths_of(A: Array, F: Array, block: int, gain: Callable[[], float]) -> Paths:
     """Shared paths if they save work on blocks of this order. `gain` is that over the noise."""
     (count, rows, elements), antennas = F.shape, A.shape[2]

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from .._linalg import Array, as_stack, norm, norms
 from .amplifier_noise import AmplifierNoise
 from .amplifiers import Amplifiers
 from .band import AnyChannels, checked_links
+from .cascade import Cascade, one_bounce
 from .channels import DIRECT_LINKS
 from .conditions import Conditions, for_each
 from .draws import design_draws
@@ -21,7 +23,7 @@ from .links import BY_ROW, WhitenedLinks
 from .network import Network, network_of, stream_count
 from .paths import Paths, paths_of
 from .request import Request
-from .surface import Reflect, Surface
+from .surface import BlockShapes, Reflect, Surface
 from .vocabulary import POWER, unit_of
 from .whitening import check_amplifiers, incident_gain, noise_by_row, whitened_links, with_listeners
 
@@ -50,12 +52,12 @@ class Problem(WhitenedLinks):
     streams: int  # for each message without a number of its own
     csi: Csi
     request: Request | None = None  # unless only the highest sum or minimum is wanted
-    groups: int
+    groups: Any  # their number; or each surface's, if the blocks of the surfaces differ in size
     fixed: Surface | None = None  # a Theta that is not being designed, and is already in D
     lossy: bool = False  # whether a bound must allow for a Theta that absorbs
     amplifiers: Amplifiers | None = None
     active_share: float = 0.0  # of the elements, from the first on
-    reciprocal: bool = True  # Only an active surface heeds it; a passive one is rewritten.
+    reciprocal: bool = True  # Only amplifiers and cascades heed it; other problems are rewritten.
     noise_antennas: int = 0  # that follow Alice's, and stand for the amplifiers' noise
 
     @property
@@ -104,13 +106,39 @@ class Problem(WhitenedLinks):
         return W * (excess.clip(1) ** -0.5)[:, self.alice_of, None]
 
     @property
-    def block_shape(self) -> tuple[int, int, int]:
+    def block_shape(self) -> tuple[int, ...]:
+        """The shape of Theta's blocks as one stack; or if they differ, that of the largest ones."""
+        if isinstance(self.groups, tuple):
+            return max(self.block_shapes, key=lambda shape: shape[1])
         size = self.elements // self.groups
         return self.groups, size, size
 
     @property
+    def block_shapes(self) -> BlockShapes:
+        if not isinstance(self.groups, tuple):
+            return [self.block_shape]
+        each = zip(self.channels.elements_by_surface, self.groups, strict=True)
+        sizes = [(self.sectors * elements // groups, groups) for elements, groups in each]
+        return [(sum(g for _, g in run), n, n) for n, run in groupby(sizes, lambda x: x[0])]
+
+    @property
+    def is_cascade(self) -> bool:
+        """Whether waves pass between the surfaces, or their blocks differ in size."""
+        return bool(self.cascade) or isinstance(self.groups, tuple)
+
+    def check_one_surface(self, what: str) -> None:
+        """Refuse what needs blocks of one size, and waves that bounce once."""
+        if self.cascade:
+            raise InputError(f"H_ii, the link between surfaces, does not go with {what}.")
+        if self.is_cascade:
+            raise InputError(
+                f"With {what}, the groups of all the surfaces must have one size. Give one "
+                "group_size for them all."
+            )
+
+    @property
     def active_groups(self) -> int:
-        return round(self.active_share * self.groups)
+        return round(self.active_share * self.block_shape[0])
 
     @property
     def extensions(self) -> tuple[str, ...]:
@@ -118,6 +146,7 @@ class Problem(WhitenedLinks):
         many = (f"a {type(self.channels).__name__}",) * (self.count > 1)
         if self.amplifiers or (self.request and not self.network.traffic):
             many += ("amplifiers" if self.amplifiers else "limits and other objectives",)
+        many += ("H_ii" if self.cascade else "groups of different sizes",) * self.is_cascade
         is_averaged = bool(self.csi.eve_draws) and not self.is_robust
         return many + self.network.extensions + ("eve_draws",) * is_averaged
 
@@ -161,7 +190,7 @@ class Problem(WhitenedLinks):
     @property
     def is_general(self) -> bool:
         """Whether it is more than a broadcast's highest rates, on one channel in white noise."""
-        is_asked = bool(self.request or self.network.traffic)
+        is_asked = bool(self.request or self.network.traffic or self.is_cascade)
         return self.count > 1 or self.csi.correlated or is_asked or self.is_robust
 
     @property
@@ -180,7 +209,9 @@ class Problem(WhitenedLinks):
     @cached_property
     def error_noise(self) -> ErrorNoise:
         given = self.channels, self.csi.errors, self.power, self.noises
-        return ErrorNoise(*given, self.rows, self.groups, self.noise_antennas)
+        return ErrorNoise(
+            *given, self.rows, 1 if self.is_cascade else self.groups, self.noise_antennas
+        )
 
     def error_sources(self, added: tuple[Array, ...]) -> list[Source]:
         """The errors at the Bobs and the Eves. `added` is the noise that the surface adds."""
@@ -245,12 +276,15 @@ class Problem(WhitenedLinks):
         size: Any = norm if self.count == 1 else norms
         gain = self.active_share * self.typical_gain if self.amplifiers else 0.0
         through = size(self.F[:, rows]) * (size(self.gram) * (gain + 1 - self.active_share)) ** 0.5
+        if self.cascade:
+            through = self.cascade.amplitude(self.A, self.F[:, rows])
         amplitudes = size(self.D[:, rows]) + through
         return float(np.vdot(amplitudes, amplitudes)) / self.count
 
     def added_by(self, reflect: Reflect) -> tuple[Array, ...]:
         """The noise that the surface adds, and Theta if the user's own quantities read it."""
-        return *self.noise_of(reflect), *([reflect(self.identity)] if self.reads_theta else [])
+        Theta = [one_bounce(reflect)(self.identity)] if self.reads_theta else []
+        return *self.noise_of(reflect), *Theta
 
     def noise_of(self, reflect: Reflect) -> tuple[Array, ...]:
         """The noise that the surface adds: that of correlated errors, and then of amplifiers."""
@@ -302,7 +336,7 @@ def whiten(channels: AnyChannels, conditions: Conditions) -> Problem:
     """Check a problem's conditions against its channels, and scale the units out of it."""
     network = network_of(checked_links(channels), conditions)
     streams = stream_count(network, channels, conditions)
-    conditions, errors = conditions.sized(channels.elements), {}
+    conditions, errors = conditions.sized(channels.elements_by_surface), {}
     if conditions.csi_error:
         drawn = conditions.eve_draws, conditions.outage
         errors = felt_errors(conditions.csi_error, channels, *drawn)
@@ -311,8 +345,9 @@ def whiten(channels: AnyChannels, conditions: Conditions) -> Problem:
             "An error on H_ai does not go with alice_sectors. Give csi_error for the other links, "
             'as in {"H_ab": "1%", "H_ib": "1%"}.'
         )
-    # What an error adds at a receiver depends on how much the surface sends into his sector.
-    correlated = channels.sector_count > 1 and not errors.keys() <= {*DIRECT_LINKS}
+    # What an error adds depends on Theta, if that decides how much leaves in a sector or in all.
+    is_steered = channels.sector_count > 1 or channels.H_ii is not None
+    correlated = is_steered and not errors.keys() <= {*DIRECT_LINKS}
     correlated |= has_kronecker(errors) or bool(conditions.amplifiers and errors)
     csi = Csi(errors, correlated)
     if errors:
@@ -321,12 +356,23 @@ def whiten(channels: AnyChannels, conditions: Conditions) -> Problem:
     power = sum(conditions.caps(network.alices))
     noises = *for_each("noise_bob", conditions.noise_bob, network.bobs, "Bob"), conditions.noise_eve
     links = whitened_links(channels, {} if correlated else errors, power, noises, network.uncertain)
-    links |= {"channels": channels, "power": power, "noises": noises, "groups": conditions.groups}
+    links |= {"channels": channels, "power": power, "noises": noises}
+    links["groups"] = groups_of(channels, conditions)
+    if channels.H_ii is not None:
+        links["cascade"] = Cascade(channels.H_ii)
     if amplifiers := conditions.amplifiers:
         links |= {"amplifiers": amplifiers, "active_share": amplifiers._share_of(channels.elements)}
         links["reciprocal"] = conditions.reciprocal
         check_amplifiers(amplifiers, power, links["F"], channels)
     return Problem(network=network, streams=streams, csi=csi, **links)
+
+
+def groups_of(channels: AnyChannels, conditions: Conditions) -> int | tuple[int, ...]:
+    """The `groups` of a problem, from conditions that have been `sized`."""
+    if not isinstance(groups := conditions.groups, tuple):
+        return groups
+    sizes = {n // own for n, own in zip(channels.elements_by_surface, groups, strict=True)}
+    return groups if len(sizes) > 1 else sum(groups)
 
 
 def with_uncertain(

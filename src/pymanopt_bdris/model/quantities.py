@@ -9,6 +9,7 @@ from .._checks import one_of
 from .._linalg import Array
 from .._statistics import outage
 from .band import ChannelSet
+from .cascade import one_bounce
 from .conditions import Conditions
 from .problem import Problem
 from .rates import Rates
@@ -100,6 +101,7 @@ def built_in_values(
 
     def Theta() -> Array:
         check_dense(problem.elements)
-        return (problem.reflection(problem.fixed) if problem.fixed else reflect)(problem.identity)
+        own = problem.reflection(problem.fixed) if problem.fixed else reflect
+        return one_bounce(own)(problem.identity)
 
     return values, Candidate(problem, W, H, values, Theta)

@@ -50,7 +50,7 @@ from .orders import in_best_order, in_likely_order
 from .problem import Problem, whiten
 from .rates import Rates, rates, traced_rates
 from .sectors import by_element, reordered
-from .surface import Surface, by_blocks
+from .surface import Surface
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -196,7 +196,8 @@ def differentiable_rates(
     problem = _whitened(channels, _conditions(locals()), sent, sent.shape[1] - W.shape[1])
     if problem.is_robust:
         raise InputError("Autograd cannot follow the worst case of a Bounded error. Use `solve`.")
-    return traced_rates(problem.for_any_surface, sent / problem.power**0.5, by_blocks(Theta))
+    reflect = problem.reflection_by(Theta if len(shape) == 3 else Theta[None])
+    return traced_rates(problem.for_any_surface, sent / problem.power**0.5, reflect)
 
 
 def simulate(
@@ -259,7 +260,10 @@ def _conditions(arguments: Mapping[str, Any], power: float = 1.0) -> Conditions:
 
 
 def _rates(problem: Problem, sent: Array, surface: Array | Surface) -> Rates:
-    reflect = problem.reflection(surface) if isinstance(surface, Surface) else surface.__matmul__
+    if isinstance(surface, Surface):
+        reflect = problem.reflection(surface)
+    else:
+        reflect = problem.reflection_by(surface[..., None, :, :])
     return rates(
         with_error_model_for(problem, reflect), as_stack(sent) / problem.power**0.5, reflect
     )

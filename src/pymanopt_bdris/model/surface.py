@@ -1,9 +1,10 @@
 """A scattering matrix in factored form, and the susceptances that realise it."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from itertools import accumulate, pairwise
 from typing import Any
 
 import autograd.numpy as anp
@@ -26,14 +27,26 @@ REFERENCE_IMPEDANCE = 50.0
 
 # X -> Theta X, for a stack of waves with a matrix for each channel.
 Reflect = Callable[[Array], Array]
+# Theta's blocks as stacks of equal ones, each G x n x n. Only several surfaces may need several.
+BlockShapes = Sequence[tuple[int, ...]]
 
 
-def by_blocks(blocks: Array) -> Reflect:
-    """X -> Theta X for a stack of blocks, in a form that autograd can differentiate."""
+def by_stack(X: Array, shapes: BlockShapes) -> list[Array]:
+    """The rows of X for each stack of blocks, with an axis for its groups."""
+    edges = pairwise(accumulate((groups * size for groups, size, _ in shapes), initial=0))
+    own = [X[..., start:stop, :] for start, stop in edges] if shapes[1:] else [X]
+    each = zip(own, shapes, strict=True)
+    return [anp.reshape(x, (*X.shape[:-2], *shape[:2], X.shape[-1])) for x, shape in each]
+
+
+def by_blocks(*stacks: Array) -> Reflect:
+    """X -> Theta X for stacks of blocks, in a form that autograd can differentiate."""
 
     def reflect(X: Array) -> Array:
-        Z = blocks @ anp.reshape(X, (*X.shape[:-2], -1, blocks.shape[-1], X.shape[-1]))
-        return anp.reshape(Z, (*Z.shape[:-3], *X.shape[-2:]))
+        grouped = by_stack(X, [(1, *blocks.shape)[-3:] for blocks in stacks])
+        leaving = [blocks @ x for blocks, x in zip(stacks, grouped, strict=True)]
+        leaving = [anp.reshape(Z, (*Z.shape[:-3], -1, X.shape[-1])) for Z in leaving]
+        return anp.concatenate(leaving, axis=-2) if stacks[1:] else leaving[0]
 
     return reflect
 
@@ -144,6 +157,26 @@ class Surface:
         return self.groups * self.basis.shape[1]
 
     @property
+    def parts(self) -> tuple["Surface", ...]:
+        """Surfaces of equal blocks that make up this one, in turn."""
+        return (self,)
+
+    @property
+    def block_shapes(self) -> BlockShapes:
+        return [(x.groups, x.ports // x.groups, x.ports // x.groups) for x in self.parts]
+
+    def fits(self, shapes: BlockShapes) -> bool:
+        """Whether each of its blocks lies within one of these."""
+        wanted, own = ([n for g, n, _ in x for _ in range(g)] for x in (shapes, self.block_shapes))
+        return set(accumulate(wanted)) <= set(accumulate(own))
+
+    def stacks(self, shapes: BlockShapes) -> list[Array]:
+        """Theta as blocks of these shapes, which it `fits`."""
+        width = max(size for _, size, _ in shapes)
+        waves = np.vstack([np.tile(np.eye(size, width), (groups, 1)) for groups, size, _ in shapes])
+        return [x[..., : x.shape[1]] for x in by_stack(self.renumbered(1) @ waves, shapes)]
+
+    @property
     def elements(self) -> int:
         return self.ports // self.sectors
 
@@ -200,9 +233,12 @@ class Surface:
         return self._applied(X)
 
     def _applied(self, X: Array) -> Array:
-        if self.sectors > 1:
-            Z = self.renumbered(1)._applied(X[by_element(len(X), self.sectors)])
-            return Z[by_sector(len(X), self.sectors)]
+        if self.sectors == 1:
+            return self._reflected(X)
+        return self._reflected(X[by_element(len(X), self.sectors)])[by_sector(len(X), self.sectors)]
+
+    def _reflected(self, X: Array) -> Array:
+        """Theta X, with the ports in the order of the blocks."""
         grouped = X.reshape(*self.basis.shape[:2], -1)
         kept = self._outside * grouped if self.active_groups else grouped
         change = self.core @ (inside := self.basis.mT @ grouped)
@@ -256,6 +292,68 @@ class Surface:
         sectors = f", sectors={self.sectors}" * (self.sectors > 1)
         active = f", active_groups={self.active_groups}" * bool(self.active_groups)
         return f"Surface(elements={self.elements}, groups={self.groups}{sectors}{active})"
+
+
+class UnequalSurface(Surface):
+    """Several surfaces whose blocks differ in size. It has `parts` in place of a basis and core."""
+
+    def __init__(self, parts: Sequence[Surface], sectors: int = 1) -> None:
+        vars(self).update(_parts=tuple(parts), sectors=sectors)
+
+    @property
+    def parts(self) -> tuple[Surface, ...]:
+        return vars(self)["_parts"]
+
+    @property
+    def groups(self) -> int:
+        return sum(part.groups for part in self.parts)
+
+    @property
+    def ports(self) -> int:
+        return sum(part.ports for part in self.parts)
+
+    def renumbered(self, sectors: int) -> "UnequalSurface":
+        return self if sectors == self.sectors else UnequalSurface(self.parts, sectors)
+
+    @property
+    def is_ideal(self) -> bool:
+        return all(part.is_ideal for part in self.parts)
+
+    is_lossless = is_ideal
+
+    @property
+    def is_unitary(self) -> bool:
+        return all(part.is_unitary for part in self.parts)
+
+    @property
+    def gains(self) -> Array:
+        return np.concatenate([part.gains for part in self.parts])
+
+    def _reflected(self, X: Array) -> Array:
+        own = np.split(X, np.cumsum([part.ports for part in self.parts[:-1]]))
+        return np.concatenate([part @ x for part, x in zip(self.parts, own, strict=True)])
+
+    def blocks(self) -> Array:
+        raise InputError(
+            "These blocks differ in size. Read those of each of the surface's `parts`."
+        )
+
+    def dense(self) -> Array:
+        return self._joined(Surface.dense)
+
+    def susceptance(self, reference_impedance: float = REFERENCE_IMPEDANCE) -> Array:
+        return self._joined(lambda part: part.susceptance(reference_impedance))
+
+    def _joined(self, matrix_of: Callable[[Surface], Array]) -> Array:
+        from scipy.linalg import block_diag
+
+        check_dense(self.ports)
+        return self._whole(block_diag(*map(matrix_of, self.parts))[None])
+
+
+def joined(parts: Sequence[Surface]) -> Surface:
+    """The surface that has the blocks of these in turn."""
+    return UnequalSurface(parts) if parts[1:] else parts[0]
 
 
 def _add_to_diagonals(blocks: Array, value: Any) -> Array:

@@ -21,7 +21,6 @@ from .problem import Problem, whiten, with_uncertain
 from .quantities import Candidate, built_in_values
 from .rates import rates
 from .request import Request
-from .surface import by_blocks
 from .vocabulary import BUILT_IN, OUTAGE
 
 # The random design at some share of its amplitude.
@@ -41,6 +40,8 @@ def with_request(problem: Problem, conditions: Conditions, in_full: bool = False
     """A plain problem, with the aim and the limits of these conditions unless it needs none."""
     channels = problem.channels
     in_full |= bool(problem.network.traffic)  # Its Alices may gain by sending less than they can.
+    # A cascade's kernel is that of a request, which also chooses the power.
+    in_full |= bool(problem.cascade) and (problem.count == 1 or conditions.power_cap)
     if conditions.is_plain and not (in_full or conditions.quantities):
         return problem
     kinds = ("probe",) * bool(channels.probes) + ("bob", "eve") * bool(conditions.quantities)
@@ -50,7 +51,9 @@ def with_request(problem: Problem, conditions: Conditions, in_full: bool = False
         _check_uncertain_probes(problem, request)
         network, csi = with_uncertain(problem.network, problem.csi, channels, conditions, "p")
         listening = replace(listening, network=network, csi=csi)
-    if request.reads_theta and not (conditions.reciprocal or conditions.amplifiers):
+    if request.reads_theta and not (
+        conditions.reciprocal or conditions.amplifiers or problem.cascade
+    ):
         raise InputError(
             "With reciprocal=False, a quantity cannot read Theta. Use the channels or the signals."
         )
@@ -59,8 +62,8 @@ def with_request(problem: Problem, conditions: Conditions, in_full: bool = False
 
 
 def _check_uncertain_probes(problem: Problem, request: Request) -> None:
-    if problem.amplifiers or problem.sectors > 1:
-        raise InputError("An error on a probe's link does not go with amplifiers or sectors.")
+    if problem.amplifiers or problem.sectors > 1 or problem.cascade:
+        raise InputError("An error on a probe's link does not go with amplifiers, sectors or H_ii.")
     if not (request.asked.outage or balls_in(request.asked.csi_error) & {*PROBE_LINKS}):
         raise InputError(
             "A random error on a probe's link needs an outage, such as 0.05: the share of the "
@@ -111,7 +114,7 @@ def _trial(problem: Problem, asked: Conditions) -> Trial:
     W = problem.within_caps(W * (problem.count**0.5 / norm(W)))
     phases = np.exp(2j * np.pi * rng.random((problem.elements, 1, 1)))
     phases[: round(problem.active_share * problem.elements)] *= problem.typical_gain**0.5
-    reflect, quick = by_blocks(phases), with_white_errors(problem).nominal
+    reflect, quick = problem.reflection_by(phases), with_white_errors(problem).nominal
     quick = replace(quick, groups=problem.elements) if problem.amplifiers else quick
 
     def at(share: float) -> Candidate:

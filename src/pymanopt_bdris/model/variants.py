@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .band import ChannelSet
+from .cascade import Cascade
 from .channels import Channels
 from .error_models import with_direct_errors, with_error_model_for
 from .links import BY_ROW
@@ -21,7 +22,9 @@ def on_channels(problem: Problem, kept: slice) -> Problem:
     assert isinstance(problem.channels, ChannelSet)
     arrays = {name: getattr(problem, name)[kept] for name in ("A", *BY_ROW)}
     errors = {k: e[kept] if isinstance(e, np.ndarray) else e for k, e in problem.csi.errors.items()}
-    return replace(problem, channels=problem.channels[kept], **arrays).with_csi(errors=errors)
+    channels = problem.channels[kept]
+    cascade = problem.cascade and Cascade(channels.H_ii)
+    return replace(problem, channels=channels, cascade=cascade, **arrays).with_csi(errors=errors)
 
 
 def subsampled(problem: Problem, most: int) -> Problem:
@@ -51,9 +54,9 @@ def without_surface(problem: Problem) -> Problem:
 
     def bare(c: Channels) -> Channels:
         cut: dict[str, Any] = {k: 0 * H[:, :1] for k, H in c._links.items() if k[2] == "i"}
-        return replace(c, H_ai=0 * c.H_ai[:1], **cut)
+        return replace(c, H_ai=0 * c.H_ai[:1], H_ii=None, surfaces=None, **cut)
 
-    passive = replace(problem, groups=1, amplifiers=None, active_share=0.0)
+    passive = replace(problem, groups=1, cascade=None, amplifiers=None, active_share=0.0)
     return with_direct_errors(replace(passive, channels=problem.channels._each(bare)))
 
 
@@ -72,7 +75,7 @@ def in_direct_links(problem: Problem) -> Problem:
         else 0 * problem.A[:, :1]
     )
     F = np.zeros((*problem.D.shape[:2], A.shape[1]), complex)
-    return replace(problem, A=A, F=F, groups=A.shape[1], fixed=None)
+    return replace(problem, A=A, F=F, groups=A.shape[1], fixed=None, cascade=None)
 
 
 def attenuated(problem: Problem, factor: float) -> Problem:

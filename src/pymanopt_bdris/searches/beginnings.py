@@ -31,8 +31,8 @@ def most_received(search: Search) -> Iterator[Design]:
             yield search.answer_to(replace(problem, request=aim)).run.design
 
 
-def reciprocal_amplifiers(search: Search) -> Iterator[Design]:
-    """The reciprocal design for an active surface, wherever a non-reciprocal one may gain."""
+def reciprocal_design(search: Search) -> Iterator[Design]:
+    """The reciprocal design for amplifiers or a cascade, wherever a non-reciprocal one may gain."""
     problem = search.problem
     is_diagonal, is_alone = problem.block_shape[-1] == 1, len(problem.network.rows) == 1
     if not (problem.reciprocal or problem.fixed or is_diagonal or is_alone):

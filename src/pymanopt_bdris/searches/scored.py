@@ -63,7 +63,8 @@ def score(problem: Problem, run: Run) -> Scored:
         return _finite(product(X))
 
     product = problem.reflection(surface := run.design.surface)
-    reflect = product if surface.active_groups and _finite(surface.core).size else checked
+    is_plain = surface.active_groups or problem.cascade  # Their formulas look inside the product.
+    reflect = product if is_plain and all(_finite(x.core).size for x in surface.parts) else checked
     problem = problem if problem.fixed else with_error_model_for(problem, reflect)
     if (W := problem.within_caps(_finite(run.design.W))) is not run.design.W:
         run = run._replace(design=run.design._replace(W=W))
@@ -103,7 +104,7 @@ def needs_correlated_errors(problem: Problem, rough: Scored) -> bool:
     """
     if not problem.csi.correlated:
         return False
-    if has_kronecker(problem.csi.errors) or problem.fixed or problem.amplifiers:
+    if has_kronecker(problem.csi.errors) or problem.fixed or problem.amplifiers or problem.cascade:
         return True
     if problem.count * problem.elements**2 > _MOST_PORTS**2:
         return False

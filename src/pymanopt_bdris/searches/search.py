@@ -22,7 +22,7 @@ from ..methods.run import Design, Run
 from ..model.draws import ROUGH_OUTAGE
 from ..model.error_models import with_few_draws, with_validation_draws, with_white_errors
 from ..model.problem import Problem
-from ..model.surface import Surface
+from ..model.surface import Surface, joined
 from ..model.variants import subsampled
 from .race import race
 from .repair import repaired
@@ -171,9 +171,9 @@ class Search:
         W, surface, _ = design = found.run.design
         if problem.sectors > 1 and not (problem.fixed or problem.amplifiers):
             # Less energy in a sector may gain, but not to first order while that sector has it all.
-            blocks, rng = surface.blocks(), np.random.default_rng(self.seed)
-            noise = complex_normal(blocks.shape, rng) / blocks.shape[-1] ** 0.5
-            design = Design(W, Surface.from_blocks(blocks + 0.05 * noise))
+            rng, stacks = np.random.default_rng(self.seed), (x.blocks() for x in surface.parts)
+            moved = (x + 0.05 * complex_normal(x.shape, rng) / x.shape[-1] ** 0.5 for x in stacks)
+            design = Design(W, joined(list(map(Surface.from_blocks, moved))))
         if (sample := with_few_draws(problem)) is problem:
             refined = self.resume(design)
         else:

@@ -20,7 +20,7 @@ def without_limits(problem: Problem, request: Request) -> Problem:
     A few Bobs keep the general solver, which is far quicker than the compact one until compiled.
     """
     plain, network = problem.plain, problem.network
-    is_plain = not (problem.amplifiers or network.traffic)
+    is_plain = not (problem.amplifiers or network.traffic or problem.cascade)
     if is_plain and (network.bobs == 1 or plain.is_general or is_crowd(plain)):
         return plain
     aim = request.without_limits(objective=network.objective, weights=network.weights)

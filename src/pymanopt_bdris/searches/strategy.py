@@ -10,7 +10,7 @@ STRATEGY = Strategy(
         beginnings.without_own_limits,
         beginnings.most_received,
         beginnings.highest_quantile,
-        beginnings.reciprocal_amplifiers,
+        beginnings.reciprocal_design,
     ],
     moves=[
         moves.fewer_columns,

@@ -26,6 +26,7 @@ def idealised(problem: Problem, hardware: Hardware | None) -> Problem:
     """The problem whose ideal surface can do all that this hardware can, and so bounds it."""
     if hardware is None:
         return problem
+    problem.check_one_surface("hardware")
     wiring = hardware.wiring(elements := problem.elements, problem.groups, problem.sectors)
     if problem.csi.errors and wiring.coupling:
         raise InputError("csi_error does not go with coupling: it has no model of the errors yet.")

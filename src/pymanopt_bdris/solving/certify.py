@@ -41,6 +41,8 @@ def _easier_problems(problem: Problem) -> Iterator[tuple[int | None, Problem]]:
     network = problem.network
     if network.bobs > 1 or network.traffic or problem.csi.errors or problem.count > 1:
         return
+    if problem.is_cascade:
+        return
     if not problem.extensions:
         yield 0 if network.eves else None, problem
         return

@@ -21,8 +21,8 @@ from ..model.band import AnyChannels, checked_links
 from ..model.conditions import ARGUMENTS, GROUPINGS
 from ..model.error_models import trusting, with_validation_draws
 from ..model.orders import with_messages
-from ..model.problem import Problem
-from ..model.surface import Surface, check_dense
+from ..model.problem import Problem, groups_of
+from ..model.surface import Surface, check_dense, joined
 from ..model.trial import build_problem
 from ..model.variants import at_power, with_receivers, with_surface, without_surface
 from ..searches.scored import Scored, better
@@ -95,7 +95,7 @@ class Comparison:
         links, schemes = checked_links(self.channels), self.schemes.items()
         self.settings = {s: each.settings(self.shared).tuned_to(links) for s, each in schemes}
         self._whitened: dict[str, Problem] = {}
-        self._grouped: dict[tuple[Problem, int], Problem] = {}
+        self._grouped: dict[tuple[Problem, Any], Problem] = {}
         self._interpreted = CLOCK.interpreted
         self._solved: dict[str, _Solved] = {}
 
@@ -154,9 +154,13 @@ class Comparison:
         return outcome._advice_on_streams() if is_ours and not self.settings[label].streams else ""
 
     def _settings_used(self, label: str) -> Settings:
-        settings = self.settings[label]
-        size = settings.group_size if self.schemes[label].has_groups else None
-        return replace(settings, groups=self.problem(label).groups, group_size=size)
+        """The scheme's settings, with the groups that it has."""
+        settings, scheme = self.settings[label], self.schemes[label]
+        surfaces = self.channels.elements_by_surface
+        if not scheme.has_groups:
+            groups = surfaces if scheme.how == "D-RIS" else 1
+            settings = replace(settings, groups=groups, group_size=None)
+        return settings.sized(surfaces)
 
     def _ask(self, label: str, algorithm: Algorithm) -> _Solved:
         problem = self.problem(label)
@@ -178,9 +182,10 @@ class Comparison:
         method, problem, settings = self._method(label), self.problem(label), self.settings[label]
         if self.schemes[label].how == "R-FC":
             # Q Q^T with Haar-distributed Q is uniform on the symmetric unitary matrices.
-            Q = q_factor(complex_normal(problem.block_shape, np.random.default_rng(settings.seed)))
-            blocks = (Q @ Q.mT if settings.reciprocal else Q) * problem.typical_gain**0.5
-            drawn = Surface.as_given(blocks, problem.active_groups)
+            rng, gain = np.random.default_rng(settings.seed), problem.typical_gain
+            factors = (q_factor(complex_normal(shape, rng)) for shape in problem.block_shapes)
+            stacks = ((Q @ Q.mT if settings.reciprocal else Q) * gain**0.5 for Q in factors)
+            drawn = joined([Surface.as_given(blocks, problem.active_groups) for blocks in stacks])
             problem = with_surface(problem, drawn)
         started = CLOCK.now()
         is_trusting = self.schemes[label].trusting
@@ -234,21 +239,14 @@ class Comparison:
 
     def problem(self, label: str) -> Problem:
         scheme, problem = self.schemes[label], self.whitened(label)
-        elements = self.channels.elements
-        if scheme.has_groups:
-            return self._in_groups(problem, self.settings[label].sized(elements).groups)
         match scheme.how:
-            case "D-RIS":
-                return self._in_groups(problem, elements)
             case "UPPER-FC":
                 return with_receivers(problem, range(problem.network.bobs), ())
             case "WO-RIS":
                 return without_surface(problem)
             case "R-FC":
-                check_dense(problem.elements)
-        return problem
-
-    def _in_groups(self, problem: Problem, groups: int) -> Problem:
-        if groups > 1 and (problem, groups) not in self._grouped:
+                check_dense(problem.block_shape[-1])
+        groups = groups_of(self.channels, self._settings_used(label))
+        if groups != problem.groups and (problem, groups) not in self._grouped:
             self._grouped[problem, groups] = replace(problem, groups=groups)
         return self._grouped.get((problem, groups), problem)

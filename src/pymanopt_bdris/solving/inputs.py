@@ -20,7 +20,7 @@ from ..model.given import (
     nearest_active,
 )
 from ..model.problem import Problem
-from ..model.surface import Surface
+from ..model.surface import Surface, joined
 from ..model.variants import with_surface
 from .answer import Answer
 from .result import RatedAnswer
@@ -44,7 +44,7 @@ def unpacked(start: GivenDesign, name: str = "start") -> tuple[Any, Any, Any]:
 def starting_design(start: GivenDesign, problem: Problem, settings: Settings) -> Design:
     """The feasible design nearest to `start`. Without V, the noise starts faint."""
     W, V, Theta = unpacked(start)
-    groups, noise_columns = problem.groups, problem.network.noise_columns
+    noise_columns = problem.network.noise_columns
     bobs_columns = problem.columns - noise_columns if isinstance(settings.streams, int) else None
     channels = checked = problem.channels
     if isinstance(channels, ChannelSet):  # A result for other channels still has its surface.
@@ -72,8 +72,8 @@ def starting_design(start: GivenDesign, problem: Problem, settings: Settings) ->
         return Design(unit, surface)
     if problem.amplifiers:
         return Design(unit, _nearest_active(surface, problem))
-    if multipliers is None or Theta.groups != groups:  # Otherwise the default solver made it.
-        return Design(unit, _nearest_ideal(surface, groups, problem.sectors, settings.reciprocal))
+    if multipliers is None or Theta.block_shapes != problem.block_shapes:  # Or the solver made it.
+        return Design(unit, _nearest_ideal(surface, problem, settings.reciprocal))
     return Design(unit, Theta.renumbered(1), multipliers)
 
 
@@ -83,28 +83,31 @@ def _first_antennas(support: Array) -> Array:
     return support & (support.cumsum(axis=0) == earlier + 1)
 
 
-def _nearest_ideal(Theta: Any, groups: int, sectors: int, reciprocal: bool) -> Surface:
+def _nearest_ideal(Theta: Any, problem: Problem, reciprocal: bool) -> Surface:
     if isinstance(Theta, Surface):
-        if Theta.groups == groups and (Theta.is_ideal if reciprocal else Theta.is_unitary):
+        is_right = Theta.is_ideal if reciprocal else Theta.is_unitary
+        if is_right and Theta.block_shapes == problem.block_shapes:
             return Theta
         Theta = Theta.dense()
-    blocks = blocks_of(Theta, groups, sectors)
-    nearest = Surface.from_blocks(blocks) if reciprocal else Surface.as_given(polar_factor(blocks))
-    if abs(nearest.core - blocks).max() > ROUNDING:
+    stacks = blocks_of(Theta, problem)
+    parts = [
+        Surface.from_blocks(x) if reciprocal else Surface.as_given(polar_factor(x)) for x in stacks
+    ]
+    if any(abs(part.core - x).max() > ROUNDING for part, x in zip(parts, stacks, strict=True)):
         kind = "symmetric and unitary" if reciprocal else "unitary"
         warn(f"The Theta of start is not {kind}. The nearest such matrix is used.")
-    return nearest.compressed() if reciprocal else nearest
+    return joined([part.compressed() if reciprocal else part for part in parts])
 
 
 def _nearest_active(Theta: Any, problem: Problem) -> Surface:
     """A passive surface will do, and gets its gain as the search goes on."""
     assert problem.amplifiers
-    is_factored = isinstance(Theta, Surface) and not Theta.groups % problem.groups
+    is_factored = (
+        isinstance(Theta, Surface) and len(Theta.parts) == 1 and Theta.fits(problem.block_shapes)
+    )
     if not (is_factored and Theta.active_groups / Theta.groups == problem.active_share):
         dense = Theta.dense() if isinstance(Theta, Surface) else Theta
-        Theta = Surface.as_given(
-            blocks_of(dense, problem.groups, problem.sectors), problem.active_groups
-        )
+        Theta = Surface.as_given(blocks_of(dense, problem)[0], problem.active_groups)
     kind = Theta.active_groups, problem.amplifiers.max_gain, problem.reciprocal
     return replace(Theta, core=nearest_active(Theta.core, *kind))
 
@@ -112,8 +115,8 @@ def _nearest_active(Theta: Any, problem: Problem) -> Surface:
 def fixed_surface(Theta: ArrayLike | Surface, problem: Problem) -> tuple[Surface, Problem]:
     """The surface as it will be returned, and the problem in W that it leaves."""
     surface = checked_surface(problem.channels, Theta)
-    if isinstance(surface, Surface) and surface.groups % problem.groups:
-        blocks_of(dense := surface.dense(), problem.groups)
+    if isinstance(surface, Surface) and not surface.fits(problem.block_shapes):
+        blocks_of(dense := surface.dense(), problem)
         surface = surface if surface.is_dispersive else dense
     incident = side_by_side(problem.A)[:, : problem.antennas]
     if fault := activity(surface, incident, problem.amplifiers, problem.sectors):
@@ -121,6 +124,6 @@ def fixed_surface(Theta: ArrayLike | Surface, problem: Problem) -> tuple[Surface
             fault + " Give a passive surface, or its amplifiers." * (not problem.amplifiers)
         )
     if not isinstance(surface, Surface):
-        blocks = blocks_of(surface, problem.groups, problem.sectors)
-        surface = Surface.as_given(blocks, math.ceil(problem.active_share * problem.groups - 1e-9))
+        active = math.ceil(problem.active_share * problem.block_shape[0] - 1e-9)
+        surface = joined([Surface.as_given(x, active) for x in blocks_of(surface, problem)])
     return surface, with_surface(problem, surface)

@@ -21,7 +21,7 @@ from ..model.given import (
 )
 from ..model.orders import in_best_order, in_likely_order, with_messages
 from ..model.problem import Problem
-from ..model.surface import Surface
+from ..model.surface import Surface, joined
 from ..model.variants import at_power
 from ..searches.scored import Scored, score
 from .answer import Answer
@@ -111,19 +111,18 @@ def _check_alices(sent: Array, problem: Problem, beams: int) -> None:
 def _allowed(
     Theta: Array | Surface, problem: Problem, settings: Settings, scheme: Scheme
 ) -> Surface:
-    sectors, active = problem.sectors, problem.active_groups
     if problem.amplifiers:
         problem.amplifiers._check_groups(problem.channels.elements, problem.groups)
-        if fault := activity(Theta, np.zeros(0), problem.amplifiers, sectors):
+        if fault := activity(Theta, np.zeros(0), problem.amplifiers, problem.sectors):
             raise InputError(fault)
     if isinstance(Theta, Surface):
         is_right = Theta.is_ideal if settings.reciprocal else Theta.is_unitary
         is_right |= Theta.is_dispersive and scheme.lossy
-        if is_right and Theta.groups % settings.groups == 0:
+        if is_right and Theta.fits(problem.block_shapes):
             return Theta
         Theta = Theta.dense()
     try:
-        blocks = blocks_of(Theta, settings.groups, sectors)
+        stacks = blocks_of(Theta, problem)
     except InputError as error:
         if scheme.sets_groups:
             raise
@@ -132,6 +131,11 @@ def _allowed(
             "your own schemes as well as to GC. If this one is fully connected, give it its own: "
             '{"function": ..., "groups": 1}.'
         ) from error
+    return joined([_allowed_blocks(blocks, problem, settings, scheme) for blocks in stacks])
+
+
+def _allowed_blocks(blocks: Array, problem: Problem, settings: Settings, scheme: Scheme) -> Surface:
+    sectors, active = problem.sectors, problem.active_groups
     gram, size = adjoint(blocks) @ blocks, max(abs(blocks).max(), 1)
     gram[:active] = np.eye(len(gram[0]))
     if scheme.lossy:

@@ -73,6 +73,11 @@ def maximize(
             "maximize does not take channels with sectors. examples/hybrid_on_stiefel.py shows how "
             "to design such a surface for an objective of your own."
         )
+    if sizes.surfaces or sizes.H_ii is not None:
+        raise InputError(
+            "maximize does not take several surfaces, or H_ii. Give `solve` your objective among "
+            "its `quantities`."
+        )
     # With unit noise, whitening leaves the signals as they are.
     given = Conditions.checked(power=power, noise=1.0, groups=groups, group_size=group_size)
     whole = Channels(*(getattr(sizes, name) for name in LINKS))

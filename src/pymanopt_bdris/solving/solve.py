@@ -20,7 +20,15 @@ from ..methods.registry import make_method
 from ..methods.run import Design
 from ..model.amplifiers import Amplifiers
 from ..model.band import AnyChannels
-from ..model.conditions import LOSSLESS, POWER, Power, Powers, Streams, check_something_to_draw
+from ..model.conditions import (
+    LOSSLESS,
+    POWER,
+    Grouping,
+    Power,
+    Powers,
+    Streams,
+    check_something_to_draw,
+)
 from ..model.estimation import CsiError
 from ..model.messages import Message
 from ..model.network import stream_count
@@ -51,8 +59,8 @@ def solve(
     *,
     noise: Power | None = None,
     streams: Streams = None,
-    groups: int | None = None,
-    group_size: int | None = None,
+    groups: Grouping = None,
+    group_size: Grouping = None,
     reciprocal: bool = True,
     csi_error: CsiError = 0.0,
     eve_draws: int = 0,
@@ -97,7 +105,8 @@ def solve(
         streams: Ns for each message, at most min(Nt, Nb); by default 2 if the antennas allow.
             "auto" finds the best number.
         groups: G, which divides M. 1 is fully connected, and is the default. M is diagonal.
-        group_size: the elements in each group, M / G, in place of `groups`.
+        group_size: the elements in each group, M / G, in place of `groups`. With several surfaces,
+            either is for each surface, and may be a list with an entry for each.
         reciprocal: False allows unitary blocks that are not symmetric.
         csi_error: the uncertainty delta (error variance over mean entry power), or a mapping from
             link names to error variances, deltas such as "10%", `Kronecker` covariances, or a
@@ -212,7 +221,9 @@ def solve_with(
     bounding = idealised(bounded(problem, settings, fields["W"], fields["V"]), settings.hardware)
     return Result(
         **fields,
-        settings=settings.sized(channels.elements).with_counts(streams=streams, starts=best.starts),
+        settings=settings.sized(channels.elements_by_surface).with_counts(
+            streams=streams, starts=best.starts
+        ),
         channels=channels,
         _is_timed=CLOCK.interpreted == interpreted,
         _bound=partial(upper_bound, bounding),

@@ -323,7 +323,7 @@ def _check(study: Study) -> None:
                 if study.bound == "certified":
                     settings.check_certifiable()
                 if elements and scheme.has_groups:
-                    settings.sized(elements)
+                    settings.sized((elements,))
             except InputError as error:
                 raise InputError(
                     f"Scheme {label!r}: " * bool(scheme.changes) + str(error)

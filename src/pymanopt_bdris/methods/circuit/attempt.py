@@ -16,7 +16,8 @@ from ..general.parts import NO_UNKNOWNS, Beamformer, Response
 from ..general.solvers.crowd import served_by
 from ..general.solvers.trials import serving
 from ..general.stages import final_stages, uplink_stage
-from ..general.surfaces.passive import FixedSurface, NoisySurface
+from ..general.surfaces.composed import NoisySurface
+from ..general.surfaces.passive import FixedSurface
 from ..monitor import Monitor
 from ..stages import FIRST_GAIN, Stage
 from .redesigned import RedesignedBeamformer

@@ -88,7 +88,8 @@ def _in_one_chart(parts: Parts, tolerance: float, report: Report) -> tuple[Point
             break
     surface.move(here.unknowns[:split])
     beamformer.move(surface.response, here.unknowns[split:])
-    return here, outcome == CONVERGED
+    has_more = chart.is_partial and origin.cost - here.cost > 10 * least_gain
+    return here, outcome == CONVERGED and not has_more
 
 
 def _charted(parts: Parts) -> tuple[Point, Chart, int]:
@@ -101,5 +102,5 @@ def _charted(parts: Parts) -> tuple[Point, Chart, int]:
     outer = surface.chart(slope)
     gradient = np.concatenate([surface.at(0 * outer.scales)[1](slope), dy])
     scales = np.concatenate([outer.scales, inner.scales]).clip(max=1e100)  # The cost may be flat.
-    both = Chart(scales, max(outer.steps, inner.steps))
+    both = Chart(scales, max(outer.steps, inner.steps), outer.is_partial)
     return Point(0 * both.scales, cost, gradient, quantities), both, len(outer.scales)

@@ -40,7 +40,7 @@ class Reduction:
             is_white = original.sectors == 1 and not has_kronecker(original.csi.errors)
             is_whole &= not is_white or original.reads_theta
         order = arriving + leaving + self._spare
-        self.shrinks = size > least * order and not is_whole
+        self.shrinks = size > least * order and not (is_whole or original.is_cascade)
         self.block_shape = (groups, order, order) if self.shrinks else original.block_shape
 
     @cached_property
@@ -65,9 +65,9 @@ class Reduction:
         return replace(self.original.paths, A=A, F=F)
 
     def apply(self, design: Design) -> Design:
-        (groups, size, _), X, small = self.block_shape, self.original.paths.A, self.paths.A
+        (_, size, _), X, small = self.block_shape, self.original.paths.A, self.paths.A
         if not self.shrinks:  # The surface may have more groups than the problem.
-            blocks = self._grouped(design.surface @ np.tile(np.eye(size), (groups, 1)))
+            (blocks,) = design.surface.stacks([self.block_shape])
         elif self.original.amplifiers:  # They may make use of waves that carry no signal.
             U = self._factors[0]
             blocks = adjoint(U) @ self._grouped(design.surface @ U.conj().reshape(-1, size))
@@ -120,7 +120,7 @@ class Reduction:
         links: dict[str, Any] = {
             k: inside(H.T).T for k, H in channels._links.items() if k[2] == "i" and H.size
         }
-        return replace(channels, H_ai=inside(channels.H_ai), **links)
+        return replace(channels, H_ai=inside(channels.H_ai), surfaces=None, **links)
 
     def _grouped(self, matrix: Array) -> Array:
         return matrix.reshape(self.original.groups, -1, matrix.shape[1])

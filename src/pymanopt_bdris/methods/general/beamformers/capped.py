@@ -43,7 +43,7 @@ class CappedBeamformer(TrackingBeamformer):
 
     def chart(self, response: Response, goal: Goal) -> Chart:
         shares = self._shares_chart(response, goal) if self._named.shares.size else np.zeros(0)
-        scales, _ = super().chart(response, goal)
+        scales = super().chart(response, goal).scales
         # At the ceiling b has no slope. So it is moved off if less power would gain.
         slope = self._by_alice(self._W, self._slope)
         self._turn_to(np.where((abs(self._backoff) < _CEILING) & (slope > 0), _OFF, self._backoff))

@@ -1,4 +1,4 @@
-"""The usual parts for an aim with limits as one kernel: an `IdealSurface` or an `ActiveSurface`, a
+"""The usual parts for an aim with limits as one kernel: an ideal, active or cascaded surface, a
 `CappedBeamformer` with built-in quantities and no errors, and a `LimitedGoal`.
 
 The formulas are those of the parts.
@@ -43,16 +43,18 @@ from ..surfaces.active_kernels import (
     through_slope,
 )
 from .band import PassiveChart, pack, response, surface_gradient, unpacked
+from .cascade import NO_CASCADE, CascadeChart, cascade_gradient, cascade_response
 
 _EMPTY = np.zeros((0, 0, 0), complex)
 
 
 class FusedSurface(NamedTuple):
-    """Either kind of surface, since one kernel serves both. The other kind's fields stay empty."""
+    """Any kind of surface, since one kernel serves them all. The others' fields stay empty."""
 
     passive: PassiveChart = PassiveChart(*[_EMPTY] * len(PassiveChart._fields))
     blocks: Blocks = Blocks(_EMPTY, np.zeros((0, 0, 0)), 0, 0.0, True)
     links: ActiveLinks = ActiveLinks(_EMPTY, _EMPTY, _EMPTY, 0, 0.0)
+    cascade: CascadeChart = NO_CASCADE
 
 
 class Tracking(NamedTuple):
@@ -88,18 +90,26 @@ class FusedRequest(NamedTuple):
 @kernel
 def request_cost(parts: FusedRequest, unknowns: Reals) -> tuple[float, Reals, Reals]:
     """The cost, its gradient and the quantities."""
-    (surface, blocks, links), tracking, allocation, units, goal, terms, penalties = parts
+    (surface, blocks, links, cascade), tracking, allocation, units, goal, terms, penalties = parts
     W, preconditioner, P, G0, mixed, in_blocks, in_heard = tracking
     gradient, first = np.zeros(unknowns.size), goal.edges[-1]
     count, antennas = P.shape[1], units.alice_of.size
+    H, swept = cascade_response(cascade, unknowns)
+    Theta = X = K = V = H
+    split, signal_power, surface_power = (
+        cascade.axes.size // 2,
+        zeros(antennas, count, antennas),
+        0.0,
+    )
     if blocks.active:
         Theta, X, K = blocks_at(blocks, unknowns)
         H, noise, signal_power, surface_power, V = through(links, Theta)
+        split = 2 * Theta.size
     else:
-        H, K, V = response(surface, unknowns)
-        Theta, X, noise, signal_power = K, K, H[:0], zeros(antennas, count, antennas)
-        surface_power = 0.0
-    split = 2 * Theta.size if blocks.active else K.size
+        if not split:
+            H, K, V = response(surface, unknowns)
+            split = K.size
+        noise = H[:0]
     moved, mixing = (
         add(product(preconditioner, unpacked(unknowns, split, W)), 1.0, W),
         split + 2 * W.size,
@@ -145,6 +155,8 @@ def request_cost(parts: FusedRequest, unknowns: Reals) -> tuple[float, Reals, Re
         in_surface = blocks_gradient(blocks, (Theta, X, K), in_Theta)
         for i in range(split):
             gradient[i] = in_surface[i]
+    elif cascade.axes.size:
+        cascade_gradient(cascade, swept, dH, gradient)
     else:
         surface_gradient(surface, K, V, product(dH, adjoint(surface.a)), gradient)
     dW0 = add(kept, 1.0, adjoint_product(G0, pulled))

@@ -8,14 +8,14 @@ import numpy as np
 from ...._autograd import check_gradient
 from ...._checks import InputError
 from ...._linalg import Array, Rng, complex_normal, norm, q_factor, takagi_factor, unit
-from ....model.paths import BlockPaths
 from ....model.problem import Problem
 from ...rewritings.reduction import Reduction
 from ...run import Design, Status
 from ..beamformers.direct import DirectBeamformer
 from ..descent import minimise
-from ..parts import Differentiated, Goal, Quantities, Response
+from ..parts import Differentiated, Goal, Quantities, Response, SurfacePart
 from ..quantities.rates import differentiated
+from ..surfaces.blocks import UnitaryBlocks
 from ..surfaces.passive import IdealSurface
 
 _Function = Callable[[Array, Array], Any]
@@ -62,18 +62,17 @@ class OwnObjectiveSolver:
     def __init__(self, function: _Function, problem: Problem, of_blocks: bool) -> None:
         self._value, self._problem = _Value(function), problem
         self._reduction = Reduction(problem, np.inf if of_blocks else 1.0)
-        blocks = BlockPaths.of(*problem.block_shape[:2]) if of_blocks else None
-        self._paths, self._D = blocks or self._reduction.paths, 0.0 if blocks else problem.D
+        self._of_blocks = of_blocks
         self._goal = _Largest(self._scale(*self._at_random(np.random.default_rng(0))))
 
     def run(self, start: Any, is_first: bool, tolerance: float, steps: int) -> Ascent:
         """Run one start, from a design or from a random generator."""
         if isinstance(start, Design):
             W, blocks, _ = self._reduction.apply(start)
-            surface = IdealSurface(self._paths, self._D, takagi_factor(blocks.core))
+            surface = self._surface(takagi_factor(blocks.core))
         else:
             surface, W = self._at_random(start)
-            if is_first and np.ndim(self._D):  # Column k may well be meant for Bob's antenna k.
+            if is_first and not self._of_blocks:  # Column k may well be meant for Bob's antenna k.
                 beams = np.linalg.pinv(surface.response.H[:, : self._problem.bob_rows])
                 W = 0.01 * W + unit(beams[..., np.arange(W.shape[2]) % beams.shape[2]])
         beamformer = DirectBeamformer(self._value, W)
@@ -84,12 +83,17 @@ class OwnObjectiveSolver:
         status = Status.STALLED if values[-1] == self._flat_value else ending.status
         return Ascent(self._reduction.invert(Design(W, surface.surface())), status, values)
 
-    def _at_random(self, rng: Rng) -> tuple[IdealSurface, Array]:
+    def _at_random(self, rng: Rng) -> tuple[SurfacePart, Array]:
         W = complex_normal((1, self._problem.antennas, self._problem.streams), rng)
         Q = q_factor(complex_normal(self._reduction.block_shape, rng))
-        return IdealSurface(self._paths, self._D, Q), unit(W)
+        return self._surface(Q), unit(W)
 
-    def _scale(self, surface: IdealSurface, W: Array) -> float:
+    def _surface(self, Q: Array) -> SurfacePart:
+        if self._of_blocks:
+            return UnitaryBlocks(Q, Q.mT)
+        return IdealSurface(self._reduction.paths, self._problem.D, Q)
+
+    def _scale(self, surface: SurfacePart, W: Array) -> float:
         """How much the function changes with the design, which makes the tolerance relative."""
         _check_value(self._value.function(W, H := surface.response.H))
         has_slope = check_gradient("the objective", self._value.function, (W, H))

@@ -15,7 +15,8 @@ from ....model.surface import Surface
 from ..fused.request import FusedSurface
 from ..parts import Chart, Response, SurfacePart
 from .active_kernels import ActiveLinks, Blocks, blocks_at, blocks_gradient, through, through_slope
-from .passive import eigh, responding, takagi
+from .composed import responding
+from .passive import eigh, takagi
 
 # A block that is given starts this share under the cap, where its gain still has a slope.
 _UNDER_CAP = 1e-4
@@ -132,7 +133,8 @@ class ActiveSurface(SurfacePart):
 
     def _through(self, Theta: Array) -> tuple[Response, Callable[[Response], Array]]:
         if self._problem.needs_all_of_theta:
-            return responding(self._problem, Theta)
+            response, to_stacks = responding(self._problem, Theta)
+            return response, lambda slope: to_stacks(slope)[0]
         H, noise, signal, power, leaving = through(self._links, stack := by_columns(Theta))
         waves = heard_waves(noise := _matrices(noise))
 

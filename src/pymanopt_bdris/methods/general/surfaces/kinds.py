@@ -3,12 +3,14 @@
 from collections.abc import Callable
 
 from ...._linalg import Array, Rng, complex_normal, q_factor, takagi_factor
-from ....model.paths import BlockPaths
+from ....model.problem import Problem
 from ...rewritings.reduction import Reduction
 from ...run import Design
 from ..parts import SurfacePart
 from .active import ActiveSurface
-from .passive import FixedSurface, IdealSurface, NoisySurface
+from .blocks import UnitaryBlocks
+from .composed import CascadeSurface, NoisySurface
+from .passive import FixedSurface, IdealSurface
 
 # From the channels under a random surface, to the channels that it should be turned towards.
 Wanted = Callable[[Array], Array]
@@ -18,6 +20,9 @@ def surface_like(reduction: Reduction, design: Design) -> SurfacePart:
     """The part for this problem's surface, under which W is received as it is in this design."""
     if not reduction.original.F.any():
         return FixedSurface.of(reduction.original)
+    if (problem := reduction.original).is_cascade:
+        stacks = design.surface.stacks(problem.block_shapes)
+        return CascadeSurface(problem, *(UnitaryBlocks.of(x, *_kind(problem)) for x in stacks))
     blocks = reduction.apply(design).surface.core
     if reduction.original.amplifiers:
         return ActiveSurface(reduction.problem, blocks)
@@ -31,6 +36,10 @@ def random_surface(
     problem = reduction.original
     if not problem.F.any():
         return FixedSurface.of(problem)
+    if problem.is_cascade:
+        parts = (UnitaryBlocks.random(x, rng, *_kind(problem)) for x in problem.block_shapes)
+        cascade = CascadeSurface(problem, *parts)
+        return cascade.aimed(wanted) if wanted and not problem.needs_all_of_theta else cascade
     Q = q_factor(complex_normal(reduction.block_shape, rng))
     passive = IdealSurface(reduction.paths, problem.D, Q)
     if wanted:
@@ -42,7 +51,13 @@ def random_surface(
     return ActiveSurface(reduction.problem, blocks)
 
 
+def _kind(problem: Problem) -> tuple[bool, int]:
+    """Whether a cascade's blocks are reciprocal, and the rank of their slopes if that is known."""
+    rank = problem.count * min(problem.antennas, problem.F.shape[1])
+    return problem.reciprocal, 0 if problem.needs_all_of_theta else rank
+
+
 def _ideal(reduction: Reduction, Q: Array) -> SurfacePart:
     if (problem := reduction.original).needs_all_of_theta:
-        return NoisySurface(problem, IdealSurface(BlockPaths.of(*Q.shape[:2]), 0.0, Q))
+        return NoisySurface(problem, UnitaryBlocks(Q, Q.mT))
     return IdealSurface(reduction.paths, problem.D, Q)

@@ -1,4 +1,4 @@
-"""Surfaces for the general solver: ideal blocks, a fixed Theta, and either with its noise."""
+"""Surfaces for the general solver: ideal blocks, and a fixed Theta."""
 
 from collections.abc import Callable
 
@@ -8,11 +8,10 @@ from ...._linalg import Array, takagi_factor
 from ....kernels.stacks import by_columns
 from ....model.paths import Paths
 from ....model.problem import Problem
-from ....model.surface import Surface, by_blocks
+from ....model.surface import Surface, joined
 from ..fused.band import PassiveChart
 from ..fused.request import FusedSurface
 from ..parts import NO_UNKNOWNS, Chart, Response, SurfacePart
-from ..quantities.rates import with_slopes
 
 _Back = Callable[[Response], Array]
 # On larger blocks than this, BLAS is quicker than a kernel.
@@ -31,10 +30,11 @@ class FixedSurface(SurfacePart):
 
         Amplifiers are then switched off.
         """
-        basis = np.zeros((*problem.block_shape[:2], 1))
-        core = np.ones((problem.groups, 1, 1), complex)
-        core[: problem.active_groups] = 0
-        kept = problem.fixed or Surface(basis, core, active_groups=problem.active_groups)
+        idle, active = [], problem.active_groups
+        for groups, size, _ in problem.block_shapes:
+            core = (np.arange(groups) >= active).astype(complex)[:, None, None]
+            idle.append(Surface(np.zeros((groups, size, 1)), core, active_groups=active))
+        kept = problem.fixed or joined(idle)
         return cls(Response(problem.D, problem.added_by(problem.reflection(kept))), kept)
 
     def chart(self, slope: Response) -> Chart:
@@ -65,7 +65,7 @@ class IdealSurface(SurfacePart):
     A move folds B into the unitary Q, so that Theta = Q Q^T. D is the direct links.
     """
 
-    def __init__(self, paths: Paths, D: Array | float, Q: Array) -> None:
+    def __init__(self, paths: Paths, D: Array, Q: Array) -> None:
         self.paths, self._D, self._identity = paths, D, np.eye(Q.shape[-1])
         # The links at the ports of B, by groups: Q^T A, and Q^T F^T.
         self.A, self.F = (link.reshape(*Q.shape[:2], -1) for link in (paths.A, paths.F.T))
@@ -139,48 +139,6 @@ class IdealSurface(SurfacePart):
         if changes:
             reflected = self.paths.heard(self._outgoing, _whole(self.A))
             self.response, self.bare = Response(self._D + reflected), self._D - reflected
-
-
-class NoisySurface(SurfacePart):
-    """Any surface, with what the problem says is `added_by` it, such as correlated errors' noise.
-
-    That depends on all of Theta. So `inner` is a part whose response is Theta's own blocks, or else
-    the whole Theta `by_channel`.
-    """
-
-    def __init__(self, problem: Problem, inner: SurfacePart, by_channel: bool = False) -> None:
-        self._problem, self._inner, self._by_channel = problem, inner, by_channel
-        self.response = self._through(inner.response)[0]
-
-    def chart(self, slope: Response) -> Chart:
-        return self._inner.chart(self._through(self._inner.response)[1](slope))
-
-    def at(self, x: Array) -> tuple[Response, _Back]:
-        blocks, to_unknowns = self._inner.at(x)
-        response, to_blocks = self._through(blocks)
-        return response, lambda slope: to_unknowns(to_blocks(slope))
-
-    def move(self, x: Array) -> None:
-        self._inner.move(x)
-        self.response = self._through(self._inner.response)[0]
-
-    def surface(self) -> Surface:
-        return self._inner.surface()
-
-    def _through(self, blocks: Response) -> tuple[Response, Callable[[Response], Response]]:
-        response, back = responding(self._problem, blocks.H, self._by_channel)
-        return response, lambda slope: Response(back(slope))
-
-
-def responding(problem: Problem, blocks: Array, by_channel: bool = False) -> tuple[Response, _Back]:
-    """The response to Theta's blocks, and the map from its slope to theirs, by autograd."""
-
-    def respond(Theta: Array) -> tuple[Array, ...]:
-        reflect = by_blocks(Theta[:, None] if by_channel else Theta)
-        return problem.D + problem.F @ reflect(problem.A), *problem.added_by(reflect)
-
-    (H, *noise), back = with_slopes(respond, blocks)
-    return Response(H, tuple(noise)), lambda slope: back((slope.H, *slope.noise))[0]
 
 
 def _whole(grouped: Array) -> Array:
