@@ -4,6 +4,7 @@ import json
 import sys
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from itertools import starmap
 from math import inf
 from statistics import fmean
 from typing import Any
@@ -127,15 +128,22 @@ def shortfall(batch: Batch) -> list[str]:
     return lines
 
 
+def _connections(elements: int, groups: int) -> str:
+    if 1 in (groups, size := elements // groups):
+        return "diagonal" if size == 1 else "fully connected"
+    return f"{groups} groups of {size}"
+
+
 def _header(source: str, results: Sequence[Result]) -> list[str]:
     channels, settings = results[0].channels, results[0].settings
-    size = channels.elements // settings.groups
-    surface = f"{settings.groups} groups of {size}"
-    if 1 in (settings.groups, size):
-        surface = "diagonal" if size == 1 else "fully connected"
+    each = zip(channels.elements_by_surface, np.atleast_1d(settings.groups), strict=True)
+    surface = " and ".join(dict.fromkeys(starmap(_connections, each)))
     if circuit := results[0].circuit:
-        within = f" in {settings.groups} groups" * (settings.groups > 1)
+        within = f" in {circuit.wiring.groups} groups" * (circuit.wiring.groups > 1)
         surface = f"{counted(len(circuit.ports), 'part')}{within}: {settings.hardware}"
+    if channels.surfaces:
+        surface += f", on surfaces of {' + '.join(map(str, channels.surfaces))}"
+    surface += ", with H_ii" * (channels.H_ii is not None)
     surface += f", {channels.sectors} sectors" * bool(channels.sectors)
     surface += ", not reciprocal" * (not settings.reciprocal)
     if amplifiers := settings.amplifiers:

@@ -67,10 +67,24 @@ def solve(
         ),
     ] = None,
     groups: Annotated[
-        int | None, _option(_LINK, "Groups: 1 is fully connected, M is diagonal.", show_default="1")
+        str | None,
+        _option(
+            _LINK, "Groups: 1 is fully connected, M is diagonal.", show_default="1", metavar="G|2,4"
+        ),
     ] = None,
     group_size: Annotated[
-        int | None, _option(_LINK, "Elements in each group, in place of --groups.")
+        str | None,
+        _option(
+            _LINK,
+            "Elements in each group, in place of --groups; or each surface's.",
+            metavar="N|4,1",
+        ),
+    ] = None,
+    surfaces: Annotated[
+        str | None,
+        _option(
+            _FILE, "Surfaces that share the elements, or each one's elements.", metavar="2|32,64"
+        ),
     ] = None,
     csi_error: Annotated[
         str,
@@ -334,6 +348,7 @@ def solve(
         "complex_axis": complex_axis,
         "first_lag": first_lag,
         "scale": scale,
+        "surfaces": surfaces,
     }.items():
         reading[name] = _typed(name, text)
     reading = {name: given for name, given in reading.items() if given is not None}
@@ -364,8 +379,8 @@ def solve(
     wishes = CircuitWishes(paths, part_tolerance, width, carrier)
     wishes.check(hardware, realisations)
     starts_from = _one_each("--start", load_results(start) if start else [None], realisations)
-    surfaces = _one_each("--surface", load_surfaces(surface) if surface else [None], realisations)
-    work = [Job(*job, certify) for job in zip(realisations, starts_from, surfaces, strict=True)]
+    kept = _one_each("--surface", load_surfaces(surface) if surface else [None], realisations)
+    work = [Job(*job, certify) for job in zip(realisations, starts_from, kept, strict=True)]
     check_all(work, settings)
 
     batch, notes = Batch(len(work)), []

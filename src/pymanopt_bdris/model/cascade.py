@@ -1,7 +1,7 @@
 """Waves that pass between surfaces. What leaves the elements is (I - Theta H_ii)^-1 Theta H_ai.
 
-Where the hops only lead forward, one sweep through the surfaces finds that, at a cost that is linear
-in their number. A loop takes a linear system of the order M. Autograd can follow either.
+Where the hops only lead forward, one sweep through the surfaces finds that, at a cost that is
+linear in their number. A loop takes a linear system of the order M. Autograd can follow both.
 """
 
 from collections.abc import Sequence

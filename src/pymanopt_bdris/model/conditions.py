@@ -57,7 +57,7 @@ def setting(default: Any, check: Check) -> Any:
 
 
 def _one_or_each(check: Check) -> Check:
-    """The check of a value that may also be a list, with an entry for each Alice, Bob or surface."""
+    """The check of a value that may be a list, with an entry for each Alice, Bob or surface."""
 
     def checked(name: str, given: Any) -> Any:
         if (entries := flat_list(name, given)) is None:
@@ -303,7 +303,7 @@ class Conditions:
         return changed
 
     def sized(self, surfaces: tuple[int, ...]) -> Self:
-        """A copy with the `groups` of surfaces that have so many elements: each one's, if several."""
+        """A copy with the `groups` of surfaces of these sizes: a number, or one for each."""
         name = "groups" if self.group_size is None else "group_size"
         given = getattr(self, name)
         given = (

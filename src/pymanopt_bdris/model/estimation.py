@@ -155,7 +155,7 @@ def link_errors(csi_error: CsiError, channels: Sizes, links: Iterable[str] = LIN
         H = getattr(channels, name)
         error = csi_error.get(name, 0.0) if isinstance(csi_error, Mapping) else csi_error
         if isinstance(error, str) or not isinstance(csi_error, Mapping):
-            error = share(name, error) * _mean_power(H)
+            error = _relative_error(share(name, error), name, channels)
         elif isinstance(error, Bounded):
             error = error.delta * _mean_power(H) * math.prod(H.shape[-2:])
         elif isinstance(error, Kronecker) and H.shape[-2:] != error.shape:
@@ -166,6 +166,17 @@ def link_errors(csi_error: CsiError, channels: Sizes, links: Iterable[str] = LIN
             )
         errors[name] = error
     return errors
+
+
+def _relative_error(delta: float, link: str, channels: Sizes) -> Any:
+    """This share of the link's mean entry power. Each of several surfaces has its own link."""
+    H, sizes = getattr(channels, link), channels.surfaces
+    if not (sizes and link in ("H_ai", "H_ib", "H_ie") and delta and H.size):
+        return delta * _mean_power(H)
+    own = np.split(as_stack(H if link == "H_ai" else H.mT), np.cumsum(sizes[:-1]), axis=1)
+    by_element = np.diag(np.repeat([delta * _mean_power(x).mean() for x in own], sizes))
+    sides = by_element, np.eye(own[0].shape[2])
+    return Kronecker(*(sides if link == "H_ai" else sides[::-1]))
 
 
 def probes_errors(csi_error: CsiError, channels: Sizes) -> Errors:

@@ -166,7 +166,7 @@ def check_loops(hops: Hops) -> None:
         # Either is a bound: the mean gain of a hop around the loop, or the norm of all its hops.
         if (gain := abs(np.linalg.eigvals(gains[np.ix_(loop, loop)])).max()) >= 1:
             elements = np.r_[*(places[number] for number in loop)]
-            check_gain(min(gain, np.linalg.norm(hops[np.ix_(elements, elements)], 2)))
+            check_gain(min(gain, float(np.linalg.norm(hops[np.ix_(elements, elements)], 2))))
 
 
 def check_gain(gain: float, cure: str = "Check the scale of H_ii.") -> None:

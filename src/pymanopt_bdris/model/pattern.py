@@ -44,7 +44,10 @@ def pattern(scenario: Scenario, design: Any, extent: Extent | None, channel: int
     places = {node: in_space(getattr(scenario, node)) for node in ("alice", "surface", "bob")}
     places["eve"] = in_space(scenario.eve if channels.eve_antennas else ())
     places["probe"] = in_space(scenario.probe if channels.probes else ())
-    centre, (ahead, along) = places["surface"][0], axes_of(scenario.surface_orientation)
+    centre, (ahead, along) = (
+        places["surface"][0],
+        axes_of(np.ravel(scenario.surface_orientation)[0]),
+    )
     sent = np.hstack([W, V])
     waves, messages, size = surface @ at_ports(channels, sent), slice(W.shape[1]), channels.elements
     reflected, is_all_round = waves.reshape(surface.sectors, size, -1), surface.sectors > 1
@@ -56,7 +59,7 @@ def pattern(scenario: Scenario, design: Any, extent: Extent | None, channel: int
         flat, parts = points.reshape(-1, 3), []
         lit = np.broadcast_to(is_lit, points.shape[:-1]).reshape(-1, 1)
         for rows in np.array_split(np.arange(len(flat)), 1 + len(flat) * size // _CHUNK):
-            each = model.line_of_sight("ib", scenario.surface, flat[rows], frequency)
+            each = model.line_of_sight("ib", tuple(centre), flat[rows], frequency)
             each = each @ reflected[..., columns]
             heard = lit[rows] * each[model.sector_of(flat[rows]), np.arange(len(rows))]
             if direct:
@@ -114,6 +117,10 @@ def _check(scenario: Scenario, channels: Sizes) -> None:
         )
     if not channels.has_surface:
         raise InputError("A pattern is drawn around the surface, and these channels have none.")
+    if scenario.layers or channels.surfaces or channels.H_ii is not None:
+        raise InputError(
+            "plot_pattern draws around one surface, and takes no further ones, layers or H_ii."
+        )
     for name, theirs in zip(
         ("elements", "transmit_antennas"), Propagation(scenario).shape("ai"), strict=True
     ):

@@ -20,10 +20,10 @@ def in_space(places: Any) -> Array:
 
 
 def checked_places(name: str, value: Any) -> Places:
-    """One position, or for any node but the surface perhaps a tuple of several."""
+    """One position, or a tuple of several."""
     value = value.tolist() if isinstance(value, np.ndarray) else value
     several = isinstance(value, list | tuple) and not any(map(np.isscalar, value))
-    if not several or name == "surface" or (name in ("alice", "bob") and not value):
+    if not several or (name in ("alice", "bob", "surface") and not value):
         return _position(name, value)
     check_receivers(f"{name}s", value)
     places = tuple(_position(name, each) for each in value)

@@ -2,17 +2,19 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import combinations, pairwise
 from typing import Any
 
 import numpy as np
 
 from .._checks import InputError
-from .._linalg import Array, Rng, complex_normal
+from .._linalg import Array, Rng, block_diagonal, complex_normal
 from .arrays import Grid, axes_of
 from .band import offsets
 from .estimation import Kronecker
 from .places import Places, Position, in_space
+from .stack import diffraction
 from .units import from_db, to_db
 
 # In metres a second.
@@ -25,7 +27,9 @@ ENDS = {
     "ie": ("surface", "eve"),
     "ap": ("alice", "probe"),
     "ip": ("surface", "probe"),
+    "ii": ("surface", "onward"),  # a hop, to another surface
 }
+NODES = ("alice", "surface", "bob", "eve", "probe")
 # For each node, how the names of its array's fields begin, and the field that holds its size.
 ARRAYS = {
     "alice": ("transmit", "transmit_antennas"),
@@ -33,7 +37,11 @@ ARRAYS = {
     "eve": ("eve", "eve_antennas"),
     "surface": ("surface", "elements"),
     "probe": ("probe", "probe_antennas"),
+    "onward": ("surface", "elements"),
 }
+# The fields that may have an entry for each surface.
+BY_SURFACE = ("elements", "surface_rows", "surface_orientation")
+HOPS = ("forward", "both", "none")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,9 +51,9 @@ class ScenarioFields:
     transmit_antennas: int = 24
     bob_antennas: int = 4
     eve_antennas: int = 2
-    elements: int = 80
+    elements: int | Sequence[int] = 80
     alice: Places = (0.0, 0.0)
-    surface: Position = (50.0, 2.0)
+    surface: Places = (50.0, 2.0)
     bob: Places = (55.0, 0.0)
     eve: Places = (45.0, 0.0)
     rician_factor: float = 5.0
@@ -61,7 +69,7 @@ class ScenarioFields:
     transmit_rows: int = 1
     bob_rows: int = 1
     eve_rows: int = 1
-    surface_rows: int = 1
+    surface_rows: int | Sequence[int] = 1
     surface_spacing: float = 0.5
     transmit_correlation: float | str = 0.0
     bob_correlation: float | str = 0.0
@@ -71,7 +79,7 @@ class ScenarioFields:
     geometry: str = "paper"
     carrier_frequency: float | str = 2.4e9
     transmit_orientation: float = 0.0
-    surface_orientation: float = -90.0
+    surface_orientation: float | Sequence[float] = -90.0
     bob_orientation: float = 90.0
     eve_orientation: float = 90.0
     subcarriers: int | None = None
@@ -94,6 +102,10 @@ class ScenarioFields:
     alices: int | Sequence[int] | None = None
     alice_sectors: Sequence[int] | None = None
     self_interference_db: float | None = None
+    exponent_ii: float = 2.2
+    hops: str = "forward"
+    layers: int | None = None
+    layer_spacing: float = 1.0
 
 
 def offset(source: Position, target: Position) -> list[float]:
@@ -102,23 +114,64 @@ def offset(source: Position, target: Position) -> list[float]:
 
 @dataclass(frozen=True)
 class Propagation:
-    """The physics of a scenario. A node is a key of `ARRAYS`, and a link one of `ENDS`."""
+    """The physics of a scenario. A node is a key of `ARRAYS`, and a link one of `ENDS`.
+
+    Of several surfaces, the nodes "surface" and "onward" are those with these numbers.
+    """
 
     scenario: ScenarioFields
+    surface: int = 0
+    onward: int = 0
+
+    @property
+    def surfaces(self) -> list["Propagation"]:
+        """The same physics around each surface, or each layer of a stack."""
+        count = self.scenario.layers or len(in_space(self.scenario.surface))
+        return [replace(self, surface=number) for number in range(count)]
+
+    @property
+    def hops(self) -> list["Propagation"]:
+        """The same physics for each hop that leads forward."""
+        scenario, numbers = self.scenario, range(len(self.surfaces))
+        pairs = pairwise(numbers) if scenario.layers else combinations(numbers, 2)
+        return [] if scenario.hops == "none" else [Propagation(scenario, *hop) for hop in pairs]
+
+    def field(self, node: str, name: str) -> Any:
+        """A field of the scenario, or this surface's entry of it."""
+        if name == "surface_orientation" and self.scenario.layers:
+            name = "transmit_orientation"
+        given = getattr(self.scenario, name)
+        return given[getattr(self, node)] if name in BY_SURFACE and np.ndim(given) else given
 
     def places(self, node: str) -> tuple[Position, ...]:
-        places = getattr(self.scenario, node)
-        return (places,) if places and isinstance(places[0], float) else places
+        scenario, is_surface = self.scenario, ARRAYS[node][0] == "surface"
+        if is_surface and scenario.layers:
+            depth = (getattr(self, node) + 1) * scenario.layer_spacing * self._wavelength
+            place = in_space(scenario.alice)[0] + depth * axes_of(scenario.transmit_orientation)[0]
+            return (tuple(place.tolist()),)
+        places = getattr(scenario, "surface" if is_surface else node)
+        places = (places,) if places and isinstance(places[0], float) else places
+        return (places[getattr(self, node)],) if is_surface else places
 
     def grid(self, node: str) -> Grid:
-        scenario, (name, size) = self.scenario, ARRAYS[node]
-        rows, correlation = (getattr(scenario, f"{name}_{x}") for x in ("rows", "correlation"))
-        spacing = scenario.surface_spacing if node == "surface" else 0.5
-        return Grid(getattr(scenario, size), rows, spacing, correlation)
+        name, size = ARRAYS[node]
+        rows, correlation = (self.field(node, f"{name}_{x}") for x in ("rows", "correlation"))
+        spacing = self.scenario.surface_spacing if name == "surface" else 0.5
+        return Grid(self.field(node, size), rows, spacing, correlation)
 
     def links(self) -> list[str]:
-        """The links to draw. The probes' come last, so they change no other's random stream."""
-        return list(ENDS)[: None if self.scenario.probe else -2]
+        """The links but H_ii. The probes' come last, so they change no other's random stream."""
+        return list(ENDS)[: 7 if self.scenario.probe else 5]
+
+    def is_open(self, link: str) -> bool:
+        """Whether it is not blocked. A stack covers Alice, and each layer covers the one before."""
+        if not (layers := self.scenario.layers):
+            return "i" not in link or bool(self.scenario.elements)
+        return link == "ii" or ("i" in link and self.surface == (0 if link == "ai" else layers - 1))
+
+    @property
+    def _wavelength(self) -> float:
+        return LIGHT / float(self.scenario.carrier_frequency)
 
     def shape(self, link: str) -> tuple[int, int]:
         source, target = (len(self.places(node)) * self.grid(node).size for node in ENDS[link])
@@ -126,9 +179,8 @@ class Propagation:
 
     def antennas(self, node: str, centre: Sequence[float] | Array) -> Array:
         """Where the antennas or elements of an array are, as rows (x, y, z) in metres."""
-        orientation = getattr(self.scenario, f"{ARRAYS[node][0]}_orientation")
-        wavelength = LIGHT / float(self.scenario.carrier_frequency)
-        return in_space(centre) + wavelength * self.grid(node).offsets(orientation)
+        orientation = self.field(node, f"{ARRAYS[node][0]}_orientation")
+        return in_space(centre) + self._wavelength * self.grid(node).offsets(orientation)
 
     def sector_of(self, points: Array) -> Array:
         """The sector that a place lies in. They are equal wedges, one of them straight ahead.
@@ -136,7 +188,7 @@ class Propagation:
         They are numbered anticlockwise, from the first Alice's.
         """
         scenario, count = self.scenario, self.scenario.sectors or 1
-        ahead, left = axes_of(scenario.surface_orientation)
+        ahead, left = axes_of(self.field("surface", "surface_orientation"))
         towards = np.vstack([in_space(scenario.alice)[:1], points]) - in_space(scenario.surface)
         turns = np.arctan2(towards @ left, towards @ ahead) / (2 * np.pi)
         wedges = np.floor(count * turns + 0.5).astype(int)
@@ -158,6 +210,8 @@ class Propagation:
 
     def _sectors(self, node: str, places: Array, shares: Any) -> list[int]:
         """Each receiver's is that of the place of his first antenna."""
+        if self.surfaces[1:]:
+            raise InputError(f"Give {node}_sectors, which must hold for all the surfaces.")
         if self.scenario.geometry != "exact":
             raise InputError(f'Give {node}_sectors, or geometry="exact" to have them found.')
         by_row = np.repeat(self.sector_of(places), self.grid(node).size)
@@ -187,20 +241,31 @@ class Propagation:
 
     def covariance(self, link: str) -> float | Kronecker:
         """The covariance of the link's fading around its mean, or a variance if that will do."""
-        sender, receiver = map(self.grid, ENDS[link])
-        sources, targets = map(self.places, ENDS[link])
-        gains = np.array([[self._gain(link, x, y) for x in sources] for y in targets])
-        variances = self._scattered(link) * gains
-        if not (np.ptp(variances) or sender.correlation or receiver.correlation):
+        (start, end), models = ENDS[link], self.surfaces if "i" in link else [self]
+        sources, receiver = [(own, x) for own in models for x in own.places(start)], self.grid(end)
+        each = [
+            [own.is_open(link) and own._gain(link, x, y) for own, x in sources]
+            for y in self.places(end)
+        ]
+        variances = self._scattered(link) * (gains := np.array(each, float))
+        if not (
+            variances.any()
+            and (np.ptp(variances) or self.grid(start).correlation or receiver.correlation)
+        ):
             return float(variances[0, 0])
-        if min(variances.shape) > 1:
+        if min(len(gains), gains.any(axis=0).sum()) > 1:
             raise InputError(
-                "With Alices and Eves in several places each, the fading between them has no "
-                "Kronecker covariance. Put the Eves in one place, or give a csi_error of your own."
+                f"With {'surfaces' if 'i' in link else 'Alices'} and Eves in several places each, "
+                "the fading between them has no Kronecker covariance. Put the Eves in one place, "
+                "or give a csi_error of your own."
             )
-        left, right = (grid.coloured(np.eye(grid.size)) for grid in (receiver, sender))
-        by_target, by_source = np.diag(variances[:, 0]), np.diag(gains[0] / gains[0, 0])
-        return Kronecker(np.kron(by_target, left @ left.T), np.kron(by_source, right @ right.T))
+        first = gains.any(axis=0).argmax()
+        left, *roots = (
+            x.coloured(np.eye(x.size)) for x in (receiver, *(own.grid(start) for own, _ in sources))
+        )
+        by_source = zip(gains[0] / gains[0, first], roots, strict=True)
+        right = block_diagonal(*((gain * (root @ root.T))[None] for gain, root in by_source))[0]
+        return Kronecker(np.kron(np.diag(variances[:, first]), left @ left.T), right)
 
     def drawn(self, link: str, rng: np.random.Generator | None) -> Array:
         """Pair by pair, so that one more Alice or receiver leaves the others' fading as it was.
@@ -208,8 +273,12 @@ class Propagation:
         Without `rng` it is the link's mean.
         """
         sources, targets = map(self.places, ENDS[link])
-        if not targets or ("i" in link and not self.scenario.elements):
+        if not (targets and self.is_open(link)):
             return np.zeros(self.shape(link))
+        if self.scenario.layers and link in ("ai", "ii"):
+            scales = self.frequencies() / float(self.scenario.carrier_frequency)
+            given = self.scenario.layer_spacing, tuple(scales) if self.scenario.subcarriers else ()
+            return diffraction(*map(self.grid, ENDS[link]), *given)
         streams = [rng, *rng.spawn(len(sources) - 1)] if rng else [None] * len(sources)
         pairs = list(zip(sources, streams, strict=True))
         return np.block([[self._between(x, y, link, own) for x, own in pairs] for y in targets])

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -11,16 +12,20 @@ from .._checks import (
     checked_seed,
     dimensions,
     finite_number,
+    flat_list,
     non_negative_number,
     one_of,
     positive_number,
     whole_number,
 )
+from .._linalg import Array
 from .arrays import check_grid
 from .band import Band, Fading, check_size, one_by_one
 from .channels import RECEIVERS, SENDERS, Channels, check_receivers
+from .hops import MAX_SURFACES
 from .places import checked_places
-from .propagation import ARRAYS, ENDS, Propagation, ScenarioFields
+from .propagation import ARRAYS, BY_SURFACE, ENDS, HOPS, NODES, Propagation, ScenarioFields
+from .stack import NEAREST_LAYERS
 from .units import hertz, in_hertz, seconds
 
 # Far above real use; keeps a mistyped size from exhausting memory.
@@ -62,14 +67,27 @@ class Scenario(ScenarioFields):
 
     The lists of sectors are as in `Channels`. Under the exact geometry, the number of
     `sectors` is enough: everyone is in the one that faces him.
+
+    `surface` may be a list of positions. `elements`, `surface_rows` and `surface_orientation` then
+    hold for each surface, or are lists. With the `hops` "forward", waves pass from each surface to
+    every later one in the list, and lose by `exponent_ii`. With "both" they return as well, and
+    with "none" each wave bounces once.
+
+    With `layers`, the surface is a stack of so many in front of Alice, and all that she sends
+    passes through it. The layers, and Alice before them, are `layer_spacing` wavelengths apart.
     """
 
     def __post_init__(self) -> None:
-        model = Propagation(self)
-        for node, (name, size) in ARRAYS.items():
-            whole_number(size, getattr(self, size), least=0 if node in ("eve", "surface") else 1)
+        for node in NODES:
             object.__setattr__(self, node, checked_places(node, getattr(self, node)))
-            check_grid(name, model.grid(node))
+        self._check_surfaces(model := Propagation(self))
+        for own, node in product(model.surfaces, NODES):
+            name, size = ARRAYS[node]
+            may_lack = node == "eve" or (
+                node == "surface" and not (self.layers or own.surfaces[1:])
+            )
+            whole_number(size, own.field(node, size), least=0 if may_lack else 1)
+            check_grid(name, own.grid(node))
         if self.self_interference_db is not None:
             finite_number("self_interference_db", self.self_interference_db)
         for name in ("bobs", "eves", "probes", "alices"):
@@ -80,21 +98,25 @@ class Scenario(ScenarioFields):
         for name, number in UNITS.items():
             object.__setattr__(self, name, number(getattr(self, name), name))
         one_of("geometry", self.geometry, ("paper", "exact"))
-        for name in (f"{array}_orientation" for array, _ in ARRAYS.values()):
-            is_turned = finite_number(name, getattr(self, name)) != getattr(Scenario, name)
-            if is_turned and self.geometry != "exact":
+        for name in (f"{ARRAYS[node][0]}_orientation" for node in NODES):
+            given = getattr(self, name)
+            angles = {
+                finite_number(name, x) for x in (given if isinstance(given, tuple) else [given])
+            }
+            if angles != {getattr(Scenario, name)} and self.geometry != "exact":
                 raise InputError(f'{name} needs geometry="exact". The paper\'s arrays cannot turn.')
         finite_number("reference_gain_db", self.reference_gain_db)
         positive_number("reference_distance", self.reference_distance)
-        for link in model.links():
+        links = [*product(model.surfaces, model.links()), *((own, "ii") for own in model.hops)]
+        for own, link in links:
             non_negative_number(f"exponent_{link}", getattr(self, f"exponent_{link}"))
-            self._check_apart(model, link)
-            if math.prod(model.shape(link)) > MAX_LINK_ENTRIES:
+            self._check_apart(own, link)
+            if math.prod(own.shape(link)) > MAX_LINK_ENTRIES:
                 raise InputError(
-                    f"H_{link} would be {dimensions(model.shape(link))}, past the limit of "
+                    f"H_{link} would be {dimensions(own.shape(link))}, past the limit of "
                     f"{MAX_LINK_ENTRIES:,} entries per link."
                 )
-        self._check_many(sum(math.prod(model.shape(link)) for link in model.links()))
+        self._check_many(sum(math.prod(own.shape(link)) for own, link in links))
         if self.sectors is not None:
             whole_number("sectors", self.sectors)
         if any(getattr(self, name) is not None for name in RECEIVERS[2:] + SENDERS):
@@ -102,15 +124,42 @@ class Scenario(ScenarioFields):
             H_ai = np.zeros((1, model.shape("ai")[1]))  # Making channels checks the lists.
             Channels(None, None, H_ai, H_ib, H_ie, H_ip=H_ip, **model.receivers())
 
+    def _check_surfaces(self, model: Propagation) -> None:
+        one_of("hops", self.hops, HOPS)
+        if self.layers is None and self.layer_spacing != Scenario.layer_spacing:
+            raise InputError("layer_spacing describes a stack. Give the number of layers too.")
+        if self.layers is not None:
+            whole_number("layers", self.layers, most=MAX_SURFACES)
+            if positive_number("layer_spacing", self.layer_spacing) < NEAREST_LAYERS:
+                raise InputError(
+                    f"layer_spacing is in wavelengths, and must be at least {NEAREST_LAYERS}. The "
+                    "model of nearer layers would amplify."
+                )
+            if model.places("alice")[1:]:
+                raise InputError("A stack stands in front of one place. Give `alice` only one.")
+            for name in ("surface", "surface_orientation", "hops"):
+                if not np.array_equal(getattr(self, name), getattr(Scenario, name)):
+                    raise InputError(
+                        f"{name} does not go with layers, which stand in front of Alice."
+                    )
+        for name in BY_SURFACE:
+            if (entries := flat_list(name, getattr(self, name))) is not None:
+                if len(entries) != len(model.surfaces):
+                    raise InputError(
+                        f"{name} has {len(entries)} entries. Give `surface` a position for each, "
+                        "or as many `layers`."
+                    )
+                object.__setattr__(self, name, tuple(entries) if entries[1:] else entries[0])
+
     def _check_apart(self, model: Propagation, link: str) -> None:
-        is_absent = "i" in link and not self.elements
-        if is_absent or (link == "ab" and self.self_interference_db is not None):
+        if not model.is_open(link) or (link == "ab" and self.self_interference_db is not None):
             return
         sources, targets = ({(*x, 0.0)[:3]: x for x in model.places(node)} for node in ENDS[link])
         for place in sources.keys() & targets.keys():
             cure = ", or for full duplex give the self_interference_db" * (link == "ab")
+            both = "Two surfaces" if link == "ii" else " and ".join(ENDS[link])
             raise InputError(
-                f"{' and '.join(ENDS[link])} are both at {sources[place]}, "
+                f"{both} are both at {sources[place]}, "
                 f"where path loss is undefined. Move one of them{cure}."
             )
 
@@ -150,7 +199,9 @@ class Scenario(ScenarioFields):
         """
         if not (model := Propagation(self)).shape("ae")[0]:
             raise InputError("This scenario has no Eve, who could be unknown.")
-        errors = {f"H_{x}": model.covariance(x) for x in ("ae", "ie")[: 1 + bool(self.elements)]}
+        errors = {
+            f"H_{x}": model.covariance(x) for x in ("ae", "ie") if model.surfaces[-1].is_open(x)
+        }
         return {"channels": self._drawn(seed, ("ae", "ie")), "csi_error": errors}
 
     def _drawn(self, seed: int, unknown: tuple[str, ...]) -> Any:
@@ -159,13 +210,32 @@ class Scenario(ScenarioFields):
             single = replace(self, fading_draws=None)
             seeds = rng.integers(2**62, size=self.fading_draws)
             return Fading(single._drawn(each, unknown) for each in seeds.tolist())
-        model = Propagation(self)
-        streams = zip(names := model.links(), rng.spawn(len(names)), strict=True)
-        links: dict[str, Any] = {
-            f"H_{link}": model.drawn(link, None if link in unknown else own)
-            for link, own in streams
-        }
+        model, given = Propagation(self), []
+        for own in model.surfaces:  # A further surface leaves the others' fading as it was.
+            streams = zip(names := model.links(), rng.spawn(len(ENDS)), strict=False)
+            wanted = [(x, stream) for x, stream in streams if "i" in x or not own.surface]
+            given.append({x: own.drawn(x, None if x in unknown else each) for x, each in wanted})
+        links: dict[str, Any] = {f"H_{link}": _joined(link, given) for link in names}
+        more, hops = model.receivers(), {}
+        more["surfaces"] = (
+            [own.grid("surface").size for own in model.surfaces] if given[1:] else None
+        )
+        for own in model.hops:
+            stream = np.random.default_rng([seed, own.surface, own.onward])
+            hops[own.surface, own.onward] = H = own.drawn("ii", stream)
+            hops |= {(own.onward, own.surface): H.mT} if self.hops == "both" else {}
         if not (count := self.subcarriers):
-            return Channels(**links, **model.receivers())
-        stacks = {name: np.broadcast_to(H, (count, *H.shape[-2:])) for name, H in links.items()}
-        return Band(one_by_one(stacks, model.receivers()), model.frequencies())
+            return Channels(**links, **more, H_ii=hops or None)
+        stacks: dict[str, Any] = {
+            x: np.broadcast_to(H, (count, *H.shape[-2:])) for x, H in links.items()
+        }
+        stacks["H_ii"] = [{hop: H[n] for hop, H in hops.items()} or None for n in range(count)]
+        return Band(one_by_one(stacks, more), model.frequencies())
+
+
+def _joined(link: str, by_surface: list[dict[str, Array]]) -> Array:
+    """A link with the elements of all the surfaces. A blocked part has no axis for subcarriers."""
+    parts = [own[link] for own in by_surface if link in own]
+    stack = max(H.shape[:-2] for H in parts)
+    parts = [np.broadcast_to(H, (*stack, *H.shape[-2:])) for H in parts]
+    return np.concatenate(parts, axis=-2 if link == "ai" else -1)

@@ -40,8 +40,6 @@ class IdealSearch:
         A non-reciprocal design goes on from the reciprocal one, and so is never below it.
         """
         is_fresh = not start or bool(self.starts)
-        if problem.is_cascade and problem.reciprocal != self.reciprocal:
-            problem = replace(problem, reciprocal=self.reciprocal)
         is_free = not (self.reciprocal or problem.fixed or problem.amplifiers or problem.is_cascade)
         asymmetric = [start] if start and is_free and not start.surface.is_ideal else []
         if is_free and not start and problem.network.traffic and gains_without_reciprocity(problem):

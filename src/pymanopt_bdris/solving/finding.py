@@ -40,6 +40,8 @@ def find(
     start: Design | None = None,
 ) -> tuple[Scored, Problem]:
     """The best design found, and the problem at the power and in the order that it is for."""
+    if problem.is_cascade and not settings.reciprocal:
+        problem = replace(problem, reciprocal=False)
     kind = settings.starts, settings.streams == "auto", settings.reciprocal
     search, posed = IdealSearch(method, settings.seed, monitor, *kind), problem
     best = partial(_best, search, settings.hardware, start)

@@ -187,7 +187,8 @@ def as_html(answer: AnswerWithRates) -> str:
         lines.append(("V", f"{dimensions(answer.V.shape)}, {answer.noise_share:.1%} of the power"))
     if (surface := answer.surface) and answer.channels.has_surface:
         sizes = counted(surface.elements, "element"), counted(surface.groups, "group")
-        lines.append(("Surface", " in ".join(sizes)))
+        several = f", on {len(answer.channels.elements_by_surface)} surfaces"
+        lines.append(("Surface", " in ".join(sizes) + several * bool(answer.channels.surfaces)))
         if surface.sectors > 1:
             lines.append(("By sector", ", ".join(f"{each:.1%}" for each in answer.sector_shares)))
     if answer.circuit:

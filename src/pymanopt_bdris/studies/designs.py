@@ -13,7 +13,7 @@ from ..circuits.circuit import BuiltSurface
 from ..files.circuits.hardware import circuit_from_plain, circuit_of, circuit_to_plain
 from ..methods.run import Status
 from ..model.messages import message_from
-from ..model.surface import Surface
+from ..model.surface import Surface, joined
 from ..solving.compare import Comparison
 from ..solving.result import RATES, Outcome
 
@@ -31,7 +31,8 @@ def packed(design: Outcome) -> bytes:
     elif isinstance(design.surface, BuiltSurface) and design.surface.circuit:
         arrays["circuit"] = json.dumps(circuit_to_plain(design.surface.circuit))
     elif design.surface:
-        arrays |= {"basis": design.surface.basis, "core": design.surface.core}
+        for number, part in enumerate(design.surface.parts):
+            arrays |= {f"basis{number or ''}": part.basis, f"core{number or ''}": part.core}
         arrays |= {"active": active} if (active := design.surface.active_groups) else {}
     if design._messages:
         arrays["messages"] = json.dumps(list(map(vars, design._messages)))
@@ -55,8 +56,9 @@ def unpacked(data: bytes, comparison: Comparison, label: str) -> Outcome:
     elif "circuit" in arrays:
         fields["surface"] = circuit_from_plain(json.loads(arrays["circuit"].item())).surface
     elif "core" in arrays:
-        kind = comparison.channels.sector_count, int(arrays.get("active", 0))
-        fields["surface"] = Surface(arrays["basis"], arrays["core"], *kind)
+        ends, active = [name[4:] for name in arrays if name[:4] == "core"], arrays.get("active", 0)
+        parts = [Surface(arrays[f"basis{x}"], arrays[f"core{x}"], 1, int(active)) for x in ends]
+        fields["surface"] = joined(parts).renumbered(comparison.channels.sector_count)
     return comparison.outcome(label, fields)
 
 

@@ -37,6 +37,7 @@ from ..files.plain import complex_to_plain
 from ..files.text import decoded
 from ..model.conditions import POWERS
 from ..model.places import checked_places
+from ..model.propagation import NODES, Propagation
 from ..model.scenario import UNITS, Scenario
 from ..model.units import hertz, watts
 from ..solving.schemes import SCHEMES, SOLVE, Scheme, Schemes, checked_schemes
@@ -47,7 +48,7 @@ from .hints import SECTIONS, check_keys, syntax_hint
 from .metrics import OUTAGE, Metrics, check_names, checked_metrics, secrecy_outage
 from .questions import dotted, in_one_unit, is_dotted, plain_limit, plain_messages, power_keys
 from .sources import Given, Source, check_arguments, checked_source, words_of
-from .study import COORDINATES, NEWER_KEYS, NODES, SCENARIO_KEYS, YIELDED_KEYS, Study, solver_keys
+from .study import COORDINATES, NEWER_KEYS, SCENARIO_KEYS, YIELDED_KEYS, Study, solver_keys
 
 FORMAT_VERSION = 5
 MAX_FILE_BYTES = 2**20
@@ -315,15 +316,16 @@ def _check(study: Study) -> None:
     check_names(study.metrics, study.schemes, study.vary)
     for point in study.solved:
         schemes, shared = study.comparisons[point]
-        elements = study.scenarios[point].elements if study.source is None else None
+        surfaces = Propagation(study.scenarios[point]).surfaces if study.source is None else ()
+        elements = tuple(own.grid("surface").size for own in surfaces)
         for label, scheme in schemes.items():
             try:
                 settings = scheme.settings(shared)
                 _check_eve_is_drawn(study, point, settings)
                 if study.bound == "certified":
                     settings.check_certifiable()
-                if elements and scheme.has_groups:
-                    settings.sized((elements,))
+                if any(elements) and scheme.has_groups:
+                    settings.sized(elements)
             except InputError as error:
                 raise InputError(
                     f"Scheme {label!r}: " * bool(scheme.changes) + str(error)

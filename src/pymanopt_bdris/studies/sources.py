@@ -29,6 +29,7 @@ Given = (
 
 _FILE_KEYS: tuple[str, ...] = ("file", "map", "stack_axis", "two_d", "complex_axis", *RECEIVERS)
 _FILE_KEYS += ("read_as", "frequencies", "carrier_frequency", "first_lag", "scale", *SENDERS)
+_FILE_KEYS += ("surfaces",)
 # Marks this close come from the same channels, up to another machine's rounding.
 SAME_MARK = 1e-6
 
@@ -120,7 +121,9 @@ def mark(channels: AnyChannels) -> float:
     total = len(channels.antennas_by_bob) + 0.1 * len(channels.antennas_by_eve)
     total += 0.01 * len(channels.antennas_by_probe)
     total += 1e-3 * (len(channels.antennas_by_alice) - 1 + sum(channels.alice_sectors or ()) / 7)
-    for weight, H in enumerate(channels._links.values(), start=2):
+    total += 1e-4 * sum(np.log(np.cumsum(channels.surfaces or ())))
+    hops = [] if channels.H_ii is None else channels.H_ii.links.values()
+    for weight, H in enumerate([*channels._links.values(), *hops], start=2):
         if sample := complex(np.vdot(_chirp(H.size), H)):
             total += weight**0.5 * (log(abs(sample)) + (sample.real + sample.imag) / abs(sample))
     if channels.sectors:

@@ -20,6 +20,7 @@ from ..model.conditions import ARGUMENTS, GROUPINGS, NOISE, POWER
 from ..model.estimation import BALL_KEYS, with_balls, with_errors
 from ..model.messages import message_from
 from ..model.places import checked_places, in_space
+from ..model.propagation import NODES
 from ..model.scenario import Scenario
 from ..solving.schemes import SOLVE, Algorithm, Scheme
 from .code import name_of
@@ -28,7 +29,6 @@ from .metrics import Metric
 from .questions import TABLES, is_dotted, nested
 from .sources import Source, words_of
 
-NODES = ("alice", "surface", "bob", "eve", "probe")
 COORDINATES = {f"{node}_{axis}": (node, i) for node in NODES for i, axis in enumerate("xyz")}
 SCENARIO_KEYS = (*(each.name for each in dataclasses.fields(Scenario)), *COORDINATES, "unknown_eve")
 SOLVER_KEYS = (
@@ -64,6 +64,7 @@ YIELDED_KEYS = (
 # A scheme of the user's own that names one of these as an argument keeps it, for the same reason.
 NEWER_KEYS = {key for key, version in YIELDED_KEYS.items() if version > 4}
 NEWER_KEYS |= {"alices", "alice_sectors", "self_interference_db"}
+NEWER_KEYS |= {"exponent_ii", "hops", "layers", "layer_spacing"}
 # The keys of a labelled scheme that say what it is, and are no settings.
 _KINDS = ("scheme", "function", "lossy", "trusting")
 # The keys that a scheme's own key replaces, beside itself.
@@ -276,6 +277,7 @@ class Study:
             node: checked_places(node, model.get(node, getattr(Scenario, node))) for node in NODES
         }
         places["eve"] = places["eve"] if model.get("eve_antennas", 1) else ()
+        places["surface"] = () if model.get("layers") else places["surface"]
         return {node: in_space(each) for node, each in places.items()}
 
     def meet(self, point: int, first: Collection[str], second: Collection[str]) -> bool:

@@ -13,6 +13,7 @@ from .._checks import InputError, one_of, truth_value, warn
 from .._display import counted, html_table, rate_name, text_table
 from .._linalg import Array
 from .._statistics import estimate, unreached
+from ..model.propagation import NODES
 from ..model.scenario import UNITS
 from ..model.units import watts
 from ..model.vocabulary import title_of
@@ -20,7 +21,6 @@ from ..plots.data import Samples
 from .journal import REPORTED
 from .questions import Aim, is_dotted
 from .rows import Rows, column
-from .study import NODES
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

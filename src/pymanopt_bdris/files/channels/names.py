@@ -56,8 +56,13 @@ def find_links(
     """
     candidates = {link: _candidates(variables, link, names.get(link)) for link in AXES}
     if fold(names.get("H_ai", "")) == BLOCKED:  # There is no surface.
-        candidates |= {x: [Expression(BLOCKED)] for x in ("H_ai", "H_ib", "H_ie")}
-    for link in PROBE_LINKS:  # Few files have them.
+        candidates |= {x: [Expression(BLOCKED)] for x in ("H_ai", "H_ib", "H_ie", "H_ii")}
+    if "H_ii_0_1" in variables and not (candidates["H_ii"] or "H_ii" in names):
+        raise InputError(
+            "This file holds H_ii hop by hop, as in H_ii_0_1. Read a result file with "
+            "load_results, and join the hops of any other with Channels.from_surfaces."
+        )
+    for link in (*PROBE_LINKS, "H_ii"):  # Few files have them.
         if not (candidates[link] or link in names):
             del candidates[link]
 

@@ -18,9 +18,11 @@ from ..._checks import (
     warn,
 )
 from ..._display import counted
-from ...model.channels import LINKS, PROBE_LINKS, Channels
+from ..._linalg import Array
+from ...model.channels import AXES as LINKS
+from ...model.channels import Channels
 from ..arrays.containers import is_matlab, open_variables
-from ..arrays.variables import Leaf, Variable, each_leaf, leaves
+from ..arrays.variables import Leaf, Variable, each_leaf, leaves, plain_array
 from .arranging import Arrangement, Options, arranged
 from .axes import checked_complex_axis, has_too_many_axes, joined_planes
 from .layout import AXES, TWO_D, Layout, Links, in_realisation, with_axes
@@ -44,6 +46,7 @@ def load_channels(
     probe_sectors: Sequence[int] | None = None,
     alices: int | Sequence[int] = 1,
     alice_sectors: Sequence[int] | None = None,
+    surfaces: int | Sequence[int] | None = None,
     read_as: str | None = None,
     frequencies: Any = None,
     carrier_frequency: float | str | None = None,
@@ -65,6 +68,8 @@ def load_channels(
         probes, probe_sectors: likewise, if the file has the links H_ap or H_ip.
         alices, alice_sectors: the transmitters among whom the columns are shared. With `alices`, a
             link may also be saved pair by pair, with an index for receiver and for transmitter.
+        surfaces: those among which the elements are shared. In a file with the link H_ii, it is by
+            default the variable `surfaces`, if there is one.
         read_as: "band" or "fading", if the realisations are subcarriers or draws for one surface;
             or "taps", if they are the impulse response of a band. The list then holds one `Band`
             or one `Fading`, or one for each snapshot if the links have a fourth axis.
@@ -96,7 +101,9 @@ def load_channels(
         return variable if planes is None else each_leaf(partial(joined_planes, planes), variable)
 
     with open_variables(path) as variables:
-        nodes = {"bobs": bobs, "eves": eves, **sides}
+        if surfaces is None and "surfaces" in variables and "H_ii" in {*variables, *wanted}:
+            surfaces = _counts(plain_array(variables, "surfaces"))
+        nodes = {"bobs": bobs, "eves": eves, "surfaces": surfaces, **sides}
         options = Options(axis, role, read_as, nodes, is_matlab(path))
         usual = axis or ("last" if options.is_matlab else "first")
         stored = find_links(variables, wanted, prepare, lambda x: bool(arranged(x, options)), usual)
@@ -125,13 +132,20 @@ def load_channels(
     return realisations
 
 
+def _counts(stored: Array) -> Any:
+    """A number or a list of them from a file, where MATLAB keeps whole numbers as doubles."""
+    counts = [
+        int(x) if isinstance(x, float) and x.is_integer() else x for x in stored.ravel().tolist()
+    ]
+    return counts[0] if len(counts) == 1 else counts
+
+
 def _by_link(
     name: str, given: Any, check: Callable[[str, Any], float], default: float
 ) -> dict[str, float]:
-    links = LINKS + PROBE_LINKS
-    each = given if isinstance(given, Mapping) else dict.fromkeys(links, given)
-    checked = {one_of(f"link in {name}:", link, links): check(name, each[link]) for link in each}
-    return dict.fromkeys(links, default) | checked
+    each = given if isinstance(given, Mapping) else dict.fromkeys(LINKS, given)
+    checked = {one_of(f"link in {name}:", link, LINKS): check(name, each[link]) for link in each}
+    return dict.fromkeys(LINKS, default) | checked
 
 
 def _read(found: Arrangement, factors: Mapping[str, float]) -> Series:

@@ -15,13 +15,14 @@ from ...circuits.hardware import Hardware
 from ...methods.run import Status
 from ...model.amplifiers import Amplifiers
 from ...model.band import AnyChannels, Band, Fading, one_by_one, power_of
-from ...model.channels import AXES, Channels
+from ...model.channels import AXES
 from ...model.conditions import SIDES
 from ...model.estimation import Bounded, Kronecker
+from ...model.hops import Hops
 from ...model.messages import Messages, message_from
 from ...model.problem import Problem
 from ...model.request import ConstraintReport
-from ...model.surface import Surface
+from ...model.surface import Surface, joined
 from ...model.variants import at_power
 from ...model.vocabulary import checked_limits
 from ...solving.building import idealised
@@ -89,12 +90,15 @@ def _result(
     if "kept_circuit" in details:
         surface: Surface = circuit_from_plain(details["kept_circuit"]).surface
     elif settings.get("hardware") is None:
-        basis, core = (np.moveaxis(arrays[name], -1, 0) for name in ("Theta_basis", "Theta_core"))
-        kind = channels.sector_count, details.get("active_groups", 0)
-        surface = Surface(basis.astype(float), core.astype(complex), *kind)
+        parts, active = [], details.get("active_groups", 0)
+        for end in (name.removeprefix("Theta_core") for name in arrays if "Theta_core" in name):
+            basis, core = (np.moveaxis(arrays[f"Theta_{x}{end}"], -1, 0) for x in ("basis", "core"))
+            parts.append(Surface(basis.astype(float), core.astype(complex), 1, active))
+        surface = joined(parts).renumbered(channels.sector_count)
     else:
         settings["hardware"] = built = hardware[settings["hardware"]]
-        circuit = circuit_of(built, channels, settings["groups"], arrays["circuit_values"])
+        groups = int(np.sum(settings["groups"]))
+        circuit = circuit_of(built, channels, groups, arrays["circuit_values"])
         surface = circuit.surface
     power = power_of(np.concatenate([W, V], axis=-1), channels)
     is_used = np.arange(W.shape[-1]) % (W.shape[-1] // len(by_bob)) < settings["streams"]
@@ -160,9 +164,16 @@ def _whitened(
 def _channels(arrays: Mapping[str, Any], record: Mapping[str, Any]) -> AnyChannels:
     links = {name: arrays[name] for name in AXES if name in arrays}
     receivers = record.get("receivers", {})
+    links = {name: np.moveaxis(np.atleast_3d(H), -1, 0) for name, H in links.items()}
+    if stored := record.get("hops"):
+        each_hop = {(j, k): np.atleast_3d(arrays[f"H_ii_{j}_{k}"]) for j, k in stored["links"]}
+        hops = Hops(
+            tuple(stored["sizes"]), {x: np.moveaxis(H + 0j, -1, 0) for x, H in each_hop.items()}
+        )
+        links["H_ii"] = list(map(hops.of_channels, range(len(links["H_ai"]))))
+    each = one_by_one(links, receivers)
     if "set" not in record:
-        return Channels(**links, **receivers)
-    each = one_by_one({name: np.moveaxis(H, -1, 0) for name, H in links.items()}, receivers)
+        return each[0]
     return Band(each, arrays.get("frequencies")) if record["set"] == "Band" else Fading(each)
 
 

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterable, Sequence
 from itertools import zip_longest
+from math import prod
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -62,7 +63,7 @@ def save_results(
     numbers = range(1, len(results) + 1) if realizations is None else realizations
     if len(numbers) != len(results):
         raise InputError(f"There are {len(results)} results but {len(numbers)} realizations.")
-    if len({result.surface.groups for result in results}) > 1:
+    if len({tuple(result.surface.block_shapes) for result in results}) > 1:
         raise InputError("Results in one file must have the same groups. Save these apart.")
     kinds = {
         (r.circuit and len(r.circuit.ports), r.W.ndim == 3 and r.surface.is_dispersive)
@@ -77,8 +78,9 @@ def save_results(
         raise InputError("Results in one file must have as many users each. Save these apart.")
     columns_of_W = _padded_owners(results)
     noise = max(result.V.shape[-1] for result in results)
-    rank = max(0 if result.circuit else result.surface.core.shape[-1] for result in results)
+    rank = max(0 if r.circuit else x.core.shape[-1] for r in results for x in r.surface.parts)
     matrices = [_matrices(*each, noise, rank) for each in zip(results, columns_of_W, strict=True)]
+    _add_hops(results, matrices)
     shapes = {name: matrix.shape for name, matrix in matrices[0].items()}
     notes = _add_dense(results, matrices)
 
@@ -101,6 +103,8 @@ def save_results(
     arrays |= {"alice_antennas": np.array(channels.antennas_by_alice)}
     if channels.alice_sectors:
         arrays["alice_sectors"] = np.array(channels.alice_sectors, float)
+    if channels.surfaces:
+        arrays["surfaces"] = np.array(channels.surfaces, float)
     if channels.sectors:  # As doubles, which MATLAB prefers.
         arrays |= {name: np.array(getattr(channels, name), float) for name in RECEIVERS[2:5]}
     arrays |= {"Z0": REFERENCE_IMPEDANCE, "format_version": FORMAT_VERSION}
@@ -115,6 +119,8 @@ def save_results(
         "results": [_details(item, hardware) for item in results],
         "hardware": hardware,
     }
+    if channels.H_ii is not None:
+        record["hops"] = {"sizes": channels.H_ii.sizes, "links": list(channels.H_ii.links)}
     if isinstance(channels, ChannelSet):
         record["set"] = type(channels).__name__
     _write(path, arrays, json.dumps(record, default=to_json))
@@ -214,12 +220,26 @@ def _matrices(result: Result, owners: Array, noise: int, rank: int) -> dict[str,
     if circuit := result.circuit:
         matrices |= {"circuit_ports": 1.0 * circuit.ports, "circuit_values": 1.0 * circuit.values}
         return matrices | {"circuit_admittances": circuit.admittances}
-    basis, core = result.surface.basis, result.surface.core
-    used = core.shape[-1]
-    padded = np.tile(np.eye(rank, dtype=complex), (len(core), 1, 1))
-    padded[: result.surface.active_groups], padded[:, :used, :used] = 0, core
-    matrices["Theta_basis"] = np.moveaxis(np.pad(basis, [(0, 0), (0, 0), (0, rank - used)]), 0, -1)
-    return matrices | {"Theta_core": np.moveaxis(padded, 0, -1)}
+    for number, part in enumerate(result.surface.parts):
+        used, end = part.core.shape[-1], f"_{number}" if number else ""
+        width = min(rank, part.basis.shape[1]) if result.surface.parts[1:] else rank
+        core = np.tile(np.eye(width, dtype=complex), (part.groups, 1, 1))
+        core[: part.active_groups], core[:, :used, :used] = 0, part.core
+        basis = np.pad(part.basis, [(0, 0), (0, 0), (0, width - used)])
+        matrices[f"Theta_basis{end}"], matrices[f"Theta_core{end}"] = map(
+            _channels_last, (basis, core)
+        )
+    return matrices
+
+
+def _add_hops(results: Sequence[Result], matrices: list[dict[str, Array]]) -> None:
+    """Each hop of H_ii as a variable of its own, such as H_ii_0_1."""
+    hops = [result.channels.H_ii for result in results]
+    if len({x is not None and (x.sizes, *x.links) for x in hops}) > 1:
+        raise InputError("Results in one file must have the same hops in H_ii. Save these apart.")
+    for own, each in zip(hops, matrices, strict=True):
+        for (source, target), H in () if own is None else own.links.items():
+            each[f"H_ii_{source}_{target}"] = _channels_last(H)
 
 
 def _channels_last(matrix: Array) -> Array:
@@ -230,6 +250,11 @@ def _channels_last(matrix: Array) -> Array:
 def _add_dense(results: Sequence[Result], matrices: list[dict[str, Array]]) -> list[str]:
     first = results[0]
     count = len(first.rates_by_channel) if first.surface.is_dispersive else 1
+    if (hops := first.channels.H_ii) is not None and len(results) * prod(
+        hops.shape
+    ) <= MAX_DENSE_ENTRIES:
+        for result, each in zip(results, matrices, strict=True):
+            each["H_ii"] = _channels_last(np.array(result.channels.H_ii))
     if len(results) * count * first.surface.ports**2 > MAX_DENSE_ENTRIES:
         return [
             "Theta and B are too large to store dense; the file holds Theta's factors or parts."

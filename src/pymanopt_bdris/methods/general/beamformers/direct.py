@@ -76,7 +76,8 @@ class DirectBeamformer:
 
 
 def fused_band(surface: SurfacePart, W: Array, stage: Stage) -> FusedBand | None:
-    """A band's parts for their kernel, which takes no stage with added noise."""
+    """A band's parts for their kernel, which takes one ideal surface and no added noise."""
     if len(W) == 1 or stage.attenuation * stage.bob_attenuation != 1:
         return None
-    return (form := surface.fused()) and FusedBand(form.passive, by_columns(W), stage.goal)
+    is_passive = (form := surface.fused()) and form.passive.bare.size
+    return FusedBand(form.passive, by_columns(W), stage.goal) if form and is_passive else None

@@ -94,22 +94,17 @@ def request_cost(parts: FusedRequest, unknowns: Reals) -> tuple[float, Reals, Re
     W, preconditioner, P, G0, mixed, in_blocks, in_heard = tracking
     gradient, first = np.zeros(unknowns.size), goal.edges[-1]
     count, antennas = P.shape[1], units.alice_of.size
-    H, swept = cascade_response(cascade, unknowns)
-    Theta = X = K = V = H
-    split, signal_power, surface_power = (
-        cascade.axes.size // 2,
-        zeros(antennas, count, antennas),
-        0.0,
-    )
+    signal_power, surface_power = zeros(antennas, count, antennas), 0.0
     if blocks.active:
         Theta, X, K = blocks_at(blocks, unknowns)
         H, noise, signal_power, surface_power, V = through(links, Theta)
         split = 2 * Theta.size
+    elif cascade.axes.size:
+        H, swept = cascade_response(cascade, unknowns)
+        noise, split = H[:0], cascade.axes.size // 2
     else:
-        if not split:
-            H, K, V = response(surface, unknowns)
-            split = K.size
-        noise = H[:0]
+        H, K, V = response(surface, unknowns)
+        noise, split = H[:0], K.size
     moved, mixing = (
         add(product(preconditioner, unpacked(unknowns, split, W)), 1.0, W),
         split + 2 * W.size,

@@ -14,8 +14,8 @@ class UnitaryBlocks(SurfacePart):
     """A stack of blocks Q (I + jB) (I - jB)^-1 R, for a Hermitian B. A move folds B into Q and R.
 
     B is the symmetric part of the unknowns, plus j times the rest. If the blocks are `reciprocal`,
-    B is real and R = Q^T. If their slopes have at most some `rank`, large blocks get charts in a few
-    directions alone: those in which the slope acts now, and those in which it did in the last chart.
+    B is real and R = Q^T. If their slopes have at most some `rank`, large blocks get charts in a
+    few directions alone: those in which the slope acts now, and in which it did in the last chart.
     """
 
     def __init__(self, Q: Array, R: Array, reciprocal: bool = True, rank: int = 0) -> None:
@@ -51,8 +51,7 @@ class UnitaryBlocks(SurfacePart):
 
     def at(self, x: Array) -> tuple[Response, Callable[[Response], Array]]:
         identity = np.eye(self.left.shape[2])
-        K = identity - 1j * self._hermitian(x)
-        K = np.linalg.inv(K) if len(identity) > 1 else 1 / K
+        K = (np.linalg.inv if len(identity) > 1 else np.reciprocal)(identity - 1j * self._B(x))
 
         def back(slope: Response) -> Array:
             in_B = -1j * (adjoint(K) @ self._local(slope.H) @ adjoint(K))
@@ -62,7 +61,7 @@ class UnitaryBlocks(SurfacePart):
         return Response(self.response.H + self.left @ (2 * (K - identity)) @ self.right), back
 
     def move(self, x: Array) -> None:
-        values, axes = eigh(self._hermitian(x))
+        values, axes = eigh(self._B(x))
         self._turn(axes := self._axes @ axes)
         change = np.expm1(1j * np.arctan(values.real))[:, None]
         self._Q = self._Q + self.left * change @ adjoint(axes)
@@ -93,6 +92,6 @@ class UnitaryBlocks(SurfacePart):
     def _local(self, slope: Array) -> Array:
         return adjoint(self.left) @ slope @ adjoint(self.right)
 
-    def _hermitian(self, x: Array) -> Array:
+    def _B(self, x: Array) -> Array:
         x = x.reshape(len(self.left), self.left.shape[2], -1)
         return (x + x.mT) / 2 if self._reciprocal else (x + x.mT + 1j * (x - x.mT)) / 2

@@ -83,8 +83,8 @@ class NoisySurface(SurfacePart):
 class CascadeSurface(NoisySurface):
     """Several surfaces, whose blocks may differ in size, and between which waves may pass.
 
-    A change in Theta changes H by P^T (change) X. X is what arrives at the elements. P is what would
-    arrive there if the receivers sent, and all the links were transposed.
+    A change in Theta changes H by P^T (change) X. X is what arrives at the elements. P is what
+    would arrive there if the receivers sent, and all the links were transposed.
     """
 
     _parts: tuple[UnitaryBlocks, ...]
@@ -110,8 +110,8 @@ class CascadeSurface(NoisySurface):
             return None
         own = [(self._parts[stack], groups) for stack, groups in self._sections]
         axes = [by_columns(x[groups]) for part, groups in own for x in (part.left, part.right)]
-        links = map(by_columns, (problem.A, row_factors * problem.F, row_factors * problem.D))
-        chart = CascadeChart(_flat(axes), *self._tables, *links, problem.reciprocal)
+        A, F, D = map(by_columns, (problem.A, row_factors * problem.F, row_factors * problem.D))
+        chart = CascadeChart(_flat(axes), *self._tables, A, F, D, problem.reciprocal)
         return FusedSurface(cascade=chart)
 
     @cached_property
