@@ -194,6 +194,11 @@ class Problem(WhitenedLinks):
         return self.count > 1 or self.csi.correlated or is_asked or self.is_robust
 
     @property
+    def has_tied_streams(self) -> bool:
+        """Whether W alone may be unable to keep the streams apart, so that some go off early."""
+        return bool(self.request and (self.network.traffic or self.cascade))
+
+    @property
     def needs_all_of_theta(self) -> bool:
         """Whether more matters of Theta than the channels that it gives."""
         return self.csi.correlated or self.reads_theta

@@ -39,9 +39,8 @@ def build_problem(channels: AnyChannels, conditions: Conditions, in_full: bool =
 def with_request(problem: Problem, conditions: Conditions, in_full: bool = False) -> Problem:
     """A plain problem, with the aim and the limits of these conditions unless it needs none."""
     channels = problem.channels
-    in_full |= bool(problem.network.traffic)  # Its Alices may gain by sending less than they can.
-    # A cascade's kernel is that of a request, which also chooses the power.
-    in_full |= bool(problem.cascade) and (problem.count == 1 or conditions.power_cap)
+    # Several Alices may gain by sending less than they can. Only a request has a cascade kernel.
+    in_full |= bool(problem.network.traffic or problem.cascade)
     if conditions.is_plain and not (in_full or conditions.quantities):
         return problem
     kinds = ("probe",) * bool(channels.probes) + ("bob", "eve") * bool(conditions.quantities)

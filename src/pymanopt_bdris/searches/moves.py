@@ -90,7 +90,7 @@ def switched_streams(search: Search, leader: Scored) -> Iterator[Scored]:
     from ..methods.general.beamformers.kinds import first_guess
 
     problem, design, monitor = search.problem, leader.run.design, search.monitor.silent()
-    if not (problem.network.traffic and problem.network.objective == "sum" and leader.is_feasible):
+    if not (problem.has_tied_streams and problem.network.objective == "sum" and leader.is_feasible):
         return
     solver, rng = search.solver_for(design), np.random.default_rng(search.seed)
 

@@ -1,8 +1,8 @@
 """Where the general solver's starts begin, and how many of them a problem deserves.
 
 The local optima differ in which Bob is favoured, in which delay of a band the surface serves, and
-in how much the amplifiers amplify. So the starts take turns at each of these choices. Outside a
-broadcast they differ most in which streams are on, and there the starts also take turns at a `Way`.
+in how much the amplifiers amplify. So the starts take turns at each of these choices. In a network
+or a cascade they differ most in which streams are on, so there the starts take turns at a `Way`.
 """
 
 import math
@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._linalg import Array, Rng, norm, norms
+from ...model.network import Traffic
 from ...model.problem import Problem
 from ...model.trial import request_for
 from ..rewritings.reduction import Reduction
@@ -66,6 +67,7 @@ def patience(problem: Problem) -> float:
         return 0
     # Each Bob adds optima, but among many Bobs they differ less.
     users = max(network.bobs, network.users, network.alices)
+    users = max(users, problem.columns - network.noise_columns) if problem.cascade else users
     needed = 3.0 + min(2 * users, 48 / users) * (users > 1)
     if problem.count > 1 and problem.channels.shares_power:  # A band has an optimum for each delay.
         needed = max(needed, 6) if amplifiers else needed * (2 if request else 3)
@@ -84,7 +86,7 @@ class Starts:
     def turn(self, number: int) -> Turn:
         """The choices of this start. Each has masking in one lap, and none in the next."""
         request, network = self._problem.request, self._problem.network
-        if not (request and network.traffic):
+        if not (request and self._problem.has_tied_streams):
             lap, place = divmod(number, network.bobs + 1)
             return Turn(place - 1, (lap + place) % 2, lap)
         (lap, place), count = divmod(number, len(_WAYS)), len(network.messages)
@@ -158,7 +160,9 @@ class Starts:
         afters = (np.flatnonzero(network.removed[m, owners]).tolist() for m in owners)
         each = zip(owners, afters, strict=True)
         messages = tuple(replace(network.messages[m], after=x, streams=None) for m, x in each)
-        network = network.with_traffic(messages=messages, access="linear")
+        alone = (problem.antennas,), (problem.power,), (network.noise_columns,)
+        traffic = network.traffic or Traffic(messages, network.bobs, *alone)
+        network = network._replace(traffic=traffic._replace(messages=messages, access="linear"))
         network = network._replace(weights=(1.0,) * len(messages), objective="sum")
         split = replace(problem, network=network, streams=1, request=None)
         asked = replace(request.asked.for_rates(), objective="sum", weights=None, access="linear")

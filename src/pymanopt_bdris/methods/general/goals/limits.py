@@ -27,7 +27,7 @@ _MARGIN, _WIDEST = 1e-6, 5e-5
 # A rho far above its multiplier only makes the cost stiff. So it is a factor times the multiplier
 # plus a base. A cap is often nearly free, while a weak floor would let its Bob be switched off.
 _FACTOR, _CAP, _FLOOR = 5.0, 0.01, 1.0
-# The amplifiers' budget nearly always binds, so its multiplier begins at a usual size.
+# A budget for amplifiers or for several Alices nearly always binds, so its multiplier begins here.
 _BUDGET = 0.2
 # A floor is measured against at most this many times its quantity's typical size. Otherwise one
 # that is far out of reach would hardly pull, and the nearest design would not be found.
@@ -78,7 +78,8 @@ class LimitedGoal(Goal):
         fellows = np.array([request.typical[limit.name].size for limit in limits])
         self._base, zeros = np.where(sides > 0, _CAP, _FLOOR) / fellows, np.zeros(len(limits))
         self._factor, self._missed = zeros + stiffness * _FACTOR, zeros + np.inf
-        is_budget = [x.name in ("surface_power", "total_power") and x.side > 0 for x in limits]
+        budgets = "surface_power", "total_power", *["power"] * (problem.network.alices > 1)
+        is_budget = [x.name in budgets and x.side > 0 for x in limits]
         mu = _BUDGET * np.array(is_budget, float) if mu is None else mu.copy()
         self._least_factor = stiffness * _FACTOR
         changing = mu, self._factor * (self._base + mu), zeros + _MARGIN

@@ -71,11 +71,6 @@ class UnitaryBlocks(SurfacePart):
     def surface(self) -> Surface:
         return Surface.as_given(self.response.H)
 
-    def aimed(self, wanted: Array) -> "UnitaryBlocks":
-        """The blocks with the largest Re <wanted, Theta>. What that leaves free stays as it is."""
-        staying = (1e-3 * abs(wanted).max() + 1e-300) * self.response.H
-        return self.of(wanted + staying, self._reciprocal, self._probes.shape[1])
-
     def _directions(self, slope: Array) -> Array:
         """An orthonormal basis of the spans of Q^H slope R^H and of the last such matrix."""
         Q, R, probes = self._Q, self._R, self._probes

@@ -89,19 +89,6 @@ class CascadeSurface(NoisySurface):
 
     _parts: tuple[UnitaryBlocks, ...]
 
-    def aimed(self, wanted: Callable[[Array], Array]) -> "CascadeSurface":
-        """Each surface in turn with the largest Re <wanted(H), H>, to first order."""
-        found = self
-        for stack, groups in self._sections or [(k, slice(None)) for k in range(len(self._parts))]:
-            parts, slope = (
-                list(found._parts),
-                found._back(Response(wanted(found.response.H)))[stack],
-            )
-            (own := np.zeros_like(slope))[groups] = slope[groups]
-            parts[stack] = parts[stack].aimed(own)
-            found = CascadeSurface(self._problem, *parts)
-        return found
-
     def fused(self, row_factors: Array | float = 1.0) -> FusedSurface | None:
         problem, hops = self._problem, self._cascade.hops
         products = sum(H.size for H in hops.links.values()) * problem.antennas

@@ -38,8 +38,7 @@ def random_surface(
         return FixedSurface.of(problem)
     if problem.is_cascade:
         parts = (UnitaryBlocks.random(x, rng, *_kind(problem)) for x in problem.block_shapes)
-        cascade = CascadeSurface(problem, *parts)
-        return cascade.aimed(wanted) if wanted and not problem.needs_all_of_theta else cascade
+        return CascadeSurface(problem, *parts)  # Turning it gained nothing in trials.
     Q = q_factor(complex_normal(reduction.block_shape, rng))
     passive = IdealSurface(reduction.paths, problem.D, Q)
     if wanted:
