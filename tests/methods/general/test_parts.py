@@ -25,8 +25,8 @@ from pymanopt_bdris.methods.general.goals.limits import LimitedGoal
 from pymanopt_bdris.methods.general.goals.secrecy import SecrecyGoal
 from pymanopt_bdris.methods.general.quantities.uncertain import quantities_of
 from pymanopt_bdris.methods.general.stages import real_goal, uplink_stage
-from pymanopt_bdris.methods.general.surfaces.kinds import surface_like
 from pymanopt_bdris.methods.general.surfaces.composed import NoisySurface
+from pymanopt_bdris.methods.general.surfaces.kinds import surface_like
 from pymanopt_bdris.methods.rate_kernel import row_rates, signal_slopes
 from pymanopt_bdris.methods.rewritings.reduction import Reduction
 from pymanopt_bdris.methods.run import Design

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...._linalg import Array, Rng, adjoint, complex_normal, polar_factor, q_factor
+from ...._linalg import Array, adjoint, polar_factor
 from ....model.surface import Surface
 from ..parts import Chart, Response, SurfacePart
 from .passive import eigh, takagi
@@ -29,13 +29,6 @@ class UnitaryBlocks(SurfacePart):
         """The part that begins at the nearest blocks of its kind."""
         Q = takagi((blocks + blocks.mT) / 2) if reciprocal else polar_factor(blocks)
         return cls(Q, Q.mT if reciprocal else np.eye(len(Q.mT[0])) + 0 * Q, reciprocal, rank)
-
-    @classmethod
-    def random(
-        cls, shape: tuple[int, ...], rng: Rng, reciprocal: bool = True, rank: int = 0
-    ) -> "UnitaryBlocks":
-        Q = q_factor(complex_normal(shape, rng))
-        return cls(Q, Q.mT, reciprocal, rank)
 
     def chart(self, slope: Response) -> Chart:
         """Coordinates that are scaled as in `IdealSurface.chart`."""

@@ -1,9 +1,13 @@
 """The part that stands for a problem's surface, as a start needs it."""
 
 from collections.abc import Callable
+from typing import Any
+
+import numpy as np
 
 from ...._linalg import Array, Rng, complex_normal, q_factor, takagi_factor
 from ....model.problem import Problem
+from ....model.surface import by_stack
 from ...rewritings.reduction import Reduction
 from ...run import Design
 from ..parts import SurfacePart
@@ -37,8 +41,7 @@ def random_surface(
     if not problem.F.any():
         return FixedSurface.of(problem)
     if problem.is_cascade:
-        parts = (UnitaryBlocks.random(x, rng, *_kind(problem)) for x in problem.block_shapes)
-        return CascadeSurface(problem, *parts)  # Turning it gained nothing in trials.
+        return _random_cascade(problem, rng)
     Q = q_factor(complex_normal(reduction.block_shape, rng))
     passive = IdealSurface(reduction.paths, problem.D, Q)
     if wanted:
@@ -48,6 +51,23 @@ def random_surface(
     blocks = passive.surface().core
     blocks[: problem.active_groups] *= gain**0.5
     return ActiveSurface(reduction.problem, blocks)
+
+
+def _random_cascade(problem: Problem, rng: Rng) -> SurfacePart:
+    """Random surfaces. Turning them towards what is wanted gained nothing in trials.
+
+    Behind many random layers, one wave is far stronger than all others, and few streams survive. So
+    of the ports that only hops reach and leave, about as many are random as there are others. The
+    rest have Theta = I.
+    """
+    is_outer: Any = problem.A.any(axis=(0, 2)) | problem.F.any(axis=(0, 1))
+    is_random = is_outer | (rng.random(len(is_outer)) * (~is_outer).sum() < is_outer.sum())
+    parts = []
+    for marks in by_stack(is_random[:, None], problem.block_shapes):
+        Q = q_factor(complex_normal((*marks.shape[:2], marks.shape[1]), rng))
+        Q[~marks[:, 0, 0]] = np.eye(Q.shape[1])
+        parts.append(UnitaryBlocks(Q, Q.mT, *_kind(problem)))
+    return CascadeSurface(problem, *parts)
 
 
 def _kind(problem: Problem) -> tuple[bool, int]:
