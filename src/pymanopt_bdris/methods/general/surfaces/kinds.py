@@ -57,11 +57,10 @@ def _random_cascade(problem: Problem, rng: Rng) -> SurfacePart:
     """Random surfaces. Turning them towards what is wanted gained nothing in trials.
 
     Behind many random layers, one wave is far stronger than all others, and few streams survive. So
-    of the ports that only hops reach and leave, about as many are random as there are others. The
-    rest have Theta = I.
+    the deeper a stack is, the more of its starts have Theta = I where only hops arrive and leave.
     """
     is_outer: Any = problem.A.any(axis=(0, 2)) | problem.F.any(axis=(0, 1))
-    is_random = is_outer | (rng.random(len(is_outer)) * (~is_outer).sum() < is_outer.sum())
+    is_random = is_outer | (rng.random() < is_outer.mean())
     parts = []
     for marks in by_stack(is_random[:, None], problem.block_shapes):
         Q = q_factor(complex_normal((*marks.shape[:2], marks.shape[1]), rng))
