@@ -70,6 +70,13 @@ def load_case(name):
         return channels, {key: data[key].item() for key in keys}, data["best_known_rate"].item()
 
 
+def cascaded(channels, Theta):
+    """What takes the place of Theta where waves pass between the surfaces."""
+    if channels.H_ii is None:
+        return Theta
+    return np.linalg.inv(np.eye(len(Theta)) - Theta @ np.array(channels.H_ii)) @ Theta
+
+
 def link_rates(channels, W, Theta, noise_bob, noise_eve):
     def rate(direct, reflected, noise):
         Y = (direct + reflected @ Theta @ channels.H_ai) @ W
@@ -212,7 +219,7 @@ def quantities(result):
     each = zip(result.channels, result.W, result.V, strict=True) if is_set else ()
     active = amplified(result)
     for c, W, V in each or [(result.channels, result.W, result.V)]:
-        Theta, sent = result.Theta, np.hstack([W, V])
+        Theta, sent = cascaded(c, result.Theta), np.hstack([W, V])
         if c.sectors:  # Each row hears its own sector's block.
             columns = np.repeat(c.alice_sectors or 0, c.antennas_by_alice if c.alice_sectors else 1)
             links = {"H_ai": np.vstack([c.H_ai * (columns == n) for n in range(c.sectors)])}

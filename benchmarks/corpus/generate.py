@@ -102,6 +102,18 @@ class Draw:
             self.solve["access"] = pick(["linear", "sic", "sic"]) if kind == "uplinks" else kind
         return self
 
+    def cascade(self, is_stack):
+        """A stack in front of Alice, or a surface at each end of the way with a strong hop."""
+        for key in ("sectors", "bob_sectors", "eve_sectors"):
+            self.scenario.pop(key, None)
+        self.solve["group_size"] = self.pick([1, 1, 4, 16])
+        if is_stack:
+            self.scenario |= {"elements": 16, "surface_rows": 4, "layers": self.pick([2, 3, 4, 8])}
+        else:
+            self.scenario |= {"surface": [[2, 2], [48, 2]], "elements": [16, self.pick([16, 32])]}
+            self.scenario |= {"exponent_ii": 0.2, "hops": self.pick(["forward", "forward", "both"])}
+        return self
+
     def limits(self, seed, few=False):
         """With `few`, the design known is for a sum, so only some Bobs have floors."""
         self.scenario["probe"] = PROBES
@@ -178,6 +190,9 @@ KINDS = {
     ),
     "uncertain users": (24, lambda s: Draw(s, [*FEW, 6], [0, 0, 1]).uncertain(HIS)),
     "uncertain users, limits": (12, lambda s: Draw(s, FEW, [0]).uncertain(HIS).limits(s)),
+    "double surfaces": (20, lambda s: Draw(s, FEW, powers=LOW).cascade(False).other_models()),
+    "stacks": (20, lambda s: Draw(s, [*FEW, 4, 6], [0, 0, 1]).cascade(True)),
+    "cascade limits": (16, lambda s: Draw(s, FEW, [0, 1], LOW).cascade(s % 2).limits(s)),
 }
 
 

@@ -50,6 +50,11 @@ KINDS = {
     ),
     "pairs": ({"Nb": 2, "Ne": 1, "M": 2}, {"bobs": 2, "alices": 2}, ONCE),
     "rate splitting": ({"Nt": 2, "Nb": 2, "Ne": 0, "M": 2}, {"bobs": 2}, {"access": "rsma"} | ONCE),
+    "a cascade": (
+        {"Nt": 2, "Nb": 1, "Ne": 1, "M": 3},
+        {"surfaces": [2, 1], "H_ii": {(0, 1): [[1.0, 0.5j]]}},
+        {"reciprocal": False} | ONCE,
+    ),
     "a ball": (
         {"Nb": 2, "Ne": 0, "M": 2},
         {"bobs": 2},

@@ -233,16 +233,14 @@ def joined_links(links: Mapping[str, Any], H_ii: Any) -> dict[str, Any]:
         arrays = {k: complex_array(f"{name}[{k}]", H) for k, H in each if H is not None}
         turned = {k: H if name == "H_ai" else H.T for k, H in arrays.items() if H.size}
         by_element[name] = {k: np.atleast_2d(H.T).T for k, H in turned.items()}
-    for own in reversed(by_element.values()):
+    for own in reversed(by_element.values()):  # H_ai has the last word.
         sizes |= {k: len(H) for k, H in own.items()}
     if missing := set(range(count)) - sizes.keys():
         raise InputError(f"Surface {min(missing)} has no link at all, so its size is not known.")
     joined: dict[str, Any] = {"H_ii": H_ii, "surfaces": [sizes[k] for k in range(count)]}
     for name, own in by_element.items():
-        antennas, order = (
-            max((H.shape[-1] for H in own.values()), default=0),
-            1 if name == "H_ai" else -1,
-        )
+        widths = [H.shape[-1] for k, H in own.items() if len(H) == sizes[k]]
+        antennas, order = (widths or [1])[0], 1 if name == "H_ai" else -1
         for k in (k for k, H in own.items() if H.shape != (sizes[k], antennas)):
             raise InputError(
                 f"{name}[{k}] is {dimensions(own[k].shape[::order])}, but the other links need "

@@ -144,7 +144,7 @@ class Problem(WhitenedLinks):
     def extensions(self) -> tuple[str, ...]:
         """What sets this problem apart from the paper's, by name."""
         many = (f"a {type(self.channels).__name__}",) * (self.count > 1)
-        if self.amplifiers or (self.request and not self.network.traffic):
+        if self.amplifiers or (self.request and not (self.network.traffic or self.cascade)):
             many += ("amplifiers" if self.amplifiers else "limits and other objectives",)
         many += ("H_ii" if self.cascade else "groups of different sizes",) * self.is_cascade
         is_averaged = bool(self.csi.eve_draws) and not self.is_robust

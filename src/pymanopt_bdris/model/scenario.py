@@ -211,8 +211,9 @@ class Scenario(ScenarioFields):
             seeds = rng.integers(2**62, size=self.fading_draws)
             return Fading(single._drawn(each, unknown) for each in seeds.tolist())
         model, given = Propagation(self), []
-        for own in model.surfaces:  # A further surface leaves the others' fading as it was.
-            streams = zip(names := model.links(), rng.spawn(len(ENDS)), strict=False)
+        for own in model.surfaces:  # One more surface or layer leaves all other fading as it was.
+            if not (self.layers and own.surface):
+                streams = list(zip(names := model.links(), rng.spawn(len(ENDS)), strict=False))
             wanted = [(x, stream) for x, stream in streams if "i" in x or not own.surface]
             given.append({x: own.drawn(x, None if x in unknown else each) for x, each in wanted})
         links: dict[str, Any] = {f"H_{link}": _joined(link, given) for link in names}

@@ -33,6 +33,7 @@ _TITLES = {
     "loss": "Loss $1/Q$",
     "resistance": "Resistance $R$ (ohm)",
     "surface_spacing": "Element spacing $d$ (wavelengths)",
+    "layer_spacing": "Layer spacing (wavelengths)",
     "surface_orientation": "Orientation of the surface (degrees)",
     "carrier_frequency_ghz": "Carrier frequency $f_c$ (GHz)",
     "bandwidth_mhz": "Bandwidth $B$ (MHz)",

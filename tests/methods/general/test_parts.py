@@ -26,7 +26,7 @@ from pymanopt_bdris.methods.general.goals.secrecy import SecrecyGoal
 from pymanopt_bdris.methods.general.quantities.uncertain import quantities_of
 from pymanopt_bdris.methods.general.stages import real_goal, uplink_stage
 from pymanopt_bdris.methods.general.surfaces.composed import NoisySurface
-from pymanopt_bdris.methods.general.surfaces.kinds import surface_like
+from pymanopt_bdris.methods.general.surfaces.kinds import random_surface, surface_like
 from pymanopt_bdris.methods.rate_kernel import row_rates, signal_slopes
 from pymanopt_bdris.methods.rewritings.reduction import Reduction
 from pymanopt_bdris.methods.run import Design
@@ -162,6 +162,27 @@ def test_slopes_against_finite_differences(make_surface, make_beamformer, scenar
 )
 def test_slopes_with_amplifiers(scenario, conditions):
     assert_true_slopes(amplified, capped, scenario, conditions)
+
+
+TWO = {"surface": [(40, 3), (50, 2)], "elements": [4, 8], "exponent_ii": 0.0}
+STACK = {"layers": 3, "elements": 4, "surface_rows": 2}
+
+
+def cascade(problem, W, rng):
+    return random_surface(Reduction(problem), rng)
+
+
+@pytest.mark.parametrize(
+    ("scenario", "conditions"),
+    [
+        (TWO | BAND | {"hops": "both"}, {"group_size": [2, 4], "csi_error": 0.1}),
+        (TWO | PROBED | FADING, LIMITS | OWN | {"group_size": [4, 1]}),
+        (TWO | {"bobs": 2}, {"csi_error": HIS | BALL}),
+        (STACK | {"bobs": 2}, OUTAGE | {"group_size": 2}),
+    ],
+)
+def test_slopes_through_a_cascade(scenario, conditions):
+    assert_true_slopes(cascade, capped, scenario, conditions)
 
 
 def assert_true_slopes(make_surface, make_beamformer, scenario, conditions):
