@@ -35,6 +35,9 @@ def test_own_links_make_the_block_matrix():
         np.eye(8) @ c.H_ii.conj().T + 2 * c.H_ii, H_ii.conj().T + 2 * H_ii
     )
     np.testing.assert_array_equal(c.H_ii[3:, :3], D)
+    doubled = c.H_ii
+    doubled *= 2
+    assert (doubled == 2 * H_ii).all()
     for same in (replace(c, H_ab=None), pickle.loads(pickle.dumps(c)), replace(c, H_ii=H_ii)):
         np.testing.assert_array_equal(same.H_ii.links[0, 1], D)
     assert replace(c, H_ii=None).H_ii is None is replace(c, H_ii=0 * H_ii).H_ii
@@ -70,6 +73,16 @@ def test_any_hops_against_the_inverse(seed, sizes, is_declared):
     kept = bdris.solve(c, noise=1.0, surface=Theta, starts=1)
     expected = link_rates(c, kept.W, cascaded(c, Theta), 1.0, 1.0)
     assert (kept.rate_bob, kept.rate_eve) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("gain", [1e-3, 0.05, 0.95])
+def test_long_loops_whose_echoes_fade_quickly_or_slowly(gain):
+    rng = np.random.default_rng(0)
+    D, Theta = gain * random_surface(rng, 60, 1), random_surface(rng, 120, 30)
+    ends = {"H_ai": gaussian(rng, 60), "H_ib": gaussian(rng, 60) / gain}
+    c, W = Channels.from_surfaces(**ends, H_ii={(0, 1): D, (1, 0): D.T}), np.ones((1, 1))
+    expected = link_rates(c, W, cascaded(c, Theta), 1.0, 1.0)[0]
+    assert bdris.evaluate(c, W, Theta, noise=1.0).rate_bob == pytest.approx(expected, rel=1e-12)
 
 
 def test_a_loop_that_could_ring_is_refused_with_its_gain():

@@ -1,7 +1,7 @@
 """Waves that pass between surfaces. What leaves the elements is (I - Theta H_ii)^-1 Theta H_ai.
 
 Where the hops only lead forward, one sweep through the surfaces finds that, at a cost that is
-linear in their number. A loop takes a linear system of the order M. Autograd can follow both.
+linear in their number. A loop may take a system of M equations. Autograd can follow both.
 """
 
 from collections.abc import Sequence
@@ -12,6 +12,7 @@ from itertools import accumulate
 
 import autograd.numpy as anp
 import numpy as np
+from autograd.tracer import getval
 
 from .._linalg import Array, adjoint, as_stack, norms, unit
 from .hops import Hops
@@ -19,6 +20,8 @@ from .surface import BlockShapes, Reflect, by_blocks, check_dense
 
 # Steps of the power method, for a hop's largest singular value.
 _ITERATIONS = 6
+# With fewer ports for each wave than this, a loop's system is solved at once.
+_ECHOES = 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,9 +79,7 @@ class Cascade:
     def waves(self, stacks: Sequence[Array], X: Array) -> tuple[Array, Array]:
         """All that arrives at the elements and all that leaves them, if X arrives from outside."""
         if not (self.order and (sections := self.sections([x.shape[-3:] for x in stacks]))):
-            reflect, identity = by_blocks(*stacks), np.eye(X.shape[-2])
-            system = identity - reflect(as_stack(self.dense))
-            leaving = anp.linalg.solve(system, reflect(X) + np.zeros((len(system), 1, 1)))
+            leaving = self._around_loops(by_blocks(*stacks), X)
             return X + self.dense @ leaving, leaving
         X = X + np.zeros((*self.hops.shape[:-2], 1, 1))
         arrived, left = [X[..., place, :] for place in self.places], [X] * len(sections)
@@ -88,6 +89,16 @@ class Cascade:
             stack, groups = sections[number]
             left[number] = by_blocks(stacks[stack][..., groups, :, :])(arrived[number])
         return anp.concatenate(arrived, axis=-2), anp.concatenate(left, axis=-2)
+
+    def _around_loops(self, reflect: Reflect, X: Array) -> Array:
+        """What leaves the elements. Echoes that fade quickly are added up one by one."""
+        leaving = echo = reflect(X) + np.zeros((len(as_stack(self.dense)), 1, 1))
+        first, (ports, waves) = leaving, X.shape[-2:]
+        for _ in range(ports // (4 * waves) * (ports > _ECHOES * waves)):  # A solve costs as much.
+            leaving = leaving + (echo := reflect(self.dense @ echo))
+            if (abs(getval(echo)) <= 1e-15 * abs(getval(leaving))).all():
+                return leaving
+        return anp.linalg.solve(np.eye(ports) - reflect(as_stack(self.dense)), first)
 
     def amplitude(self, A: Array, F: Array) -> Array:
         """On each channel, about the most that the norm of what is heard through them can be."""

@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 
 from .._checks import InputError, complex_array, dimensions, whole_number
 from .._linalg import Array
-from .hops import check_loops, checked_hops, checked_surfaces, joined_links, warn_unless_used
+from .hops import check_loops, checked_hops, checked_surfaces, warn_unless_used
+from .joining import joined_links
 from .sectors import MAX_SECTORS, checked_sectors
 
 LINKS = ("H_ab", "H_ae", "H_ai", "H_ib", "H_ie")

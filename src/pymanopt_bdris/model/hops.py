@@ -53,6 +53,8 @@ class Hops(NDArrayOperatorsMixin):
         return matrix
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
+        if any(x is self for x in options.get("out", ())):  # `H *= 2` makes a new array.
+            del options["out"]
         return getattr(ufunc, method)(*(np.array(x) if x is self else x for x in inputs), **options)
 
     def __getitem__(self, index: Any) -> Any:
@@ -95,14 +97,11 @@ def checked_hops(H_ii: Any, sizes: tuple[int, ...]) -> Hops | None:
     If there is only one of the `sizes`, the zeros of the matrix tell where the surfaces lie.
     """
     elements = sum(sizes)
-    if (
-        isinstance(H_ii, Hops)
-        and H_ii.shape == (elements,) * 2
-        and sizes[1:] in ((), H_ii.sizes[1:])
-    ):
+    is_checked = isinstance(H_ii, Hops) and H_ii.shape == (elements, elements)
+    if is_checked and sizes in ((elements,), H_ii.sizes):
         return H_ii
     if isinstance(H_ii, Mapping):
-        links = {_checked_hop(hop, len(sizes)): H for hop, H in H_ii.items() if H is not None}
+        links = {checked_hop(hop, len(sizes)): H for hop, H in H_ii.items() if H is not None}
         arrays = {id(H): complex_array(f"The hop {hop} of H_ii", H) for hop, H in links.items()}
         links = {hop: _fitted(arrays[id(H)], hop, sizes) for hop, H in links.items()}
     elif not (matrix := complex_array("H_ii", H_ii)).any():
@@ -123,7 +122,7 @@ def checked_hops(H_ii: Any, sizes: tuple[int, ...]) -> Hops | None:
     return Hops(sizes, links) if links else None
 
 
-def _checked_hop(hop: Any, count: int) -> Hop:
+def checked_hop(hop: Any, count: int) -> Hop:
     if not (isinstance(hop, tuple) and len(hop) == 2 and all(end in range(count) for end in hop)):
         raise InputError(
             f"H_ii names the hop {hop!r}. Give two numbers of surfaces, from 0 to {count - 1}, as "
@@ -143,10 +142,14 @@ def _fitted(H: Array, hop: Hop, sizes: tuple[int, ...]) -> Array:
 
 
 def _found_sizes(H_ii: Array) -> tuple[int, ...]:
-    """The lengths of the longest runs of elements that have no links among themselves."""
+    """The lengths of the longest runs of elements that have no links among themselves.
+
+    Links both ways between most neighbours are the coupling within one surface.
+    """
     edges, is_linked = [0], np.tril((H_ii != 0) | (H_ii.T != 0))
+    most = len(H_ii) // 2 if np.tril(H_ii).any() and np.triu(H_ii).any() else _MOST_FOUND
     for element, row in enumerate(is_linked):
-        if row[element] or len(edges) > _MOST_FOUND:
+        if row[element] or len(edges) > min(most, _MOST_FOUND):
             return (len(H_ii),)
         edges += [element] * bool(row[edges[-1] :].any())
     return tuple(np.diff([*edges, len(H_ii)]).tolist())
@@ -154,10 +157,10 @@ def _found_sizes(H_ii: Array) -> tuple[int, ...]:
 
 def check_loops(hops: Hops) -> None:
     """Refuse a loop of hops in which some passive surfaces could keep a wave going for ever."""
-    from scipy.sparse.csgraph import connected_components
-
     if all(source < target for source, target in hops.links):
         return
+    from scipy.sparse.csgraph import connected_components
+
     gains, places = np.zeros((len(hops.sizes),) * 2), hops.places
     for (source, target), H in hops.links.items():
         gains[target, source] = np.linalg.norm(H, 2)
@@ -207,45 +210,3 @@ def stacked_hops(each: Sequence[Hops | None]) -> Hops | None:
         is_shared = all(x is H or np.array_equal(x, H) for x in own)
         links[hop] = np.broadcast_to(H if is_shared else np.stack(own), (len(own), *H.shape))
     return Hops(given[0].sizes, links)
-
-
-def joined_links(links: Mapping[str, Any], H_ii: Any) -> dict[str, Any]:
-    """The arguments of `Channels`, from H_ai, H_ib, H_ie and H_ip as lists by surface."""
-    if isinstance(H_ii, list | tuple):
-        H_ii = {(number, number + 1): H for number, H in enumerate(H_ii)}
-    if not isinstance(H_ii := {} if H_ii is None else H_ii, Mapping):
-        H_ii = {(0, 1): H_ii}
-    lengths = {name: len(H) for name, H in links.items() if isinstance(H, list | tuple)}
-    if len(set(lengths.values())) > 1:
-        found = ", ".join(f"{name} has {length}" for name, length in lengths.items())
-        raise InputError(f"Give an entry for each surface, or None for no link, but {found}.")
-    count = max(
-        lengths.values(),
-        default=1 + max(max(_checked_hop(x, MAX_SURFACES)) for x in [(0, 0), *H_ii]),
-    )
-    hops = {_checked_hop(hop, count): np.shape(H) for hop, H in H_ii.items() if H is not None}
-    sizes = {k: n for hop, shape in hops.items() for k, n in zip(hop, shape[::-1], strict=False)}
-    by_element: dict[str, dict[int, Array]] = {}  # with a row for each element
-    for name, given in links.items():
-        each = (
-            enumerate(given) if name in lengths else [(0 if name == "H_ai" else count - 1, given)]
-        )
-        arrays = {k: complex_array(f"{name}[{k}]", H) for k, H in each if H is not None}
-        turned = {k: H if name == "H_ai" else H.T for k, H in arrays.items() if H.size}
-        by_element[name] = {k: np.atleast_2d(H.T).T for k, H in turned.items()}
-    for own in reversed(by_element.values()):  # H_ai has the last word.
-        sizes |= {k: len(H) for k, H in own.items()}
-    if missing := set(range(count)) - sizes.keys():
-        raise InputError(f"Surface {min(missing)} has no link at all, so its size is not known.")
-    joined: dict[str, Any] = {"H_ii": H_ii, "surfaces": [sizes[k] for k in range(count)]}
-    for name, own in by_element.items():
-        widths = [H.shape[-1] for k, H in own.items() if len(H) == sizes[k]]
-        antennas, order = (widths or [1])[0], 1 if name == "H_ai" else -1
-        for k in (k for k, H in own.items() if H.shape != (sizes[k], antennas)):
-            raise InputError(
-                f"{name}[{k}] is {dimensions(own[k].shape[::order])}, but the other links need "
-                f"{dimensions((sizes[k], antennas)[::order])}. Each is receiver x transmitter."
-            )
-        whole = np.vstack([own.get(k, np.zeros((sizes[k], antennas))) for k in range(count)])
-        joined[name] = (whole if name == "H_ai" else whole.T) if own else None
-    return joined

@@ -248,10 +248,8 @@ class Propagation:
             for y in self.places(end)
         ]
         variances = self._scattered(link) * (gains := np.array(each, float))
-        if not (
-            variances.any()
-            and (np.ptp(variances) or self.grid(start).correlation or receiver.correlation)
-        ):
+        is_white = not (np.ptp(variances) or self.grid(start).correlation or receiver.correlation)
+        if is_white or not variances.any():
             return float(variances[0, 0])
         if min(len(gains), gains.any(axis=0).sum()) > 1:
             raise InputError(
@@ -260,9 +258,8 @@ class Propagation:
                 "or give a csi_error of your own."
             )
         first = gains.any(axis=0).argmax()
-        left, *roots = (
-            x.coloured(np.eye(x.size)) for x in (receiver, *(own.grid(start) for own, _ in sources))
-        )
+        grids = receiver, *(own.grid(start) for own, _ in sources)
+        left, *roots = (grid.coloured(np.eye(grid.size)) for grid in grids)
         by_source = zip(gains[0] / gains[0, first], roots, strict=True)
         right = block_diagonal(*((gain * (root @ root.T))[None] for gain, root in by_source))[0]
         return Kronecker(np.kron(np.diag(variances[:, first]), left @ left.T), right)

@@ -226,9 +226,8 @@ def _matrices(result: Result, owners: Array, noise: int, rank: int) -> dict[str,
         core = np.tile(np.eye(width, dtype=complex), (part.groups, 1, 1))
         core[: part.active_groups], core[:, :used, :used] = 0, part.core
         basis = np.pad(part.basis, [(0, 0), (0, 0), (0, width - used)])
-        matrices[f"Theta_basis{end}"], matrices[f"Theta_core{end}"] = map(
-            _channels_last, (basis, core)
-        )
+        matrices[f"Theta_basis{end}"] = _channels_last(basis)
+        matrices[f"Theta_core{end}"] = _channels_last(core)
     return matrices
 
 
@@ -250,9 +249,8 @@ def _channels_last(matrix: Array) -> Array:
 def _add_dense(results: Sequence[Result], matrices: list[dict[str, Array]]) -> list[str]:
     first = results[0]
     count = len(first.rates_by_channel) if first.surface.is_dispersive else 1
-    if (hops := first.channels.H_ii) is not None and len(results) * prod(
-        hops.shape
-    ) <= MAX_DENSE_ENTRIES:
+    hops = first.channels.H_ii
+    if hops is not None and len(results) * prod(hops.shape) <= MAX_DENSE_ENTRIES:
         for result, each in zip(results, matrices, strict=True):
             each["H_ii"] = _channels_last(np.array(result.channels.H_ii))
     if len(results) * count * first.surface.ports**2 > MAX_DENSE_ENTRIES:
