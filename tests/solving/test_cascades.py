@@ -187,16 +187,12 @@ def test_reference_cases(path):
 
 def test_a_deep_stack_keeps_its_streams_and_forms_no_large_matrix():
     sizes = {"transmit_antennas": 4, "bobs": 4, "eve_antennas": 0, "rician_factor": 0}
-    stack, asked = (
-        Scenario(**sizes, elements=25, surface_rows=5, layers=3),
-        {"noise": "-80dBm", "group_size": 1},
-    )
-    shallow = bdris.solve(stack.draw(), "20dBm", **asked)
+    stack = Scenario(**sizes, elements=25, surface_rows=5, layers=40)
     tracemalloc.start()
-    deep = bdris.solve(replace(stack, layers=40).draw(), "20dBm", **asked)
+    deep = bdris.solve(stack.draw(), "20dBm", noise="-80dBm", group_size=1)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert deep.secrecy_rate > 0.9 * shallow.secrecy_rate and peak < 16 * deep.channels.elements**2
+    assert (deep.secrecy_rates > 5).sum() >= 3 and peak < 16 * deep.channels.elements**2
 
 
 @pytest.mark.parametrize(

@@ -20,7 +20,8 @@ def joined_links(links: Mapping[str, Any], H_ii: Any) -> dict[str, Any]:
         found = ", ".join(f"{name} has {length}" for name, length in lengths.items())
         raise InputError(f"Give an entry for each surface, or None for no link, but {found}.")
     ends = [end for hop in H_ii for end in checked_hop(hop, MAX_SURFACES)]
-    count, sizes = max(lengths.values(), default=1 + max(ends, default=0)), {}
+    count = max(lengths.values(), default=1 + max(ends, default=0))
+    sizes: dict[int, int] = {}
     for hop, H in H_ii.items():
         sizes |= dict(zip(checked_hop(hop, count), np.shape(H)[::-1], strict=False))
     by_surface = {name: _by_surface(name, given, count) for name, given in links.items()}
