@@ -1,7 +1,7 @@
 """The same problem under another model of its estimation errors, or with other draws of them."""
 
 from .channels import DIRECT_LINKS
-from .draws import ROUGH_OUTAGE, validation_draws
+from .draws import ROUGH_OUTAGE
 from .estimation import EVES_LINKS, FEWEST_LEAKS, has_kronecker, mean_variance
 from .problem import Problem
 from .surface import Reflect, keeps_energy
@@ -15,11 +15,7 @@ def trusting(problem: Problem) -> Problem:
 
 
 def with_validation_draws(problem: Problem) -> Problem:
-    """The problem with other draws of its errors than those that a design was fitted to."""
-    if not problem.csi.eve_draws:
-        return problem
-    count = validation_draws(problem.network, problem.count)
-    return problem.with_csi(eve_draws=max(problem.csi.eve_draws, count), draw_seed=1)
+    return problem.validation if problem.csi.eve_draws else problem
 
 
 def with_few_draws(problem: Problem) -> Problem:

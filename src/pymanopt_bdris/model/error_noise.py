@@ -1,11 +1,14 @@
 """What estimation errors add to the received signals: as noise, or as draws."""
 
+import math
 from collections.abc import Callable, Iterator
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import autograd.numpy as anp
 import numpy as np
 from autograd.extend import defvjp, primitive
+from autograd.tracer import getval
 
 from .._linalg import Array, adjoint, as_stack, complex_normal
 from .channels import DIRECT_LINKS, Sizes
@@ -16,6 +19,8 @@ from .whitening import noise_by_row
 
 # The error on H_ai enters at every element. So many are reflected at once, to bound the memory.
 _AT_ONCE = 256
+# The most random numbers that are kept for the next design: 64 MB.
+_MOST_KEPT = 2**22
 
 
 class Source(NamedTuple):
@@ -176,11 +181,25 @@ def drawn_signals(sources: list[Source], W: Array, rows: slice, count: int, seed
     Each term is drawn from its covariance, and not as an error on the link. So a draw has no axis
     of length M, and no surface can fit itself to it.
     """
-    rng, drawn = np.random.default_rng([seed, count]), np.zeros(())
-    for each in sources:
+    felt = [each for each in sources if getval(each.R)[:, rows, rows].any()] or sources[:1]
+    size, drawn = len(felt[0].R[0, rows]), np.zeros(())
+    for each, white in zip(
+        felt, _white_draws(seed, (len(felt), size, count, W.shape[-1])), strict=True
+    ):
         left, right = square_root(each.R[:, rows, rows]), square_root(gram(each.signal(W)))
-        drawn = drawn + left @ complex_normal((count, 1, len(left.T), len(right.T)), rng) @ right
-    return drawn
+        by_row = anp.reshape(white.reshape(-1, W.shape[-1]) @ right, (len(right), size, -1))
+        drawn = drawn + left @ by_row
+    return anp.transpose(anp.reshape(drawn, (-1, size, count, W.shape[-1])), (2, 0, 1, 3))
+
+
+def _white_draws(seed: int, shape: tuple[int, ...]) -> Array:
+    """A search scores many designs on the same draws, which take longer than the rates do."""
+    return (_drawn if math.prod(shape) <= _MOST_KEPT else _drawn.__wrapped__)(seed, shape)
+
+
+@lru_cache(maxsize=1)
+def _drawn(seed: int, shape: tuple[int, ...]) -> Array:
+    return complex_normal(shape, np.random.default_rng([seed, shape[2]]))
 
 
 def draw_eves_errors(channels: Sizes, errors: Errors, count: int, seed: int = 0) -> Array:

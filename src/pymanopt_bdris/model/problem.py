@@ -16,7 +16,7 @@ from .band import AnyChannels, checked_links
 from .cascade import Cascade, one_bounce
 from .channels import DIRECT_LINKS
 from .conditions import Conditions, for_each
-from .draws import design_draws
+from .draws import design_draws, validation_draws
 from .error_noise import ErrorNoise, Source, draw_eves_errors, white_sources
 from .estimation import Errors, balls_in, felt_errors, has_kronecker, uncertain_ends
 from .links import BY_ROW, WhitenedLinks
@@ -178,7 +178,21 @@ class Problem(WhitenedLinks):
     def nominal(self) -> "Problem":
         """The problem in which the estimates stand for the links that are `uncertain`."""
         exact = self.with_network(uncertain="", outage=0.0, bounded=False).with_csi(eve_draws=0)
-        return replace(exact, csi=Csi({}, False)) if "b" in self.network.uncertain else exact
+        ends = self.network.uncertain
+        has_none_left = "b" in ends or ("e" in ends and "b" not in uncertain_ends(self.csi.errors))
+        return replace(exact, csi=Csi({}, False)) if has_none_left else exact
+
+    @property
+    def has_correlated_noise(self) -> bool:
+        """Whether errors that depend on Theta count as noise at the Bobs."""
+        return (self.nominal if self.is_robust else self).csi.correlated
+
+    @cached_property
+    def validation(self) -> "Problem":
+        """The problem with other draws of its errors than those that a design was fitted to."""
+        count = max(self.csi.eve_draws, validation_draws(self.network, self.count))
+        is_same = not self.csi.eve_draws or self.csi[2:] == (count, 1)
+        return self if is_same else self.with_csi(eve_draws=count, draw_seed=1)
 
     def uncertain_at(self, ends: str) -> "Problem":
         """The problem in which at most these kinds of receiver are still `uncertain`."""

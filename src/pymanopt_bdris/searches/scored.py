@@ -31,6 +31,7 @@ class Scored(NamedTuple):
     rates: Rates
     starts: int = 1
     report: ConstraintReport | None = None  # if there is a request
+    of: tuple[Problem, Design] | None = None  # that were scored
 
     @property
     def is_feasible(self) -> bool:
@@ -55,6 +56,8 @@ class Scored(NamedTuple):
     def on(self, problem: Problem, design: Design | None = None) -> "Scored":
         """The same run, scored on this problem and perhaps with another design."""
         run = self.run._replace(design=design) if design else self.run
+        if self.of and self.of[0] is problem and self.of[1] is run.design:
+            return self._replace(run=run)
         return score(problem, run)._replace(starts=self.starts)
 
 
@@ -62,7 +65,7 @@ def score(problem: Problem, run: Run) -> Scored:
     def checked(X: Array) -> Array:
         return _finite(product(X))
 
-    product = problem.reflection(surface := run.design.surface)
+    given, product = problem, problem.reflection(surface := run.design.surface)
     is_plain = surface.active_groups or problem.cascade  # Their formulas look inside the product.
     reflect = product if is_plain and all(_finite(x.core).size for x in surface.parts) else checked
     problem = problem if problem.fixed else with_error_model_for(problem, reflect)
@@ -70,10 +73,10 @@ def score(problem: Problem, run: Run) -> Scored:
         run = run._replace(design=run.design._replace(W=W))
     found = rates(problem, W, reflect)
     if not (request := problem.request):
-        return Scored(run, found)
+        return Scored(run, found, of=(given, run.design))
     is_priced = run.prices is not None and len(run.prices) == len(request.limits)
     report = request.report(measured(problem, W, reflect, found), run.prices if is_priced else None)
-    return Scored(run, found, report=report)
+    return Scored(run, found, report=report, of=(given, run.design))
 
 
 def _finite(signal: Array) -> Array:

@@ -29,7 +29,7 @@ def beamformer_for(problem: Problem, W: Array) -> Beamformer:
         return CappedBeamformer(problem, problem.request, W)
     if is_water_filling(problem):
         return WaterFilling(problem)
-    if has_wide_nulls(problem) or problem.csi.correlated:
+    if has_wide_nulls(problem) or problem.has_correlated_noise:
         return DirectBeamformer(quantities_of(problem), W, problem.channels.shares_power)
     return TrackingBeamformer(problem, quantities_of(problem), W)
 

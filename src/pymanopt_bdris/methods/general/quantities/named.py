@@ -97,7 +97,7 @@ class NamedQuantities(Quantities):
         units = self.units(stage)
         bobs, rest = problem.network.users, slice(places["antenna_powers"].start, None)
         powers, own = firm[rest] @ abs(values[rest]), slice(places["efficiency"].stop, None)
-        if problem.csi.correlated:
+        if problem.has_correlated_noise:
             return Stiffness(0 * response.H[:, :, :1].mT, powers, firm.sum())
         secrecy = firm[:bobs] + firm[3 * bobs] * stage.goal.weights / bobs**stage.goal.minimum
         secrecy += firm[places["efficiency"]] / spent(units, values[places["total_power"].start])

@@ -10,23 +10,29 @@ import numpy as np
 
 from ...._linalg import Array
 from ....kernels.stacks import by_columns
-from ....model.error_layout import ErrorLayout
+from ....model.error_layout import ErrorLayout, heard_with
+from ....model.error_noise import energy
 from ....model.problem import Problem
 from ...rate_kernel import row_rates, signal_slopes
 from ...stages import Stage
 from .mean_kernels import SHARPER
 from .rates import louder
-from .worst import OverErrors, Weighed
+from .worst import OverErrors, Rated, Weighed
 
 # Stands for the rate of a Bob who does not count, and with a minus for that of such an Eve.
 _IGNORED = 1e4
 # A draw counts as an outage by degrees, over this share of the rate's standard deviation. Without
 # draws it does so over the second share of the target.
 _BLUR, _BLUR_IF_EXACT = 0.1, 0.2
+# Beside the draws that have weight and the worse ones, this share more is kept, if that makes over
+# so many. They are picked anew once the signals on the first few draws move by the last share.
+_SPARE, _FEW, _PROBED, _MOVED = 0.3, 50, 8, 0.1
 
 
 class Quantile(OverErrors):
     """The harm at a case's worst receiver that only an `outage` of the draws exceed."""
+
+    _picks = True  # whether the harmless draws may be left out
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
@@ -37,8 +43,21 @@ class Quantile(OverErrors):
 
     def add_worst_cases(self, layout: ErrorLayout, known: Array, roots: Array) -> float:
         if self._problem.csi.correlated or not self._errors.size:
-            self._layout, self._errors = layout, layout.drawn(self._problem.csi.eve_draws)
+            self._layout, self._ranked_at = layout, np.zeros(0)
+            self._errors = self._all = layout.drawn(self._problem.csi.eve_draws)
         return 0.0
+
+    def at(self, known: Array, roots: Array, stage: Stage) -> Rated:
+        """Only the most harmful draws count. They are picked anew once the signals have changed."""
+        kept = np.count_nonzero(self._weights.cumsum()) * (1 + _SPARE)
+        if self._picks and _FEW < kept < len(self._weights) / 2:
+            here = heard_with(known, roots, self._all[:, :, :_PROBED])
+            last = self._ranked_at if self._ranked_at.size else 0 * here
+            if (energy(here - last).sum(2) > _MOVED**2 * energy(here).sum(2)).any():
+                harm = self._harm(heard_with(known, roots, self._all))[0].max(axis=3)
+                order = np.argpartition(-harm, int(kept))[..., : int(kept), None, None, None, None]
+                self._errors, self._ranked_at = np.take_along_axis(self._all, order, axis=2), here
+        return super().at(known, roots, stage)
 
     def _weighed(self, Y: Array, stage: Stage) -> Weighed:
         """The first receiver stands for them all."""
@@ -51,7 +70,8 @@ class Quantile(OverErrors):
 
     def _shares(self, harm: Array) -> Array:
         """The weight of each draw. They are on the last axis."""
-        np.put_along_axis(shares := np.empty(harm.shape), harm.argsort(), self._weights, axis=-1)
+        shares, weights = np.empty(harm.shape), self._weights[-harm.shape[-1] :]
+        np.put_along_axis(shares, harm.argsort(), weights, axis=-1)
         return shares
 
 
@@ -62,6 +82,8 @@ class JointQuantiles(Quantile):
     quantile of its secrecy rate, or her own quantile if that is asked about. With a
     `secrecy_target`, each message's secrecy rate on each draw follows the rows.
     """
+
+    _picks = False
 
     def __init__(self, problem: Problem, names_eve: bool, has_target: bool) -> None:
         super().__init__(problem)
