@@ -36,6 +36,8 @@ _FAR = 100.0
 _GROWTH, _SLOW, _FAST = 3.0, 0.4, 0.1
 # Beyond this factor a descent can no longer move along the limits.
 _STIFFEST = 1e4
+# Once it has grown this much, the margins widen with its root, or the descent would only creep.
+_LAX = 9.0
 # An update is due when the descent predicts under this share of what the update would change.
 _DUE = 0.1
 # It waits for a gain below this in any case, or early multipliers would run away.
@@ -105,7 +107,7 @@ class LimitedGoal(Goal):
         self._last = quantities
         self._may_end = self.stage.tolerance > _STRICT or bool(
             outside.max(initial=-1) < -0.2 * _MARGIN
-            and gap + pull @ abs(outside + margins) < _WASTED
+            and gap + pull @ abs(outside + margins) < _WASTED * self._laxity
         )
         self._figures = {
             "secrecy_rate": max(quantities[self._request.places["secrecy_rate"].start], 0.0),
@@ -124,7 +126,7 @@ class LimitedGoal(Goal):
         is_fast = (missed < _FAST * self._missed) & (self._factor > _FACTOR)
         self._factor = np.minimum(self._factor * _GROWTH ** (1.0 * is_slow - is_fast), _STIFFEST)
         rho[:] = (self._factor * (self._base + pull)).clip(rho / _GROWTH, rho * _GROWTH)
-        margins[:] = (_MARGIN / (len(pull) * pull + _MARGIN)).clip(_MARGIN, _WIDEST)
+        margins[:] = (_MARGIN / (len(pull) * pull + _MARGIN)).clip(_MARGIN * self._laxity, _WIDEST)
         mu[:], self._missed = pull, missed
         self.aim.update(quantities)
 
@@ -164,6 +166,11 @@ class LimitedGoal(Goal):
 
     def is_stiff(self) -> bool:
         return self._growth > _GROWTH
+
+    @property
+    def _laxity(self) -> float:
+        """The factor on the least margin, and on the room that may be left to a limit."""
+        return max(1.0, self._growth / _LAX) ** 0.5
 
     @property
     def _growth(self) -> float:

@@ -29,9 +29,8 @@ Weighed = tuple[Array, Callable[[Array], Array]]
 # The most steps of a search for a worse error from scratch, and of following one. Either ends after
 # so many steps without a gain.
 _STEPS, _FOLLOWING, _CALM = 25, 8, 2
-# The old errors that a set keeps, before and after it begins to climb. It does so once it has so
-# often missed by so many nats, or by this share of a small rate.
-_KEPT, _FOLLOWED, _SLIPS, _SLIP = 34, 4, 5, 0.03
+# The old errors that a set keeps, and how many of the set climb after the design.
+_KEPT, _FOLLOWED = 34, 10
 # A set is never exact, so a sharper maximum would gain nothing.
 _SHARPEST = 300.0
 # The weight of the S-procedure's barrier, times the stage's sharpness.
@@ -137,35 +136,33 @@ class OverErrors(abc.ABC):
 class WorstFound(OverErrors):
     """A soft maximum over the worst errors found so far: Mutapcic and Boyd's cutting sets.
 
-    That is quick where a signal is nulled. Elsewhere a design can slip past any finite set. Once it
-    has done so a few times, the worst errors climb after it at every evaluation. By Danskin's
-    theorem, the slopes are still those for errors that stand still.
+    That is quick, and good enough for a race. But a design can slip past any finite set. So after
+    the race, the worst errors climb after it at every evaluation. By Danskin's theorem, the slopes
+    are still those for errors that stand still.
     """
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        self._rng, self._slips, self._follows = np.random.default_rng(0), 0, False
+        self._rng, self._follows = np.random.default_rng(0), False
         self._set: Array | None = None  # for balls of radius 1
 
     def at(self, known: Array, roots: Array, stage: Stage) -> Rated:
-        self._follows = self._slips >= _SLIPS and stage.tolerance < 1e-5  # Not in a race.
+        self._follows = stage.tolerance < 1e-5
         self._errors = self._layout.radii * self._present(known, roots)
         return super().at(known, roots, stage)
 
     def add_worst_cases(self, layout: ErrorLayout, known: Array, roots: Array) -> Array:
-        self._layout, radii, is_first = layout, layout.radii, self._set is None
+        self._layout, radii = layout, layout.radii
         fresh = first_errors(layout, known, roots, self._problem.csi.eve_draws, self._rng)
-        old = fresh if is_first else self._present(known, roots)
+        old = fresh if self._set is None else self._present(known, roots)
         before = self._harm(heard_with(known, roots, radii * old))[0]
         kept = by_rank(old, before, slice(_KEPT))
         starts = np.concatenate([kept[:, :, :2], fresh], axis=2)
         rates, found = gradient_ascent(self._harm, known, roots, radii, starts, _STEPS, _CALM)
         found = by_rank(found, rates, slice(0, 7, 3))
         overlooked = rates.max(axis=(2, 3)) - before.max(axis=(2, 3))
-        self._slips += not is_first and overlooked.mean() > _SLIP * min(abs(rates).max(), 1)
         # Where a signal is nulled, an error does as much harm with any phase.
         turned = [found[:, :, :1] * turn for turn in (1j, -1, -1j)]
-        kept = kept[:, :, :_FOLLOWED] if self._follows else kept
         self._set = np.concatenate([found, *turned, kept], axis=2)
         return overlooked
 
@@ -175,7 +172,7 @@ class WorstFound(OverErrors):
         if not self._follows:
             return self._set
         parts = self._harm, known, roots, self._layout.radii
-        return gradient_ascent(*parts, self._set, _FOLLOWING, _CALM)[1]
+        return gradient_ascent(*parts, self._set[:, :, :_FOLLOWED], _FOLLOWING, _CALM)[1]
 
     def _weighed(self, Y: Array, stage: Stage) -> Weighed:
         """A p-norm, which errs by a share of the rate however small that is."""
