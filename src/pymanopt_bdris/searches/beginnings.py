@@ -10,12 +10,10 @@ from .simpler import without_limits
 _USUAL_OUTAGE = 0.1
 
 
-def without_own_limits(search: Search) -> Iterator[Design]:
-    """The best design without the limits, so that a limit which it meets costs nothing."""
+def highest_rate(search: Search) -> Iterator[Design]:
+    """The design for the highest rate, if the least power that reaches a target is wanted."""
     problem, request = search.problem, search.problem.request
-    if not (request and problem.count == 1) or problem.is_robust:
-        return
-    if (request.asked.has_plain_aim and request.has_own_limits) or request.has_only_targets:
+    if request and request.has_only_targets and problem.count == 1 and not problem.is_robust:
         yield search.design_without_limits
 
 

@@ -7,7 +7,7 @@ from .single_link import single_link
 STRATEGY = Strategy(
     single_link,
     beginnings=[
-        beginnings.without_own_limits,
+        beginnings.highest_rate,
         beginnings.most_received,
         beginnings.highest_quantile,
         beginnings.reciprocal_design,

@@ -164,6 +164,7 @@ def test_slopes_with_amplifiers(scenario, conditions):
     assert_true_slopes(amplified, capped, scenario, conditions)
 
 
+DRAWS = {"fading_draws": 40}
 TWO = {"surface": [(40, 3), (50, 2)], "elements": [4, 8], "exponent_ii": 0.0}
 STACK = {"layers": 3, "elements": 4, "surface_rows": 2}
 
@@ -192,7 +193,8 @@ def assert_true_slopes(make_surface, make_beamformer, scenario, conditions):
     W = gaussian(rng, problem.count, problem.antennas, problem.columns) / 3
     surface = make_surface(problem, W, rng)
     beamformer = make_beamformer(problem, W, surface.response.H)
-    stage = Stage(real_goal(problem)._replace(sharpness=3.0), 2.0, 1e-14)
+    tolerance = 1e-5 if problem.network.bounded else 1e-14  # The worst errors then stand still.
+    stage = Stage(real_goal(problem)._replace(sharpness=3.0), 2.0, tolerance)
     goal = SecrecyGoal(uplink_stage(problem, 0.0) if make_beamformer is uplink else stage)
     goal = LimitedGoal(problem, problem.request, stage) if problem.request else goal
 
@@ -231,11 +233,14 @@ def assert_true_slopes(make_surface, make_beamformer, scenario, conditions):
         (capped, PROBED, LIMITS | {"groups": 32, "maximize": "received", "objective": "min"}),
         (capped, PROBED | {"elements": 8}, LIMITS | {"groups": 4, "amplifiers": FEW}),
         (capped, PAIRS | {"elements": 8}, CELLS | {"groups": 4}),
+        (capped, PAIRS | DRAWS | {"elements": 8}, CELLS | {"groups": 4}),
+        (capped, PROBED | DRAWS | {"elements": 8}, LIMITS | {"groups": 4, "amplifiers": FEW}),
         (capped, PROBED | {"elements": 8}, LIMITS | {"groups": 4, "access": "rsma"}),
     ],
 )
 def test_the_fused_kernel_against_its_parts(make_beamformer, scenario, conditions):
-    channels = bdris.Scenario(**SIZES | BAND | {"elements": 32, "subcarriers": 40} | scenario)
+    many = {} if "fading_draws" in scenario else BAND | {"subcarriers": 40}
+    channels = bdris.Scenario(**SIZES | many | {"elements": 32} | scenario)
     problem, rng = whitened(channels.draw(0), power=10, **conditions), np.random.default_rng(0)
     make_surface = amplified if problem.amplifiers else blocks
     surface = make_surface(problem, W := gaussian(rng, 40, 4, problem.columns), rng)

@@ -41,6 +41,12 @@ def empty_memory(scales: Reals, steps: int) -> Memory:
     return Memory(np.zeros((2 * steps, 1, len(scales) // 2 + 1), complex), scales**2)
 
 
+def unevaluated(parts: Any, size: int) -> Point:
+    """The origin of a chart, with the types that `advance` gives a point of these parts."""
+    zeros = np.zeros(size)
+    return Point(zeros, 0.0, zeros, zeros[None] if isinstance(parts, FusedBand) else zeros)
+
+
 _KERNELS: dict[type, Any] = {FusedBand: band_cost, FusedRequest: request_cost}
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._linalg import Array
 from ..run import Status
-from .bfgs import CONVERGED, ENDED, GOING, Point, advance, empty_memory
+from .bfgs import CONVERGED, ENDED, GOING, Point, advance, empty_memory, unevaluated
 from .parts import Beamformer, Chart, Goal, SurfacePart
 
 Parts = tuple[SurfacePart, Beamformer, Goal]
@@ -64,10 +64,11 @@ def _in_one_chart(parts: Parts, tolerance: float, report: Report) -> tuple[Point
         return cost, np.concatenate([to_surface(slope), dy]), quantities
 
     surface, beamformer, goal = parts
-    origin, chart, split = _charted(parts)
+    chart, split = _charted(parts)
     fused = beamformer.fused(surface, goal)
     run = partial(advance, fused) if fused else partial(unwrap(advance), at)
-    here, memory = origin, empty_memory(chart.scales, chart.steps + _MOST_AT_ONCE)
+    memory = empty_memory(chart.scales, chart.steps + _MOST_AT_ONCE)
+    here = origin = run(unevaluated(fused, len(chart.scales)), memory, 0.0, np.zeros(0))[0]
     steps, outcome, is_updated = 0, GOING, False
     pause = goal.pause(here.quantities, least_gain := _least_gain(here.cost, tolerance))
     while outcome == GOING and steps < chart.steps:
@@ -92,15 +93,13 @@ def _in_one_chart(parts: Parts, tolerance: float, report: Report) -> tuple[Point
     return here, outcome == CONVERGED and not has_more
 
 
-def _charted(parts: Parts) -> tuple[Point, Chart, int]:
-    """The present design in a new chart, that chart, and how many unknowns are the surface's."""
+def _charted(parts: Parts) -> tuple[Chart, int]:
+    """A new chart around the present design, and how many of its unknowns are the surface's."""
     surface, beamformer, goal = parts
     inner = beamformer.chart(surface.response, goal)
-    quantities, to_beamformer = beamformer.at(surface.response, 0 * inner.scales)
-    cost, slopes = goal.at(quantities)
-    slope, dy = to_beamformer(slopes)
+    if (slope := inner.slope) is None:
+        quantities, to_beamformer = beamformer.at(surface.response, 0 * inner.scales)
+        slope = to_beamformer(goal.at(quantities)[1])[0]
     outer = surface.chart(slope)
-    gradient = np.concatenate([surface.at(0 * outer.scales)[1](slope), dy])
     scales = np.concatenate([outer.scales, inner.scales]).clip(max=1e100)  # The cost may be flat.
-    both = Chart(scales, max(outer.steps, inner.steps), outer.is_partial)
-    return Point(0 * both.scales, cost, gradient, quantities), both, len(outer.scales)
+    return Chart(scales, max(outer.steps, inner.steps), outer.is_partial), len(outer.scales)

@@ -34,6 +34,7 @@ class Chart(NamedTuple):
     scales: Array  # of the unknowns: about one over the root of the cost's curvature in each
     steps: int = 0  # after which a new chart serves better than the memory of this one, if any
     is_partial: bool = False  # whether it leaves out directions that have no slope yet
+    slope: Response | None = None  # about the cost's, if a beamformer has found that on the way
 
 
 class Stiffness(NamedTuple):

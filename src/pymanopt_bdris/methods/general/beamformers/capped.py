@@ -47,12 +47,12 @@ class CappedBeamformer(TrackingBeamformer):
         # At the ceiling b has no slope. So it is moved off if less power would gain.
         slope = self._by_alice(self._W, self._slope)
         self._turn_to(np.where((abs(self._backoff) < _CEILING) & (slope > 0), _OFF, self._backoff))
-        price = np.ravel(self._price)[:: len(self._mixed) // len(self._W), None, None]
+        price = self._prices
         # While she fades out, the cost's curvature in b falls with its slope.
         is_fading = (abs(self._backoff) > _FADING) & (slope > 0) & (len(self._firsts) > 1)
         price = np.where(is_fading, slope.clip(1e-6 * price, price), price)
         along = (0.3 * len(self._backoff) / price) ** 0.5
-        return Chart(np.concatenate([scales, along.ravel(), shares]), 100)
+        return Chart(np.concatenate([scales, along.ravel(), shares]), 100, slope=self._in_response)
 
     def at(self, response: Response, y: Array) -> Differentiated:
         y, backoff, roots = self._split(y)
@@ -78,10 +78,10 @@ class CappedBeamformer(TrackingBeamformer):
         self._named.shares = unit(roots) ** 2
 
     def fused(self, surface: SurfacePart, goal: Goal) -> FusedRequest | None:
-        G, W, root = self._G / self._price**0.5, self._W0, np.mean(self._price) ** 0.5
+        G, W, root = self._G / self._price**0.5, self._W0, self._prices**0.5
         sizes = *self._P.shape[1:], *self._W.shape[1:]
         is_small = max(sizes) <= _COMPACT and norm(G) ** 2 < LOUD / 100
-        if not (is_small and self._named.can_fuse and len(self._backoff) == 1):
+        if not (is_small and self._named.can_fuse):
             return None
         white = np.ones((self._P.shape[2], 1))
         white[self._problem.receivers[0]] = self._stage.bob_attenuation**-0.5
@@ -94,11 +94,17 @@ class CappedBeamformer(TrackingBeamformer):
         )
         mixed = np.ascontiguousarray(np.argwhere(self._mixed))
         tracking = Tracking._make([*map(by_columns, arrays), mixed, *maps])
-        shared = Allocation(
-            self._ceiling.flatten(), self._backoff.flatten(), self._named.shares**0.5
-        )
+        caps, alices, _ = self._backoff.shape
+        cap_of = np.arange(len(self._W))[:, None] % caps * alices + self._alice_of
+        by_cap = np.tile(self._ceiling.ravel(), caps), self._backoff.flatten()
+        shared = Allocation(cap_of, len(self._W) / caps, *by_cap, self._named.shares**0.5)
         units = self._named.units(self._stage)
         return FusedRequest(form, tracking, shared, units, self._stage.goal, *aim)
+
+    @property
+    def _prices(self) -> Array:
+        """[channel, 1, 1]: the price of a change in W. The channels of a band have one."""
+        return np.ravel(self._price)[:: len(self._mixed) // len(self._W), None, None]
 
     def _shares_chart(self, response: Response, goal: Goal) -> Array:
         """The scales of u. At 0 it has no slope, so it is moved off if a share would gain."""

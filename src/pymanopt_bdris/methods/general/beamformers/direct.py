@@ -33,7 +33,9 @@ class DirectBeamformer:
     def chart(self, response: Response, goal: Goal) -> Chart:
         """Coordinates for W, with short steps, so that no stream is switched off too early."""
         scales = (len(self._W) / (14 * self._price_at(response, goal))) ** 0.5
-        return Chart(np.repeat(np.broadcast_to(scales, self._W.shape), 2), 40)
+        return Chart(
+            np.repeat(np.broadcast_to(scales, self._W.shape), 2), 40, slope=self._in_response
+        )
 
     def at(self, response: Response, y: Array) -> Differentiated:
         free, to_unknowns = self._moved(response, y)
@@ -64,7 +66,8 @@ class DirectBeamformer:
         """The price of power, in nats, as this stage begins. Each draw of a fading has its own."""
         self._stage = goal.stage
         self._values, back = self._quantities.at(response, self.precoder(response), goal.stage)
-        self._slope = dW = back(goal.at(self._values)[1])[1] * (len(self._W) * self._amplitude)
+        self._in_response, dW = back(goal.at(self._values)[1])
+        self._slope = dW = dW * (len(self._W) * self._amplitude)
         price = np.maximum(abs(self._inner(self._W, dW)), 0.1 * self._inner(dW, dW) ** 0.5) / 2
         return np.maximum(price, 1e-2 * np.mean(price) + 1e-12)
 

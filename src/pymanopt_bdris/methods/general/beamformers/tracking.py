@@ -52,7 +52,7 @@ class TrackingBeamformer(DirectBeamformer):
         moving = np.broadcast_to((2 * price) ** -0.5, self._W0.shape)
         mixing = np.full(self._mixed.sum(), 0.5 * min(weight or np.inf, np.mean(price)) ** -0.5)
         scales = np.repeat(np.append(moving, mixing), 2) * count**0.5
-        return Chart(scales, 100 if network.has_kinks else 40)
+        return Chart(scales, 100 if network.has_kinks else 40, slope=self._in_response)
 
     def fused(self, surface: SurfacePart, goal: Goal) -> FusedRequest | None:
         return None

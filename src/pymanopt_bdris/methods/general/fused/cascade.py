@@ -120,3 +120,10 @@ NO_CASCADE = CascadeChart(
     *(np.zeros((0, 0, 0), complex),) * 3,
     True,
 )
+
+
+def lone_surface(groups: int, size: int, A: Stack, F: Stack, D: Stack) -> CascadeChart:
+    """The chart around Theta = I of one reciprocal surface with these links."""
+    axes = np.tile(np.eye(size, dtype=complex).repeat(groups, axis=0).ravel(), 2)
+    surfaces, order = np.array([[0, groups, size, 0]]), np.zeros(1, int)
+    return NO_CASCADE._replace(axes=axes, surfaces=surfaces, order=order, A=A, F=F, D=D)

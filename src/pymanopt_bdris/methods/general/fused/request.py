@@ -70,8 +70,10 @@ class Tracking(NamedTuple):
 
 
 class Allocation(NamedTuple):
-    """A `CappedBeamformer`'s ceiling and b for each Alice, and its u."""
+    """A `CappedBeamformer`'s ceiling and b for each cap on the power, and its u."""
 
+    cap_of: Array  # [channel, antenna]: an Alice has one cap, or in a fading one for each draw
+    channels: float  # that share a cap
     ceilings: Reals
     backoffs: Reals
     roots: Reals
@@ -119,9 +121,7 @@ def request_cost(parts: FusedRequest, unknowns: Reals) -> tuple[float, Reals, Re
     missed = add(scaled(1.0, kept_as_it_was), -1.0, product(G, W0))
     free = add(adjoint_product(filters, missed), 1.0, W0)
     last = mixing + 2 * len(mixed)
-    sent, shrinks, shares = _allocated(
-        allocation, unknowns[last:], units.alice_of, put_back(in_blocks, free)
-    )
+    sent, shrinks, shares = _allocated(allocation, unknowns[last:], put_back(in_blocks, free))
 
     Y, amplified = beside(product(H, sent), noise), product(signal_power, sent)
     rates, gradients = row_rates(goal.table, goal.edges, rows(Y, 0, first))
@@ -135,9 +135,7 @@ def request_cost(parts: FusedRequest, unknowns: Reals) -> tuple[float, Reals, Re
     dY = above(signal_slopes(goal.table, goal.edges, gradients, in_rates), in_probed)
     dY, in_noise, dW = dY[: len(sent)], dY[len(sent) :], add(dW, 2 * in_power, amplified)
     dW, chosen = add(dW, 1.0, adjoint_product(H, dY)), (sent, shrinks, shares)
-    _allocation_slopes(
-        allocation, unknowns[last:], units.alice_of, chosen, dW, in_shares, gradient[last:]
-    )
+    _allocation_slopes(allocation, unknowns[last:], chosen, dW, in_shares, gradient[last:])
     dW = picked(in_blocks, dW)
     pulled = product(filters, dW)
     kept = add(dW, -1.0, adjoint_product(G, pulled))
@@ -164,20 +162,21 @@ def request_cost(parts: FusedRequest, unknowns: Reals) -> tuple[float, Reals, Re
 
 
 @inlined
-def _allocated(
-    allocation: Allocation, unknowns: Reals, alice_of: Array, free: Stack
-) -> tuple[Stack, Reals, Reals]:
-    """What is sent, the factor on each Alice's rows of `free` that gives it, and the shares."""
-    (ceilings, backoffs, roots), (columns, count, antennas) = allocation, free.shape
-    shrinks, sent = _by_alice(alice_of, free, free), zeros(columns, count, antennas)
+def _allocated(allocation: Allocation, unknowns: Reals, free: Stack) -> tuple[Stack, Reals, Reals]:
+    """What is sent, the factor on each cap's rows of `free` that gives it, and the shares."""
+    (cap_of, channels, ceilings, backoffs, roots), (columns, count, antennas) = (
+        allocation,
+        free.shape,
+    )
+    shrinks, sent = _by_cap(cap_of, free, free), zeros(columns, count, antennas)
     for a in range(shrinks.size):
         shrinks[a] = (
-            np.sqrt(count / shrinks[a]) * ceilings[a] / math.cosh(backoffs[a] + unknowns[a])
+            np.sqrt(channels / shrinks[a]) * ceilings[a] / math.cosh(backoffs[a] + unknowns[a])
         )
     for j in range(columns):
         for n in range(count):
             for i in range(antennas):
-                sent[j, n, i] = times(shrinks[alice_of[i]], free[j, n, i])
+                sent[j, n, i] = times(shrinks[cap_of[n, i]], free[j, n, i])
     shares, total = roots.copy(), 0.0
     for k in range(roots.size):
         root = roots[k] + unknowns[shrinks.size + k]
@@ -191,22 +190,21 @@ def _allocated(
 def _allocation_slopes(
     allocation: Allocation,
     unknowns: Reals,
-    alice_of: Array,
     allocated: tuple[Stack, Reals, Reals],
     dW: Stack,
     in_shares: Reals,
     out: Reals,
 ) -> None:
     """Put the gradient in b and u in `out`, and turn dW into the slope in the free W."""
-    (_, backoffs, roots), (sent, shrinks, shares) = allocation, allocated
-    along, powers = _by_alice(alice_of, sent, dW), _by_alice(alice_of, sent, sent)
+    (cap_of, _, _, backoffs, roots), (sent, shrinks, shares) = allocation, allocated
+    along, powers = _by_cap(cap_of, sent, dW), _by_cap(cap_of, sent, sent)
     for a in range(along.size):
         out[a] = -along[a] * math.tanh(backoffs[a] + unknowns[a])
     for j in range(len(dW)):
         for n in range(dW.shape[1]):
-            for i in range(alice_of.size):
-                radial = times(along[alice_of[i]] / powers[alice_of[i]], sent[j, n, i])
-                dW[j, n, i] = times(shrinks[alice_of[i]], dW[j, n, i] - radial)
+            for i, cap in enumerate(cap_of[n]):
+                radial = times(along[cap] / powers[cap], sent[j, n, i])
+                dW[j, n, i] = times(shrinks[cap], dW[j, n, i] - radial)
     mean, total = 0.0, 0.0
     for k in range(roots.size):
         root = roots[k] + unknowns[along.size + k]
@@ -217,13 +215,13 @@ def _allocation_slopes(
 
 
 @kernel
-def _by_alice(alice_of: Array, A: Stack, B: Stack) -> Reals:
-    """Re <A, B> on each Alice's rows. A trace is added, so that a silent one can divide."""
-    out = np.full(alice_of[-1] + 1, 1e-300)
+def _by_cap(cap_of: Array, A: Stack, B: Stack) -> Reals:
+    """Re <A, B> on each cap's rows. A trace is added, so that a silent Alice can divide."""
+    out = np.full(cap_of[-1, -1] + 1, 1e-300)
     for j in range(len(A)):
         for n in range(A.shape[1]):
-            for i in range(alice_of.size):
-                out[alice_of[i]] += complex_multiply(A[j, n, i].conjugate(), B[j, n, i]).real
+            for i in range(A.shape[2]):
+                out[cap_of[n, i]] += complex_multiply(A[j, n, i].conjugate(), B[j, n, i]).real
     return out
 
 

@@ -23,6 +23,8 @@ from .trials import ROUGH, Trial, Trials, serving
 
 # More groups than this average their luck out, so that few starts are needed.
 _MANY_GROUPS = 64
+# The winner has settled once its last steps gain a smaller share than this many tolerances.
+_CREEP = 1000
 
 
 class CrowdSolver(RacingSolver):
@@ -93,7 +95,8 @@ class CrowdSolver(RacingSolver):
         last = final_stages(problem := attempt.problem, self._tolerance)[-1]
         last = last if problem.network.eves else uplink_stage(problem, self._tolerance)
         attempt.run(easier, self._early_stop, self._record + ROUGH * streams)
-        attempt.run([last._replace(tolerance=last.tolerance * streams)], self._early_stop)
+        settling = self._early_stop._replace(flat=_CREEP * self._tolerance)
+        attempt.run([last._replace(tolerance=last.tolerance * streams)], settling)
         self._record = self._record if attempt.abandoned else min(self._record, attempt.cost)
         return attempt.finished()
 

@@ -49,7 +49,9 @@ class NoisySurface(SurfacePart):
 
     def chart(self, slope: Response) -> Chart:
         slopes = zip(self._parts, self._back(slope), strict=True)
-        scales, steps, partial = zip(*(part.chart(Response(x)) for part, x in slopes), strict=True)
+        scales, steps, partial, _ = zip(
+            *(part.chart(Response(x)) for part, x in slopes), strict=True
+        )
         self._places = [slice(*x) for x in pairwise(accumulate(map(len, scales), initial=0))]
         return Chart(np.concatenate(scales), max(steps), any(partial))
 

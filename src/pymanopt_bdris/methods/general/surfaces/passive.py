@@ -10,6 +10,7 @@ from ....model.paths import Paths
 from ....model.problem import Problem
 from ....model.surface import Surface, joined
 from ..fused.band import PassiveChart
+from ..fused.cascade import lone_surface
 from ..fused.request import FusedSurface
 from ..parts import NO_UNKNOWNS, Chart, Response, SurfacePart
 
@@ -104,8 +105,12 @@ class IdealSurface(SurfacePart):
         return Surface.as_given(self.Q @ self.Q.mT)
 
     def fused(self, row_factors: Array | float = 1.0) -> FusedSurface | None:
-        if self.Q.shape[2] > _LARGEST or not (ends := self.paths.ends()):
+        if self.Q.shape[2] > _LARGEST:
             return None
+        if not (ends := self.paths.ends()):  # Each channel has links of its own, as in a cascade.
+            A, F = Paths(_whole(self.A), self._outgoing, self.paths.count).links()
+            A, F, D = map(by_columns, (A, row_factors * F, row_factors * self._D))
+            return FusedSurface(cascade=lone_surface(len(self.Q), self.Q.shape[1], A, F, D))
         F, f = (x.reshape(1, -1, len(self.paths.F)) for x in (self.F, row_factors * ends[0]))
         arrays = self.A, F.mT, f, ends[1], row_factors * self.bare, F.conj(), f.conj().mT
         return FusedSurface(PassiveChart._make(map(by_columns, arrays)))
