@@ -16,7 +16,7 @@ from autograd.tracer import getval
 
 from .._linalg import Array, adjoint, as_stack, norms, unit
 from .hops import Hops
-from .surface import BlockShapes, Reflect, by_blocks, check_dense
+from .surface import BlockShapes, Reflect, by_blocks, check_dense, times_blocks
 
 # Steps of the power method, for a hop's largest singular value.
 _ITERATIONS = 6
@@ -61,6 +61,11 @@ class Cascade:
         check_dense(sum(self.hops.sizes))
         return np.array(self.hops)
 
+    @cached_property
+    def _zeros(self) -> Array:
+        """Adding these gives waves an axis for each channel that the hops have."""
+        return np.zeros((*self.hops.shape[:-2], 1, 1))
+
     def sections(self, shapes: BlockShapes) -> list[tuple[int, slice]]:
         """For each surface, its stack and its blocks there. Empty if a block joins two surfaces."""
         firsts, found = list(accumulate((g * n for g, n, _ in shapes), initial=0)), []
@@ -81,18 +86,18 @@ class Cascade:
         if not (self.order and (sections := self.sections([x.shape[-3:] for x in stacks]))):
             leaving = self._around_loops(by_blocks(*stacks), X)
             return X + self.dense @ leaving, leaving
-        X = X + np.zeros((*self.hops.shape[:-2], 1, 1))
+        X = X + self._zeros
         arrived, left = [X[..., place, :] for place in self.places], [X] * len(sections)
         for number in self.order:
             for source, H in self.sources[number].items():
                 arrived[number] = arrived[number] + H @ left[source]
             stack, groups = sections[number]
-            left[number] = by_blocks(stacks[stack][..., groups, :, :])(arrived[number])
+            left[number] = times_blocks(stacks[stack][..., groups, :, :], arrived[number])
         return anp.concatenate(arrived, axis=-2), anp.concatenate(left, axis=-2)
 
     def _around_loops(self, reflect: Reflect, X: Array) -> Array:
         """What leaves the elements. Echoes that fade quickly are added up one by one."""
-        leaving = echo = reflect(X) + np.zeros((len(as_stack(self.dense)), 1, 1))
+        leaving = echo = reflect(X) + self._zeros
         first, (ports, waves) = leaving, X.shape[-2:]
         for _ in range(ports // (4 * waves) * (ports > _ECHOES * waves)):  # A solve costs as much.
             leaving = leaving + (echo := reflect(self.dense @ echo))

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import accumulate, pairwise
 from typing import Any
 
@@ -34,21 +34,25 @@ BlockShapes = Sequence[tuple[int, ...]]
 def by_stack(X: Array, shapes: BlockShapes) -> list[Array]:
     """The rows of X for each stack of blocks, with an axis for its groups."""
     edges = pairwise(accumulate((groups * size for groups, size, _ in shapes), initial=0))
-    own = [X[..., start:stop, :] for start, stop in edges] if shapes[1:] else [X]
-    each = zip(own, shapes, strict=True)
-    return [anp.reshape(x, (*X.shape[:-2], *shape[:2], X.shape[-1])) for x, shape in each]
+    return [
+        X[..., start:stop, :].reshape((*X.shape[:-2], *shape[:2], X.shape[-1]))
+        for (start, stop), shape in zip(edges, shapes, strict=True)
+    ]
+
+
+def times_blocks(blocks: Array, X: Array) -> Array:
+    """Theta X for a stack of blocks, in a form that autograd can differentiate."""
+    Z = blocks @ X.reshape((*X.shape[:-2], -1, blocks.shape[-1], X.shape[-1]))
+    return Z.reshape((*Z.shape[:-3], *X.shape[-2:]))
 
 
 def by_blocks(*stacks: Array) -> Reflect:
-    """X -> Theta X for stacks of blocks, in a form that autograd can differentiate."""
-
-    def reflect(X: Array) -> Array:
-        grouped = by_stack(X, [(1, *blocks.shape)[-3:] for blocks in stacks])
-        leaving = [blocks @ x for blocks, x in zip(stacks, grouped, strict=True)]
-        leaving = [anp.reshape(Z, (*Z.shape[:-3], -1, X.shape[-1])) for Z in leaving]
-        return anp.concatenate(leaving, axis=-2) if stacks[1:] else leaving[0]
-
-    return reflect
+    """X -> Theta X for several such stacks in turn."""
+    if not stacks[1:]:
+        return partial(times_blocks, *stacks)
+    edges = list(accumulate((x.shape[-3] * x.shape[-1] for x in stacks), initial=0))
+    own = list(zip(stacks, edges, edges[1:], strict=False))
+    return lambda X: anp.concatenate([times_blocks(x, X[..., a:b, :]) for x, a, b in own], axis=-2)
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,14 @@ _USUAL_OUTAGE = 0.1
 
 
 def highest_rate(search: Search) -> Iterator[Design]:
-    """The design for the highest rate, if the least power that reaches a target is wanted."""
+    """The design for the highest rate, if one user's target is to be reached with least power."""
     problem, request = search.problem, search.problem.request
-    if request and request.has_only_targets and problem.count == 1 and not problem.is_robust:
+    if (
+        request
+        and request.has_only_targets
+        and problem.count == problem.network.users == 1
+        and not problem.is_robust
+    ):
         yield search.design_without_limits
 
 

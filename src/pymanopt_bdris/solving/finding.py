@@ -79,6 +79,8 @@ def _best_decoding(
     def quietly(other: Problem, design: Design | None, starts: int | None = None) -> Scored:
         starts = None if design else starts or search.starts
         quiet = replace(search, monitor=monitor.silent(), starts=starts)
+        if found.is_feasible and not design:  # A rival that misses its limits at first is none.
+            quiet.strategy = quiet.strategy._replace(last_moves=())
         return _best(quiet, hardware, design, other)
 
     monitor = search.monitor

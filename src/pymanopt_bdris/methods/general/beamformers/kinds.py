@@ -50,7 +50,7 @@ def first_guess(problem: Problem, H: Array, rng: Rng) -> Array:
         is_noise = owners[first] == len(depths)
         hears = np.arange(len(network.rows)) >= network.bobs
         if not is_noise:
-            hears = np.pad(network.decoders[owners[first]], (0, network.eves))
+            hears = np.concatenate([network.decoders[owners[first]], np.zeros(network.eves, bool)])
         links = H[:, :, (antennas := support[:, first])]
         beams = _aimed(links, hears[receivers], last - first, network.users / network.alices, rng)
         W[:, antennas, first:last] = beams * (0.3 if is_noise else 0.5 ** depths[owners[first]])

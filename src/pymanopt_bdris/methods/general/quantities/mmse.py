@@ -1,11 +1,13 @@
 """MMSE receivers, in forms that keep their digits at any SNR."""
 
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 from scipy.linalg.lapack import zposv
 
 from ...._linalg import Array, adjoint, norm, picking
+from ....model.network import Network
 from ....model.problem import Problem
 from ....model.table import interfering, table_of
 
@@ -48,14 +50,20 @@ def receivers(problem: Problem, Y: Array) -> Array:
 
     Those are the Bobs' MMSE receivers, over the root of their error. Y is what all hear, whitened.
     """
-    network, table = problem.network, table_of(problem.network, problem.streams)
-    messages, bobs = np.nonzero(network.decoders)
-    antennas = picking(network.antennas_of[bobs])
-    streams = picking(problem.owners == messages[:, None])
-    heard = antennas.mT @ Y[:, None, : network.edges[-1]]
-    quieter = whitener(heard * interfering(table, slice(len(bobs)), Y.shape[-1])[:, None])
-    own = adjoint(quieter @ heard[..., : problem.columns] @ streams)
-    return whitener(own) @ own @ quieter @ antennas.mT
+    antennas, streams, others = _selections(problem.network, problem.streams, Y.shape[-1])
+    heard = antennas @ Y[:, None, : antennas.shape[2]]
+    quieter = whitener(heard * others)
+    own = adjoint(quieter @ heard[..., : streams.shape[1]] @ streams)
+    return whitener(own) @ own @ quieter @ antennas
+
+
+@lru_cache(maxsize=4)
+def _selections(network: Network, streams: int, columns: int) -> tuple[Array, Array, Array]:
+    """For each Bob's row of the table: his antennas, his streams, and what interferes."""
+    (messages, bobs), table = np.nonzero(network.decoders), table_of(network, streams)
+    owners = network.owners(sum(network.stream_counts(streams)) + network.noise_columns)
+    antennas, own = picking(network.antennas_of[bobs]).mT, picking(owners == messages[:, None])
+    return antennas, own, interfering(table, slice(len(bobs)), columns)[:, None]
 
 
 def whitener(Y: Array) -> Array:

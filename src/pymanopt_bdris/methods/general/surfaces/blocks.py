@@ -32,8 +32,10 @@ class UnitaryBlocks(SurfacePart):
 
     def chart(self, slope: Response) -> Chart:
         """Coordinates that are scaled as in `IdealSurface.chart`."""
-        self._axes = self._directions(slope.H) if self._is_partial else np.eye(len(slope.H[0]))
-        self._turn(self._axes)
+        self._axes = np.eye(len(slope.H[0]))
+        self.left, self.right = self._Q, self._R
+        if self._is_partial:
+            self._turn(self._directions(slope.H))
         pull = self._local(slope.H)
         pull = pull + adjoint(pull)
         pulls, axes = eigh(pull.real if self._reciprocal else pull)
