@@ -1,6 +1,7 @@
 """One start of the general solver: its way through the stages, its history, and when it stops."""
 
 import math
+from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -109,17 +110,16 @@ class Attempt:
 
     def _descend(self, stage: Stage, early_stop: EarlyStop, rival: float) -> None:
         costs, is_flat = [math.inf] * early_stop.window, False
+        drops = deque([math.inf] * (early_stop.window - 1), early_stop.window)
 
         def is_over(cost: float) -> bool:
             nonlocal is_flat
             gained = costs[-early_stop.window] - cost
+            drops.append(max(costs[-1] - cost, 0))  # A new multiplier may raise the cost.
             costs.append(cost)
             is_flat |= abs(gained) < early_stop.flat * self.goal.scale(cost)
-            return (
-                self.log.step(cost, stage)
-                or is_flat
-                or cost - early_stop.pace * max(gained, 0) > rival
-            )
+            is_beaten = cost - early_stop.pace * sum(drops) > rival
+            return self.log.step(cost, stage) or is_flat or is_beaten
 
         self.goal.stage, parts = stage, (self.surface, self.beamformer, self.goal)
         ending = minimise(parts, stage.tolerance, early_stop.steps, is_over)

@@ -28,7 +28,7 @@ from .surfaces.kinds import random_surface
 
 # Beside a Bob whom a start favours, the other columns begin at this amplitude.
 FAINT = 0.2
-# Several Alices begin at this share of their amplitude. At her cap, one has no slope to turn down.
+# Alices who may gain by sending less begin at this amplitude at most. At a cap there is no slope.
 _BELOW_CAPS = 0.95
 # A tap with less than this share of the strongest one's amplitude gets no start.
 _FAINT_TAP = 0.2
@@ -148,7 +148,7 @@ class Starts:
             if is_worse or (values[entries] < [0.7 * limit.bound for limit in floors]).any():
                 break
             best = merit
-        return 4 * level
+        return min(4 * level, _BELOW_CAPS)
 
     @cached_property
     def by_stream(self) -> Problem:
