@@ -161,10 +161,9 @@ class Problem(WhitenedLinks):
         return self.is_robust and not all(map(self.has_formula, self.network.uncertain))
 
     def has_formula(self, end: str) -> bool:
-        """Whether the worst case at these receivers has one: for one stream, at an Eve unmasked."""
-        network, streams = self.network, max(self.network.stream_counts(self.streams))
-        faced = streams + network.noise_columns if network.cancels else self.columns
-        return network.bounded and {"b": streams, "e": faced}.get(end) == 1
+        """Whether the worst case at these receivers has one, as it has for a single stream."""
+        streams = max(self.network.stream_counts(self.streams))
+        return self.network.bounded and streams == 1 and end != "p"
 
     @property
     def has_uncertain_limits(self) -> bool:

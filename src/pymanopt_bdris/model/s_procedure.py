@@ -60,10 +60,8 @@ def guaranteed_rates(
 
     The worst rate has kinks where interference is nulled. The `barrier` rounds them off.
     """
-    (Y, columns), squares = (known[:, :, 0], known.shape[-1]), radii[:, :, 0, 0, 0] ** 2
-    # A Bob feels two errors at most, but with sectors there are more.
-    place = (squares > 0).cumsum(axis=2).clip(max=2) == np.arange(1, 3)
-    B, mixing = np.zeros((*Y.shape[:2], 3, columns, columns), complex), squares * place
+    Y, columns, mixing = known[:, :, 0], known.shape[-1], felt_errors(radii)[:, :, 0]
+    B = np.zeros((*Y.shape[:2], 3, columns, columns), complex)
     B[:, :, 0], B[:, :, 1:] = adjoint(Y) @ Y, np.einsum("cgtj,cgtab->cgjab", mixing, roots @ roots)
     m = np.zeros((*Y.shape[:2], 2)) if start is None else start.copy()
     weights = np.where(np.arange(columns) < streams, 1.0, barrier)
@@ -74,6 +72,15 @@ def guaranteed_rates(
     factors = np.concatenate([t[..., None], -(mixing @ m[..., None])[..., 0]], axis=2)
     in_grams = factors[..., None, None] * (U @ adjoint(U))[:, :, None]
     return Guarantee(values[..., 1], values[..., 0], m, in_grams, U)
+
+
+def felt_errors(radii: Array) -> Array:
+    """[channel, case, receiver, error, j]: r_j^2, if this error is the receiver's first or second.
+
+    He feels two errors at most, but with sectors there are more.
+    """
+    squares = radii[:, :, 0, :, 0] ** 2
+    return squares * ((squares > 0).cumsum(axis=3).clip(max=2) == np.arange(1, 3))
 
 
 @kernel
@@ -197,6 +204,14 @@ def _newton_step(
                 level += 2 * t * w * heard[c, 0, c].real
                 g1, g2 = g1 + w * x.real, g2 + w * y.real
     h11, h22, h12 = h11 + level * a * (t + b), h22 + level * b * (t + a), h12 - level * a * b
+    return newton_step(g1, g2, h11, h12, h22)
+
+
+@kernel
+def newton_step(
+    g1: float, g2: float, h11: float, h12: float, h22: float
+) -> tuple[float, float, float]:
+    """The solution d of h d = g for a 2 x 2 matrix h that may be singular, and d^T g."""
     s1, s2 = math.sqrt(max(h11, 1e-300)), math.sqrt(max(h22, 1e-300))
     overlap = min(max(h12 / s1 / s2, 1e-12 - 1), 1 - 1e-12)
     d1 = (g1 / s1 - overlap * g2 / s2) / (1 - overlap * overlap) / s1

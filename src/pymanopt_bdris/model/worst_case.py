@@ -39,10 +39,13 @@ class Worst(NamedTuple):
 
 def worst_rates(problem: Problem, Y: Array, W: Array, added: tuple[Array, ...], end: str) -> Worst:
     layout = ErrorLayout(problem, W.shape[-1], added, end)
-    if (is_proved := _has_formula(layout, W)) and end == "b":
-        return Worst(_guarantee(layout, *_parts(layout, Y[:, layout.heard], W, added)).rates, True)
-    found = worst_errors(problem, layout, Y[:, layout.heard], W, added)
-    return Worst(found[0].max(axis=2) * layout.signs[:, 0, 0], is_proved, found)
+    heard, (own, masking) = Y[:, layout.heard], _columns_sent(layout, W)
+    if own == 1 and end == "b":
+        return Worst(_guarantee(layout, *_parts(layout, heard, W, added)).rates, True)
+    if own == 1 and masking:
+        return Worst(_highest_leaks(layout, *_parts(layout, heard, W, added)).max(axis=2), True)
+    found = worst_errors(problem, layout, heard, W, added)
+    return Worst(found[0].max(axis=2) * layout.signs[:, 0, 0], own == 1, found)
 
 
 def worst_received(problem: Problem, Y: Array, W: Array) -> Array:
@@ -60,11 +63,11 @@ def worst_errors(
     problem: Problem, layout: ErrorLayout, Y: Array, W: Array, added: tuple[Array, ...]
 ) -> tuple[Array, Array]:
     """The highest harm found, as [channel, case, receiver], and the errors N that do it."""
-    (known, roots), has_formula = _parts(layout, Y, W, added), _has_formula(layout, W)
-    starts = 0 if has_formula and layout.end == "e" else problem.csi.eve_draws
+    (known, roots), (own, masking) = _parts(layout, Y, W, added), _columns_sent(layout, W)
+    starts = 0 if (own, masking, layout.end) == (1, 0, "e") else problem.csi.eve_draws
     rng = np.random.default_rng(problem.csi.draw_seed)
     errors = first_errors(layout, known, roots, max(starts, 2), rng)
-    if has_formula and layout.end == "b":
+    if own == 1 and layout.end == "b":
         errors[:, :, 2:] = _along(_guarantee(layout, known, roots), known, roots, starts - 2, rng)
     parts = _harm_in(layout), known, roots, layout.radii
     harm, errors = gradient_ascent(*parts, errors, _STEPS * starts, _PATIENCE)
@@ -81,11 +84,20 @@ def _parts(
     return layout.known(Y), square_root(grams(layout.signals(W, added)))
 
 
-def _has_formula(layout: ErrorLayout, W: Array) -> bool:
-    """Whether each message has at most one stream that is sent, and at an Eve nothing masks it."""
+def _columns_sent(layout: ErrorLayout, W: Array) -> tuple[int, int]:
+    """The most streams that a message sends, which is at least 1, and the most that mask one."""
     is_sent = (abs(W).max(axis=(0, 1)) > 0) @ layout.columns.real
     own, others = (each.sum(axis=1) for each in np.split(is_sent, [layout.streams], axis=1))
-    return bool(((own == 0) | (own + others * (layout.end == "e") == 1)).all())
+    return int(own.max(initial=1)), int((others * (own > 0)).max())
+
+
+def _highest_leaks(layout: ErrorLayout, known: Array, roots: Array) -> Array:
+    """Each Eve's highest rate, where all but one of a message's own columns are zero."""
+    from .masked_eve import highest_sinrs  # Loads the compiler.
+
+    merged = np.eye(known.shape[-1])[:, layout.streams - 1 :]
+    merged[: layout.streams, 0] = 1
+    return np.log1p(highest_sinrs(known @ merged, roots @ merged, layout.radii)[0])
 
 
 def _guarantee(layout: ErrorLayout, known: Array, roots: Array) -> "Guarantee":

@@ -39,28 +39,20 @@ _SWITCHES = 12
 
 
 def fewer_columns(search: Search, leader: Scored) -> Iterator[Scored]:
-    """The best designs without artificial noise, and with one stream less for each Bob.
+    """The best designs without artificial noise, and with fewer streams for each Bob.
 
-    At a high SNR a harmful column has almost no gradient, so no descent removes it.
+    At a high SNR a harmful column has almost no gradient, so no descent removes it. In a ball it is
+    a single stream that competes, since its worst case has a formula.
     """
     problem, network, streams = search.problem, search.problem.network, search.problem.streams
-    if network.noise_columns and not problem.is_general:
-        places = [network.bobs * streams] * network.noise_columns
-        yield from with_columns_added(search, search.with_columns(streams, 0), places)
-    if streams > 1 and not problem.is_general:
-        places = [(bob + 1) * (streams - 1) for bob in range(network.bobs)]
-        fewer = search.with_columns(streams - 1, network.noise_columns)
-        yield from with_columns_added(search, fewer, places)
-
-
-def one_column_each(search: Search, leader: Scored) -> Iterator[Scored]:
-    """The design with one stream for each Bob and no noise, for which a ball may have a formula."""
-    problem, network = search.problem, search.problem.network
-    if network.bounded and problem.columns > network.bobs and not problem.request:
-        places = [bob + 1 for bob in range(network.bobs)] * (problem.streams - 1)
-        places += [network.bobs] * network.noise_columns
-        if not leader.exceeds(simplest := search.with_columns(1, 0)):
-            yield from with_columns_added(search, simplest, places)
+    if problem.is_general and (problem.request or not network.bounded):
+        return
+    noise, kept = network.noise_columns, 1 if network.bounded else streams - 1
+    simpler = [(streams, 0, [network.bobs * streams] * noise)] * (not problem.is_sampled)
+    simpler += [(kept, noise, [(n + 1) * kept for n in range(network.bobs)] * (streams - kept))]
+    for *columns, places in (each for each in simpler if each[0] and each[2]):
+        if not leader.exceeds(fewer := search.with_columns(*columns)) or not network.bounded:
+            yield from with_columns_added(search, fewer, places)
 
 
 def with_columns_added(search: Search, fewer: Scored, places: list[int]) -> Iterator[Scored]:

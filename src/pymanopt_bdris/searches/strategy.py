@@ -14,7 +14,6 @@ STRATEGY = Strategy(
     ],
     moves=[
         moves.fewer_columns,
-        moves.one_column_each,
         moves.one_bob_alone,
         moves.no_limit_binds,
         moves.other_users,

@@ -24,7 +24,7 @@ _PROBLEMS: list[tuple[dict[str, Any], dict[str, Any]]] = [
     ({"fading_draws": 2}, {"surface": np.eye(2)}),
     ({}, {"maximize": "rates_bob"}),
     ({"bobs": 2}, {"maximize": "rates_bob", "surface": np.eye(2), "objective": "min"}),
-    ({"bob_antennas": 1}, {"csi_error": {"H_ab": Bounded(0.01)}}),
+    ({"bob_antennas": 1}, {"csi_error": dict.fromkeys(("H_ab", "H_ae"), Bounded(0.01))}),
     ({}, {"amplifiers": Amplifiers(1e-7)}),
 ]
 

@@ -14,6 +14,7 @@ import numpy as np
 from ...._linalg import Array
 from ....kernels.stacks import by_columns
 from ....model.error_layout import ErrorLayout, heard_with
+from ....model.masked_eve import highest_sinrs
 from ....model.network import Network
 from ....model.problem import Problem
 from ....model.s_procedure import guaranteed_rates
@@ -75,28 +76,21 @@ class WorstBobByFormula:
 
 
 class WorstEveByFormula:
-    """The worst rate for one unmasked stream: each error adds its length to her amplitude.
+    """The highest rate for one stream, whatever masks it, by the S-procedure.
 
     The best design often nulls what is known, where that has a kink. The stage rounds it off.
     """
 
+    _multipliers: Array | None = None
+
     def add_worst_cases(self, layout: ErrorLayout, known: Array, roots: Array) -> float:
-        self._radii = layout.radii[:, :, 0, :, 0, :, 0]
+        self._radii = layout.radii
         return 0.0
 
     def at(self, known: Array, roots: Array, stage: Stage) -> Rated:
-        added = (self._radii * roots[:, :, None, :, 0, 0].real).sum(axis=3)
-        blur = 2 / stage.goal.sharpness  # as a share of what the errors add
-        heard = np.sqrt((abs(known) ** 2).sum(axis=(3, 4)) + (blur * added) ** 2 + 1e-200)
-        amplitude = heard + added
-
-        def back(slopes: Array) -> tuple[Array, Array]:
-            slopes = slopes * 2 * amplitude / (1 + amplitude**2)
-            in_added = slopes * (1 + blur**2 * added / heard)
-            in_roots = (in_added[..., None] * self._radii).sum(axis=2)[..., None, None]
-            return (slopes / heard)[..., None, None] * known, in_roots
-
-        return np.log1p(amplitude**2), back
+        given = self._radii, stage.goal.sharpness**-2, self._multipliers
+        sinrs, self._multipliers, back = highest_sinrs(known, roots, *given)
+        return np.log1p(sinrs), lambda slopes: back(slopes / (1 + sinrs))
 
 
 class OverErrors(abc.ABC):
