@@ -87,7 +87,8 @@ def hardware() -> None:
     with drawn([HERE / "parts.png"], 1, 1, note, width=4.6) as (axes,):
         for label, style in looks(kinds).items():
             parts = table.samples(label, "parts")[:, 0]
-            band(axes, parts, list(map(estimate, table.samples(label))), label, **style)
+            means = [estimate(row).interval() for row in table.samples(label)]
+            band(axes, parts, means, label, **style)
         axes.set(xscale="log", xlabel="Parts", ylabel=f"Secrecy rate {RATE}")
         axes.set_xticks(parts, [f"{count:.0f}" for count in parts])
         axes.minorticks_off()

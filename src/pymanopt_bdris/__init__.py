@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from .model.band import Band as Band
     from .model.band import Fading as Fading
     from .model.channels import Channels as Channels
+    from .model.consumption import Consumption as Consumption
     from .model.estimation import Bounded as Bounded
     from .model.estimation import Kronecker as Kronecker
     from .model.messages import Message as Message
@@ -63,6 +64,7 @@ _HOMES = {
     "Certificate": ".bounds.certificate",
     "Channels": ".model.channels",
     "Circuit": ".circuits.circuit",
+    "Consumption": ".model.consumption",
     "Coupling": ".circuits.coupling",
     "Dipoles": ".circuits.coupling",
     "Fading": ".model.band",

@@ -1,5 +1,6 @@
 """Small tables, as text for a terminal and as HTML for a notebook."""
 
+import re
 from collections.abc import Sequence
 from html import escape
 
@@ -8,6 +9,13 @@ Cells = Sequence[Sequence[object]]
 
 def counted(number: int, noun: str) -> str:
     return f"{number} {noun}{'s' * (number != 1)}"
+
+
+def rounded(value: object) -> str:
+    """A float, or the text of a list of them, with six digits. Other values stay as they are."""
+    if isinstance(value, str) and value.startswith("["):
+        return re.sub(r"\d+\.\d{7,}(e-\d+)?", lambda number: rounded(float(number[0])), value)
+    return str(float(f"{value:.6g}")) if isinstance(value, float) else str(value)
 
 
 def text_table(cells: Cells) -> str:

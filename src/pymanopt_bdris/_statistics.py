@@ -12,12 +12,27 @@ from numpy.typing import ArrayLike
 from ._checks import InputError, as_numpy
 from ._linalg import Array
 
+# A normal variable lies within so many standard deviations with a probability of 95%.
+_Z = 1.959964
+
 
 class Estimate(NamedTuple):
     """A mean and the half-width of its 95% confidence interval; NaN where samples are too few."""
 
     mean: float
     margin: float
+
+    def interval(self, least: float = -math.inf) -> "Interval":
+        """The same with its two ends, for a quantity that is never below `least`."""
+        return Interval(self.mean, np.maximum(self.mean - self.margin, least), sum(self))
+
+
+class Interval(NamedTuple):
+    """A mean and the ends of its 95% confidence interval."""
+
+    mean: float
+    low: float
+    high: float
 
 
 def estimate(samples: Array) -> Estimate:
@@ -29,6 +44,23 @@ def estimate(samples: Array) -> Estimate:
         return Estimate(float(samples[0]) if count else math.nan, math.nan)
     margin = stdtrit(count - 1, 0.975) * samples.std(ddof=1) / math.sqrt(count)
     return Estimate(float(samples.mean()), float(margin))
+
+
+def probability(samples: Array, trials: int) -> Interval:
+    """Wilson's interval for the mean of probabilities, each of which comes from so many `trials`.
+
+    It lies between 0 and 1, and bounds the probability of what was never seen. The samples count as
+    the number of trials that would give their mean its spread, after Korn and Graubard (1998).
+    """
+    (mean, margin), count = estimate(samples), int(np.isfinite(samples).sum())
+    if not count:
+        return Interval(mean, math.nan, math.nan)
+    spread = _Z**2 / (count * trials)
+    if trials > 1 and margin > 0:
+        spread = max(spread, margin**2 / (mean * (1 - mean)))
+    root = math.sqrt(spread * mean * (1 - mean) + spread**2 / 4)
+    low, high = ((mean + spread / 2 + side * root) / (1 + spread) for side in (-1, 1))
+    return Interval(mean, min(low, mean), max(high, mean))
 
 
 def unreached(samples: Array) -> float:

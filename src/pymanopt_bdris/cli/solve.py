@@ -17,6 +17,7 @@ from ..model.amplifiers import amplifiers_from
 from ..model.band import AnyChannels
 from ..model.channels import RECEIVERS, SENDERS
 from ..model.conditions import POWERS, SIDES, check_something_to_draw
+from ..model.consumption import consumption_from
 from ..model.estimation import with_balls, with_errors
 from ..model.messages import message_from
 from ..model.scenario import Scenario
@@ -154,7 +155,12 @@ def solve(
     ] = "sum",
     weights: Annotated[str | None, _option(_AIM, "A weight for each entry, as 2,1,1.")] = None,
     static_power: Annotated[
-        str | None, _option(_AIM, "What the circuits draw, for the efficiency.")
+        str | None,
+        _option(
+            _AIM,
+            "What the circuits draw, for the efficiency: 1W, or as fixed=1W,per_part=2mW. It also "
+            "takes per_antenna, per_element and per_amplifier.",
+        ),
     ] = None,
     power_efficiency: Annotated[
         str, _option(_AIM, "That of Alice's amplifier, for the efficiency.")
@@ -415,6 +421,8 @@ def _typed(name: str, given: Any) -> Any:
         return given
     if name in ("power", "noise_bob") and "," in given:
         return [typed_watts(flag, each.strip("[]\"' ")) for each in given.split(",")]
+    if name == "static_power" and "=" in given:
+        return consumption_from(pairs(flag, [given]))
     if name in (*POWERS, "static_power"):
         return typed_watts(flag, given)
     if name == "amplifiers":  # Powers stay text, so that a bare number is refused as ambiguous.

@@ -17,6 +17,7 @@ from .._checks import (
 )
 from .._display import counted
 from .amplifiers import Amplifiers, checked_amplifiers
+from .consumption import Consumption, checked_static_power
 from .estimation import MAX_EVE_DRAWS, CsiError, balls_in, check_error_model, checked_error
 from .messages import ACCESS, Messages, checked_messages
 from .units import typed_watts, watts
@@ -145,7 +146,7 @@ class Conditions:
     at_least: Limits | None = setting(None, checked_limits)
     at_most: Limits | None = setting(None, checked_limits)
     quantities: OwnQuantities | None = setting(None, checked_own)
-    static_power: float | None = setting(None, typed_watts)
+    static_power: float | Consumption | None = setting(None, checked_static_power)
     power_efficiency: float = setting(LOSSLESS, _efficiency)
     amplifiers: Amplifiers | None = setting(None, checked_amplifiers)
     messages: Messages | None = setting(None, checked_messages)
@@ -223,6 +224,12 @@ class Conditions:
     def is_own(self, name: str) -> bool:
         """Whether this quantity is a function of the user's."""
         return name in (self.quantities or ())
+
+    @property
+    def static_watts(self) -> float:
+        """The `static_power`, once its parts have been counted. Without one, any number will do."""
+        assert not isinstance(self.static_power, Consumption)
+        return float(self.static_power or 1)
 
     def caps(self, alices: int) -> tuple[float, ...]:
         """The most power that each of so many Alices may send."""

@@ -12,9 +12,11 @@ from .network import Network
 _MEAN, _FEWEST, _IN_ALL = 2000, 250, 200_000
 # A design for an outage sees the first many leaks. It is scored on the second many, and on at least
 # the third many draws. The channels of a set share those out.
-_LEAKS, _VALIDATION_LEAKS, _VALIDATION_DRAWS = 200, 1000, 40_000
+_LEAKS, _VALIDATION_LEAKS, VALIDATION_DRAWS = 200, 1000, 40_000
 # Starts are compared at an outage of at least this.
 ROUGH_OUTAGE = 0.05
+# The probability of an outage is estimated from so many draws, unless the user chooses.
+OUTAGE_DRAWS = 100_000
 _BALL_STARTS, _VALIDATION_STARTS = 6, 40
 
 
@@ -31,5 +33,5 @@ def validation_draws(network: Network, channels: int) -> int:
         return _VALIDATION_STARTS
     if not (outage := network.outage):
         return int(np.clip(_IN_ALL // channels, _FEWEST, _MEAN))
-    shared = max(_VALIDATION_DRAWS, _VALIDATION_LEAKS / outage) / channels
+    shared = max(VALIDATION_DRAWS, _VALIDATION_LEAKS / outage) / channels
     return int(np.clip(shared, 4 * FEWEST_LEAKS / outage, 10 * MAX_EVE_DRAWS))

@@ -54,7 +54,8 @@ def highest_sinrs(
     X += adjoint(X)
     X[..., 1:, u[:, None], u], X[..., 1:, extra, extra] = G, own[..., None]
     # An Eve with fewer antennas has rows that are only padding. Endless noise takes them out.
-    is_padding = (felt := radii[:, :, 0].any(axis=(-2, -1))) < felt[..., :1]
+    is_felt = np.asarray(radii[:, :, 0].any(axis=(-2, -1)))
+    is_padding = is_felt < is_felt[..., :1]
     X[..., 0, u[1:], u[1:]], X[..., 0, v, v] = 1, -1 - 1e100 * is_padding
     m = np.zeros((*cases, 2)) if start is None else start.copy()
     stacks = np.ascontiguousarray(X.mT).reshape(-1, 3, X.shape[-1], 1, X.shape[-1])

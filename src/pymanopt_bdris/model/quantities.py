@@ -94,7 +94,7 @@ def built_in_values(
         values["received"] = problem.noises[0] * worst_received(problem, heard, W).mean(axis=0)
     values["surface_power"] = np.float64(found.surface_power)
     values["total_power"] = values["power"] + values["surface_power"]
-    spent = (asked.static_power or 1.0) + values["total_power"] / asked.power_efficiency
+    spent = asked.static_watts + values["total_power"] / asked.power_efficiency
     values["efficiency"] = values["secrecy_rates"].sum() / spent
     target = asked.secrecy_target
     values[OUTAGE] = outage(np.ravel(found._by_draw), target)[()] if target else np.zeros(0)

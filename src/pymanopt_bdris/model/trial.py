@@ -90,7 +90,7 @@ def request_for(problem: Problem, asked: Conditions) -> Request:
     values |= {"secrecy_rates": (bob := values["rates_bob"]), "secrecy_rate": bob.sum()}
     values["common_rates"] = bob[: values["common_rates"].size]
     values[OUTAGE] = np.ones(np.size(values[OUTAGE]))
-    values["efficiency"] = bob.sum() / ((asked.static_power or 1.0) + problem.power)
+    values["efficiency"] = bob.sum() / (asked.static_watts + problem.power)
     sizes = {name: abs(np.ravel(each)) for name, each in (values | own).items()}
     is_cost = bool(asked.minimize or asked.target_rate)
     if (aim := asked.aim) in own and (is_cost or (own[aim] < 0).all()):

@@ -120,6 +120,9 @@ def title_of(name: str) -> str:
     """What an axis calls a dotted key or a quantity's column; nothing if it is neither."""
     if name in _OF_AMPLIFIERS:
         return _OF_AMPLIFIERS[name]
+    if name.startswith("static_power."):
+        key = name.removeprefix("static_power.").removesuffix("_dbm").replace("_", " ")
+        return f"Static power, {key} ({'dBm' if name.endswith('_dbm') else 'W'})"
     side, _, rest = name.partition(".") if name.startswith("at_") else ("", "", name)
     stem, _, last = rest.rpartition("_")
     quantity = stem if last == "dbm" or last.isdigit() else rest

@@ -99,7 +99,7 @@ def running_time(experiments: Experiments, stem: Path) -> None:
                 band(
                     axes,
                     list(x_axis(axes, table.points)),
-                    list(map(estimate, decades)),
+                    [estimate(each).interval() for each in decades],
                     label,
                     **look(style),
                 )
@@ -186,7 +186,8 @@ def rician(experiments: Experiments, stem: Path) -> None:
             samples = {s: rates[index :: len(powers)] for s, rates in found.samples().items()}
             diagonal = samples.pop("D-RIS")
             for scheme, rates in samples.items():
-                band(axes, x, list(map(gain, rates, diagonal)), scheme, **look(scheme))
+                gains = [each.interval() for each in map(gain, rates, diagonal)]
+                band(axes, x, gains, scheme, **look(scheme))
             axes.set_xscale("symlog", linthresh=0.125, linscale=0.3)
             axes.set_xticks(x, [f"{factor:g}" for factor in factors])
             axes.minorticks_off()

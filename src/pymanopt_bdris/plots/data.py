@@ -58,6 +58,7 @@ class Samples(NamedTuple):
     rate_name: str
     note: str
     key_titles: Mapping[str, str] = {}  # for the varied keys that the plots have no words for
+    trials: int = 0  # behind each sample, if the samples are probabilities
 
 
 class Spectrum(NamedTuple):

@@ -17,7 +17,7 @@ from matplotlib.lines import Line2D
 from matplotlib.text import Text
 
 from .._checks import InputError, one_of
-from .._statistics import Estimate
+from .._statistics import Interval
 from .._writing import atomic
 
 RATE = "(bits/s/Hz)"
@@ -104,18 +104,16 @@ def literal(text: object) -> str:
 def band(
     axes: Axes,
     x: Sequence[float],
-    points: Sequence[Estimate],
+    points: Sequence[Interval],
     label: str,
     is_shaded: bool = True,
-    least: float = -np.inf,
     **line: Any,
 ) -> Line2D:
-    """The curve of the means, with a confidence band cut off at `least`, or a bar for one point."""
-    mean, margin = np.array(points).T
+    """The curve of the means, with a confidence band, or a bar for one point."""
+    mean, low, high = np.array(points).T
     (curve,) = axes.plot(x, mean, label=label, **line)
-    low, high = np.maximum(mean - margin, least), mean + margin
     if is_shaded and len(x) == 1:
-        axes.errorbar(x, mean, np.array([mean - low, margin]), color=line["color"], capsize=3)
+        axes.errorbar(x, mean, np.array([mean - low, high - mean]), color=line["color"], capsize=3)
     elif is_shaded:
         axes.fill_between(x, low, high, color=line["color"], alpha=_TINT, lw=0, gid="band")
     return curve
@@ -243,7 +241,9 @@ def logarithmic(axes: Axes) -> None:
     y = np.array([each for line in axes.lines for each in np.ravel(line.get_ydata())], float)
     if not (positive := y[y > 0]).size:
         raise InputError('yscale="log" needs positive values, and this plot has none.')
-    axes.set_yscale("log", nonpositive="mask")
+    for line in axes.lines:  # A band is cut off at the foot of the axes, but a curve is broken.
+        line.set_ydata(np.where((own := np.array(line.get_ydata(), float)) > 0, own, np.nan))
+    axes.set_yscale("log")
     margin = max(positive.max() / positive.min(), 4) ** (0.14 if axes.texts else 0.06)  # for marks
     axes.set_ylim(positive.min() / margin, positive.max() * margin)
 

@@ -8,11 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.path import Path as Outline
 from numpy.typing import ArrayLike
 
 from .._checks import InputError, one_of
 from .._linalg import Array
-from .._statistics import estimate, outage, unreached
+from .._statistics import Interval, estimate, outage, probability, unreached
 from .data import Point, Samples
 from .distribution import cdf
 from .style import (
@@ -37,6 +39,9 @@ Labels = Mapping[str, str] | Sequence[str] | None
 MOST_PANELS = 24
 # On a linear axis, means that are this many times smaller than the largest look like zero.
 _WIDE = 100
+# A bar with an arrow below it, which is the usual sign of an upper bound.
+_ARROW = Outline([(-2, 0), (2, 0), (0, 0), (0, -6), (-1.5, -4), (0, -6), (1.5, -4)])
+_NEVER = "Never seen: upper bound"
 
 
 def x_axis(axes: Axes, points: Sequence[Point], samples: Samples | None = None) -> Array:
@@ -60,18 +65,43 @@ class _Curve(NamedTuple):
     label: str
     values: Array
     style: dict[str, Any]
+    trials: int = 0  # behind each value, if they are probabilities
 
 
-def _means(axes: Axes, x: Array, curve: _Curve, bands: bool = True, signed: bool = False) -> None:
-    """Unless it is `signed`, a quantity that is never negative has no band below zero."""
-    signed |= bool((curve.values[np.isfinite(curve.values)] < 0).any())
-    order, least = np.argsort(x), -np.inf if signed else 0.0
-    points = [estimate(row) for row in curve.values[order]]
-    line = band(axes, list(x[order]), points, curve.label, bands, least, **curve.style)
-    for place, (mean, _), row in zip(x[order], points, curve.values[order], strict=True):
-        if share := unreached(row):
-            _mark(axes, f"{share:.0%}", (place, mean), curve.style["color"])
+def _means(
+    axes: Axes, x: Array, curve: _Curve, bands: bool = True, is_log: bool = False, least: float = 0
+) -> None:
+    """Draw the means. The band ends at `least`, unless some values are negative.
+
+    A logarithmic axis has no 0. There a probability is drawn as its upper bound, and any other
+    quantity is marked at the foot.
+    """
+    least = -np.inf if (curve.values[np.isfinite(curve.values)] < 0).any() else least
+    x, rows, colour = np.sort(x), curve.values[np.argsort(x)], curve.style["color"]
+    points = [
+        probability(row, curve.trials) if curve.trials else estimate(row).interval(least)
+        for row in rows
+    ]
+    shown = [Interval(*[np.nan] * 3) if is_log and each.mean <= 0 else each for each in points]
+    line = band(axes, list(x), shown, curve.label, bands, **curve.style)
+    for place, (mean, _, high), point, row in zip(x, points, shown, rows, strict=True):
+        marks = [f"{share:.0%}"] if (share := unreached(row)) else []
+        if is_log and mean <= 0 and curve.trials:
+            _upper_bound(axes, line, place, high)
+        elif is_log and mean <= 0:
+            marks.append(f"{mean:.3g}")
+        for text in marks:
+            _mark(axes, text, (place, point.mean), colour)
             line.set_gid(MARKED)
+
+
+def _upper_bound(axes: Axes, curve: Line2D, x: float, y: float) -> None:
+    """Draw an arrow that points down from the most that a probability of 0 may truly be."""
+    style: dict[str, Any] = {"marker": _ARROW, "markersize": 18, "linestyle": ""}
+    if not any(line.get_label() == _NEVER for line in axes.lines):
+        axes.plot([], [], label=_NEVER, color="k", gid=MARKED, **style)
+    axes.plot([x], [y], color=curve.get_color(), **style)
+    curve.set_gid(MARKED)
 
 
 def _mark(axes: Axes, text: str, point: tuple[float, float], colour: Any) -> None:
@@ -123,6 +153,7 @@ class View:
         self._samples, self._points, self._ax, self._text = samples, samples.points, ax, text
         names, styles = legend_names(list(samples.values), labels), looks(samples.values)
         self._curves = [_Curve(names[s], samples.values[s], styles[s]) for s in names]
+        self._is_log = text.get("yscale") == "log"
         if by:
             self._split(by)
 
@@ -135,7 +166,7 @@ class View:
         names = [described({key: self._points[number][key]}) for number in rows[0]]
         self._points = {n: without(self._points[first], key) for n, first in enumerate(rows[:, 0])}
         whole, self._curves = self._curves, []
-        for label, values, style in whole:
+        for label, values, style, _ in whole:
             parts = list(values[rows.T])
             if len(whole) > 1 and all(np.array_equal(p, parts[0], equal_nan=True) for p in parts):
                 self._curves.append(_Curve(label, parts[0], style | {"color": "k"}))
@@ -150,14 +181,16 @@ class View:
         with self._panels(along_first=True) as panels:
             for axes, (x, found) in panels.items():
                 for curve in found:
-                    _means(axes, x, curve, bands)
+                    _means(
+                        axes, x, curve._replace(trials=self._samples.trials), bands, self._is_log
+                    )
                 axes.set_ylabel(self._samples.title)
         return finished(list(panels), self._text)
 
     def distributions(self) -> Figure:
         with self._panels(along_first=False) as panels:
             for axes, (_, found) in panels.items():
-                for label, (values,), style in found:
+                for label, (values,), style, _ in found:
                     cdf(axes, values, label=label, **style)
                 axes.set_xlabel(self._samples.title)
         return finished(list(panels), self._text)
@@ -175,9 +208,14 @@ class View:
                 else:
                     axes.set_ylabel(f"Probability of a {what} below {targets[0]:g}")
                 order, every = np.argsort(x), max(len(x) // 10, 1)
-                for label, values, style in found:
+                for label, values, style, _ in found:
                     y = outage(values, target).ravel()[order]
-                    axes.plot(x[order], y, label=label, markevery=every, **style)
+                    (line,) = axes.plot(x[order], y, label=label, markevery=every, **style)
+                    # The bound at the highest such target holds for the lower ones too.
+                    never = order[(y == 0) & self._is_log][-1 if np.ndim(target) else 0 :]
+                    for n in never:
+                        unseen = np.zeros((~np.isnan(values[n % len(values)])).sum())
+                        _upper_bound(axes, line, x[n], probability(unseen, 1).high)
                 axes.set_ylim(-0.03, 1.03)
         return finished(list(panels), self._text)
 
@@ -210,6 +248,7 @@ def plot_overview(
     values = dict(sorted(samples.values.items(), key=lambda item: item[0] == BOUND))
     views, styles = [(values, samples.title)], looks(values)
     means = [estimate(row).mean for each in values.values() for row in each]
+    means = [mean for mean in means if mean or not samples.trials] or [0.0]
     is_wide = not unit and 0 < _WIDE * np.fmin.reduce(means) < np.fmax.reduce(means)
     if reference and not is_wide:
         level = 10 if unit == "(dB)" else estimate(values[reference].ravel()).mean
@@ -229,8 +268,9 @@ def plot_overview(
             points = [samples.points[number] for number in rows]
             x = x_axis(axes, points, samples)
             for scheme, each in shown.items():
-                curve = _Curve(literal(scheme), each[rows], styles[scheme])
-                _means(axes, x, curve, signed=shown is not values)
+                trials, least = (samples.trials, 0) if shown is values else (0, -np.inf)
+                curve = _Curve(literal(scheme), each[rows], styles[scheme], trials)
+                _means(axes, x, curve, is_log=is_wide, least=least)
             axes.set(ylabel=label, title=described(without(points[0], first)))
             if is_wide and any(np.isfinite(each[rows]).any() for each in values.values()):
                 logarithmic(axes)

@@ -2,6 +2,7 @@
 
 import re
 
+from .._display import rounded
 from .data import Point, Samples
 from .style import BOUND, RATE, literal
 
@@ -73,7 +74,7 @@ def key_title(key: str, samples: Samples | None) -> str:
 
 
 def tick(value: object) -> str:
-    return literal(f"{value:g}" if type(value) is float else value)
+    return literal(f"{value:g}" if type(value) is float else rounded(value))
 
 
 def described(point: Point) -> str:

@@ -17,6 +17,7 @@ from ..circuits.circuit import Circuit
 from ..methods.run import Design, Run, Status
 from ..model.band import Band, frequencies_for_varactors, powers_of
 from ..model.conditions import MEDIAN
+from ..model.draws import OUTAGE_DRAWS
 from ..model.error_models import with_error_model_for, with_validation_draws
 from ..model.estimation import balls_in
 from ..model.messages import Message, Messages
@@ -197,7 +198,7 @@ class AnswerWithRates(Answer):
         problem = with_error_model_for(problem, reflect := problem.reflection(surface))
         return worst_channels(problem, W, reflect, self._uncertain_rates._worst)
 
-    def secrecy_outage(self, target: ArrayLike, draws: int = 100_000) -> Any:
+    def secrecy_outage(self, target: ArrayLike, draws: int = OUTAGE_DRAWS) -> Any:
         """The probability of a `secrecy_rate` below `target`, over draws of all of `csi_error`.
 
         `target` may be an array. The channels of a band or a fading share the `draws` out.

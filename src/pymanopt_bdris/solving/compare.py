@@ -92,12 +92,20 @@ class Comparison:
     known: Mapping[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        links, schemes = checked_links(self.channels), self.schemes.items()
-        self.settings = {s: each.settings(self.shared).tuned_to(links) for s, each in schemes}
+        checked_links(self.channels)
+        self.settings = {label: self._tuned(each) for label, each in self.schemes.items()}
         self._whitened: dict[str, Problem] = {}
         self._grouped: dict[tuple[Problem, Any], Problem] = {}
         self._interpreted = CLOCK.interpreted
         self._solved: dict[str, _Solved] = {}
+
+    def _tuned(self, scheme: Scheme) -> Settings:
+        """The scheme's settings for these channels, with the groups that it has."""
+        settings = scheme.settings(self.shared)
+        if not scheme.has_groups:
+            groups = self.channels.elements_by_surface if scheme.how == "D-RIS" else 1
+            settings = replace(settings, groups=groups, group_size=None)
+        return settings.tuned_to(self.channels, has_surface=scheme.how != "WO-RIS")
 
     def check(self) -> None:
         """Refuse, before any scheme is solved, what one of them cannot take."""
@@ -116,7 +124,8 @@ class Comparison:
     def _posing(self, label: str) -> dict[str, Any]:
         keys = _WHITENED | {"reciprocal"} if self.settings[label].amplifiers else _WHITENED
         changed = keys.intersection(self.schemes[label].changes)
-        return {key: getattr(self.settings[label], key, None) for key in keys if changed}
+        keys = keys if changed else frozenset({"static_power"})  # It may depend on the groups.
+        return {key: getattr(self.settings[label], key, None) for key in keys}
 
     def solve(self, label: str) -> Outcome:
         how = self.schemes[label].how
@@ -154,13 +163,7 @@ class Comparison:
         return outcome._advice_on_streams() if is_ours and not self.settings[label].streams else ""
 
     def _settings_used(self, label: str) -> Settings:
-        """The scheme's settings, with the groups that it has."""
-        settings, scheme = self.settings[label], self.schemes[label]
-        surfaces = self.channels.elements_by_surface
-        if not scheme.has_groups:
-            groups = surfaces if scheme.how == "D-RIS" else 1
-            settings = replace(settings, groups=groups, group_size=None)
-        return settings.sized(surfaces)
+        return self.settings[label].sized(self.channels.elements_by_surface)
 
     def _ask(self, label: str, algorithm: Algorithm) -> _Solved:
         problem = self.problem(label)

@@ -9,10 +9,12 @@ import numpy as np
 from .._checks import InputError, checked_seed, checked_starts, one_of
 from ..circuits.hardware import Hardware
 from ..circuits.parts import Varactor
+from ..circuits.topology import ports_of
 from ..kernels.waiting import PLAIN_CIRCUIT, PLAIN_SOLVE
 from ..methods.registry import METHODS, make_method
-from ..model.band import AnyChannels, Band, frequencies_for_varactors
+from ..model.band import AnyChannels, Band, checked_links, frequencies_for_varactors
 from ..model.conditions import Conditions, setting
+from ..model.consumption import Consumption
 
 NO_CIRCUIT = (
     "A circuit of capacitors and inductors is always reciprocal. A surface that is not needs "
@@ -36,7 +38,7 @@ def _hardware(name: str, given: Any) -> Hardware:
 class Settings(Conditions):
     """The arguments of `solve`, with powers in watts. With the channels they fix the result.
 
-    In a result, `streams` and `starts` are the numbers that were used.
+    In a result, `streams`, `starts` and `static_power` are the numbers that were used.
     """
 
     method: str = setting("auto", lambda name, method: one_of(name, method, METHODS))
@@ -45,14 +47,33 @@ class Settings(Conditions):
     options: Mapping[str, Any] = field(default_factory=dict)
     hardware: Hardware | None = setting(None, _hardware)
 
-    def tuned_to(self, channels: AnyChannels) -> Self:
-        """The settings for these channels: on a band, a varactor is tuned to the centre."""
-        hardware = self.hardware
+    def tuned_to(self, channels: AnyChannels, has_surface: bool = True) -> Self:
+        """The settings for these channels, with a `Consumption` added up to watts.
+
+        On a band, a varactor is tuned to the centre.
+        """
+        hardware, power = self.hardware, self.static_power
+        if isinstance(power, Consumption):
+            has_surface &= checked_links(channels).has_surface
+            counts = self._counts(channels) if has_surface else ()
+            watts = power.watts(channels.transmit_antennas, *counts)
+            return replace(self, static_power=watts).tuned_to(channels)
         if not (isinstance(channels, Band) and hardware and isinstance(hardware.parts, Varactor)):
             return self
         centre = float(np.mean(frequencies_for_varactors(channels)))
         parts = replace(hardware.parts, frequency=centre)
         return replace(self, hardware=Hardware(hardware.topology, parts, hardware.coupling))
+
+    def _counts(self, channels: AnyChannels) -> tuple[int, int, int]:
+        """The elements, the tunable parts and the amplifiers of all the surfaces together."""
+        elements, sectors = channels.elements, channels.sector_count
+        groups = np.array(self.sized(channels.elements_by_surface).groups)
+        ports = sectors * np.array(channels.elements_by_surface) // groups  # of each group
+        parts = np.sum(groups * (ports * (ports + 1) // 2 if self.reciprocal else ports**2))
+        if self.hardware:
+            parts = len(ports_of(self.hardware.topology, sectors * elements, groups.sum(), sectors))
+        active = (self.amplifiers.elements or elements) if self.amplifiers else 0
+        return elements, int(parts), active
 
     def check_certifiable(self) -> None:
         if self.amplifiers:

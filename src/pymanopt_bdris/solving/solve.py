@@ -29,6 +29,7 @@ from ..model.conditions import (
     Streams,
     check_something_to_draw,
 )
+from ..model.consumption import Consumption
 from ..model.estimation import CsiError
 from ..model.messages import Message
 from ..model.network import stream_count
@@ -79,7 +80,7 @@ def solve(
     at_least: Limits | None = None,
     at_most: Limits | None = None,
     quantities: OwnQuantities | None = None,
-    static_power: Power | None = None,
+    static_power: Power | Consumption | None = None,
     power_efficiency: float | str = LOSSLESS,
     amplifiers: Amplifiers | None = None,
     hardware: Hardware | None = None,
@@ -138,7 +139,8 @@ def solve(
             for every entry, None leaves an entry free, and a power may be text such as "20dBm".
         quantities: functions of a design by name, which are written with `autograd.numpy`.
         static_power, power_efficiency: "efficiency" is the sum of the secrecy rates, over
-            static_power + total_power / power_efficiency.
+            static_power + total_power / power_efficiency. The static power may be a `Consumption`,
+            which counts the antennas, elements, tunable parts and amplifiers.
         amplifiers: make the surface active. Unless they have a budget of their own, `power` is for
             them and Alice together.
         hardware: the connections, parts and coupling to design for, in place of an ideal surface.
@@ -180,12 +182,12 @@ def prepare(
     surface: ArrayLike | Surface | None = None,
 ) -> tuple[Method, Problem, Design | None, Surface | None]:
     """All of a solve that can refuse its input. It returns the start and the surface checked."""
-    method = make_method(settings.method, settings.options)
+    method, settings = make_method(settings.method, settings.options), settings.tuned_to(channels)
     problem = build_problem(channels, settings)
     design, kept, network = None, None, problem.network
     if settings.hardware and surface is not None:
         raise InputError("hardware does not go with surface, which leaves no parts to design.")
-    check_hardware(problem, settings.tuned_to(channels).hardware)
+    check_hardware(problem, settings.hardware)
     if start is not None:
         design = starting_design(start, problem, settings)
         problem = with_messages(problem, getattr(start, "_messages", None))

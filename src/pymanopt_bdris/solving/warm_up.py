@@ -26,6 +26,7 @@ _PROBLEMS: list[tuple[dict[str, Any], dict[str, Any]]] = [
     ({"bobs": 2}, {"maximize": "rates_bob", "surface": np.eye(2), "objective": "min"}),
     ({"bob_antennas": 1}, {"csi_error": dict.fromkeys(("H_ab", "H_ae"), Bounded(0.01))}),
     ({}, {"amplifiers": Amplifiers(1e-7)}),
+    ({}, {"amplifiers": Amplifiers(1e-7), "csi_error": 0.01}),
 ]
 
 

@@ -36,6 +36,7 @@ from ..files.circuits.hardware import (
 from ..files.plain import complex_to_plain
 from ..files.text import decoded
 from ..model.conditions import POWERS
+from ..model.consumption import Consumption
 from ..model.places import checked_places
 from ..model.propagation import NODES, Propagation
 from ..model.scenario import UNITS, Scenario
@@ -128,14 +129,16 @@ def make_study(
         is_named = any(x.get("minimize") == name or f"at_most.{name}" in x for x in keys)
         if is_named and not any(f"quantities.{name}" in each for each in keys):
             fixed.setdefault("secrecy_target", target)
+    vary = {
+        key: _values(key, values, partial(plain, own_channels=own))
+        for key, values in sections["vary"].items()
+    }
     study = Study(
         _realizations(document, list(compared), source),
         checked_seed(document.get("seed", 0)),
         fixed={key: plain(key, value, own) for key, value in fixed.items()},
-        vary={
-            key: _values(key, values, partial(plain, own_channels=own))
-            for key, values in sections["vary"].items()
-        },
+        vary=vary,
+        together=_together(document.get("together", []), vary),
         labelled={
             label: _entry(label, s, plain, parameters)
             for label, s in compared.items()
@@ -224,9 +227,24 @@ def _values(key: str, values: Any, plain: Plain) -> list[Any]:
     checked = in_one_unit(key, [plain(key, value) for value in values])
     if key in POWERS and len(set(map(type, checked))) > 1:
         raise InputError(f"{key} in [vary] mixes lists with single powers. Make each a list.")
-    if any(value in checked[:index] for index, value in enumerate(checked)):
-        raise InputError(f"{key} in [vary] lists a value twice.")
     return checked
+
+
+def _together(given: Any, vary: Mapping[str, list[Any]]) -> list[list[str]]:
+    """The sets of keys that move together, from one list of keys or from a list of such lists."""
+    is_one = isinstance(given, list | tuple) and all(isinstance(key, str) for key in given)
+    groups = [given] * bool(given) if is_one else given
+    if not isinstance(groups, list | tuple) or not all(isinstance(x, list | tuple) for x in groups):
+        raise InputError(
+            f'together lists varied keys, as in ["elements", "groups"], not {given!r}.'
+        )
+    keys = [one_of("varied key in together:", key, vary) for group in groups for key in group]
+    if len(set(keys)) < len(keys) or any(len(group) < 2 for group in groups):
+        raise InputError("Each list in together needs two or more keys, and a key can be in one.")
+    for group in (each for each in groups if len({len(vary[key]) for key in each}) > 1):
+        counts = ", ".join(f"{key} has {len(vary[key])}" for key in group)
+        raise InputError(f"Keys that move together need as many values each, but {counts}.")
+    return sorted(map(sorted, groups))
 
 
 def _spelt_out(keys: Mapping[str, Any]) -> dict[str, Any]:
@@ -256,6 +274,8 @@ def _value(
         return [watts(str(each), key) for each in value]
     if key == "messages" and key not in yielded:
         return plain_messages(value)
+    if key in power_keys(yielded) and isinstance(value, Consumption | Mapping):
+        raise InputError(f'Vary one key of {key} at a time, as in "static_power.per_part".')
     if key in power_keys(yielded):
         return watts(str(value), key)  # As text, so that a bare number is refused as ambiguous.
     if key == "unknown_eve" and not own_channels:
@@ -298,12 +318,15 @@ def _value(
 
 
 def _check(study: Study) -> None:
-    solves = math.prod(map(len, study.vary.values())) * sum(study.realizations.values())
+    solves = math.prod(map(len, study.axes.values())) * sum(study.realizations.values())
     if solves > MAX_SOLVES or study.draws > MAX_REALISATIONS:
         raise InputError(
             f"The study has {solves:,} solves; the limits are {MAX_SOLVES:,} solves and "
             f"{MAX_REALISATIONS:,} realizations."
         )
+    for keys, steps in study.axes.items():
+        if any(step in steps[:index] for index, step in enumerate(steps)):
+            raise InputError(f"{' with '.join(keys)} in [vary] lists a value twice.")
     if study.source is not None:
         check_arguments(study.source, study.settings[0][0], study.solver_keys)
     for sentence in study.overrides:

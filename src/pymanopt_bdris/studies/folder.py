@@ -235,7 +235,7 @@ def _differences(old: Study, new: Study) -> list[str]:
     def settings(study: Study) -> dict[str, Any]:
         varied = dict.fromkeys(study.vary, "varied")
         others = {"seed": study.seed, "channels": bool(study.channels), "the bound": study.bound}
-        return study.fixed | varied | others
+        return study.fixed | varied | others | {"the keys that move together": study.together}
 
     first, second = settings(old), settings(new)
     moved = set(old.yielded) ^ set(new.yielded)

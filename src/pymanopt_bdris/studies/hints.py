@@ -6,9 +6,10 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from .._checks import InputError, one_of
+from ..model.conditions import SIDES
 from .code import BACKSLASH
 from .metrics import COLUMNS
-from .questions import TABLES, is_dotted
+from .questions import is_dotted
 from .study import SCENARIO_KEYS, solver_keys
 
 SECTIONS = ("scenario", "solver", "vary", "metrics", "scheme_realizations")
@@ -26,6 +27,7 @@ _TOP_KEYS = (
     "certify",
     "keep_designs",
     "secrecy_target",
+    "together",
     *SECTIONS,
 )
 # The paper's symbols, which look like none of the keys.
@@ -58,7 +60,7 @@ def check_keys(
         for key in keys:
             if place in (_SOLVER, _VARY) and (key in parameters or is_dotted(key)):
                 continue
-            if place == _VARY and key in TABLES and key not in (*yielded, "amplifiers"):
+            if place == _VARY and key in (*SIDES, "quantities") and key not in yielded:
                 raise InputError(f'Vary one entry of {key} at a time, as in "{key}.rates_bob".')
             if own_channels and place in (_SCENARIO, _VARY):
                 if not isinstance(key, str) or key in COLUMNS:

@@ -25,6 +25,7 @@ def provenance(study: Study, table: Sweep) -> str:
     note += "."
     if (chosen := [s for s in study.schemes if s in ("FC", "GC")]) and "method" not in study.vary:
         note += f" {' and '.join(chosen)} by {_METHODS[study.fixed.get('method', 'auto')]}."
+    note += "".join(f" {', '.join(keys)} move together." for keys in study.axes if keys[1:])
     return note + table.shortfalls()
 
 
@@ -43,7 +44,7 @@ def _streams_allowed(study: Study) -> str:
 
 def plot_folder(table: Sweep, folder: Path) -> None:
     study = table.study
-    is_map = len(study.vary) == 2 and min(map(len, study.vary.values())) > 1
+    is_map = len(study.axes) == 2 and min(map(len, study.axes.values())) > 1
     most = 4 if is_map and len(study.points) > 4 * MOST_PANELS else MOST_PANELS
     plot_sweep(table, folder / "secrecy_rate", most=most)
     if is_map:

@@ -9,13 +9,14 @@ import numpy as np
 from .._checks import InputError, finite_number
 from ..model.amplifiers import Amplifiers, amplifiers_from
 from ..model.conditions import POWERS, SIDES, Conditions
+from ..model.consumption import Consumption, consumption_from
 from ..model.messages import checked_messages, message_from
 from ..model.units import power_ratio, to_db, watts
 from ..model.vocabulary import POWER, checked_limits, unit_of
 from ..solving.result import RATES, Outcome
 
 # The arguments of `solve` that have an entry for each name.
-TABLES = (*SIDES, "quantities", "amplifiers")
+TABLES = (*SIDES, "quantities", "amplifiers", "static_power")
 
 
 def power_keys(yielded: Collection[str]) -> list[str]:
@@ -54,6 +55,8 @@ def dotted(keys: Mapping[str, Any]) -> dict[str, Any]:
             key: "none" if each is None else _as_text(each) if key in POWERS else each
             for key, each in vars(given).items()
         }
+    if isinstance(given := flat.get("static_power"), Consumption):
+        flat["static_power"] = {key: _as_text(each) for key, each in vars(given).items() if each}
     for table in TABLES:
         if isinstance(flat.get(table), Mapping):
             flat |= {f"{table}.{name}": each for name, each in flat.pop(table).items()}
@@ -71,6 +74,8 @@ def nested(keys: Mapping[str, Any]) -> dict[str, Any]:
     for key in filter(is_dotted, keys):
         table, _, name = key.partition(".")
         found.setdefault(table, {})[name] = keys[key]
+    if isinstance(found.get("static_power"), dict):
+        found["static_power"] = consumption_from(found["static_power"])
     if "amplifiers" in found or not are_wanted:
         found["amplifiers"] = amplifiers_from(found["amplifiers"]) if are_wanted else None
     return found
@@ -81,6 +86,9 @@ def plain_limit(key: str, given: Any) -> Any:
     side, _, name = key.partition(".")
     if side == "amplifiers":
         return _plain_amplifiers(name, given)
+    if side == "static_power":
+        power = getattr(consumption_from({"fixed": 1.0, name: str(given)}), name)
+        return power and plain_limit("at_most.power", given)
     if isinstance(given, list | tuple | np.ndarray):
         return [plain_limit(key, each) for each in given]
     if unit_of(name) == POWER and given is not None and given != 0:
@@ -132,7 +140,7 @@ def columns(outcome: Outcome) -> dict[str, float]:
     """A vector has a column for its sum, and one for each entry, counted from 1."""
     settings = outcome.settings
     is_asked = settings.named or settings.quantities or settings.objective not in ("sum", "min")
-    if not (is_asked or settings.amplifiers or outcome._messages):
+    if not (is_asked or settings.amplifiers or settings.static_power or outcome._messages):
         return {}
     found, named = {"value": outcome.value}, {name for _, name in settings.named}
     if settings.amplifiers and outcome.surface:

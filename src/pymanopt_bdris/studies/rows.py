@@ -24,6 +24,11 @@ from .errors import label
 from .journal import FAILED, OUT_OF_REACH, REPORTED, STATUSES, SUCCESSES, Row, Solves
 from .questions import Aim, aim_of, is_dotted, limit_column, power_keys
 
+# What can be plotted of every draw, even of one without a design.
+SHARES = {
+    "feasible": "Share of draws that are feasible",
+    "out_of_reach": "Share of draws out of reach",
+}
 _EARLY = [status for status in STATUSES if status not in ("", FAILED, OUT_OF_REACH, *SUCCESSES)]
 
 
@@ -116,9 +121,16 @@ class Rows:
         )
 
     def samples(self, scheme: str, quantity: str = "secrecy_rate") -> Array:
-        """A points x realisations array of a column or of "seconds", NaN where there is none."""
+        """A points x realisations array of a column or of "seconds", NaN where there is none.
+
+        "feasible" is 1 where a design meets the limits and 0 where none does, and "out_of_reach"
+        is the reverse.
+        """
         values = self._solves.values[one_of("scheme in this sweep:", scheme, self.schemes)]
-        one_of("quantity", quantity, (*RATES, "seconds", *self.further_quantities))
+        one_of("quantity", quantity, (*RATES, "seconds", *self.further_quantities, *SHARES))
+        if self._is_share(quantity):
+            missed, met = self._solves.out_of_reach(scheme), self._solves.finished(scheme)
+            return np.where(missed | met, missed == (quantity == "out_of_reach"), np.nan)
         is_rate = {aim.name for aim in self._aims[scheme]} == {"secrecy_rates"}
         if quantity == "value" and is_rate and quantity not in self.study.metrics:
             quantity = "secrecy_rate"  # A plain scheme stores no value beside it.
@@ -152,10 +164,15 @@ class Rows:
         tried = missed + self._solves.finished(scheme).sum(axis=1)
         return missed / np.where(tried, tried, np.nan)
 
+    def _is_share(self, quantity: str) -> bool:
+        """Whether it is one of the `SHARES`. A metric of the user's may have the same name."""
+        return quantity in SHARES and quantity not in self.further_quantities
+
     def _marked(self, scheme: str, quantity: str) -> Array:
         """The `samples`, with minus infinity where the target is out of reach."""
         samples = self.samples(scheme, quantity)
-        return np.where(self._solves.out_of_reach(scheme), -np.inf, samples)
+        missed = self._solves.out_of_reach(scheme) & (not self._is_share(quantity))
+        return np.where(missed, -np.inf, samples)
 
     def _warn_if_means(self, schemes: Collection[str]) -> bool:
         """Returns whether some of these rates are means over draws."""
@@ -208,12 +225,15 @@ class Rows:
     def _counts(self, *statuses: str) -> dict[str, int]:
         return {s: int(self._solves.count(s, *statuses).sum()) for s in self.schemes}
 
-    def shortfalls(self, suffix: str = "") -> str:
-        """The solves of each scheme that gave no design, or stopped early."""
+    def shortfalls(self, suffix: str = "", marks: bool = True) -> str:
+        """The solves of each scheme that gave no design, or stopped early.
+
+        Without `marks`, those out of reach are what is plotted, and need no mention.
+        """
         note = ""
         for what, kinds in {
             "Failed and left out": [FAILED],
-            "Out of reach, and in no mean": [OUT_OF_REACH],
+            "Out of reach, and in no mean": [OUT_OF_REACH] * marks,
             "A scheme's own numbers, not checked": [REPORTED],
             "Stopped before converging": _EARLY,
         }.items():

@@ -101,6 +101,7 @@ class Study:
     yielded: list[str] = field(default_factory=list)  # the solver's keys that the source takes
     in_dbm: bool = False  # whether the power was typed so
     parameters: list[str] = field(default_factory=list)  # the keys that only own schemes take
+    together: list[list[str]] = field(default_factory=list)  # the varied keys that move in step
     source: Source | None = field(default=None, compare=False)
     algorithms: dict[str, Algorithm] = field(default_factory=dict, compare=False)
     measures: dict[str, Metric] = field(default_factory=dict, compare=False)
@@ -119,24 +120,35 @@ class Study:
         return self.algorithms | own | self.measures
 
     @cached_property
+    def axes(self) -> dict[tuple[str, ...], list[tuple[Any, ...]]]:
+        """Each varied key, or each set of them that moves together, with its steps."""
+        groups = (next((each for each in self.together if key in each), [key]) for key in self.vary)
+        in_order = (tuple(key for key in self.vary if key in group) for group in groups)
+        return {keys: list(zip(*(self.vary[k] for k in keys), strict=True)) for keys in in_order}
+
+    @cached_property
     def points(self) -> list[dict[str, Any]]:
-        """Every combination of the varied values; the last key changes fastest."""
-        return [
-            dict(zip(self.vary, values, strict=True)) for values in product(*self.vary.values())
-        ]
+        """Every combination of the steps of the `axes`; the last one changes fastest."""
+        keys = list(chain(*self.axes))
+        found = (dict(zip(keys, chain(*x), strict=True)) for x in product(*self.axes.values()))
+        return [{key: point[key] for key in self.vary} for point in found]
 
     def index(self, point: Mapping[str, Any]) -> int | None:
         """The place of a point among `points`, if it is one of them."""
         index = 0
-        for key, values in self.vary.items():
-            if point[key] not in values:
+        for keys, steps in self.axes.items():
+            if (step := tuple(point[key] for key in keys)) not in steps:
                 return None
-            index = index * len(values) + values.index(point[key])
+            index = index * len(steps) + steps.index(step)
         return index
 
     def joined(self, other: "Study") -> "Study":
         """This study, and after its own the schemes, values and metrics that only the other has."""
-        vary = {k: [*v, *(x for x in other.vary[k] if x not in v)] for k, v in self.vary.items()}
+        vary = dict(self.vary)
+        for keys, steps in self.axes.items():
+            theirs = zip(*(other.vary[key] for key in keys), strict=True)
+            both = zip(*steps, *(step for step in theirs if step not in steps), strict=True)
+            vary |= dict(zip(keys, map(list, both), strict=True))
         counts = self.realizations | other.realizations | self.realizations
         plain: dict[str, Any] = self.plain()
         plain |= {"realizations": counts, "vary": vary}
@@ -188,7 +200,7 @@ class Study:
     def plain(self) -> dict[str, Any]:
         always = {name: getattr(self, name) for name in ("realizations", "seed", "fixed", "vary")}
         usual: dict[str, Any] = {"labelled": {}, "channels": "", "bound": "plain"}
-        usual |= {"metrics": {}, "yielded": [], "in_dbm": False, "parameters": []}
+        usual |= {"metrics": {}, "yielded": [], "in_dbm": False, "parameters": [], "together": []}
         return always | {name: v for name in usual if (v := getattr(self, name)) != usual[name]}
 
     @cached_property
@@ -211,9 +223,12 @@ class Study:
         how, keys = self.algorithms.get(label, entry.get("scheme", SOLVE)), {**solver, **entry}
         if callable(how) and (taken := {*self.parameters} & {*words_of(how)} & keys.keys()):
             how = partial(how, **{key: keys[key] for key in taken})
-        named = {key: v for key, v in keys.items() if is_dotted(key)} | self.quantities.get(
-            label, {}
-        )
+        named = {key: v for key, v in keys.items() if is_dotted(key)}
+        named |= self.quantities.get(label, {})
+        if "static_power" in entry:  # Its one number replaces the study's whole table.
+            named = {key: v for key, v in named.items() if not key.startswith("static_power.")}
+        elif "static_power" in solver and any(key.startswith("static_power.") for key in named):
+            named = {"static_power.fixed": solver["static_power"]} | named
         has_own = any(key.startswith("amplifiers.") for key in entry)
         own |= {"amplifiers": keys["amplifiers"]} if "amplifiers" in keys and not has_own else {}
         if own.keys() & _ERRORS:
@@ -265,7 +280,7 @@ class Study:
     def solved(self) -> list[int]:
         """All points, but those of a map that put someone on top of Alice or of the surface."""
         points = range(len(self.points))
-        if self.channels or len(self.vary) < 2 or COORDINATES.keys().isdisjoint(self.vary):
+        if self.channels or len(self.axes) < 2 or COORDINATES.keys().isdisjoint(self.vary):
             return list(points)
         # If no point is left, `Scenario` says why.
         return [n for n in points if not self.meet(n, NODES[:2], NODES)] or list(points)

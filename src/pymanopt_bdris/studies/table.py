@@ -10,17 +10,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import InputError, one_of, truth_value, warn
-from .._display import counted, html_table, rate_name, text_table
+from .._display import counted, html_table, rate_name, rounded, text_table
 from .._linalg import Array
 from .._statistics import estimate, unreached
+from ..model.draws import OUTAGE_DRAWS, VALIDATION_DRAWS
 from ..model.propagation import NODES
 from ..model.scenario import UNITS
 from ..model.units import watts
 from ..model.vocabulary import title_of
-from ..plots.data import Samples
+from ..plots.data import Point, Samples
 from .journal import REPORTED
+from .metrics import OUTAGE
 from .questions import Aim, is_dotted
-from .rows import Rows, column
+from .rows import SHARES, Rows, column
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -167,7 +169,7 @@ class Sweep(Rows):
         from ..plots.style import literal
         from ..plots.words import title
 
-        points = dict(enumerate(self._typed_points))
+        points: dict[int, Point] = dict(enumerate(self._typed_points))
         for key, value in (at or {}).items():
             if key in self._powers or (key in UNITS and not self.study.channels):
                 unit = watts if key in self._powers else UNITS[key]
@@ -176,8 +178,9 @@ class Sweep(Rows):
             key, value = self._as_typed(*column(key, value, self._powers))
             one_of("varied key in `at`:", key, next(iter(points.values())))
             there = {n: point for n, point in points.items() if point[key] == value}
+            there = there or {n: p for n, p in points.items() if rounded(p[key]) == rounded(value)}
             if not there:
-                known = dict.fromkeys(str(point[key]) for point in points.values())
+                known = dict.fromkeys(rounded(point[key]) for point in points.values())
                 raise InputError(f"No point has {key} = {value}. Choose from {', '.join(known)}.")
             points = {n: {k: v for k, v in p.items() if k != key} for n, p in there.items()}
         quantity = quantity or self.headline
@@ -186,11 +189,45 @@ class Sweep(Rows):
         own = self._own_title(name)
         words = literal(own) if own else title(name, self._rate_name)
         keys = {key: literal(title_of(key)) for key in self._typed_points[0] if is_dotted(key)}
-        note = (self._differences(quantity) + self.shortfalls()).strip()
-        return Samples(points, values, words, self._rate_name, note, keys)
+        points, followers = self._one_key_an_axis(points)
+        shortfalls = self.shortfalls(marks=not self._is_share(quantity))
+        note = (followers + self._differences(quantity) + shortfalls).strip()
+        trials = self._trials(quantity, np.array([*values.values()]))
+        return Samples(points, values, words, self._rate_name, note, keys, trials)
+
+    def _one_key_an_axis(self, points: dict[int, Point]) -> tuple[dict[int, Point], str]:
+        """The points with one key for all that move together, and sentences that say so.
+
+        It is the first key that tells their steps apart, or else a text with all their values.
+        """
+        names, note = dict(zip(self.study.vary, self._typed_points[0], strict=True)), ""
+        for axis in (each for each in self.study.axes if each[1:]):
+            keys = [names[key] for key in axis if names[key] in next(iter(points.values()))]
+            steps = {n: ", ".join(rounded(p[key]) for key in keys) for n, p in points.items()}
+            count = len(set(steps.values()))
+            telling = (k for k in keys if len({str(p[k]) for p in points.values()}) == count)
+            lead = next(telling, ", ".join(keys)) if count > 1 or keys[len(axis) - 1 :] else None
+            if lead in keys and keys[1:]:
+                note += f" {', '.join(keys)} move together."
+            renamed = dict.fromkeys(keys, lead)
+            points = {
+                n: {x: p.get(x, steps[n]) for key in p if (x := renamed.get(key, key))}
+                for n, p in points.items()
+            }
+        return points, note
+
+    def _trials(self, quantity: str, values: Array) -> int:
+        """The least number of trials behind each sample if they are probabilities, or else 0."""
+        known = values[np.isfinite(values)]
+        if self._own_title(quantity) == OUTAGE and ((known >= 0) & (known <= 1)).all():
+            return OUTAGE_DRAWS if quantity == OUTAGE else VALIDATION_DRAWS
+        is_counted = self._is_share(quantity) or quantity in self.study.metrics
+        return int(is_counted and np.isin(known, (0, 1)).all())
 
     def _own_title(self, name: str) -> str:
         """For a metric, a quantity or the value. The other columns have theirs in the plots."""
+        if self._is_share(name):
+            return SHARES[name]
         if name == "value" and name not in self.study.metrics:
             names = {aim.name for aims in self._aims.values() for aim in aims}
             if len(names) > 1:
@@ -249,12 +286,14 @@ class Sweep(Rows):
         if name == "value":
             shown = {name: (f"Mean value: {self._own_title(name)}", 0, ".5g")}
         shown |= {metric: (f"Mean of {metric}", 0, ".5g") for metric in self.study.metrics}
+        is_told_apart = len({tuple(map(rounded, each.values())) for each in points}) == len(points)
+        text = rounded if is_told_apart else str
         for quantity, (caption, shift, digits) in shown.items():
             samples = [self._marked(scheme, quantity) + shift for scheme in self.schemes]
             cells: list[list[Any]] = [[*points[0], *self.schemes]]
             for point, varied in enumerate(points[:_MOST_SHOWN]):
                 means = (_cell(values[point], digits, margins) for values in samples)
-                cells.append([*varied.values(), *means])
+                cells.append([*map(text, varied.values()), *means])
             if len(points) > _MOST_SHOWN:
                 caption += f" at the first {_MOST_SHOWN} of {counted(len(points), 'point')}"
             yield caption, cells

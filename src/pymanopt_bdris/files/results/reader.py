@@ -73,7 +73,8 @@ def _result(
 
     Before version 6 there are no `column_messages`, and each Bob has as many columns.
     """
-    settings = dict(details["settings"])
+    settings = details["settings"] | details.get("as_typed", {})
+    settings["power"] = Settings.checked(power=settings["power"]).power
     if isinstance(settings["csi_error"], dict):
         settings["csi_error"] = {link: _error(e) for link, e in settings["csi_error"].items()}
     settings |= {name: tuple(value) for name, value in settings.items() if isinstance(value, list)}

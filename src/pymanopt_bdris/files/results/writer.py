@@ -17,6 +17,7 @@ from ...circuits.hardware import Hardware
 from ...model.amplifiers import Amplifiers
 from ...model.band import AnyChannels, ChannelSet
 from ...model.channels import RECEIVERS
+from ...model.conditions import SIDES
 from ...model.estimation import Bounded, Kronecker
 from ...model.messages import Message
 from ...model.surface import REFERENCE_IMPEDANCE
@@ -138,6 +139,7 @@ def _details(result: Result, hardware: list[Hardware]) -> dict[str, Any]:
     if result.settings.quantities or result.settings.target_rate or not result.settings.is_plain:
         details["standing"] = result._reported._asdict()
     details |= {"problem": {"streams": problem.streams, "kept_surface": bool(problem.fixed)}}
+    details["as_typed"] = {key: _as_typed(settings[key]) for key in ("power", "amplifiers", *SIDES)}
     if result._messages:
         details["messages"] = result._messages
     if active := result.surface.active_groups:
@@ -148,6 +150,16 @@ def _details(result: Result, hardware: list[Hardware]) -> dict[str, Any]:
     if certificate := result.certificate:
         details["certificate"] = certificate_to_plain(certificate)
     return details | {"history": result.history}
+
+
+def _as_typed(setting: Any) -> Any:
+    """The setting with each power as the text that the user gave, so that it prints alike."""
+    if isinstance(setting, Amplifiers | dict):
+        entries = setting if isinstance(setting, dict) else vars(setting)
+        return {key: _as_typed(each) for key, each in entries.items()}
+    if isinstance(setting, tuple):
+        return list(map(_as_typed, setting))
+    return getattr(setting, "text", setting)
 
 
 def _write(path: Path, arrays: dict[str, Any], record: str) -> None:

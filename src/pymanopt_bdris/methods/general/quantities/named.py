@@ -117,7 +117,7 @@ class NamedQuantities(Quantities):
         """The factors that give watts. A capped probe is turned down as Eve is."""
         problem, asked = self._problem, self._request.asked
         heard = problem.noises[0] / problem.count / stage.attenuation**self._is_capped
-        costs = float(asked.static_power or 1), float(asked.power_efficiency)
+        costs = asked.static_watts, float(asked.power_efficiency)
         return PowerUnits(
             problem.power / problem.count, problem.alice_of, heard, self._probe_of, *costs
         )
