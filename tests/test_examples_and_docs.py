@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 import pytest
-from support import DATA, ROOT, assert_within_limits
+from support import DATA, ROOT, assert_within_limits, gaussian
 
 import pymanopt_bdris as bdris
 
@@ -20,6 +20,7 @@ CLAIMS = {
     "drop_in_pymanopt": lambda v: all(abs(f - 1) < 1e-8 for f in v["fractions"].values()),
     "constrained_problem": lambda v: max(v["rates"].values()) - min(v["rates"].values()) < 1e-4,
     "active_on_complex_symmetric": lambda v: abs(v["by_hand"] / v["ours"] - 1) < 1e-4,
+    "check_certificate": lambda v: max(v["errors"]) < 1e-3,
     "lemma1_cross_check": lambda v: max(v["errors"]) < 1e-10,
     "several_eavesdroppers": lambda v: v["alone"] > v["colluding"] + 0.01,
     "artificial_noise": lambda v: v["rates"][3] > v["rates"][0] + 0.1,
@@ -43,6 +44,29 @@ def miniature(sweep, study, **options):
     table = sweep(study | {"vary": vary, "realizations": 2}, **options)
     assert not table.errors
     return table
+
+
+def check_recipes(v):
+    """The gallery's Cramér–Rao bound and its short packets, from their definitions."""
+    best, channels = v["sensed"][-1], v["channels"]
+
+    def echo(angle, real, imaginary):
+        steering = np.exp(1j * np.pi * np.arange(32) * np.sin(angle))
+        return (real + 1j * imaginary) * steering @ best.Theta @ channels.H_ai @ best.W
+
+    true, steps = np.array([np.radians(20), 1e-3, 0]), 1e-7 * np.eye(3)
+    slopes = np.array([echo(*(true + step)) - echo(*(true - step)) for step in steps]) / 2e-7
+    fisher = 2 * 100 / 1e-7 * (slopes @ slopes.conj().T).real
+    assert best.value == pytest.approx(np.linalg.inv(fisher)[0, 0], rel=1e-4)
+    assert best.secrecy_rate >= 4 and all(np.diff([each.value for each in v["sensed"]]) > 0)
+
+    # The dispersion is the variance of the information density, for signals of constant energy.
+    snr, noise = 3.0, gaussian(np.random.default_rng(0), 10**6)
+    noise /= noise.std()
+    density = np.log2(np.e) * (abs(snr**0.5 + noise) ** 2 / (1 + snr) - abs(noise) ** 2)
+    short = np.log2(1 + snr) - density.std() / 200**0.5 * 4.2649
+    assert v["short_rates"](np.log2(1 + snr), 200) == pytest.approx(short, rel=2e-3)
+    assert all(np.array(v["own"]) > v["unaware"]) and all(np.diff(v["own"]) > 0)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -72,6 +96,8 @@ def test_page(page, tmp_path, monkeypatch, cli, capsys):
             # The paper's figures take minutes, and have tests of their own.
             for command in re.findall(r"^bdris ((?:solve|sweep).*)", code, re.M):
                 assert cli(*shlex.split(command, comments=True))[0] == 0
+    if page.name == "gallery.md":
+        check_recipes(names)
     for target in re.findall(r"\]\((?!http)([^)#]+)", text):
         assert (page.parent / target).exists()
     calls = re.findall(r"\| `(bdris.solve\(.*)` \|$", text, re.M)

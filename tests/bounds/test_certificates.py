@@ -3,9 +3,11 @@
 import json
 import pickle
 import re
+import runpy
 import shutil
 import subprocess
 from fractions import Fraction
+from functools import cache
 
 import numpy as np
 import pytest
@@ -35,17 +37,14 @@ PAGE = (ROOT / "docs/certificates.md").read_text("utf-8")
 ROUGH = {"method": "p-prcgd", "max_rounds": 1, "max_inner_iterations": 2}
 
 
+@cache
+def example():
+    return runpy.run_path(str(ROOT / "examples/check_certificate.py"))
+
+
 def by_the_manual(result):
     """Run the manual's own check on a result. Returns the bound that it finds."""
-    _, one, several = re.findall(r"```python\n(.*?)```", PAGE, re.S)
-    certificate = result.certify()
-    names = {"np": np, "result": result, "channels": result.channels, "certificate": certificate}
-    exec(one + several.partition("\n\n\n")[0], names)
-    if certificate.proof == "singular values":
-        return result.upper_bound
-    if certificate.proof == "one stream":
-        return np.log2(certificate.gamma)
-    return names["checked_bound"](certificate)
+    return example()["checked_bound"](result)
 
 
 @pytest.mark.parametrize("name", CASES)

@@ -10,7 +10,7 @@ from matplotlib.axis import Axis
 from matplotlib.ticker import Locator
 
 from .._linalg import Array
-from .words import tick
+from .words import ticks
 
 # With more values than this, a linear axis has round ticks of its own.
 _FEW = 8
@@ -47,7 +47,7 @@ def are_numbers(values: Sequence[Any]) -> bool:
 
 def by_name(axis: Axis, values: Sequence[Any]) -> Array:
     """Evenly spaced, in their order. Text is never left out, and is slanted if it is long."""
-    labels = list(map(tick, values))
+    labels = ticks(values)
     if are_numbers(values):
         _label(axis, dict(enumerate(labels)))
     else:
@@ -67,7 +67,9 @@ def along_x(axes: Axes, values: Sequence[Any]) -> Array:
         axes.set_xscale("log")
         axes.minorticks_off()
     if is_log or len(x) <= _FEW:
-        _label(axes.xaxis, {value: tick(value).replace("-", "−") for value in values})
+        _label(
+            axes.xaxis, dict(zip(values, (x.replace("-", "−") for x in ticks(values)), strict=True))
+        )
     return np.array(values)
 
 

@@ -1,6 +1,7 @@
 """What the axes call the keys and the quantities of a study."""
 
 import re
+from collections.abc import Sequence
 
 from .._display import rounded
 from .data import Point, Samples
@@ -75,6 +76,13 @@ def key_title(key: str, samples: Samples | None) -> str:
 
 def tick(value: object) -> str:
     return literal(f"{value:g}" if type(value) is float else rounded(value))
+
+
+def ticks(values: Sequence[object]) -> list[str]:
+    """Floats that never end, as those of `geomspace`, have three digits if that tells them apart."""
+    short = [float(f"{x:.3g}") if type(x) is float and x != float(f"{x:g}") else x for x in values]
+    labels = list(map(tick, short))
+    return labels if len(set(labels)) == len(labels) else list(map(tick, values))
 
 
 def described(point: Point) -> str:
