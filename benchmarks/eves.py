@@ -34,17 +34,18 @@ KINDS: dict[str, tuple[dict[str, Any], ...]] = {
 
 
 def kinds(draws: int = 5) -> None:
-    print("| Eve | Time | Rate | A trusting design keeps | Of 24 starts, at worst |")
+    print("| Eve | Time | Over the usual Eve's | Rate | Trusting | Of 24 starts, at worst |")
     for name, (changes, columns, eve) in KINDS.items():
         rows = []
         for channels in map(bdris.Scenario(**LINK | changes).draw, range(draws)):
             solve = partial(bdris.solve, channels, 1000, group_size=4, **columns)
-            (seconds, hard), kind = timed(partial(solve, **eve)), solve()
+            (seconds, hard), (usual, kind) = timed(partial(solve, **eve)), timed(solve)
             kept = bdris.evaluate(channels, kind.W, kind.surface, V=kind.V, noise=1e-7, **eve)
-            best = max(solve(**eve, starts=24, seed=1).secrecy_rate, hard.secrecy_rate)
-            rows.append([seconds, hard.secrecy_rate, kept.secrecy_rate, hard.secrecy_rate / best])
-        seconds, (_, rate, kept, _) = np.median(rows, axis=0)[0], np.mean(rows, axis=0)
-        print(f"| {name} | {seconds:.2f} s | {rate:.2f} | {kept:.2f} | {np.min(rows, 0)[3]:.1%} |")
+            best = max(solve(**eve, starts=24, seed=1).secrecy_rate, rate := hard.secrecy_rate)
+            rows.append([seconds, seconds / usual, rate, kept.secrecy_rate, rate / best])
+        (seconds, ratio, *_), (*_, rate, kept, _) = np.median(rows, 0), np.mean(rows, 0)
+        worst = np.min(rows, 0)[4]
+        print(f"| {name} | {seconds:.2f} s | {ratio:.1f} | {rate:.2f} | {kept:.2f} | {worst:.1%} |")
 
 
 def growth() -> None:

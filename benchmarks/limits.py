@@ -1,4 +1,4 @@
-"""Problems with limits or amplifiers: python benchmarks/limits.py [slsqp] [growth] [active]"""
+"""Problems with limits or amplifiers: python benchmarks/limits.py [slsqp] [fadings] ..."""
 
 import sys
 import tracemalloc
@@ -106,6 +106,19 @@ def slsqp(draws: int = 5, power: float = 1000.0) -> None:
         )
 
 
+def fadings(draws: int = 3) -> None:
+    """Each Bob must get 99% of the rate that all can get, which binds."""
+    print("| Draws of the fading | Without limits | With floors | Ratio |")
+    for count in (8, 32, 128):
+        rows = []
+        for fading in map(bdris.Scenario(**USUAL, fading_draws=count).draw, range(draws)):
+            solve = partial(bdris.solve, fading, 1000, group_size=4)
+            floors = {"secrecy_rates": 0.99 * solve(objective="min_of_means").value}
+            free, limited = (timed(partial(solve, **x))[0] for x in ({}, {"at_least": floors}))
+            rows.append([free, limited, limited / free])
+        print("| {} | {:.2f} s | {:.2f} s | {:.1f} |".format(count, *np.median(rows, axis=0)))
+
+
 def growth() -> None:
     """Each Bob must get 0.5 bit, and each probe 80% of the most that all can get beside that."""
     ring = [(50 + 5 * np.cos(angle), 5 * np.sin(angle) - 4) for angle in np.linspace(3, 6, 20)]
@@ -154,6 +167,6 @@ if __name__ == "__main__":
     bdris.warm_up()
     bdris.solve(bdris.Scenario(**USUAL).draw(), 1000, **KINDS["A cap on each antenna"])
     with threadpool_limits(1):
-        for table in (slsqp, growth, active):
+        for table in (slsqp, fadings, growth, active):
             if table.__name__ in sys.argv or len(sys.argv) == 1:
                 table()

@@ -40,6 +40,11 @@ KINDS = {
         {},
         {"amplifiers": bdris.Amplifiers(0.1, 1, 4, elements=1), "groups": 2} | ONCE,
     ),
+    "amplifiers outside the one kernel": (
+        {"Nt": 1, "Nb": 1, "Ne": 0, "M": 2},
+        {},
+        {"amplifiers": bdris.Amplifiers(0.1, 1), "csi_error": 0.01} | ONCE,
+    ),
     "kept surface": ({}, {}, {"surface": np.eye(6)}),
     "start": ({}, {}, {"start": (np.eye(4, 2), np.eye(6))}),
     "sum": ({"Nb": 4, "M": 2}, {"bobs": 2}, {"weights": [1, 2], "starts": 2, "streams": 1}),

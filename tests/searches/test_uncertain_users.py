@@ -73,14 +73,15 @@ def test_one_stream_in_a_ball_against_its_formula(seed, antennas, delta, decades
         ({}, {"power": 1e9, "csi_error": ball(1e-5, ["H_ib"])}, True),
         ({}, {"power": 1e-3, "objective": "min"}, True),
         ({"bobs": 1}, {"streams": 2}, False),
-        ({"eve_antennas": 1}, {"csi_error": ball(0.002, HIS + HERS)}, False),
+        ({"eve_antennas": 1}, {"csi_error": ball(0.002, HIS + HERS)}, True),
         ({"bob_sectors": [0, 1], "elements": 4}, {"reciprocal": False}, True),
         ({"subcarriers": 2}, {}, True),
         (PAIRS, {}, True),
         ({}, {"access": "noma", "objective": "min"}, True),
         ({}, {"amplifiers": bdris.Amplifiers(1e-7, 10.0)}, True),
         ({}, {"hardware": bdris.Hardware("tree", bdris.States(bits=1))}, True),
-        ({"eve_antennas": 2}, {"csi_error": ball(0.002, HERS), "max_time": 1e-3}, False),
+        ({"eve_antennas": 2}, {"csi_error": ball(0.002, HERS), "max_time": 1e-3}, True),
+        ({"bobs": 1, "eve_antennas": 2}, {"csi_error": ball(0.002, HERS), "streams": 2}, False),
     ],
 )
 def test_the_worst_channels_lie_in_each_ball_and_give_the_rates(scenario, options, is_proved):

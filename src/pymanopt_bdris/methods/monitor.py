@@ -39,7 +39,7 @@ class Monitor:
     for_each_run: bool = True  # Otherwise the time limit is for all the runs together.
 
     def __post_init__(self) -> None:
-        self._run, self._round, self.stopped = -1, 0, False
+        self._run, self._round, self.stopped, self._reserved = -1, 0, False, 0.0
         self.count_from(CLOCK.now())
 
     def count_from(self, began: float) -> None:
@@ -68,7 +68,11 @@ class Monitor:
 
     @property
     def time_left(self) -> float:
-        return self._deadline - CLOCK.now()
+        return self._deadline - self._reserved - CLOCK.now()
+
+    def reserve(self, seconds: float) -> None:
+        """End the search so much earlier, since scoring its last design may take as long."""
+        self._reserved = max(self._reserved, seconds)
 
     def since(self, began: float, steps: int) -> list[float]:
         """The `seconds` of steps that were not timed one by one, and are taken to be equal."""

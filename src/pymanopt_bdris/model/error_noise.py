@@ -19,8 +19,8 @@ from .whitening import noise_by_row
 
 # The error on H_ai enters at every element. So many are reflected at once, to bound the memory.
 _AT_ONCE = 256
-# The most random numbers that are kept for the next design: 64 MB.
-_MOST_KEPT = 2**22
+# So many batches of random numbers are kept for the next design, if each has at most 8 MB.
+_BATCHES, _MOST_KEPT = 16, 2**19
 
 
 class Source(NamedTuple):
@@ -181,25 +181,30 @@ def drawn_signals(sources: list[Source], W: Array, rows: slice, count: int, seed
     Each term is drawn from its covariance, and not as an error on the link. So a draw has no axis
     of length M, and no surface can fit itself to it.
     """
-    felt = [each for each in sources if getval(each.R)[:, rows, rows].any()] or sources[:1]
-    size, drawn = len(felt[0].R[0, rows]), np.zeros(())
-    for each, white in zip(
-        felt, _white_draws(seed, (len(felt), size, count, W.shape[-1])), strict=True
-    ):
-        left, right = square_root(each.R[:, rows, rows]), square_root(gram(each.signal(W)))
-        by_row = anp.reshape(white.reshape(-1, W.shape[-1]) @ right, (len(right), size, -1))
-        drawn = drawn + left @ by_row
-    return anp.transpose(anp.reshape(drawn, (-1, size, count, W.shape[-1])), (2, 0, 1, 3))
+    factors, columns, size = [], W.shape[-1], rows.stop - rows.start
+    for each in sources:  # Only the rows that it reaches are drawn, and no more than its rank.
+        R, signal = each.R[:, rows, rows], each.signal(W)
+        if (reached := np.flatnonzero(getval(R).any(axis=(0, 1)))).size:
+            right = signal if signal.shape[-2] < columns else square_root(gram(signal))
+            factors.append((square_root(R)[..., reached], right))
+    shapes = tuple((left.shape[-1], count, right.shape[-2]) for left, right in factors)
+    drawn = np.zeros((1, size, count * columns))
+    for (left, right), white in zip(factors, _white_draws(seed, shapes), strict=True):
+        by_row = white.reshape(-1, white.shape[-1]) @ right
+        drawn = drawn + left @ anp.reshape(by_row, (len(right), len(white), -1))
+    return anp.transpose(anp.reshape(drawn, (-1, size, count, columns)), (2, 0, 1, 3))
 
 
-def _white_draws(seed: int, shape: tuple[int, ...]) -> Array:
+def _white_draws(seed: int, shapes: tuple[tuple[int, ...], ...]) -> list[Array]:
     """A search scores many designs on the same draws, which take longer than the rates do."""
-    return (_drawn if math.prod(shape) <= _MOST_KEPT else _drawn.__wrapped__)(seed, shape)
+    is_kept = sum(map(math.prod, shapes)) <= _MOST_KEPT
+    return (_drawn if is_kept else _drawn.__wrapped__)(seed, shapes)
 
 
-@lru_cache(maxsize=1)
-def _drawn(seed: int, shape: tuple[int, ...]) -> Array:
-    return complex_normal(shape, np.random.default_rng([seed, shape[2]]))
+@lru_cache(maxsize=_BATCHES)
+def _drawn(seed: int, shapes: tuple[tuple[int, ...], ...]) -> list[Array]:
+    rng = np.random.default_rng([seed, *(shape[1] for shape in shapes[:1])])
+    return [complex_normal(shape, rng) for shape in shapes]
 
 
 def draw_eves_errors(channels: Sizes, errors: Errors, count: int, seed: int = 0) -> Array:

@@ -112,7 +112,8 @@ def _at_outage(heard: Heard) -> Rates:
     """The rates that hold on all but a share of the draws. Each is a quantile of its own."""
     problem = heard.problem
     outage, count = problem.network.outage, problem.csi.eve_draws
-    parts = -(-count * heard.Y.size // _AT_ONCE) if "b" in problem.network.uncertain else 1
+    is_drawn_anew = "b" in problem.network.uncertain or problem.csi.correlated
+    parts = -(-count * heard.Y.size // _AT_ONCE) if is_drawn_anew else 1
     batches = []
     for part in range(parts):
         batch = -(-count // parts), problem.csi.draw_seed + 2 * part

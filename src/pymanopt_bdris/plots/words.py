@@ -79,7 +79,7 @@ def tick(value: object) -> str:
 
 
 def ticks(values: Sequence[object]) -> list[str]:
-    """Floats that never end, as those of `geomspace`, have three digits if that tells them apart."""
+    """Their labels. Long floats have three digits, if those tell them apart."""
     short = [float(f"{x:.3g}") if type(x) is float and x != float(f"{x:g}") else x for x in values]
     labels = list(map(tick, short))
     return labels if len(set(labels)) == len(labels) else list(map(tick, values))

@@ -9,7 +9,7 @@ features gets all that suit it. A `Strategy` lists them.
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -83,7 +83,8 @@ class Search:
     def design_without_limits(self) -> Design:
         """The best design for the problem without its limits. It is sought only once."""
         assert self.problem.request
-        return self.answer_to(without_limits(self.problem, self.problem.request)).run.design
+        design = self.answer_to(without_limits(self.problem, self.problem.request)).run.design
+        return design._replace(W=design.W * (1 - 1e-12))  # Rounding must not pass a cap on power.
 
     def with_columns(self, streams: int, noise_columns: int) -> Scored:
         """The best design with so many streams and columns of noise. It is sought only once."""
@@ -109,13 +110,19 @@ class Search:
 
     def checked(self, run: Run) -> Scored:
         """A run with its score. Limits that depend on Eve's draws are first made to hold."""
-        found = score(self._judged_on, run)
+        found = self._timed(partial(score, self._judged_on, run))
         is_drawn = self.problem.request and self.problem.csi.eve_draws
         return repaired(found, self.problem, self._auto, self.monitor) if is_drawn else found
 
     def scored(self, found: Scored, design: Design | None = None) -> Scored:
         """This run, or the same with another design, as the search judges it."""
-        return found.on(self._judged_on, design)
+        return self._timed(partial(found.on, self._judged_on, design))
+
+    def _timed(self, scoring: Callable[[], Scored]) -> Scored:
+        """Score a design. On many draws that takes long, and `max_time` must leave room for it."""
+        began, found = self.monitor.seconds, scoring()
+        self.monitor.reserve((self.monitor.seconds - began) * self.problem.is_robust)
+        return found
 
     @property
     def _auto(self) -> Auto:

@@ -1,5 +1,6 @@
 """Steps of BFGS. The loop is compiled if the parts are, and otherwise runs as plain Python."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,9 @@ from .fused.request import FusedRequest, request_cost
 # Unknowns are of the order of radians. A step moves none further than the first of these, and a
 # chart is trusted up to the second.
 _STEP, _REACH = 0.5, 3.0
+# A few stiff directions must not shorten the steps in all the others at once. So where there are
+# some, a step keeps this share of its length from the one before.
+_KEPT = 0.7
 GOING, CONVERGED, ENDED = range(3)
 
 
@@ -34,11 +38,23 @@ class Memory(NamedTuple):
     metric: Reals
     stored: int = 0
     stretch: float = 1.0
+    kept: float = 0.0  # the least share of itself that `stretch` keeps from step to step
 
 
-def empty_memory(scales: Reals, steps: int) -> Memory:
-    """A memory with room for so many steps, in unknowns of these scales."""
-    return Memory(np.zeros((2 * steps, 1, len(scales) // 2 + 1), complex), scales**2)
+def first_memory(scales: Reals, steps: int, stiff: Sequence[Reals] = ()) -> Memory:
+    """A memory with room for so many steps, in unknowns of these scales.
+
+    Each of the `stiff` vectors a adds a a^T to its Hessian, as if a step along it had shown that.
+    """
+    pairs = np.zeros((2 * (steps + len(stiff)), 1, len(scales) // 2 + 1), complex)
+    rows, taken_off = pairs[:, 0].view(float)[:, : len(scales)], np.zeros((0, len(scales)))
+    for a in stiff:
+        s = scales**2 * a - (taken_off @ a) @ taken_off  # by Sherman and Morrison's formula
+        if (size := s @ a) > 1:  # Otherwise the metric allows for it.
+            n, root = 2 * len(taken_off), (1 + size) ** 0.5
+            rows[n : n + 2] = np.array([s / root, a * root]) / size**0.5
+            taken_off = np.vstack([taken_off, s / root])
+    return Memory(pairs, scales**2, len(taken_off), 1.0, _KEPT * bool(stiff))
 
 
 def unevaluated(parts: Any, size: int) -> Point:
@@ -94,7 +110,7 @@ def advance(
 @kernel
 def _direction(memory: Memory, gradient: Reals) -> tuple[Reals, float, float]:
     """The BFGS direction, the cost's slope along it, and the share of it to try."""
-    pairs, metric, stored, stretch = memory
+    pairs, metric, stored, stretch, _ = memory
     q, weights = zeros(1, 1, pairs.shape[2]), np.zeros(stored)
     direction = q[0, 0].view(np.float64)[: gradient.size]
     for j in range(gradient.size):
@@ -120,7 +136,7 @@ def _direction(memory: Memory, gradient: Reals) -> tuple[Reals, float, float]:
 @kernel
 def _remembered(memory: Memory, last: Point, new: Point, promised: float) -> tuple[Memory, float]:
     """The memory with one more step, and the largest of the new unknowns."""
-    pairs, metric, stored, stretch = memory
+    pairs, metric, stored, stretch, kept = memory
     s, y = pairs[2 * stored, 0].view(np.float64), pairs[2 * stored + 1, 0].view(np.float64)
     curvature, size, reach = 0.0, 0.0, 0.0
     for j in range(metric.size):
@@ -128,8 +144,9 @@ def _remembered(memory: Memory, last: Point, new: Point, promised: float) -> tup
         curvature, size = curvature + s[j] * y[j], size + metric[j] * y[j] * y[j]
         reach = max(reach, abs(new.unknowns[j]))
     if not curvature > -1e-3 * promised:  # Near a saddle there is nothing to learn; leave quickly.
-        return Memory(pairs, metric, stored, 3 * stretch), reach
+        return Memory(pairs, metric, stored, 3 * stretch, kept), reach
     shrink = 1 / np.sqrt(curvature)
     for j in range(metric.size):
         s[j], y[j] = shrink * s[j], shrink * y[j]
-    return Memory(pairs, metric, stored + 1, curvature / size), reach
+    stretch = max(curvature / size, kept * stretch if stored else 0.0)
+    return Memory(pairs, metric, stored + 1, stretch, kept), reach

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._linalg import Array
 from ..run import Status
-from .bfgs import CONVERGED, ENDED, GOING, Point, advance, empty_memory, unevaluated
+from .bfgs import CONVERGED, ENDED, GOING, Point, advance, first_memory, unevaluated
 from .parts import Beamformer, Chart, Goal, SurfacePart
 
 Parts = tuple[SurfacePart, Beamformer, Goal]
@@ -67,7 +67,7 @@ def _in_one_chart(parts: Parts, tolerance: float, report: Report) -> tuple[Point
     chart, split = _charted(parts)
     fused = beamformer.fused(surface, goal)
     run = partial(advance, fused) if fused else partial(unwrap(advance), at)
-    memory = empty_memory(chart.scales, chart.steps + _MOST_AT_ONCE)
+    memory = first_memory(chart.scales, chart.steps + _MOST_AT_ONCE, _stiff(parts, chart, split))
     here = origin = run(unevaluated(fused, len(chart.scales)), memory, 0.0, np.zeros(0))[0]
     steps, outcome, is_updated = 0, GOING, False
     pause = goal.pause(here.quantities, least_gain := _least_gain(here.cost, tolerance))
@@ -91,6 +91,17 @@ def _in_one_chart(parts: Parts, tolerance: float, report: Report) -> tuple[Point
     beamformer.move(surface.response, here.unknowns[split:])
     has_more = chart.is_partial and origin.cost - here.cost > 10 * least_gain
     return here, outcome == CONVERGED and not has_more
+
+
+def _stiff(parts: Parts, chart: Chart, split: int) -> list[Array]:
+    """The directions in a new chart along which steep penalties curve the cost."""
+    surface, beamformer, goal = parts
+    if not goal.is_stiff():
+        return []
+    response, to_surface = surface.at(np.zeros(split))
+    quantities, to_beamformer = beamformer.at(response, np.zeros(len(chart.scales) - split))
+    slopes = map(to_beamformer, goal.stiff_slopes(quantities))
+    return [np.concatenate([to_surface(slope), dy]) for slope, dy in slopes]
 
 
 def _charted(parts: Parts) -> tuple[Chart, int]:

@@ -122,6 +122,10 @@ class Goal(Protocol):
         """Whether its penalties have grown so steep that a descent may have stopped short."""
         return False
 
+    def stiff_slopes(self, quantities: Array) -> Array:
+        """Rows v such that the steepest penalties add the sum of v v^T to the cost's Hessian."""
+        return np.zeros((0, len(quantities)))
+
     def multipliers(self) -> Array | None:
         """The Lagrange multipliers of its limits, from which a later run can go on."""
         return None

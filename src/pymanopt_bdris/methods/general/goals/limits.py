@@ -42,8 +42,10 @@ _LAX = 9.0
 _DUE = 0.1
 # It waits for a gain below this in any case, or early multipliers would run away.
 _EARLY = 1e-2
-# The share of a penalty's curvature that the beamformer allows for.
-_FIRM = 0.3
+# The share of a penalty's curvature that the beamformer allows for: at first, and once stiff.
+_FIRM = 0.3, 0.03
+# Stiff penalties are made known to BFGS: at most so many, of limits that are within this share.
+_STEEPEST, _CLOSE = 12, 0.003
 # A stage with a finer tolerance than the first ends only within the limits, and only once room
 # that is left to those that bind costs under the second share of the value.
 _STRICT, _WASTED = 1e-6, 3e-6
@@ -134,9 +136,19 @@ class LimitedGoal(Goal):
         entries, _, sizes, _, _, rho, *_ = self.penalties
         x, outside, pull = limit_terms(self.penalties, quantities)
         is_near = (pull > 0) | (outside > -0.3)
-        bend = _FIRM * rho * is_near * np.minimum(abs(x), 1 / sizes) / np.hypot(1, x)
+        bend = (
+            _FIRM[self.is_stiff()] * rho * is_near * np.minimum(abs(x), 1 / sizes) / np.hypot(1, x)
+        )
         firm = np.bincount(entries, (pull + bend) / np.hypot(1, x) / sizes, len(quantities))
         return firm + abs(self.aim.slopes(quantities))
+
+    def stiff_slopes(self, quantities: Array) -> Array:
+        entries, _, sizes, _, _, rho, *_ = self.penalties
+        x, outside, pull = limit_terms(self.penalties, quantities)
+        near = np.flatnonzero((pull > 0) | (outside > -_CLOSE))
+        near = near[np.argsort(-rho[near])[:_STEEPEST]]
+        slopes = rho**0.5 / np.hypot(1, x) / sizes
+        return slopes[near, None] * (entries[near, None] == np.arange(len(quantities)))
 
     def multipliers(self) -> Array | None:
         return limit_terms(self.penalties, self._last)[2]
@@ -165,7 +177,7 @@ class LimitedGoal(Goal):
         return min(abs(cost), self._coarsest) if is_settled else 0.0
 
     def is_stiff(self) -> bool:
-        return self._growth > _GROWTH
+        return bool(self._growth > _GROWTH)
 
     @property
     def _laxity(self) -> float:

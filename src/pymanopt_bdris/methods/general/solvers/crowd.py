@@ -24,7 +24,7 @@ from .trials import ROUGH, Trial, Trials, serving
 # More groups than this average their luck out, so that few starts are needed.
 _MANY_GROUPS = 64
 # The winner has settled once its last steps gain a smaller share than this many tolerances.
-_CREEP = 1000
+_CREEP = 100
 
 
 class CrowdSolver(RacingSolver):
