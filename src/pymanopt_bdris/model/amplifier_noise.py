@@ -14,6 +14,9 @@ from .._linalg import Array, adjoint, norm
 from .error_noise import ErrorNoise, energy, gram, heard_apart, square_root
 from .surface import Reflect, noise_inputs
 
+# This is added to the Gram matrix of unit rows, which may be more than their rank.
+LEAST_GRAM = 1e-13
+
 
 class Amplified(NamedTuple):
     """What depends on Theta, beside the channels."""
@@ -99,4 +102,4 @@ def _row_space(X: Array) -> Array:
     """Orthonormal columns that span the rows of X, and change smoothly with them."""
     X = X / anp.sqrt(energy(X[..., None])[..., 0] + 1e-200)
     columns = anp.conj(anp.swapaxes(X, 1, 2))
-    return columns @ anp.linalg.inv(square_root(gram(columns) + 1e-13 * np.eye(X.shape[1])))
+    return columns @ anp.linalg.inv(square_root(gram(columns) + LEAST_GRAM * np.eye(X.shape[1])))

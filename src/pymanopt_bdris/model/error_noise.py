@@ -21,6 +21,8 @@ from .whitening import noise_by_row
 _AT_ONCE = 256
 # So many batches of random numbers are kept for the next design, if each has at most 8 MB.
 _BATCHES, _MOST_KEPT = 16, 2**19
+# The noise that is left beside the kept waves counts as at least this share of it all.
+LEAST_REST = 1e-14
 
 
 class Source(NamedTuple):
@@ -92,7 +94,7 @@ class ErrorNoise:
         self._groups = 1 if self.mixes_groups else groups
         rows, self._elements = slice(None) if rows is None else rows, c.elements
         scale = np.sqrt(power / noise_by_row(c, noises))[:, None]
-        self._A, sides = as_stack(incoming(c)), c._sectors_by_row("bob", "eve")
+        self.incoming, sides = as_stack(incoming(c)), c._sectors_by_row("bob", "eve")
         F = outgoing(as_stack(np.concatenate([c.H_ib, c.H_ie], -2)), c, "bob", "eve")
         self._F = (scale * F)[:, rows]
 
@@ -112,6 +114,11 @@ class ErrorNoise:
             if (R := covariance(link, sector)).any()
         ]
 
+    @property
+    def sectors_heard(self) -> list[int]:
+        """For each error on a link from the surface, the sector in which that link begins."""
+        return [sector for _, sector, _ in self._reflected]
+
     def added_by(self, reflect: Reflect, noise: tuple[Array, ...] = ()) -> tuple[Array, ...]:
         """All that depends on Theta: the R of H_ai's error, and then each T^(1/2) Theta H_ai.
 
@@ -126,7 +133,7 @@ class ErrorNoise:
             )
             for (_, _, onward), leaving in zip(self._reflected, self._leaving(Z), strict=True):
                 R = R + energy(leaving) * onward  # The product of two errors.
-        maps = self._leaving(reflect(self._A))
+        maps = self._leaving(reflect(self.incoming))
         if noise:
             maps = list(map(_with_noise, maps, *map(self._leaving, noise)))
         return R * self._variance("H_ai"), *maps
@@ -139,7 +146,7 @@ class ErrorNoise:
 
     def _from_alice(self, link: str) -> Array | None:
         """The map from W to what a link from Alice carries: nothing of the amplifiers' noise."""
-        root, antennas = self._transmit_root(link), self._A.shape[2]
+        root, antennas = self._transmit_root(link), self.incoming.shape[2]
         if not self._noise_antennas:
             return root
         return self._weighted(link, np.eye(antennas, antennas + self._noise_antennas))
@@ -170,7 +177,7 @@ class ErrorNoise:
 
 def _with_noise(signal: Array, kept: Array, whole: Array) -> Array:
     """The `kept` waves as further columns, and a last row and column for the energy of the rest."""
-    rest = anp.maximum(energy(whole) - energy(kept), 1e-14 * energy(whole) + 1e-300)
+    rest = anp.maximum(energy(whole) - energy(kept), LEAST_REST * energy(whole) + 1e-300)
     known = anp.concatenate([signal, kept, np.zeros((*signal.shape[:2], 1))], axis=2)
     return anp.concatenate([known, anp.sqrt(rest) * np.eye(known.shape[2])[-1:]], axis=1)
 

@@ -23,9 +23,11 @@ from pymanopt_bdris.methods.general.fused.band import FusedBand, band_cost
 from pymanopt_bdris.methods.general.fused.request import request_cost
 from pymanopt_bdris.methods.general.goals.limits import LimitedGoal
 from pymanopt_bdris.methods.general.goals.secrecy import SecrecyGoal
+from pymanopt_bdris.methods.general.parts import Response
 from pymanopt_bdris.methods.general.quantities.uncertain import quantities_of
 from pymanopt_bdris.methods.general.stages import real_goal, uplink_stage
-from pymanopt_bdris.methods.general.surfaces.composed import NoisySurface
+from pymanopt_bdris.methods.general.surfaces.active import ActiveSurface
+from pymanopt_bdris.methods.general.surfaces.composed import NoisySurface, responding
 from pymanopt_bdris.methods.general.surfaces.kinds import random_surface, surface_like
 from pymanopt_bdris.methods.rate_kernel import row_rates, signal_slopes
 from pymanopt_bdris.methods.rewritings.reduction import Reduction
@@ -162,6 +164,23 @@ def test_slopes_against_finite_differences(make_surface, make_beamformer, scenar
 )
 def test_slopes_with_amplifiers(scenario, conditions):
     assert_true_slopes(amplified, capped, scenario, conditions)
+
+
+@given(seeds, st.sampled_from([{}, BAND, {"bob_sectors": [1], "eve_sectors": [0]}]), st.booleans())
+def test_errors_behind_amplifiers_against_autograd(seed, scenario, is_whole):
+    rng, sizes = np.random.default_rng(seed), {"transmit_antennas": 2, "bob_antennas": 1}
+    channels = bdris.Scenario(**sizes, elements=8, rician_factor=0, **scenario).draw(seed)
+    errors = dict.fromkeys(["H_ib", "H_ie", "H_ae"][seed % 3 :], "5%")
+    active = bdris.Amplifiers(1e-6, 9.0, elements=None if is_whole else 4)
+    problem = whitened(channels, groups=4, csi_error=errors, amplifiers=active, reciprocal=False)
+    surface = ActiveSurface(problem, 9 * gaussian(rng, *problem.block_shape))
+    response, back = responding(problem, surface.surface().blocks())
+    for ours, theirs in zip(surface.response.noise, response.noise, strict=True):
+        np.testing.assert_allclose(ours, theirs, atol=1e-7 * abs(theirs).max())
+    *added, signal, _ = (gaussian(rng, *each.shape) for each in response.noise)
+    slope = Response(gaussian(rng, *response.H.shape), (*added, signal + signal.conj().mT, 0.7))
+    (expected,) = back(slope)
+    np.testing.assert_allclose(surface._back(slope), expected, atol=1e-6 * abs(expected).max())
 
 
 DRAWS = {"fading_draws": 40}

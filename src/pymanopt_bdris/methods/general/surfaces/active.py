@@ -14,6 +14,7 @@ from ....model.problem import Problem
 from ....model.surface import Surface
 from ..fused.request import FusedSurface
 from ..parts import Chart, Response, SurfacePart
+from .active_errors import LetThrough, has_white_errors_alone, let_through
 from .active_kernels import ActiveLinks, Blocks, blocks_at, blocks_gradient, through, through_slope
 from .composed import responding
 from .passive import eigh, takagi
@@ -132,19 +133,22 @@ class ActiveSurface(SurfacePart):
         self._Theta, (self.response, self._back) = Theta, self._through(Theta)
 
     def _through(self, Theta: Array) -> tuple[Response, Callable[[Response], Array]]:
-        if self._problem.needs_all_of_theta:
-            response, to_stacks = responding(self._problem, Theta)
+        problem = self._problem
+        if problem.needs_all_of_theta and not has_white_errors_alone(problem):
+            response, to_stacks = responding(problem, Theta)
             return response, lambda slope: to_stacks(slope)[0]
         H, noise, signal, power, leaving = through(self._links, stack := by_columns(Theta))
-        waves = heard_waves(noise := _matrices(noise))
+        added, to_heard = (let_through if problem.csi.correlated else _in_heard_waves)(
+            problem, Theta, _matrices(noise)
+        )
 
         def back(slope: Response) -> Array:
-            in_noise, in_signal, in_power = slope.noise
-            in_stacks = map(by_columns, (slope.H, in_noise @ adjoint(waves), in_signal))
-            slopes: Any = *in_stacks, float(in_power)
-            return _matrices(through_slope(self._links, stack, leaving, slopes))
+            *in_added, in_signal, in_power = slope.noise
+            in_Theta, in_noise = to_heard(in_added)
+            slopes: Any = *map(by_columns, (slope.H, in_noise, in_signal)), float(in_power)
+            return in_Theta + _matrices(through_slope(self._links, stack, leaving, slopes))
 
-        return Response(_matrices(H), (noise @ waves, _matrices(signal), np.array(power))), back
+        return Response(_matrices(H), (*added, _matrices(signal), np.array(power))), back
 
     def _links_for(self, A: Array, F_adjoint: Array, white: Array | float = 1.0) -> ActiveLinks:
         stacks = map(by_columns, (A, F_adjoint, white * self._problem.D))
@@ -160,6 +164,12 @@ class ActiveSurface(SurfacePart):
 
     def _whole(self, local: Stack) -> Array:
         return self._L @ _matrices(local) @ self._R
+
+
+def _in_heard_waves(problem: Problem, Theta: Array, heard: Array) -> LetThrough:
+    """Like `let_through`, for exact links. To first order, the waves may be held fixed."""
+    waves = heard_waves(heard)
+    return [heard @ waves], lambda slopes: (np.zeros(()), slopes[0] @ adjoint(waves))
 
 
 def _matrices(stack: Stack) -> Array:
