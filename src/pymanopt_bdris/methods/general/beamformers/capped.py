@@ -80,7 +80,7 @@ class CappedBeamformer(TrackingBeamformer):
     def fused(self, surface: SurfacePart, goal: Goal) -> FusedRequest | None:
         G, W, root = self._G / self._price**0.5, self._W0, self._prices**0.5
         sizes = *self._P.shape[1:], *self._W.shape[1:]
-        is_small = max(sizes) <= _COMPACT and norm(G) ** 2 < LOUD / 100
+        is_small = max(sizes) <= _COMPACT and norm(G) ** 2 < LOUD
         if not (is_small and self._named.can_fuse):
             return None
         white = np.ones((self._P.shape[2], 1))
