@@ -10,6 +10,7 @@ from support import DATA
 
 import pymanopt_bdris as bdris
 from pymanopt_bdris import _clock
+from pymanopt_bdris.model import rates
 
 RICH = {"transmit_antennas": 4, "elements": 16, "eve_antennas": 1, "rician_factor": 0}
 
@@ -35,6 +36,23 @@ def test_a_search_that_runs_out_of_time_says_so(monkeypatch, scenario, options):
     result = bdris.solve(bdris.Scenario(**RICH | scenario).draw(0), 100, max_time=0.01, **options)
     assert (result.status.name, result.converged) == ("TIME_LIMIT", False)
     assert result.settings.starts <= 2 and next(ticks) < 0.2
+
+
+def test_time_is_left_for_scoring_the_last_design(monkeypatch):
+    """Scoring on the draws takes a second, and after the first a look at the clock takes 20 ms."""
+    now, at_outage = [0.0], rates._at_outage
+
+    def later(seconds):
+        now[0] += seconds
+        return now[0]
+
+    clock = SimpleNamespace(perf_counter=lambda: later(0.02 * (now[0] > 0)))
+    monkeypatch.setattr(_clock, "time", clock)
+    monkeypatch.setattr(rates, "_at_outage", lambda heard: later(1) and at_outage(heard))
+    asked = {"csi_error": {"H_ie": "10%"}, "outage": 0.1, "amplifiers": bdris.Amplifiers(1e-9, 1)}
+    channels = bdris.Scenario(**RICH, bobs=2).draw(0)
+    result = bdris.solve(channels, 100, **asked, starts=1, max_time=3)
+    assert result.status.name == "TIME_LIMIT" and 2.9 < now[0] < 3.6
 
 
 @pytest.mark.parametrize("power", [1e-2, 1e-9])

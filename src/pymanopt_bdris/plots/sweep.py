@@ -180,10 +180,8 @@ class View:
     def means(self, bands: bool) -> Figure:
         with self._panels(along_first=True) as panels:
             for axes, (x, found) in panels.items():
-                for curve in found:
-                    _means(
-                        axes, x, curve._replace(trials=self._samples.trials), bands, self._is_log
-                    )
+                for curve in (each._replace(trials=self._samples.trials) for each in found):
+                    _means(axes, x, curve, bands, self._is_log)
                 axes.set_ylabel(self._samples.title)
         return finished(list(panels), self._text)
 

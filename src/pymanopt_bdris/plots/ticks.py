@@ -67,9 +67,8 @@ def along_x(axes: Axes, values: Sequence[Any]) -> Array:
         axes.set_xscale("log")
         axes.minorticks_off()
     if is_log or len(x) <= _FEW:
-        _label(
-            axes.xaxis, dict(zip(values, (x.replace("-", "−") for x in ticks(values)), strict=True))
-        )
+        labels = (label.replace("-", "−") for label in ticks(values))
+        _label(axes.xaxis, dict(zip(values, labels, strict=True)))
     return np.array(values)
 
 

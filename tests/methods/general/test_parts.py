@@ -18,7 +18,7 @@ from pymanopt_bdris.methods.general.beamformers.direct import DirectBeamformer
 from pymanopt_bdris.methods.general.beamformers.tracking import TrackingBeamformer
 from pymanopt_bdris.methods.general.beamformers.uplink import UplinkBeamformer, combiners_for
 from pymanopt_bdris.methods.general.beamformers.water_filling import WaterFilling
-from pymanopt_bdris.methods.general.bfgs import Memory, Point, advance
+from pymanopt_bdris.methods.general.bfgs import Memory, Point, _direction, advance, first_memory
 from pymanopt_bdris.methods.general.fused.band import FusedBand, band_cost
 from pymanopt_bdris.methods.general.fused.request import request_cost
 from pymanopt_bdris.methods.general.goals.limits import LimitedGoal
@@ -181,6 +181,17 @@ def test_errors_behind_amplifiers_against_autograd(seed, scenario, is_whole):
     slope = Response(gaussian(rng, *response.H.shape), (*added, signal + signal.conj().mT, 0.7))
     (expected,) = back(slope)
     np.testing.assert_allclose(surface._back(slope), expected, atol=1e-6 * abs(expected).max())
+
+
+@given(seeds, st.integers(0, 4))
+def test_a_first_step_is_newtons_for_the_stiff_directions(seed, count):
+    rng = np.random.default_rng(seed)
+    scales, stiff = rng.uniform(0.5, 2, 7), 100 * rng.standard_normal((count, 7))
+    gradient = 1e-3 * rng.standard_normal(7)
+    with as_plain_python():
+        step = _direction(first_memory(scales, 1, list(stiff)), gradient)[0]
+    newtons = -np.linalg.solve(np.diag(scales**-2) + stiff.T @ stiff, gradient)
+    np.testing.assert_allclose(step, newtons, atol=1e-10)
 
 
 DRAWS = {"fading_draws": 40}
