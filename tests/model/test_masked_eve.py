@@ -57,3 +57,17 @@ def test_a_design_is_proved_and_its_worst_channels_give_its_rates(receivers, ask
         assert there.secrecy_rates[message] == pytest.approx(
             result.secrecy_rates[message], abs=1e-3
         )
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_masking_is_found_where_it_beats_a_null(seed):
+    """The design for the Bobs alone lies in that basin, and the one for an exact Eve does not."""
+    sizes = {"transmit_antennas": 4, "bob_antennas": 3, "bobs": 3, "elements": 32}
+    heard = bdris.Scenario(**sizes, eve_antennas=1, rician_factor=0).draw(seed)
+    alone = bdris.Channels(heard.H_ab, None, heard.H_ai, heard.H_ib, None, bobs=3)
+    asked = {"power": 1000, "group_size": 4}
+    ball = asked | {"csi_error": dict.fromkeys(EVES, bdris.Bounded(0.01))}
+    masking, nulling = (
+        bdris.solve(heard, **ball, start=bdris.solve(each, **asked)) for each in (alone, heard)
+    )
+    assert bdris.solve(heard, **ball).value > 0.995 * masking.value > 1.03 * nulling.value

@@ -13,6 +13,9 @@ from ..stages import FIRST_GAIN, ROUGH, SHARPNESS, Stage
 # power gains, in turn. One that lets streams go off begins at the second.
 _FAIR_GAINS, _NOISY_GAIN = (30.0, math.inf, 300.0), 100.0
 
+# An Eve who is turned down by this factor counts for nothing.
+_UNHEARD = 1e30
+
 
 def real_goal(problem: Problem) -> RateObjective:
     draws = problem.csi.eve_draws * (not problem.is_robust)
@@ -147,7 +150,12 @@ def race_stages(problem: Problem, number: int | None, share: float = 1.0) -> lis
     else:
         stages = (stage._replace(tolerance=ROUGH) for stage in first_stages(problem, number % 2))
         first = [s for s in stages if max(s.attenuation, s.bob_attenuation) > 1 or s.goal.fair]
-    if "b" in problem.network.uncertain:
+    network = problem.network
+    if number % 2 and network.bounded and "e" in network.uncertain and network.users > 1:
+        # Messages mask each other more surely the louder Eve hears them, so do not begin in a null.
+        first = [each._replace(attenuation=_UNHEARD) for each in first or [Stage(last.goal)]]
+        first = [each._replace(tolerance=ROUGH, allowed_gap=math.inf) for each in first]
+    if "b" in network.uncertain:
         # At a random start the errors can cancel a message, and then its rate has no slope.
         first = first or [Stage(last.goal, tolerance=ROUGH)]
         first = [first[0]._replace(is_trusting=True), *first[1:]]
