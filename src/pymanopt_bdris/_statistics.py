@@ -24,7 +24,8 @@ class Estimate(NamedTuple):
 
     def interval(self, least: float = -math.inf) -> "Interval":
         """The same with its two ends, for a quantity that is never below `least`."""
-        return Interval(self.mean, np.maximum(self.mean - self.margin, least), sum(self))
+        mean, margin = self
+        return Interval(mean, np.maximum(mean - margin, least), mean + margin)
 
 
 class Interval(NamedTuple):

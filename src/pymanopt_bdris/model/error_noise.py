@@ -196,21 +196,21 @@ def drawn_signals(sources: list[Source], W: Array, rows: slice, count: int, seed
             factors.append((square_root(R)[..., reached], right))
     shapes = tuple((left.shape[-1], count, right.shape[-2]) for left, right in factors)
     drawn = np.zeros((1, size, count * columns))
-    for (left, right), white in zip(factors, _white_draws(seed, shapes), strict=True):
+    for (left, right), white in zip(factors, _white_draws((seed, count), shapes), strict=True):
         by_row = white.reshape(-1, white.shape[-1]) @ right
         drawn = drawn + left @ anp.reshape(by_row, (len(right), len(white), -1))
     return anp.transpose(anp.reshape(drawn, (-1, size, count, columns)), (2, 0, 1, 3))
 
 
-def _white_draws(seed: int, shapes: tuple[tuple[int, ...], ...]) -> list[Array]:
+def _white_draws(seed: tuple[int, int], shapes: tuple[tuple[int, ...], ...]) -> list[Array]:
     """A search scores many designs on the same draws, which take longer than the rates do."""
     is_kept = sum(map(math.prod, shapes)) <= _MOST_KEPT
     return (_drawn if is_kept else _drawn.__wrapped__)(seed, shapes)
 
 
 @lru_cache(maxsize=_BATCHES)
-def _drawn(seed: int, shapes: tuple[tuple[int, ...], ...]) -> list[Array]:
-    rng = np.random.default_rng([seed, *(shape[1] for shape in shapes[:1])])
+def _drawn(seed: tuple[int, int], shapes: tuple[tuple[int, ...], ...]) -> list[Array]:
+    rng = np.random.default_rng(seed)
     return [complex_normal(shape, rng) for shape in shapes]
 
 

@@ -65,28 +65,30 @@ class _Curve(NamedTuple):
     label: str
     values: Array
     style: dict[str, Any]
-    trials: int = 0  # behind each value, if they are probabilities
 
 
 def _means(
-    axes: Axes, x: Array, curve: _Curve, bands: bool = True, is_log: bool = False, least: float = 0
+    axes: Axes,
+    x: Array,
+    curve: _Curve,
+    bands: bool = True,
+    is_log: bool = False,
+    trials: int = 0,
+    least: float = 0,
 ) -> None:
     """Draw the means. The band ends at `least`, unless some values are negative.
 
-    A logarithmic axis has no 0. There a probability is drawn as its upper bound, and any other
-    quantity is marked at the foot.
+    With `trials` the values are probabilities, each from so many. A logarithmic axis has no 0.
+    There a probability is drawn as its upper bound, and any other quantity is marked at the foot.
     """
     least = -np.inf if (curve.values[np.isfinite(curve.values)] < 0).any() else least
     x, rows, colour = np.sort(x), curve.values[np.argsort(x)], curve.style["color"]
-    points = [
-        probability(row, curve.trials) if curve.trials else estimate(row).interval(least)
-        for row in rows
-    ]
+    points = [probability(row, trials) if trials else estimate(row).interval(least) for row in rows]
     shown = [Interval(*[np.nan] * 3) if is_log and each.mean <= 0 else each for each in points]
     line = band(axes, list(x), shown, curve.label, bands, **curve.style)
     for place, (mean, _, high), point, row in zip(x, points, shown, rows, strict=True):
         marks = [f"{share:.0%}"] if (share := unreached(row)) else []
-        if is_log and mean <= 0 and curve.trials:
+        if is_log and mean <= 0 and trials:
             _upper_bound(axes, line, place, high)
         elif is_log and mean <= 0:
             marks.append(f"{mean:.3g}")
@@ -166,7 +168,7 @@ class View:
         names = [described({key: self._points[number][key]}) for number in rows[0]]
         self._points = {n: without(self._points[first], key) for n, first in enumerate(rows[:, 0])}
         whole, self._curves = self._curves, []
-        for label, values, style, _ in whole:
+        for label, values, style in whole:
             parts = list(values[rows.T])
             if len(whole) > 1 and all(np.array_equal(p, parts[0], equal_nan=True) for p in parts):
                 self._curves.append(_Curve(label, parts[0], style | {"color": "k"}))
@@ -180,15 +182,15 @@ class View:
     def means(self, bands: bool) -> Figure:
         with self._panels(along_first=True) as panels:
             for axes, (x, found) in panels.items():
-                for curve in (each._replace(trials=self._samples.trials) for each in found):
-                    _means(axes, x, curve, bands, self._is_log)
+                for curve in found:
+                    _means(axes, x, curve, bands, self._is_log, self._samples.trials)
                 axes.set_ylabel(self._samples.title)
         return finished(list(panels), self._text)
 
     def distributions(self) -> Figure:
         with self._panels(along_first=False) as panels:
             for axes, (_, found) in panels.items():
-                for label, (values,), style, _ in found:
+                for label, (values,), style in found:
                     cdf(axes, values, label=label, **style)
                 axes.set_xlabel(self._samples.title)
         return finished(list(panels), self._text)
@@ -206,7 +208,7 @@ class View:
                 else:
                     axes.set_ylabel(f"Probability of a {what} below {targets[0]:g}")
                 order, every = np.argsort(x), max(len(x) // 10, 1)
-                for label, values, style, _ in found:
+                for label, values, style in found:
                     y = outage(values, target).ravel()[order]
                     (line,) = axes.plot(x[order], y, label=label, markevery=every, **style)
                     # The bound at the highest such target holds for the lower ones too.
@@ -267,8 +269,8 @@ def plot_overview(
             x = x_axis(axes, points, samples)
             for scheme, each in shown.items():
                 trials, least = (samples.trials, 0) if shown is values else (0, -np.inf)
-                curve = _Curve(literal(scheme), each[rows], styles[scheme], trials)
-                _means(axes, x, curve, is_log=is_wide, least=least)
+                curve = _Curve(literal(scheme), each[rows], styles[scheme])
+                _means(axes, x, curve, is_log=is_wide, trials=trials, least=least)
             axes.set(ylabel=label, title=described(without(points[0], first)))
             if is_wide and any(np.isfinite(each[rows]).any() for each in values.values()):
                 logarithmic(axes)

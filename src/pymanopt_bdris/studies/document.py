@@ -274,9 +274,9 @@ def _value(
         return [watts(str(each), key) for each in value]
     if key == "messages" and key not in yielded:
         return plain_messages(value)
-    if key in power_keys(yielded) and isinstance(value, Consumption | Mapping):
-        raise InputError(f'Vary one key of {key} at a time, as in "static_power.per_part".')
     if key in power_keys(yielded):
+        if key == "static_power" and isinstance(value, Consumption | Mapping):
+            raise InputError(f'Vary one key of {key} at a time, as in "{key}.per_part".')
         return watts(str(value), key)  # As text, so that a bare number is refused as ambiguous.
     if key == "unknown_eve" and not own_channels:
         return truth_value(key, value)

@@ -153,8 +153,10 @@ def race_stages(problem: Problem, number: int | None, share: float = 1.0) -> lis
     network = problem.network
     if number % 2 and network.bounded and "e" in network.uncertain and network.users > 1:
         # Messages mask each other more surely the louder Eve hears them, so do not begin in a null.
-        first = [each._replace(attenuation=_UNHEARD) for each in first or [Stage(last.goal)]]
-        first = [each._replace(tolerance=ROUGH, allowed_gap=math.inf) for each in first]
+        first = [
+            each._replace(attenuation=_UNHEARD, tolerance=ROUGH, allowed_gap=math.inf)
+            for each in first or [last]
+        ]
     if "b" in network.uncertain:
         # At a random start the errors can cancel a message, and then its rate has no slope.
         first = first or [Stage(last.goal, tolerance=ROUGH)]

@@ -135,10 +135,8 @@ class LimitedGoal(Goal):
     def curvatures(self, quantities: Array) -> Array:
         entries, _, sizes, _, _, rho, *_ = self.penalties
         x, outside, pull = limit_terms(self.penalties, quantities)
-        is_near = (pull > 0) | (outside > -0.3)
-        bend = (
-            _FIRM[self.is_stiff()] * rho * is_near * np.minimum(abs(x), 1 / sizes) / np.hypot(1, x)
-        )
+        is_near, share = (pull > 0) | (outside > -0.3), _FIRM[self.is_stiff()]
+        bend = share * rho * is_near * np.minimum(abs(x), 1 / sizes) / np.hypot(1, x)
         firm = np.bincount(entries, (pull + bend) / np.hypot(1, x) / sizes, len(quantities))
         return firm + abs(self.aim.slopes(quantities))
 

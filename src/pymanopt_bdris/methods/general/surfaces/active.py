@@ -138,9 +138,10 @@ class ActiveSurface(SurfacePart):
             response, to_stacks = responding(problem, Theta)
             return response, lambda slope: to_stacks(slope)[0]
         H, noise, signal, power, leaving = through(self._links, stack := by_columns(Theta))
-        added, to_heard = (let_through if problem.csi.correlated else _in_heard_waves)(
-            problem, Theta, _matrices(noise)
-        )
+        if problem.csi.correlated:
+            added, to_heard = let_through(problem, Theta, _matrices(noise))
+        else:
+            added, to_heard = _in_heard_waves(_matrices(noise))
 
         def back(slope: Response) -> Array:
             *in_added, in_signal, in_power = slope.noise
@@ -166,7 +167,7 @@ class ActiveSurface(SurfacePart):
         return self._L @ _matrices(local) @ self._R
 
 
-def _in_heard_waves(problem: Problem, Theta: Array, heard: Array) -> LetThrough:
+def _in_heard_waves(heard: Array) -> LetThrough:
     """Like `let_through`, for exact links. To first order, the waves may be held fixed."""
     waves = heard_waves(heard)
     return [heard @ waves], lambda slopes: (np.zeros(()), slopes[0] @ adjoint(waves))
